@@ -1,0 +1,1 @@
+"""An open capacitor bank relay."""

@@ -1,0 +1,3 @@
+from caprelay.cli.main import main
+
+main()

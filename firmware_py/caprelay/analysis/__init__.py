@@ -1,0 +1,1 @@
+"""Private: offline studies of records."""

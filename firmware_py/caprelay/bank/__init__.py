@@ -1,0 +1,1 @@
+"""Private: the nameplate, its circuit and the setting calculations. No I/O."""

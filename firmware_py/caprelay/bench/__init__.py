@@ -1,0 +1,1 @@
+"""Private: simulator, playback, test plans and reports."""

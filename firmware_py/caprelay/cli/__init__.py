@@ -1,0 +1,1 @@
+"""Private: one thin module per command."""

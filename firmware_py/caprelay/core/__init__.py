@@ -1,0 +1,1 @@
+"""Private: the compiled modules, built from ext/caprelay/core, and their type stubs."""

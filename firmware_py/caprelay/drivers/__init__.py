@@ -1,0 +1,1 @@
+"""Private: ADC, DAC, GPIO and station bus."""

@@ -1,0 +1,1 @@
+"""Private: COMTRADE records in and out."""

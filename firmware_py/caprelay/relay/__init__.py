@@ -1,0 +1,1 @@
+"""Private: settings in, a configured core and its events out."""

@@ -1,0 +1,1 @@
+"""Private: the running relay: loop, journal, MQTT, Modbus and panel."""

@@ -1,0 +1,1 @@
+"""Private: board profiles and circuits, shipped as data."""

@@ -1,0 +1,18 @@
+"""Fixtures for every test folder."""
+
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public records and reference tools beside the checkout, where there is one."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "records").is_dir():
+        pytest.skip("the public records are not beside the checkout, in ../shared")
+    return folder
