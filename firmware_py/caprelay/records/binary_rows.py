@@ -1,0 +1,70 @@
+"""BINARY, BINARY32 and FLOAT32 data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from caprelay.errors import InputError
+from caprelay.records.config import Config, row_type
+from caprelay.records.files import DataSpan
+from caprelay.records.rows import CHUNK_BYTES, Rows
+from caprelay.samples import Floats
+
+
+def _with_missing(stored: NDArray[Any]) -> Floats:
+    with np.errstate(invalid="ignore"):  # signalling NaNs
+        raw = stored.astype(np.float64, order="C")
+    # The most negative number marks a missing value. The 1991 marker, -1, is not honoured,
+    # because real files of that revision hold it as data.
+    limit = (
+        float(np.finfo(np.float32).max) if stored.dtype.kind == "f" else -float(np.iinfo(stored.dtype).min)
+    )
+    if raw.size and not (raw.min() > -limit and (stored.dtype.kind != "f" or raw.max() < limit)):
+        raw[~(np.abs(raw) < limit)] = np.nan
+    return raw
+
+
+class BinaryRows:
+    def __init__(self, config: Config, span: DataSpan) -> None:
+        self._span = span
+        self._n_analog = len(config.analog)
+        self._type = row_type(config.data_format, self._n_analog, len(config.status))
+        whole_rows, odd_bytes = divmod(span.n_bytes, self._type.itemsize)
+        with span.path.open("rb") as file:
+            file.seek(span.offset)
+            head = file.read(256)
+            file.seek(span.offset + max(0, span.n_bytes - 4096 - self._type.itemsize))
+            tail = file.read(4096 + self._type.itemsize)
+        if head.count(b",") > 2 and not head.strip(b"0123456789+-.eE, \t\r\n"):
+            raise InputError(
+                f"{span.path}: holds text, but the header says {config.data_format}. Write ASCII there."
+            )
+        padding = len(tail) - len(tail.rstrip(b"\x1a"))
+        if padding >= odd_bytes:
+            whole_rows, odd_bytes = whole_rows - (padding - odd_bytes) // self._type.itemsize, 0
+        self._n_rows = min(whole_rows, config.declared_rows or whole_rows)
+        self.leftover = "more rows" if whole_rows > self._n_rows else "a partial row" if odd_bytes else ""
+
+    def read(self, analog: Sequence[int], status: Sequence[int]) -> Iterator[Rows]:
+        columns = slice(None) if list(analog) == list(range(self._n_analog)) else list(analog)
+        status_bytes, status_bits = np.divmod(np.array(status, dtype=np.intp), 8)
+        shifts = status_bits.astype(np.uint8)
+        chunk_rows = max(64, CHUNK_BYTES // self._type.itemsize)
+        with self._span.path.open("rb") as file:
+            file.seek(self._span.offset)
+            for first in range(0, self._n_rows, chunk_rows):
+                wanted = min(chunk_rows, self._n_rows - first) * self._type.itemsize
+                data = file.read(wanted)
+                if len(data) < wanted:
+                    raise InputError(f"{self._span.path}: shrank while it was being read. Try again.")
+                rows = np.frombuffer(data, self._type)
+                yield Rows(
+                    rows["number"],
+                    rows["stamp"],
+                    _with_missing(rows["analog"][:, columns]),
+                    np.ascontiguousarray((rows["status"][:, status_bytes] >> shifts) & 1),
+                )
