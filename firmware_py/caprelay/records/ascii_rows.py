@@ -17,16 +17,6 @@ MAX_LINE_CHARS = 1 << 18
 _BLANK = " \t\r\n\x00\x1a\xa0"
 
 
-def _parse(lines: list[str], columns: list[int]) -> Floats:
-    try:
-        # Whole numbers are the rule, and parse twice as fast.
-        if "." not in lines[0] and "n" not in lines[0]:
-            return np.loadtxt(lines, np.int64, None, ",", usecols=columns, ndmin=2).astype(np.float64)
-    except (ValueError, DeprecationWarning):
-        pass
-    return np.loadtxt(lines, np.float64, None, ",", usecols=columns, ndmin=2)
-
-
 class AsciiRows:
     def __init__(self, config: Config, span: DataSpan) -> None:
         self._config = config
@@ -67,7 +57,7 @@ class AsciiRows:
                 rest = text[end:] + held
                 if len(rest) > MAX_LINE_CHARS:
                     raise InputError(
-                        f"{self._span.path}: has a line longer than the limit of {MAX_LINE_CHARS} characters. "
+                        f"{self._span.path}: has a line past the limit of {MAX_LINE_CHARS} characters. "
                         "Check that the header's data format, ASCII, is right."
                     )
                 if end:
@@ -112,12 +102,16 @@ class AsciiRows:
         if text.count(",") != n_rows * (self._n_fields - 1):
             return None
         if ",," in text:
-            lines = text.replace(",,", ",nan,").split("\n")
+            text = text.replace(",,", ",nan,")
+            lines = text.split("\n")
+        # Whole numbers are the rule, and parse faster.
+        kind = np.float64 if any(sign in text for sign in ".eEnN") else np.int64
         try:
             # Asking for the last column too proves that no line is short, and so that none is long.
-            return _parse(lines, [*columns, self._n_fields - 1])[:, :-1]
+            table = np.loadtxt(lines, kind, None, ",", usecols=[*columns, self._n_fields - 1], ndmin=2)
         except ValueError:
             return None
+        return table[:, :-1].astype(np.float64)
 
     def _tidied_table(
         self, lines: list[str], first_line: int, columns: list[int], max_rows: int

@@ -129,7 +129,7 @@ def _ratio(lines: _Lines, name: str) -> float:
         lines.number(10, "the primary rating", 0),
         lines.number(11, "the secondary rating", 0),
     )
-    if primary > 0 and secondary > 0:
+    if primary > 0 and secondary > 0 and math.isfinite(primary / secondary):
         return primary / secondary
     log.warning("%s: channel %r holds secondary values but gives no ratio; using 1.", lines.path, name)
     return 1.0

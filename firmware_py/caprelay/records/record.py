@@ -31,12 +31,12 @@ class Record:
             raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}.") from None
         self.path = files.header_path
         self.data_path = files.data.path
-        self._told: set[str] = set()
+        self.warnings: list[str] = []
 
     def warn(self, problem: str) -> None:
         """Log a problem once, however often the record is read."""
-        if problem not in self._told:
-            self._told.add(problem)
+        if problem not in self.warnings:
+            self.warnings.append(problem)
             log.warning("%s: %s", self.data_path, problem)
 
     def rows(self, analog: Sequence[int] = (), status: Sequence[int] = ()) -> Iterator[Rows]:
@@ -58,6 +58,8 @@ class Record:
         if not zeroed.any():
             return rows
         self.warn("some rows hold nothing but zeros, so the file is damaged. They are read as missing.")
+        # The zeros may begin and end within a row.
+        zeroed = np.convolve(zeroed, [1, 1, 1])[1:-1] > 0
         rows.raw[zeroed] = np.nan
         numbers, stamps = (np.where(zeroed, np.nan, column) for column in (rows.numbers, rows.stamps))
         return Rows(numbers, stamps, rows.raw, rows.status)

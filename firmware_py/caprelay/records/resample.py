@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from caprelay.records.clocks import Times
+from caprelay.records.timing import Times
 from caprelay.samples import Block, Floats
 
 Indices = NDArray[np.intp]
@@ -90,17 +91,17 @@ def onto_grid(
     """Interpolate timed rows at `n_samples` multiples of the period. Status holds its last value."""
     groups = [(float(skew_s), np.flatnonzero(skews_s == skew_s)) for skew_s in np.unique(skews_s)]
     reach_s = float(np.abs(skews_s).max(initial=0.0))
-    held: list[NDArray[np.generic]] = []
+    held: list[NDArray[Any]] = []
     done = 0
     was_usable = True
     for times, block, is_last in _with_last(chunks):
         block.analog[~times.usable] = np.nan
         joined = times.joined & times.usable & np.concatenate(([was_usable], times.usable[:-1]))
         was_usable = bool(times.usable[-1])
-        fresh = (times.time_s, joined, block.analog, block.status)
-        time_s, joined, analog, status = (
-            (np.concatenate(pair) for pair in zip(held, fresh, strict=True)) if held else fresh
-        )
+        parts: list[NDArray[Any]] = [times.time_s, joined, block.analog, block.status]
+        if held:
+            parts = [np.concatenate(pair) for pair in zip(held, parts, strict=True)]
+        time_s, joined, analog, status = parts
         window = _Window(time_s, joined, 1 / rate_hz)
         ready_s = time_s[max(0, len(time_s) - _POINTS - 1)] - reach_s
         ready = n_samples if is_last else min(n_samples, math.floor(ready_s * rate_hz))
@@ -113,7 +114,7 @@ def onto_grid(
             yield Block(values, status[window.row_before(at_s)])
             done += len(at_s)
         keep = max(0, int(np.searchsorted(time_s, done / rate_hz - reach_s)) - _POINTS - 1)
-        held = [part[keep:] for part in (time_s, joined, analog, status)]
+        held = [part[keep:] for part in parts]
 
 
 def _low_pass(factor: int) -> Floats:

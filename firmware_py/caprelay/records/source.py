@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from caprelay.errors import InputError
-from caprelay.records.clocks import Times, read_clock
+from caprelay.records.clocks import TRACKING_MARGIN, read_clock
+from caprelay.records.config import ASSUMED_LINE_HZ
 from caprelay.records.record import Record
 from caprelay.records.resample import decimate, onto_grid
 from caprelay.records.rows import Rows
+from caprelay.records.timing import Times
 from caprelay.samples import MAX_SAMPLES_PER_CYCLE, MIN_SAMPLES_PER_CYCLE, Block, Channel, Layout, Source
 
 MAX_SKEW_S = 0.02
 MAX_READ_ALL_BYTES = 512 << 20
 MAX_ADDED_SAMPLES = 10**8
 _MAX_VALUE = 1e30
-# A recorder that follows the system frequency dips a little under its nominal 16 samples a cycle.
-_TRACKING_MARGIN = 0.97
 
 
 def _key(channel_id: str) -> str:
@@ -82,7 +82,7 @@ class RecordSource:
                     f"{record.path}: channel {channel.id!r} has a scale past {_MAX_VALUE:g} or a skew past "
                     f"{MAX_SKEW_S * 1e6:g} microseconds. Correct its line."
                 )
-        self._plan_rate(line_hz or self.config.line_hz or 50.0, min_samples_per_cycle)
+        self._plan_rate(line_hz or self.config.line_hz or ASSUMED_LINE_HZ, min_samples_per_cycle)
         self.layout = Layout(
             name=str(record.path),
             rate_hz=self._grid_hz / self._factor,
@@ -94,8 +94,8 @@ class RecordSource:
 
     def _plan_rate(self, line_hz: float, min_samples_per_cycle: int) -> None:
         min_rate_hz = min_samples_per_cycle * line_hz
-        self._clock = clock = read_clock(self._record, _TRACKING_MARGIN * min_rate_hz)
-        if clock.rate_hz < _TRACKING_MARGIN * min_rate_hz:
+        self._clock = clock = read_clock(self._record, min_rate_hz)
+        if clock.rate_hz < TRACKING_MARGIN * min_rate_hz:
             raise InputError(
                 f"{self._record.path}: {clock.rate_hz:g} samples a second are {clock.rate_hz / line_hz:.3g} "
                 f"a cycle at {line_hz:g} Hz, and at least {min_samples_per_cycle} are needed. "
@@ -107,8 +107,8 @@ class RecordSource:
         self._factor = math.ceil(self._grid_hz / (MAX_SAMPLES_PER_CYCLE * line_hz))
         if self._n_grid - 16 * clock.n_rows > MAX_ADDED_SAMPLES:
             raise InputError(
-                f"{self._record.path}: {clock.duration_s:.6g} s at its fastest rate, {clock.rate_hz:g} Hz, would "
-                f"add more than the limit of {MAX_ADDED_SAMPLES} samples. Export the fast part on its own."
+                f"{self._record.path}: {clock.duration_s:.6g} s at its fastest rate, {clock.rate_hz:g} Hz, "
+                f"would add more than the limit of {MAX_ADDED_SAMPLES} samples. Export the fast part alone."
             )
 
     def blocks(self) -> Iterator[Block]:
@@ -121,6 +121,7 @@ class RecordSource:
     def _scaled(self) -> Iterator[tuple[Rows, Block]]:
         gains = offsets = np.empty((0, len(self._analog)))
         has_offsets = self._offsets.any()
+        has_gaps = np.zeros(len(self._analog), dtype=np.bool_)
         for rows in self._record.rows(self._analog, self._status):
             values = rows.raw
             if len(gains) < len(rows):
@@ -130,13 +131,15 @@ class RecordSource:
             if has_offsets:
                 values += offsets[: len(rows)]
             if np.isnan(values.min(initial=0.0)):
-                for column in np.flatnonzero(np.isnan(values).any(axis=0)):
-                    name = self.layout.analog[column].id
-                    self._record.warn(f"channel {name!r} has missing values, which are left as gaps.")
+                fresh = np.isnan(values).any(axis=0) & ~has_gaps
+                has_gaps |= fresh
+                if fresh.any():
+                    names = _listing([self.layout.analog[column].id for column in np.flatnonzero(fresh)])
+                    self._record.warn(f"values are missing from {names}. They are left as gaps.")
             yield rows, Block(values, rows.status)
 
     def _timed(self) -> Iterator[tuple[Times, Block]]:
-        times, first = self._clock.start(), 0
+        times, first = self._clock.new_timer(), 0
         for rows, block in self._scaled():
             yield times(first, rows), block
             first += len(rows)

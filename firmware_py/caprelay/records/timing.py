@@ -1,109 +1,60 @@
-"""One pass over the sample numbers and timestamps, to learn when each row was taken."""
+"""When each row was taken, and where rows do not join up."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from caprelay.errors import InputError
-from caprelay.records.config import NO_STAMP
 from caprelay.records.record import Record
+from caprelay.records.rows import Rows
 from caprelay.samples import Floats
 
-MAX_JUMPS = 100_000
-_WRAP = 2.0**32
-# A counter that jumps more often than this is coarse or broken, and is no evidence of lost samples.
-_MAX_JUMP_SHARE = 0.02
+MAX_GAP_S = 3600.0
 
 
-class Steps:
-    """Differences of a 32-bit counter across chunks. Unknown ones, such as the first, are NaN."""
-
-    def __init__(self) -> None:
-        self._last = np.nan
-
-    def __call__(self, counter: NDArray[Any]) -> Floats:
-        values = counter.astype(np.float64)
-        if not values.max() < NO_STAMP or values.min() == -np.inf:
-            values[(values == NO_STAMP) | ~(np.abs(values) < 1e18)] = np.nan
-        steps = np.empty_like(values)
-        steps[0] = values[0] - self._last
-        np.subtract(values[1:], values[:-1], out=steps[1:])
-        self._last = values[-1]
-        if not steps.min() >= 0:
-            steps[steps < -_WRAP / 2] += _WRAP
-        return steps
+class TimingError(InputError):
+    """The values can be read, but not placed in time."""
 
 
-@dataclass
-class Jumps:
-    """The rows at which a counter did not take its usual step, and by how much more it moved."""
+@dataclass(frozen=True)
+class Times:
+    """A chunk's rows in time."""
 
-    excess: dict[int, float] = field(default_factory=dict)
-    n_jumps: int = 0
-    n_unknown: int = 0
-
-    def add(self, first_row: int, excess: Floats, tolerance: float | Floats) -> None:
-        usual = np.abs(excess) <= tolerance
-        if usual.all():
-            return
-        unknown = np.isnan(excess)
-        rows = np.flatnonzero(~usual & ~unknown)
-        self.n_unknown += int(unknown.sum())
-        self.n_jumps += len(rows)
-        if self.n_jumps <= MAX_JUMPS:
-            self.excess.update(zip((first_row + rows).tolist(), excess[rows].tolist(), strict=True))
-
-    def is_erratic(self, n_rows: int, allowed: int = 2) -> bool:
-        return self.n_jumps > min(MAX_JUMPS, allowed + _MAX_JUMP_SHARE * n_rows)
-
-    def is_evidence(self, n_rows: int, allowed: int = 2) -> bool:
-        return not self.is_erratic(n_rows, allowed) and 2 * self.n_unknown <= n_rows
-
-    def lasting(self) -> dict[int, float]:
-        """The jumps without those that the next row undoes, which are one corrupt value."""
-        jumps = dict(self.excess)
-        for row, excess in self.excess.items():
-            if row in jumps and abs(excess + jumps.get(row + 1, 0.0)) < 0.01 * abs(excess):
-                del jumps[row], jumps[row + 1]
-        return jumps
+    time_s: Floats  # from the record's first row
+    joined: NDArray[np.bool_]  # the waveform runs on from the row before
+    usable: NDArray[np.bool_]  # the row is a waveform sample
 
 
-class CounterScan:
-    """Yields each chunk's first row and timestamp steps, and watches the sample numbers meanwhile."""
+# Called on each chunk in turn, with the index of its first row.
+Timer = Callable[[int, Rows], Times]
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
-        self.n_rows = 0
-        self.number_jumps = Jumps()
 
-    def __iter__(self) -> Iterator[tuple[int, Floats]]:
-        number_steps, stamp_steps = Steps(), Steps()
-        usual_step = 1.0
-        for rows in self._record.rows():
-            steps = number_steps(rows.numbers)
-            if not self.n_rows and len(steps) > 4 and (steps[1:5] == steps[1]).all():
-                usual_step = float(steps[1])  # a thinned record may keep its old numbers
-            self.number_jumps.add(self.n_rows, steps - usual_step, 0.0)
-            yield self.n_rows, stamp_steps(rows.stamps)
-            self.n_rows += len(rows)
-        self._check_framing()
+@dataclass(frozen=True)
+class Clock:
+    n_rows: int
+    duration_s: float
+    rate_hz: float  # the fastest
+    is_uniform: bool
+    new_timer: Callable[[], Timer]
 
-    def _check_framing(self) -> None:
-        """Binary rows have no separators: bytes lost, or a wrong channel count, show only here."""
-        jumps = self.number_jumps.excess
-        wild = [
-            row for row, excess in jumps.items() if abs(excess) > 1 and row + 1 in jumps and row + 2 in jumps
-        ]
-        if self._record.config.data_format != "ASCII" and (
-            len(wild) > 2 or self.number_jumps.n_jumps > MAX_JUMPS
-        ):
-            raise InputError(
-                f"{self._record.data_path}: the sample numbers stop counting at row {min(wild, default=0) + 1}. "
-                "The file is damaged there, or its header has other channels or another data format. "
-                "Copy or export the record again."
-            )
+
+def uniform_clock(n_rows: int, rate_hz: float) -> Clock:
+    def timer(first: int, rows: Rows) -> Times:
+        every = np.ones(len(rows), dtype=np.bool_)
+        return Times(np.arange(first, first + len(rows)) / rate_hz, every, every)
+
+    return Clock(n_rows, (n_rows - 1) / rate_hz, rate_hz, True, lambda: timer)
+
+
+def report_gaps(record: Record, count: int, total_s: float) -> None:
+    if total_s > MAX_GAP_S:
+        raise TimingError(
+            f"{record.data_path}: its gaps add up to {total_s:.6g} s, past the limit of {MAX_GAP_S:g} s. "
+            "Export each part as a record of its own."
+        )
+    if count:
+        record.warn(f"has {count} gap(s) in time, {total_s:.6g} s in all. They are read as missing samples.")

@@ -1,0 +1,67 @@
+"""`caprelay inspect`: what a record holds."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from caprelay.cli._options import echo_json, encoding_option, json_option, record_argument
+from caprelay.cli._table import echo_table
+from caprelay.records.summary import Summary, summarise_record
+
+
+def _value(value: float | None) -> str:
+    return "missing" if value is None else f"{value:.6g}"
+
+
+def _describe(summary: Summary) -> None:
+    form = f"COMTRADE {summary.revision}, {summary.format}" if summary.revision else summary.format
+    timing = f" at {summary.rate_hz:g} Hz, over {summary.duration_s:.6g} s" if summary.rate_hz else ""
+    facts = {
+        "Station": ", ".join(filter(None, (summary.station, summary.device))),
+        "Format": form,
+        "Start": summary.start and summary.start.replace("T", " "),
+        "Trigger": summary.trigger_s is not None and f"{summary.trigger_s:g} s after the start",
+        "System": summary.line_hz and f"{summary.line_hz:g} Hz",
+        "Samples": f"{summary.samples}{timing}",
+    }
+    for name, fact in facts.items():
+        if fact:
+            click.echo(f"{name:<9}{fact}")
+    if summary.analog:
+        click.echo()
+        echo_table(
+            ("Channel", "Unit", "First", "Last", "RMS", "Missing", "To primary"),
+            [
+                (
+                    channel.id,
+                    channel.unit,
+                    *map(_value, (channel.first, channel.last, channel.rms)),
+                    str(channel.missing),
+                    f"x {channel.ratio:g}",
+                )
+                for channel in summary.analog
+            ],
+            n_text_columns=2,
+        )
+    if summary.status:
+        click.echo("\n" + textwrap.fill("Status: " + ", ".join(summary.status), 100, subsequent_indent="  "))
+
+
+@click.command("inspect")
+@record_argument
+@encoding_option
+@json_option
+def command(record: Path, encoding: str | None, as_json: bool) -> None:
+    """Show what a record holds: its form, its length and its channels.
+
+    RECORD is a COMTRADE .cfg, .dat or .cff. Values are in the file's own units.
+    """
+    summary = summarise_record(record, encoding)
+    if as_json:
+        echo_json(asdict(summary))
+    else:
+        _describe(summary)

@@ -1,0 +1,133 @@
+"""What `caprelay inspect` reports. The field names are its JSON keys."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from caprelay.records.clocks import read_clock
+from caprelay.records.config import ASSUMED_LINE_HZ
+from caprelay.records.record import Record
+from caprelay.records.timing import TimingError
+from caprelay.samples import MIN_SAMPLES_PER_CYCLE, Floats, Source
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ChannelSummary:
+    """Values are in `unit`, as saved; times `ratio` they are primary. None is a missing value."""
+
+    id: str
+    unit: str
+    first: float | None
+    last: float | None
+    rms: float | None
+    missing: int
+    ratio: float
+
+
+@dataclass(frozen=True)
+class Summary:
+    revision: str | None
+    format: str
+    samples: int
+    rate_hz: float | None  # the fastest
+    duration_s: float | None
+    start: str | None  # by the recorder's clock
+    status: tuple[str, ...]
+    analog: tuple[ChannelSummary, ...]
+    station: str = ""
+    device: str = ""
+    encoding: str | None = None
+    line_hz: float | None = None
+    trigger_s: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _summarise_channels(
+    channels: Sequence[tuple[str, str, float]], chunks: Iterable[Floats]
+) -> tuple[int, tuple[ChannelSummary, ...]]:
+    """The number of rows, and a summary for each (id, unit, ratio)."""
+    first = last = np.full(len(channels), np.nan)
+    squares, missing = np.zeros(len(channels)), np.zeros(len(channels), dtype=np.int64)
+    n_rows = 0
+    with np.errstate(all="ignore"):
+        for values in filter(len, chunks):
+            first, last = first if n_rows else values[0], values[-1]
+            n_rows += len(values)
+            gaps = np.isnan(values)
+            if gaps.any():
+                missing += gaps.sum(axis=0)
+                values = np.where(gaps, 0.0, values)
+            squares += np.einsum("nc,nc->c", values, values)
+        rms = np.sqrt(squares / (n_rows - missing))
+    return n_rows, tuple(
+        ChannelSummary(
+            name, unit, _known(first[at]), _known(last[at]), _known(rms[at]), int(missing[at]), ratio
+        )
+        for at, (name, unit, ratio) in enumerate(channels)
+    )
+
+
+def summarise_record(path: Path, encoding: str | None = None) -> Summary:
+    """A COMTRADE record's rows as they were saved, even if it is too slow to replay."""
+    record = Record(path, encoding)
+    config = record.config
+    try:
+        clock = read_clock(record, MIN_SAMPLES_PER_CYCLE * (config.line_hz or ASSUMED_LINE_HZ))
+    except TimingError as error:
+        log.warning("%s", error)
+        clock = None
+    multipliers = np.array([channel.multiplier for channel in config.analog])
+    offsets = np.array([channel.offset for channel in config.analog])
+    n_rows, analog = _summarise_channels(
+        [(channel.id, channel.unit, channel.ratio) for channel in config.analog],
+        (rows.raw * multipliers + offsets for rows in record.rows(range(len(config.analog)))),
+    )
+    return Summary(
+        revision=config.revision,
+        format=config.data_format,
+        samples=n_rows,
+        rate_hz=clock.rate_hz if clock else None,
+        duration_s=clock.duration_s if clock else None,
+        start=config.start.isoformat(timespec="microseconds") if config.start else None,
+        status=config.status,
+        analog=analog,
+        station=config.station,
+        device=config.device,
+        encoding=record.encoding,
+        line_hz=config.line_hz,
+        trigger_s=config.trigger_s,
+        warnings=tuple(record.warnings),
+    )
+
+
+def summarise_source(source: Source, data_format: str) -> Summary:
+    """Any other source, in volts and amperes."""
+    layout = source.layout
+    n_rows, analog = _summarise_channels(
+        [(channel.id, channel.unit, 1.0) for channel in layout.analog],
+        (block.analog for block in source.blocks()),
+    )
+    return Summary(
+        revision=None,
+        format=data_format,
+        samples=n_rows,
+        rate_hz=layout.rate_hz,
+        duration_s=max(0, n_rows - 1) / layout.rate_hz,
+        start=layout.start_utc.replace(tzinfo=None).isoformat(timespec="microseconds")
+        if layout.start_utc
+        else None,
+        status=layout.status,
+        analog=analog,
+    )

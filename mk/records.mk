@@ -1,0 +1,4 @@
+.PHONY: record-speed
+
+record-speed: env ## time the COMTRADE reader and writer on long records
+	$(PYTHON) tests/benchmarks/record_speed.py
