@@ -1,0 +1,52 @@
+cimport cython
+from libc.stdint cimport int64_t, uint64_t
+
+from caprelay.core.frequency cimport FrequencyTracker
+from caprelay.core.memory cimport Owner
+
+
+@cython.final
+cdef class Measurement(Owner):
+    # Fixed
+    cdef readonly int n_channels
+    cdef readonly double rate_hz
+    cdef readonly double nominal_hz
+    cdef readonly int tick_samples  # a protection pass runs about eight times a cycle
+    cdef readonly double tick_s
+
+    # New at every sample
+    cdef readonly int64_t sample_index  # of the newest sample; -1 before the first
+    cdef double* sample  # (n_channels,) primary V or A; a lost sample is replaced from the cycle before
+    cdef double complex rotor  # the oscillator: a steady channel is sqrt(2) Re(phasor * rotor)
+    cdef bint bridged  # some channel of this sample was replaced
+    cdef int* unusable_samples  # (n_channels,) above 0 while the last cycle holds a long gap, or at start
+    cdef int* clipped_samples  # (n_channels,) above 0 while the last cycle holds a clipped sample
+
+    # New at every tick
+    cdef double complex* phasor  # (n_channels,) rms fundamental over exactly one cycle
+    cdef double complex* previous_phasor  # at the tick before
+    cdef double* rms  # (n_channels,) true rms over the same cycle
+    cdef double frequency_hz
+    cdef double cycle_samples
+    cdef FrequencyTracker tracker
+
+    cdef int* _column  # (n_channels,) where each channel is in the source
+    cdef double* _scale
+    cdef double* _loss  # (n_channels,) lost samples, less those that good ones have made up for
+    cdef double _most_loss
+    cdef int _mask  # ring length - 1
+    cdef double* _raw  # (ring, n_channels)
+    cdef double* _sums  # (ring, 3, n_channels) running sums since the ring last wrapped
+    cdef double* _carry  # (3, n_channels) the sums when it did
+    cdef double* _window  # (3, n_channels) scratch
+    cdef double _weights[6]  # interpolate one cycle back
+    cdef int _whole_samples
+    cdef int _countdown
+    cdef double complex _turn
+
+    cdef bint push(self, const double* analog, uint64_t clipped) noexcept nogil
+    cdef double past(self, int channel, int age_samples) noexcept nogil
+    cdef double complex harmonic(self, int channel, int order) noexcept nogil
+    cdef double _bridge(self, int channel) noexcept nogil
+    cdef void _tune(self, double frequency_hz) noexcept nogil
+    cdef void _tick(self) noexcept nogil

@@ -1,0 +1,15 @@
+from collections.abc import Sequence
+
+from caprelay.core.memory import Owner
+
+class Measurement(Owner):
+    n_channels: int
+    rate_hz: float
+    nominal_hz: float
+    tick_samples: int
+    tick_s: float
+    sample_index: int
+    def __init__(
+        self, columns: Sequence[int], scales: Sequence[float], sets: Sequence[Sequence[int]],
+        set_levels: Sequence[float], rate_hz: float, nominal_hz: float,
+    ) -> None: ...

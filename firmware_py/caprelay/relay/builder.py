@@ -1,0 +1,130 @@
+"""Collects the stages of one relay, and names the signals that they share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from caprelay.core import engine
+from caprelay.core.measurement import Measurement
+from caprelay.core.stage import MAX_SIGNALS, Context, Stage
+from caprelay.errors import InputError
+from caprelay.relay.channels import AnalogWire, StatusWire
+from caprelay.relay.events import Finding
+from caprelay.samples import MAX_SAMPLES_PER_CYCLE, MIN_SAMPLES_PER_CYCLE, Floats, Layout
+
+if TYPE_CHECKING:
+    from caprelay.relay.settings import Settings
+
+# From a report's code and values to what it means.
+Decoder = Callable[[int, list[float]], Sequence[Finding]]
+
+
+class Signal(NamedTuple):
+    slot: int
+    size: int
+    keep: bool
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A named on/off signal. An alarm or a trip makes an event when it rises, and `cleared` when it falls."""
+
+    zone: str
+    name: str
+    kind: Literal["alarm", "trip", "state"]
+    slot: int
+    fields: dict[str, Any]
+
+
+class Builder:
+    """Stages run in the order that they are added, so a stage reads this tick's value of earlier signals."""
+
+    def __init__(self, settings: Settings, layout: Layout) -> None:
+        self.settings, self.layout = settings, layout
+        self._check_rate()
+        self.wires = settings.analog_wires()
+        ids = [channel.id for channel in layout.analog]
+        columns = [self._column(wire.id, ids, "analog") for wire in self.wires]
+        scales = [-wire.ratio if wire.invert else wire.ratio for wire in self.wires]
+        # Voltages are there whether or not a bank is switched in, so they lead.
+        sets = sorted((s for zone in settings.zones for s in zone.three_phase_sets()), key=lambda s: s.is_current)
+        self.context = Context(Measurement(
+            columns, scales, [[self.channel(wire) for wire in s.wires] for s in sets], [s.level for s in sets],
+            layout.rate_hz, settings.frequency_hz,
+        ))
+        self.n_signals = engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * len(self.wires)
+        self.signals: dict[tuple[str, str], Signal] = {}
+        self.flags: list[Flag] = []
+        self.stages: list[tuple[Stage, str | None, Decoder | None]] = []
+        self.views: list[tuple[str, str, Callable[[Floats], object]]] = []
+        self.inputs: list[tuple[int, int, int]] = []
+        self.external: dict[StatusWire, int] = {}
+        self.on_restore: list[Callable[[engine.Engine, float], None]] = []
+
+    def _check_rate(self) -> None:
+        per_cycle = self.layout.rate_hz / self.settings.frequency_hz
+        if not MIN_SAMPLES_PER_CYCLE * 0.999 <= per_cycle <= MAX_SAMPLES_PER_CYCLE * 1.001:
+            raise InputError(
+                f"{self.layout.name}: {self.layout.rate_hz:g} samples a second is {per_cycle:.1f} a cycle. "
+                f"The relay needs {MIN_SAMPLES_PER_CYCLE} to {MAX_SAMPLES_PER_CYCLE}."
+            )
+
+    def _column(self, wanted: str, ids: Sequence[str], kind: str) -> int:
+        matches = [k for k, name in enumerate(ids) if name.strip() == wanted] or [
+            k for k, name in enumerate(ids) if name.strip().casefold() == wanted.casefold()]
+        if len(matches) != 1:
+            raise InputError(
+                f"{self.layout.name}: has {len(matches) or 'no'} {kind} channel{'s' if matches else ''} "
+                f"{wanted!r}, which {self.settings.origin} names. Its {kind} channels are: "
+                f"{', '.join(ids) or 'none'}. Correct the id in the settings."
+            )
+        return matches[0]
+
+    def channel(self, wire: AnalogWire) -> int:
+        """The measurement's number for an analog input."""
+        return self.wires.index(wire)
+
+    def phasor(self, signals: Floats, wire: AnalogWire) -> complex:
+        """An input's rms phasor, from a snapshot of the signals."""
+        slot = engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * self.channel(wire)
+        return complex(signals[slot], signals[slot + 1])
+
+    def status(self, wire: StatusWire) -> int:
+        """The slot that follows a status input."""
+        key = ("", f"input {'not ' * wire.invert}{wire.id.casefold()}")
+        if key not in self.signals:
+            slot = self.signal(*key)
+            if wire.id.casefold() in (name.casefold() for name in self.settings.tables.external_inputs()):
+                self.external[wire] = slot
+            else:
+                self.inputs.append((self._column(wire.id, self.layout.status, "status"), slot, wire.invert))
+        return self.signals[key].slot
+
+    def signal(self, zone: str, name: str, size: int = 1, *, keep: bool = False) -> int:
+        """The first of `size` new slots. Kept ones are stored by name and survive a restart."""
+        if (zone, name) in self.signals:
+            raise InputError(f"{self.settings.origin}: {name!r} is defined twice in {zone!r}. Rename one.")
+        if self.n_signals + size > MAX_SIGNALS:
+            raise InputError(f"{self.settings.origin}: needs more than {MAX_SIGNALS} signals. Use fewer zones.")
+        self.signals[zone, name] = Signal(self.n_signals, size, keep)
+        self.n_signals += size
+        return self.n_signals - size
+
+    def flag(self, zone: str, name: str, kind: Literal["alarm", "trip", "state"] = "state", *,
+             keep: bool = False, **fields: Any) -> int:
+        """The slot of a new flag. `fields`, such as phase or message, go into its events."""
+        slot = self.signal(zone, name, keep=keep)
+        self.flags.append(Flag(zone, name, kind, slot, fields))
+        return slot
+
+    def add(self, stage: Stage, zone: str | None = None, decode: Decoder | None = None) -> None:
+        """Run a stage. It gets the commands for `zone`, and `decode` turns its reports into events."""
+        if len(self.stages) == engine.STAGE_LIMIT:
+            raise InputError(f"{self.settings.origin}: needs more than {engine.STAGE_LIMIT} elements. Use fewer.")
+        self.stages.append((stage, zone, decode))
+
+    def view(self, zone: str, key: str, read: Callable[[Floats], object]) -> None:
+        """Show `read(signals)`, which must be fit for JSON, in the status under zones, `zone`, `key`."""
+        self.views.append((zone, key, read))

@@ -1,0 +1,79 @@
+"""What the relay tells the world."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+LOCATED_TYPES = ("element_failure", "fuse_blown")
+
+
+def utc_text(moment: datetime) -> str:
+    """ISO 8601 with microseconds; a time without a zone is taken as UTC."""
+    naive = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+    return naive.isoformat(timespec="microseconds") + "Z"
+
+
+@dataclass(frozen=True)
+class Event:
+    """One thing that happened. Times ending in `_s` count from the first sample.
+
+    `type` is `element_failure`, `fuse_blown`, `unexplained_step`, `alarm`, `trip` or `cleared`; later
+    versions may add others. `bank` names the zone. `details` holds the fields of one type only.
+    """
+
+    type: str
+    bank: str
+    onset_s: float
+    reported_s: float
+    time: str | None = None
+    phase: str | None = None
+    section: str | None = None
+    position: str | None = None
+    count: int | None = None
+    total: int | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The event's JSON object."""
+        return {
+            "type": self.type, "bank": self.bank, "zone": self.bank,
+            "phase": self.phase, "section": self.section, "position": self.position,
+            "count": self.count, "total": self.total,
+            "onset_s": self.onset_s, "reported_s": self.reported_s, "time": self.time, **self.details,
+        }
+
+
+class Finding(NamedTuple):
+    """An event before it has its times. `fields` may hold phase, section, position, count and total."""
+
+    type: str
+    zone: str
+    fields: dict[str, Any]
+
+
+def _place(fields: dict[str, Any]) -> str:
+    parts = [fields[key] for key in ("phase", "section", "position") if fields.get(key)]
+    return "phase " + " ".join(parts) if parts else ""
+
+
+def _failures(fields: dict[str, Any]) -> str:
+    count = fields["count"]
+    noun = "fuse" if fields["type"] == "fuse_blown" else "element"
+    least = "at least " if fields.get("at_least") else ""
+    verb = "blown" if noun == "fuse" else "failed"
+    return f"{least}{count} {noun}{'' if count == 1 else 's'} {verb} in {_place(fields)}"
+
+
+def describe(event: dict[str, Any]) -> str:
+    """One line for people, from an event's JSON object."""
+    kind = event["type"]
+    if kind in LOCATED_TYPES:
+        return f"{_failures(event)}, {event['total']} there in all"
+    if kind == "unexplained_step":
+        guesses = [" and ".join(map(_failures, candidate)) for candidate in event.get("candidates", [])]
+        return f"unexplained step: {event.get('reason', '')}" + (
+            f". It could be {'; or '.join(guesses)}" if guesses else "")
+    what = " ".join(filter(None, [event.get("element"), _place(event)]))
+    return ": ".join(filter(None, [kind.replace("_", " "), what, event.get("message")]))

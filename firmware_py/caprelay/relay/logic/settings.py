@@ -1,0 +1,7 @@
+"""The tables of user logic."""
+
+from caprelay.tables import Table
+
+
+class LogicTables(Table):
+    pass

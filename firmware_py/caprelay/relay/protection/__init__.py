@@ -1,0 +1,1 @@
+"""The conventional protection elements of a bank."""
