@@ -1,0 +1,1 @@
+"""Private: HTML pages and SVG figures that need no script, font or other file."""
