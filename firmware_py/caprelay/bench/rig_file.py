@@ -1,0 +1,133 @@
+"""A rig file: how the DACs are wired to the relay under test, or what the virtual rig models."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from caprelay.bank.nameplate import Name
+from caprelay.bench.calibration import Calibration, Trim, load_calibration
+from caprelay.errors import InputError
+from caprelay.tables import Table, validate
+from caprelay.textfile import read_toml
+
+VIRTUAL = "virtual"
+MAX_OUTPUTS = 16
+MAX_STATUS = 16
+OUTPUTS_PER_DAC = 8
+MAX_SETTLE_S = 600.0
+
+Pin = Annotated[str, Field(min_length=1, max_length=32)]
+
+
+class OutputEntry(Table):
+    """Where one channel goes, given as the output's number or as a table."""
+
+    output: int = Field(ge=1, le=MAX_OUTPUTS, description="The first DAC has 1 to 8, and the second 9 to 16.")
+    ratio: float = Field(1.0, ge=1e-9, le=1e9, description="It is the CT or VT ratio that the relay is set to.")
+    scale: float | None = Field(None, ge=1e-12, le=1e9, description="It is output volts per secondary V or A.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, data: Any) -> Any:
+        return data if isinstance(data, dict) else {"output": data}
+
+
+class Hardware(Table):
+    board: str | None = None
+    ldac: Pin | None = None
+    reset: Pin | None = None
+    status: dict[Name, Pin] = Field({}, max_length=MAX_STATUS)
+    contacts: dict[Name, Pin] = Field({}, max_length=32)
+    contacts_active_low: bool = True
+    spi_hz: int = Field(16_000_000, ge=1_000_000, le=50_000_000)
+    cpu: int | None = Field(None, ge=0, le=1023)
+
+    @model_validator(mode="after")
+    def _pins_differ(self) -> Self:
+        pins = [pin.casefold() for pin in (self.ldac, self.reset, *self.status.values(), *self.contacts.values())
+                if pin]
+        for pin in pins:
+            if pins.count(pin) > 1:
+                raise ValueError(f"pin {pin.upper()} is used twice. Give each line its own.")
+        return self
+
+
+class Virtual(Table):
+    """The flaws of the modelled path. Each error is drawn once an output, evenly within plus or minus its value."""
+
+    seed: int = Field(0, ge=0, lt=2**63)
+    gain_error: float = Field(0.003, ge=0, le=0.04, description="It is a fraction: for 0.3 %, write 0.003.")
+    filter_error: float = Field(0.01, ge=0, le=0.2, description="It is a fraction: for 1 %, write 0.01.")
+    offset_mv: float = Field(2.0, ge=0, le=50)
+    nonlinearity_codes: float = Field(4.0, ge=0, le=100)
+    noise_uv: float = Field(30.0, ge=0, le=1e5)
+    clock_ppm: float = Field(50.0, ge=-5000, le=5000)
+    jitter_us: float = Field(1.0, ge=0, le=1000)
+    stalls_per_s: float = Field(0.0, ge=0, le=1000)
+    stall_us: float = Field(300.0, ge=0, le=1e6)
+    adc_hz: Literal[1000, 2000, 4000, 8000, 16000, 32000] = 4000
+
+
+class RigTables(Table):
+    format: Literal[1] = Field(1, description="A later format needs a later caprelay.")
+    update_hz: float = Field(4000.0, ge=1000, le=20_000)
+    full_scale_v: float = Field(2.5, ge=0.1, le=15)
+    filter_hz: float = Field(2000.0, ge=300, le=50_000)
+    late_us: float = Field(50.0, ge=1, le=10_000)
+    max_late_fraction: float = Field(0.001, ge=0, le=1, description="It is a fraction: for 0.1 %, write 0.001.")
+    calibration: str | None = None
+    outputs: dict[Name, OutputEntry] = Field({}, max_length=MAX_OUTPUTS)
+    hardware: Hardware | None = None
+    virtual: Virtual | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.hardware is None) == (self.virtual is None):
+            raise ValueError("needs either a [hardware] or a [virtual] table. Keep or add one.")
+        taken: dict[int, str] = {}
+        for name, entry in self.outputs.items():
+            if taken.setdefault(entry.output, name) != name:
+                raise ValueError(f"[outputs] {taken[entry.output]} and {name} are both on output {entry.output}. "
+                                 "Give each its own.")
+        if len({name.strip().casefold() for name in self.outputs}) < len(self.outputs):
+            raise ValueError("[outputs] names a channel twice, in different letter case. Keep one.")
+        return self
+
+
+@dataclass(frozen=True)
+class Rig:
+    origin: str  # what messages call it
+    tables: RigTables
+    calibration: Calibration | None = None
+
+    @property
+    def is_virtual(self) -> bool:
+        return self.tables.virtual is not None
+
+    @property
+    def delay_s(self) -> float:
+        """From a latch to the terminals: half a held step, and the Butterworth filter's group delay."""
+        return 0.5 / self.tables.update_hz + math.sqrt(2) / (2 * math.pi * self.tables.filter_hz)
+
+    def trim(self, output: int) -> Trim:
+        trims = self.calibration.outputs if self.calibration else []
+        return next((trim for trim in trims if trim.output == output), Trim.model_validate({"output": output}))
+
+
+def load_rig(name: str | os.PathLike[str], *, calibrated: bool = True) -> Rig:
+    """The rig in a file, or the default virtual one for the word "virtual"."""
+    if str(name).casefold() == VIRTUAL:
+        return Rig("the virtual rig", RigTables.model_validate({"virtual": {}}))
+    path = Path(name)
+    if not path.exists():
+        raise InputError(f'{path}: no such rig file. Give a rig file, or "{VIRTUAL}" for the rig without hardware.')
+    tables = validate(RigTables, read_toml(path), path)
+    if calibrated and tables.calibration:
+        return Rig(str(path), tables, load_calibration(path.parent / tables.calibration))
+    return Rig(str(path), tables)
