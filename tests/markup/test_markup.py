@@ -66,7 +66,7 @@ def test_the_drawing_shows_every_location_and_wired_role(layout):
     groups = elements(drawing, "g", "location")
     assert [group.get("data-location") for group in groups] == [place.label for place in circuit.locations]
     assert [group.get("data-tone") for group in groups[:2]] == ["bad", None]
-    assert elements(drawing, "text", "note")[0].text == NASTY
+    assert elements(drawing, "text", "note count")[0].text == NASTY
     assert {group.get("data-role") for group in elements(drawing, "g", "sensor")} == set(circuit.roles)
 
 

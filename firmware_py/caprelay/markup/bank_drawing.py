@@ -1,7 +1,7 @@
 """A bank's three-line diagram as SVG.
 
-Each location is `<g class="location" data-location="A-left">`, which holds a `rect` and a
-`<text class="note">`. Colours are plain attributes, so a page's own CSS overrides them.
+Each location is `<g class="location" data-location="A-left">`, which holds a `rect` and two lines
+of text, of classes `count` and `stress`. Colours are plain attributes, so a page's own CSS overrides them.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from caprelay.markup.tags import Html, svg, tag
 
 _WIDTH = 600
 _CENTRE = _WIDTH // 2
-_BOX_WIDTH, _BOX_HEIGHT = 84, 88
+_BOX_WIDTH, _BOX_HEIGHT = 84, 100
 _SENSOR_COLOUR = "#1467b3"
 _TONES = {"good": "#17663a", "warn": "#c47f00", "bad": "#c62f23"}
 
@@ -82,6 +82,7 @@ class _Drawing:
 
     def box(self, location: Location, x: int, y: int, note: str, tone: str | None) -> None:
         branch, colour = self.circuit.branches[location], _TONES.get(tone or "")
+        count, _, stress = note.partition("\n")
         size = f"{branch.groups}S×{branch.parallel_units}P" + (f"×{branch.strings}R" if branch.strings > 1 else "")
         self.parts.append(tag(
             "g",
@@ -94,7 +95,8 @@ class _Drawing:
             tag("text", " ".join(filter(None, location)), x=x, y=y + 42, font_weight=700,
                 font_size=10 if location.section and location.position else 13),
             tag("text", size, x=x, y=y + 58, font_size=11, opacity=0.75),
-            tag("text", note, x=x, y=y + 78, font_size=12, font_weight=700, class_="note"),
+            tag("text", count, x=x, y=y + 77, font_size=12, font_weight=700, class_="note count"),
+            tag("text", stress, x=x, y=y + 92, font_size=12, class_="stress"),
             text_anchor="middle", class_="location", data_location=location.label, data_tone=tone,
         ))
 
@@ -157,8 +159,8 @@ class _Drawing:
 
 def draw_bank(circuit: Circuit, wired: Collection[str] = (), *, notes: Mapping[str, str] | None = None,
               tones: Mapping[str, str] | None = None) -> Html:
-    """`wired` holds the roles whose transformers are shown. By location label, `notes` gives up to about
-    twelve letters for its box, and `tones` marks it "good", "warn" or "bad"."""
+    """`wired` holds the roles whose transformers are shown. By location label, `notes` gives one or two
+    lines of about twelve letters for its box, and `tones` marks it "good", "warn" or "bad"."""
     drawing = _Drawing(circuit, wired)
     drawing.feeders()
     drawing.strings(notes or {}, tones or {})
