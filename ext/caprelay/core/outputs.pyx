@@ -1,24 +1,73 @@
-"""Routes flags to contacts."""
+"""Routes flags to contacts, with latches, minimum times and blocking."""
 
 cimport cython
 from libc.stdint cimport uint64_t
 
+from caprelay.core.commands cimport RESET
 from caprelay.core.stage cimport Context, Stage
+
+
+cdef struct Contact:
+    int n_flags  # its share of the list of flags
+    int latch  # the kept signal, or -1
+    int block  # the status signal, or -1
+    int min_ticks
 
 
 @cython.final
 cdef class Outputs(Stage):
-    cdef int _n_routes
-    cdef int* _routes  # (n_routes, 2): flag slot, contact number
+    cdef int _n_contacts
+    cdef Contact* _contacts
+    cdef int* _flags
+    cdef int* _ticks_left  # (n_contacts,) of the minimum time
+    cdef int _reset_input  # a status signal, or -1
+    cdef bint _reset_was_on
 
-    def __init__(self, Context context, routes):
+    def __init__(self, Context context, contacts, flags, int reset_input):
         Stage.__init__(self, context)
-        self._n_routes, self._routes = len(routes), self.ints(routes)
+        self._n_contacts, self._contacts = len(contacts), <Contact*>self.ints(contacts)
+        self._flags, self._ticks_left = self.ints(flags), self.ints(len(contacts))
+        # Only a rising edge resets, so a stuck button cannot defeat a latch, even over a restart.
+        self._reset_input, self._reset_was_on = reset_input, True
+
+    cdef void start(self) noexcept nogil:
+        cdef int k
+        for k in range(self._n_contacts):
+            if self._contacts[k].latch >= 0 and self.signals[self._contacts[k].latch]:
+                self.context.contacts |= <uint64_t>1 << k
+
+    cdef void command(self, int code, int argument) noexcept nogil:
+        cdef int k
+        if code == RESET:
+            for k in range(self._n_contacts):
+                if self._contacts[k].latch >= 0:
+                    self.signals[self._contacts[k].latch] = 0.0
 
     cdef void tick(self) noexcept nogil:
-        cdef uint64_t contacts = 0
-        cdef int i
-        for i in range(self._n_routes):
-            if self.signals[self._routes[2 * i]]:
-                contacts |= <uint64_t>1 << self._routes[2 * i + 1]
-        self.context.contacts = contacts
+        cdef uint64_t operated = 0
+        cdef const int* flags = self._flags
+        cdef const Contact* contact
+        cdef int k, i
+        cdef bint on
+        if self._reset_input >= 0:
+            if self.signals[self._reset_input] and not self._reset_was_on:
+                self.command(RESET, 0)
+            self._reset_was_on = self.signals[self._reset_input] != 0
+        for k in range(self._n_contacts):
+            contact, on = &self._contacts[k], False
+            for i in range(contact.n_flags):
+                on |= self.signals[flags[i]] != 0
+            flags += contact.n_flags
+            # A block only stops new operations: opening early could break the trip coil's current.
+            if contact.block >= 0 and self.signals[contact.block]:
+                on = False
+            if contact.latch >= 0:
+                on |= self.signals[contact.latch] != 0
+                self.signals[contact.latch] = on
+            if on and not self.context.contacts >> k & 1:
+                self._ticks_left[k] = contact.min_ticks
+            if self._ticks_left[k]:
+                self._ticks_left[k] -= 1
+                on = True
+            operated |= <uint64_t>on << k
+        self.context.contacts = operated

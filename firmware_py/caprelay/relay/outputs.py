@@ -2,22 +2,183 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import difflib
+import math
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+from pydantic import Field, StringConstraints, field_validator
 
 from caprelay.core.outputs import Outputs
+from caprelay.errors import InputError
+from caprelay.relay.channels import StatusWire
 from caprelay.tables import Table
 
 if TYPE_CHECKING:
-    from caprelay.relay.builder import Builder
+    from caprelay.relay.builder import Builder, Flag
+
+MAX_CONTACTS = 64
+_KINDS = {"any alarm": "alarm", "any trip": "trip"}
+
+_Names = list[Annotated[str, StringConstraints(min_length=1, max_length=100)]]
+
+
+def contact_name(text: str) -> str:
+    """A contact's name as the relay spells it: `Lamp-A` is `lamp_a`."""
+    return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
+class Contact(Table):
+    """What is left out keeps the value of the standard contact of that name."""
+
+    flags: _Names | None = Field(None, max_length=256, description='It lists flags, such as ["50P", "87V *"].')
+    exclude: _Names = Field([], max_length=256)
+    zones: _Names | None = Field(None, max_length=256)
+    latch: bool | None = None
+    min_time_s: float | None = Field(None, ge=0, le=3600)
+    block: StatusWire | None = None
+    plant: bool | None = None
+
+    @field_validator("flags", "exclude", "zones", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+
+class OutputLogic(Table):
+    min_trip_s: float = Field(0.1, ge=0, le=3600)
+    reset: StatusWire | None = None
+    lamps: bool = True
+    contacts: dict[str, Contact] = Field({}, max_length=MAX_CONTACTS)
+
+    @field_validator("contacts")
+    @classmethod
+    def _spelt(cls, contacts: dict[str, Contact]) -> dict[str, Contact]:
+        spelt: dict[str, Contact] = {}
+        for given, contact in contacts.items():
+            name = contact_name(given)
+            if not re.fullmatch(r"[a-z0-9][a-z0-9_]{0,47}", name):
+                raise ValueError(f"{given!r} is not a contact's name. Use up to 48 of a to z, digits and _.")
+            if spelt.setdefault(name, contact) is not contact:
+                raise ValueError(f"{name} is given twice. Keep one.")
+        return spelt
 
 
 class OutputTables(Table):
-    pass
+    outputs: OutputLogic = Field(default_factory=lambda: OutputLogic.model_validate({}))
+
+    def operates_plant(self, name: str) -> bool:
+        """Whether a board must hold this contact released until it is armed. When in doubt, it must."""
+        name = contact_name(name)
+        given = self.outputs.contacts.get(name)
+        if given is not None and given.plant is not None:
+            return given.plant
+        return not (name == "alarm" or name.startswith("lamp_"))
+
+
+class _Route(NamedTuple):
+    flags: list[Flag]
+    latch: bool = False
+
+
+def _zone_routes(flags: Sequence[Flag]) -> dict[str, _Route]:
+    routes = {"trip": _Route([flag for flag in flags if flag.kind == "trip"], latch=True)}
+    for name, element in (("breaker_failure", "50BF"), ("close_inhibit", "close_inhibit")):
+        if own := [flag for flag in flags if flag.name == element]:
+            routes[name] = _Route(own, latch=own[0].kind == "trip")
+    return routes
+
+
+def _standard_routes(builder: Builder) -> dict[str, _Route]:
+    """The contacts that need no table. Lamps are shared by all banks."""
+    outputs, zones = builder.settings.tables.outputs, builder.settings.zones
+    routes = {"alarm": _Route([flag for flag in builder.flags if flag.kind == "alarm"]), **_zone_routes(builder.flags)}
+    for flag in builder.flags:
+        if outputs.lamps and flag.name.startswith("failed ") and "phase" in flag.fields:
+            name = "_".join(filter(None, ("lamp", flag.fields["phase"].lower(), flag.fields.get("section"))))
+            routes.setdefault(name, _Route([])).flags.append(flag)
+    by_zone: dict[str, _Route] = {}
+    slugs = ["_".join(re.findall("[a-z0-9]+", zone.name.lower()))[:32] for zone in zones]
+    for number, (zone, slug) in enumerate(zip(zones, slugs, strict=True), 1):
+        suffix = slug if slug and slugs.count(slug) == 1 else f"zone_{number}"
+        own = _zone_routes([flag for flag in builder.flags if flag.zone == zone.name])
+        by_zone |= {f"{name}_{suffix}": route for name, route in own.items()}
+    fits = len({*routes, *by_zone, *outputs.contacts}) <= MAX_CONTACTS
+    return routes | by_zone if len(zones) > 1 and fits else routes
+
+
+def _fold(name: str) -> str:
+    return " ".join(name.casefold().replace("_", " ").replace("-", " ").split())
+
+
+def _matches(pattern: str, name: str) -> bool:
+    """A `*` stands for any text."""
+    first, *rest = pattern.split("*")
+    if not rest or not name.startswith(first):
+        return name == pattern
+    position = len(first)
+    for part in rest[:-1]:
+        position = name.find(part, position) + len(part) if part in name[position:] else len(name) + 1
+    return position <= len(name) and name[position:].endswith(rest[-1])
+
+
+def _select(patterns: Sequence[str], flags: Sequence[Flag], place: str) -> list[Flag]:
+    """The flags that have one of these names, or belong to an element that has."""
+    elements = [flag.fields.get("element", flag.name) for flag in flags]
+    names = [(_fold(flag.name), _fold(element)) for flag, element in zip(flags, elements, strict=True)]
+    chosen: set[int] = set()
+    for given in patterns:
+        pattern = _fold(given)
+        found = {k for k, flag in enumerate(flags)
+                 if flag.kind == _KINDS.get(pattern) or any(_matches(pattern, name) for name in names[k])}
+        if not found and pattern not in _KINDS:
+            known = list(dict.fromkeys([*_KINDS, *elements]))
+            close = difflib.get_close_matches(given, known, 1, 0.75)
+            mend = f"Did you mean {close[0]!r}?" if close else f"The flags are: {', '.join(known)}."
+            raise InputError(f"{place} {given!r} is not a flag of this relay; its element may be off. {mend}")
+        chosen |= found
+    return [flags[k] for k in sorted(chosen)]
+
+
+def _route(builder: Builder, name: str, contact: Contact, standard: dict[str, _Route]) -> _Route:
+    place = f"{builder.settings.origin}: [outputs.contacts.{name}]"
+    zones = {zone.casefold(): zone for zone in (*(z.name for z in builder.settings.zones),
+                                                *(flag.zone for flag in builder.flags))}
+    wanted = list(zones) if contact.zones is None else [zone.casefold() for zone in contact.zones]
+    for zone in wanted:
+        if zone not in zones:
+            raise InputError(f"{place} zones: there is no zone {zone!r}. Use one of: {', '.join(zones.values())}.")
+    if contact.flags is None and name not in standard:
+        raise InputError(f"{place} flags is missing. Add it, or name a standard contact: {', '.join(standard)}.")
+    usual = standard.get(name, _Route([]))
+    candidates = [flag for flag in builder.flags if flag.zone.casefold() in wanted]
+    flags = usual.flags if contact.flags is None else _select(contact.flags, candidates, f"{place} flags:")
+    excluded = {flag.slot for flag in _select(contact.exclude, candidates, f"{place} exclude:")}
+    return _Route([flag for flag in flags if flag.slot not in excluded and flag.zone.casefold() in wanted],
+                  usual.latch if contact.latch is None else contact.latch)
 
 
 def add_outputs(builder: Builder) -> list[str]:
     """Returns the names of the contacts, in the order of their bits."""
-    names = ["alarm", "trip"]
-    routes = [(flag.slot, names.index(flag.kind)) for flag in builder.flags if flag.kind in names]
-    builder.add(Outputs(builder.context, routes))
+    outputs, standard = builder.settings.tables.outputs, _standard_routes(builder)
+    names = list(dict.fromkeys([*standard, *outputs.contacts]))
+    if len(names) > MAX_CONTACTS:
+        raise InputError(f"{builder.settings.origin}: [outputs] makes {len(names)} contacts with the standard "
+                         f"ones, and the limit is {MAX_CONTACTS}. Remove some, or set lamps = false.")
+    contacts, slots = [], []
+    for name in names:
+        contact = outputs.contacts.get(name) or Contact.model_validate({})
+        route = _route(builder, name, contact, standard)
+        min_time_s = contact.min_time_s
+        if min_time_s is None:
+            min_time_s = outputs.min_trip_s if any(flag.kind == "trip" for flag in route.flags) else 0.0
+        contacts.append((
+            len(route.flags),
+            builder.signal("", f"latch {name}", keep=True) if route.latch else -1,
+            builder.status(contact.block) if contact.block else -1,
+            math.ceil(min_time_s / builder.context.measurement.tick_s),
+        ))
+        slots += [flag.slot for flag in route.flags]
+    builder.add(Outputs(builder.context, contacts, slots, builder.status(outputs.reset) if outputs.reset else -1))
     return names
