@@ -1,0 +1,236 @@
+"""Level detectors with definite, inverse and thermal timing.
+
+An element has one lane for each phase that it watches. A lane's input is a signal; NaN there means
+"no measurement", which neither starts nor clears anything.
+"""
+
+cimport cython
+from libc.math cimport exp, expm1, fmax, fmin, isnan, pow
+
+import numpy as np
+
+from caprelay.core.stage cimport Context, Stage
+
+cdef double DROPOUT = 0.97  # of pickup, so that ripple at the threshold cannot restart a timer
+cdef double LONGEST_HOLD_S = 1.0  # after a longer gap, what a timer had gathered is stale
+cdef double FILTER_LAG_CYCLES = 0.6  # what a curve loses, on average, while the filter fills
+cdef double THERMAL_DROPOUT = 0.9
+cdef double MOST_HEAT = 2.0  # so that one wild sample cannot hold a trip for hours
+
+
+cdef struct Lane:
+    int source  # the signal that it watches
+    int flag  # the signal that it sets
+    bint picked_up
+    double per_pickup  # 1 / the setting
+    double progress  # seconds for a definite timer; 0 to 1 for a curve
+    double held_s
+    double older  # the multiple one to two cycles ago, frozen at pickup
+    double newer
+
+
+cdef class Element(Stage):
+    """`lanes` holds (input signal, output flag, pickup). Any of `blocks` resets the element."""
+
+    cdef int _n_lanes
+    cdef Lane* _lanes
+    cdef int _pickup_flag
+    cdef int _n_blocks
+    cdef int* _blocks
+    cdef double _sign  # -1 operates below the setting
+    cdef double _dropout
+    cdef double _tick_s
+    cdef double _cycle_s
+
+    def __init__(self, Context context, lanes, int pickup_flag, blocks, bint under=False):
+        Stage.__init__(self, context)
+        self._n_lanes, self._pickup_flag = len(lanes), pickup_flag
+        self._lanes = <Lane*>self.doubles(len(lanes) * (sizeof(Lane) // sizeof(double) + 1))
+        for k, (source, flag, pickup) in enumerate(lanes):
+            self._lanes[k].source, self._lanes[k].flag, self._lanes[k].per_pickup = source, flag, 1 / pickup
+        self._n_blocks, self._blocks = len(blocks), self.ints(blocks)
+        self._sign, self._dropout = (-1.0, -1 / DROPOUT) if under else (1.0, DROPOUT)
+        self._tick_s, self._cycle_s = self.measurement.tick_s, 1 / self.measurement.nominal_hz
+
+    cdef bint _blocked(self) noexcept nogil:
+        cdef int i
+        for i in range(self._n_blocks):
+            if self.signals[self._blocks[i]]:
+                return True
+        return False
+
+    cdef inline double _compare(self, Lane* lane, bint blocked) noexcept nogil:
+        """Update `picked_up`. Returns the multiple of pickup, or NaN when the timer must stand still."""
+        cdef double multiple = self.signals[lane.source] * lane.per_pickup
+        if blocked:
+            lane.picked_up = False
+            lane.progress = self.signals[lane.flag] = 0.0
+        elif isnan(multiple):
+            lane.held_s += self._tick_s
+            if lane.held_s > LONGEST_HOLD_S and not self.signals[lane.flag]:
+                lane.picked_up, lane.progress = False, 0.0
+        else:
+            lane.held_s = 0.0
+            lane.picked_up = self._sign * multiple > (self._dropout if lane.picked_up else self._sign)
+        return multiple
+
+
+@cython.final
+cdef class DefiniteTime(Element):
+    """With `from_onset`, the delay runs from when the input stepped, not from when the filter showed it."""
+
+    cdef double _delay_s
+    cdef bint _from_onset
+    cdef int _ticks
+    cdef int _cycle_ticks
+
+    def __init__(self, Context context, lanes, int pickup_flag, blocks, double delay_s, bint under=False,
+                 bint from_onset=True):
+        Element.__init__(self, context, lanes, pickup_flag, blocks, under)
+        self._delay_s, self._from_onset = delay_s, from_onset
+        self._cycle_ticks = round(self._cycle_s / self._tick_s)
+
+    cdef void start(self) noexcept nogil:
+        cdef int k
+        for k in range(self._n_lanes):
+            if self.signals[self._lanes[k].flag]:
+                self._lanes[k].picked_up = True
+
+    cdef double _lag_s(self, const Lane* lane, double multiple) noexcept nogil:
+        """The filter ramps from the old level to the new in one cycle, and met the setting on the way."""
+        cdef double to_pickup = self._sign * (1 - lane.older), to_now = self._sign * (multiple - lane.older)
+        if not (self._from_onset and to_pickup > 0):
+            return 0.0
+        return self._cycle_s * to_pickup / fmax(to_now, to_pickup) + self._tick_s
+
+    cdef void tick(self) noexcept nogil:
+        cdef bint blocked = self._blocked(), any_picked_up = False
+        cdef Lane* lane
+        cdef double multiple
+        cdef int k
+        self._ticks = self._ticks + 1 if self._ticks < self._cycle_ticks else 1
+        for k in range(self._n_lanes):
+            lane = &self._lanes[k]
+            multiple = self._compare(lane, blocked)
+            if not lane.picked_up:
+                lane.progress = self.signals[lane.flag] = 0.0
+                if self._ticks == 1:
+                    lane.older, lane.newer = lane.newer, multiple
+            elif not isnan(multiple):
+                if lane.progress + self._lag_s(lane, multiple) >= self._delay_s:
+                    self.signals[lane.flag] = 1.0
+                lane.progress += self._tick_s
+            any_picked_up |= lane.picked_up
+        self.signals[self._pickup_flag] = any_picked_up
+
+
+cdef class Integrating(Element):
+    """Sums time against a curve. Below pickup the sum runs down in `reset_s`, which for a `disc` is the
+    time at zero input and grows as 1 / (1 - M^2)."""
+
+    cdef double _reset_s
+    cdef bint _disc
+
+    cdef double _operate_s(self, double multiple) noexcept nogil:
+        return 0.0
+
+    cdef void _run_down(self, Lane* lane, double multiple) noexcept nogil:
+        if self._reset_s <= 0:
+            lane.progress = 0.0
+        else:
+            lane.progress -= self._tick_s / self._reset_s * (1 - multiple * multiple if self._disc else 1.0)
+            lane.progress = fmax(lane.progress, 0.0)
+
+    cdef void tick(self) noexcept nogil:
+        cdef bint blocked = self._blocked(), any_picked_up = False
+        cdef Lane* lane
+        cdef double multiple, per_s
+        cdef int k
+        for k in range(self._n_lanes):
+            lane = &self._lanes[k]
+            multiple = self._compare(lane, blocked)
+            if not lane.picked_up:
+                self.signals[lane.flag] = 0.0
+                if lane.progress and multiple < 1:
+                    self._run_down(lane, multiple)
+            elif multiple > 1:
+                per_s = 1 / fmax(self._operate_s(multiple), self._tick_s)
+                lane.progress = fmin(lane.progress + per_s * self._tick_s, 1.0)
+                if lane.progress + per_s * FILTER_LAG_CYCLES * self._cycle_s >= 1:
+                    self.signals[lane.flag] = 1.0
+            any_picked_up |= lane.picked_up
+        self.signals[self._pickup_flag] = any_picked_up
+
+
+@cython.final
+cdef class InverseTime(Integrating):
+    """t = k / (M^a - 1) + c, as in IEC 60255-151 and IEEE C37.112."""
+
+    cdef double _k_s
+    cdef double _c_s
+    cdef double _exponent
+
+    def __init__(self, Context context, lanes, int pickup_flag, blocks, double k_s, double c_s, double exponent,
+                 double reset_s, bint disc):
+        Element.__init__(self, context, lanes, pickup_flag, blocks)
+        self._k_s, self._c_s, self._exponent, self._reset_s, self._disc = k_s, c_s, exponent, reset_s, disc
+
+    cdef double _operate_s(self, double multiple) noexcept nogil:
+        return self._k_s / fmax(pow(multiple, self._exponent) - 1, 1e-12) + self._c_s
+
+
+@cython.final
+cdef class TabulatedTime(Integrating):
+    """The logarithm of the time is linear between rising multiples, and flat beyond the ends."""
+
+    cdef int _n_points
+    cdef double* _multiples
+    cdef double* _log_times
+
+    def __init__(self, Context context, lanes, int pickup_flag, blocks, multiples, times_s, double reset_s):
+        Element.__init__(self, context, lanes, pickup_flag, blocks)
+        self._n_points, self._reset_s = len(multiples), reset_s
+        self._multiples, self._log_times = self.doubles(multiples), self.doubles(np.log(times_s))
+
+    cdef double _operate_s(self, double multiple) noexcept nogil:
+        cdef int i = 0
+        cdef double share
+        while i < self._n_points and self._multiples[i] < multiple:
+            i += 1
+        if i == 0 or i == self._n_points:
+            return exp(self._log_times[max(i - 1, 0)])
+        share = (multiple - self._multiples[i - 1]) / (self._multiples[i] - self._multiples[i - 1])
+        return exp(self._log_times[i - 1] + share * (self._log_times[i] - self._log_times[i - 1]))
+
+
+@cython.final
+cdef class ThermalReplica(Element):
+    """The first-order model of IEC 60255-149. Heat 1 trips. A block stops the flags but not the heating."""
+
+    cdef double* _heat  # (n_lanes,) kept signals
+    cdef double _gain
+    cdef double _alarm_heat
+
+    def __init__(self, Context context, lanes, int alarm_flag, blocks, int heat_slot, double time_constant_s,
+                 double alarm_heat):
+        Element.__init__(self, context, lanes, alarm_flag, blocks)
+        self._heat, self._alarm_heat = &self.signals[heat_slot], alarm_heat
+        self._gain = -expm1(-self._tick_s / time_constant_s)
+
+    cdef void tick(self) noexcept nogil:
+        cdef bint blocked = self._blocked()
+        cdef double multiple, limit, hottest = 0.0
+        cdef const Lane* lane
+        cdef int k
+        for k in range(self._n_lanes):
+            lane = &self._lanes[k]
+            multiple = self.signals[lane.source] * lane.per_pickup
+            if not isnan(multiple):
+                self._heat[k] = fmin(self._heat[k] + (multiple * multiple - self._heat[k]) * self._gain, MOST_HEAT)
+                if self._heat[k] < 1e-30:
+                    self._heat[k] = 0.0  # denormal numbers are slow
+                limit = THERMAL_DROPOUT if self.signals[lane.flag] else 1.0
+                self.signals[lane.flag] = not blocked and self._heat[k] >= limit
+            hottest = max(hottest, self._heat[k])
+        limit = self._alarm_heat * (DROPOUT if self.signals[self._pickup_flag] else 1.0)
+        self.signals[self._pickup_flag] = not blocked and hottest >= limit
