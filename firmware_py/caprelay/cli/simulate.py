@@ -1,0 +1,77 @@
+"""caprelay simulate: a bank and a scenario become a COMTRADE record with its answer."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+
+import click
+
+from caprelay.bench.simulator.scenario import load_scenario
+from caprelay.bench.simulator.simulation import Simulation
+from caprelay.cli._options import PATH, bank_argument, echo_json, json_option
+from caprelay.cli._sources import with_progress
+from caprelay.errors import InputError
+from caprelay.records.writer import FORMATS, write_record
+from caprelay.relay.settings import load_settings
+
+
+def _stem(scenario: Path, output: Path | None) -> Path:
+    """The record's path without a suffix."""
+    if output is None or output.is_dir():
+        return (output or Path()) / scenario.stem
+    return output.with_suffix("") if output.suffix.lower() in (".cfg", ".cff", ".dat") else output
+
+
+@click.command()
+@bank_argument
+@click.argument("scenario", type=PATH)
+@click.option("-o", "--output", type=PATH, metavar="RECORD",
+              help="A .cfg, a .cff or a folder. By default the scenario's name, in this folder.")
+@click.option("--format", "data_format", type=click.Choice(FORMATS, case_sensitive=False), default="FLOAT32",
+              show_default=True, help="How samples are stored. BINARY suits older tools.")
+@click.option("--seed", type=click.IntRange(min=0), help="Other tolerances, errors and noise than the scenario's.")
+@click.option("--force", is_flag=True, help="Replace files that simulate did not write.")
+@json_option
+def command(bank: Path, scenario: Path, output: Path | None, data_format: str, seed: int | None, force: bool,
+            as_json: bool) -> None:
+    """Simulate a scenario and write it as a COMTRADE record.
+
+    The answer, which lists what failed and when, goes beside the record as JSON.
+    """
+    settings, plan = load_settings(bank), load_scenario(scenario)
+    if not settings.banks:
+        raise InputError(f"{bank}: has no bank to simulate. Add a [[banks]] table.")
+    simulation = Simulation(settings.banks, plan if seed is None else plan.model_copy(update={"seed": seed}),
+                            str(scenario))
+    stem = _stem(scenario, output)
+    single_file = output is not None and output.suffix.lower() == ".cff"
+    record, answer_path = Path(f"{stem}.cff" if single_file else f"{stem}.cfg"), Path(f"{stem}.json")
+    for path in (record, answer_path, Path(f"{stem}.dat")):
+        if path.exists() and not force and not _is_answer(answer_path):
+            raise InputError(f"{path}: exists, and is not a simulation. Choose another --output, or use --force.")
+
+    record = write_record(record, simulation.layout, with_progress(simulation).blocks(),
+                          line_hz=settings.frequency_hz, station=settings.name, device="caprelay simulate",
+                          data_format=data_format)
+    answer = simulation.answer(os.path.relpath(bank.resolve(), stem.parent.resolve()))
+    try:
+        answer_path.write_text(json.dumps(answer, indent=1) + "\n", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{answer_path}: cannot be written: {error.strerror}. Choose another --output.") from None
+    layout = simulation.layout
+    if as_json:
+        echo_json({"record": str(record), "answer": str(answer_path), "samples": layout.n_samples,
+                   "rate_hz": layout.rate_hz})
+    else:
+        click.echo(f"Wrote {record}: {plan.length_s:g} s of {len(layout.analog)} channels at {layout.rate_hz:g} "
+                   f"samples a second. Its answer is {answer_path}.")
+
+
+def _is_answer(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(24).startswith(b'{\n "format": 1,\n "bank"')
+    except OSError:
+        return False
