@@ -1,0 +1,299 @@
+"""The running relay: takes the core's events to the journal, and answers for the relay to everyone else."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from caprelay.bank.locations import find_location
+from caprelay.errors import InputError
+from caprelay.relay.builder import Builder
+from caprelay.relay.relay import Relay
+from caprelay.relay.settings import Settings, load_settings
+from caprelay.samples import Block, Layout, Loop
+from caprelay.service.alarms import StandingAlarms, name_alarms
+from caprelay.service.clock import LONG_ABSENCE_S, STEP_S, Clock, Moment, seconds_between, step_between
+from caprelay.service.core_run import CoreRun
+from caprelay.service.journal import Journal
+from caprelay.service.oscillography import Recorder, find_record
+from caprelay.service.query import EventDict, Query
+from caprelay.service.reload import check_reloadable, settings_digest
+from caprelay.service.save_plan import SavePlan
+from caprelay.service.stamps import Stamper, moment_text
+from caprelay.service.state_folder import claim
+
+POLL_S = 0.02
+STALL_S = 5.0
+MAX_NOTE_CHARS = 1000
+
+Happening = tuple[str, dict[str, Any]]  # an event of the service's own: its type and its fields
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    """Every public method is safe from any thread. `on_event` gets each event once stored, and must not wait.
+
+    `links` holds health reports by name; their "alarms" become events, as the loop's do. Each of
+    `on_reload` is given the new Relay.
+    """
+
+    def __init__(self, settings: Settings, loop: Loop, state_dir: Path, *,
+                 extras: Sequence[Callable[[Builder], None]] = (),
+                 on_event: Callable[[EventDict], None] | None = None, clock: Clock | None = None) -> None:
+        self.state_dir = state_dir
+        self.links: dict[str, Callable[[], dict[str, Any]]] = {}
+        self.on_reload: list[Callable[[Relay], None]] = []
+        self._loop, self._extras, self._on_event, self._clock = loop, extras, on_event, clock or Clock()
+        self._core = CoreRun(lambda: Relay(settings, loop.layout, extras), loop)
+        self._digest = settings_digest(settings)
+        self._stamper = Stamper(loop.layout, self._clock.now())
+        self._turn = threading.RLock()  # one thread at a time takes events from the core
+        self._stopping = threading.Event()
+        self._undo = ExitStack()
+        self._saves = SavePlan()
+        self._settings_stored = False
+        self._finished = False
+        self._advanced_s = self.polled_s = time.monotonic()
+
+    @property
+    def relay(self) -> Relay:
+        return self._core.relay
+
+    @property
+    def settings(self) -> Settings:
+        return self.relay.settings
+
+    @property
+    def layout(self) -> Layout:
+        return self._loop.layout
+
+    @property
+    def state(self) -> str:
+        if self._stopping.is_set():
+            return "stopped"
+        if self._finished:
+            return "finished"
+        return "stalled" if self.polled_s - self._advanced_s > STALL_S else "running"
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        with ExitStack() as undo:
+            undo.enter_context(claim(self.state_dir))
+            self.journal = Journal(self.state_dir)
+            undo.callback(self.journal.close)
+            happenings = self._carry_on(self.journal.saved)
+            self._recorder = Recorder(self.state_dir, self.settings, self.layout, self._core.history)
+            undo.callback(self._recorder.close)
+            self._loop.start(self.relay.engine)
+            undo.callback(self._wind_down)
+            self._advanced_s = time.monotonic()
+            self._poll(happenings, save=True)
+            thread = threading.Thread(target=self._run, name="service", daemon=True)
+            thread.start()
+            undo.callback(thread.join)
+            undo.callback(self._stopping.set)
+            self._undo = undo.pop_all()
+
+    def stop(self) -> None:
+        self._undo.close()
+
+    def _carry_on(self, saved: dict[str, Any]) -> list[Happening]:
+        away_s = seconds_between(Moment(*saved["moment"]), self._clock.now()) if saved else None
+        same_settings = saved.get("settings") == self._digest
+        self._core.carry_on(saved, LONG_ABSENCE_S if away_s is None else away_s, same_settings)
+        self._alarms = StandingAlarms(saved.get("alarms", {}), time.monotonic())
+        self.journal.damage = self.journal.damage or saved.get("damage")
+        if not saved:
+            return []
+        clean = saved["stopped"]
+        happenings: list[Happening] = [("restarted", {
+            "clean": clean, "away_s": away_s and round(away_s, 3),
+            "message": "after an orderly stop" if clean else "after a crash or a loss of power"})]
+        return happenings if same_settings else [*happenings, self._settings_change(saved["settings"])]
+
+    def _settings_change(self, previous: str, **fields: Any) -> Happening:
+        return "settings_changed", {"previous": previous, "message": f"from {previous} to {self._digest}", **fields}
+
+    def _wind_down(self) -> None:
+        with self._turn:
+            try:
+                self._loop.stop()
+            finally:
+                self._stopping.set()
+                self._poll(save=True, last=True)
+
+    def _run(self) -> None:
+        failed = False
+        while not self._stopping.wait(POLL_S):
+            try:
+                self._poll()
+                failed = False
+            except Exception:
+                if not failed:
+                    log.exception("the service met an error. Protection goes on.")
+                failed = True
+
+    def _poll(self, happenings: Sequence[Happening] = (), *, save: bool = False, last: bool = False,
+              zone: str | None = None) -> list[EventDict]:
+        """Collect from the core, and store what is new. Returns the events of `happenings`, which are `zone`'s."""
+        with self._turn:
+            core, rate_hz, now_s = self._core, self.layout.rate_hz, time.monotonic()
+            health = self._loop.health()
+            finished, end = bool(health.get("finished")), core.history.end
+            troubles = self._troubles(health, now_s)
+            contacts = self.relay.engine.context.contacts
+            save = save or finished > self._finished or self._saves.is_due(end / rate_hz, contacts)
+            found = core.collect(thorough=save)
+            if core.history.end > end:
+                self._advanced_s = now_s
+            self._stamper.elapsed_s = core.history.end / rate_hz
+            troubles += self._read_clock()
+            asked = [self._stamper.own(kind, zone or self.settings.name, fields) for kind, fields in happenings]
+            own = [self._stamper.own(kind, self.settings.name, fields) for kind, fields in troubles]
+            detected = [self._stamper.from_core(event, core.offset / rate_hz) for event in found]
+            self._recorder.trigger(detected, self.journal.last_sequence + len(asked) + 1)
+            if save or asked or detected or own:
+                self._store(asked + detected + own, last)
+                self._saves.note(self._stamper.elapsed_s, contacts, eventful=bool(asked or detected))
+            self.journal.tend()
+            self._recorder.tend(cut_short=finished)
+            if finished > self._finished:
+                log.info("%s has ended. The relay keeps running until it is stopped.", self.layout.name)
+            self._finished, self.polled_s = finished, now_s
+            return asked
+
+    def _troubles(self, health: dict[str, Any], now_s: float) -> list[Happening]:
+        reports = [health, *(report() for report in list(self.links.values()))]
+        present = name_alarms(text for report in reports for text in report.get("alarms", ()))
+        present |= self.journal.alarms() | self._recorder.alarms()
+        if self.state == "stalled":
+            present["loop stalled"] = "the core is getting no samples, so nothing is protected."
+        if n_lost := self.relay.engine.context.reports.overflows + self.journal.n_dropped:
+            present["events lost"] = f"{n_lost} events came faster than they could be stored."
+        return self._alarms.update(present, now_s)
+
+    def _read_clock(self) -> list[Happening]:
+        before, self._stamper.now = self._stamper.now, self._clock.now()
+        step_s = step_between(before, self._stamper.now)
+        if abs(step_s) < STEP_S:
+            return []
+        return [("clock_set", {"step_s": round(step_s, 3), "message": f"the clock jumped by {step_s:+.3f} s"})]
+
+    def _store(self, events: list[EventDict], last: bool) -> None:
+        for event in events:
+            event["settings"] = self._digest
+        facts: dict[str, Any] = {"saved": self._core.as_saved() | {
+            "settings": self._digest, "moment": self._stamper.now, "stopped": last,
+            "alarms": self._alarms.standing, "damage": self.journal.damage,
+        }}
+        if not self._settings_stored:
+            facts[f"settings {self._digest}"] = self.settings.document
+        try:
+            facts["saved"]["status"] = self.status()
+        finally:
+            # The core has let go of these events, so nothing may come between them and the journal.
+            self.journal.commit(events, facts)
+        self._settings_stored = True
+        if self._on_event:
+            for event in events:
+                self._on_event(event)
+
+    def status(self) -> dict[str, Any]:
+        """The relay's status, and under "service" that of all around it."""
+        now = self._clock.now()
+        status = self.relay.status()
+        status["elapsed_s"] += self._core.offset / self.layout.rate_hz
+        return status | {"service": {
+            "state": self.state, "time": moment_text(now), "clock_synchronised": now.synchronised,
+            "alarms": [{"element": element, "message": text} for element, text in self._alarms.standing.items()],
+            "loop": self._loop.health(), "last_sequence": self.journal.last_sequence, "settings": self._digest,
+            "links": {name: report() for name, report in list(self.links.items())},
+        }}
+
+    def events(self, query: Query) -> Iterator[EventDict]:
+        return self.journal.events(query)
+
+    def recent(self, seconds: float) -> Block:
+        return self._core.history.recent(round(seconds * self.layout.rate_hz))
+
+    def record_path(self, name: str) -> Path | None:
+        return find_record(self.state_dir, name)
+
+    def reset(self, *, by: str, note: str = "") -> EventDict:
+        """Release the latches whose cause has gone, and acknowledge a damaged journal."""
+        def release() -> None:
+            self.relay.reset()
+            self.journal.damage = None
+
+        return self._act("reset", self.settings.name, release, "latches released", by, note)
+
+    def repaired(self, bank: str | None = None, location: str | None = None, *, by: str, note: str = "") -> EventDict:
+        """Clear the count of one location or of all, and learn the baseline again. The history stays."""
+        zone = self.settings.bank(bank)
+        place = None if location is None else find_location(location, zone.circuit.locations)
+        what = "count cleared" if place else "all counts cleared"
+        return self._act("repaired", zone.name, lambda: self.relay.repaired(bank, location), what, by, note,
+                         **(place._asdict() if place else {}))
+
+    def null_unbalance(self, bank: str | None = None, *, by: str, note: str = "") -> EventDict:
+        return self._act("null_unbalance", self.settings.bank(bank).name, lambda: self.relay.null_unbalance(bank),
+                         "standing unbalance taken as zero", by, note)
+
+    def _check_action(self, note: str) -> None:
+        if len(note) > MAX_NOTE_CHARS:
+            raise InputError(f"the note has {len(note)} characters, and the limit is {MAX_NOTE_CHARS}. Shorten it.")
+        if self.state in ("stalled", "stopped"):
+            raise InputError(f"the relay is {self.state}, so it cannot act. Check its source.")
+
+    def _act(self, kind: str, zone: str, command: Callable[[], None], what: str, by: str, note: str,
+             **fields: Any) -> EventDict:
+        """The action and the state that it leads to are stored together."""
+        with self._turn:
+            self._check_action(note)
+            self._poll()
+            command()
+            self._core.change_course()
+            deadline_s = time.monotonic() + STALL_S
+            while self.relay.engine.commands_waiting() and time.monotonic() < deadline_s:
+                time.sleep(0.002)
+            message = f"{what} by {by}" + (f" ({' '.join(note.split())})" if note else "")
+            return self._poll([(kind, {**fields, "by": by, "note": note, "message": message})], save=True, zone=zone)[0]
+
+    def reload(self, *, by: str, note: str = "") -> EventDict | None:
+        """Read the settings file again. None if it has not changed."""
+        with self._turn:
+            self._check_action(note)
+            try:
+                relay = Relay(load_settings(self.settings.origin), self.layout, self._extras)
+                check_reloadable(self.relay, relay)
+            except InputError as error:
+                message = f"{error} The old settings stay in force."
+                self._poll([("settings_refused", {"by": by, "note": note, "message": message})])
+                raise InputError(message) from None
+            previous = self._digest
+            if settings_digest(relay.settings) == previous:
+                return None
+            self._loop.stop()
+            try:
+                self._poll(save=True)
+                self._recorder.tend(cut_short=True)
+                self._core.replace(relay)
+                self._recorder.settings = relay.settings
+                self._digest, self._settings_stored = settings_digest(relay.settings), False
+            finally:
+                self._loop.start(self.relay.engine)
+            for tell in self.on_reload:
+                tell(relay)
+            return self._poll([self._settings_change(previous, by=by, note=note)], save=True)[0]
