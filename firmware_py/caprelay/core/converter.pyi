@@ -1,0 +1,8 @@
+from caprelay.core.memory import Owner
+
+class SampleClock:
+    def __init__(self, rate_hz: float) -> None: ...
+
+class Converter(Owner):
+    n_inputs: int
+    def set_up(self) -> bool: ...
