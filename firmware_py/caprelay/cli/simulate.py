@@ -13,7 +13,8 @@ from caprelay.bench.simulator.simulation import Simulation
 from caprelay.cli._options import PATH, bank_argument, echo_json, json_option
 from caprelay.cli._sources import with_progress
 from caprelay.errors import InputError
-from caprelay.records.writer import FORMATS, write_record
+from caprelay.records.config import FORMATS
+from caprelay.records.writer import write_record
 from caprelay.relay.settings import load_settings
 
 

@@ -97,7 +97,11 @@ class BankModel:
         self._follow(location)
 
     def _clear(self, location: Location, places: list[Place]) -> None:
-        self.racks[location].arcing.subtract(places)
+        self.racks[location].arcing -= Counter(places)
+        self._follow(location)
+
+    def repair(self, location: Location) -> None:
+        self.racks[location] = Rack(self.racks[location].branch)
         self._follow(location)
 
     def check(self, disturbance: Disturbance) -> None:

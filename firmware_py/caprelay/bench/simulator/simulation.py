@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from caprelay.bench.simulator.grid import Grid
 from caprelay.bench.simulator.instruments import Instruments
 from caprelay.bench.simulator.network import Network
 from caprelay.bench.simulator.rack import Rack
-from caprelay.bench.simulator.scenario import DRIFTS, Disturbance, Failure, Scenario
+from caprelay.bench.simulator.scenario import DRIFTS, Disturbance, Failure, Kind, Scenario
 from caprelay.bench.simulator.solver import STEPS_PER_CYCLE, Solver
 from caprelay.errors import InputError
 from caprelay.relay.bank_zone import BankZone
@@ -28,7 +29,8 @@ _SAMPLES_PER_CYCLE = 64
 class Run:
     """One pass through a scenario. It goes on for as long as `advance` is called, and takes new events.
 
-    `extend` may add parts to `network`, actions to `solver` and channels to `instruments`.
+    Its methods may be called from any thread. Before the start, `extend` may add parts to `network`, actions
+    to `solver` and channels to `instruments`.
     """
 
     def __init__(self, zones: Sequence[BankZone], scenario: Scenario, name: str,
@@ -58,7 +60,8 @@ class Run:
         self.n_samples = 0
         self.layout = Layout(name, rate_hz, self.instruments.analog, self.instruments.status, scenario.start_utc)
         self._failures: list[Failure] = []
-        self._disturbances: list[Disturbance] = []
+        self._disturbances: list[tuple[Disturbance, Callable[[bool], None]]] = []
+        self._lock = threading.RLock()
         self._answers: list[dict[str, Any]] = []
         self._expect(scenario.failures, name)
         for number, disturbance in enumerate(scenario.disturbances, 1):
@@ -74,17 +77,40 @@ class Run:
         return self.n_samples / self.layout.rate_hz
 
     def advance(self, n_samples: int) -> Block:
-        self.n_samples += n_samples
-        return self.instruments.record(n_samples)
+        with self._lock:
+            self.n_samples += n_samples
+            return self.instruments.record(n_samples)
 
     def inject(self, event: Failure | Disturbance) -> None:
         """Add an event while running. One timed in the past starts now, and keeps its length."""
-        if isinstance(event, Failure):
-            self._expect([event.model_copy(update={"time_s": max(event.time_s, self.time_s)})])
-        else:
-            late_s = max(self.time_s - event.start_s, 0.0)
-            end_s = event.end_s and event.end_s + late_s
-            self._disturb(event.model_copy(update={"start_s": event.start_s + late_s, "end_s": end_s}))
+        with self._lock:
+            if isinstance(event, Failure):
+                self._expect([event.model_copy(update={"time_s": max(event.time_s, self.time_s)})])
+            else:
+                late_s = max(self.time_s - event.start_s, 0.0)
+                end_s = event.end_s and event.end_s + late_s
+                self._disturb(event.model_copy(update={"start_s": event.start_s + late_s, "end_s": end_s}))
+
+    def end(self, kind: Kind) -> None:
+        """End now each disturbance of this kind that has begun and has no end of its own."""
+        with self._lock:
+            for k, (disturbance, act) in enumerate(self._disturbances):
+                if disturbance.kind == kind and disturbance.end_s is None and disturbance.start_s <= self.time_s:
+                    self._disturbances[k] = disturbance.model_copy(update={"end_s": self.time_s}), act
+                    self.solver.at(self.time_s, partial(act, False))
+
+    def repair(self, location: str | None = None, bank: str | None = None) -> None:
+        """Put new units in one location, or in all. Its failures so far leave the answer."""
+        with self._lock:
+            model = self._bank(bank)
+            places = [model.locate(location)] if location else list(model.racks)
+            self._failures = [
+                failure for failure in self._failures if failure.time_s > self.time_s
+                or self._bank(failure.bank) is not model or model.locate(failure.location) not in places
+            ]
+            self._expect([])
+            for place in places:
+                self.solver.at(self.time_s, partial(model.repair, place))
 
     def set_noise(self, snr_db: float) -> None:
         self.instruments.snr_db = snr_db
@@ -123,7 +149,7 @@ class Run:
             bank = self._bank(disturbance.bank)
             bank.check(disturbance)
             act = {"bank_off": bank.bank_off, "flashover": bank.flashover, "sun": bank.sun}[disturbance.kind]
-        self._disturbances.append(disturbance)
+        self._disturbances.append((disturbance, partial(act, disturbance)))
         self.solver.at(disturbance.start_s, partial(act, disturbance, True))
         if disturbance.end_s is not None:
             self.solver.at(disturbance.end_s, partial(act, disturbance, False))
@@ -131,9 +157,10 @@ class Run:
     def answer(self, bank_file: str = "") -> dict[str, Any]:
         """What happened, or is queued to, fit for JSON. A failure with a count of 0 is an external fuse."""
         last_s = max(self.scenario.length_s, self.time_s)
-        spans = [{"kind": d.kind, "start": d.start_s, "end": d.end_s or last_s, "phases": d.phases or "ABC",
+        spans = [{"kind": d.kind, "start": d.start_s, "end": last_s if d.end_s is None else d.end_s,
+                  "phases": d.phases or "ABC",
                   **d.model_dump(exclude={"kind", "start_s", "end_s", "phases"}, exclude_none=True)}
-                 for d in self._disturbances]
+                 for d, _ in self._disturbances]
         return {
             "format": 1, "bank": bank_file, "snr_db": self.instruments.snr_db, "trip": self.scenario.trip,
             "failures": copy.deepcopy(self._answers),
