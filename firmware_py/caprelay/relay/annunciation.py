@@ -15,7 +15,8 @@ def add_annunciation(builder: Builder) -> None:
     def decode(code: int, values: list[float]) -> list[Finding]:
         flag = flags[code]
         if values[0]:
-            return [Finding(flag.kind, flag.zone, {"element": flag.name, **flag.fields})]
-        return [Finding("cleared", flag.zone, {"element": flag.name, "was": flag.kind})]
+            return [Finding(flag.kind, flag.zone, {"element": flag.name, **flag.fields})] if flag.announce else []
+        fields = {key: value for key, value in flag.fields.items() if key != "message"}
+        return [Finding("cleared", flag.zone, {"element": flag.name, **fields, "was": flag.kind})]
 
     builder.add(Annunciator(builder.context, slots), decode=decode)

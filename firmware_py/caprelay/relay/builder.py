@@ -36,6 +36,7 @@ class Flag:
     kind: Literal["alarm", "trip", "state"]
     slot: int
     fields: dict[str, Any]
+    announce: bool = True  # False when its stage reports the rise itself
 
 
 class Builder:
@@ -96,7 +97,9 @@ class Builder:
         key = ("", f"input {'not ' * wire.invert}{wire.id.casefold()}")
         if key not in self.signals:
             slot = self.signal(*key)
-            if wire.id.casefold() in (name.casefold() for name in self.settings.tables.external_inputs()):
+            # A record that holds an input of the station bus replays as it ran live.
+            by_message = {name.casefold() for name in self.settings.tables.external_inputs()}
+            if wire.id.casefold() in by_message - {name.strip().casefold() for name in self.layout.status}:
                 self.external[wire] = slot
             else:
                 self.inputs.append((self._column(wire.id, self.layout.status, "status"), slot, wire.invert))
@@ -113,10 +116,10 @@ class Builder:
         return self.n_signals - size
 
     def flag(self, zone: str, name: str, kind: Literal["alarm", "trip", "state"] = "state", *,
-             keep: bool = False, **fields: Any) -> int:
+             keep: bool = False, announce: bool = True, **fields: Any) -> int:
         """The slot of a new flag. `fields`, such as phase or message, go into its events."""
         slot = self.signal(zone, name, keep=keep)
-        self.flags.append(Flag(zone, name, kind, slot, fields))
+        self.flags.append(Flag(zone, name, kind, slot, fields, announce))
         return slot
 
     def add(self, stage: Stage, zone: str | None = None, decode: Decoder | None = None) -> None:

@@ -117,7 +117,7 @@ class Relay:
                 if zone not in zones:
                     zones[zone] = {"fingerprint": self._fingerprint(zone), "signals": {}}
                 zones[zone]["signals"][name] = np.nan_to_num(signals[slot : slot + size]).tolist()
-        return events, {"format": STATE_FORMAT, "zones": zones}
+        return events, {"format": STATE_FORMAT, "n_samples": int(signals[0]), "zones": zones}
 
     def restore(self, state: dict[str, Any], away_s: float) -> list[str]:
         """Carry on from a checkpoint taken `away_s` ago; call it before the first sample.
@@ -184,11 +184,15 @@ class Relay:
         """All that the relay knows now, fit for JSON. Angles are against the first channel."""
         signals, contacts, _ = self.engine.snapshot()
         n_samples, frequency_hz, locked = signals[: engine.HEADER_SIGNALS].tolist()
-        zones: dict[str, dict[str, Any]] = {zone.name: {"flags": {}} for zone in self.settings.zones}
+        names = [zone.name for zone in self.settings.zones] + [flag.zone for flag in self._builder.flags]
+        names += [zone for zone, _, _ in self._builder.views]
+        zones: dict[str, dict[str, Any]] = {name: {"flags": {}, "alarms": [], "trips": []} for name in names}
         for flag in self._builder.flags:
-            zones.setdefault(flag.zone, {"flags": {}})["flags"][flag.name] = bool(signals[flag.slot])
+            zones[flag.zone]["flags"][flag.name] = bool(signals[flag.slot])
+            if signals[flag.slot] and flag.kind != "state":
+                zones[flag.zone][f"{flag.kind}s"].append(flag.name)
         for zone, key, read in self._builder.views:
-            zones.setdefault(zone, {"flags": {}})[key] = read(signals)
+            zones[zone][key] = read(signals)
         return {
             "name": self.settings.name,
             "elapsed_s": n_samples / self.layout.rate_hz,

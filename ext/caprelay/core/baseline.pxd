@@ -1,0 +1,36 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from caprelay.core.memory cimport Owner
+from caprelay.core.noise cimport Noise
+from caprelay.core.sizes cimport MAX_EQUATIONS
+from caprelay.core.windows cimport Windows
+
+
+cdef struct Expectation:
+    double complex phasor[MAX_EQUATIONS]
+    double variance[MAX_EQUATIONS]  # of the real part, and of the imaginary
+
+
+@cython.final
+cdef class Baseline(Owner):
+    # Among the kept signals, (n_equations,) each
+    cdef double complex* phasor  # the standing residual, known failures aside
+    cdef double* variance
+    cdef double* age_s  # since the data that it rests on, as of `learned_to`
+
+    cdef int64_t learned_to  # chunk
+
+    cdef Windows _windows
+    cdef Noise _noise
+    cdef int _n_equations
+    cdef double _chunk_s
+    cdef double* _drift_per_s  # (n_equations,) one sigma
+    cdef double _drift_ends_s
+
+    cdef void age(self, double away_s) noexcept nogil
+    cdef double drift_variance(self, int j, int64_t chunk) noexcept nogil
+    cdef bint is_stale(self, int64_t chunk, double variance) noexcept nogil
+    cdef void expect(self, int64_t start, int64_t end, const bint* usable, Expectation* expected) noexcept nogil
+    cdef void adopt(self, const Expectation* expected, int64_t chunk, const bint* usable) noexcept nogil
+    cdef void learn(self, int64_t start, int64_t end, const bint* usable) noexcept nogil

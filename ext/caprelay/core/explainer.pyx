@@ -1,0 +1,165 @@
+"""Finds the fewest failures whose signatures fit a step, and the explanations that rival them.
+
+It is an integer least-squares problem, searched depth first with bounds, one more place at a time.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, sqrt
+
+cdef enum:
+    MOST_PLACES = 6
+    MOST_STEPS = 20000  # bounds the time that one sample can take
+
+# A less likely explanation that no length of window could put this far behind is no rival: the simpler stands.
+cdef double HOPELESS = 36
+cdef double LEAST_PLACE_PENALTY = 13
+
+
+@cython.final
+cdef class Explainer(Owner):
+    def __init__(self, Failures failures):
+        self._failures = failures
+
+    cdef bint weigh(self) noexcept nogil:
+        """Whiten the step and the signatures. False when the covariance is not positive."""
+        cdef int n = self.n_rows, n_locations = self._failures.n_locations, i, j, k, m
+        cdef double white[MAX_LOCATIONS + 1][MAX_ROWS]
+        cdef double total, length, energy, projection, size
+        for i in range(n):
+            for j in range(i + 1):
+                total = self.covariance[i][j]
+                for m in range(j):
+                    total -= self.covariance[i][m] * self.covariance[j][m]
+                if i > j:
+                    self.covariance[i][j] = total * self.covariance[j][j]
+                elif total > 0:
+                    self.covariance[i][i] = 1 / sqrt(total)
+                else:
+                    return False
+            for k in range(n_locations + 1):
+                total = self.signature[k][i] if k < n_locations else self.step[i]
+                for m in range(i):
+                    total -= self.covariance[i][m] * white[k][m]
+                white[k][i] = total * self.covariance[i][i]
+        self.misfit_of_none = 0.0
+        for i in range(n):
+            self.misfit_of_none += white[n_locations][i] ** 2
+        self.misfit_of_one = self.smallest = INFINITY
+        self._rest = self.misfit_of_none
+        for k in range(n_locations):
+            length = energy = projection = 0.0
+            for i in range(n):
+                length += self.signature[k][i] ** 2
+                energy += white[k][i] ** 2
+                projection += white[k][i] * white[n_locations][i]
+            size = self._failures.first_size[k]
+            self._visible[k] = length * size * size > 1e-4
+            if self._visible[k]:
+                self.smallest = min(self.smallest, sqrt(length * size * size))
+                self.misfit_of_one = min(self.misfit_of_one,
+                                         self.misfit_of_none - 2 * size * projection + size * size * energy)
+            # One row of a Cholesky factor. It is zero where earlier locations can mimic this one.
+            total = energy
+            for m in range(k):
+                total -= self._root[m][k] ** 2
+                projection -= self._root[m][k] * self._target[m]
+            self._root[k][k] = sqrt(total) if total > 1e-9 * energy else 0.0
+            size = 1 / self._root[k][k] if self._root[k][k] else 0.0
+            self._target[k] = projection * size
+            self._rest -= self._target[k] ** 2
+            for j in range(k + 1, n_locations):
+                total = 0.0
+                for i in range(n):
+                    total += white[k][i] * white[j][i]
+                for m in range(k):
+                    total -= self._root[m][k] * self._root[m][j]
+                self._root[k][j] = total * size
+        return self.smallest < INFINITY
+
+    cdef void search(self, double margin) noexcept nogil:
+        """Rivals are the other explanations within `margin` of the best, in misfit plus penalty."""
+        cdef int places, searched = 0
+        self.best.n_places, self.best.misfit, self.best.penalty = 0, INFINITY, 0.0
+        self._bound, self._steps_left, self.n_rivals = INFINITY, MOST_STEPS, 0
+        for self._collecting in range(2):
+            for places in range(1, MOST_PLACES + 1):
+                if self._rest + places * LEAST_PLACE_PENALTY > self._bound:
+                    break
+                self._trial.n_places = places
+                self._descend(self._failures.n_locations - 1, places, self._rest, 0.0)
+                if self._collecting and self._steps_left > 0:
+                    searched = places
+            self._bound = self.best.misfit + self.best.penalty + margin
+            self.complete = self._steps_left > 0 or searched > self.best.n_places
+            self._steps_left = MOST_STEPS
+
+    cdef void _descend(self, int k, int places_left, double misfit, double penalty) noexcept nogil:
+        cdef int i, later
+        cdef double gap, cost
+        if k < 0:
+            self._trial.misfit, self._trial.penalty = misfit, penalty
+            if self._collecting:
+                self._consider_rival()
+            else:
+                self.best, self._bound = self._trial, misfit + penalty
+            return
+        gap = self._target[k]
+        for later in range(k + 1, self._failures.n_locations):
+            gap -= self._root[k][later] * self._sizes[later]
+        self._steps_left -= 2
+        if k >= places_left and misfit + gap * gap + penalty + places_left * LEAST_PLACE_PENALTY < self._bound:
+            self._trial.option[k], self._sizes[k] = -1, 0.0
+            self._descend(k - 1, places_left, misfit + gap * gap, penalty)
+        if not (places_left and self._visible[k]):
+            return
+        for i in range(self._failures.n_options[k]):
+            cost = penalty + self._failures.options[k][i].penalty + (places_left - 1) * LEAST_PLACE_PENALTY
+            self._steps_left -= 1
+            if misfit + cost >= self._bound or self._steps_left <= 0:
+                return
+            self._sizes[k] = self._failures.options[k][i].size
+            if misfit + cost + (gap - self._root[k][k] * self._sizes[k]) ** 2 < self._bound:
+                self._trial.option[k] = i
+                self._descend(k - 1, places_left - 1, misfit + (gap - self._root[k][k] * self._sizes[k]) ** 2,
+                              penalty + self._failures.options[k][i].penalty)
+
+    cdef void _consider_rival(self) noexcept nogil:
+        cdef int i, at
+        cdef double apart = 0.0, cost = self._trial.misfit + self._trial.penalty
+        if self._same_report(&self._trial, &self.best):
+            return
+        if self._trial.n_places > self.best.n_places:
+            for i in range(self.n_rows):
+                apart += (self.predicted(&self._trial, i) - self.predicted(&self.best, i)) ** 2 / self.least_variance[i]
+            self._steps_left -= self.n_rows
+            if apart + self._trial.penalty - self.best.penalty < HOPELESS:
+                return
+        for i in range(self.n_rivals):
+            if self._same_report(&self._trial, &self.rivals[i]):
+                return
+        at = min(self.n_rivals, MAX_RIVALS - 1)
+        if self.n_rivals == MAX_RIVALS and cost >= self.rivals[at].misfit + self.rivals[at].penalty:
+            return
+        self.n_rivals = at + 1
+        while at and self.rivals[at - 1].misfit + self.rivals[at - 1].penalty > cost:
+            self.rivals[at] = self.rivals[at - 1]
+            at -= 1
+        self.rivals[at] = self._trial
+
+    cdef bint _same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil:
+        cdef int k
+        for k in range(self._failures.n_locations):
+            if self.count(a, k) != self.count(b, k):
+                return False
+        return True
+
+    cdef int count(self, const Hypothesis* hypothesis, int k) noexcept nogil:
+        return self._failures.options[k][hypothesis.option[k]].count if hypothesis.option[k] >= 0 else 0
+
+    cdef double predicted(self, const Hypothesis* hypothesis, int row) noexcept nogil:
+        cdef double total = 0.0
+        cdef int k
+        for k in range(self._failures.n_locations):
+            if hypothesis.option[k] >= 0:
+                total += self._failures.options[k][hypothesis.option[k]].size * self.signature[k][row]
+        return total

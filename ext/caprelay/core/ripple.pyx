@@ -1,0 +1,56 @@
+"""Learns and removes the offset and harmonics that transformer errors leave in the residuals.
+
+A full cycle would reject them; a fit to a fraction of a cycle would magnify them.
+"""
+
+cimport cython
+from libc.math cimport sqrt
+
+ORDERS = (2, 3, 5, 7, 9, 11, 13)
+cdef double MEMORY_CYCLES = 16
+cdef double CLIP_SIGMAS = 4
+
+
+@cython.final
+cdef class Ripple(Owner):
+    def __init__(self, int n_equations, double cycle_samples, double cycle_chunks):
+        self._n_equations = n_equations
+        self._present = [1.0, 0.0] + [float(2 * order < cycle_samples) for order in ORDERS for _ in "cs"]
+        self._memory_chunks = MEMORY_CYCLES * cycle_chunks
+        # It starts at the largest gain that is stable for this many terms.
+        self._n_learned = 3 * TERMS
+
+    cdef void remove(self, double* residual, double complex turn) noexcept nogil:
+        """`turn` is the unit phasor of the fundamental at this chunk."""
+        cdef int i, j
+        cdef double complex twice = turn * turn, power = turn
+        cdef double even, odd
+        self._shape[0], self._shape[2], self._shape[3] = 1.0, twice.real, twice.imag
+        for i in range(4, TERMS, 2):
+            power = power * twice
+            self._shape[i], self._shape[i + 1] = power.real, power.imag
+        for j in range(self._n_equations):
+            even = odd = 0.0
+            for i in range(0, TERMS, 2):
+                even += self._amplitude[j][i] * self._shape[i]
+                odd += self._amplitude[j][i + 1] * self._shape[i + 1]
+            residual[j] -= even + odd
+
+    cdef void learn(self, const double* residual, const double* variance, const bint* usable) noexcept nogil:
+        """One least-mean-squares step. Where `variance` is known, an outlier counts as a few sigmas."""
+        cdef int i, j
+        cdef double error, gain
+        cdef double step[TERMS]
+        self._n_learned = min(self._n_learned + 1, 3 * self._memory_chunks)
+        gain = 3 / self._n_learned
+        for i in range(TERMS):
+            step[i] = 2 * gain * self._shape[i] * self._present[i]
+        step[0] = gain
+        for j in range(self._n_equations):
+            if not usable[j]:
+                continue
+            error = residual[j]
+            if variance != NULL and error * error > CLIP_SIGMAS * CLIP_SIGMAS * variance[j]:
+                error = CLIP_SIGMAS * sqrt(variance[j]) * (1 if error > 0 else -1)
+            for i in range(TERMS):
+                self._amplitude[j][i] += error * step[i]

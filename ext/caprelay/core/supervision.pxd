@@ -1,0 +1,59 @@
+cimport cython
+from libc.stdint cimport uint32_t
+
+from caprelay.core.measurement cimport Measurement
+from caprelay.core.memory cimport Owner
+from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
+
+
+cdef struct Watch:
+    int channel
+    bint is_current
+    double per_unit
+    double complex inverse_nominal  # 0 for a channel that reads nothing on a healthy bank
+    double complex inverse_anchor
+    double per_activity  # 1 / the square of the change in a cycle that counts as a disturbance
+
+
+@cython.final
+cdef class Supervision(Owner):
+    # New at every tick
+    cdef double complex reference  # unit phasor of the bank's phase A, against the oscillator
+    cdef double complex wave[MAX_WAVES]  # per unit, against the reference
+    cdef double activity  # squared change of the driving waves in a cycle, per unit
+    cdef bint energised
+    cdef bint settled  # the waveforms have repeated for a cycle and a half
+    cdef uint32_t abnormal  # a bit for each wave that is lost, clipped or far from its anchor
+    cdef bint usable[MAX_EQUATIONS]
+    cdef bint holding  # nothing can be compared now
+
+    cdef double complex* anchor  # (n_waves,) the waves when the baseline was taken; kept
+    cdef bint anchored
+    cdef bint unsure_of_breaker  # no status, current or tap says whether the bank is in
+
+    cdef Measurement _measurement
+    cdef int _n_waves
+    cdef int _n_equations
+    cdef Watch _watch[MAX_WAVES]
+    cdef int _drive  # the first of three waves that stand for the bus
+    cdef bint _drive_is_bus
+    cdef const double* _breaker
+    cdef double* _gross  # (n_equations, n_waves) how much of each wave an equation has to cancel
+    cdef uint32_t _needs[MAX_EQUATIONS]
+    cdef double _ticks_per_cycle
+    cdef double _usual_activity
+    cdef int _quiet_ticks
+    cdef int _same_ticks  # since `abnormal` last changed
+    cdef double _level  # of the bus against its anchor
+    cdef bint _presumed_off
+
+    cdef void use(self, double complex* anchor, const double* breaker) noexcept
+    cdef void tick(self) noexcept nogil
+    cdef void set_anchor(self, const double complex* wave) noexcept nogil
+    cdef double moved(self, int j) noexcept nogil
+    cdef double gross(self, int j) noexcept nogil
+    cdef double distortion(self) noexcept nogil
+    cdef bint maybe_switched(self) noexcept nogil
+    cdef double complex lone_bus_move(self, int phase) noexcept nogil
+    cdef void _measure(self) noexcept nogil
+    cdef uint32_t _find_abnormal(self) noexcept nogil

@@ -1,0 +1,188 @@
+"""Decides when a bank's residuals can be trusted: not in faults, switching, a lost VT or lost samples."""
+
+cimport cython
+from libc.math cimport fabs
+
+from caprelay.core.numbers cimport conjugate, magnitude, rectangular, scaled, squared
+
+cdef double LIVE_PU = 0.5
+cdef double HIGHEST_PU = 1.5
+# No failure moves the bus, so a small move means a fault or a VT. Currents and taps move with failures.
+cdef double BUS_MOVE_PU = 0.06
+cdef double BANK_MOVE_PU = 0.35
+cdef double NOISY_ACTIVITY = 30  # times the median, which noise alone does not reach
+cdef double MEDIAN_STEP = 1.01
+# With some equations lost, wait out a system fault before deciding on the rest.
+cdef double PARTIAL_CYCLES = 18
+
+
+cdef inline double median(double a, double b, double c) noexcept nogil:
+    return max(min(a, b), min(max(a, b), c))
+
+
+cdef inline double complex middle(const double complex* z) noexcept nogil:
+    return rectangular(median(z[0].real, z[1].real, z[2].real), median(z[0].imag, z[1].imag, z[2].imag))
+
+
+@cython.final
+cdef class Supervision(Owner):
+    def __init__(self, Measurement measurement, design):
+        cdef int c, j
+        self._measurement = measurement
+        self._n_equations, self._n_waves = design.equations.shape
+        for c in range(self._n_waves):
+            nominal = complex(design.nominal[c])
+            self._watch[c] = Watch(design.channels[c], design.is_current[c], 1 / design.bases[c],
+                                   1 / nominal if nominal else 0, 0, 1 / design.activity_limits_pu[c] ** 2)
+        self._drive, self._drive_is_bus = design.drive, design.drive_is_bus
+        self.unsure_of_breaker = design.unsure_of_breaker
+        self._gross = self.doubles(design.gross)
+        for j in range(self._n_equations):
+            self._needs[j] = sum([1 << c for c in range(self._n_waves) if design.gross[j, c]])
+        self._ticks_per_cycle = 1 / (measurement.nominal_hz * measurement.tick_s)
+        self._usual_activity = 1 / NOISY_ACTIVITY
+        self.reference = 1
+        self.holding = True
+
+    cdef void use(self, double complex* anchor, const double* breaker) noexcept:
+        """Take the signals to work on; `breaker` is NULL when it is not wired."""
+        self.anchor, self._breaker = anchor, breaker
+
+    cdef void set_anchor(self, const double complex* wave) noexcept nogil:
+        cdef int c
+        for c in range(self._n_waves):
+            self.anchor[c] = wave[c]
+            self._watch[c].inverse_anchor = scaled(conjugate(wave[c]), 1 / max(squared(wave[c]), 1e-30))
+        self.anchored = True
+
+    cdef void _measure(self) noexcept nogil:
+        cdef const Watch* watch
+        cdef double complex total = 0, phasor
+        cdef double size, change, worst = 0.0
+        cdef double slow = self._measurement.nominal_hz / self._measurement.frequency_hz
+        cdef int c
+        self.activity = 0.0
+        for c in range(self._n_waves):
+            watch = &self._watch[c]
+            phasor = scaled(self._measurement.phasor[watch.channel], watch.per_unit)
+            self.wave[c] = rectangular(phasor.imag * slow, -phasor.real * slow) if watch.is_current else phasor
+            total += self.wave[c] * watch.inverse_nominal
+            # A full-cycle phasor moves by the difference between this cycle and the last.
+            change = (squared(phasor - scaled(self._measurement.previous_phasor[watch.channel], watch.per_unit))
+                      * squared(watch.inverse_nominal) * self._ticks_per_cycle * self._ticks_per_cycle)
+            worst = max(worst, change * watch.per_activity)
+            if self._drive <= c < self._drive + 3:
+                self.activity = max(self.activity, change)
+        size = magnitude(total)
+        if size > LIVE_PU:
+            self.reference = scaled(total, 1 / size)
+        for c in range(self._n_waves):
+            self.wave[c] = self.wave[c] * conjugate(self.reference)
+        self._quiet_ticks = 0 if worst > NOISY_ACTIVITY * self._usual_activity else min(self._quiet_ticks + 1, 1000)
+        self._usual_activity = max(1 / NOISY_ACTIVITY, self._usual_activity * (
+            MEDIAN_STEP if worst > self._usual_activity else 1 / MEDIAN_STEP))
+        self.settled = 2 * self._quiet_ticks >= self._ticks_per_cycle
+
+    cdef uint32_t _find_abnormal(self) noexcept nogil:
+        cdef uint32_t abnormal = 0
+        cdef double complex against_anchor[3]
+        cdef double complex against_nominal[3]
+        cdef double complex common, balanced
+        cdef const Watch* watch
+        cdef double limit
+        cdef bint drives, senses_nothing = True, carries_nothing = True, has_currents = False
+        cdef int c
+        for c in range(3):
+            against_anchor[c] = self.wave[self._drive + c] * self._watch[self._drive + c].inverse_anchor
+            against_nominal[c] = self.wave[self._drive + c] * self._watch[self._drive + c].inverse_nominal
+        common, balanced = middle(against_anchor), middle(against_nominal)
+        self._level = magnitude(common)
+        for c in range(self._n_waves):
+            watch = &self._watch[c]
+            if self._measurement.unusable_samples[watch.channel] or self._measurement.clipped_samples[watch.channel]:
+                abnormal |= 1u << c
+            if watch.inverse_nominal == 0:
+                senses_nothing &= squared(self.wave[c] * watch.inverse_anchor) < 0.04
+                continue
+            drives = self._drive_is_bus and self._drive <= c < self._drive + 3
+            if not drives:
+                has_currents = True
+                carries_nothing &= squared(self.wave[c] * watch.inverse_nominal) < 0.01
+            limit = BUS_MOVE_PU if drives else BANK_MOVE_PU
+            if (self.anchored and squared(self.wave[c] * watch.inverse_anchor - common) > limit * limit
+                    and squared(self.wave[c] * watch.inverse_nominal - balanced) > limit * limit):
+                abnormal |= 1u << c
+        if self.anchored and not LIVE_PU * LIVE_PU < squared(balanced) < HIGHEST_PU * HIGHEST_PU:
+            abnormal |= 7u << self._drive
+        # A neutral that falls silent as the bus dips is a bank switched out, not a bank in perfect balance.
+        self._presumed_off = (self.unsure_of_breaker and self.anchored and senses_nothing
+                              and (self._presumed_off or self._level < 0.999))
+        if self._breaker != NULL:
+            self.energised = self._breaker[0] != 0
+        else:
+            self.energised = not (self._presumed_off or (has_currents and carries_nothing))
+        return abnormal
+
+    cdef void tick(self) noexcept nogil:
+        cdef uint32_t abnormal
+        cdef bint any_usable = False
+        cdef int j
+        self._measure()
+        abnormal = self._find_abnormal()
+        self._same_ticks = min(self._same_ticks + 1, 1000) if abnormal == self.abnormal else 0
+        self.abnormal = abnormal
+        if not self.energised:
+            self._quiet_ticks, self.settled = 0, False
+        for j in range(self._n_equations):
+            self.usable[j] = not abnormal & self._needs[j]
+            any_usable |= self.usable[j]
+        self.holding = not (self.settled and any_usable and self._same_ticks > (
+            PARTIAL_CYCLES * self._ticks_per_cycle if abnormal else 0.5 * self._ticks_per_cycle))
+
+    cdef double moved(self, int j) noexcept nogil:
+        """The squared step in residual `j` that errors of 100 % would make of the bus's move from its anchor.
+
+        Waves that all grow or turn together do not count, because the baseline scales with them.
+        """
+        cdef double complex cross = 0
+        cdef double weight, before = 1e-30, after = 0.0
+        cdef int c
+        for c in range(self._n_waves):
+            weight = self._gross[j * self._n_waves + c] ** 2
+            cross += scaled(self.wave[c] * conjugate(self.anchor[c]), weight)
+            before += weight * squared(self.anchor[c])
+            after += weight * squared(self.wave[c])
+        return max(0.0, after - squared(cross) / before)
+
+    cdef double gross(self, int j) noexcept nogil:
+        """The squared size of all that residual `j` cancels."""
+        cdef double total = 1e-30
+        cdef int c
+        for c in range(self._n_waves):
+            total += self._gross[j * self._n_waves + c] ** 2 * squared(self.anchor[c])
+        return total
+
+    cdef double distortion(self) noexcept nogil:
+        """The squared harmonic content of the driving waves, per unit."""
+        cdef double worst = 0.0
+        cdef int c, channel
+        for c in range(self._drive, self._drive + 3):
+            channel = self._watch[c].channel
+            worst = max(worst, self._measurement.rms[channel] ** 2
+                        / max(squared(self._measurement.phasor[channel]), 1e-30) - 1)
+        # Integration divides a current's harmonics by their order, which is about five.
+        return min(worst / 25 if self._watch[self._drive].is_current else worst, 1.0)
+
+    cdef bint maybe_switched(self) noexcept nogil:
+        return self.unsure_of_breaker and fabs(self._level - 1) > 0.005
+
+    cdef double complex lone_bus_move(self, int phase) noexcept nogil:
+        """How far one bus voltage, wave number `phase`, has moved against the other two."""
+        cdef double complex common = 0
+        cdef int c
+        if not self._drive_is_bus:
+            return 0
+        for c in range(3):
+            if c != phase:
+                common += scaled(self.wave[c] * self._watch[c].inverse_anchor, 0.5)
+        return self.wave[phase] - common * self.anchor[phase]

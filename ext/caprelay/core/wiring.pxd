@@ -1,0 +1,36 @@
+cimport cython
+
+from caprelay.core.measurement cimport Measurement
+from caprelay.core.memory cimport Owner
+from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
+
+cdef enum Verdict:
+    TOO_EARLY
+    PLAUSIBLE
+    IMPLAUSIBLE
+
+
+@cython.final
+cdef class Wiring(Owner):
+    # (n_waves,) after a verdict: each wave over what the bank should give it. For a wave that reads
+    # nothing on a healthy bank this is judged on the third harmonic, and is 1 where there is too little.
+    cdef double complex ratio[MAX_WAVES]
+    cdef double complex mean[MAX_WAVES]  # the waves themselves
+
+    cdef Measurement _measurement
+    cdef int _n_waves
+    cdef int _n_equations
+    cdef int _drive
+    cdef int* _channels
+    cdef double complex* _nominal
+    cdef double complex* _third_gain  # from a channel's third harmonic to its wave's
+    cdef double* _third_equations  # (n_equations, n_waves) at three times the frequency
+    cdef double _tolerance_pu
+    cdef int _n_cycles
+    cdef double complex _third[MAX_WAVES]
+    cdef double _third_energy[MAX_WAVES]
+    cdef double complex _total[MAX_WAVES]
+
+    cdef void restart(self) noexcept nogil
+    cdef Verdict add_cycle(self, const double complex* wave, double complex reference) noexcept nogil
+    cdef double complex _third_ratio(self, int c) noexcept nogil

@@ -1,0 +1,78 @@
+"""Checks that the inputs can belong to this bank, before a baseline is learned from them."""
+
+cimport cython
+from libc.math cimport fabs
+
+from caprelay.core.numbers cimport conjugate, magnitude, scaled, squared
+
+cdef enum:
+    CYCLES = 6
+
+cdef double LOWEST_PU = 0.6
+cdef double HIGHEST_PU = 1.4
+# CVTs are far from exact at the third harmonic, so only a gross error counts there.
+cdef double THIRD_RANGE = 4
+
+
+@cython.final
+cdef class Wiring(Owner):
+    def __init__(self, Measurement measurement, design):
+        self._measurement = measurement
+        self._n_equations, self._n_waves = design.equations.shape
+        self._drive, self._tolerance_pu = design.drive, design.wiring_tolerance_pu
+        self._channels, self._nominal = self.ints(design.channels), self.complexes(design.nominal)
+        self._third_gain = self.complexes([(1 / 3j if current else 1) / base
+                                           for current, base in zip(design.is_current, design.bases)])
+        self._third_equations = self.doubles(design.equations + (3**2 - 1) * design.curvature)
+
+    cdef void restart(self) noexcept nogil:
+        self._n_cycles = 0
+
+    cdef Verdict add_cycle(self, const double complex* wave, double complex reference) noexcept nogil:
+        cdef int c
+        cdef double complex third, common = 0, back = conjugate(reference * reference * reference)
+        cdef bint plausible
+        for c in range(self._n_waves):
+            if not self._n_cycles:
+                self._total[c] = self._third[c] = self._third_energy[c] = 0
+            third = self._measurement.harmonic(self._channels[c], 3) * self._third_gain[c] * back
+            self._total[c] += wave[c]
+            self._third[c] += scaled(third, 1.0 / CYCLES)
+            self._third_energy[c] += squared(third) / CYCLES
+        self._n_cycles += 1
+        if self._n_cycles < CYCLES:
+            return TOO_EARLY
+        self._n_cycles = 0
+        for c in range(self._n_waves):
+            self.mean[c] = scaled(self._total[c], 1.0 / CYCLES)
+            self.ratio[c] = self._third_ratio(c) if self._nominal[c] == 0 else self.mean[c] / self._nominal[c]
+        for c in range(self._drive, self._drive + 3):
+            common += scaled(self.ratio[c], 1.0 / 3)
+        plausible = LOWEST_PU < magnitude(common) < HIGHEST_PU
+        for c in range(self._n_waves):
+            if self._nominal[c] == 0:
+                plausible &= (magnitude(self.mean[c]) < self._tolerance_pu
+                              and self.ratio[c].real > -0.5 * magnitude(self.ratio[c])
+                              and 1 / THIRD_RANGE < magnitude(self.ratio[c]) < THIRD_RANGE)
+            else:
+                plausible &= magnitude(self.ratio[c] - common) < self._tolerance_pu * magnitude(common)
+        return PLAUSIBLE if plausible else IMPLAUSIBLE
+
+    cdef double complex _third_ratio(self, int c) noexcept nogil:
+        """A neutral carries the bus's third harmonic, which shows its polarity and ratio."""
+        cdef int j, other
+        cdef const double* weights
+        cdef double complex rest
+        cdef double gross, scatter
+        for j in range(self._n_equations):
+            weights = &self._third_equations[j * self._n_waves]
+            rest, gross, scatter = 0, 0.0, 0.0
+            for other in range(self._n_waves):
+                if other != c:
+                    rest -= scaled(self._third[other], weights[other])
+                    gross += fabs(weights[other]) * magnitude(self._third[other])
+                scatter += weights[other] ** 2 * (self._third_energy[other] - squared(self._third[other]))
+            if (weights[c] and magnitude(rest) > max(0.3 * gross, 1e-4 * fabs(weights[c]))
+                    and squared(rest) > 64 * scatter / (CYCLES - 1)):
+                return scaled(self._third[c], weights[c]) / rest
+        return 1

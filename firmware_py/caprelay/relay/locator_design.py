@@ -1,0 +1,120 @@
+"""Turns a bank's balance equations into the numbers that the compiled locator runs on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from caprelay.bank import roles
+from caprelay.bank.branch import Branch, Damage
+from caprelay.bank.resolution import lookalike_groups
+from caprelay.core.failures import MOST_TABLE_ELEMENTS
+from caprelay.relay.bank_zone import BankZone
+from caprelay.samples import Complexes, Floats
+
+CHUNKS_PER_CYCLE = 24
+CORNER_PU = 1 / 3  # of the wave filter, against the system frequency: its tail decays in half a cycle
+GUARD_S = 1e-3  # a failure's impulse, and the input filter's ringing after it
+GUARD_SAMPLES = 4
+FLOOR = 0.06  # no step is claimed to be known better than this part of the smallest failure
+WIRING_TOLERANCE_PU = 0.25
+LONGEST_WAIT_S = 20.0
+# Sun on one phase can move its capacitance 1.5 % in an hour, which is taken as three sigmas.
+DRIFT_PER_S = 0.015 / 3 / 3600
+DRIFT_ENDS_S = 2 * 3600.0
+_MOST_TABLE_FUSES = 16
+
+
+@cache
+def _tables(branch: Branch, per_element: bool) -> tuple[Floats, Floats]:
+    """The change of capacitance, and the stress for each volt, by blown fuses and failed elements."""
+    fuses = min(branch.most_units(), _MOST_TABLE_FUSES) if branch.fusing == "external" else 0
+    elements = min(branch.most_elements(), MOST_TABLE_ELEMENTS)
+    damage = [[Damage(n, m) for n in range(elements + 1)] for m in range(fuses + 1)]
+    stress = branch.element_stress_per_v if per_element else branch.unit_stress_per_v
+    change = np.array([[branch.farads(d) for d in row] for row in damage]) / branch.farads() - 1
+    return change, np.array([[stress(d) for d in row] for row in damage])
+
+
+def _fold(gross: Floats, nominal: Complexes) -> Complexes:
+    """The likeliest gain and delay errors, as gain + j delay, that make a residual read 1 and read j."""
+    spread = np.concatenate([gross, 0.3 * gross])
+    effect = np.concatenate([nominal, 1j * nominal]) * spread
+    errors = spread[:, None] * np.linalg.pinv(np.array([effect.real, effect.imag]))
+    gains, delays = np.split(errors.T, 2, axis=1)
+    return np.asarray(gains + 1j * delays, complex)
+
+
+class LocatorDesign:
+    """Each attribute is read by the part of the core that the comment above it names."""
+
+    def __init__(self, zone: BankZone, channels: Sequence[int], rate_hz: float) -> None:
+        balance, circuit = zone.balance, zone.circuit
+        self.channels = list(channels)
+        self.equations, self.curvature = balance.equations, balance.curvature
+        self.is_current = [roles.is_current(role) for role in balance.roles]
+        self.bases = [circuit.base(role) for role in balance.roles]
+        self.nominal = np.where(np.abs(balance.nominal) > 1e-9, balance.nominal, 0)
+        self._design_filters(rate_hz, zone.bank.frequency_hz)
+        self._tabulate(zone)
+
+        # Supervision and Wiring
+        through_branches = np.abs(balance.influence) @ np.abs(balance.branch_waves) / 2
+        self.gross = np.hypot(self.equations, through_branches)
+        self.gross[self.gross < 1e-6] = 0.0
+        drive = next(members for members in roles.THREE_PHASE_SETS if members[0] in balance.roles
+                     and self.nominal[balance.roles.index(members[0])])
+        self.drive, self.drive_is_bus = balance.roles.index(drive[0]), drive == roles.BUS_VOLTAGES
+        self.unsure_of_breaker = (zone.channels.breaker is None and self.drive_is_bus
+                                  and np.count_nonzero(self.nominal) == 3)
+        self.wiring_tolerance_pu = WIRING_TOLERANCE_PU
+        sizes = np.linalg.norm(balance.signatures, axis=0)
+        smallest = min(1.0, float(sizes[sizes > 0].min()))
+        # A disturbance is a change that transformer errors of 0.7 % would turn into a seventh of an element.
+        harmless_pu = smallest / 7 / 0.007 / float(np.abs(self.gross * self.nominal).max())
+        self.activity_limits_pu = [min(max(harmless_pu, 0.015), 0.15) if role in drive else 0.25
+                                   for role in balance.roles]
+
+        # Residuals, Baseline and Investigation
+        self.fold = np.stack([_fold(row, self.nominal) for row in self.gross], axis=1)
+        self.floor = FLOOR * smallest
+        branch_pu = np.abs(balance.branch_waves @ balance.nominal)
+        self.drift_per_s = DRIFT_PER_S * np.abs(balance.influence * branch_pu).max(axis=1)
+        self.drift_ends_s, self.longest_wait_s = DRIFT_ENDS_S, LONGEST_WAIT_S
+
+    def _design_filters(self, rate_hz: float, frequency_hz: float) -> None:
+        """For Residuals and Windows."""
+        turn_rad = 2 * math.pi * frequency_hz / rate_hz
+        self.chunk_samples = max(1, round(rate_hz / frequency_hz / CHUNKS_PER_CYCLE))
+        self.chunk_s = self.chunk_samples / rate_hz
+        self.cycle_chunks = round(1 / (frequency_hz * self.chunk_s))
+        self.shortest_chunks = max(5, round(self.cycle_chunks / 4))
+        self.guard_chunks = math.ceil(max(GUARD_S, GUARD_SAMPLES / rate_hz) / self.chunk_s)
+        self.pole = math.exp(-CORNER_PU * turn_rad)
+        self.slope_scale = 1 / (2 * math.sin(turn_rad) * self.chunk_samples)
+        self.curve_scale = 1 / (4 * math.sin(turn_rad / 2) ** 2 * self.chunk_samples)
+        # The trapezoid rule reads low by (w T)^2 / 12. A three-tap filter makes up for that.
+        integrator = np.convolve([1, 1], [-1 / 12, 14 / 12, -1 / 12])
+        integrator *= math.tan(turn_rad / 2) / (1 + math.sin(turn_rad / 2) ** 2 / 3)
+        self.taps = [((integrator if current else np.array([0.0, 1.0, -1.0, 0.0])) / base).tolist()
+                     for current, base in zip(self.is_current, self.bases, strict=True)]
+
+    def _tabulate(self, zone: BankZone) -> None:
+        """For Failures. Of locations that the wiring cannot tell apart, the first stands for all."""
+        balance, branches = zone.balance, list(zone.circuit.branches.values())
+        self.groups = lookalike_groups(balance)
+        self.influence = balance.influence * [group[0] == k for k, group in enumerate(self.groups)]
+        self.branch_waves, self.coupling = balance.branch_waves, balance.coupling
+        tables = [_tables(branch, zone.stress.basis == "element") for branch in branches]
+        shape = np.max([change.shape for change, _ in tables], axis=0)
+        self.change, self.stress_pu = np.zeros((2, len(branches), *shape))
+        self.most = []
+        for k, (branch, (change, stress_per_v)) in enumerate(zip(branches, tables, strict=True)):
+            n_fuses, n_elements = change.shape
+            self.change[k, :n_fuses, :n_elements] = change
+            self.stress_pu[k, :n_fuses, :n_elements] = stress_per_v * zone.circuit.base_v
+            apart = branch.fusing != "fuseless" or branch.strings * branch.parallel_units > 1
+            self.most.append((n_fuses - 1, n_elements - 1, int(apart)))

@@ -1,0 +1,124 @@
+"""The locator's part of the relay's status, with its assessment of itself."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from caprelay.bank.resolution import lookalike_groups
+from caprelay.core.failures import TALLY_SIGNALS
+from caprelay.core.locator import STATES
+from caprelay.relay.bank_zone import BankZone
+from caprelay.relay.locator_design import LocatorDesign
+from caprelay.samples import Floats
+
+# The chi-square by which one element must stand out, and the part of it that the error floor leaves.
+_DECISION_CHI2 = 58 / 0.78
+_LONGEST_WINDOW_CHUNKS = 16384
+
+
+@dataclass(frozen=True)
+class LocatorSlots:
+    """Where the locator's signals are."""
+
+    breaker: int | None
+    tallies: int
+    has_baseline: int
+    baseline: int
+    baseline_variance: int
+    baseline_age_s: int
+    first_baseline: int
+    anchor: int
+    away_s: int
+    state: int
+    armed: int
+    shown: int
+    stress_pu: int
+    holding: int
+    blind: int
+    miswired: int
+    unexplained: int
+
+
+def _pair(value: complex) -> list[float]:
+    return [round(float(value.real), 4), round(float(value.imag), 4)]
+
+
+def assess(zone: BankZone, design: LocatorDesign, chunk_variance: Floats) -> list[dict[str, float | None]]:
+    """For each location, one element against the noise of one cycle, and the delay to expect."""
+    rates = (np.abs(zone.balance.signatures) ** 2 / chunk_variance[:, None]).sum(axis=0)
+    results: list[dict[str, float | None]] = []
+    for chi2_per_chunk in rates.tolist():
+        delay_s = None
+        if chi2_per_chunk * _LONGEST_WINDOW_CHUNKS > _DECISION_CHI2:
+            chunks = _DECISION_CHI2 / chi2_per_chunk
+            # Under a cycle, the fit's third term costs more and more of the signal.
+            chunks = max(chunks, min(design.cycle_chunks, (chunks * (design.cycle_chunks / 1.6) ** 4) ** 0.2))
+            delay_s = round((design.guard_chunks + 1 + max(chunks, design.shortest_chunks)) * design.chunk_s, 4)
+        results.append({"signal_to_noise": round((chi2_per_chunk * design.cycle_chunks) ** 0.5, 2),
+                        "expected_delay_s": delay_s})
+    return results
+
+
+def _locations(zone: BankZone) -> list[dict[str, Any]]:
+    places, balance = zone.circuit.locations, zone.balance
+    return [
+        {"label": place.label, **place._asdict(), "total": 0, "fuses_blown": 0, "suspected": 0, "stress_pu": None,
+         "visible": visible, "looks_like": [places[other].label for other in group if other != k],
+         "signal_to_noise": None, "expected_delay_s": None,
+         "signature": [_pair(value) for value in balance.signatures[:, k]]}
+        for k, (place, visible, group) in enumerate(zip(places, balance.visible(), lookalike_groups(balance),
+                                                        strict=True))
+    ]
+
+
+def blind_view(zone: BankZone) -> dict[str, Any]:
+    """For a wiring that has no balance equation."""
+    return {"state": "blind", "armed": False, "locations": _locations(zone), "equations": [], "trip_pu": zone.stress.trip_pu}
+
+
+class LocatorView:
+    def __init__(self, zone: BankZone, design: LocatorDesign, slots: LocatorSlots) -> None:
+        self.zone, self.design, self.slots = zone, design, slots
+        self.locations = _locations(zone)
+        self.names = [zone.balance.name(j) for j in range(len(design.equations))]
+
+    def __call__(self, signals: Floats) -> dict[str, Any]:
+        slots, design, n_equations = self.slots, self.design, len(self.names)
+        tallies = signals[slots.tallies :][: TALLY_SIGNALS * len(self.locations)].reshape(-1, TALLY_SIGNALS)
+        shown = signals[slots.shown :][: 4 * n_equations].reshape(-1, 4)
+        baseline, first = (signals[slot:][: 2 * n_equations].view(complex)
+                           for slot in (slots.baseline, slots.first_baseline))
+        measured = bool(shown[:, 2].all())
+        assessments = assess(self.zone, design, shown[:, 2]) if measured else [{}] * len(self.locations)
+        locations = []
+        for k, (location, group) in enumerate(zip(self.locations, design.groups, strict=True)):
+            elements, fuses = (int(count) for count in tallies[group[0], :2])
+            counts = {"total": elements, "fuses_blown": fuses} if len(group) == 1 else {"suspected": elements + fuses}
+            stress_pu = round(float(signals[slots.stress_pu + group[0]]), 4) or None
+            locations.append({**location, **counts, "stress_pu": stress_pu, **assessments[k]})
+        point = self._known(tallies) + baseline - first + shown[:, 0] + 1j * shown[:, 1]
+        return {
+            "state": STATES[int(signals[slots.state])],
+            "armed": bool(signals[slots.armed]),
+            "locations": locations,
+            "equations": [
+                {"name": name, "usable": bool(shown[j, 3]), "point": _pair(point[j]),
+                 "drift": _pair(baseline[j] - first[j]),
+                 "noise": round(float(shown[j, 2] / design.cycle_chunks) ** 0.5, 5)}
+                for j, name in enumerate(self.names)
+            ],
+            "trip_pu": self.zone.stress.trip_pu,
+        }
+
+    def _known(self, tallies: Floats) -> Any:
+        """What the located failures add to each residual, near enough to draw."""
+        sizes = []
+        for change, (fuses, elements, _), (_, blown, worst, *lesser) in zip(
+                self.design.change, self.design.most, tallies.astype(int).tolist(), strict=True):
+            total = change[min(blown, fuses), min(worst, elements)]
+            total += sum(n * change[0, min(size, elements)] for size, n in enumerate(lesser))
+            sizes.append(total / change[0, 1] if elements else 0.0)
+        return self.zone.balance.signatures @ np.array(sizes)

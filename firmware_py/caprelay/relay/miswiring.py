@@ -1,0 +1,101 @@
+"""Says in words why the inputs cannot belong to a bank."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from itertools import combinations
+
+import numpy as np
+
+from caprelay.bank import roles
+from caprelay.relay.bank_zone import BankZone
+from caprelay.relay.locator_design import WIRING_TOLERANCE_PU
+
+_NEAR = 0.35
+
+
+class _Inputs:
+    """The waves of the wiring check, and each against what the bank should give."""
+
+    def __init__(self, zone: BankZone, values: list[float]) -> None:
+        self.zone, names = zone, zone.balance.roles
+        table = np.array(values[: 4 * len(names)]).view(complex).reshape(-1, 2)
+        self.wave = dict(zip(names, table[:, 0].tolist(), strict=True))
+        self.ratio = dict(zip(names, table[:, 1].tolist(), strict=True))
+        self.nominal = {role: complex(wave) for role, wave in zip(names, zone.balance.nominal, strict=True)
+                        if abs(wave) > 1e-9}
+        self.sets = [members for members in roles.THREE_PHASE_SETS if members[0] in self.nominal]
+
+    def name(self, role: str) -> str:
+        return f"{role} ({self.zone.channels.analog[role].id})"
+
+    def reading(self, role: str, per_unit: float) -> str:
+        return f"{per_unit * self.zone.circuit.base(role):.4g} {'A' if roles.is_current(role) else 'V'}"
+
+    def wrong_level(self, role: str, expected_pu: float) -> str:
+        return (f"{self.name(role)} reads {self.reading(role, abs(self.wave[role]))} where this bank gives about "
+                f"{self.reading(role, expected_pu)}. Check the nameplate, the channel, and its ratio, as in "
+                f'{role} = {{ id = "...", ratio = {expected_pu / max(abs(self.wave[role]), 1e-12):.4g} }}.')
+
+    def reversed(self, wrong: tuple[str, ...]) -> str:
+        many = len(wrong) > 1
+        return (f"{', '.join(map(self.name, wrong))} {'have' if many else 'has'} the wrong polarity. Reverse the "
+                f'leads, or set or clear invert, as in {wrong[0]} = {{ id = "...", invert = true }}.')
+
+
+def _agree(ratios: list[complex]) -> bool:
+    return all(abs(a - b) < _NEAR * max(abs(a), abs(b)) for a, b in combinations(ratios, 2))
+
+
+def _within_set(inputs: _Inputs, members: tuple[str, ...]) -> str | None:
+    for role in members:
+        if not 0.6 < abs(inputs.ratio[role]) < 1.4:
+            return inputs.wrong_level(role, abs(inputs.nominal[role]))
+    ratios = [inputs.ratio[role] for role in members]
+    if _agree(ratios):
+        return None
+    for k, role in enumerate(members):
+        if _agree([-ratio if other == k else ratio for other, ratio in enumerate(ratios)]):
+            return inputs.reversed((role,))
+    names = ", ".join(map(inputs.name, members))
+    a, b, c = members
+    if _agree([inputs.wave[x] / inputs.nominal[y] for x, y in ((a, a), (b, c), (c, b))]):
+        return f"{names} turn in the order A, C, B. Two phases are swapped: exchange their channels."
+    return f"{names} are not three phases 120 degrees apart. Check which channel each one names."
+
+
+def _between_sets(inputs: _Inputs, members: tuple[str, ...], lead: complex) -> str | None:
+    shift = sum(inputs.ratio[role] for role in members) / 3 / lead
+    degrees = math.degrees(cmath.phase(shift))
+    if abs(degrees) > 150:
+        return inputs.reversed(members)
+    if abs(degrees) > 12:
+        return (f"{', '.join(map(inputs.name, members))} lie {degrees:.0f} degrees from where "
+                f"{', '.join(inputs.sets[0])} put them. Check that both sets name the same phases, to ground.")
+    worst = max(members, key=lambda role: abs(inputs.ratio[role] / lead - 1))
+    if abs(inputs.ratio[worst] / lead - 1) > WIRING_TOLERANCE_PU:
+        return inputs.wrong_level(worst, abs(inputs.nominal[worst] * lead))
+    return None
+
+
+def _unbalance_input(inputs: _Inputs, role: str) -> str | None:
+    ratio = inputs.ratio[role]
+    if abs(inputs.wave[role]) >= WIRING_TOLERANCE_PU:
+        return (f"{inputs.name(role)} reads {inputs.reading(role, abs(inputs.wave[role]))} where a healthy bank "
+                "gives almost nothing. Check the channel and its ratio.")
+    if not 0.25 < abs(ratio) < 4:
+        return (f"{inputs.name(role)} carries {abs(ratio):.3g} times the third harmonic that the other inputs "
+                "call for. Check the channel and its ratio, and that the bank is switched in.")
+    return inputs.reversed((role,)) if ratio.real <= -0.5 * abs(ratio) else None
+
+
+def explain_miswiring(zone: BankZone, values: list[float]) -> str:
+    inputs = _Inputs(zone, values)
+    lead = sum(inputs.ratio[role] for role in inputs.sets[0]) / 3
+    for members in inputs.sets:
+        if message := _within_set(inputs, members):
+            return message
+    findings = [_between_sets(inputs, members, lead) for members in inputs.sets]
+    findings += [_unbalance_input(inputs, role) for role in inputs.wave if role not in inputs.nominal]
+    return next(filter(None, findings), "the inputs do not match the nameplate. Check every channel and ratio.")

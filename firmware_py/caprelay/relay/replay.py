@@ -1,0 +1,49 @@
+"""Runs a relay over a whole source, as fast as it can."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+
+from caprelay.errors import InputError
+from caprelay.relay.events import Event
+from caprelay.relay.relay import Relay
+from caprelay.samples import Source
+
+_log = logging.getLogger(__name__)
+
+
+def _is_wiring(event: Event) -> bool:
+    return event.details.get("element") == "wiring"
+
+
+def play(relay: Relay, source: Source) -> Iterator[Event]:
+    """The events, in order. Raises InputError when the inputs never come to fit a bank.
+
+    While a bank's wiring is in doubt the events are held back, since wrong wiring would make them wrong.
+    A record that only starts inside a disturbance gives them all in the end.
+    """
+    doubts: dict[str, str] = {}
+    held: list[Event] = []
+    for block in source.blocks():
+        for event in relay.process(block):
+            if not _is_wiring(event):
+                held.append(event)
+            elif event.type == "alarm":
+                doubts[event.bank] = event.details["message"]
+            else:
+                doubts.pop(event.bank, None)
+        if not doubts:
+            yield from held
+            held.clear()
+    for bank, message in doubts.items():
+        raise InputError(f"{source.layout.name}: does not fit bank {bank!r} of {relay.settings.origin}: {message}")
+    for name, zone in relay.status()["zones"].items():
+        locator = zone.get("locator", {})
+        if locator.get("state") == "blind":
+            _log.warning("%s: the wired channels cannot locate failures; `caprelay check` says why", name)
+        elif locator and not locator["armed"]:
+            _log.warning("%s: the record has no 0.3 s of steady, energised bank to learn from, so nothing could "
+                         "be located", name)
+        elif locator.get("state") == "investigating":
+            _log.warning("%s: the record ends while a possible step is still being weighed", name)
