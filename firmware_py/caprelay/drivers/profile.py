@@ -57,7 +57,7 @@ def _fold(name: str) -> str:
 class Profile(Table):
     format: Literal[1] = Field(1, description="A later format needs a later caprelay.")
     title: str
-    models: list[str] = []
+    models: tuple[str, ...] = ()
     cpu: int | None = Field(None, ge=0, le=1023)
     rate_hz: float = Field(4000, ge=250, le=32000)
     chips: dict[str, Chip]
@@ -108,7 +108,7 @@ def load_profile(name: str | Path | None = None, folder: Path | None = None) -> 
     if name is None:
         model = read_system_file("/proc/device-tree/model")
         for profile in map(_read, shipped.values()):
-            if model.startswith(tuple(profile.models)):
+            if model.startswith(profile.models):
                 return profile
         raise InputError(f"this machine{f' ({model})' if model else ''} is not a board that caprelay knows. {choices}")
     if Path(name).suffix.casefold() == ".toml":
