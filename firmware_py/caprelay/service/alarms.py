@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +13,12 @@ def name_alarms(texts: Iterable[str]) -> dict[str, str]:
     """From a health report's "element: message" lines."""
     parts = (text.partition(":") for text in texts)
     return {element.strip(): message.strip() for element, _, message in parts}
+
+
+def port_trouble(error: Exception) -> str:
+    """Why a port cannot be opened, without the libraries' repetitions."""
+    number = error.args[0] if error.args else None
+    return os.strerror(number) if isinstance(number, int) and number > 0 else str(error)
 
 
 class StandingAlarms:

@@ -30,6 +30,7 @@ class CoreRun:
         self.state: dict[str, Any] = {}
         self.bookmark: Bookmark | None = None
         self._n_reports = 0
+        self._dormant: dict[str, Any] = {}  # the stored zones that these settings do not name
 
     def carry_on(self, saved: dict[str, Any], away_s: float, same_settings: bool) -> None:
         """Take up the journal's last checkpoint, and the record that it was made from."""
@@ -69,7 +70,8 @@ class CoreRun:
                 log.warning("%s has another nameplate or wiring now. Its counts stay, and its baseline is "
                             "learned again.", zone)
             else:
-                log.warning("the journal has counts for %s, which these settings do not name.", zone)
+                log.warning("the journal has counts for %s, which these settings do not name. They are kept.", zone)
+                self._dormant[zone] = state["zones"][zone] if state else {}
         self.offset, self._n_reports = self.history.end, 0
         self._checkpoint()
 
@@ -86,7 +88,7 @@ class CoreRun:
 
     def _checkpoint(self) -> list[Event]:
         events, self.state = self.relay.checkpoint()
-        self.position = self.offset + int(self.state.get("n_samples") or self.relay.engine.snapshot()[0][0])
+        self.position = self.offset + self.state["n_samples"]
         self.history.mark(self.position, self.state)
         return events
 
@@ -106,4 +108,4 @@ class CoreRun:
 
     def as_saved(self) -> dict[str, Any]:
         bookmark = self.bookmark and self.bookmark.as_saved(self.position, self._loop.layout.rate_hz)
-        return {"relay": self.state, "bookmark": bookmark}
+        return {"relay": self.state | {"zones": self._dormant | self.state["zones"]}, "bookmark": bookmark}

@@ -30,7 +30,7 @@ class History:
     def add(self, block: Block) -> None:
         # Single precision holds all of a 24-bit converter's result, in half the memory.
         with np.errstate(over="ignore"):
-            small = Block(block.analog.astype(np.float32), block.status.copy())  # type: ignore[arg-type]
+            small = Block(block.analog.astype(np.float32), block.status.copy())
         with self._lock:
             self._blocks.append(small)
             self.end += len(block)

@@ -7,6 +7,9 @@ from typing import Any
 
 EventDict = dict[str, Any]
 
+EVENT_TYPES = ("element_failure", "fuse_blown", "unexplained_step", "alarm", "trip", "cleared", "restarted",
+               "clock_set", "reset", "repaired", "null_unbalance", "settings_changed", "settings_refused")
+
 
 @dataclass(frozen=True)
 class Query:

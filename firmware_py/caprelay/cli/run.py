@@ -1,0 +1,102 @@
+"""`caprelay run`: the relay in service."""
+
+from __future__ import annotations
+
+import json
+import logging
+import queue
+import signal
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import click
+
+from caprelay.cli._links import broker_for, start_links
+from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option
+from caprelay.cli._output import unblocked_output
+from caprelay.cli._sources import open_any
+from caprelay.errors import InputError
+from caprelay.relay.settings import Settings, load_settings
+from caprelay.samples import Loop
+from caprelay.service.overview import event_line
+from caprelay.service.paced import PacedLoop
+from caprelay.service.query import EventDict
+from caprelay.service.service import Service
+from caprelay.service.systemd import Watchdog, notify
+
+log = logging.getLogger(__name__)
+
+
+def _live_loop(settings: Settings) -> Loop:
+    raise InputError("give --source RECORD.")
+
+
+def _contact_display(names: Callable[[], tuple[str, ...]]) -> Callable[[float, int], None]:
+    def show(time_s: float, bits: int) -> None:
+        operated = [name for bit, name in enumerate(names()) if bits >> bit & 1]
+        log.info("contacts at %.4f s: %s", time_s, ", ".join(operated) or "all released")
+
+    return show
+
+
+def _catch_signals() -> queue.SimpleQueue[int]:
+    caught: queue.SimpleQueue[int] = queue.SimpleQueue()  # the one queue that a signal handler may use
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: caught.put(number))
+    return caught
+
+
+def _serve(service: Service, signals: queue.SimpleQueue[int]) -> None:
+    watchdog = Watchdog(service)
+    notify("READY=1")
+    while True:
+        watchdog.tend()
+        with suppress(queue.Empty):
+            if signals.get(timeout=watchdog.every_s) != signal.SIGHUP:
+                break
+            try:
+                service.reload(by="SIGHUP")
+            except InputError as error:
+                log.error("%s", error)
+    notify("STOPPING=1")
+
+
+@click.command("run")
+@bank_argument
+@click.option("--source", type=PATH, metavar="RECORD", help="Play a record, instead of reading the live inputs.")
+@click.option("--state", type=PATH, metavar="DIR", envvar="CAPRELAY_STATE", required=True,
+              help="The folder for the journal and oscillography. It is made if need be.")
+@click.option("--mqtt", metavar="URL", help="Publish to mqtt://[USER@]HOST[:PORT], or mqtts://... for TLS.")
+@click.option("--http", metavar="HOST:PORT", help="Serve the web panel, such as at 127.0.0.1:8080.")
+@click.option("--speed", type=float, default=1.0, metavar="FACTOR", help="Play the record this many times faster.")
+@encoding_option
+@json_option
+def command(bank: Path, source: Path | None, state: Path, mqtt: str | None, http: str | None, speed: float,
+            encoding: str | None, as_json: bool) -> None:
+    """Run the relay until it is stopped, and print its events.
+
+    BANK is the settings file. Every event is stored in the state folder first, and a restart carries on
+    from there.
+    """
+    if not 0.001 <= speed <= 1e6 or (speed != 1 and not source):
+        raise InputError(f"--speed {speed:g} is not possible. It goes with --source, and is from 0.001 to 1000000.")
+    settings = load_settings(bank)
+    broker = broker_for(settings, mqtt)
+    with ExitStack() as stack:
+        out = stack.enter_context(unblocked_output())
+
+        def show(event: EventDict) -> None:
+            out.write((json.dumps(event) if as_json else event_line(event)) + "\n")
+
+        if source:
+            record = open_any(source, line_hz=settings.frequency_hz, encoding=encoding, ids=settings.channel_ids())
+            loop: Loop = PacedLoop(record, speed, _contact_display(lambda: service.relay.contact_names))
+        else:
+            loop = _live_loop(settings)
+        service = Service(settings, loop, state, on_event=show)
+        signals = _catch_signals()
+        start_links(stack, service, broker, http)
+        log.info("%s is running on %s, with its journal in %s. Ctrl-C stops it.", settings.name, loop.layout.name,
+                 state)
+        _serve(service, signals)

@@ -1,0 +1,1 @@
+"""Private: the relay on an MQTT broker."""
