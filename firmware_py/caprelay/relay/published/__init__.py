@@ -1,0 +1,1 @@
+"""The published ways to locate failed elements, for comparison and teaching."""
