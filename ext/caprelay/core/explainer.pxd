@@ -56,4 +56,5 @@ cdef class Explainer(Owner):
     cdef int count(self, const Hypothesis* hypothesis, int k) noexcept nogil
     cdef void _descend(self, int k, int places_left, double misfit, double penalty) noexcept nogil
     cdef void _consider_rival(self) noexcept nogil
+    cdef bint _adds_a_place_and_a_failure(self) noexcept nogil
     cdef bint _same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil

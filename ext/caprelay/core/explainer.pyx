@@ -128,7 +128,8 @@ cdef class Explainer(Owner):
         cdef double apart = 0.0, cost = self._trial.misfit + self._trial.penalty
         if self._same_report(&self._trial, &self.best):
             return
-        if self._trial.n_places > self.best.n_places:
+        if self._trial.n_places > self.best.n_places or (
+                self._trial.n_places == self.best.n_places > 1 and self._adds_a_place_and_a_failure()):
             for i in range(self.n_rows):
                 apart += (self.predicted(&self._trial, i) - self.predicted(&self.best, i)) ** 2 / self.least_variance[i]
             self._steps_left -= self.n_rows
@@ -145,6 +146,14 @@ cdef class Explainer(Owner):
             self.rivals[at] = self.rivals[at - 1]
             at -= 1
         self.rivals[at] = self._trial
+
+    cdef bint _adds_a_place_and_a_failure(self) noexcept nogil:
+        cdef int k, more = 0
+        cdef bint elsewhere = False
+        for k in range(self._failures.n_locations):
+            more += abs(self.count(&self._trial, k)) - abs(self.count(&self.best, k))
+            elsewhere |= self._trial.option[k] >= 0 and self.best.option[k] < 0
+        return elsewhere and more > 0
 
     cdef bint _same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil:
         cdef int k

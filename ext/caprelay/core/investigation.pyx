@@ -11,7 +11,7 @@ cdef enum:
     CANDIDATES = 5  # starts of the window
 
 # Margins are differences of chi-square, so a wrong choice has odds of about exp(-margin / 2).
-cdef double OVER_NOTHING = 45  # it is tested at every moment of a bank's life, so it is the highest
+cdef double OVER_NOTHING = 37  # it is tested at every moment of a bank's life, so it is the highest
 cdef double OVER_RIVALS = 24
 cdef double OVER_RIVALS_AT_LAST = 8
 cdef double SIZE_ERROR = 0.02  # of a step, along its own direction

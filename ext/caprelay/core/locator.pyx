@@ -234,7 +234,7 @@ cdef class Locator(Stage):
         if start < first - self._noise.scales[s].chunks // 2 or not self._windows.fit(max(start, first), now, &fit):
             return
         if start >= first:
-            self._noise.learn(s, &fit, self.supervision.usable)
+            self._noise.learn(s, &fit, self.supervision.usable, self._investigation.onset if self._investigating else -1)
         if s == self._noise.cycle_scale + 1:
             for j in range(self._n_equations):
                 self._shown[4 * j] = fit.phasor[j].real - self._baseline.phasor[j].real

@@ -32,7 +32,7 @@ cdef class Noise(Owner):
     cdef double _products[CORRELATED_SCALES][MAX_EQUATIONS][MAX_EQUATIONS]
 
     cdef void forget_windows(self) noexcept nogil
-    cdef void learn(self, int s, const Fit* fit, const bint* usable) noexcept nogil
+    cdef void learn(self, int s, const Fit* fit, const bint* usable, int64_t step_chunk) noexcept nogil
     cdef int scale_of(self, int n_chunks) noexcept nogil
     cdef double variance(self, int s, int j) noexcept nogil
     cdef double excess(self, int s, int j, const Fit* fit) noexcept nogil

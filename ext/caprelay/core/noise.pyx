@@ -9,9 +9,9 @@ from libc.math cimport sqrt
 
 from caprelay.core.windows cimport LONGEST_WINDOW, both, distance
 
-cdef double MEMORY = 128  # windows
+cdef double MEMORY = 256  # windows
 cdef double CLIP = 5  # times the variance, so that one step barely moves the estimate
-cdef double BORROWED = 8  # how many windows the next shorter scale's estimate is worth
+cdef double UNCLIPPED = 8  # windows, while there is no estimate to clip against
 
 
 @cython.final
@@ -30,20 +30,22 @@ cdef class Noise(Owner):
         for s in range(self.n_scales):
             self.scales[s].last_end = -1
 
-    cdef void learn(self, int s, const Fit* fit, const bint* usable) noexcept nogil:
-        """Offer the newest window of scale `s`; it is used if it does not overlap the one before."""
+    cdef void learn(self, int s, const Fit* fit, const bint* usable, int64_t step_chunk) noexcept nogil:
+        """Offer the newest window of scale `s`. It is compared with the one before, unless they overlap or
+        a suspected step lies in them.
+        """
         cdef Scale* scale = &self.scales[s]
         cdef int j, k
         cdef double weight, energy, misfit, determinant, worst = 0.0
         cdef Spread spread
         cdef double complex change[MAX_EQUATIONS]
-        cdef bint settled = scale.n_seen >= BORROWED or s > self.cycle_scale
+        cdef bint settled = scale.n_seen >= UNCLIPPED or s > self.cycle_scale
         if fit.start < scale.last_end:
             return
-        if scale.last_end >= 0:
-            scale.n_seen = min(scale.n_seen + 1, 2 * MEMORY)
-            # Twice the weight of a plain mean, to forget the first windows, when the ripple was not learned.
-            weight = 2 / (scale.n_seen + 1)
+        if scale.last_end >= 0 and step_chunk < scale.last_end - scale.chunks:
+            scale.n_seen = min(scale.n_seen + 1, MEMORY)
+            # More than the weight of a plain mean, to forget the first windows, when the ripple was not learned.
+            weight = 1.5 / (scale.n_seen + 0.5)
             spread = both(fit.spread, 1.0, scale.last_spread, 1.0)
             for j in range(self._n_equations):
                 change[j] = fit.phasor[j] - scale.last_phasor[j] if usable[j] else 0
@@ -70,23 +72,21 @@ cdef class Noise(Owner):
             scale.last_phasor[j] = fit.phasor[j]
 
     cdef void _blend(self, int first_scale) noexcept nogil:
-        """A long window is rarely seen, so it leans on the next shorter one."""
+        """Up to a cycle, err on the high side. A longer window is rarely seen, so it keeps the figure of the
+        next shorter one until its own is clearly higher.
+        """
         cdef int s, j
         cdef Scale* scale
-        cdef double own, shorter, margin
-        # Past the start, the scales that are measured often need no refresh from below.
+        cdef double error
         cdef bint alone = first_scale < self.cycle_scale and self.scales[self.cycle_scale].n_seen > 0
         for s in range(first_scale, first_scale + 1 if alone else self.n_scales):
             scale = &self.scales[s]
-            own = scale.n_seen / (scale.n_seen + BORROWED)
-            margin = 1 + 1.5 / sqrt(scale.n_seen + 1)
+            error = 1 / sqrt(scale.n_seen + 1)
             for j in range(self._n_equations):
                 if s == 0 or (s <= self.cycle_scale and scale.n_seen):
-                    scale.variance[j] = max(self._least, margin * scale.measured[j])
+                    scale.variance[j] = max(self._least, (1 + error) * scale.measured[j])
                     continue
-                shorter = self.scales[s - 1].variance[j]
-                scale.variance[j] = max(own * scale.measured[j] + (1 - own) * shorter,
-                                        self.scales[min(s - 1, self.cycle_scale)].variance[j])
+                scale.variance[j] = max(self.scales[s - 1].variance[j], (1 - 2 * error) * scale.measured[j])
                 if not scale.n_seen:
                     scale.misfit[j] = self.scales[s - 1].misfit[j]
 

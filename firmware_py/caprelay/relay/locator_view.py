@@ -15,7 +15,7 @@ from caprelay.relay.locator_design import LocatorDesign
 from caprelay.samples import Floats
 
 # The chi-square by which one element must stand out, and the part of it that the error floor leaves.
-_DECISION_CHI2 = 58 / 0.78
+_DECISION_CHI2 = 50 / 0.8
 _LONGEST_WINDOW_CHUNKS = 16384
 
 
