@@ -1,1 +1,1 @@
-"""Reactor and bus zones."""
+"""Bus, reactor and resistor zones."""

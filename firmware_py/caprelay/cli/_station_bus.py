@@ -1,0 +1,36 @@
+"""The live station bus, as the settings ask for it."""
+
+from __future__ import annotations
+
+import socket
+from typing import TYPE_CHECKING
+
+from caprelay.drivers.station_bus.goose import Goose
+from caprelay.drivers.station_bus.link import ETHERTYPE_SV, open_link
+from caprelay.drivers.station_bus.loop import SampledValuesLoop
+
+if TYPE_CHECKING:
+    from caprelay.core.contacts import ContactDriver
+    from caprelay.relay.settings import Settings
+
+
+def sampled_values_loop(settings: Settings, contacts: ContactDriver | None = None) -> SampledValuesLoop | None:
+    """None unless `[sampled_values]` names an interface. The socket is opened by `start`."""
+    table = settings.tables.sampled_values
+    if table is None or (interface := table.interface) is None:
+        return None
+    return SampledValuesLoop(lambda: open_link(interface, ETHERTYPE_SV, f"{settings.origin}: [sampled_values]"),
+                             table, settings.channel_ids(), settings.frequency_hz, settings.origin, contacts)
+
+
+def goose(settings: Settings) -> Goose | None:
+    """None unless `[goose]` names an interface. The socket is opened by `start`."""
+    table = settings.tables.goose
+    if table is None or (interface := table.interface) is None:
+        return None
+
+    def open_socket(ethertype: int) -> tuple[socket.socket, bytes]:
+        link = open_link(interface, ethertype, f"{settings.origin}: [goose]")
+        return link, link.getsockname()[4]
+
+    return Goose(open_socket, table)

@@ -1,0 +1,39 @@
+"""`caprelay icd`: the relay's IEC 61850 description."""
+
+from __future__ import annotations
+
+from importlib.metadata import version
+from pathlib import Path
+
+import click
+
+from caprelay.cli._options import PATH, bank_argument
+from caprelay.drivers.station_bus.scl import describe_relay
+from caprelay.errors import InputError
+from caprelay.relay.relay import Relay
+from caprelay.relay.settings import load_settings
+from caprelay.relay.tables.station_bus import Goose
+from caprelay.samples import MAX_SAMPLES_PER_CYCLE, Channel, Layout
+
+
+@click.command("icd")
+@bank_argument
+@click.option("-o", "--output", type=PATH, metavar="FILE", help="Write it here instead of to standard output.")
+def command(bank: Path, output: Path | None) -> None:
+    """Describe the relay's GOOSE messages and inputs in an ICD file.
+
+    Import the file into the tool that sets up the devices that subscribe to this relay.
+    """
+    settings = load_settings(bank)
+    channel_ids = list(dict.fromkeys(wire.id for wire in settings.analog_wires()))
+    layout = Layout(str(bank), MAX_SAMPLES_PER_CYCLE * settings.frequency_hz, tuple(map(Channel, channel_ids)),
+                    tuple(name for name in settings.channel_ids() if name not in channel_ids))
+    contacts = {name: name.startswith(("trip", "breaker_failure")) for name in Relay(settings, layout).contact_names}
+    text = describe_relay(settings.name, version("caprelay"), settings.tables.goose or Goose.model_validate({}),
+                          contacts, channel_ids if settings.tables.sampled_values else [])
+    if output is None:
+        click.echo(text.encode(), nl=False)
+    elif output.exists() and output.samefile(bank):
+        raise InputError(f"{output}: is the settings file. Choose another --output, such as relay.icd.")
+    else:
+        output.write_text(text, encoding="utf-8")

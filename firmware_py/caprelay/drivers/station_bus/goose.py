@@ -1,0 +1,119 @@
+"""GOOSE on a running relay: its contacts go out, and status inputs come in."""
+
+from __future__ import annotations
+
+import contextlib
+import select
+import socket
+import struct
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from caprelay.core.engine import Engine
+from caprelay.core.goose_publisher import Publisher
+from caprelay.drivers.realtime import RealTimeThread
+from caprelay.drivers.station_bus.link import ETHERNET_HEADER_BYTES, ETHERTYPE_GOOSE
+from caprelay.drivers.station_bus.options import GooseOptions
+from caprelay.drivers.station_bus.scl import CONTROL_BLOCK, DATA_SET, DEVICE
+from caprelay.drivers.station_bus.subscriber import NOT_HEARD, Subscriber
+from caprelay.errors import InputError
+
+_ETHERTYPE_VLAN = 0x8100
+_PUBLISHER_PRIORITY = 70  # below the sample loop's
+_LOOK_S = 0.02
+_FIRST_MESSAGE_S = 10.0  # senders repeat every 1 to 10 s
+
+
+class RunningRelay(Protocol):
+    @property
+    def engine(self) -> Engine: ...
+    @property
+    def contact_names(self) -> tuple[str, ...]: ...
+    def set_input(self, input_id: str, state: bool) -> None: ...
+
+
+def make_publisher(options: GooseOptions, source_mac: bytes) -> Publisher:
+    destination = bytes.fromhex(options.address.replace("-", "").replace(":", ""))
+    header = destination + source_mac + struct.pack(
+        "!4H", _ETHERTYPE_VLAN, options.vlan_priority << 13 | options.vlan_id, ETHERTYPE_GOOSE, options.app_id)
+    node = f"{options.ied_name}{DEVICE}/LLN0"
+    return Publisher(header, f"{node}$GO${CONTROL_BLOCK}".encode(), f"{node}${DATA_SET}".encode(),
+                     options.ied_name.encode(), options.conf_rev, options.min_time_s, options.max_time_s,
+                     options.test_mode)
+
+
+class Goose:
+    """It may be stopped and started again with another relay, and then keeps its inputs and its stNum.
+
+    `open_socket` takes the Ethertype to receive, or 0, and gives the socket and its own address.
+    """
+
+    def __init__(self, open_socket: Callable[[int], tuple[socket.socket, bytes]], options: GooseOptions) -> None:
+        self._open_socket, self._options = open_socket, options
+        self._subscriber = Subscriber(options.inputs, options.test_mode) if options.inputs else None
+        self._publisher: Publisher | None = None
+        self._created_s = time.monotonic()
+        self._running = contextlib.ExitStack()
+
+    def start(self, relay: RunningRelay) -> None:
+        with contextlib.ExitStack() as running:
+            link, own_mac = self._open_socket(ETHERTYPE_GOOSE if self._subscriber else 0)
+            running.enter_context(link)
+            if self._subscriber:
+                stopping = threading.Event()
+                listener = threading.Thread(target=self._listen, args=(self._subscriber, link, relay, stopping),
+                                            name="goose-in", daemon=True)
+                listener.start()
+                running.callback(listener.join)
+                running.callback(stopping.set)
+            if self._options.publish:
+                publisher = self._publisher = self._publisher or make_publisher(self._options, own_mac)
+                sender = RealTimeThread(lambda: publisher.run(link.fileno(), relay.engine, len(relay.contact_names)),
+                                        name="goose-out", priority=_PUBLISHER_PRIORITY)
+                sender.start()
+                running.callback(sender.join)
+                running.callback(publisher.stop)
+            self._running = running.pop_all()
+
+    def _listen(self, subscriber: Subscriber, link: socket.socket, relay: RunningRelay,
+                stopping: threading.Event) -> None:
+        told: dict[str, bool] = {}
+        while not stopping.is_set():
+            for each, state in zip(self._options.inputs, subscriber.states(), strict=True):
+                if told.get(each.id) != state:
+                    # A relay without samples refuses, and is told again on the next pass.
+                    with contextlib.suppress(InputError):
+                        relay.set_input(each.id, state)
+                        told[each.id] = state
+            now_ns = time.monotonic_ns()
+            try:
+                subscriber.take(link.recv(2048, socket.MSG_DONTWAIT)[ETHERNET_HEADER_BYTES:], time.monotonic_ns())
+            except OSError:  # nothing waits, or the link is down
+                if subscriber.expire(now_ns):
+                    continue
+                select.select([link], [], [], _LOOK_S)
+            else:
+                # Messages that wait behind this one may be what keeps a sender alive, but not for ever.
+                subscriber.expire(now_ns - 10**9)
+
+    def health(self) -> dict[str, Any]:
+        health: dict[str, Any] = {"alarms": ["goose test mode: outputs are marked as test"] * self._options.test_mode}
+        if self._publisher:
+            health |= {"sent": self._publisher.n_sent, "st_num": self._publisher.st_num}
+            if self._publisher.failing:
+                health["alarms"].append("goose out: messages cannot be sent. Check the network")
+        if self._subscriber:
+            ids = [each.id for each in self._options.inputs]
+            health |= {"received": self._subscriber.n_messages, "malformed": self._subscriber.n_malformed,
+                       "inputs": dict(zip(ids, self._subscriber.states(), strict=True))}
+            is_early = time.monotonic() - self._created_s < _FIRST_MESSAGE_S
+            health["alarms"] += [
+                f"goose input {name.replace(':', '_')}: {problem}"
+                for name, problem in self._subscriber.problems().items() if not (is_early and problem == NOT_HEARD)
+            ]
+        return health
+
+    def stop(self) -> None:
+        self._running.close()

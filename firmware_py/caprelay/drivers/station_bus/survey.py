@@ -1,0 +1,61 @@
+"""Which Sampled Values streams a capture holds, and at what rates."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from caprelay.core.capture import list_samples
+from caprelay.drivers.station_bus.pcap import read_frames
+from caprelay.errors import InputError
+
+MAX_STREAMS_IN_FILE = 128
+# 9-2LE at 80 and 256 samples a cycle, and IEC 61869-9.
+STANDARD_RATES_HZ = (4000, 4800, 5760, 12_800, 14_400, 15_360)
+_SAMPLES_LOOKED_AT = 16_000  # over a second of any of those, so the count wraps
+_WRAP_SLACK = 0.02  # the last samples before a wrap may be lost
+_CLOCK_SLACK = 0.05
+
+
+class FoundStream(NamedTuple):
+    n_values: int
+    rate_hz: int | None  # None when the capture does not show it
+    only_simulated: bool
+
+
+def _rate_hz(times_ns: np.ndarray, counts: np.ndarray) -> int | None:
+    """The count wraps once a second. A capture too short for that has only its timestamps to go by."""
+    steps, top = np.diff(counts), int(counts.max()) + 1
+    possible = [rate for rate in STANDARD_RATES_HZ if rate >= top]
+    wraps = bool(np.any((steps < 0) & (-steps > 0.9 * top) & (top > 500)))
+    if wraps and possible and top >= (1 - _WRAP_SLACK) * possible[0]:
+        return possible[0]
+    running = (steps >= 0) & (steps < 100)
+    elapsed_s = float(np.diff(times_ns)[running].sum()) * 1e-9
+    timed_hz = float(steps[running].sum()) / elapsed_s if elapsed_s > 0 else 0.0
+    if wraps and abs(timed_hz / top - 1) < _WRAP_SLACK:
+        return top
+    return next((rate for rate in possible if abs(timed_hz / rate - 1) < _CLOCK_SLACK), None)
+
+
+def find_streams(path: Path) -> dict[str, FoundStream]:
+    """By svID, in alphabetical order."""
+    samples: dict[bytes, list[tuple[int, int, int, bool]]] = {}
+    for piece, frames in read_frames(path, warn=True):
+        list_samples(piece, frames, samples, _SAMPLES_LOOKED_AT, MAX_STREAMS_IN_FILE)
+        if len(samples) > MAX_STREAMS_IN_FILE:
+            raise InputError(f"{path}: has more than the limit of {MAX_STREAMS_IN_FILE} streams. "
+                             "Export those that you need from Wireshark.")
+    streams = {}
+    for sv_id, rows in sorted(samples.items()):
+        # An svID is a VisibleString, so anything else is a damaged frame.
+        if sv_id.isascii() and sv_id.decode().isprintable():
+            times_ns, counts, n_values, simulated = np.array(rows, np.int64).T
+            streams[sv_id.decode()] = FoundStream(
+                int(np.bincount(n_values).argmax()), _rate_hz(times_ns, counts), bool(simulated.all()))
+    if not streams:
+        raise InputError(f"{path}: holds no whole Sampled Values frame (Ethertype 0x88BA). "
+                         "Capture on the process bus, with no limit on the length of packets.")
+    return streams
