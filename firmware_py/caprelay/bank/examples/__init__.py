@@ -1,0 +1,10 @@
+"""Bank files that ship with the package, for the demo, the lab and first experiments."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+NAMES = ("single-wye", "double-wye", "h-bridge", "tapped-wye", "externally-fused", "filter")
+
+
+def example_path(name: str) -> Path:
+    return FOLDER / f"{name}.toml"

@@ -1,0 +1,122 @@
+"""caprelay check"""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Console
+from rich.table import Table
+
+from caprelay.bank.balance import relative_change
+from caprelay.bank.branch import Damage
+from caprelay.bench.simulator.scenario import Scenario
+from caprelay.bench.simulator.simulation import Simulation
+from caprelay.cli._options import PATH, bank_argument, echo_json, encoding_option, json_option
+from caprelay.cli._sources import open_any, with_progress
+from caprelay.relay.bank_zone import BankZone
+from caprelay.relay.limits import wiring_limits
+from caprelay.relay.relay import Relay
+from caprelay.relay.replay import play
+from caprelay.relay.settings import Settings, Tables, load_settings
+from caprelay.samples import Channel, Layout, Source
+
+_SAMPLES_PER_CYCLE = 64
+_STUDY_CYCLES = 300
+_SHOWN = ("label", "visible", "looks_like", "signal_to_noise", "expected_delay_s")
+
+
+def _locators(settings: Settings, source: Source) -> dict[str, Any]:
+    relay = Relay(settings, source.layout)
+    for _ in play(relay, source):
+        pass
+    return {zone.name: relay.status()["zones"][zone.name]["locator"] for zone in settings.banks}
+
+
+def _on_simulated_noise(settings: Settings, snr_db: float) -> dict[str, Any]:
+    # Building the whole relay once checks what the tables say of each other.
+    rate_hz = _SAMPLES_PER_CYCLE * settings.frequency_hz
+    Relay(settings, Layout(settings.origin, rate_hz, tuple(map(Channel, {w.id for w in settings.analog_wires()})),
+                           tuple({wire.id for wire in settings.status_wires()})))
+    scenario = Scenario.model_validate({"seconds": _STUDY_CYCLES / settings.frequency_hz, "rate_hz": rate_hz,
+                                        "snr_db": snr_db})
+    locators: dict[str, Any] = {}
+    for zone in settings.banks:
+        bare = BankZone.model_validate({"bank": zone.bank, "unit": zone.unit, "channels": zone.channels})
+        alone = dataclasses.replace(settings, banks=(bare,), tables=Tables.model_validate({}))
+        source = Simulation(bare, scenario)
+        relay = Relay(alone, source.layout)
+        for block in source.blocks():
+            relay.process(block)
+        locators[zone.name] = relay.status()["zones"][zone.name]["locator"]
+    return locators
+
+
+def _summary(zone: BankZone, locator: dict[str, Any]) -> dict[str, Any]:
+    circuit = zone.circuit
+    n_units = sum(b.groups * b.parallel_units * b.strings for b in circuit.branches.values())
+    return {
+        "name": zone.name,
+        "kind": f"{zone.bank.voltage_kv:g} kV {zone.bank.connection}, grounding {zone.bank.grounding}, "
+                f"fusing {zone.bank.fusing}",
+        "mvar": round(3 * circuit.base_v * circuit.base_a / 1e6, 2),
+        "current_a": round(circuit.base_a, 1),
+        "units": n_units,
+        "elements": n_units * zone.unit.series_groups * zone.unit.parallel_elements,
+        "equations": [equation["name"] for equation in locator["equations"]],
+        "locations": [
+            {**{key: place[key] for key in _SHOWN},
+             "one_element_pu": abs(relative_change(circuit, k, Damage(min(1, branch.most_elements()))))}
+            for k, (place, branch) in enumerate(zip(locator["locations"], circuit.branches.values(), strict=True))
+        ],
+        "limits": wiring_limits(zone),
+    }
+
+
+def _print(console: Console, bank: dict[str, Any], noise: str) -> None:
+    console.print(f"\n{bank['name']}: {bank['kind']}", style="bold")
+    console.print(f"{bank['mvar']:g} Mvar, {bank['current_a']:g} A, {bank['units']} units, "
+                  f"{bank['elements']} elements")
+    console.print(f"Balance equations: {'; '.join(bank['equations']) or 'none'}\n")
+    table = Table("Location", "One element", "Against noise", "Expected delay", box=None, pad_edge=False)
+    for place in bank["locations"]:
+        ratio, delay_s = place["signal_to_noise"], place["expected_delay_s"]
+        delay = f"{delay_s * 1e3:.0f} ms" if delay_s else "too noisy to find" if ratio else "not measured"
+        table.add_row(place["label"], f"{place['one_element_pu']:.3%}", f"{ratio:.1f} x" if ratio else "",
+                      delay if place["visible"] else "cannot be seen")
+    console.print(table)
+    console.print(f"One element is the change of the location's capacitance. The noise is that of one cycle, {noise}.")
+    console.print("\nLimits of this wiring:" if bank["limits"] else "\nThis wiring tells all its locations apart.")
+    for limit in bank["limits"]:
+        console.print(f"- {limit}")
+
+
+@click.command()
+@bank_argument
+@click.argument("record", type=PATH, required=False)
+@click.option("--snr-db", type=click.FloatRange(10, 200), default=64.0, show_default=True,
+              help="Without a RECORD, the noise to assume in each sample, against each input's rating.")
+@json_option
+@encoding_option
+def command(bank: Path, record: Path | None, snr_db: float, as_json: bool, encoding: str | None) -> None:
+    """Validate a bank file, and say what its wiring can and cannot locate.
+
+    With a RECORD it also checks the inputs' phases, levels and polarity, and measures their noise.
+    """
+    settings = load_settings(bank)
+    if record is None:
+        locators = _on_simulated_noise(settings, snr_db)
+        noise = f"simulated at {snr_db:g} dB; add a RECORD to measure your own"
+    else:
+        source = open_any(record, line_hz=settings.frequency_hz, encoding=encoding, ids=settings.channel_ids())
+        locators, noise = _locators(settings, with_progress(source)), f"measured in {record}"
+    banks = [_summary(zone, locators[zone.name]) for zone in settings.banks]
+    if as_json:
+        echo_json({"valid": True, "zones": [zone.name for zone in settings.zones], "noise": noise, "banks": banks})
+        return
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(f"{bank} is valid.", soft_wrap=True)
+    for summary in banks:
+        _print(console, summary, noise)

@@ -1,0 +1,42 @@
+"""caprelay init"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from caprelay.bank import examples
+from caprelay.bank.template import bank_template
+from caprelay.cli._options import PATH, echo_json, json_option
+from caprelay.errors import InputError
+
+
+def _choice(*names: str) -> click.Choice[str]:
+    return click.Choice(names, case_sensitive=False)
+
+
+@click.command()
+@click.argument("file", type=PATH, default="bank.toml")
+@click.option("--name", help="The bank's name.  [default: the file's]")
+@click.option("--connection", type=_choice("single-wye", "double-wye", "h-bridge"), default="single-wye",
+              show_default=True)
+@click.option("--grounding", type=_choice("ungrounded", "solid", "capacitor", "isolated"), default="ungrounded",
+              show_default=True)
+@click.option("--fusing", type=_choice("internal", "external", "fuseless"), default="fuseless", show_default=True)
+@click.option("--example", type=_choice(*examples.NAMES), help="Copy a shipped bank instead.")
+@json_option
+def command(file: Path, name: str | None, connection: str, grounding: str, fusing: str, example: str | None,
+            as_json: bool) -> None:
+    """Write a commented bank file to start from. FILE is bank.toml unless given."""
+    text = (examples.example_path(example).read_text() if example
+            else bank_template(name or file.stem, connection, grounding, fusing))
+    try:
+        with file.open("x", encoding="utf-8") as output:
+            output.write(text)
+    except FileExistsError:
+        raise InputError(f"{file}: exists already. Give another name, or remove it first.") from None
+    if as_json:
+        echo_json({"file": str(file)})
+    else:
+        click.echo(f"Wrote {file}. Edit it to match your bank, then run: caprelay check {file}")

@@ -1,0 +1,75 @@
+"""Puts into words what a bank's wiring cannot locate."""
+
+from __future__ import annotations
+
+from caprelay.bank import roles
+from caprelay.bank.balance import derive_balance
+from caprelay.bank.resolution import lookalike_groups, simultaneous_lookalikes
+from caprelay.relay.bank_zone import BankZone
+
+_EXAMPLES = 2
+
+
+def _additions(zone: BankZone) -> list[tuple[str, ...]]:
+    """The sets of inputs that the bank has and the file does not wire."""
+    spare = [role for role in zone.circuit.roles if role not in zone.channels.analog]
+    sets = [members for members in roles.THREE_PHASE_SETS if members[0] in spare]
+    return [(role,) for role in spare if not any(role in members for members in sets)] + list(sets)
+
+
+def _advice(zone: BankZone) -> str:
+    """The single additions that would let the wiring see more."""
+    def score(wired: list[str]) -> tuple[int, int, int]:
+        balance = derive_balance(zone.circuit, wired)
+        visible = balance.visible()
+        apart = {group for group, seen in zip(lookalike_groups(balance), visible, strict=True) if seen}
+        return sum(visible), len(apart), -len(simultaneous_lookalikes(balance))
+
+    wired = list(zone.channels.analog)
+    scores = {members: score([*wired, *members]) for members in _additions(zone)}
+    best = max(scores.values(), default=(0, 0, 0))
+    if best <= score(wired):
+        return ""
+    return f"It would see more with {' or '.join(', '.join(m) for m, s in scores.items() if s == best)} wired too."
+
+
+def _at_one_instant(zone: BankZone) -> list[str]:
+    labels = [place.label for place in zone.circuit.locations]
+    found = simultaneous_lookalikes(zone.balance)
+    groups = lookalike_groups(zone.balance)
+    found = [(members, other) for members, other in found if all(groups[k][0] == k for k in members)]
+    hidden = [" with ".join(labels[k] for k in members) for members, other in found if other is None]
+    mistaken = [f"{' with '.join(labels[k] for k in members)} reads as {labels[other]}"
+                for members, other in found if other is not None]
+    return [
+        f"{opening}: {'; '.join(cases[:_EXAMPLES])}{', and the like' if len(cases) > _EXAMPLES else ''}."
+        for opening, cases in (("Equal failures at one instant cancel", hidden),
+                               ("Two failures at one instant can read as one elsewhere", mistaken)) if cases
+    ]
+
+
+def wiring_limits(zone: BankZone) -> list[str]:
+    """One sentence for each limit, and last what would lift them."""
+    balance, wired = zone.balance, zone.channels.analog
+    labels, visible = [place.label for place in zone.circuit.locations], balance.visible()
+    limits = []
+    if not any(visible):
+        limits.append("These inputs give no balance equation, so no failure can be located.")
+    elif not all(visible):
+        unseen = [label for label, seen in zip(labels, visible, strict=True) if not seen]
+        limits.append(f"Failures cannot be seen at {', '.join(unseen)}.")
+    alike = [" or ".join(labels[k] for k in group) for group in dict.fromkeys(lookalike_groups(balance))
+             if len(group) > 1]
+    if alike:
+        limits.append(f"These look the same, and come as an unexplained step with both: {'; '.join(alike)}.")
+    limits += _at_one_instant(zone)
+    if limits and (advice := _advice(zone)):
+        limits.append(advice)
+    if any(visible) and zone.channels.breaker is None and not {"ia", *roles.ALL_TAPS} & set(wired):
+        limits.append("Nothing says whether the bank is switched in, so a step that comes with a change of bus "
+                      "voltage is left unexplained. Wire the breaker's status.")
+    unchecked = [name for name in map(balance.name, range(len(balance.equations))) if name in wired]
+    if unchecked:
+        limits.append(f"A healthy bank gives nothing on {', '.join(unchecked)}, so the relay cannot check the "
+                      "polarity or ratio there. Prove them at commissioning: reversed, the wrong section is named.")
+    return limits
