@@ -35,6 +35,7 @@ Frames = NDArray[np.uint16]  # (n_updates, n_outputs + 1): the codes, then the s
 
 DEFAULT_SETTLE_S = 1.0
 _MIN_SAMPLES = 8
+_PIECE_FRAMES = 2048
 
 
 class Selection:
@@ -77,7 +78,7 @@ class Cue:
     layout: Layout  # the source's
     outputs: tuple[Output, ...]
     status: tuple[str, ...]
-    settle_s: float  # from the first frame to the source's first sample
+    settle_s: float  # from the first frame to time zero
 
     @property
     def n_dacs(self) -> int:
@@ -92,23 +93,24 @@ class Cue:
 class Programme:
     """Reads the source through once, to find its peaks, and again for each call of `frames`.
 
-    The pre-roll repeats only cycles from before `steady_until_s`, such as a record's trigger.
+    The pre-roll repeats only cycles from before `steady_until_s`, such as a record's trigger. Answers are
+    timed from `zero_s` into the source.
     """
 
     def __init__(self, source: Source, rig: Rig, settings: Settings | None, *, line_hz: float,
                  settle_s: float = DEFAULT_SETTLE_S, scales: Mapping[str, float] | None = None,
-                 steady_until_s: float | None = None) -> None:
+                 steady_until_s: float = 0.0, zero_s: float = 0.0) -> None:
         if not 0 <= settle_s <= MAX_SETTLE_S:
             raise InputError(f"a settling time of {settle_s:g} s is outside 0 to {MAX_SETTLE_S:g} s.")
-        self.settings, self._source, layout = settings, source, source.layout
+        self.settings, self.source, layout = settings, source, source.layout
         self._selection = selection = Selection(layout, rig, settings)
         self._n_samples = layout.n_samples or sum(map(len, source.blocks()))
         if self._n_samples < _MIN_SAMPLES:
             raise InputError(f"{layout.name}: has only {self._n_samples} samples. Play a longer record.")
-        self.duration_s = self._n_samples / layout.rate_hz
+        self.zero_s, self.end_s = zero_s, self._n_samples / layout.rate_hz - zero_s
         self._n_before = round(settle_s * layout.rate_hz)
-        cycle_samples = layout.rate_hz / line_hz
-        n_steady = (steady_until_s or math.inf) * layout.rate_hz - cycle_samples
+        self.line_hz, cycle_samples = line_hz, layout.rate_hz / line_hz
+        n_steady = (steady_until_s if steady_until_s > 0 else math.inf) * layout.rate_hz - cycle_samples
         self._head = self._read_head(math.ceil(np.clip(n_steady, CYCLES_TRIED[0] * cycle_samples,
                                                        CYCLES_TRIED[-1] * cycle_samples)))
         self._cycles = first_cycles(self._head.analog, cycle_samples)
@@ -119,11 +121,11 @@ class Programme:
         if filler.n_filled:
             log.warning("%s: %d lost samples are played as the cycle before them.", layout.name, filler.n_filled)
         outputs = choose_scales(selection.channels, selection.entries, peaks, rig, scales or {}, layout.name)
-        self.cue = Cue(rig, layout, outputs, selection.status, self._n_before / layout.rate_hz)
+        self.cue = Cue(rig, layout, outputs, selection.status, self._n_before / layout.rate_hz + zero_s)
 
     def _read_head(self, n_rows: int) -> Block:
         blocks: list[Block] = []
-        for block in self._source.blocks():
+        for block in self.source.blocks():
             blocks.append(self._selection.pick(block))
             if sum(map(len, blocks)) >= n_rows:
                 break
@@ -135,12 +137,15 @@ class Programme:
         return GapFiller(period_samples, self._cycles.at(np.arange(-math.ceil(period_samples) - 3, 0.0)))
 
     def _played(self, filler: GapFiller) -> Iterator[Block]:
-        record = (filler.fill(self._selection.pick(block)) for block in self._source.blocks())
+        record = (filler.fill(self._selection.pick(block)) for block in self.source.blocks())
         blocks = itertools.chain(preroll(self._cycles, self._head, self._n_before), record)
         return self._selection.at_update_rate(blocks, self._n_before + self._n_samples)
 
     def frames(self) -> Iterator[Frames]:
-        return map(self.cue.frames, self._played(self._filler()))
+        for block in self._played(self._filler()):
+            frames = self.cue.frames(block)
+            # Short pieces keep answers and progress prompt.
+            yield from (frames[start : start + _PIECE_FRAMES] for start in range(0, len(frames), _PIECE_FRAMES))
 
     @cached_property
     def smallest_steps(self) -> Sequence[SmallestStep]:

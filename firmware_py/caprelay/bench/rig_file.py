@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from caprelay.bank.nameplate import Name
 from caprelay.bench.calibration import Calibration, Trim, load_calibration
 from caprelay.errors import InputError
+from caprelay.relay.outputs import contact_name
 from caprelay.tables import Table, validate
 from caprelay.textfile import read_toml
 
@@ -21,7 +22,9 @@ MAX_OUTPUTS = 16
 MAX_STATUS = 16
 OUTPUTS_PER_DAC = 8
 MAX_SETTLE_S = 600.0
+LOOPBACK_PEAK_V = 1.0  # what the loopback's divider makes of full scale; the ADC clips at 1.2 V
 
+ContactName = Annotated[Name, AfterValidator(contact_name)]
 Pin = Annotated[str, Field(min_length=1, max_length=32)]
 
 
@@ -43,9 +46,10 @@ class Hardware(Table):
     ldac: Pin | None = None
     reset: Pin | None = None
     status: dict[Name, Pin] = Field({}, max_length=MAX_STATUS)
-    contacts: dict[Name, Pin] = Field({}, max_length=32)
+    contacts: dict[ContactName, Pin] = Field({}, max_length=32)
     contacts_active_low: bool = True
     spi_hz: int = Field(16_000_000, ge=1_000_000, le=50_000_000)
+    spin_us: float = Field(40.0, ge=0, le=200)
     cpu: int | None = Field(None, ge=0, le=1023)
 
     @model_validator(mode="after")
@@ -104,6 +108,7 @@ class RigTables(Table):
 class Rig:
     origin: str  # what messages call it
     tables: RigTables
+    folder: Path  # what its relative paths start from
     calibration: Calibration | None = None
 
     @property
@@ -123,11 +128,11 @@ class Rig:
 def load_rig(name: str | os.PathLike[str], *, calibrated: bool = True) -> Rig:
     """The rig in a file, or the default virtual one for the word "virtual"."""
     if str(name).casefold() == VIRTUAL:
-        return Rig("the virtual rig", RigTables.model_validate({"virtual": {}}))
+        return Rig("the virtual rig", RigTables.model_validate({"virtual": {}}), Path())
     path = Path(name)
     if not path.exists():
         raise InputError(f'{path}: no such rig file. Give a rig file, or "{VIRTUAL}" for the rig without hardware.')
     tables = validate(RigTables, read_toml(path), path)
     if calibrated and tables.calibration:
-        return Rig(str(path), tables, load_calibration(path.parent / tables.calibration))
-    return Rig(str(path), tables)
+        return Rig(str(path), tables, path.parent, load_calibration(path.parent / tables.calibration))
+    return Rig(str(path), tables, path.parent)

@@ -17,6 +17,7 @@ from caprelay.relay.settings import Settings
 from caprelay.samples import Channel, Floats, Layout
 
 MIDSCALE = 0x8000
+OUTPUT_HEADS = ("Output", "Channel", "Peak", "Ratio", "Scale", "Output peak")
 _FITTED_SHARE = 0.95  # of full scale
 # Rounding alone hides a step under one code. Up to four, the DAC's nonlinearity is as large as the step.
 _LOST_CODES, _MARGINAL_CODES = 1.0, 4.0
@@ -63,6 +64,12 @@ class Output:
     @property
     def volts_per_unit(self) -> float:
         return self.scale / self.ratio
+
+    def as_row(self) -> tuple[str, ...]:
+        """Under OUTPUT_HEADS."""
+        unit = self.channel.unit or "unit"
+        return (str(self.number), self.channel.id, f"{self.peak:.6g} {unit}", f"{self.ratio:g}",
+                f"{'fitted ' * self.fitted}{self.scale:g} V/{unit}", f"{self.peak * self.volts_per_unit:.3f} V")
 
     def as_dict(self) -> dict[str, Any]:
         return {"output": self.number, "id": self.channel.id, "unit": self.channel.unit, "ratio": self.ratio,

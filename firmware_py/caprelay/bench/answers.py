@@ -1,0 +1,84 @@
+"""What comes back from a rig: the answers of the relay under test, and how well the updates kept time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from caprelay.bench.programme import Frames
+from caprelay.bench.rig_file import Rig
+from caprelay.core.dac_player import Player
+from caprelay.relay.events import describe
+
+# An event's JSON object. A contact that moves is one too, of type "contact".
+Answer = dict[str, Any]
+
+CONTACT = "contact"
+_LONGEST_HOLE_S = 0.002
+
+
+def contact_answer(name: str, closed: bool, time_s: float) -> Answer:
+    return {"type": CONTACT, "contact": name, "closed": closed, "reported_s": round(time_s, 6)}
+
+
+def describe_answer(answer: Answer) -> str:
+    if answer["type"] == CONTACT:
+        return f"contact {answer['contact']} {'closes' if answer['closed'] else 'opens'}"
+    return describe(answer)
+
+
+class Deck(Protocol):
+    """A rig that is playing. Answers are timed from the source's first sample at the output terminals."""
+
+    player: Player
+    contact_names: tuple[str, ...]
+
+    def write(self, frames: Frames) -> list[Answer]:
+        """Play these next, waiting for room if need be, and return what the relay has answered meanwhile."""
+
+    def finish(self) -> list[Answer]:
+        """Wait for the last frame, and return the remaining answers."""
+
+
+@dataclass(frozen=True)
+class Timing:
+    n_updates: int
+    n_late: int
+    worst_late_s: float
+    trusted: bool
+
+    @classmethod
+    def of(cls, player: Player, rig: Rig) -> Timing:
+        worst_s = player.worst_late_ns * 1e-9
+        trusted = player.n_late <= rig.tables.max_late_fraction * player.n_updates and worst_s <= _LONGEST_HOLE_S
+        return cls(player.n_updates, player.n_late, worst_s, trusted)
+
+    def describe(self) -> str:
+        counts = f"{self.n_late} of {self.n_updates} updates were late, the worst by {self.worst_late_s * 1e6:.0f} µs."
+        return counts if self.trusted else (
+            f"{counts} The waveforms were distorted, so this run does not count. "
+            "Lower update_hz, or give the loop a real-time kernel and a CPU of its own.")
+
+
+@dataclass(frozen=True)
+class Playback:
+    """One run. Times count from the record's first sample, and are negative while the relay settles."""
+
+    answers: list[Answer]
+    contact_names: tuple[str, ...]
+    timing: Timing
+
+    @property
+    def events(self) -> list[Answer]:
+        """The relay's events as JSON objects. Only the virtual rig sees them."""
+        return [answer for answer in self.answers if answer["type"] != CONTACT]
+
+    @property
+    def contacts(self) -> list[Answer]:
+        return [answer for answer in self.answers if answer["type"] == CONTACT]
+
+    def closed_s(self, contact: str) -> float | None:
+        """When a contact first closed, or None if it never did."""
+        if contact not in self.contact_names:
+            raise KeyError(f"the rig senses no contact {contact!r}, only: {', '.join(self.contact_names)}")
+        return next((a["reported_s"] for a in self.contacts if a["contact"] == contact and a["closed"]), None)

@@ -1,0 +1,88 @@
+"""The waveforms of ramps and shots: a bank's solved steady states, one after another."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from caprelay.bank.branch import Damage
+from caprelay.bank.locations import find_location
+from caprelay.bank.roles import is_current
+from caprelay.bench.plan.tables import Variation
+from caprelay.errors import InputError
+from caprelay.relay.bank_zone import BankZone
+from caprelay.relay.settings import Settings
+from caprelay.samples import Block, Channel, Layout
+
+LEAD_S = 0.3  # of the healthy state, before time zero
+_SAMPLES_PER_CYCLE = 128
+_BLOCK_ROWS = 8192
+
+
+def _varied(zone: BankZone, variation: Variation, level: float) -> dict[str, complex]:
+    """Each role's rms phasor."""
+    circuit = zone.circuit
+    if variation.location is not None:
+        location = find_location(variation.location, circuit.locations)
+        farads = circuit.healthy_farads.copy()
+        if variation.vary == "capacitance":
+            farads[circuit.locations.index(location)] *= 1 + level
+        elif level in range((most := circuit.branches[location].most_elements()) + 1):
+            farads = circuit.farads({location: Damage(int(level))})
+        else:
+            raise InputError(f"{level:g} elements cannot fail in {location.label}. Use whole numbers from 0 to {most}.")
+        return circuit.solve(farads).signals
+    if level < 0:
+        raise InputError(f"a level of {level:g} is negative. It is a magnitude in per unit.")
+    signals = circuit.solve().signals
+    for role in (name.strip().casefold() for name in variation.channels):
+        if role not in zone.channels.analog:
+            raise InputError(f"{role!r} is not a wired role. Use any of: {', '.join(zone.channels.analog)}.")
+        is_live = abs(signals[role]) > 1e-9 * circuit.base(role)
+        signals[role] = level * circuit.base(role) * (signals[role] / abs(signals[role]) if is_live else 1)
+    return signals
+
+
+class Staircase:
+    """A source that holds each (level, seconds) in turn. A level of None is the healthy bank."""
+
+    def __init__(self, settings: Settings, variation: Variation, steps: Sequence[tuple[float | None, float]],
+                 name: str) -> None:
+        self._target = settings.bank(variation.zone)
+        # The varied bank comes last, so that it has its way on a channel that it shares.
+        self._zones = sorted(settings.banks, key=lambda zone: zone is self._target)
+        channels = {wire.id.casefold(): Channel(wire.id, "A" if is_current(role) else "V")
+                    for zone in self._zones for role, wire in zone.channels.analog.items()}
+        breakers = {wire.id.casefold(): not wire.invert for zone in self._zones if (wire := zone.channels.breaker)}
+        status = {wire.id.casefold(): (wire.id, breakers.get(wire.id.casefold(), wire.invert))
+                  for wire in settings.status_wires()}
+        self._status = np.array([[state for _, state in status.values()]], np.uint8)
+        steps = [(None, LEAD_S), *steps]
+        self._peaks = np.array([[phasors[key] for key in channels]
+                                for phasors in (self._phasors(variation, level) for level, _ in steps)]) * math.sqrt(2)
+        rate_hz = _SAMPLES_PER_CYCLE * settings.frequency_hz
+        self._ends = np.rint(np.cumsum([seconds for _, seconds in steps]) * rate_hz)
+        self.zero_s = float(self._ends[0] / rate_hz)
+        self.layout = Layout(name, rate_hz, tuple(channels.values()), tuple(name for name, _ in status.values()),
+                             n_samples=int(self._ends[-1]))
+
+    def _phasors(self, variation: Variation, level: float | None) -> dict[str, complex]:
+        """By channel id, as the relay must read them."""
+        phasors = {}
+        bus_pu = level if variation.vary == "bus" and level is not None else 1.0
+        for zone in self._zones:
+            varied = level is not None and zone is self._target
+            signals = _varied(zone, variation, level or 0.0) if varied else zone.circuit.solve().signals
+            for role, wire in zone.channels.analog.items():
+                phasors[wire.id.casefold()] = bus_pu * signals[role] / (-wire.ratio if wire.invert else wire.ratio)
+        return phasors
+
+    def blocks(self) -> Iterator[Block]:
+        n_samples = int(self._ends[-1])
+        for start in range(0, n_samples, _BLOCK_ROWS):
+            samples = np.arange(start, min(n_samples, start + _BLOCK_ROWS))
+            rotor = np.exp(2j * np.pi * (samples % _SAMPLES_PER_CYCLE) / _SAMPLES_PER_CYCLE)
+            peaks = self._peaks[np.searchsorted(self._ends, samples, side="right")]
+            yield Block((peaks * rotor[:, None]).real, np.repeat(self._status, len(samples), axis=0))

@@ -1,0 +1,85 @@
+"""The contacts and events of one test, drawn over the windows in which they were expected."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from caprelay.bench.answers import CONTACT, Answer, describe_answer
+from caprelay.bench.plan.judge import Check, lane_of, place_of
+from caprelay.markup.axis import Axis, tick_text
+from caprelay.markup.tags import Html, svg, tag
+from caprelay.relay.events import LOCATED_TYPES
+
+WIDTH_PX = 800
+_LEFT_PX, _RIGHT_PX = 64.0, WIDTH_PX - 18.0
+_LANE_PX = 40
+_LETTER_PX = 6.6
+_MOST_LANES = 24
+_MOST_MARKS = 200
+_INK = "#14508c"
+_WINDOW_COLOURS = {"pass": "#17663a", "fail": "#b3261e"}
+
+
+def _x_px(axis: Axis, time_s: float) -> float:
+    return float(np.clip(axis.pixel(float(np.clip(time_s, -1e9, 1e9))), _LEFT_PX, _RIGHT_PX))
+
+
+def _window(check: Check, axis: Axis, base_px: float) -> Html:
+    left_px, right_px = (_x_px(axis, time_s) for time_s in check.window_s or (0.0, 0.0))
+    colour = _WINDOW_COLOURS[check.verdict]
+    return tag("rect", tag("title", f"{check.expected}: {check.measured}"), x=left_px, y=base_px - 19,
+               width=max(2.0, right_px - left_px), height=22, fill=colour, fill_opacity=0.13, stroke=colour,
+               stroke_dasharray="4 3" if check.verdict == "fail" else None, stroke_opacity=0.6,
+               class_=f"window {check.verdict}")
+
+
+def _trace(answers: Sequence[Answer], axis: Axis, base_px: float) -> Html:
+    """High while a contact is closed, or while any phase of an element is operated."""
+    path, up = f"M{_LEFT_PX} {base_px}", set()
+    for answer in answers:
+        key = (answer.get("bank"), place_of(answer))
+        if answer.get("closed", answer["type"] != "cleared"):
+            up.add(key)
+        else:
+            up.discard(key)
+        path += f"H{_x_px(axis, answer['reported_s'])}V{base_px - 15 * bool(up)}"
+    return tag("path", d=f"{path}H{_RIGHT_PX}", fill="none", stroke=_INK, stroke_width=2, class_="trace")
+
+
+def _marks(answers: Sequence[Answer], axis: Axis, base_px: float) -> list[Html]:
+    marks = [tag("path", d=f"M{_LEFT_PX} {base_px}H{_RIGHT_PX}", stroke=_INK, opacity=0.3)]
+    places_px = [_x_px(axis, answer["reported_s"]) for answer in answers]
+    for answer, x_px, next_px in zip(answers, places_px, [*places_px[1:], WIDTH_PX], strict=True):
+        label = f"{place_of(answer)} +{answer['count']}" if answer["type"] in LOCATED_TYPES else ""
+        marks.append(tag("circle", tag("title", describe_answer(answer)), cx=x_px, cy=base_px - 8, r=4, fill=_INK))
+        if x_px + 10 + _LETTER_PX * len(label) < next_px:
+            marks.append(tag("text", label, x=x_px + 7, y=base_px - 4))
+    return marks
+
+
+def timeline(answers: Sequence[Answer], checks: Sequence[Check], span_s: tuple[float, float]) -> Html | None:
+    lanes: dict[str, list[Answer]] = {check.lane: [] for check in checks if check.lane}
+    spelt = {name.casefold(): name for name in lanes}
+    for answer in answers:
+        lanes.setdefault(spelt.get(lane_of(answer).casefold(), lane_of(answer)), []).append(answer)
+    names = sorted(list(lanes)[:_MOST_LANES], key=lambda name: name.startswith(CONTACT))
+    if not names:
+        return None
+    axis = Axis(np.array(span_s), _LEFT_PX, _RIGHT_PX, log=False, widen=False)
+    bottom_px = _LANE_PX * len(names) + 8
+    parts = [tag("path", d="".join(f"M{axis.pixel(tick)} 0V{bottom_px}" for tick in axis.ticks),
+                 stroke="currentColor", opacity=0.13),
+             *(tag("text", tick_text(tick), x=axis.pixel(tick), y=bottom_px + 15, text_anchor="middle")
+               for tick in axis.ticks),
+             tag("text", "Time, s", x=(_LEFT_PX + _RIGHT_PX) / 2, y=bottom_px + 33, text_anchor="middle")]
+    for row, name in enumerate(names, 1):
+        base_px, shown = float(_LANE_PX * row - 3), lanes[name][:_MOST_MARKS]
+        has_states = name.startswith(CONTACT) or any(answer.get("element") for answer in shown)
+        parts.append(tag(
+            "g", tag("text", name, x=_LEFT_PX, y=base_px - 23, font_weight=600),
+            (_window(check, axis, base_px) for check in checks if check.lane == name and check.window_s),
+            _trace(shown, axis, base_px) if has_states else _marks(shown, axis, base_px), class_="lane"))
+    return svg(WIDTH_PX, bottom_px + 38, "Contacts and events against time", tag("g", parts, font_size=12),
+               class_="plot timeline")

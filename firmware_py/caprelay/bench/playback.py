@@ -1,0 +1,81 @@
+"""Play a programme on a rig of either kind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from caprelay.bench.answers import Answer, Deck, Playback, Timing
+from caprelay.bench.programme import DEFAULT_SETTLE_S, Cue, Programme
+from caprelay.bench.rig_file import Rig
+from caprelay.errors import InputError
+from caprelay.records.config import ASSUMED_LINE_HZ
+from caprelay.records.source import RecordSource, open_source
+from caprelay.relay.settings import Settings
+from caprelay.samples import Source
+
+# Called as `open_source` is, so that a command can bring other kinds of record.
+Opener = Callable[..., Source]
+
+_MIN_SAMPLES_PER_CYCLE = 8
+
+
+def open_record(path: Path, rig: Rig, settings: Settings | None, *, opener: Opener = open_source,
+                encoding: str | None = None) -> Source:
+    """Only the channels that the rig will play."""
+    ids, hardware = None, rig.tables.hardware
+    if hardware and (rig.tables.outputs or settings):
+        analog = list(rig.tables.outputs) or [wire.id for wire in (settings.analog_wires() if settings else ())]
+        ids = [*analog, *hardware.status]
+    elif settings:
+        ids = [*rig.tables.outputs, *settings.channel_ids()]
+    return opener(path, line_hz=settings.frequency_hz if settings else None, encoding=encoding, ids=ids,
+                  min_samples_per_cycle=_MIN_SAMPLES_PER_CYCLE)
+
+
+def prepare(source: Source, rig: Rig, settings: Settings | None, *, settle_s: float = DEFAULT_SETTLE_S,
+            scales: Mapping[str, float] | None = None, zero_s: float = 0.0) -> Programme:
+    """`zero_s` is the moment in the source that answers are timed from."""
+    config = source.config if isinstance(source, RecordSource) else None
+    line_hz = settings.frequency_hz if settings else (config and config.line_hz) or ASSUMED_LINE_HZ
+    return Programme(source, rig, settings, line_hz=line_hz, settle_s=settle_s, scales=scales, zero_s=zero_s,
+                     steady_until_s=(config.trigger_s or 0.0) if config else zero_s)
+
+
+@contextmanager
+def open_deck(cue: Cue, settings: Settings | None, *, is_live: bool = False) -> Iterator[Deck]:
+    """However the block ends, the outputs are left at zero volts."""
+    tables = cue.rig.tables
+    if tables.hardware:
+        from caprelay.bench.hardware_rig import open_hardware
+
+        with open_hardware(cue, tables.hardware, is_live) as deck:
+            yield deck
+    elif tables.virtual and settings:
+        from caprelay.bench.virtual_rig import VirtualDeck
+
+        yield VirtualDeck(cue, tables.virtual, settings)
+    else:
+        raise InputError(f"{cue.rig.origin} plays into caprelay itself, which needs a bank file. Give one.")
+
+
+def play(programme: Programme, on_answer: Callable[[Answer], object] | None = None,
+         on_progress: Callable[[float], object] | None = None) -> Playback:
+    """`on_answer` hears each answer as it comes, and `on_progress` the share that has been played."""
+    cue, answers = programme.cue, []
+    n_frames = (cue.settle_s + programme.end_s) * cue.rig.tables.update_hz
+
+    def heard(fresh: list[Answer]) -> None:
+        for answer in fresh:
+            answers.append(answer)
+            if on_answer:
+                on_answer(answer)
+
+    with open_deck(cue, programme.settings) as deck:
+        for frames in programme.frames():
+            heard(deck.write(frames))
+            if on_progress:
+                on_progress(min(1.0, deck.player.n_updates / n_frames))
+        heard(deck.finish())
+    return Playback(answers, deck.contact_names, Timing.of(deck.player, cue.rig))

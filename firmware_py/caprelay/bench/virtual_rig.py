@@ -1,0 +1,103 @@
+"""The rig without hardware: the player's SPI words go through models of the chips and into our own relay."""
+
+from __future__ import annotations
+
+from datetime import timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from caprelay.bench.analog_path import AnalogPath
+from caprelay.bench.answers import Answer, contact_answer
+from caprelay.bench.programme import Cue, Frames
+from caprelay.bench.rig_file import LOOPBACK_PEAK_V, OUTPUTS_PER_DAC, Virtual
+from caprelay.core.dac_model import LOG_ROWS, ModelPort
+from caprelay.core.dac_player import Player
+from caprelay.drivers import ads131m08, ads131m08_model
+from caprelay.relay.events import Event, utc_text
+from caprelay.relay.relay import Relay
+from caprelay.relay.settings import Settings
+from caprelay.samples import Block, Floats, Layout
+
+_BOOT_S = 0.01  # the relay starts once the outputs are live
+_N_DELAYS = 65_537
+
+
+def _wake_delays_ns(flaws: Virtual, update_hz: float) -> Floats:
+    random = np.random.default_rng([flaws.seed, 1])
+    stalled = random.random(_N_DELAYS) < flaws.stalls_per_s / update_hz
+    return 1e3 * (random.exponential(flaws.jitter_us, _N_DELAYS) + flaws.stall_us * stalled)
+
+
+class VirtualLoopback:
+    """Frames in, and out what an ADS131M08 on the terminals reads, on a clock of its own."""
+
+    def __init__(self, cue: Cue, flaws: Virtual) -> None:
+        tables, outputs = cue.rig.tables, [output.number - 1 for output in cue.outputs]
+        self._port = ModelPort(cue.n_dacs, len(cue.status), True, _wake_delays_ns(flaws, tables.update_hz))
+        self.player = Player(self._port, outputs, tables.update_hz, tables.late_us * 1e-6)
+        self.player.power_up()
+        self._path = AnalogPath(tables, flaws, outputs, _BOOT_S)
+        self.first_s, self.period_s = self._path.first_s, self._path.period_s
+        self._divider = LOOPBACK_PEAK_V / tables.full_scale_v
+
+    def _digitise(self, volts: Floats) -> Floats:
+        n_used = volts.shape[1]
+        pins = np.pad(volts * self._divider, ((0, 0), (0, -n_used % OUTPUTS_PER_DAC)))
+        chips = np.hsplit(pins, pins.shape[1] // OUTPUTS_PER_DAC)
+        read = [ads131m08.decode(ads131m08_model.frames(np.ascontiguousarray(chip)))[0] for chip in chips]
+        return np.hstack(read)[:, :n_used] / self._divider
+
+    def play(self, frames: Frames) -> tuple[Floats, Floats, NDArray[np.int64]]:
+        """The conversions so far: their times on the player's clock, the volts, and the status bits."""
+        for start in range(0, len(frames), LOG_ROWS // 2):
+            self.player.queue(frames[start : start + LOG_ROWS // 2])
+            self.player.run_queued()
+            self._path.add_steps(*self._port.take())
+        times_s, volts, status = self._path.convert(self._port.elapsed_s())
+        return times_s, self._digitise(volts) if len(volts) else volts, status
+
+
+class VirtualDeck:
+    """The relay is set to the outputs' nominal scales, and knows nothing of the path's errors.
+
+    Its own clock is converted to the rig's. The delay of its ADC's filter stays in its times, as it would
+    on a real bench.
+    """
+
+    def __init__(self, cue: Cue, flaws: Virtual, settings: Settings) -> None:
+        self._cue, self._adc_hz = cue, flaws.adc_hz
+        self._loopback = VirtualLoopback(cue, flaws)
+        self.player = self._loopback.player
+        channels = tuple(output.channel for output in cue.outputs)
+        self._relay = Relay(settings, Layout(cue.rig.origin, flaws.adc_hz, channels, cue.status))
+        self.contact_names = self._relay.contact_names
+        self._contacts = np.zeros(1, np.uint64)
+
+    @property
+    def _zero_s(self) -> float:
+        return self.player.start_ns * 1e-9 + self._cue.settle_s
+
+    def _retimed(self, event: Event) -> Answer:
+        onset_s, reported_s = (
+            round(self._loopback.first_s + round(relay_s * self._adc_hz) * self._loopback.period_s - self._zero_s, 6)
+            for relay_s in (event.onset_s, event.reported_s))
+        start = self._cue.layout.start_utc
+        return {**event.as_dict(), "onset_s": onset_s, "reported_s": reported_s,
+                "time": utc_text(start + timedelta(seconds=onset_s)) if start else None}
+
+    def write(self, frames: Frames) -> list[Answer]:
+        times_s, volts, bits = self._loopback.play(frames)
+        status = (bits[:, None] >> np.arange(len(self._cue.status)) & 1).astype(np.uint8)
+        block = Block(volts / [output.volts_per_unit for output in self._cue.outputs], status)
+        contacts = np.concatenate([self._contacts[-1:], np.zeros(len(block), np.uint64)])
+        answers = [self._retimed(event) for event in self._relay.process(block, contacts[1:])]
+        for row in np.flatnonzero(contacts[1:] != contacts[:-1]):
+            before, after = int(contacts[row]), int(contacts[row + 1])
+            answers += [contact_answer(name, bool(after >> bit & 1), float(times_s[row]) - self._zero_s)
+                        for bit, name in enumerate(self.contact_names) if (before ^ after) >> bit & 1]
+        self._contacts = contacts
+        return sorted(answers, key=lambda answer: answer["reported_s"])
+
+    def finish(self) -> list[Answer]:
+        return []

@@ -1,0 +1,73 @@
+"""caprelay bench"""
+
+from __future__ import annotations
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+
+from caprelay.bench.plan.junit import junit_xml
+from caprelay.bench.plan.load import load_plan
+from caprelay.bench.plan.report import html_report
+from caprelay.bench.plan.runner import Result, run_step, tally
+from caprelay.bench.plan.shipped import SHIPPED, plan_document, shipped_text
+from caprelay.bench.rig_file import load_rig
+from caprelay.cli._options import PATH, echo_json, json_option
+from caprelay.cli._rig import check_writable, progress_bar, rig_option
+from caprelay.cli._sources import open_any
+from caprelay.markup.page import write_page
+from caprelay.relay.settings import load_settings
+
+_COLOURS = {"pass": "green", "fail": "red", "error": "red", "skip": "yellow"}
+
+
+def _echo(result: Result, place: str) -> None:
+    outcome = click.style(f"{result.outcome.upper():5}", fg=_COLOURS[result.outcome], bold=True)
+    click.echo(f"{place} {outcome} {result.step.case.name}")
+    for reason in result.reasons:
+        click.echo(f"{'':{len(place) + 6}} {reason}")
+
+
+@click.command(epilog=f"Shipped plans: {', '.join(SHIPPED)}.")
+@click.argument("plan_name", metavar="PLAN")
+@rig_option
+@click.option("--bank", type=PATH, metavar="FILE", help="The bank file for tests that name none of their own.")
+@click.option("--only", multiple=True, metavar="TEXT", help="Run only the tests whose names hold this text.")
+@click.option("--html", type=PATH, metavar="FILE", help="Write a report with waveforms and contact traces.")
+@click.option("--junit", type=PATH, metavar="FILE", help="Write JUnit XML.")
+@click.option("--show", is_flag=True, help="Print a shipped plan, to save and edit, and run nothing.")
+@json_option
+def command(plan_name: str, rig_name: str, bank: Path | None, only: tuple[str, ...], html: Path | None,
+            junit: Path | None, show: bool, as_json: bool) -> None:
+    """Run a test plan against a relay and judge its answers.
+
+    PLAN is a TOML file or the name of a shipped plan. Exit status 1 means that a test failed or that nothing
+    could be judged, and 2 that a test could not be played.
+    """
+    settings, rig = load_settings(bank) if bank else None, load_rig(rig_name)
+    if show:
+        click.echo(shipped_text(plan_name, settings, rig), nl=False)
+        return
+    check_writable(html, junit)
+    plan = load_plan(plan_document(plan_name, settings, rig), Path(plan_name), rig, settings, open_any, only)
+    started, total = datetime.now(UTC), str(len(plan.steps))
+    results: list[Result] = []
+    try:
+        for number, step in enumerate(plan.steps, 1):
+            place = f"{number:{len(total)}}/{total}"
+            with progress_bar(f"{place} {step.case.name}") as advance:
+                results.append(run_step(step, rig, advance))
+            if as_json:
+                echo_json(results[-1].as_dict())
+            else:
+                _echo(results[-1], place)
+    finally:
+        results += [Result(step, error="The plan was interrupted.") for step in plan.steps[len(results) :]]
+        if junit:
+            write_page(junit, junit_xml(plan, results, started))
+        if html:
+            write_page(html, html_report(plan, results, started))
+    click.echo(f"{plan.name}: {tally(results)}.", err=as_json)
+    outcomes = {result.outcome for result in results}
+    raise click.exceptions.Exit(2 if "error" in outcomes else 1 if "fail" in outcomes or outcomes == {"skip"} else 0)

@@ -1,0 +1,59 @@
+"""caprelay loopback"""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+
+from caprelay.bench.loopback import Capture, calibration_text, measure_outputs
+from caprelay.bench.rig_file import MAX_OUTPUTS, OUTPUTS_PER_DAC, load_rig
+from caprelay.cli._options import PATH, echo_json, json_option
+from caprelay.cli._rig import check_writable, rig_option
+from caprelay.cli._table import echo_table
+from caprelay.markup.page import write_page
+from caprelay.relay.settings import load_settings
+
+
+def _adc(bank: Path) -> Capture:
+    from caprelay.cli._board import capture_volts
+
+    settings = load_settings(bank)
+    return lambda seconds: capture_volts(settings, seconds)
+
+
+@click.command()
+@rig_option
+@click.option("--adc", type=PATH, metavar="BANK", help="A bank file whose [board] table describes the ADC.")
+@click.option("--outputs", "n_outputs", type=click.IntRange(1, MAX_OUTPUTS), metavar="N",
+              help="Calibrate outputs 1 to N. By default those in the rig file, or else 8.")
+@click.option("-o", "--output", type=PATH, metavar="FILE",
+              help="Where to store the result. By default the rig's calibration file, if it names one.")
+@json_option
+def command(rig_name: str, adc: Path | None, n_outputs: int | None, output: Path | None, as_json: bool) -> None:
+    """Calibrate the bench's outputs against the board's ADC.
+
+    Wire each output through its divider to the ADC input of the same number. Exit status 1 means that an
+    output is miswired or broken, and then nothing is stored.
+    """
+    rig = load_rig(rig_name, calibrated=False)
+    if rig.is_virtual == (adc is not None):
+        raise click.UsageError("A hardware rig needs --adc, and a virtual rig takes none.")
+    output = output or (rig.folder / rig.tables.calibration if rig.tables.calibration else None)
+    check_writable(output)
+    listed = [] if n_outputs else sorted(entry.output for entry in rig.tables.outputs.values())
+    readings = measure_outputs(rig, listed or range(1, 1 + (n_outputs or OUTPUTS_PER_DAC)), _adc(adc) if adc else None)
+    if as_json:
+        echo_json({"outputs": [{**asdict(reading), "fault": reading.fault} for reading in readings]})
+    else:
+        echo_table(("Output", "Gain error, %", "Offset, mV", "Delay, µs", "Noise, mV"), (
+            (str(r.output), f"{(r.gain - 1) * 100:+.3f}", f"{r.offset_v * 1e3:+.2f}", f"{r.delay_us:+.2f}",
+             f"{r.noise_v * 1e3:.2f}") for r in readings))
+    if faults := [f"caprelay: output {reading.output} {reading.fault}." for reading in readings if reading.fault]:
+        click.echo("\n".join(faults), err=True)
+        raise click.exceptions.Exit(1)
+    if output:
+        write_page(output, calibration_text(readings, datetime.now(UTC)))
+    click.echo(f"Stored in {output}." if output else "Nothing was stored: give -o FILE to keep it.", err=True)
