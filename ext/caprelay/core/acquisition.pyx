@@ -31,7 +31,11 @@ cdef double RATE_TOLERANCE = 0.015
 cdef double POLL_S = 0.001  # of the status inputs
 
 FAULTS = ("", "late_read", "fifo_overflow", "bad_crc", "dead_bus", "wrong_rate", "silence", "out_of_step", "chip_reset")
-STATUS_POLL_S = POLL_S
+
+
+def poll_samples(double rate_hz):
+    """How many samples apart the status inputs are read."""
+    return max(1, round(rate_hz * POLL_S))
 
 
 @cython.final
@@ -78,9 +82,6 @@ cdef class Scaler(Owner):
         self._n_missed = min(self._n_missed + 1, 2)
         for column in range(self.n_columns):
             values[column] = NAN
-
-    def clipped(self):
-        return [self._n_clipped[column] for column in range(self.n_columns)]
 
 
 cdef struct Timing:
@@ -148,7 +149,7 @@ cdef class Acquisition(Owner):
         self._converter, self._edge_fd, self._rate_hz, self._scaler = converter, edge_fd, rate_hz, scaler
         self._status, self._contacts, self._engine, self._ring = status, contacts, engine, ring
         self._clock, self._loss_alarm_share = SampleClock(rate_hz), loss_alarm_share
-        self._poll_samples = max(1, round(rate_hz * POLL_S))
+        self._poll_samples = poll_samples(rate_hz)
 
     def run(self):
         """Until stop(). The converter has been set up."""
@@ -165,6 +166,9 @@ cdef class Acquisition(Owner):
 
     def faults(self):
         return {FAULTS[fault]: self._n_faults[fault] for fault in range(1, N_FAULTS)}
+
+    def clipped(self):
+        return [self._scaler._n_clipped[column] for column in range(self._scaler.n_columns)]
 
     def measured_rate_hz(self):
         return 1e9 / self._clock.interval_ns

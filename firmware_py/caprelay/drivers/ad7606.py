@@ -8,13 +8,10 @@ from caprelay.core.ad7606 import Ad7606
 from caprelay.drivers.board import Board
 from caprelay.drivers.pwm import square_wave
 
-CHANNELS = 8
+FRAME_BYTES = 16
+TOP_CODE = 0x7FFF
 SPI_MODE = 2  # bits are valid on falling SCLK; mode 3 would sample them as they change
 FASTEST_SPI_HZ = 12_000_000  # with VDRIVE at 3.3 V
-
-
-def volts_per_code(range_v: float) -> float:
-    return range_v / 0x8000
 
 
 def open_ad7606(stack: ExitStack, board: Board, *, rate_hz: float, spi_hz: int) -> Ad7606:

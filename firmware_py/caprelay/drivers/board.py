@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gpiod import LineRequest
 
 _CONSUMER = "caprelay"
+_MOST_QUEUED_EDGES = 1024  # a full queue drops its oldest edge, which for a bouncing contact is the one that counts
 
 
 class Lines:
@@ -107,7 +108,8 @@ class Board:
     def inputs(self, pins: Sequence[str], *, active_low: bool = False, edges: bool = False) -> Lines:
         """An active-low input is pulled up, so that it reads 0 when nothing is wired."""
         line = board_package("gpiod.line")
-        return self._request(pins, direction=line.Direction.INPUT, active_low=active_low,
+        return self._request(pins, _MOST_QUEUED_EDGES if edges else None,
+                             direction=line.Direction.INPUT, active_low=active_low,
                              bias=line.Bias.PULL_UP if active_low else line.Bias.AS_IS,
                              edge_detection=line.Edge.BOTH if edges else line.Edge.NONE)
 
@@ -115,7 +117,7 @@ class Board:
         line = board_package("gpiod.line")
         return self._request([pin], direction=line.Direction.INPUT, edge_detection=line.Edge.FALLING)
 
-    def _request(self, pins: Sequence[str], **settings: object) -> Lines:
+    def _request(self, pins: Sequence[str], queue_length: int | None = None, **settings: object) -> Lines:
         gpiod, lines = board_package("gpiod"), Lines()
         by_chip: dict[str, dict[int, int]] = {}
         for index, pin in enumerate(map(self.profile.pin, pins)):
@@ -124,7 +126,8 @@ class Board:
         for chip, offsets in by_chip.items():
             config = {tuple(offsets.values()): gpiod.LineSettings(**settings)}
             try:
-                lines._add(gpiod.request_lines(str(paths[chip]), config, consumer=_CONSUMER), offsets)
+                lines._add(gpiod.request_lines(str(paths[chip]), config, consumer=_CONSUMER,
+                                               event_buffer_size=queue_length), offsets)
             except OSError as error:
                 lines.release()
                 names = ", ".join(self.profile.pin_name(pins[index]) for index in offsets)

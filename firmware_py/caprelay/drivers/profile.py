@@ -13,7 +13,7 @@ from caprelay.errors import InputError
 from caprelay.tables import Table, validate
 from caprelay.textfile import read_toml
 
-_NEEDED_TERMINALS = ("ready", "reset", "heartbeat")
+OWN_TERMINALS = ("ready", "reset", "heartbeat")
 
 
 class Chip(Table):
@@ -71,7 +71,7 @@ class Profile(Table):
         for name, pin in self.pins.items():
             if pin.chip not in self.chips:
                 raise ValueError(f"[pins] {name} is on chip {pin.chip!r}. Add that to [chips].")
-        for name in dict.fromkeys((*_NEEDED_TERMINALS, *self.terminals)):
+        for name in dict.fromkeys((*OWN_TERMINALS, *self.terminals)):
             if self.terminals.get(name) not in self.pins:
                 raise ValueError(f"[terminals] {name} must name one of [pins].")
         return self
@@ -80,7 +80,7 @@ class Profile(Table):
         """The pin that a terminal's or a pin's name means, in any letter case or spacing."""
         known = {_fold(key): pin for key, pin in (*((pin, pin) for pin in self.pins), *self.terminals.items())}
         if _fold(name) not in known:
-            free = [terminal for terminal in self.terminals if terminal not in _NEEDED_TERMINALS]
+            free = [terminal for terminal in self.terminals if terminal not in OWN_TERMINALS]
             raise InputError(f"the {self.title} has no free pin {name!r}. "
                              f"Use one of: {', '.join([*free, *self.pins])}.")
         return known[_fold(name)]

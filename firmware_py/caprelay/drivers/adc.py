@@ -1,0 +1,88 @@
+"""One description for either ADC: which inputs it reads, and what their codes mean."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from caprelay.core.acquisition import Scaler
+from caprelay.core.converter import Converter
+from caprelay.drivers import ad7606, ads131m08
+from caprelay.drivers.board import Board
+from caprelay.drivers.front_ends import front_end
+from caprelay.errors import InputError
+
+# The share of a sample period that the SPI clocks may take; the rest is for waking, the kernel and the core.
+_MOST_BUS_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class AnalogInput:
+    id: str
+    number: int  # from 1
+    front_end: str
+    gain: float
+    ratio: float = 1.0
+    correction: complex = 1  # from the calibration; it multiplies the fundamental's phasor
+
+
+@dataclass(frozen=True)
+class Adc:
+    """Checks itself when it is made; nothing touches the hardware before `open`."""
+
+    chip: str
+    inputs: tuple[AnalogInput, ...]
+    line_hz: float
+    rate_hz: float
+    spi_hz: int
+    clock_hz: float  # ADS131M08
+    crystal: bool  # ADS131M08
+    range_v: float  # AD7606
+
+    def __post_init__(self) -> None:
+        if self.chip == "ad7606":
+            if self.spi_hz > ad7606.FASTEST_SPI_HZ:
+                raise InputError(f"spi_hz = {self.spi_hz} is too fast for the AD7606. Use {ad7606.FASTEST_SPI_HZ}.")
+            n_bits = 8 * ad7606.FRAME_BYTES
+        else:
+            ads131m08.oversampling(self.clock_hz, self.rate_hz)
+            n_bits = 8 * ads131m08.FRAME_BYTES * self.n_chips
+        if n_bits * self.rate_hz > _MOST_BUS_SHARE * self.spi_hz:
+            raise InputError(f"spi_hz = {self.spi_hz} is too slow for {self.rate_hz:g} samples a second. "
+                             f"Use {math.ceil(n_bits * self.rate_hz / _MOST_BUS_SHARE)} or more.")
+
+    @property
+    def n_chips(self) -> int:
+        return math.ceil(max(wire.number for wire in self.inputs) / ads131m08.CHANNELS)
+
+    def full_scale(self, wire: AnalogInput) -> float:
+        """The primary peak value at which an input clips."""
+        range_v = self.range_v if self.chip == "ad7606" else ads131m08.FULL_SCALE_V
+        return range_v / wire.gain * front_end(wire.front_end).per_v * wire.ratio
+
+    def _per_code(self, wire: AnalogInput) -> float:
+        if self.chip == "ad7606":
+            return self.full_scale(wire) / (ad7606.TOP_CODE + 1)
+        droop = ads131m08.filter_gain(self.line_hz, self.rate_hz, ads131m08.oversampling(self.clock_hz, self.rate_hz))
+        return self.full_scale(wire) / (ads131m08.TOP_CODE + 1) / droop
+
+    def scaler(self) -> Scaler:
+        step = cmath.rect(1, -2 * math.pi * self.line_hz / self.rate_hz)
+        weights = []
+        for wire in self.inputs:
+            # Real weights on this code and the one before, such that now + before * step is the wanted factor.
+            wanted = self._per_code(wire) * complex(wire.correction)
+            before = wanted.imag / step.imag
+            weights.append((wanted.real - before * step.real, before))
+        return Scaler([wire.number - 1 for wire in self.inputs], weights, 0.5 / step.real)
+
+    def open(self, stack: ExitStack, board: Board) -> Converter:
+        if self.chip == "ad7606":
+            return ad7606.open_ad7606(stack, board, rate_hz=self.rate_hz, spi_hz=self.spi_hz)
+        gains = list(ads131m08.UNITY_GAINS * self.n_chips)
+        for wire in self.inputs:
+            gains[wire.number - 1] = round(wire.gain)
+        return ads131m08.open_ads131m08(stack, board, ratio=ads131m08.oversampling(self.clock_hz, self.rate_hz),
+                                        gains=gains, crystal=self.crystal, spi_hz=self.spi_hz)

@@ -1,0 +1,59 @@
+"""The stored corrections of a board's analog inputs."""
+
+from __future__ import annotations
+
+import cmath
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from caprelay.errors import InputError
+from caprelay.tables import Table, validate
+from caprelay.textfile import read_toml
+
+# Past these, the cause is a wrong setting or a wrong wire, and a correction would hide it.
+MOST_GAIN_ERROR_PU = 0.1
+MOST_ANGLE_DEG = 5.0
+
+
+class Correction(Table):
+    """`adc`, `front_end`, `gain` and `frequency_hz` say what it was measured with, and so what it holds for."""
+
+    input: int = Field(ge=1, le=16)
+    adc: str
+    front_end: str
+    gain: float
+    frequency_hz: float
+    factor: float = Field(ge=1 - MOST_GAIN_ERROR_PU, le=1 + MOST_GAIN_ERROR_PU)
+    angle_deg: float = Field(ge=-MOST_ANGLE_DEG, le=MOST_ANGLE_DEG)
+    date: str = Field("", max_length=64)
+
+    @property
+    def phasor(self) -> complex:
+        return cmath.rect(self.factor, math.radians(self.angle_deg))
+
+
+class _File(Table):
+    format: Literal[1] = Field(description="A later format needs a later caprelay.")
+    inputs: list[Correction] = Field([], max_length=16)
+
+
+def read_calibration(path: Path) -> dict[int, Correction]:
+    """The corrections by input."""
+    corrections: dict[int, Correction] = {}
+    for correction in validate(_File, read_toml(path), path).inputs:
+        if corrections.setdefault(correction.input, correction) is not correction:
+            raise InputError(f"{path}: input {correction.input} is given twice. Keep one.")
+    return corrections
+
+
+def calibration_text(corrections: Iterable[Correction]) -> str:
+    lines = ["# Written by `caprelay calibrate`. Each input is multiplied by factor and advanced by angle_deg.",
+             "format = 1"]
+    for correction in sorted(corrections, key=lambda each: each.input):
+        lines += ["", "[[inputs]]", *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in correction)]
+    return "\n".join(lines) + "\n"
