@@ -28,8 +28,8 @@ SMOOTH_HZ = 12_000  # the models filter the rows themselves, which needs them th
 
 
 def build_shim(library, compiler="cc"):
-    subprocess.run([compiler, "-O2", "-Wall", "-Wextra", "-Wno-nonnull-compare", "-U_FORTIFY_SOURCE", "-shared", "-fPIC",
-                    "-o", library, *sorted(SHIM.glob("*.c")), "-ldl", "-lm"], check=True)
+    flags = ["-O2", "-Wall", "-Wextra", "-Wno-maybe-uninitialized", "-U_FORTIFY_SOURCE", "-shared", "-fPIC"]
+    subprocess.run([compiler, *flags, "-o", library, *sorted(SHIM.glob("*.c")), "-ldl", "-lm"], check=True)
     return library
 
 

@@ -128,10 +128,10 @@ class Board:
             try:
                 lines._add(gpiod.request_lines(str(paths[chip]), config, consumer=_CONSUMER,
                                                event_buffer_size=queue_length), offsets)
-            except OSError as error:
+            except (OSError, ValueError) as error:  # gpiod raises ValueError for EINVAL
                 lines.release()
                 names = ", ".join(self.profile.pin_name(pins[index]) for index in offsets)
-                raise device_error(f"{names} on {paths[chip]}", error) from None
+                raise device_error(f"{names} on {paths[chip]}", OSError(*error.args)) from None
         return lines
 
 

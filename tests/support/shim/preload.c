@@ -90,6 +90,7 @@ int ioctl(int fd, unsigned long command, ...)
     va_start(rest, command);
     void *argument = va_arg(rest, void *);
     va_end(rest);
+    command = (uint32_t)command;  /* as the kernel does; libgpiod passes a sign-extended int */
     if (known(fd) && fds[fd].port)
         return fail(LOCKED(spi_ioctl(fds[fd].port, command, argument)));
     if (known(fd) && fds[fd].request)
