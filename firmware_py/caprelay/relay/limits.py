@@ -71,5 +71,5 @@ def wiring_limits(zone: BankZone) -> list[str]:
     unchecked = [name for name in map(balance.name, range(len(balance.equations))) if name in wired]
     if unchecked:
         limits.append(f"A healthy bank gives nothing on {', '.join(unchecked)}, so the relay cannot check the "
-                      "polarity or ratio there. Prove them at commissioning: reversed, the wrong section is named.")
+                      "polarity or ratio there. Prove both at commissioning: a reversed input names the wrong section.")
     return limits

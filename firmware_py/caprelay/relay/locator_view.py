@@ -14,8 +14,9 @@ from caprelay.relay.bank_zone import BankZone
 from caprelay.relay.locator_design import LocatorDesign
 from caprelay.samples import Floats
 
-# The chi-square by which one element must stand out, and the part of it that the error floor leaves.
+# The margins of investigation.pyx, over the part of a chi-square that the error floor leaves.
 _DECISION_CHI2 = 50 / 0.8
+_RIVAL_CHI2 = 24 / 0.8
 _LONGEST_WINDOW_CHUNKS = 16384
 
 
@@ -48,12 +49,15 @@ def _pair(value: complex) -> list[float]:
 
 def assess(zone: BankZone, design: LocatorDesign, chunk_variance: Floats) -> list[dict[str, float | None]]:
     """For each location, one element against the noise of one cycle, and the delay to expect."""
-    rates = (np.abs(zone.balance.signatures) ** 2 / chunk_variance[:, None]).sum(axis=0)
+    white = zone.balance.signatures.T / np.sqrt(chunk_variance)
     results: list[dict[str, float | None]] = []
-    for chi2_per_chunk in rates.tolist():
+    for signature, group in zip(white, design.groups, strict=True):
+        chi2_per_chunk = float(np.linalg.norm(signature)) ** 2
+        # It must stand out from no failure, and from a failure anywhere else.
+        nearest = float(np.linalg.norm(np.delete(white, group, axis=0) - signature, axis=1).min(initial=np.inf)) ** 2
+        chunks = max(_DECISION_CHI2 / max(chi2_per_chunk, 1e-30), _RIVAL_CHI2 / max(nearest, 1e-30))
         delay_s = None
-        if chi2_per_chunk * _LONGEST_WINDOW_CHUNKS > _DECISION_CHI2:
-            chunks = _DECISION_CHI2 / chi2_per_chunk
+        if chunks < _LONGEST_WINDOW_CHUNKS:
             # Under a cycle, the fit's third term costs more and more of the signal.
             chunks = max(chunks, min(design.cycle_chunks, (chunks * (design.cycle_chunks / 1.6) ** 4) ** 0.2))
             delay_s = round((design.guard_chunks + 1 + max(chunks, design.shortest_chunks)) * design.chunk_s, 4)

@@ -1,0 +1,65 @@
+"""The trip from located failures."""
+
+import pytest
+
+from support.banks import bank, located, of_type
+from support.simulate import events, simulate
+
+
+def trips(settings, failures, *disturbances, **options):
+    return [(e["element"], e["reported_s"]) for e in of_type(
+        events(settings, simulate(settings, failures, *disturbances, **options)), "trip")]
+
+
+def grounded(**stress):
+    """48 rows in a string, whose units run at 92.2 %: the eighth short takes them to 110.7 %."""
+    return bank("va vb vc ig breaker", grounding="solid", tables={"stress": stress})
+
+
+def test_it_trips_at_the_failure_that_passes_110_percent():
+    assert trips(grounded(), "B*4@1 B*3@1.3") == []
+    ((element, time_s),) = trips(grounded(), "B*4@1 B*3@1.3 B@1.6")
+    assert (element, time_s) == ("stress", pytest.approx(1.82, abs=0.02))
+
+
+def test_it_uses_the_measured_voltage():
+    assert trips(grounded(), "B*4@1 B*4@1.3", voltage_pu=0.97) == []
+    assert len(trips(grounded(), "B*4@1 B*2@1.3", voltage_pu=1.06)) == 1
+
+
+def test_failures_that_cancel_still_trip():
+    settings = bank("ia ib ic in", "double-wye", "solid")
+    assert [element for element, _ in trips(settings, "Al*4@1 Ar*4@1.2 Ar*4@1.4 Al*4@1.6")] == ["stress"]
+
+
+@pytest.mark.parametrize("disturbance", [
+    ("fault", 1.5, 2.3, "AG"), {"kind": "voltage", "start_s": 1.5, "end_s": 1.9, "change_pu": 0.2},
+])
+def test_a_passing_overvoltage_does_not_trip_a_damaged_bank(disturbance):
+    assert trips(grounded(), "B*4@1", disturbance) == []
+
+
+def test_the_element_basis_sees_the_row_that_has_lost_fuses():
+    by_unit, by_element = (bank(fusing="internal", tables={"stress": {"basis": basis}}) for basis in ("unit", "element"))
+    assert trips(by_unit, "C*3@1") == []
+    assert len(trips(by_element, "C*3@1")) == 1
+
+
+def test_a_limit_on_the_count():
+    assert trips(grounded(max_failures=2), "A*2@1 B*2@1.2") == []
+    assert [element for element, _ in trips(grounded(max_failures=2), "A*2@1 A@1.2")] == ["count"]
+
+
+def test_it_can_alarm_only():
+    settings = grounded(trip=False)
+    found = events(settings, simulate(settings, "B*4@1 B*4@1.3"))
+    assert [e["element"] for e in of_type(found, "alarm")] == ["failure", "stress"]
+    assert of_type(found, "trip") == []
+
+
+def test_a_count_too_large_to_be_sure_of_is_a_lower_bound_and_trips():
+    settings = grounded()
+    found = events(settings, simulate(settings, "A*20@1", ratio_error=0.005))
+    ((place, count),) = located(found)
+    assert place == "A" and 18 <= count <= 20
+    assert "stress" in [e["element"] for e in of_type(found, "trip")]

@@ -1,0 +1,42 @@
+"""Small settings documents for every kind of bank."""
+
+from caprelay.relay.settings import parse_settings
+
+_SIZES = {
+    "internal": ({"series_groups": 6, "parallel_units": 2, "strings": 1}, {"series_groups": 4, "parallel_elements": 12}),
+    "external": ({"series_groups": 6, "parallel_units": 9, "strings": 1}, {"series_groups": 7, "parallel_elements": 2}),
+    "fuseless": ({"series_groups": 6, "parallel_units": 1, "strings": 4}, {"series_groups": 8, "parallel_elements": 1}),
+}
+
+
+def document(roles="va vb vc vn breaker", connection="single-wye", grounding="ungrounded", fusing="fuseless",
+             tables=None, **nameplate):
+    """A 138 kV, 60 Hz bank. Each role is wired to the channel of its name in capitals."""
+    arrangement, unit = _SIZES[fusing]
+    needed = {"neutral_uf": 40.0} if grounding == "capacitor" else {}
+    needed |= {"bridge_groups": 3} if connection == "h-bridge" else {}
+    return {
+        "bank": {"name": "test", "frequency_hz": 60, "voltage_kv": 138, "connection": connection,
+                 "grounding": grounding, "fusing": fusing, **arrangement, **needed, **nameplate},
+        "unit": {"voltage_kv": 14.4, "kvar": 400, **unit},
+        "channels": {role: "52A" if role == "breaker" else role.upper() for role in roles.split()},
+        **(tables or {}),
+    }
+
+
+def bank(*arguments, **keywords):
+    """The Settings of that document."""
+    return parse_settings(document(*arguments, **keywords))
+
+
+def located(events):
+    """The located failures among event dicts, as ("A-left", 2); a blown fuse counts negative."""
+    return [
+        ("-".join(filter(None, (e["phase"], e["section"], e["position"]))),
+         e["count"] if e["type"] == "element_failure" else -e["count"])
+        for e in events if e["type"] in ("element_failure", "fuse_blown")
+    ]
+
+
+def of_type(events, kind):
+    return [event for event in events if event["type"] == kind]
