@@ -35,6 +35,15 @@ def broker_for(settings: Settings, url: str | None) -> Broker | None:
     return find_broker(_mqtt_options(settings), settings.folder, url)
 
 
+def add_goose(service: Service) -> None:
+    if service.settings.tables.goose:
+        from caprelay.cli._station_bus import goose
+
+        if link := goose(service.settings):
+            service.companions.append(link)
+            service.links["goose"] = link.health
+
+
 def start_links(stack: ExitStack, service: Service, broker: Broker | None, http: str | None) -> None:
     """Protection starts first. `stack` stops it all."""
     tables = service.settings.tables

@@ -17,7 +17,7 @@ from caprelay.cli._state import state_option
 from caprelay.errors import InputError
 from caprelay.relay.events import utc_text
 from caprelay.service.export import write_csv
-from caprelay.service.journal_file import read_journal
+from caprelay.service.journal_file import JournalFile, read_journal
 from caprelay.service.overview import event_line
 from caprelay.service.query import EVENT_TYPES, EventDict, Query
 
@@ -42,13 +42,16 @@ def _time(flag: str, text: str | None, *, end_of_day: bool = False) -> str | Non
 
 
 def _types(given: Iterable[str]) -> tuple[str, ...]:
-    types = tuple(re.sub("[- ]", "_", word.strip().lower()) for words in given for word in words.split(","))
+    return tuple(re.sub("[- ]", "_", word.strip().lower()) for words in given for word in words.split(","))
+
+
+def _check_types(types: Iterable[str], journal: JournalFile) -> None:
     for name in types:
-        if name not in EVENT_TYPES:
+        # A journal of a later version may hold types that this one does not know.
+        if name not in EVENT_TYPES and not any(journal.events(Query(types=(name,), first=1))):
             close = difflib.get_close_matches(name, EVENT_TYPES, 1)
             raise InputError(f"--type {name!r} is not a type of event. " + (
                 f"Did you mean {close[0]}?" if close else f"The types are: {', '.join(EVENT_TYPES)}."))
-    return types
 
 
 def _echo_text(events: Iterable[EventDict]) -> int:
@@ -82,6 +85,7 @@ def command(state: Path, types: tuple[str, ...], bank: str | None, phase: str | 
     query = Query(after=after, types=_types(types), bank=bank, phase=phase and phase.upper(), last=last,
                   since=_time("--since", since), until=_time("--until", until, end_of_day=True))
     with read_journal(state) as journal:
+        _check_types(query.types, journal)
         if as_csv:
             write_csv(journal.events(query), sys.stdout)
         elif as_json:

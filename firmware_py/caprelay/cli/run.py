@@ -6,38 +6,24 @@ import json
 import logging
 import queue
 import signal
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import click
 
-from caprelay.cli._links import broker_for, start_links
+from caprelay.cli._links import add_goose, broker_for, start_links
+from caprelay.cli._loops import live_loop, record_loop
 from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option
 from caprelay.cli._output import unblocked_output
-from caprelay.cli._sources import open_any
 from caprelay.errors import InputError
-from caprelay.relay.settings import Settings, load_settings
+from caprelay.relay.settings import load_settings
 from caprelay.samples import Loop
 from caprelay.service.overview import event_line
-from caprelay.service.paced import PacedLoop
 from caprelay.service.query import EventDict
 from caprelay.service.service import Service
 from caprelay.service.systemd import Watchdog, notify
 
 log = logging.getLogger(__name__)
-
-
-def _live_loop(settings: Settings) -> Loop:
-    raise InputError("give --source RECORD.")
-
-
-def _contact_display(names: Callable[[], tuple[str, ...]]) -> Callable[[float, int], None]:
-    def show(time_s: float, bits: int) -> None:
-        operated = [name for bit, name in enumerate(names()) if bits >> bit & 1]
-        log.info("contacts at %.4f s: %s", time_s, ", ".join(operated) or "all released")
-
-    return show
 
 
 def _catch_signals() -> queue.SimpleQueue[int]:
@@ -70,10 +56,11 @@ def _serve(service: Service, signals: queue.SimpleQueue[int]) -> None:
 @click.option("--mqtt", metavar="URL", help="Publish to mqtt://[USER@]HOST[:PORT], or mqtts://... for TLS.")
 @click.option("--http", metavar="HOST:PORT", help="Serve the web panel, such as at 127.0.0.1:8080.")
 @click.option("--speed", type=float, default=1.0, metavar="FACTOR", help="Play the record this many times faster.")
+@click.option("--contacts", is_flag=True, help="Let the record operate the real contacts and GOOSE. Mind the plant.")
 @encoding_option
 @json_option
 def command(bank: Path, source: Path | None, state: Path, mqtt: str | None, http: str | None, speed: float,
-            encoding: str | None, as_json: bool) -> None:
+            contacts: bool, encoding: str | None, as_json: bool) -> None:
     """Run the relay until it is stopped, and print its events.
 
     BANK is the settings file. Every event is stored in the state folder first, and a restart carries on
@@ -90,11 +77,12 @@ def command(bank: Path, source: Path | None, state: Path, mqtt: str | None, http
             out.write((json.dumps(event) if as_json else event_line(event)) + "\n")
 
         if source:
-            record = open_any(source, line_hz=settings.frequency_hz, encoding=encoding, ids=settings.channel_ids())
-            loop: Loop = PacedLoop(record, speed, _contact_display(lambda: service.relay.contact_names))
+            loop: Loop = record_loop(stack, settings, source, encoding, speed, drive=contacts)
         else:
-            loop = _live_loop(settings)
+            loop = live_loop(stack, settings)
         service = Service(settings, loop, state, on_event=show)
+        if contacts or not source:
+            add_goose(service)
         signals = _catch_signals()
         start_links(stack, service, broker, http)
         log.info("%s is running on %s, with its journal in %s. Ctrl-C stops it.", settings.name, loop.layout.name,

@@ -73,5 +73,8 @@ class Overview:
                 yield f"{zone}: {locator['state']}; trips above {locator['trip_pu']:.3f} pu"
                 yield f"{'Location':<15}{'Failed':>7}{'Fuses':>7}{'Stress pu':>11}"
                 for place in locator["locations"]:
-                    yield (f"{place['label']:<15}{place['total']:>7}{place['fuses_blown']:>7}"
-                           f"{place['stress_pu']:>11.3f}{'' if place['visible'] else '  not seen by this wiring'}")
+                    stress = f"{place['stress_pu']:.3f}" if place["stress_pu"] else "-"
+                    remark = "" if place["visible"] else "  not seen by this wiring"
+                    if place["suspected"]:
+                        remark = f"  {place['suspected']} here or in {', '.join(place['looks_like'])}"
+                    yield f"{place['label']:<15}{place['total']:>7}{place['fuses_blown']:>7}{stress:>11}{remark}"

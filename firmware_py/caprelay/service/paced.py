@@ -6,13 +6,16 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from caprelay.core.engine import Engine
 from caprelay.errors import InputError
 from caprelay.samples import Block, Layout, Source
+
+if TYPE_CHECKING:
+    from caprelay.core.contacts import ContactDriver
 
 _STEP_S = 0.01
 _MAX_STEP_S = 1.0  # of samples, however high the speed
@@ -28,11 +31,14 @@ def join_blocks(blocks: list[Block]) -> Block:
 
 
 class PacedLoop:
-    """`on_contacts` gets the time in the source and the contact bits at each change. It must not wait."""
+    """`on_contacts` gets the time in the source and the contact bits at each change. It must not wait.
+
+    `driver`, if given, moves real contacts after each step of 10 ms.
+    """
 
     def __init__(self, source: Source, speed: float = 1.0,
-                 on_contacts: Callable[[float, int], None] | None = None) -> None:
-        self.source, self._speed, self._on_contacts = source, speed, on_contacts
+                 on_contacts: Callable[[float, int], None] | None = None, driver: ContactDriver | None = None) -> None:
+        self.source, self._speed, self._on_contacts, self._driver = source, speed, on_contacts, driver
         self.position = 0  # samples of the source that have been played or skipped
         self.finished = False
         self._blocks = source.blocks()
@@ -84,6 +90,8 @@ class PacedLoop:
         if self._thread:
             self._thread.join()
         self._thread = None
+        if self._driver:
+            self._driver.release()
 
     def _lost(self, n_samples: int) -> Block:
         return Block(np.full((n_samples, len(self.layout.analog)), np.nan),
@@ -99,6 +107,8 @@ class PacedLoop:
             # The core obeys only at a tick. After the end, samples marked as lost bring one about.
             while engine.commands_waiting() and not self._stopping.is_set():
                 self._feed(engine, Block(self._lost(1).analog, self._last_status))
+            if self._driver:
+                self._driver.set(self._contacts)
 
     def _play(self, engine: Engine) -> None:
         rate_hz = self.layout.rate_hz
@@ -133,3 +143,5 @@ class PacedLoop:
             for row in np.flatnonzero(np.diff(contacts, prepend=np.uint64(self._contacts))).tolist():
                 self._on_contacts((self.position - len(block) + row) / self.layout.rate_hz, int(contacts[row]))
         self._contacts = int(contacts[-1])
+        if self._driver:
+            self._driver.set(self._contacts)

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from caprelay.bank.locations import find_location
 from caprelay.errors import InputError
@@ -36,11 +36,18 @@ Happening = tuple[str, dict[str, Any]]  # an event of the service's own: its typ
 log = logging.getLogger(__name__)
 
 
+class Companion(Protocol):
+    """Something that works beside the loop on the same core, as GOOSE does. Add it before the start."""
+
+    def start(self, relay: Relay) -> None: ...
+
+    def stop(self) -> None: ...
+
+
 class Service:
     """Every public method is safe from any thread. `on_event` gets each event once stored, and must not wait.
 
-    `links` holds health reports by name; their "alarms" become events, as the loop's do. Each of
-    `on_reload` is given the new Relay.
+    `links` holds health reports by name; their "alarms" become events, as the loop's do.
     """
 
     def __init__(self, settings: Settings, loop: Loop, state_dir: Path, *,
@@ -48,7 +55,7 @@ class Service:
                  on_event: Callable[[EventDict], None] | None = None, clock: Clock | None = None) -> None:
         self.state_dir = state_dir
         self.links: dict[str, Callable[[], dict[str, Any]]] = {}
-        self.on_reload: list[Callable[[Relay], None]] = []
+        self.companions: list[Companion] = []
         self._loop, self._extras, self._on_event, self._clock = loop, extras, on_event, clock or Clock()
         self._core = CoreRun(lambda: Relay(settings, loop.layout, extras), loop)
         self._digest = settings_digest(settings)
@@ -96,7 +103,7 @@ class Service:
             happenings = self._carry_on(self.journal.saved)
             self._recorder = Recorder(self.state_dir, self.settings, self.layout, self._core.history)
             undo.callback(self._recorder.close)
-            self._loop.start(self.relay.engine)
+            self._start_loop()
             undo.callback(self._wind_down)
             self._advanced_s = time.monotonic()
             self._poll(happenings, save=True)
@@ -126,10 +133,19 @@ class Service:
     def _settings_change(self, previous: str, **fields: Any) -> Happening:
         return "settings_changed", {"previous": previous, "message": f"from {previous} to {self._digest}", **fields}
 
+    def _start_loop(self) -> None:
+        with ExitStack() as looping:
+            for companion in self.companions:
+                companion.start(self.relay)
+                looping.callback(companion.stop)
+            self._loop.start(self.relay.engine)
+            looping.callback(self._loop.stop)
+            self._looping = looping.pop_all()
+
     def _wind_down(self) -> None:
         with self._turn:
             try:
-                self._loop.stop()
+                self._looping.close()
             finally:
                 self._stopping.set()
                 self._poll(save=True, last=True)
@@ -285,7 +301,7 @@ class Service:
             previous = self._digest
             if settings_digest(relay.settings) == previous:
                 return None
-            self._loop.stop()
+            self._looping.close()
             try:
                 self._poll(save=True)
                 self._recorder.tend(cut_short=True)
@@ -293,7 +309,5 @@ class Service:
                 self._recorder.settings = relay.settings
                 self._digest, self._settings_stored = settings_digest(relay.settings), False
             finally:
-                self._loop.start(self.relay.engine)
-            for tell in self.on_reload:
-                tell(relay)
+                self._start_loop()
             return self._poll([self._settings_change(previous, by=by, note=note)], save=True)[0]

@@ -7,6 +7,7 @@ from typing import Any
 from caprelay.service.overview import Overview
 
 SCHEMA_VERSION = 1
+_LOCATION_KEYS = ("label", "phase", "section", "position", "total", "fuses_blown", "suspected")
 
 
 def offline(name: str, state: str) -> dict[str, Any]:
@@ -25,17 +26,20 @@ def slow_messages(status: dict[str, Any]) -> dict[tuple[str, str], dict[str, Any
         if locations := overview.locations(zone):
             messages[zone, "counts"] = {
                 "schema": SCHEMA_VERSION, "bank": zone, "total": sum(place["total"] for place in locations),
-                "locations": [{key: place[key] for key in ("label", "phase", "section", "position", "total",
-                                                           "fuses_blown")}
-                              | {"stress_pu": round(place["stress_pu"], 4)} for place in locations],
+                "locations": [{key: place[key] for key in _LOCATION_KEYS} for place in locations],
             }
     return messages
+
+
+def _zone_metering(status: dict[str, Any], name: str) -> dict[str, Any]:
+    stress_pu = {place["label"]: place["stress_pu"] for place in Overview(status).locations(name)}
+    return {**status["zones"][name].get("metering", {}), **({"stress_pu": stress_pu} if stress_pu else {})}
 
 
 def metering(status: dict[str, Any]) -> dict[str, Any]:
     return {
         "schema": SCHEMA_VERSION, "relay": status["name"], "time": status["service"]["time"],
         "frequency_hz": status["frequency_hz"], "channels": status["channels"],
-        "zones": {name: zone["metering"] for name, zone in status["zones"].items() if "metering" in zone},
+        "zones": {name: _zone_metering(status, name) for name in status["zones"]},
         "last_sequence": status["service"]["last_sequence"],
     }

@@ -82,7 +82,7 @@ class _Session:
         self._take_acknowledgements()
 
     def _topic(self, name: str, kind: str) -> str:
-        return topic(self._options.prefix, name, kind)
+        return topic(self._options.prefix, name or self._service.settings.name, kind)
 
     def _look(self) -> None:
         now_s, last = time.monotonic(), self._journal.last_sequence
