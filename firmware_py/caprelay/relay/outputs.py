@@ -123,7 +123,7 @@ def _matches(pattern: str, name: str) -> bool:
     return position <= len(name) and name[position:].endswith(rest[-1])
 
 
-def _select(patterns: Sequence[str], flags: Sequence[Flag], place: str) -> list[Flag]:
+def select_flags(patterns: Sequence[str], flags: Sequence[Flag], place: str) -> list[Flag]:
     """The flags that have one of these names, or belong to an element that has."""
     elements = [flag.fields.get("element", flag.name) for flag in flags]
     names = [(_fold(flag.name), _fold(element)) for flag, element in zip(flags, elements, strict=True)]
@@ -153,8 +153,8 @@ def _route(builder: Builder, name: str, contact: Contact, standard: dict[str, _R
         raise InputError(f"{place} flags is missing. Add it, or name a standard contact: {', '.join(standard)}.")
     usual = standard.get(name, _Route([]))
     candidates = [flag for flag in builder.flags if flag.zone.casefold() in wanted]
-    flags = usual.flags if contact.flags is None else _select(contact.flags, candidates, f"{place} flags:")
-    excluded = {flag.slot for flag in _select(contact.exclude, candidates, f"{place} exclude:")}
+    flags = usual.flags if contact.flags is None else select_flags(contact.flags, candidates, f"{place} flags:")
+    excluded = {flag.slot for flag in select_flags(contact.exclude, candidates, f"{place} exclude:")}
     return _Route([flag for flag in flags if flag.slot not in excluded and flag.zone.casefold() in wanted],
                   usual.latch if contact.latch is None else contact.latch)
 
@@ -182,3 +182,6 @@ def add_outputs(builder: Builder) -> list[str]:
         slots += [flag.slot for flag in route.flags]
     builder.add(Outputs(builder.context, contacts, slots, builder.status(outputs.reset) if outputs.reset else -1))
     return names
+
+
+_select = select_flags

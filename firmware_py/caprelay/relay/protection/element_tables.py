@@ -80,10 +80,13 @@ class Overcurrent(CurrentLevel):
     reset: Literal["instant", "linear", "curve"] = "instant"
     reset_s: float | None = Field(None, gt=0, le=36_000)
 
+    def idle_keys(self) -> set[str]:
+        """The settings that this curve does not use."""
+        return {"time_multiplier", "reset", "reset_s"} if self.curve == "definite" else {"delay_s"}
+
     @model_validator(mode="after")
     def _keys_suit_the_curve(self) -> Self:
-        unused = {"time_multiplier", "reset", "reset_s"} if self.curve == "definite" else {"delay_s"}
-        if stray := sorted(unused & self.model_fields_set):
+        if stray := sorted(self.idle_keys() & self.model_fields_set):
             raise ValueError(f'{stray[0]} has no effect with curve = "{self.curve}". Remove it or change the curve.')
         if self.reset != "curve" and (self.reset == "linear") != (self.reset_s is not None):
             raise ValueError('reset_s goes with reset = "linear" or "curve". Give both or neither.')

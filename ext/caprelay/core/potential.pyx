@@ -1,0 +1,106 @@
+"""Loss of potential: a VT reads low, and the bank's other inputs say that the system is not the cause."""
+
+cimport cython
+
+from caprelay.core.numbers cimport magnitude, positive_sequence, scaled
+from caprelay.core.stage cimport Context, Stage
+
+cdef double SAG_OF_HIGHEST = 0.9
+cdef double SAG_PU = 0.8
+cdef double UNBALANCE_PU = 0.03  # a third of the smallest sag of one phase
+cdef double ALIVE_PU = 0.7
+cdef double OVERLOAD_PU = 1.3
+cdef double DEAD_TAP = 0.5
+cdef double SEAL_CYCLES = 3.0  # longer than the filters disagree at the start of a real fault
+
+
+@cython.final
+cdef class BusPotential(Stage):
+    """`witness` is three channels that follow the bus, or one that follows its zero sequence; `witness_pu`
+    turns them into per unit. A lost phase stays lost, through any fault, until its voltage returns."""
+
+    cdef int* _bus
+    cdef double _per_v
+    cdef int _n_witnesses
+    cdef int* _witness
+    cdef double _witness_pu
+    cdef int _energised
+    cdef int _first_slot  # three signals
+    cdef double _lost_s[3]
+
+    def __init__(self, Context context, bus, double base_v, witness, double witness_pu, int energised,
+                 int first_slot):
+        Stage.__init__(self, context)
+        self._bus, self._per_v, self._energised, self._first_slot = self.ints(bus), 1 / base_v, energised, first_slot
+        self._n_witnesses, self._witness, self._witness_pu = len(witness), self.ints(witness), witness_pu
+
+    cdef bint _contradicted(self, const double complex* v) noexcept nogil:
+        cdef double complex w[3]
+        cdef double own, seen
+        cdef int i
+        for i in range(self._n_witnesses):
+            if self.measurement.unusable_samples[self._witness[i]]:
+                return False
+            w[i] = scaled(self.measurement.phasor[self._witness[i]], self._witness_pu)
+        if self._n_witnesses == 1:
+            own, seen = magnitude(v[0] + v[1] + v[2]) / 3, magnitude(w[0])
+        else:
+            seen = magnitude(positive_sequence(w[0], w[1], w[2]))
+            if seen < ALIVE_PU:
+                return False
+            if magnitude(positive_sequence(v[0], v[1], v[2])) < SAG_PU * seen:
+                return True
+            own, seen = magnitude(positive_sequence(v[0], v[2], v[1])), magnitude(positive_sequence(w[0], w[2], w[1]))
+        # A real unbalance of the bus drives as much through the bank, whatever its grounding.
+        return own > UNBALANCE_PU and own > 2 * seen
+
+    cdef void tick(self) noexcept nogil:
+        cdef double complex v[3]
+        cdef double size[3]
+        cdef double low_pu, seal_s = SEAL_CYCLES / self.measurement.nominal_hz
+        cdef int k
+        for k in range(3):
+            if self.measurement.unusable_samples[self._bus[k]]:
+                return
+            v[k] = scaled(self.measurement.phasor[self._bus[k]], self._per_v)
+            size[k] = magnitude(v[k])
+        low_pu = max(SAG_PU, SAG_OF_HIGHEST * max(size[0], size[1], size[2]))
+        for k in range(3):
+            if size[k] > low_pu:
+                self._lost_s[k] = 0.0
+            elif self._lost_s[k] < seal_s:
+                if self.signals[self._energised] and self._contradicted(v):
+                    self._lost_s[k] += self.measurement.tick_s
+                else:
+                    self._lost_s[k] = 0.0
+            self.signals[self._first_slot + k] = self._lost_s[k] > 0
+
+
+@cython.final
+cdef class TapPotential(Stage):
+    """A tap that collapses while `witness`, a channel for each tap, stays normal."""
+
+    cdef int _n_taps
+    cdef int* _channels  # (n_taps, 2): the tap and its witness
+    cdef double* _per_unit  # (n_taps, 2)
+    cdef int _energised
+    cdef int _first_slot
+
+    def __init__(self, Context context, channels, per_unit, int energised, int first_slot):
+        Stage.__init__(self, context)
+        self._n_taps, self._channels, self._per_unit = len(channels), self.ints(channels), self.doubles(per_unit)
+        self._energised, self._first_slot = energised, first_slot
+
+    cdef void tick(self) noexcept nogil:
+        cdef const int* pair
+        cdef double witness_pu
+        cdef int k
+        for k in range(self._n_taps):
+            pair = &self._channels[2 * k]
+            if self.measurement.unusable_samples[pair[0]] or self.measurement.unusable_samples[pair[1]]:
+                continue
+            if magnitude(self.measurement.phasor[pair[0]]) * self._per_unit[2 * k] > DEAD_TAP:
+                self.signals[self._first_slot + k] = 0.0
+            elif self.signals[self._energised]:
+                witness_pu = magnitude(self.measurement.phasor[pair[1]]) * self._per_unit[2 * k + 1]
+                self.signals[self._first_slot + k] = ALIVE_PU < witness_pu < OVERLOAD_PU

@@ -1,0 +1,259 @@
+"""Conventional unbalance signals, nulled and restrained, as multiples of their three levels."""
+
+cimport cython
+from libc.math cimport NAN, isnan, sqrt
+
+from caprelay.core.commands cimport NULL_UNBALANCE, REPAIRED
+from caprelay.core.numbers cimport conjugate, dot, magnitude, scaled, squared
+from caprelay.core.stage cimport Context, Stage
+
+cdef enum:
+    MOST_TERMS = 6
+    MOST_SECTORS = 12
+    # A lane's signals.
+    ALARM = 0
+    SLOW = 1
+    FAST = 2
+    POINT = 3  # real and imaginary
+    WATCHING = 5
+    N_OUTPUTS = 6
+    # Its kept signals are the null's real and imaginary parts, and then one of these.
+    NO_NULL = 0
+    NULLED = 1
+    NULL_ASKED = 2  # the old null serves until the new one is taken
+
+ALARM_SIGNAL, SLOW_SIGNAL, FAST_SIGNAL, POINT_SIGNAL, WATCHING_SIGNAL = ALARM, SLOW, FAST, POINT, WATCHING
+SIGNALS_PER_LANE, KEPT_PER_LANE = N_OUTPUTS, 3
+
+cdef double LIVE_PU = 0.25
+# Beyond this much system unbalance, the errors that the null leaves begin to count.
+cdef double CALM_PU = 0.1
+cdef double CALM_ZERO_SEQUENCE_PU = 0.01
+cdef double BLIND_RADIUS = 0.2
+cdef double SETTLE_S = 0.08
+cdef double AVERAGE_S = 0.15
+# These two are in per unit of capacitance.
+cdef double STEADY_PU = 0.02
+cdef double LARGEST_NULL_PU = 0.25
+
+
+cdef struct Term:
+    int channel
+    double complex weight  # at the present frequency
+    double complex tuning[3]  # the weight, as a polynomial in the frequency's per-unit offset
+    double dead_squared  # a channel below this has lost its source
+    int lost  # its loss-of-potential signal, or -1
+
+
+cdef struct Sector:
+    double complex direction
+    double per_alarm
+    double per_slow
+
+
+cdef struct Lane:
+    int n_terms
+    Term terms[MOST_TERMS]
+    int n_references
+    int references[3]
+    double complex reference_weights[3]
+    int n_sectors
+    Sector sectors[MOST_SECTORS]
+    int n_blind_spots
+    double complex blind_spots[3]
+    bint relative
+    bint compensated  # it has terms besides the operating ones
+    double per_fast
+    double gain  # signal for each per unit of capacitance
+    double system_slope
+    double vt_slope
+    double* outputs
+    double* null
+    double steady_s
+    double complex first
+    double complex total
+    int n_summed
+    bint refused
+
+
+@cython.final
+cdef class Unbalance(Stage):
+    """`worst_slot` gets the largest fast multiple. Unless `eager`, that stays zero until a lane has its null."""
+
+    cdef int _n_lanes
+    cdef Lane* _lanes
+    cdef int _energised
+    cdef int _worst_slot
+    cdef int _refused_flag
+    cdef bint _eager
+    cdef int* _bus  # three channels, or -1
+    cdef double _per_v
+    cdef double _tuned_hz
+
+    def __init__(self, Context context, lanes, int output_slot, int null_slot, int worst_slot, int refused_flag,
+                 int energised_flag, bus, double base_v, bint eager):
+        Stage.__init__(self, context)
+        self._n_lanes = len(lanes)
+        self._lanes = <Lane*>self.doubles(len(lanes) * (sizeof(Lane) // sizeof(double) + 1))
+        for k, given in enumerate(lanes):
+            self._fill(&self._lanes[k], given)
+            self._lanes[k].outputs = &self.signals[output_slot + N_OUTPUTS * <int>k]
+            self._lanes[k].null = &self.signals[null_slot + 3 * <int>k]
+            if given.null is not None:
+                self._lanes[k].null[0], self._lanes[k].null[1] = given.null.real, given.null.imag
+                self._lanes[k].null[2] = NULLED
+        self._worst_slot, self._refused_flag, self._energised = worst_slot, refused_flag, energised_flag
+        self._bus, self._per_v, self._eager = self.ints(bus or [-1]), 1 / base_v, eager
+
+    cdef void _fill(self, Lane* lane, given) except *:
+        cdef int i
+        if (len(given.terms) > MOST_TERMS or len(given.sectors) > MOST_SECTORS or len(given.references) > 3
+                or len(given.blind_spots) > 3):
+            raise ValueError("an unbalance lane has too many parts")
+        lane.n_terms, lane.n_references = len(given.terms), len(given.references)
+        lane.n_sectors, lane.n_blind_spots = len(given.sectors), len(given.blind_spots)
+        for i, term in enumerate(given.terms):
+            lane.terms[i].channel, lane.terms[i].lost = term.channel, term.lost
+            lane.terms[i].tuning[0], lane.terms[i].tuning[1], lane.terms[i].tuning[2] = term.tuning
+            lane.terms[i].dead_squared = term.dead_level ** 2
+        for i, reference in enumerate(given.references):
+            lane.references[i], lane.reference_weights[i] = reference
+        for i, sector in enumerate(given.sectors):
+            lane.sectors[i].direction = sector.direction
+            lane.sectors[i].per_alarm, lane.sectors[i].per_slow = 1 / sector.alarm_pu, 1 / sector.slow_pu
+        for i, spot in enumerate(given.blind_spots):
+            lane.blind_spots[i] = spot
+        lane.relative, lane.compensated, lane.per_fast = given.relative, given.compensated, 1 / given.fast_pu
+        lane.gain, lane.system_slope, lane.vt_slope = given.gain, given.system_slope, given.vt_slope
+
+    cdef void command(self, int code, int argument) noexcept nogil:
+        cdef int k
+        if code == NULL_UNBALANCE or code == REPAIRED:
+            for k in range(self._n_lanes):
+                self._lanes[k].steady_s = 0.0
+                if self._lanes[k].null[2] == NULLED and self._lanes[k].n_references:
+                    self._lanes[k].null[2] = NULL_ASKED
+
+    cdef void _tune(self) noexcept nogil:
+        cdef double offset = self.measurement.frequency_hz / self.measurement.nominal_hz - 1
+        cdef Term* term
+        cdef int k, i
+        self._tuned_hz = self.measurement.frequency_hz
+        for k in range(self._n_lanes):
+            for i in range(self._lanes[k].n_terms):
+                term = &self._lanes[k].terms[i]
+                term.weight = term.tuning[0] + scaled(term.tuning[1] + scaled(term.tuning[2], offset), offset)
+
+    cdef void _learn(self, Lane* lane, double complex standing) noexcept nogil:
+        """Average the standing unbalance once it has settled; start again if it moves."""
+        if lane.steady_s < SETTLE_S or magnitude(standing - lane.first) > STEADY_PU * lane.gain:
+            lane.steady_s = min(lane.steady_s, SETTLE_S)
+            lane.first, lane.total, lane.n_summed = standing, 0, 0
+        lane.steady_s += self.measurement.tick_s
+        lane.total += standing
+        lane.n_summed += 1
+        if lane.steady_s >= SETTLE_S + AVERAGE_S:
+            standing, lane.steady_s = scaled(lane.total, 1.0 / lane.n_summed), 0.0
+            # So much is a wiring error or a faulted bank, and must not become the normal state.
+            lane.refused = magnitude(standing) > LARGEST_NULL_PU * lane.gain
+            if not lane.refused:
+                lane.null[0], lane.null[1], lane.null[2] = standing.real, standing.imag, NULLED
+
+    cdef inline void _stand_down(self, Lane* lane, double trips) noexcept nogil:
+        """An alarm stands until the bank is seen healthy again. Trips hold on NaN and reset on 0."""
+        lane.outputs[ALARM], lane.outputs[SLOW], lane.outputs[FAST] = NAN, trips, trips
+        lane.outputs[WATCHING] = lane.steady_s = 0.0
+
+    cdef void _watch(self, Lane* lane, double zero_sequence_pu) noexcept nogil:
+        cdef const double complex* phasor = self.measurement.phasor
+        cdef double complex signal = 0, reference = 0, null = 0, per_reference
+        cdef double complex parts[3]
+        cdef double spread = 0.0, size
+        cdef bint clipped = False, referenced = lane.n_references > 0
+        cdef const Term* term
+        cdef int i
+        for i in range(lane.n_terms):
+            term = &lane.terms[i]
+            if self.measurement.unusable_samples[term.channel]:
+                self._stand_down(lane, NAN)
+                return
+            if squared(phasor[term.channel]) < term.dead_squared or (term.lost >= 0 and self.signals[term.lost]):
+                self._stand_down(lane, 0.0)
+                return
+            clipped |= self.measurement.clipped_samples[term.channel] != 0
+            signal += term.weight * phasor[term.channel]
+        for i in range(lane.n_references):
+            referenced &= not self.measurement.unusable_samples[lane.references[i]]
+            parts[i] = lane.reference_weights[i] * phasor[lane.references[i]]
+            reference += parts[i]
+        if lane.n_references == 3:
+            for i in range(3):
+                spread = max(spread, squared(scaled(parts[i], 3.0) - reference))
+            spread = sqrt(spread)
+        size = magnitude(reference)
+        null.real, null.imag = lane.null[0], lane.null[1]
+        if not (referenced and size > LIVE_PU):
+            # Without an angle, all that is sure is how far the signal exceeds its null.
+            lane.steady_s = 0.0
+            self._judge(lane, 0, magnitude(signal) - magnitude(null), 0.0, 0.0, zero_sequence_pu, clipped)
+            return
+        per_reference = scaled(conjugate(reference), 1 / (size * size))
+        signal = signal * per_reference
+        if lane.null[2] != NULLED:
+            if spread < 1.5 * CALM_PU and self.measurement.tracker.locked and not clipped:
+                self._learn(lane, signal)
+            else:
+                lane.steady_s = 0.0
+        signal = scaled(signal - null, 1.0 if lane.relative else size)
+        self._judge(lane, signal, magnitude(signal), size, spread, zero_sequence_pu, clipped)
+
+    cdef void _judge(self, Lane* lane, double complex point, double level, double reference_pu, double spread,
+                     double zero_sequence_pu, bint clipped) noexcept nogil:
+        cdef double* outputs = lane.outputs
+        cdef double per_alarm = lane.sectors[0].per_alarm, per_slow = lane.sectors[0].per_slow
+        cdef double restraint = lane.system_slope * max(spread - CALM_PU, 0.0), nearest = -1e300, along
+        cdef double vt_restraint = lane.vt_slope * max(zero_sequence_pu - CALM_ZERO_SEQUENCE_PU, 0.0)
+        cdef int i
+        for i in range(lane.n_sectors):
+            # With no angle, the highest level is the secure one.
+            along = dot(point, lane.sectors[i].direction) if reference_pu else -lane.sectors[i].per_slow
+            if along > nearest:
+                nearest, per_alarm, per_slow = along, lane.sectors[i].per_alarm, lane.sectors[i].per_slow
+        outputs[POINT], outputs[POINT + 1], outputs[WATCHING] = point.real, point.imag, 1.0
+        level -= restraint
+        outputs[ALARM] = NAN if restraint else level * per_alarm
+        outputs[SLOW] = level * per_slow
+        if clipped and lane.compensated and (restraint or vt_restraint):
+            outputs[ALARM] = outputs[SLOW] = NAN
+        # The fast stage does not wait for the VT supervision: whatever a failing VT could add is taken off.
+        level -= vt_restraint / (reference_pu if lane.relative and reference_pu else 1.0)
+        if lane.null[2] == NO_NULL:
+            outputs[ALARM] = outputs[SLOW] = 0.0
+            level = level - LARGEST_NULL_PU * lane.gain if self._eager else 0.0
+        for i in range(lane.n_blind_spots):
+            if (squared(point - scaled(lane.blind_spots[i], reference_pu))
+                    < BLIND_RADIUS * BLIND_RADIUS * squared(lane.blind_spots[i])):
+                level = 0.0
+        outputs[FAST] = level * lane.per_fast
+
+    cdef void tick(self) noexcept nogil:
+        cdef const double complex* phasor = self.measurement.phasor
+        cdef double zero_sequence_pu = 0.0, worst = NAN
+        cdef bint refused = False
+        cdef Lane* lane
+        cdef int k
+        if self._tuned_hz != self.measurement.frequency_hz:
+            self._tune()
+        if self._bus[0] >= 0:
+            zero_sequence_pu = (magnitude(phasor[self._bus[0]] + phasor[self._bus[1]] + phasor[self._bus[2]])
+                                * self._per_v / 3)
+        for k in range(self._n_lanes):
+            lane = &self._lanes[k]
+            if self.signals[self._energised]:
+                self._watch(lane, zero_sequence_pu)
+            else:
+                self._stand_down(lane, 0.0)
+            if isnan(worst) or lane.outputs[FAST] > worst:
+                worst = lane.outputs[FAST]
+            refused |= lane.refused
+        self.signals[self._worst_slot], self.signals[self._refused_flag] = worst, refused

@@ -1,0 +1,17 @@
+from collections.abc import Sequence
+
+from caprelay.core.stage import Context, Stage
+
+ALARM_SIGNAL: int
+SLOW_SIGNAL: int
+FAST_SIGNAL: int
+POINT_SIGNAL: int
+WATCHING_SIGNAL: int
+SIGNALS_PER_LANE: int
+KEPT_PER_LANE: int
+
+class Unbalance(Stage):
+    def __init__(
+        self, context: Context, lanes: Sequence[object], output_slot: int, null_slot: int, worst_slot: int,
+        refused_flag: int, energised_flag: int, bus: Sequence[int], base_v: float, eager: bool,
+    ) -> None: ...

@@ -1,0 +1,104 @@
+"""A bank's inputs as its elements see them: what is wired, whether it is in service, and which VTs are lost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from caprelay.bank.locations import PHASES
+from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, LEFT_TAPS, PHASE_CURRENTS, RIGHT_TAPS, TAPS
+from caprelay.core.breaker import Energisation
+from caprelay.core.potential import BusPotential, TapPotential
+from caprelay.errors import InputError
+from caprelay.relay.channels import AnalogWire
+from caprelay.relay.protection.elements import Lane, add_definite
+from caprelay.relay.protection.settings import LossOfPotential
+
+if TYPE_CHECKING:
+    from caprelay.relay.bank_zone import BankZone
+    from caprelay.relay.builder import Builder
+
+_ENERGISED_PU = 0.1
+
+
+class BankInputs:
+    """`energised`, `breaker_open`, `breaker` (-1 if not wired) and the values of `lost` are signal slots."""
+
+    def __init__(self, builder: Builder, zone: BankZone) -> None:
+        self.builder, self.zone, self.wired = builder, zone, zone.channels.analog
+        self._healthy = zone.circuit.solve().signals
+        self.breaker = builder.status(zone.channels.breaker) if zone.channels.breaker else -1
+        self.energised = builder.flag(zone.name, "energised", keep=True)
+        self.breaker_open = builder.signal(zone.name, "breaker open")
+        self.live_roles = next(filter(self.has, (PHASE_CURRENTS, TAPS, LEFT_TAPS, RIGHT_TAPS)), ())
+        builder.add(Energisation(builder.context, self.channels(self.live_roles),
+                                 [_ENERGISED_PU * self._level(role) for role in self.live_roles],
+                                 self.breaker, self.energised, self.breaker_open))
+        self.lost: dict[str, int] = {}
+        protection = zone.protection
+        table = protection.loss_of_potential
+        if table is None and (protection.undervoltage or protection.unbalance_elements()):
+            table = LossOfPotential.model_validate({})
+        if table and table.enabled:
+            self._supervise(table)
+
+    def has(self, roles: Sequence[str]) -> bool:
+        return all(role in self.wired for role in roles)
+
+    def channel(self, role: str) -> int:
+        return self.builder.channel(self.wired[role])
+
+    def channels(self, roles: Sequence[str]) -> list[int]:
+        return [self.channel(role) for role in roles]
+
+    def missing(self, element: str, needs: str) -> InputError:
+        return InputError(f"{self.builder.settings.origin}: [protection.{element}] of {self.zone.name!r} needs "
+                          f"{needs} in [channels]. Wire that or remove the table.")
+
+    def wires(self, element: str, roles: Sequence[str]) -> list[AnalogWire]:
+        """The inputs that an element cannot do without."""
+        if not self.has(roles):
+            raise self.missing(element, ", ".join(roles))
+        return [self.wired[role] for role in roles]
+
+    def _level(self, role: str) -> float:
+        return abs(self._healthy[role])
+
+    def _bus_witness(self) -> tuple[Sequence[str], float]:
+        """What else follows the bus, and its level for one per unit there."""
+        if self.live_roles:
+            return self.live_roles, self._level(self.live_roles[0])
+        circuit = self.zone.circuit
+        common = circuit.solve(bus_v=np.full(3, circuit.base_v, complex)).signals
+        return next((([role], abs(common[role])) for role in ("vn", "ig") if role in self.wired), ((), 0.0))
+
+    def _tap_witness(self, tap: str) -> str:
+        phase, next_phase = tap[-1], {"a": "b", "b": "c", "c": "a"}[tap[-1]]
+        return next(role for role in (f"i{phase}", f"v{phase}", tap[:-1] + next_phase) if role in self.wired)
+
+    def _alarm(self, name: str, roles: Sequence[str], labels: Sequence[str], slot: int, delay_s: float) -> None:
+        self.lost |= {role: slot + k for k, role in enumerate(roles)}
+        add_definite(self.builder, self.zone.name, name, [Lane(label, slot + k) for k, label in enumerate(labels)],
+                     0.5, delay_s, action="alarm", message="loss of potential. Check the VT and its fuses",
+                     from_onset=False)
+
+    def _supervise(self, table: LossOfPotential) -> None:
+        builder, name = self.builder, self.zone.name
+        witness, level = self._bus_witness()
+        if self.has(BUS_VOLTAGES) and witness:
+            slot = builder.signal(name, "bus VTs lost", 3)
+            builder.add(BusPotential(builder.context, self.channels(BUS_VOLTAGES), self.zone.circuit.base_v,
+                                     self.channels(witness), 1 / level, self.energised, slot))
+            self._alarm("LOP", BUS_VOLTAGES, PHASES, slot, table.alarm_s)
+        if taps := [role for role in ALL_TAPS if role in self.wired]:
+            pairs = [(tap, self._tap_witness(tap)) for tap in taps]
+            slot = builder.signal(name, "tap VTs lost", len(taps))
+            builder.add(TapPotential(builder.context, [self.channels(pair) for pair in pairs],
+                                     [[1 / self._level(role) for role in pair] for pair in pairs],
+                                     self.energised, slot))
+            labels = [tap[-1].upper() + {"l": "-left", "r": "-right"}.get(tap[-2], "") for tap in taps]
+            self._alarm("LOP tap", taps, labels, slot, table.alarm_s)
+        if not self.lost and self.zone.protection.loss_of_potential:
+            raise self.missing("loss_of_potential", "tap voltages, or va, vb and vc with phase currents, vn or ig")

@@ -1,0 +1,61 @@
+"""59C: overvoltage on the capacitors themselves, on their time curve."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from caprelay.bank.locations import PHASES
+from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS
+from caprelay.bank.thresholds import solve_failed
+from caprelay.core.capacitor_voltage import CapacitorVoltage
+from caprelay.core.timers import TabulatedTime
+from caprelay.errors import InputError
+from caprelay.relay.protection.elements import Lane, block_slots, lane_flags
+from caprelay.relay.protection.inputs import BankInputs
+from caprelay.relay.protection.settings import CapacitorOvervoltage
+
+
+def _terms(inputs: BankInputs, source: str) -> list[dict[str, float]]:
+    """For each phase, the weights that give 1 per unit of wave in the healthy bank at nominal voltage."""
+    circuit = inputs.zone.circuit
+    if source == "current":
+        radians_per_sample = 2 * np.pi * circuit.bank.frequency_hz / inputs.builder.layout.rate_hz
+        return [{role: radians_per_sample / circuit.base_a} for role in PHASE_CURRENTS]
+    if "vn" in inputs.wired:
+        return [{role: 1 / circuit.base_v, "vn": -1 / circuit.base_v} for role in BUS_VOLTAGES]
+    if circuit.bank.grounding == "solid":
+        return [{role: 1 / circuit.base_v} for role in BUS_VOLTAGES]
+    # The neutral follows the bus's zero sequence, wholly or in part, and the capacitors get the rest.
+    share = 1 - abs(circuit.solve(bus_v=np.full(3, circuit.base_v, complex)).signals["ia"]) / circuit.base_a
+    return [{other: ((other == role) - share / 3) / circuit.base_v for other in BUS_VOLTAGES} for role in BUS_VOLTAGES]
+
+
+def _measure(inputs: BankInputs, source: str) -> int:
+    """The first of six signals: three peaks and three rms values, in per unit of the units' rating."""
+    builder, key = inputs.builder, (inputs.zone.name, f"capacitor voltage by {source}")
+    if key not in builder.signals:
+        inputs.wires("59C", PHASE_CURRENTS if source == "current" else BUS_VOLTAGES)
+        terms, healthy_pu = _terms(inputs, source), solve_failed(inputs.zone.circuit, {}).stress_pu("unit")
+        weights = [[healthy_pu * weight for weight in phase.values()] for phase in terms]
+        builder.add(CapacitorVoltage(builder.context, [inputs.channels(list(phase)) for phase in terms], weights,
+                                     source == "current", builder.signal(*key, 6)))
+    return builder.signals[key].slot
+
+
+def add_capacitor_overvoltage(inputs: BankInputs, name: str, table: CapacitorOvervoltage) -> None:
+    builder, zone = inputs.builder, inputs.zone
+    source = table.source or ("current" if zone.bank.reactor_mh or not inputs.has(BUS_VOLTAGES) else "voltage")
+    if source == "voltage" and zone.bank.reactor_mh:
+        raise InputError(f'{builder.settings.origin}: [protection.59C] source = "voltage" cannot see past the '
+                         'reactor. Use "current".')
+    slot = _measure(inputs, source) + (3 if table.measure == "rms" else 0)
+    pickup_pu = table.curve[0][0]
+    timed = lane_flags(builder, zone.name, name, [Lane(phase, slot + k) for k, phase in enumerate(PHASES)], pickup_pu,
+                       table.action, f"{table.measure} overvoltage on the capacitors")
+    # The bus stays alive behind an open breaker, but the capacitors do not.
+    blocks = block_slots(builder, table, [inputs.breaker_open] if source == "voltage" else [])
+    builder.add(TabulatedTime(builder.context, timed, builder.flag(zone.name, f"{name} pickup"), blocks,
+                              [level / pickup_pu for level, _ in table.curve],
+                              [seconds for _, seconds in table.curve], table.reset_s))
+    builder.view(zone.name, f"{name} pu",
+                 lambda signals: [None if np.isnan(value) else value for value in signals[slot : slot + 3].tolist()])

@@ -1,0 +1,147 @@
+"""Adds a bank's unbalance elements and its rack fault stage to the core."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from caprelay.bank.locations import PHASES
+from caprelay.bank.roles import BUS_VOLTAGES, is_current
+from caprelay.bank.signals import Signals
+from caprelay.core import unbalance as core
+from caprelay.relay.protection.elements import Action, Lane, add_definite, block_slots
+from caprelay.relay.protection.inputs import BankInputs
+from caprelay.relay.protection.unbalance_plan import ElementPlan, LanePlan, Planner, Sector
+from caprelay.samples import Floats
+
+_TUNING_STEP_PU = 0.04
+_DEAD_VOLTAGE_PU, _DEAD_CURRENT_PU = 0.5, 0.25
+# Of the system's unbalance: above the sum of a CT's, a VT's and a capacitor's errors.
+_SYSTEM_SLOPE = 0.2
+# A VT that sags by d shows as d / 3 of zero sequence; this leaves a third to spare.
+_VT_SLOPE = 4.0
+
+
+class _Term(NamedTuple):
+    channel: int
+    tuning: tuple[complex, complex, complex]
+    dead_level: float
+    lost: int
+
+
+class _Lane(NamedTuple):
+    """As core.Unbalance takes it."""
+
+    terms: list[_Term]
+    references: list[tuple[int, complex]]
+    sectors: list[Sector]
+    blind_spots: list[complex]
+    relative: bool
+    compensated: bool
+    fast_pu: float
+    gain: float
+    system_slope: float
+    vt_slope: float
+    null: complex | None
+
+
+def _open_poles(signals: Signals, plan: LanePlan) -> list[complex]:
+    """What the signal reads with one pole of the bank's own breaker open, which overstresses nothing."""
+    circuit, points = signals.circuit, []
+    for phase in PHASES:
+        farads = circuit.healthy_farads.copy()
+        farads[[k for k, place in enumerate(circuit.locations) if place.phase == phase]] = 0.0
+        points.append(signals.value(plan.equation, circuit.solve(farads).signals))
+    return [point for point in points if abs(point) > plan.fast_pu]
+
+
+def _compile(inputs: BankInputs, signals: Signals, plan: LanePlan, null: complex | None, wary: bool) -> _Lane:
+    """A `wary` lane also ignores an open pole and a lost CT, and does without the VT supervision."""
+    equation, circuit = plan.equation, signals.circuit
+    below, at, above = (signals.weights(equation, 1 + step * _TUNING_STEP_PU) for step in (-1, 0, 1))
+    terms = []
+    for role, weight in at.items():
+        tuning = (weight, (above[role] - below[role]) / (2 * _TUNING_STEP_PU),
+                  (above[role] + below[role] - 2 * weight) / (2 * _TUNING_STEP_PU**2))
+        dead_pu = _DEAD_CURRENT_PU * (wary or equation.relative) if is_current(role) else _DEAD_VOLTAGE_PU
+        live = abs(signals.healthy[role]) if abs(signals.healthy[role]) > 1e-7 * circuit.base(role) else 0.0
+        terms.append(_Term(inputs.channel(role), tuning, dead_pu * live, -1 if wary else inputs.lost.get(role, -1)))
+    bus_weight = max(abs(at.get(role, 0)) for role in BUS_VOLTAGES) * circuit.base_v
+    return _Lane(
+        terms, [(inputs.channel(role), weight) for role, weight in signals.reference_weights(equation).items()],
+        plan.sectors, _open_poles(signals, plan) if wary else [], equation.relative, bool(equation.compensating),
+        plan.fast_pu, plan.gain, 0.0 if equation.follows_system else _SYSTEM_SLOPE * plan.gain,
+        _VT_SLOPE * bus_weight, null if equation.reference else 0j,
+    )
+
+
+class _Slots(NamedTuple):
+    outputs: int
+    nulls: int
+    worst: int
+
+
+def _add_stage(inputs: BankInputs, signals: Signals, name: str, plans: Sequence[LanePlan],
+               nulls: Sequence[Sequence[float]] | None, *, wary: bool) -> _Slots:
+    builder, zone = inputs.builder, inputs.zone.name
+    lanes = [_compile(inputs, signals, plan, complex(*nulls[k]) if nulls else None, wary)
+             for k, plan in enumerate(plans)]
+    # A stored null is only good for the equations that it was taken with, and yields to a new one in the settings.
+    basis = repr(([(list(plan.equation.operating), plan.equation.compensating) for plan in plans], nulls))
+    kept = f"learned {name} null {hashlib.sha256(basis.encode()).hexdigest()[:8]}"
+    slots = _Slots(builder.signal(zone, f"{name} levels", core.SIGNALS_PER_LANE * len(lanes)),
+                   builder.signal(zone, kept, core.KEPT_PER_LANE * len(lanes), keep=True),
+                   builder.signal(zone, f"{name} worst"))
+    refused = builder.flag(zone, f"{name} null", "alarm", message="the standing unbalance is too large to null. "
+                           "Check the ratios, the polarities and the bank")
+    bus = inputs.channels(BUS_VOLTAGES) if inputs.has(BUS_VOLTAGES) else []
+    builder.add(core.Unbalance(builder.context, lanes, *slots, refused, inputs.energised, bus,
+                               signals.circuit.base_v, not wary), zone)
+    return slots
+
+
+def _show(plans: Sequence[LanePlan], slots: _Slots, signals: Floats) -> dict[str, Any]:
+    outputs = signals[slots.outputs :][: core.SIGNALS_PER_LANE * len(plans)].reshape(len(plans), -1)
+    nulls = signals[slots.nulls :][: core.KEPT_PER_LANE * len(plans)].reshape(len(plans), -1)
+    watching = "watching" if outputs[:, core.WATCHING_SIGNAL].all() else "held"
+    return {
+        "state": watching if (nulls[:, 2] == 1).all() else "nulling",
+        "lanes": [{
+            "label": plan.equation.label,
+            "point_pu": output[core.POINT_SIGNAL : core.POINT_SIGNAL + 2].tolist(),
+            "null_pu": null[:2].tolist(),
+            "levels": [sector.as_dict() for sector in plan.sectors],
+            "fast_pu": plan.fast_pu,
+        } for plan, output, null in zip(plans, outputs, nulls, strict=True)],
+    }
+
+
+def _add_element(inputs: BankInputs, signals: Signals, plan: ElementPlan) -> _Slots:
+    table = plan.table
+    slots = _add_stage(inputs, signals, plan.name, plan.lanes, table.null_pu, wary=False)
+    stages: list[tuple[str, int, float, Action, str]] = [
+        ("alarm", core.ALARM_SIGNAL, table.alarm_s, "none" if table.action == "none" else "alarm", "unbalance"),
+        ("slow", core.SLOW_SIGNAL, plan.slow_s, table.action, "unbalance that overstresses healthy units"),
+        ("fast", core.FAST_SIGNAL, plan.fast_s, table.action, "very large unbalance"),
+    ]
+    for stage, offset, delay_s, action, message in stages:
+        lanes = [Lane(lane.equation.label, slots.outputs + core.SIGNALS_PER_LANE * k + offset)
+                 for k, lane in enumerate(plan.lanes)]
+        add_definite(inputs.builder, inputs.zone.name, f"{plan.name} {stage}", lanes, 1.0, delay_s, action=action,
+                     message=message, blocks=block_slots(inputs.builder, table))
+    return slots
+
+
+def add_unbalance(inputs: BankInputs) -> None:
+    builder, zone = inputs.builder, inputs.zone
+    planner = Planner(zone, builder.settings.origin)
+    if rack_lanes := [lane for lanes in planner.rack_fault().values() for lane in lanes]:
+        table = zone.protection.rack_fault
+        rack = _add_stage(inputs, planner.signals, "rack_fault", rack_lanes, None, wary=True)
+        add_definite(builder, zone.name, "rack_fault", [Lane("", rack.worst)], 1.0, planner.rack_fault_s(),
+                     action=table.action, message="very large unbalance", blocks=block_slots(builder, table))
+        builder.view(zone.name, "rack_fault", lambda signals: _show(rack_lanes, rack, signals)["state"])
+    if added := [(plan, _add_element(inputs, planner.signals, plan)) for plan in planner.elements()]:
+        builder.view(zone.name, "unbalance",
+                     lambda signals: {plan.name: _show(plan.lanes, slots, signals) for plan, slots in added})

@@ -1,0 +1,154 @@
+"""The levels and delays of a bank's unbalance elements, from its nameplate and its settings."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+from caprelay.bank.locations import Location, find_location
+from caprelay.bank.signals import Equation, Signals
+from caprelay.bank.thresholds import Thresholds
+from caprelay.errors import InputError
+from caprelay.relay.protection.settings import UnbalanceElement, VoltageDifferential
+
+if TYPE_CHECKING:
+    from caprelay.relay.bank_zone import BankZone
+
+# The fast level is the larger of these: twice the slow one, and four times the worst drift of capacitance.
+FAST_OVER_SLOW = 2.0
+FAST_CAPACITANCE_PU = 0.06
+
+_NEEDS = {
+    "59NU": "vnn, or vn with va, vb and vc",
+    "59NT": "vn or vnn",
+    "60N": "in, ig, or the three bridge currents of an H-bridge",
+    "60P": "iha, ihb and ihc, and for unequal sections the phase currents too",
+    "87V": 'tap voltages, with va, vb and vc or, for against = "tap", the taps of both sections',
+    "50Q": "ia, ib and ic",
+    "21C": "va, vb, vc, ia, ib and ic, and vn unless the bank is solidly grounded",
+}
+
+
+class Sector(NamedTuple):
+    """The levels that hold when the signal points nearest to `direction`."""
+
+    label: str
+    direction: complex
+    alarm_pu: float
+    slow_pu: float
+
+    def as_dict(self) -> dict[str, object]:
+        return {"label": self.label, "angle_deg": round(math.degrees(cmath.phase(self.direction)), 1) + 0.0,
+                "alarm_pu": self.alarm_pu, "slow_pu": self.slow_pu}
+
+
+class LanePlan(NamedTuple):
+    equation: Equation
+    sectors: list[Sector]
+    fast_pu: float
+    gain: float  # signal for each per unit of capacitance
+
+
+class ElementPlan(NamedTuple):
+    name: str
+    table: UnbalanceElement
+    lanes: list[LanePlan]
+    slow_s: float
+    fast_s: float
+
+
+class Planner:
+    def __init__(self, zone: BankZone, origin: str) -> None:
+        self.zone, self.origin = zone, origin
+        self.signals = Signals(zone.circuit, zone.channels.analog)
+        # An external fuse must have time to clear its shorted unit.
+        self.fast_s = 0.3 if zone.bank.fusing == "external" else 0.08
+
+    @cached_property
+    def _thresholds(self) -> Thresholds:
+        return Thresholds(self.signals, self.zone.stress.basis, self.zone.stress.trip_pu)
+
+    def _equations(self, name: str, against_bus: bool = True) -> list[Equation]:
+        equations = self.signals.equations
+        if name == "59NU":
+            return [equation for equation in equations("59N") if not equation.follows_system]
+        if name == "59NT":
+            return equations("59N", against_bus=False)
+        if name == "60N":
+            return equations("60N") or equations("3I0")
+        return equations("3I2" if name == "50Q" else name, against_bus=against_bus)
+
+    def _given(self, name: str, key: str, levels: float | dict[str, float] | None) -> dict[Location, float]:
+        places = self.zone.circuit.locations
+        if not isinstance(levels, dict):
+            return dict.fromkeys(places, levels) if levels else {}
+        try:
+            return {find_location(label, places): level for label, level in levels.items()}
+        except InputError as error:
+            raise InputError(f"{self.origin}: [protection.{name}] {key}: {error}") from None
+
+    def _lane(self, name: str, table: UnbalanceElement, equation: Equation) -> LanePlan:
+        alarms, slows = self._given(name, "alarm_pu", table.alarm_pu), self._given(name, "slow_pu", table.slow_pu)
+        gain = self._thresholds.gain(equation)
+        sectors: dict[int, Sector] = {}
+        for place in equation.locations:
+            readings = self._thresholds.readings(equation, place)
+            if abs(readings.one_element) < 1e-9 * gain:
+                continue
+            # Healthy units may already be at the limit, but the level must still need a failure.
+            least_pu = min(abs(readings.one_element), abs(readings.one_unit)) / 2
+            trip = readings.trip if abs(readings.trip) > least_pu else readings.one_unit
+            slow_pu = slows.get(place, max(abs(readings.trip), least_pu))
+            alarm_pu = alarms.get(place, readings._replace(trip=slow_pu).alarm_pu(table.alarm_on))
+            twelfth = round(cmath.phase(trip) / (math.pi / 6)) % 12
+            if other := sectors.get(twelfth):
+                # Locations that the signal cannot tell apart share the lower of their levels.
+                sectors[twelfth] = Sector(f"{other.label}, {place.label}", other.direction,
+                                          min(alarm_pu, other.alarm_pu), min(slow_pu, other.slow_pu))
+            else:
+                sectors[twelfth] = Sector(place.label, trip / abs(trip), alarm_pu, slow_pu)
+        highest_pu = max((sector.slow_pu for sector in sectors.values()), default=0.0)
+        fast_pu = table.fast_pu or max(FAST_OVER_SLOW * highest_pu, FAST_CAPACITANCE_PU * gain)
+        return LanePlan(equation, list(sectors.values()), fast_pu, gain)
+
+    def _lanes(self, name: str, table: UnbalanceElement, equations: list[Equation]) -> list[LanePlan]:
+        return [lane for equation in equations if (lane := self._lane(name, table, equation)).sectors]
+
+    def element(self, name: str, table: UnbalanceElement) -> ElementPlan:
+        against_bus = not isinstance(table, VoltageDifferential) or table.against == "bus"
+        lanes = self._lanes(name, table, self._equations(name, against_bus))
+        if not lanes:
+            raise InputError(f"{self.origin}: [protection.{name}] of {self.zone.name!r} needs {_NEEDS[name]} in "
+                             "[channels]. Wire them or remove the table.")
+        if table.null_pu is not None and len(table.null_pu) != len(lanes):
+            raise InputError(f"{self.origin}: [protection.{name}] null_pu has {len(table.null_pu)} pairs, but the "
+                             f"element has {len(lanes)} lanes. Give one [real, imaginary] for each.")
+        # A signal that follows the system must outwait its faults and a single-pole reclose.
+        slow_s, fast_s = (5.0, 2.0) if lanes[0].equation.follows_system else (0.5, self.fast_s)
+        return ElementPlan(name, table, lanes, slow_s if table.slow_s is None else table.slow_s,
+                           fast_s if table.fast_s is None else table.fast_s)
+
+    def elements(self) -> list[ElementPlan]:
+        return [self.element(name, table) for name, table in self.zone.protection.unbalance_elements().items()]
+
+    def rack_fault(self) -> dict[str, list[LanePlan]]:
+        """The lanes of the stage that is on by default: those that can be nulled and that cancel the system."""
+        chosen: dict[str, list[LanePlan]] = {}
+        if not self.zone.protection.rack_fault.enabled:
+            return chosen
+        table = UnbalanceElement.model_validate({})
+        for name in ("59NU", "60N", "60P", "50Q", "87V"):
+            # 60P sees all that 60N does, and a tap's VT is the input most likely to fail in part.
+            if (name == "87V" and "50Q" in chosen) or (name == "60N" and self._equations("60P")):
+                continue
+            equations = [equation for equation in self._equations(name)
+                         if equation.reference and not equation.follows_system]
+            if lanes := self._lanes(name, table, equations):
+                chosen[name] = lanes
+        return chosen
+
+    def rack_fault_s(self) -> float:
+        given_s = self.zone.protection.rack_fault.delay_s
+        return self.fast_s if given_s is None else given_s
