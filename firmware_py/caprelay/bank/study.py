@@ -64,15 +64,18 @@ class Study:
         """The overvoltage factor: the most that any unit's voltage has risen."""
         return max(stress / self.healthy.unit_stress_pu[place] for place, stress in failed.unit_stress_pu.items())
 
-    def _scale(self, name: str) -> dict[str, Any]:
-        """The signal's unit, its base in that unit, and the ratio from secondary to primary where known."""
-        if name.startswith("21C"):
+    def scale(self, equation: Equation) -> dict[str, Any]:
+        """A signal's unit, its base in that unit, and the ratio from secondary to primary where known."""
+        if equation.relative:
             known = "va" in self.ratios and "ia" in self.ratios
             return {"unit": "ohm", "base": self.circuit.base_v / self.circuit.base_a,
                     "ratio": self.ratios["va"] / self.ratios["ia"] if known else None}
-        role = self.equations[name][0].role
+        role = equation.role
         return {"unit": "A" if is_current(role) else "V", "base": self.circuit.base(role),
                 "ratio": self.ratios.get(role)}
+
+    def _scale(self, name: str) -> dict[str, Any]:
+        return self.scale(self.equations["21C" if name == STRING else name][0])
 
     def _levels(self, name: str, location: Location) -> dict[str, float | None]:
         limit = self.thresholds.limits[location]
