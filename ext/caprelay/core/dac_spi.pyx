@@ -32,7 +32,8 @@ cdef class SpiPort(Port):
 
     cdef void wait_until(self, int64_t deadline_ns) noexcept nogil:
         # Waking from sleep takes tens of microseconds and varies, and each one is 0.04 % of a 60 Hz wave.
-        sleep_until_ns(deadline_ns - self._spin_ns)
+        if monotonic_ns() < deadline_ns - self._spin_ns:
+            sleep_until_ns(deadline_ns - self._spin_ns)
         while monotonic_ns() < deadline_ns:
             pass
 

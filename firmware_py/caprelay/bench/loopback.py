@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,18 @@ from caprelay.bench.virtual_rig import VirtualLoopback
 from caprelay.errors import InputError
 from caprelay.samples import Block, Channel, Floats, Layout
 
-# Takes seconds, and gives the ADC's rate and the volts at its pins, a column for each input.
-Capture = Callable[[float], tuple[float, Floats]]
-
 _TONE_HZ = 55.0  # near both line frequencies, while hum at either averages out
 _TONE_SHARE = 0.8  # of full scale
 _SETTLE_S, _CAPTURE_S = 0.5, 1.0
 _PIECE_FRAMES = 1024
+
+
+class Meter(NamedTuple):
+    """A board's ADC. `capture` takes seconds, and gives the volts at its pins, a column for each input."""
+
+    rate_hz: float
+    has_sinc3: bool
+    capture: Callable[[float], Block]
 
 
 @dataclass(frozen=True)
@@ -74,34 +80,34 @@ def _virtual_volts(cue: Cue) -> tuple[float, Floats]:
     return flaws.adc_hz, np.concatenate([loopback.play(next(tone))[1] for _ in range(n_pieces)])
 
 
-def _captured_volts(cue: Cue, capture: Capture) -> tuple[float, Floats]:
+def _captured_volts(cue: Cue, meter: Meter) -> tuple[float, Floats]:
     with ThreadPoolExecutor(1) as pool, open_deck(cue, None) as deck:
         tone = _tone(cue)
         while not deck.player.n_updates:
             deck.write(next(tone))
-        reading = pool.submit(capture, _SETTLE_S + _CAPTURE_S)
+        reading = pool.submit(meter.capture, _SETTLE_S + _CAPTURE_S)
         while not reading.done():
             deck.write(next(tone))
-    rate_hz, pins_v = reading.result()
+    pins_v = reading.result().analog
     columns = [output.number - 1 for output in cue.outputs]
     if max(columns) >= pins_v.shape[1]:
         raise InputError(f"the ADC has {pins_v.shape[1]} inputs, so it cannot read output {max(columns) + 1}. "
                          "Fit the second ADC, or calibrate fewer outputs.")
-    return rate_hz, pins_v[:, columns] * cue.rig.tables.full_scale_v / LOOPBACK_PEAK_V
+    return meter.rate_hz, pins_v[:, columns] * cue.rig.tables.full_scale_v / LOOPBACK_PEAK_V
 
 
-def measure_outputs(rig: Rig, numbers: Sequence[int], capture: Capture | None) -> list[Reading]:
-    """Play one tone on all these outputs at once. A hardware rig needs `capture`."""
+def measure_outputs(rig: Rig, numbers: Sequence[int], meter: Meter | None) -> list[Reading]:
+    """Play one tone on all these outputs at once. A hardware rig needs `meter`."""
     peak_v = _TONE_SHARE * rig.tables.full_scale_v
     outputs = tuple(Output(number, Channel(str(number), "V"), 1.0, 1.0, False, peak_v) for number in numbers)
     cue = Cue(rig, Layout("the tone", rig.tables.update_hz, tuple(o.channel for o in outputs)), outputs, (), 0.0)
-    rate_hz, volts = _captured_volts(cue, capture) if capture else _virtual_volts(cue)
+    rate_hz, volts = _captured_volts(cue, meter) if meter else _virtual_volts(cue)
     volts = volts[-round(_CAPTURE_S * rate_hz) :]
     rows = np.flatnonzero(~np.isnan(volts).any(axis=1))
     if len(rows) < 0.9 * len(volts):
         raise InputError(f"the ADC lost {1 - len(rows) / len(volts):.0%} of its samples. Run `caprelay doctor`.")
     fit = fit_cycles(rows.astype(float), volts[rows], rate_hz / _TONE_HZ, rate_hz / _TONE_HZ)
-    adc_droop = np.sinc(_TONE_HZ / rate_hz) ** 3
+    adc_droop = np.sinc(_TONE_HZ / rate_hz) ** 3 if meter is None or meter.has_sinc3 else 1.0
     gains = fit.harmonics[1] * np.exp(-1j * _phases(numbers)) / (peak_v * adc_droop)
     # The two clocks share no origin, so the output that agrees best with the others is the reference.
     reference = gains[np.abs(gains[:, None] - gains).sum(axis=1).argmin()]

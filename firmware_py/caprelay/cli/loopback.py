@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import click
 
-from caprelay.bench.loopback import Capture, calibration_text, measure_outputs
+from caprelay.bench.loopback import Meter, calibration_text, measure_outputs
 from caprelay.bench.rig_file import MAX_OUTPUTS, OUTPUTS_PER_DAC, load_rig
+from caprelay.cli._board import board_table, capture_volts, settings_adc, settings_board
 from caprelay.cli._options import PATH, echo_json, json_option
 from caprelay.cli._rig import check_writable, rig_option
 from caprelay.cli._table import echo_table
@@ -17,11 +19,10 @@ from caprelay.markup.page import write_page
 from caprelay.relay.settings import load_settings
 
 
-def _adc(bank: Path) -> Capture:
-    from caprelay.cli._board import capture_volts
-
+def _adc(bank: Path) -> Meter:
     settings = load_settings(bank)
-    return lambda seconds: capture_volts(settings, seconds)
+    adc = settings_adc(settings, settings_board(settings))
+    return Meter(adc.rate_hz, board_table(settings).adc == "ads131m08", partial(capture_volts, settings))
 
 
 @click.command()
