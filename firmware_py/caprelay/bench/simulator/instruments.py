@@ -55,15 +55,17 @@ class Instruments:
         self._gaps = 0
         self.snr_db = scenario.snr_db
 
-    def add_analog(self, wire: AnalogWire, unit: str, probe: Probe, rated: float) -> None:
+    def add_analog(self, wire: AnalogWire, unit: str, probe: Probe, rated: float, *, replace: bool = False) -> None:
         """Record `probe` so that the wire's ratio and inversion give it back. `rated` is in primary units."""
         scenario = self._scenario
         ratio, angle, offset = self._rng.uniform(-1, 1, 3)
-        self._inputs.setdefault(wire.id.casefold(), _Input(
+        if wire.id.casefold() in self._inputs and not replace:
+            return
+        self._inputs[wire.id.casefold()] = _Input(
             Channel(wire.id, unit), probe, (-1 if wire.invert else 1) * (1 + ratio * scenario.ratio_error) / wire.ratio,
             angle * scenario.angle_error_deg / 360 / self._solver.nominal_hz, rated / wire.ratio,
             offset * scenario.adc_offset * rated / wire.ratio,
-        ))
+        )
 
     def add_status(self, wire: StatusWire, read: Callable[[], bool]) -> None:
         """`read` is asked after every action of the solver."""
