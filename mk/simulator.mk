@@ -1,4 +1,4 @@
-.PHONY: campaign campaign-healthy
+.PHONY: campaign campaign-healthy delay-plot simulator-speed simulator-ngspice
 
 # The matrices are small, and threads would only wait for each other.
 SIMULATE = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
@@ -8,3 +8,13 @@ campaign: env ## score the relay on 2,000 random simulations; RUNS="17 --show" r
 
 campaign-healthy: env ## 24 simulated hours of healthy banks, which must give no event
 	$(SIMULATE) tests/benchmarks/campaign.py --healthy 3600 $(or $(RUNS),0-23)
+
+delay-plot: env ## draw delay against noise, beside the published method and the bound
+	$(SIMULATE) tests/benchmarks/delay_against_noise.py docs/delay-against-noise.svg
+
+simulator-speed: env ## time the simulator
+	$(SIMULATE) tests/benchmarks/simulator_speed.py
+
+simulator-ngspice: env ## show how closely the simulator agrees with ngspice on each connection
+	mk/apt-install ngspice
+	$(SIMULATE) -m pytest -qs tests/bench/simulator/test_against_ngspice.py

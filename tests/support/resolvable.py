@@ -37,7 +37,7 @@ class Sight:
         return np.linalg.norm(self.viewer(self.circuit.healthy_farads)(self.circuit.farads({location: Damage(1)})))
 
     def margin(self, damage, change, farads_before, farads_after):
-        """How far the true step lies on the right side of its closest rival, and the step's size.
+        """How far the true step lies on the right side of its closest rival; 0 if errors of scale could close it.
 
         `damage` is what a relay knows so far, and `change` gives each location's new elements, or 0 for a fuse.
         """
@@ -50,20 +50,22 @@ class Sight:
             if (after := worsen(branch, damage.get(location, Damage()), count))
         }
         if any(part not in singles for part in change.items()):
-            return 0.0, 0.0
+            return 0.0
         truth, right = self.viewer(farads_before)(farads_after), sum(singles[part] for part in change.items())
         rivals = np.array([sum((singles[part] for part in parts), 0 * truth)
                            for parts in _rivals(singles, len(change), n_elements) if dict(parts) != change])
         apart = np.linalg.norm(rivals - right, axis=1)
         if apart.min() < 1e-12:
-            return 0.0, 0.0
+            return 0.0
         past_midway = (np.linalg.norm(truth - rivals, axis=1) ** 2 - np.linalg.norm(truth - right) ** 2) / (2 * apart)
-        return past_midway.min(), np.linalg.norm(truth)
+        # Each channel's part of the step, weighted by how much that channel does to tell the two apart.
+        step_between = np.abs(rivals - right) @ np.abs(truth) / apart
+        return past_midway.min() if (past_midway > MARGIN_OF_STEP * step_between).all() else 0.0
 
     def seconds_needed(self, damage, change, farads_before, farads_after, snr_db, rate_hz):
         """The time that it takes to resolve the step against an equally long baseline; infinite if none does."""
-        margin, size = self.margin(damage, change, farads_before, farads_after)
-        if margin <= MARGIN_OF_STEP * size:
+        margin = self.margin(damage, change, farads_before, farads_after)
+        if not margin:
             return math.inf
         return 2 * (MARGIN_SIGMAS * 10 ** (-snr_db / 20) / margin) ** 2 / rate_hz
 

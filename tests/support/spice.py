@@ -61,7 +61,8 @@ class Netlist:
             self.card("r", a, middle, coil.ohm)
             self.card("l", middle, b, coil.henries)
         for emf in network.emfs:
-            waves = [f"({math.sqrt(2) * abs(v)})*cos({2 * math.pi * order * self.bank.frequency_hz}*time+({np.angle(v)}))"
+            omega = 2 * math.pi * self.bank.frequency_hz
+            waves = [f"{math.sqrt(2) * abs(v)}*cos({order * omega}*time+({np.angle(v)}))"
                      for order, v in emf.volts.items()]
             self.card("b", *ends(emf), f"v=min(1,time/{self.lead_in_s / 4})*({'+'.join(waves)})")
 

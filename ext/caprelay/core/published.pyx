@@ -25,6 +25,7 @@ cdef double LIVE_AREA_PU = 0.25  # what x1 and x2 span at half the nominal level
 cdef double SETTLE_CYCLES = 12.0
 cdef double LEARN_CYCLES = 12.0
 cdef double AVERAGE_CYCLES = 0.25  # the time constant of the k-factors that a reset takes
+cdef double FOLLOW_CYCLES = 4.0  # from a bus VT's return until its k-factors are reset
 cdef double WINDOW_CYCLES = 0.36  # 6 ms at 60 Hz
 cdef double STEADY_CYCLES = 0.18
 cdef double STEADY_ELEMENTS = 0.25
@@ -165,11 +166,12 @@ cdef class ThresholdLocator(Equations):
             self.phasor[c] = self.measurement.phasor[self.channels[c]]
         for e in range(self.n_equations):
             self.solve(e, cycles)
-            self._k_mean[e] += scaled(self.k_now[e] - self._k_mean[e], cycles / (cycles + AVERAGE_CYCLES))
         self._read_zones()
         for e in range(self.n_equations):
+            self._k_mean[e] += scaled(self.k_now[e] - self._k_mean[e],
+                                      cycles / (cycles + AVERAGE_CYCLES) if self.live[e] else 1.0)
             if self._stale_cycles[e] > 0:
-                self._stale_cycles[e] = self._stale_cycles[e] - cycles if self.live[e] else COUNT_CYCLES
+                self._stale_cycles[e] = self._stale_cycles[e] - cycles if self.live[e] else FOLLOW_CYCLES
                 if self._stale_cycles[e] <= 0:
                     self.set_factors(e, self._k_mean[e])
                 self.live[e] = False
@@ -220,7 +222,7 @@ cdef class ThresholdLocator(Equations):
         self.tell(zone.location, floor(elements + 0.5), <int64_t>self._onset_index[z])
         for e in range(self.n_equations):
             if e == backed[0] or e == backed[1]:
-                self._stale_cycles[e] = COUNT_CYCLES
+                self._stale_cycles[e] = FOLLOW_CYCLES
             elif (e == zone.equation or (zone.confirm >= 0 and e == self._zones[zone.confirm].equation)
                   or zone.equation == self._backs_up[2 * e] or zone.equation == self._backs_up[2 * e + 1]):
                 self.set_factors(e, self._k_mean[e])

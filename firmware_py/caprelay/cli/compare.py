@@ -29,7 +29,7 @@ _MOST_LINES = 5  # for one location; a method that noise has upset can report hu
 
 def _outcome(name: str, events: Sequence[dict[str, Any]], answer: dict[str, Any] | None) -> dict[str, Any]:
     own = [event for event in events if event.get("method", OURS) == name]
-    outcome = {"method": name, "events": own, "right": None, "problems": None, "delays_s": None}
+    outcome: dict[str, Any] = {"method": name, "events": own, "right": None, "problems": None, "delays_s": None}
     if answer is not None:
         result = score(answer, own)
         outcome |= {"right": result.right, "problems": result.problems,
@@ -37,12 +37,17 @@ def _outcome(name: str, events: Sequence[dict[str, Any]], answer: dict[str, Any]
     return outcome
 
 
+def _share(answer: dict[str, Any], zone: BankZone, alone: bool) -> dict[str, Any]:
+    """One bank's failures, without the trip. A lone bank may have been simulated under another name."""
+    names = {failure.get("zone") for failure in answer["failures"]}
+    failures = [{key: value for key, value in failure.items() if key != "zone"} for failure in answer["failures"]
+                if failure.get("zone", zone.name) == zone.name or (alone and len(names) == 1)]
+    return {**answer, "failures": failures, "trip": None}
+
+
 def _compare(zone: BankZone, events: Sequence[dict[str, Any]], answer: dict[str, Any] | None) -> dict[str, Any]:
     events = [event for event in events
               if event["bank"] == zone.name and event["type"] in (*LOCATED_TYPES, "unexplained_step")]
-    if answer is not None:
-        failures = [failure for failure in answer["failures"] if failure.get("zone", zone.name) == zone.name]
-        answer = {**answer, "failures": failures, "trip": None}
     fitting = applicable(zone)
     return {
         "bank": zone.name, "failures": answer and answer["failures"],
@@ -77,8 +82,8 @@ def _echo(zone: BankZone, comparison: dict[str, Any]) -> None:
         rows.append(["unexplained", *(str(n_unexplained) if name == OURS else "" for name in columns)])
     if judged:
         rows.append(["verdict", "", *("right" if outcome["right"] else "wrong" for outcome in outcomes)])
-        rows.append(["median delay", "", *(f"{statistics.median(outcome['delays_s']) * 1e3:.0f} ms"
-                                           if outcome["right"] and outcome["delays_s"] else "-" for outcome in outcomes)])
+        delays_s = [outcome["right"] and outcome["delays_s"] for outcome in outcomes]
+        rows.append(["median delay", "", *(f"{statistics.median(d) * 1e3:.0f} ms" if d else "-" for d in delays_s)])
     click.echo(f"{zone.name}: failed elements, and when each method reported them\n")
     echo_table(["location", *columns], rows, n_text_columns=1 + len(columns))
     click.echo()
@@ -103,7 +108,7 @@ def command(bank: Path, record: Path, answer: Path | None, as_json: bool, encodi
     relay = Relay(settings, source.layout, [add_published()])
     events = [as_located(event.as_dict()) for event in play(relay, with_progress(source))]
     for zone in settings.banks:
-        comparison = _compare(zone, events, truth)
+        comparison = _compare(zone, events, truth and _share(truth, zone, len(settings.banks) == 1))
         if as_json:
             echo_json(comparison)
         else:

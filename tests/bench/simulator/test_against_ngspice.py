@@ -7,6 +7,7 @@ import pytest
 
 from caprelay.bench.simulator.scoring import score
 from caprelay.relay.relay import Relay
+from caprelay.samples import Block
 from support import spice
 from support.connections import CONNECTIONS, connection
 from support.simulate import samples, simulate
@@ -27,7 +28,7 @@ def told(settings, layout, block):
 
 
 @pytest.mark.parametrize("name", CONNECTIONS)
-def test_signals_and_events_agree(name, tmp_path, record_property):
+def test_signals_and_events_agree(name, tmp_path):
     settings = connection(name)
     places = [location.label for location in settings.bank().circuit.locations]
     # One failure in each phase, so that every unbalance signal has something to show.
@@ -39,12 +40,12 @@ def test_signals_and_events_agree(name, tmp_path, record_property):
     ours, theirs = samples(simulation), spice.solve(simulation, tmp_path)
 
     error = np.abs(phasors(ours, 1) / phasors(theirs, 1) - 1).max()
-    record_property("error", error)
+    print(f"{name}: the worst channel differs by {error:.3%}")
     assert error < 0.005
     assert np.abs(phasors(ours, 5) / phasors(theirs, 5) - 1).max() < 0.02
 
     noise = samples(simulate(settings, failures, seconds=0.95, snr_db=75, **EXACT)).analog - ours.analog
-    ours, theirs = (told(settings, simulation.layout, type(block)(block.analog + noise, block.status))
+    ours, theirs = (told(settings, simulation.layout, Block(block.analog + noise, block.status))
                     for block in (ours, theirs))
     keys = ("type", "phase", "section", "position", "count", "total", "element")
     assert [[event.get(key) for key in keys] for event in ours] == [[e.get(key) for key in keys] for e in theirs]
@@ -59,8 +60,8 @@ def test_a_blown_fuse_traps_the_same_charge(tmp_path):
     assert ours == pytest.approx(theirs, rel=0.02)
 
 
-@pytest.mark.parametrize("name, elsewhere", [("wye", {"unit": 2}), ("wye", {"group": 3}), ("wye-grounded", {"string": 2})])
-def test_scattered_failures_agree(name, elsewhere, tmp_path):
-    failures = [{"time_s": 0.01, "location": "A", "count": 4}, {"time_s": 0.02, "location": "A", "count": 3, **elsewhere}]
+@pytest.mark.parametrize("name, key", [("wye", "unit"), ("wye", "group"), ("wye-grounded", "string")])
+def test_scattered_failures_agree(name, key, tmp_path):
+    failures = [{"time_s": 0.01, "location": "A", "count": 4}, {"time_s": 0.02, "location": "A", "count": 3, key: 2}]
     simulation = simulate(connection(name), failures, seconds=0.2, snr_db=300, **EXACT)
     assert phasors(samples(simulation), 1) == pytest.approx(phasors(spice.solve(simulation, tmp_path), 1), rel=0.005)

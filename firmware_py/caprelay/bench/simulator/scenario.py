@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,7 +14,8 @@ from caprelay.tables import Table, validate
 from caprelay.textfile import read_toml
 
 MAX_SECONDS = 1e7
-MAX_EVENTS = 10_000
+MAX_EVENTS = 10_000  # disturbances; and failures, each times its count
+MAX_AT_ONCE = 64  # disturbances
 SETTLING_S = 1.0  # a scenario without a length runs this long before and after its events
 
 Kind = Literal["fault", "load", "open_pole", "bank_off", "vt_loss", "gap", "voltage", "flashover", "sun",
@@ -88,6 +90,8 @@ class Disturbance(Table):
             raise ValueError(f'phases = "{self.phases}" has no return path. Write "{self.phases}G" or add a phase.')
         if self.kind == "sun" and abs(self.change_pu or 0) > 0.1:
             raise ValueError(f"change_pu = {self.change_pu:g} is past 0.1. It is per unit: for 1.5 %, write 0.015.")
+        if self.kind in DRIFTS and self.start_s < 0:
+            raise ValueError(f"{self.kind} cannot start before the first sample. Make start_s 0 or more.")
         if self.phases and self.location:
             raise ValueError("phases and location both say where. Keep one.")
         return self
@@ -127,12 +131,19 @@ class Scenario(Table):
     disturbances: list[Disturbance] = Field([], max_length=MAX_EVENTS)
 
     @model_validator(mode="after")
-    def _in_time(self) -> Self:
+    def _within_limits(self) -> Self:
+        if sum(failure.count for failure in self.failures) > MAX_EVENTS:
+            raise ValueError(f"the failures add up to more than {MAX_EVENTS}. Use fewer.")
+        edges = sorted([(d.start_s, 1) for d in self.disturbances]
+                       + [(d.end_s, -1) for d in self.disturbances if d.end_s])
+        if max(itertools.accumulate(step for _, step in edges), default=0) > MAX_AT_ONCE:
+            raise ValueError(f"more than {MAX_AT_ONCE} disturbances go on at once. Give some an earlier end_s.")
+        length_s = self.length_s
         starts = {"failures": [f.time_s for f in self.failures], "disturbances": [d.start_s for d in self.disturbances]}
         for name, times in starts.items():
             for number, time_s in enumerate(times, 1):
-                if time_s >= self.length_s:
-                    raise ValueError(f"[{name} #{number}] comes at {time_s:g} s, but seconds = {self.length_s:g}. "
+                if time_s >= length_s:
+                    raise ValueError(f"[{name} #{number}] comes at {time_s:g} s, but seconds = {length_s:g}. "
                                      "Lengthen the scenario, or leave seconds out.")
         return self
 

@@ -18,7 +18,9 @@ ANTI_ALIAS_CUTOFF = 0.4  # of the sampling rate
 _WAVE_POINTS = 2048
 _LEAD_IN_SAMPLES = 64  # before the first sample, for the anti-alias filter to settle
 _LONGEST_ARC_CYCLES = 3.0  # a current that has no zero is cut after this
-_DRIFT_HORIZON_S = 4.0  # a drifting network's matrix is interpolated over this long
+# A drifting network's matrix is interpolated over this long, or over this much change if that comes first.
+_DRIFT_HORIZON_S, _DRIFT_SPAN_PU = 4.0, 1e-3
+_WARMTH_RANGE = (0.5, 1.5)  # however many ramps add up, a capacitance stays positive
 _MOST_CACHED = 256
 
 
@@ -79,7 +81,8 @@ class Solver:
             elapsed_s = (self.stepper.step_index - self._warmed_step) * self.step_s
             self._warmed_step = self.stepper.step_index
             for capacitor in self.network.capacitors:
-                capacitor.warmth += capacitor.warming_per_s * elapsed_s
+                warmth = capacitor.warmth + capacitor.warming_per_s * elapsed_s
+                capacitor.warmth = min(max(warmth, _WARMTH_RANGE[0]), _WARMTH_RANGE[1])
         self._matrices.clear()
         self._stale = True
 
@@ -149,9 +152,10 @@ class Solver:
         currents: list[Probe] = [{switch: 1.0} for switch in self._watched]
         probes = [*self._probes, *currents]
         drift, self._reload_step = None, math.inf
-        if any(capacitor.warming_per_s for capacitor in self.network.capacitors):
+        if fastest_per_s := max((abs(capacitor.warming_per_s) for capacitor in self.network.capacitors), default=0):
             self.changed()
-            equations, horizon_steps = Equations(self.network, probes), round(_DRIFT_HORIZON_S / self.step_s)
+            horizon_steps = max(1, round(min(_DRIFT_HORIZON_S, _DRIFT_SPAN_PU / fastest_per_s) / self.step_s))
+            equations = Equations(self.network, probes)
             matrix = pack(equations.step_matrix(self.step_s))
             drift = (pack(equations.step_matrix(self.step_s, horizon_steps * self.step_s)) - matrix) / horizon_steps
             self._reload_step = stepper.step_index + horizon_steps

@@ -148,7 +148,8 @@ def fixed_angle(zone: BankZone, sums: Sums) -> Scheme | None:
         return _bridge(zone, sums)
     if bank.grounding == "ungrounded" and _one_branch_a_phase(zone):
         across, _ = _neutral_law(zone, sums)
-        equation, positive = Equation(across[0] + across[1] + across[2], *across[1:]), sums.sequence(BUS_VOLTAGES, 1)
+        equation = Equation(across[0] + across[1] + across[2], across[1], across[2])
+        positive = sums.sequence(BUS_VOLTAGES, 1)
     elif bank.grounding == "ungrounded" and _plain_double_wye(zone):
         equation, positive = Equation(sums["in"], sums["ib"], sums["ic"]), sums.sequence(PHASE_CURRENTS, 1)
     elif bank.grounding == "isolated" and _plain_double_wye(zone):

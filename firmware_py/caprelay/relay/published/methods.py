@@ -130,7 +130,7 @@ def _stage(builder: Builder, zone: BankZone, name: str, slot: int) -> Stage:
     scheme = _scheme(zone, name) or Scheme()
     terms = np.array([equation[:3] for equation in scheme.equations])
     references = np.array([sector.reference for sector in scheme.sectors]).reshape(-1, terms.shape[2])
-    used = terms.any(axis=(0, 1)) | references.any(axis=0)
+    used = np.abs(np.vstack([*terms, references])).sum(axis=0) > 0
     channels = [builder.channel(wire) for wire, needed in zip(zone.channels.analog.values(), used, strict=True)
                 if needed]
     _, x1, x2 = (terms @ _phasors(zone)).T
