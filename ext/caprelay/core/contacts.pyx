@@ -4,7 +4,7 @@ cimport cython
 
 import numpy as np
 
-from caprelay.core.linux cimport gpio_get, gpio_set, monotonic_ns
+from caprelay.core.linux cimport gpio_get, gpio_set, monotonic_ns, sleep_ns
 
 cdef int64_t HALF_BEAT_NS = 5_000_000
 cdef uint64_t EVERY_LINE = <uint64_t>-1
@@ -52,9 +52,13 @@ cdef class ContactDriver(Owner):
         self._heartbeat_bits = bits
         self.errors += gpio_set(self._heartbeat_fd, self._heartbeat_mask, bits) < 0
 
-    def set(self, uint64_t contacts):
-        """Drive the contacts once from Python, for a contact test. Repeat it to keep the heartbeat going."""
-        self.drive(contacts, True)
+    def hold(self, uint64_t contacts, double duration_s):
+        """Drive the contacts and the heartbeat for that long, for a contact test."""
+        cdef int64_t end_ns = monotonic_ns() + <int64_t>(duration_s * 1e9)
+        with nogil:
+            while monotonic_ns() < end_ns:
+                self.drive(contacts, True)
+                sleep_ns(HALF_BEAT_NS // 5)
 
     def release(self):
         """Every line low. No loop may be driving."""

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
+
+import click
 
 from caprelay.core.contacts import ContactDriver
 from caprelay.drivers.adc import Adc, AnalogInput
 from caprelay.drivers.adc_loop import AdcLoop
 from caprelay.drivers.board import Board, open_board
-from caprelay.drivers.calibration import Correction, read_calibration
+from caprelay.drivers.calibration import read_calibration
 from caprelay.drivers.contacts import Contact, StatusInput, open_contacts
 from caprelay.drivers.front_ends import front_end
 from caprelay.drivers.profile import OWN_TERMINALS
@@ -22,7 +24,21 @@ from caprelay.relay.settings import Settings
 from caprelay.relay.tables.board import BoardTable
 from caprelay.samples import Block
 
-log = logging.getLogger(__name__)
+_F = TypeVar("_F", bound=Callable[..., object])
+_SECONDS = (0.1, 60.0)
+
+
+def seconds_option(default: float, meaning: str) -> Callable[[_F], _F]:
+    def check(_context: click.Context, _option: click.Parameter, seconds: float) -> float:
+        if not _SECONDS[0] <= seconds <= _SECONDS[1]:
+            raise InputError(f"--seconds {seconds:g} is not possible. Give {_SECONDS[0]:g} to {_SECONDS[1]:g}.")
+        return seconds
+
+    return click.option("--seconds", default=default, show_default=True, callback=check, help=meaning)
+
+
+def no_samples(loop: AdcLoop) -> str:
+    return f"most samples were lost, because {loop.last_cause()}."
 
 
 @contextmanager
@@ -79,15 +95,6 @@ def settings_adc(settings: Settings, board: Board) -> Adc:
                    table.clock_hz, table.crystal, table.range_v)
 
 
-def conditions(adc: Adc, wire: AnalogInput) -> dict[str, object]:
-    """What a correction of this input depends on."""
-    return {"adc": adc.chip, "front_end": wire.front_end, "gain": wire.gain, "frequency_hz": adc.line_hz}
-
-
-def stale_keys(adc: Adc, wire: AnalogInput, correction: Correction) -> list[str]:
-    return [key for key, value in conditions(adc, wire).items() if getattr(correction, key) != value]
-
-
 def _calibrated(settings: Settings, adc: Adc) -> Adc:
     path = calibration_path(settings)
     if board_table(settings).calibration is None and not path.exists():
@@ -95,15 +102,14 @@ def _calibrated(settings: Settings, adc: Adc) -> Adc:
     corrections, inputs = read_calibration(path), []
     for wire in adc.inputs:
         correction = corrections.get(wire.number)
-        if correction and (stale := stale_keys(adc, wire, correction)):
-            raise InputError(f"{path}: input {wire.number} ({wire.id}) was calibrated with {stale[0]} = "
-                             f"{getattr(correction, stale[0])}, which has changed. "
-                             "Calibrate it again, or delete its entry.")
+        if correction and (changes := correction.changes(adc, wire)):
+            raise InputError(f"{path}: input {wire.number} ({wire.id}) was calibrated with {changes[0]}, "
+                             "which has changed. Calibrate it again, or delete its entry.")
         inputs.append(replace(wire, correction=correction.phasor) if correction else wire)
     return replace(adc, inputs=tuple(inputs))
 
 
-def _contacts(settings: Settings, names: Sequence[str]) -> list[Contact]:
+def wired_contacts(settings: Settings, names: Sequence[str]) -> list[Contact]:
     table, contacts = board_table(settings), []
     for name, pin in table.contacts.items():
         if name not in names:
@@ -113,25 +119,23 @@ def _contacts(settings: Settings, names: Sequence[str]) -> list[Contact]:
     return contacts
 
 
-def _tell_if_disarmed(contacts: Sequence[Contact]) -> None:
-    if held := [contact.name for contact in contacts if contact.held]:
-        log.info("monitoring only: %s will not operate until [board] armed = true.", ", ".join(held))
+def loop_cpu(settings: Settings, board: Board) -> int | None:
+    cpu = board_table(settings).cpu
+    return board.profile.cpu if cpu is None else cpu
 
 
 def input_loop(settings: Settings, board: Board, adc: Adc | None = None) -> AdcLoop:
     """The inputs alone, for commissioning: contacts and heartbeat stay untouched."""
     table = board_table(settings)
     status = [StatusInput(name, wire.pin, wire.debounce_s) for name, wire in table.status.items()]
-    return AdcLoop(f"{settings.origin}: [board]", board, adc or _calibrated(settings, settings_adc(settings, board)),
-                   status, loss_alarm_pu=table.loss_alarm_pu, priority=table.priority,
-                   cpu=board.profile.cpu if table.cpu is None else table.cpu)
+    return AdcLoop(f"[board] in {settings.origin}", board, adc or _calibrated(settings, settings_adc(settings, board)),
+                   status, loss_alarm_pu=table.loss_alarm_pu, priority=table.priority, cpu=loop_cpu(settings, board))
 
 
 def board_loop(settings: Settings) -> AdcLoop:
     """The relay's loop. Its devices are opened by `start` and released by `stop`."""
     loop = input_loop(settings, settings_board(settings))
-    loop.contacts = _contacts(settings, Relay(settings, loop.layout).contact_names)
-    _tell_if_disarmed(loop.contacts)
+    loop.contacts = wired_contacts(settings, Relay(settings, loop.layout).contact_names)
     return loop
 
 
@@ -141,9 +145,7 @@ def board_contacts(settings: Settings, contact_names: Sequence[str]) -> Iterator
     if settings.tables.board is None or not settings.tables.board.contacts:
         yield None
         return
-    contacts = _contacts(settings, contact_names)
-    _tell_if_disarmed(contacts)
-    with open_contacts(settings_board(settings), contacts) as driver:
+    with open_contacts(settings_board(settings), wired_contacts(settings, contact_names)) as driver:
         yield driver
 
 

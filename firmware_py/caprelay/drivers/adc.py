@@ -25,7 +25,7 @@ class AnalogInput:
     front_end: str
     gain: float
     ratio: float = 1.0
-    correction: complex = 1  # from the calibration; it multiplies the fundamental's phasor
+    correction: complex | None = None  # from the calibration; it multiplies the fundamental's phasor
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Adc:
         weights = []
         for wire in self.inputs:
             # Real weights on this code and the one before, such that now + before * step is the wanted factor.
-            wanted = self._per_code(wire) * complex(wire.correction)
+            wanted = self._per_code(wire) * complex(wire.correction or 1)
             before = wanted.imag / step.imag
             weights.append((wanted.real - before * step.real, before))
         return Scaler([wire.number - 1 for wire in self.inputs], weights, 0.5 / step.real)

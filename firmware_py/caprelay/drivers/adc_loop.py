@@ -60,7 +60,7 @@ class AdcLoop:
                  contacts: Sequence[Contact] | None = None, *, loss_alarm_pu: float = 0.01,
                  priority: int = DEFAULT_PRIORITY, cpu: int | None = None) -> None:
         self.board, self.adc, self.status, self.contacts = board, adc, status, contacts
-        self.priority, self.cpu, self._loss_alarm_pu = priority, cpu, loss_alarm_pu
+        self.priority, self.cpu, self.loss_alarm_pu = priority, cpu, loss_alarm_pu
         channels = tuple(Channel(wire.id, front_end(wire.front_end).unit) for wire in adc.inputs)
         self.layout = Layout(name, adc.rate_hz, channels, tuple(wire.id for wire in status))
         self._devices = ExitStack()
@@ -78,7 +78,7 @@ class AdcLoop:
             status = open_status(stack, self.board, self.status, poll_samples(rate_hz) / rate_hz)
             ring = SampleRing(len(self.layout.analog), len(self.layout.status), round(_RING_S * rate_hz))
             acquisition = Acquisition(self.adc.open(stack, self.board), edges.places[0][0], rate_hz, self.adc.scaler(),
-                                      status, contacts, engine, ring, self._loss_alarm_pu)
+                                      status, contacts, engine, ring, self.loss_alarm_pu)
             thread = RealTimeThread(acquisition.run, name="acquisition", priority=self.priority, cpu=self.cpu)
             self._run = _Run(acquisition, ring, contacts, status, thread)
             stack.callback(self._halt)
@@ -123,13 +123,17 @@ class AdcLoop:
         with closing(self.windows(duration_s)) as windows:
             return next(windows)
 
+    def last_cause(self) -> str:
+        """Why samples were last lost, and the mend."""
+        return FAULT_MENDS[(self._run and FAULTS[self._run.acquisition.last_fault]) or "late_read"]
+
     def _alarms(self, run: _Run, clipped: dict[str, int]) -> list[str]:
         loop, alarms = run.acquisition, []
-        cause = FAULT_MENDS.get(FAULTS[loop.last_fault], FAULT_MENDS["late_read"])
+        cause = self.last_cause()
         if loop.blind:
             alarms.append(f"no samples: {cause}.")
         if loop.lossy:
-            alarms.append(f"samples lost: {loop.loss_share:.1%} of late, because {cause}.")
+            alarms.append(f"samples lost: {loop.loss_share:.1%} in the last 10 s, because {cause}.")
         if loop.clipping:
             names = ", ".join(name for name, count in clipped.items() if count)
             alarms.append(f"clipping: {names} went past the ADC's range. Lower the gain, or check the wiring.")

@@ -5,12 +5,15 @@ from __future__ import annotations
 import cmath
 import json
 import math
+import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
 
+from caprelay.drivers.adc import Adc, AnalogInput
 from caprelay.errors import InputError
 from caprelay.tables import Table, validate
 from caprelay.textfile import read_toml
@@ -36,6 +39,11 @@ class Correction(Table):
     def phasor(self) -> complex:
         return cmath.rect(self.factor, math.radians(self.angle_deg))
 
+    def changes(self, adc: Adc, wire: AnalogInput) -> list[str]:
+        """The conditions that no longer hold, as they were."""
+        now = {"adc": adc.chip, "front_end": wire.front_end, "gain": wire.gain, "frequency_hz": adc.line_hz}
+        return [f"{key} = {getattr(self, key)}" for key, value in now.items() if getattr(self, key) != value]
+
 
 class _File(Table):
     format: Literal[1] = Field(description="A later format needs a later caprelay.")
@@ -51,9 +59,20 @@ def read_calibration(path: Path) -> dict[int, Correction]:
     return corrections
 
 
-def calibration_text(corrections: Iterable[Correction]) -> str:
+def write_calibration(path: Path, corrections: Iterable[Correction]) -> None:
+    """The whole file or the old one, whenever the power fails."""
     lines = ["# Written by `caprelay calibrate`. Each input is multiplied by factor and advanced by angle_deg.",
              "format = 1"]
     for correction in sorted(corrections, key=lambda each: each.input):
         lines += ["", "[[inputs]]", *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in correction)]
-    return "\n".join(lines) + "\n"
+    partial = path.resolve().with_name(f".{path.name}.part")
+    try:
+        with partial.open("w", encoding="utf-8") as file:
+            print(*lines, sep="\n", file=file, flush=True)
+            os.fchmod(file.fileno(), 0o644)  # the service reads it as another user
+            os.fsync(file.fileno())
+        partial.replace(path.resolve())
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        raise InputError(f"{path}: cannot be written: {error.strerror}. Check its folder, or use sudo.") from None

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from caprelay.core.contacts import ContactDriver, StatusInputs
 from caprelay.drivers.board import Board
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ def open_contacts(board: Board, contacts: Sequence[Contact]) -> Iterator[Contact
         *places, heartbeat = lines.places
         routes = [(*place, contact.bit) for place, contact in zip(places, contacts, strict=True) if not contact.held]
         driver = ContactDriver(routes, heartbeat, sum(1 << each.bit for each in contacts if each.name == "alarm"))
+        if held := [contact.name for contact in contacts if contact.held]:
+            log.info("monitoring only: %s will not operate until [board] armed = true.", ", ".join(held))
         try:
             yield driver
         finally:

@@ -60,6 +60,7 @@ class Profile(Table):
     models: tuple[str, ...] = ()
     cpu: int | None = Field(None, ge=0, le=1023)
     rate_hz: float = Field(4000, ge=250, le=32000)
+    persistence: str | None = None  # the file that says whether the kernel keeps driving released outputs
     chips: dict[str, Chip]
     spi: dict[str, SpiPort]
     pwm: PwmPort | None = None

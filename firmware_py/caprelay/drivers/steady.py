@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from caprelay.drivers.adc import Adc
 from caprelay.samples import Complexes, Floats
 
 _SEARCH_PU = 0.25  # around the nominal frequency; it reaches from 50 Hz to 60 Hz
@@ -17,7 +18,8 @@ class Reading:
     phasors: Complexes  # rms fundamentals at the middle of the stretch
     halves: Complexes  # (2, n_channels): the same from each half, to judge how steady the source is
     ac_rms: Floats
-    peak: Floats
+    peak_pu: Floats  # of the ADC's range
+    leader: int  # the column that the frequency was measured on
 
 
 def _fundamentals(analog: Floats, time_s: Floats, frequency_hz: float) -> Complexes:
@@ -29,8 +31,10 @@ def _fundamentals(analog: Floats, time_s: Floats, frequency_hz: float) -> Comple
     return np.asarray((real + 1j * imag) / np.sqrt(2))
 
 
-def measure(analog: Floats, rate_hz: float, nominal_hz: float, full_scale: Floats) -> Reading | None:
+def measure(analog: Floats, adc: Adc) -> Reading | None:
     """None when most samples are lost. The frequency is that of the input that fills most of its range."""
+    rate_hz, nominal_hz = adc.rate_hz, adc.line_hz
+    full_scale = np.array([adc.full_scale(wire) for wire in adc.inputs])
     good = ~np.isnan(analog).any(axis=1)
     if good.mean() < 0.5:
         return None
@@ -46,4 +50,4 @@ def measure(analog: Floats, rate_hz: float, nominal_hz: float, full_scale: Float
         turn_rad = np.angle(halves[1, leader] * np.conj(halves[0, leader]))
         frequency_hz += float(turn_rad / (2 * np.pi * (time_s[parts[1]].mean() - time_s[parts[0]].mean())))
     return Reading(frequency_hz, _fundamentals(samples, time_s, frequency_hz), halves, ac_rms,
-                   np.abs(samples).max(axis=0))
+                   np.abs(samples).max(axis=0) / full_scale, leader)
