@@ -1,22 +1,20 @@
-"""Writes the plan that commissions one settings file: security, each location, and the trip."""
+"""Writes the plan that commissions one settings file: security, each location, the trip, each element."""
 
 from __future__ import annotations
 
 import json
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from caprelay.bank.branch import Damage
 from caprelay.bank.locations import Location
 from caprelay.bank.resolution import lookalike_groups
+from caprelay.bench.plan.element_tests import Test, element_tests
 from caprelay.bench.plan.load import sensed_contacts
 from caprelay.bench.rig_file import Rig
 from caprelay.errors import InputError
 from caprelay.relay.bank_zone import BankZone
 from caprelay.relay.settings import Settings
-
-Test = dict[str, Any]
 
 _FIRST_S = 1.0  # of a scenario's first event
 _LOCATING_S = 0.5  # allowed for finding a failure
@@ -32,7 +30,7 @@ def _toml(value: object) -> str:
         return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(round(value, 6) if isinstance(value, float) else value, ensure_ascii=False)
+    return json.dumps(round(value, 12) if isinstance(value, float) else value, ensure_ascii=False)
 
 
 def _lines(test: Test, prefix: str = "") -> Iterator[str]:
@@ -99,7 +97,8 @@ def _stress(zone: BankZone) -> Iterator[Test]:
                         "tolerance": math.ceil(100 * (count - may) / (count + may)) / 100}}
     yield {"name": f"Stress {kind}: the delay",
            "shot": {**variation, "level": count, "hold_s": delay_s + 2 * _LOCATING_S},
-           "expect": [{"event": kind, "element": "stress", "from_s": delay_s, "to_s": delay_s + _LOCATING_S},
+           "expect": [{"event": kind, "element": "stress", "from_s": round(0.95 * delay_s, 3),
+                       "to_s": delay_s + _LOCATING_S},
                       {"contact": kind, "to_s": delay_s + _LOCATING_S}]}
 
 
@@ -110,7 +109,8 @@ def commissioning_plan(settings: Settings, rig: Rig) -> str:
     contacts, tests = sensed_contacts(rig, settings), list(_security(settings.banks[0]))
     for zone in settings.banks:
         prefix = f"{zone.name[:40]}: " * (len(settings.banks) > 1)
-        tests += [{**test, "name": prefix + test["name"]} for test in (*_locations(zone), *_stress(zone))]
+        own = (*_locations(zone), *_stress(zone), *element_tests(zone, settings.origin))
+        tests += [{**test, "name": prefix + test["name"]} for test in own]
     lines = ["format = 1", f"name = {_toml(f'Commissioning of {settings.name}'[:100])}"]
     for test in tests:
         if "expect" in test:

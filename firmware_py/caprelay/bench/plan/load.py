@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -118,9 +119,9 @@ class _Loader:
         relay = _idle_relay(settings) if settings and self._rig.is_virtual else None
         contacts = sensed_contacts(self._rig, settings)
         zones = relay.status()["zones"] if relay else {}
-        flags = [name for zone in zones.values() for name in zone["flags"]]
         # An element with a flag for each phase, such as "50P A", is named without the phase.
-        elements = list(dict.fromkeys([*(name.rsplit(" ", 1)[0] for name in flags), *flags]))
+        elements = dict.fromkeys(re.sub(r" [ABC](-\w+)*$", "", flag) for zone in zones.values()
+                                 for flag in zone["flags"] if not flag.endswith(" pickup"))
         watchers: list[Expectation | Ramp] = [*case.expect, *filter(None, [case.ramp])]
         for watcher in watchers:
             if watcher.contact and watcher.contact not in contacts:
