@@ -23,6 +23,11 @@ def _parts(annotation: object) -> Iterator[object]:
             yield from _parts(argument)
 
 
+def _takes_numbers_only(annotation: object) -> bool:
+    parts = list(_parts(annotation))
+    return bool not in parts and (int in parts or float in parts)
+
+
 def _fold(word: str) -> str:
     return word.strip().casefold().replace("_", "-").replace(" ", "-")
 
@@ -57,7 +62,7 @@ class Table(BaseModel):
             name, annotation = fields.get(_fold(key), (key, None))
             if name in spelt:
                 raise ValueError(f"{name} is given twice. Keep one.")
-            if isinstance(value, bool) and annotation in (int, float, int | None, float | None):
+            if isinstance(value, bool) and _takes_numbers_only(annotation):
                 raise ValueError(f"{name} = {str(value).lower()} is not a number.")
             spelt[name] = _spell(value, annotation)
         return spelt

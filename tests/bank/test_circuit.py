@@ -33,7 +33,7 @@ def test_the_size_law_is_not_linear():
     assert change(fuseless, Damage(6)) / change(fuseless, Damage(1)) == pytest.approx(6.45, abs=0.01)
     assert change(fuseless, Damage(6)) == pytest.approx(change(fuseless, Damage(units=1)))
     assert change(fused, Damage(1)) == pytest.approx(-0.00105, abs=1e-5)
-    assert change(fused, Damage(4)) / change(fused, Damage(1)) == pytest.approx(4.8, abs=0.05)
+    assert change(fused, Damage(2)) == pytest.approx(-0.00224, abs=1e-5)
     assert change(fused, Damage(14)) == pytest.approx(change(fused, Damage(units=1)))
 
 

@@ -53,7 +53,7 @@ def test_a_file_saved_or_typed_another_way_is_the_same_bank(tmp_path, data):
     ("strings = 4", "strings = [4, 3]", r"a single wye has one section"),
     ("voltage_kv = 138", "voltage_kv = 138000", r"voltage_kv = 138000.*in kV"),
     ("voltage_kv = 138", "voltage_kv = nan", r"voltage_kv = nan"),
-    ("voltage_kv = 14.4", "voltage_kv = 14,4", r"not valid TOML.*line 14.*decimal point"),
+    ("voltage_kv = 14.4", "voltage_kv = 14,4", r"not valid TOML.*line 15.*decimal point"),
     ("voltage_kv = 14.4", "voltage_kv = 7.2", r"puts healthy units at 184% of their rating"),
     ('"ungrounded"', '"capacitor"', r"neutral_uf goes with grounding"),
     ('"ungrounded"', '"isolated"', r"two neutrals of a double wye"),

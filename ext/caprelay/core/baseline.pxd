@@ -25,12 +25,13 @@ cdef class Baseline(Owner):
     cdef Noise _noise
     cdef int _n_equations
     cdef double _chunk_s
+    cdef double _floor_variance
     cdef double* _drift_per_s  # (n_equations,) one sigma
     cdef double _drift_ends_s
 
     cdef void age(self, double away_s) noexcept nogil
     cdef double drift_variance(self, int j, int64_t chunk) noexcept nogil
-    cdef bint is_stale(self, int64_t chunk, double variance) noexcept nogil
-    cdef void expect(self, int64_t start, int64_t end, const bint* usable, Expectation* expected) noexcept nogil
+    cdef bint is_stale(self, int64_t chunk) noexcept nogil
+    cdef bint expect(self, int64_t start, int64_t end, const bint* usable, Expectation* expected) noexcept nogil
     cdef void adopt(self, const Expectation* expected, int64_t chunk, const bint* usable) noexcept nogil
     cdef void learn(self, int64_t start, int64_t end, const bint* usable) noexcept nogil

@@ -12,11 +12,12 @@ from caprelay.core.stage cimport Stage
 cdef enum:
     ALL = -1
     SIGNAL = -2
-    # The first signals are the engine's: these three, then real, imaginary, rms and usable of each channel.
+    # The first signals are the engine's: these four, then real, imaginary, rms and usable of each channel.
     SAMPLE_COUNT = 0
     FREQUENCY = 1
     LOCKED = 2
-    CHANNELS = 3
+    STRAY_FREQUENCY = 3
+    CHANNELS = 4
 
 ALL_STAGES, SET_SIGNAL = ALL, SIGNAL
 HEADER_SIGNALS, SIGNALS_PER_CHANNEL, STAGE_LIMIT = CHANNELS, 4, MAX_STAGES
@@ -81,6 +82,7 @@ cdef class Engine(Owner):
         signals[SAMPLE_COUNT] = self._measurement.sample_index + 1
         signals[FREQUENCY] = self._measurement.frequency_hz
         signals[LOCKED] = self._measurement.tracker.locked
+        signals[STRAY_FREQUENCY] = self._measurement.tracker.stray_hz
         signals += CHANNELS
         for c in range(self._measurement.n_channels):
             signals[4 * c] = self._measurement.phasor[c].real

@@ -7,6 +7,7 @@ from caprelay.core.memory cimport Owner
 cdef class FrequencyTracker(Owner):
     cdef double frequency_hz
     cdef bint locked  # three estimates have agreed, so frequency_hz is a measurement
+    cdef double stray_hz  # a steady frequency too far from nominal to follow; else 0
     cdef double complex reference  # unit phasor along the positive sequence of the set in use
 
     cdef int _n_sets

@@ -42,7 +42,7 @@ cdef class FrequencyTracker(Owner):
             self._n_estimates = self._ticks = 0
             self._previous = self.reference
             self._previous_hz = self.frequency_hz
-            self.locked = False
+            self.locked, self.stray_hz = False, 0.0
             return
         self._ticks += 1
         if self._ticks == self._ticks_per_estimate:
@@ -64,8 +64,11 @@ cdef class FrequencyTracker(Owner):
         if not self.locked:
             # Far from the true frequency the DFT leaks, and the estimates scatter with the distance.
             allowed_hz += 0.2 * fabs(median_hz - self.frequency_hz)
-        if (self._n_estimates < 3 or high_hz - low_hz > allowed_hz
-                or fabs(median_hz - self._nominal_hz) > RANGE_PU * self._nominal_hz):
+        if self._n_estimates < 3 or high_hz - low_hz > allowed_hz:
+            return
+        self.stray_hz = median_hz if fabs(median_hz - self._nominal_hz) > RANGE_PU * self._nominal_hz else 0.0
+        if self.stray_hz:
+            self.locked = False
             return
         self.frequency_hz += (SMOOTHING if self.locked else 1.0) * (median_hz - self.frequency_hz)
         self.locked = True

@@ -49,20 +49,24 @@ cdef class Investigation(Owner):
     cdef int _longest_wait_chunks
     cdef double _floor_variance
     cdef int64_t _first  # the oldest chunk that may be used
+    cdef int64_t _origin  # where the search for the onset starts
+    cdef double _onset_cost
     cdef int64_t _opened
     cdef int64_t _due
     cdef Fit _fit
     cdef double _disorder[MAX_EQUATIONS]  # variance of a chunk, beyond the usual noise, in that fit
 
-    cdef void open(self, int64_t first, int window_chunks) noexcept nogil
+    cdef void open(self, int64_t first) noexcept nogil
     cdef Outcome advance(self) noexcept nogil
     cdef bint bus_has_moved(self) noexcept nogil
     cdef int patience_chunks(self) noexcept nogil
     cdef double error_pu(self, int j) noexcept nogil
     cdef double gain_variance(self, int j) noexcept nogil
     cdef bint fits(self, double misfit) noexcept nogil
+    cdef bint _step_dwarfs_the_move(self) noexcept nogil
     cdef double _split_cost(self, int64_t origin, int64_t split) noexcept nogil
-    cdef void _refine_onset(self, int64_t origin, int reach, int stride) noexcept nogil
+    cdef void _forget_onset(self) noexcept nogil
+    cdef void _try_onset(self, int64_t split) noexcept nogil
     cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil
     cdef bint _choose_window(self) noexcept nogil
     cdef double _load(self) noexcept nogil

@@ -32,12 +32,14 @@ cdef class Investigation(Owner):
         self._longest_wait_chunks = round(design.longest_wait_s / design.chunk_s)
         self._floor_variance = design.floor**2
 
-    cdef void open(self, int64_t first, int window_chunks) noexcept nogil:
-        """A window of that length looks wrong. Nothing before chunk `first` may be used."""
-        cdef int64_t now = self._windows.now
+    cdef void open(self, int64_t first) noexcept nogil:
+        """Something looks wrong. Nothing before chunk `first` may be used."""
+        cdef int64_t now = self._windows.now, age = SHORTEST_FIT
         self._first, self._opened, self._due = first, now, now
-        self.onset = max(first, now - window_chunks)
-        self._refine_onset(max(first, now - 4 * window_chunks), window_chunks, max(1, window_chunks // 4))
+        self._forget_onset()
+        while age < min(now - first, LONGEST_WINDOW):
+            self._try_onset(now - age)
+            age += (age + 1) // 2
 
     cdef double error_pu(self, int j) noexcept nogil:
         """The size of the transformer errors in a residual, as its baseline shows them."""
@@ -52,6 +54,15 @@ cdef class Investigation(Owner):
             moved |= self._supervision.usable[j] and self.moved_variance[j] > 4 * self._floor_variance
         return moved
 
+    cdef bint _step_dwarfs_the_move(self) noexcept nogil:
+        """A large failure moves currents and taps itself, and waiting will not move them back."""
+        cdef double step = 0.0, move = 0.0
+        cdef int j
+        for j in range(self._n_equations):
+            if self._supervision.usable[j]:
+                step, move = step + squared(self.step[j]), move + self.moved_variance[j]
+        return step > 400 * move
+
     cdef int patience_chunks(self) noexcept nogil:
         """The window past which more looking adds little."""
         return max(6 * self._cycle_chunks, self._noise.chunks_to_reach(self._floor_variance, self._supervision.usable))
@@ -60,31 +71,33 @@ cdef class Investigation(Owner):
         """The chi-square of: the baseline until `split`, and some other phasor from there."""
         cdef Fit old, new
         cdef double cost = 0.0, variance
+        cdef bint fitted
         cdef int j
         if not self._windows.fit(split, self._windows.now, &new):
             return INFINITY
-        if split > origin and not self._windows.fit(origin, new.start, &old):
-            return INFINITY
+        # Too few chunks to fit are taken to hold just noise.
+        fitted = self._windows.fit(origin, new.start, &old)
         for j in range(self._n_equations):
             if not self._supervision.usable[j]:
                 continue
             variance = self._noise.scales[self._noise.cycle_scale].variance[j]
             cost += new.misfit[j] / variance
-            if split > origin:
+            if not fitted:
+                cost += split - origin
+            else:
                 cost += old.misfit[j] / variance + distance(
                     old.phasor[j] - self._baseline.phasor[j], old.spread, variance, self._baseline.variance[j])
         return cost
 
-    cdef void _refine_onset(self, int64_t origin, int reach, int stride) noexcept nogil:
-        cdef int64_t split = self.onset - reach // stride * stride, last = self.onset + reach
-        cdef double cost, least = self._split_cost(origin, origin) if origin == self._first else INFINITY
-        if least < INFINITY:
-            self.onset = origin
-        while split <= last:
-            cost = self._split_cost(origin, split) if split > origin else INFINITY
-            if cost < least:
-                least, self.onset = cost, split
-            split += stride
+    cdef void _forget_onset(self) noexcept nogil:
+        """Start from the earliest onset that there can be."""
+        self.onset = self._origin = max(self._first, self._windows.now - 2 * LONGEST_WINDOW)
+        self._onset_cost = self._split_cost(self._origin, self._origin)
+
+    cdef void _try_onset(self, int64_t split) noexcept nogil:
+        cdef double cost = self._split_cost(self._origin, split) if split > self._origin else INFINITY
+        if cost < self._onset_cost:
+            self._onset_cost, self.onset = cost, split
 
     cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil:
         """Fills in what disturbs a fit beyond the usual noise, and returns how uncertain it is in all."""
@@ -208,14 +221,16 @@ cdef class Investigation(Owner):
 
     cdef Outcome advance(self) noexcept nogil:
         cdef int64_t now = self._windows.now, age = now - self.onset
-        cdef int stride = max(1, min(age, LONGEST_WINDOW) // 12), patience = self.patience_chunks()
+        cdef int i, stride = max(1, min(age, LONGEST_WINDOW) // 12), patience = self.patience_chunks()
         cdef bint moved, overdue = now - self._opened > self._longest_wait_chunks
         cdef double significance
         if now < self._due:
             return UNDECIDED
         self._due = now + min(stride, 2 * self._cycle_chunks)
         if age < LONGEST_WINDOW:
-            self._refine_onset(max(self._first, self.onset - 2 * age - SHORTEST_FIT), 2 * stride, stride)
+            self._forget_onset()
+            for i in range(-2, 3):
+                self._try_onset(now - age + i * stride)
         # Leave a gap, in case the step began earlier than it seems.
         self._baseline.expect(self._first, self.onset - self._guard_chunks - min(age, patience) // 4,
                               self._supervision.usable, &self.before)
@@ -223,6 +238,7 @@ cdef class Investigation(Owner):
             return UNDECIDED
         moved = self.bus_has_moved()
         significance = self._load()
+        moved = moved and not self._step_dwarfs_the_move()
         if not self.explainer.weigh():
             return UNDECIDED
         if significance < self.explainer.n_rows + 4 and not moved and self._fit.n >= self._cycle_chunks:

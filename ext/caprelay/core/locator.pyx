@@ -242,7 +242,7 @@ cdef class Locator(Stage):
                 self._shown[4 * j + 2] = self._noise.scales[s + 1].variance[j]
         if self._armed and not self._investigating and self._suspect(s, &fit):
             self._investigating = True
-            self._investigation.open(max(self._first, self._baseline.learned_to), fit.n)
+            self._investigation.open(max(self._first, self._baseline.learned_to))
             self._calm_from = now + TAIL_CYCLES * self._cycle_chunks
 
     cdef bint _suspect(self, int s, const Fit* fit) noexcept nogil:
@@ -251,7 +251,7 @@ cdef class Locator(Stage):
         cdef int j
         # After an absence a step may be drift, but it is never learned away unexamined. So until the
         # baseline has learned again, it is compared as it stands.
-        cdef bint refresh = s > self._noise.cycle_scale and not self._baseline.is_stale(self._first, self._floor_variance)
+        cdef bint refresh = s > self._noise.cycle_scale and not self._baseline.is_stale(self._first)
         if refresh:
             self._baseline.expect(self._first, fit.start, self.supervision.usable, &expected)
         for j in range(self._n_equations):
@@ -269,7 +269,7 @@ cdef class Locator(Stage):
         cdef int64_t now = self._windows.now
         if self._investigation.bus_has_moved():
             self._investigating = True
-            self._investigation.open(max(self._first, self._baseline.learned_to), self._cycle_chunks)
+            self._investigation.open(max(self._first, self._baseline.learned_to))
             return
         if self._mark >= 0:
             self._baseline.learn(self._first, self._mark, self.supervision.usable)

@@ -16,6 +16,7 @@ cdef double DROPOUT = 0.99
 
 cdef enum:
     TICKS_PER_PASS = 4
+    FRESH_PASSES = 4  # after a failure, which moves its own branch's voltage, until the phasors show that
 
 
 @cython.final
@@ -26,6 +27,9 @@ cdef class Stress(Stage):
     cdef double _most_failures
     cdef int _n_waves
     cdef int _countdown
+    cdef int _fresh_passes
+    cdef double _n_failures
+    cdef bint _timing
     cdef double _timer_s
     cdef double _voltage_pu[MAX_LOCATIONS]
     cdef int* _lamps  # (n_locations,) slots
@@ -45,7 +49,7 @@ cdef class Stress(Stage):
 
     cdef void command(self, int code, int argument) noexcept nogil:
         if code == REPAIRED:
-            self._timer_s = 0.0
+            self._timing = False
 
     cdef void _follow_voltage(self, int k, double pass_s) noexcept nogil:
         cdef double now_pu
@@ -56,23 +60,24 @@ cdef class Stress(Stage):
             if self._locator.supervision.abnormal >> c & 1 and self._locator.failures.needs_wave(k, c):
                 return
         now_pu = magnitude(self._locator.failures.branch_voltage(k, self._locator.supervision.wave))
-        if not self._voltage_pu[k]:
+        if not self._voltage_pu[k] or (not self._locator.supervision.abnormal and (
+                self._fresh_passes or now_pu < DROPOUT * self._voltage_pu[k])):
             self._voltage_pu[k] = now_pu
-        elif now_pu < DROPOUT * self._voltage_pu[k]:
-            if not self._locator.supervision.abnormal:
-                self._voltage_pu[k] = now_pu
         elif now_pu < self._voltage_pu[k] or not self._locator.supervision.abnormal:
             self._voltage_pu[k] += (now_pu - self._voltage_pu[k]) * pass_s / RISE_S
 
     cdef void tick(self) noexcept nogil:
         cdef const Tally* tally
-        cdef double worst_pu = 0.0, most = 0.0, pass_s = TICKS_PER_PASS * self.measurement.tick_s
+        cdef double worst_pu = 0.0, most = 0.0, n_failures = 0.0, pass_s = TICKS_PER_PASS * self.measurement.tick_s
         cdef bint energised = self._locator.supervision.energised
         cdef int k
         for k in range(self._locator.failures.n_locations):
             tally = &self._locator.failures.tally[k]
             self.signals[self._lamps[k]] = tally.elements + tally.fuses > 0
             most = max(most, tally.elements + tally.fuses)
+            n_failures += tally.elements + tally.fuses
+        if n_failures != self._n_failures:
+            self._n_failures, self._fresh_passes = n_failures, FRESH_PASSES
         self._failure[0], self._too_many[0] = most > 0, most > self._most_failures
         self._countdown -= 1
         if self._countdown > 0:
@@ -84,8 +89,11 @@ cdef class Stress(Stage):
             self._stress_pu[k] = self._voltage_pu[k] * self._locator.failures.stress_pu(k)
             if self.signals[self._lamps[k]]:
                 worst_pu = max(worst_pu, self._stress_pu[k])
-        if not energised or worst_pu <= self._trip_pu * (DROPOUT if self._timer_s else 1.0):
-            self._timer_s = 0.0
+        self._fresh_passes = max(0, self._fresh_passes - 1)
+        if not energised or worst_pu <= self._trip_pu * (DROPOUT if self._overstressed[0] else 1.0):
+            self._timing = False
+        elif not self._timing:
+            self._timing, self._timer_s = True, 0.0
         elif not self._locator.supervision.holding:
             self._timer_s += pass_s
-        self._overstressed[0] = self._timer_s > self._delay_s
+        self._overstressed[0] = self._timing and self._timer_s >= self._delay_s

@@ -131,7 +131,7 @@ cdef class Supervision(Owner):
         abnormal = self._find_abnormal()
         self._same_ticks = min(self._same_ticks + 1, 1000) if abnormal == self.abnormal else 0
         self.abnormal = abnormal
-        if not self.energised:
+        if not self.energised or self._measurement.tracker.stray_hz:
             self._quiet_ticks, self.settled = 0, False
         for j in range(self._n_equations):
             self.usable[j] = not abnormal & self._needs[j]

@@ -183,7 +183,7 @@ class Relay:
     def status(self) -> dict[str, Any]:
         """All that the relay knows now, fit for JSON. Angles are against the first channel."""
         signals, contacts, _ = self.engine.snapshot()
-        n_samples, frequency_hz, locked = signals[: engine.HEADER_SIGNALS].tolist()
+        n_samples, frequency_hz, locked, stray_hz = signals[: engine.HEADER_SIGNALS].tolist()
         names = [zone.name for zone in self.settings.zones] + [flag.zone for flag in self._builder.flags]
         names += [zone for zone, _, _ in self._builder.views]
         zones: dict[str, dict[str, Any]] = {name: {"flags": {}, "alarms": [], "trips": []} for name in names}
@@ -196,7 +196,8 @@ class Relay:
         return {
             "name": self.settings.name,
             "elapsed_s": n_samples / self.layout.rate_hz,
-            "frequency_hz": frequency_hz if locked else None,
+            "frequency_hz": frequency_hz if locked else stray_hz or None,
+            "frequency_in_range": not stray_hz,
             "contacts": {name: bool(contacts >> bit & 1) for bit, name in enumerate(self.contact_names)},
             "channels": self._channels(signals),
             "zones": zones,

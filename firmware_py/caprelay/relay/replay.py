@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
+from typing import Any
 
 from caprelay.errors import InputError
 from caprelay.relay.events import Event
@@ -15,6 +16,10 @@ _log = logging.getLogger(__name__)
 
 def _is_wiring(event: Event) -> bool:
     return event.details.get("element") == "wiring"
+
+
+def _is_armed(zone: dict[str, Any]) -> bool:
+    return bool(zone.get("locator", {}).get("armed"))
 
 
 def play(relay: Relay, source: Source) -> Iterator[Event]:
@@ -36,13 +41,17 @@ def play(relay: Relay, source: Source) -> Iterator[Event]:
         if not doubts:
             yield from held
             held.clear()
+    status = relay.status()
+    if not status["frequency_in_range"] and not any(map(_is_armed, status["zones"].values())):
+        raise InputError(f"{source.layout.name}: runs at {status['frequency_hz']:.0f} Hz, but {relay.settings.origin} "
+                         f"is for {relay.settings.frequency_hz:g} Hz. Correct frequency_hz, or the record's rate.")
     for bank, message in doubts.items():
         raise InputError(f"{source.layout.name}: does not fit bank {bank!r} of {relay.settings.origin}: {message}")
-    for name, zone in relay.status()["zones"].items():
+    for name, zone in status["zones"].items():
         locator = zone.get("locator", {})
         if locator.get("state") == "blind":
             _log.warning("%s: the wired channels cannot locate failures; `caprelay check` says why", name)
-        elif locator and not locator["armed"]:
+        elif locator and not _is_armed(zone):
             _log.warning("%s: the record has no 0.3 s of steady, energised bank to learn from, so nothing could "
                          "be located", name)
         elif locator.get("state") == "investigating":
