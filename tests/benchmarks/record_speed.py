@@ -41,9 +41,7 @@ def main():
         print("{}, {} channels at 4 kHz, {} minutes".format(*case), flush=True)
         with tempfile.TemporaryDirectory() as folder:
             for job in ("write", "read"):
-                subprocess.run(
-                    [sys.executable, __file__, job, Path(folder) / "r", *map(str, case)], check=True
-                )
+                subprocess.run([sys.executable, __file__, job, Path(folder) / "r", *map(str, case)], check=True)
 
 
 if __name__ == "__main__":

@@ -76,9 +76,7 @@ def test_records_from_real_equipment(shared):
         assert len(summary["analog"]) == expected["analog_count"], path
         assert len(summary["status"]) == expected["digital_count"], path
         first = dict(summary["analog"][0], name=summary["analog"][0]["id"])
-        assert {key: first[key] for key in expected["first_analog"]} == pytest.approx(
-            expected["first_analog"]
-        )
+        assert {key: first[key] for key in expected["first_analog"]} == pytest.approx(expected["first_analog"])
         if summary["rate_hz"] < 800:
             with pytest.raises(InputError, match="at least 16"):
                 open_source(path)

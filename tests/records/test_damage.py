@@ -17,9 +17,7 @@ RAW = np.rint(wave(TIME_S) / 4)
 
 
 def parts(data_format, declared=200):
-    return header([(3840, declared)], data_format=data_format), data(
-        RAW, TIME_S * 1e6, data_format=data_format
-    )
+    return header([(3840, declared)], data_format=data_format), data(RAW, TIME_S * 1e6, data_format=data_format)
 
 
 @pytest.fixture(autouse=True, params=[61, 1 << 18], ids=["small chunks", "one chunk"])

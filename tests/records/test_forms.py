@@ -12,9 +12,7 @@ from support.comtrade_forms import data, header, save, save_wave, wave
 
 TIME_S = np.arange(200) / 3840
 RATES = [(3840, 200)]
-ASCII_HEADER = header(
-    RATES, data_format="ASCII", channels=[f"{n},,,V,1,0,0,-2e5,2e5,1,1,P" for n in ("VA", "VB")]
-)
+ASCII_HEADER = header(RATES, data_format="ASCII", channels=[f"{n},,,V,1,0,0,-2e5,2e5,1,1,P" for n in ("VA", "VB")])
 ASCII_DATA = data(wave(TIME_S), TIME_S * 1e6, data_format="ASCII").decode()
 
 
@@ -61,9 +59,7 @@ TEXT_FORMS = {
     "trailing commas": lambda text: text.replace("\r\n", ",\r\n").encode(),
     "semicolons": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "tabs": lambda text: text.replace(",", "\t").encode(),
-    "quotes": lambda text: "".join(
-        '"' + '","'.join(x.split(",")) + '"\n' for x in text.splitlines()
-    ).encode(),
+    "quotes": lambda text: "".join('"' + '","'.join(x.split(",")) + '"\n' for x in text.splitlines()).encode(),
 }
 
 
@@ -170,9 +166,7 @@ def test_a_repeated_id_matters_only_when_it_is_needed(tmp_path):
 def test_missing_value_markers(tmp_path, caplog, data_format, revision, raw, top, is_missing):
     text = header([(3840, 3)], data_format=data_format, revision=revision, channels=[f"VA,,,V,1,0,0,0,{top}"])
     path = save(tmp_path, text, data(np.array([[1.0], [raw], [3.0]]), 0, data_format=data_format))
-    np.testing.assert_array_equal(
-        read_all(open_source(path)).analog[:, 0], [1, np.nan if is_missing else raw, 3]
-    )
+    np.testing.assert_array_equal(read_all(open_source(path)).analog[:, 0], [1, np.nan if is_missing else raw, 3])
     assert ("values are missing from VA" in caplog.text) == is_missing
 
 

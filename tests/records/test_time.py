@@ -85,9 +85,7 @@ def test_segments_are_brought_to_the_fastest_rate(tmp_path, caplog, rates_hz, ch
 def test_lost_rows_become_a_gap_of_their_length(tmp_path, caplog, rate_hz, n_lost):
     lost = list(range(700, 700 + n_lost))
     kept = np.delete(np.arange(N), lost)
-    gaps = gaps_in_the_wave(
-        save_wave(tmp_path, TIME_S[kept], [(rate_hz, len(kept))], numbers=kept), 3840, 4e-4
-    )
+    gaps = gaps_in_the_wave(save_wave(tmp_path, TIME_S[kept], [(rate_hz, len(kept))], numbers=kept), 3840, 4e-4)
     # Timestamps are rounded, so the sample on either side may fall just inside the gap.
     assert set(lost) <= set(gaps) <= {699, *lost, 700 + n_lost} if not rate_hz else gaps == lost
     assert "missing" in caplog.text

@@ -73,9 +73,7 @@ def test_another_reader_agrees(tmp_path, data_format, revision, suffix):
 @pytest.mark.parametrize("data_format", STEP_PU)
 def test_another_reader_sees_missing_values(tmp_path, data_format):
     block = Block(np.array([[1.0, np.nan], [np.inf, 2.0]]), BLOCK.status[:2])
-    record = comtrade.load(
-        str(write_record(tmp_path / "r", LAYOUT, [block], line_hz=60, data_format=data_format))
-    )
+    record = comtrade.load(str(write_record(tmp_path / "r", LAYOUT, [block], line_hz=60, data_format=data_format)))
     assert np.isnan(record.analog).tolist() == [[False, True], [True, False]]
 
 

@@ -23,9 +23,7 @@ def open_any(
     min_samples_per_cycle: int = MIN_SAMPLES_PER_CYCLE,
 ) -> Source:
     """A record in primary volts and amperes. The arguments are those of `open_source`."""
-    return open_source(
-        path, line_hz=line_hz, encoding=encoding, ids=ids, min_samples_per_cycle=min_samples_per_cycle
-    )
+    return open_source(path, line_hz=line_hz, encoding=encoding, ids=ids, min_samples_per_cycle=min_samples_per_cycle)
 
 
 @dataclass(frozen=True)
@@ -52,9 +50,7 @@ class _WithProgress:
         # Lines printed meanwhile go above the bar, but output that is piped must stay in its pipe.
         console = Console(stderr=True, soft_wrap=True)
         with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-            task = bar.add_task(
-                escape(Path(self.layout.name).name), total=self.layout.n_samples, completed=done
-            )
+            task = bar.add_task(escape(Path(self.layout.name).name), total=self.layout.n_samples, completed=done)
             for block in blocks:
                 yield block
                 bar.advance(task, len(block))

@@ -30,9 +30,7 @@ class AsciiRows:
         for table in self._tables(columns):
             raw = table[:, 2 : 2 + len(analog)].copy()
             self._mark_missing(raw, analog)
-            yield Rows(
-                table[:, 0], table[:, 1], raw, (np.abs(table[:, 2 + len(analog) :]) > 0).astype(np.uint8)
-            )
+            yield Rows(table[:, 0], table[:, 1], raw, (np.abs(table[:, 2 + len(analog) :]) > 0).astype(np.uint8))
 
     def _mark_missing(self, raw: Floats, analog: Sequence[int]) -> None:
         """A row of nines means missing, unless the channel's declared range reaches past it."""

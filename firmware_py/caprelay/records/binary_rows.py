@@ -20,9 +20,7 @@ def _with_missing(stored: NDArray[Any]) -> Floats:
         raw = stored.astype(np.float64, order="C")
     # The most negative number marks a missing value. The 1991 marker, -1, is not honoured,
     # because real files of that revision hold it as data.
-    limit = (
-        float(np.finfo(np.float32).max) if stored.dtype.kind == "f" else -float(np.iinfo(stored.dtype).min)
-    )
+    limit = float(np.finfo(np.float32).max) if stored.dtype.kind == "f" else -float(np.iinfo(stored.dtype).min)
     if raw.size and not (raw.min() > -limit and (stored.dtype.kind != "f" or raw.max() < limit)):
         raw[~(np.abs(raw) < limit)] = np.nan
     return raw
@@ -40,9 +38,7 @@ class BinaryRows:
             file.seek(span.offset + max(0, span.n_bytes - 4096 - self._type.itemsize))
             tail = file.read(4096 + self._type.itemsize)
         if head.count(b",") > 2 and not head.strip(b"0123456789+-.eE, \t\r\n"):
-            raise InputError(
-                f"{span.path}: holds text, but the header says {config.data_format}. Write ASCII there."
-            )
+            raise InputError(f"{span.path}: holds text, but the header says {config.data_format}. Write ASCII there.")
         padding = len(tail) - len(tail.rstrip(b"\x1a"))
         if padding >= odd_bytes:
             whole_rows, odd_bytes = whole_rows - (padding - odd_bytes) // self._type.itemsize, 0

@@ -98,9 +98,7 @@ class CounterScan:
     def _check_framing(self) -> None:
         """Binary rows have no separators: bytes lost, or a wrong channel count, show only here."""
         jumps = self._jumps.excess
-        wild = [
-            row for row, excess in jumps.items() if abs(excess) > 1 and row + 1 in jumps and row + 2 in jumps
-        ]
+        wild = [row for row, excess in jumps.items() if abs(excess) > 1 and row + 1 in jumps and row + 2 in jumps]
         if self._record.config.data_format != "ASCII" and (len(wild) > 2 or self._jumps.n_jumps > MAX_JUMPS):
             raise InputError(
                 f"{self._record.data_path}: sample numbers go astray at row {min(wild, default=0) + 1}. "

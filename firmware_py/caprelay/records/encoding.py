@@ -49,9 +49,7 @@ def decode_header(path: Path, data: bytes, encoding: str | None) -> tuple[str, s
         raise InputError(f"{path}: {chosen!r} is not a text encoding. Try utf-8, cp1251 or gbk.") from None
     except UnicodeError:
         if chosen:
-            raise InputError(
-                f"{path}: is not {chosen} text. Name its encoding or save it as UTF-8."
-            ) from None
+            raise InputError(f"{path}: is not {chosen} text. Name its encoding or save it as UTF-8.") from None
     chosen = _guess(data[: 1 << 16])
     log.warning("%s: is not UTF-8; reading it as %s. If names look wrong, give --encoding.", path, chosen)
     return data.decode(chosen, "replace"), chosen

@@ -114,9 +114,5 @@ def find_files(path: Path) -> RecordFiles:
     if not header:
         raise InputError(f"{data}: has no header {stem.name}.cfg beside it. Copy both files of the record.")
     if not data:
-        raise InputError(
-            f"{header}: has no data file {stem.name}.dat beside it. Copy both files of the record."
-        )
-    return RecordFiles(
-        header, read_bytes(header, MAX_HEADER_BYTES), 1, DataSpan(data, 0, data.stat().st_size)
-    )
+        raise InputError(f"{header}: has no data file {stem.name}.dat beside it. Copy both files of the record.")
+    return RecordFiles(header, read_bytes(header, MAX_HEADER_BYTES), 1, DataSpan(data, 0, data.stat().st_size))

@@ -90,9 +90,7 @@ class _Lines:
         if value is None or value < 0 or value != int(value):
             raise self.error(f"{what} is {text[:40]!r}. Write a whole number there.")
         if value > limit:
-            raise self.error(
-                f"{what} is {text[:40]}, past the limit of {limit}. Export a part of the record."
-            )
+            raise self.error(f"{what} is {text[:40]}, past the limit of {limit}. Export a part of the record.")
         return int(value)
 
 
@@ -233,9 +231,7 @@ def parse_header(path: Path, text: str, first_line: int = 1) -> Config:
     _, trigger = _moment(lines, revision)
     data_format = _data_format(lines)
     if start is None:
-        log.warning(
-            "%s: the start time %r is not a date, so only relative times are known.", path, start_text
-        )
+        log.warning("%s: the start time %r is not a date, so only relative times are known.", path, start_text)
     lines.advance(None)
     time_multiplier = lines.number(0, "the time multiplier", 1.0)
     if not 0 <= time_multiplier <= 1e12:

@@ -141,9 +141,7 @@ def decimate(blocks: Iterable[Block], factor: int) -> Iterator[Block]:
     primed = False
     for block in blocks:
         if held is not None:
-            block = Block(
-                np.concatenate((held.analog, block.analog)), np.concatenate((held.status, block.status))
-            )
+            block = Block(np.concatenate((held.analog, block.analog)), np.concatenate((held.status, block.status)))
         held = block
         if len(held) <= len(taps):
             continue

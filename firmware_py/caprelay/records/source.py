@@ -53,7 +53,7 @@ def _choose(record: Record, ids: Iterable[str] | None) -> tuple[list[int], list[
 
 def _listing(names: Sequence[str], limit: int = 100) -> str:
     more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + more if names else "none"
+    return ", ".join(name or "(no name)" for name in names[:limit]) + more if names else "none"
 
 
 class RecordSource:
@@ -67,17 +67,11 @@ class RecordSource:
         self._analog, self._status = _choose(record, ids)
         channels = [self.config.analog[column] for column in self._analog]
         to_primary = [channel.ratio * channel.base_unit()[1] for channel in channels]
-        self._gains = np.array(
-            [each.multiplier * factor for each, factor in zip(channels, to_primary, strict=True)]
-        )
-        self._offsets = np.array(
-            [each.offset * factor for each, factor in zip(channels, to_primary, strict=True)]
-        )
+        self._gains = np.array([each.multiplier * factor for each, factor in zip(channels, to_primary, strict=True)])
+        self._offsets = np.array([each.offset * factor for each, factor in zip(channels, to_primary, strict=True)])
         self._skews_s = np.array([channel.skew_s for channel in channels])
         for channel, gain, offset in zip(channels, self._gains, self._offsets, strict=True):
-            if not (
-                abs(gain) < _MAX_VALUE and abs(offset) < _MAX_VALUE and abs(channel.skew_s) <= MAX_SKEW_S
-            ):
+            if not (abs(gain) < _MAX_VALUE and abs(offset) < _MAX_VALUE and abs(channel.skew_s) <= MAX_SKEW_S):
                 raise InputError(
                     f"{record.path}: channel {channel.id!r} has a scale past {_MAX_VALUE:g} or a skew past "
                     f"{MAX_SKEW_S * 1e6:g} microseconds. Correct its line."

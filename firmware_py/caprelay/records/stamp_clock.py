@@ -82,9 +82,7 @@ def stamp_clock(record: Record, min_rate_hz: float) -> Clock:
             "header: a line with 1, then a line with the rate and the number of samples."
         )
     if survey.n_unusable:
-        record.warn(
-            f"{survey.n_unusable} timestamps are absent or step back. Their rows are read as missing."
-        )
+        record.warn(f"{survey.n_unusable} timestamps are absent or step back. Their rows are read as missing.")
     elif 0 < survey.low_period_s <= survey.high_period_s:
         return uniform_clock(scan.n_rows, _roundest(1 / survey.high_period_s, 1 / survey.low_period_s))
 

@@ -72,9 +72,7 @@ def _summarise_channels(
             squares += np.einsum("nc,nc->c", values, values)
         rms = np.sqrt(squares / (n_rows - missing))
     return n_rows, tuple(
-        ChannelSummary(
-            name, unit, _known(first[at]), _known(last[at]), _known(rms[at]), int(missing[at]), ratio
-        )
+        ChannelSummary(name, unit, _known(first[at]), _known(last[at]), _known(rms[at]), int(missing[at]), ratio)
         for at, (name, unit, ratio) in enumerate(channels)
     )
 
@@ -125,9 +123,7 @@ def summarise_source(source: Source, data_format: str) -> Summary:
         samples=n_rows,
         rate_hz=layout.rate_hz,
         duration_s=max(0, n_rows - 1) / layout.rate_hz,
-        start=layout.start_utc.replace(tzinfo=None).isoformat(timespec="microseconds")
-        if layout.start_utc
-        else None,
+        start=layout.start_utc.replace(tzinfo=None).isoformat(timespec="microseconds") if layout.start_utc else None,
         status=layout.status,
         analog=analog,
     )

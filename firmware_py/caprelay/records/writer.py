@@ -60,9 +60,7 @@ def _header(plan: _Plan, station: str, device: str, line_hz: float, trigger_s: f
         f"{_field(station)},{_field(device)}" + ("" if is_1991 else f",{plan.revision}"),
         f"{n_analog + n_status},{n_analog}A,{n_status}D",
     ]
-    for number, (channel, multiplier) in enumerate(
-        zip(layout.analog, plan.multipliers.tolist(), strict=True), 1
-    ):
+    for number, (channel, multiplier) in enumerate(zip(layout.analog, plan.multipliers.tolist(), strict=True), 1):
         line = f"{number},{_field(channel.id)},,,{_field(channel.unit)},{multiplier!r},0,0,{-top},{top}"
         lines.append(line if is_1991 else f"{line},1,1,P")
     for number, name in enumerate(layout.status, 1):
@@ -159,21 +157,15 @@ def write_record(
     if path.suffix.lower() not in (".cfg", ".cff"):
         path = path.with_suffix(".cfg") if path.suffix.lower() == ".dat" else Path(f"{path}.cfg")
     value_type = "f8" if data_format == "BINARY32" else "f4"
-    spool_type = np.dtype(
-        [("analog", value_type, (len(layout.analog),)), ("status", "u1", (len(layout.status),))]
-    )
+    spool_type = np.dtype([("analog", value_type, (len(layout.analog),)), ("status", "u1", (len(layout.status),))])
     if not path.parent.is_dir():
-        raise InputError(
-            f"{path}: cannot be written, because there is no folder {path.parent}. Make it first."
-        )
+        raise InputError(f"{path}: cannot be written, because there is no folder {path.parent}. Make it first.")
     with tempfile.TemporaryFile(dir=path.parent) as spool, ExitStack() as stack:
         n_rows, peaks = _spool(blocks, spool, spool_type)
         if not (0 < n_rows <= MAX_ROWS and spool_type.itemsize):
             raise InputError(f"{path}: a record needs a channel and 1 to {MAX_ROWS} samples, not {n_rows}.")
         is_scaled = (peaks > 1e-30) & (data_format != "FLOAT32")
-        plan = _Plan(
-            layout, data_format, revision, n_rows, np.where(is_scaled, peaks / _FULL_SCALE[data_format], 1.0)
-        )
+        plan = _Plan(layout, data_format, revision, n_rows, np.where(is_scaled, peaks / _FULL_SCALE[data_format], 1.0))
         header = _header(plan, station, device, line_hz, trigger_s)
         file = stack.enter_context(_replacing(path))
         if path.suffix.lower() == ".cff":
@@ -181,9 +173,7 @@ def write_record(
         else:
             file.write(header)
             # The stack unwinds in reverse, so the header appears last and never lacks its data.
-            file = stack.enter_context(
-                _replacing(path.with_suffix(".DAT" if path.suffix == ".CFG" else ".dat"))
-            )
+            file = stack.enter_context(_replacing(path.with_suffix(".DAT" if path.suffix == ".CFG" else ".dat")))
         chunk_rows = max(1, CHUNK_BYTES // spool_type.itemsize)
         for first_row in range(0, n_rows, chunk_rows):
             spooled = np.frombuffer(spool.read(chunk_rows * spool_type.itemsize), spool_type)

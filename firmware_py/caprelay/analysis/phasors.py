@@ -1,0 +1,157 @@
+"""The phasors of a record: choose the window, find the frequency, and estimate each channel."""
+
+from __future__ import annotations
+
+import cmath
+import logging
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from caprelay.analysis import prony
+from caprelay.analysis.disturbance import WINDOW_CYCLES, Disturbance, find_disturbance
+from caprelay.analysis.estimate import Estimate, estimate, has_room, min_cycles
+from caprelay.analysis.steady import steady_period
+from caprelay.analysis.waveforms import Waveforms
+from caprelay.errors import InputError
+
+log = logging.getLogger(__name__)
+
+MAX_WINDOW_CYCLES = 60
+
+
+@dataclass(frozen=True)
+class Mode:
+    """`peak * exp(-decay_per_s * t) * cos(2 pi frequency_hz t + angle_deg)`, with t from the window's start."""
+
+    frequency_hz: float
+    decay_per_s: float
+    peak: float
+    angle_deg: float
+
+
+@dataclass(frozen=True)
+class ChannelPhasor:
+    """The angle is against a cosine at the record's first sample. The field names are JSON keys."""
+
+    unit: str
+    rms: float | None
+    angle_deg: float | None
+    method: str | None
+    note: str | None = None
+    modes: tuple[Mode, ...] = ()
+
+
+def _first_clean_window(waves: Waveforms) -> slice:
+    """The first stretch without a gap that is long enough, or else the longest."""
+    missing = np.isnan(waves.samples)
+    gaps = np.flatnonzero(missing[:, missing.mean(axis=0) <= max(0.5, missing.mean(axis=0).min())].any(axis=1))
+    starts, stops = np.append(0, gaps + 1), np.append(gaps, len(missing))
+    lengths = np.minimum(stops - starts, round(WINDOW_CYCLES * waves.samples_per_cycle))
+    best = int(np.argmax(lengths))
+    return slice(int(starts[best]), int(starts[best] + lengths[best]))
+
+
+def _choose_window(waves: Waveforms, fault: Disturbance | None, start_s: float | None, cycles: float | None) -> slice:
+    period, n_samples = waves.samples_per_cycle, len(waves.samples)
+    if start_s is None:
+        window = fault.window(period) if fault else _first_clean_window(waves)
+        start, stop = window.start, window.stop
+    else:
+        start = math.ceil((start_s - waves.first_s) * waves.rate_hz - 1e-6)
+        events = [at for at in (fault.onset, fault.end) if at > start + 2 * period] if fault else []
+        stop = min(start + round(WINDOW_CYCLES * period), n_samples, *events)
+    if cycles is not None:
+        stop = start + round(cycles * period)
+    if start >= n_samples or stop > n_samples + 1:
+        raise InputError(
+            f"{waves.name}: ends at {waves.time_s(n_samples):.4f} s, before the window does. "
+            "Give an earlier --start or fewer --cycles."
+        )
+    if fault and start + period / 4 < fault.onset < stop:
+        log.warning("%s: the window spans the change at %.4f s.", waves.name, waves.time_s(fault.onset))
+    return slice(start, min(stop, n_samples))
+
+
+def _frequency_hz(waves: Waveforms, fault: Disturbance | None, window: slice) -> float:
+    if fault and fault.period and fault.before.start <= window.start < fault.end:
+        return waves.rate_hz / fault.period
+    samples = waves.per_unit()[window]
+    if len(samples) < waves.samples_per_cycle:
+        return waves.line_hz
+    levels = np.nan_to_num(samples.std(axis=0))
+    # Voltages are the cleaner, and three strong channels tell as much as all of them.
+    merits = levels * [2 if channel.unit == "V" else 1 for channel in waves.channels]
+    samples = samples[:, [at for at in np.argsort(-merits)[:3] if levels[at] > 0]]
+    period = steady_period(samples, waves.samples_per_cycle)
+    first_hz = waves.rate_hz / period if period else waves.line_hz
+    if not samples.size or len(samples) < prony.MIN_CYCLES * waves.samples_per_cycle:
+        return first_hz
+    found = prony.decompose(samples, waves.rate_hz, first_hz, nominal_hz=waves.line_hz)
+    return first_hz if found.flaw else found.frequency_hz
+
+
+def _modes(found: prony.Decomposition | None) -> tuple[Mode, ...]:
+    if found is None:
+        return ()
+    modes = (
+        Mode(pole.imag / (2 * math.pi), -pole.real, abs(amplitude), math.degrees(cmath.phase(amplitude)))
+        for pole, amplitude in zip(found.poles_per_s.tolist(), found.modes[:, 0].tolist(), strict=True)
+    )
+    return tuple(sorted(modes, key=lambda mode: mode.frequency_hz))
+
+
+def _distinct_ids(waves: Waveforms) -> list[str]:
+    """A blank or repeated id gets its column's number."""
+    ids: list[str] = []
+    for number, channel in enumerate(waves.channels, 1):
+        name = channel.id
+        while not name or name in ids:
+            name = f"{name} #{number}".strip()
+        ids.append(name)
+    return ids
+
+
+class PhasorStudy:
+    """One window of a record. Without `start_s` it is the fault, if there is one, or else the start."""
+
+    def __init__(self, waves: Waveforms, start_s: float | None = None, cycles: float | None = None) -> None:
+        self.waves = waves
+        self.ids = _distinct_ids(waves)
+        self.fault = find_disturbance(waves)
+        self.window = _choose_window(waves, self.fault, start_s, cycles)
+        self.start_s, self.end_s = waves.time_s(self.window.start), waves.time_s(self.window.stop)
+        self.fault_s = waves.time_s(self.fault.onset) if self.fault else None
+        self.frequency_hz = _frequency_hz(waves, self.fault, self.window)
+        self._estimates: dict[str, list[Estimate | None]] = {}
+
+    def has_room(self, method: str) -> bool:
+        return has_room(method, self.window.stop - self.window.start, self.waves.rate_hz / self.frequency_hz)
+
+    def estimates(self, method: str) -> list[Estimate | None]:
+        """One for each channel, or None where the window has a gap."""
+        if not self.has_room(method):
+            raise InputError(
+                f"{self.waves.name}: the window from {self.start_s:.4f} s is "
+                f"{(self.end_s - self.start_s) * self.frequency_hz:.2f} cycles long, and {method} needs "
+                f"{min_cycles(method):g}. Choose another with --start and --cycles, or another --method."
+            )
+        if method not in self._estimates:
+            self._estimates[method] = [
+                None if np.isnan(wave).any() else estimate(wave[:, None], self.waves.rate_hz, self.frequency_hz, method)
+                for wave in self.waves.samples[self.window].T
+            ]
+        return self._estimates[method]
+
+    def phasors(self, method: str) -> dict[str, ChannelPhasor]:
+        to_rms_at_first_sample = cmath.exp(-2j * math.pi * self.frequency_hz * self.start_s) / math.sqrt(2)
+        results = {}
+        for name, channel, found in zip(self.ids, self.waves.channels, self.estimates(method), strict=True):
+            if found is None:
+                results[name] = ChannelPhasor(channel.unit, None, None, None, "the window has missing samples")
+                continue
+            rms, angle = cmath.polar(found.phasors[0] * to_rms_at_first_sample)
+            modes = _modes(found.decomposition)
+            results[name] = ChannelPhasor(channel.unit, rms, math.degrees(angle), found.method, found.note, modes)
+        return results
