@@ -1,0 +1,1 @@
+"""A whole static var compensator in the simulator."""

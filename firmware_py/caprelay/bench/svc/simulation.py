@@ -1,0 +1,50 @@
+"""A relay's whole SVC and a scenario as a source of samples."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from caprelay.bench.simulator.simulation import Run, Simulation
+from caprelay.bench.svc.current_transformer import SaturatingCt
+from caprelay.bench.svc.plant import Plant, choose
+from caprelay.bench.svc.scenario import SvcScenario
+from caprelay.errors import InputError
+from caprelay.relay.settings import Settings
+from caprelay.samples import Block
+from caprelay.tables import validate
+from caprelay.textfile import read_toml
+
+_STEPS_PER_CYCLE = 720  # so a thyristor fires within a quarter of a degree
+
+
+class SvcSimulation(Simulation):
+    def __init__(self, settings: Settings, scenario: SvcScenario, name: str = "simulation") -> None:
+        if not settings.banks:
+            raise InputError(f"{settings.origin}: has no bank to simulate. Add a [[banks]] table.")
+
+        def extend(run: Run) -> None:
+            Plant(settings, scenario, name, run)
+
+        super().__init__(settings.banks, scenario, name, extend=extend, steps_per_cycle=_STEPS_PER_CYCLE)
+        self._frequency_hz = settings.frequency_hz
+        ratios = {wire.id.casefold(): wire.ratio for wire in settings.analog_wires()}
+        currents = {channel.id: column for column, channel in enumerate(self.layout.analog) if channel.unit == "A"}
+        self._limits = {
+            choose(currents, each.channel, f"{name}: [saturation #{number}] channel"):
+            each.limit_a / ratios[each.channel.casefold()] for number, each in enumerate(scenario.saturation, 1)
+        }
+
+    def blocks(self) -> Iterator[Block]:
+        cts = {column: SaturatingCt(limit, self._frequency_hz, self.layout.rate_hz)
+               for column, limit in self._limits.items()}
+        for block in super().blocks():
+            for column, ct in cts.items():
+                block.analog[:, column] = ct.distort(block.analog[:, column])
+            yield block
+
+
+def simulate_svc(settings: Settings, scenario_path: Path, seed: int | None = None) -> SvcSimulation:
+    scenario = validate(SvcScenario, read_toml(scenario_path), scenario_path)
+    return SvcSimulation(settings, scenario if seed is None else scenario.model_copy(update={"seed": seed}),
+                         str(scenario_path))
