@@ -1,8 +1,8 @@
 """Walks pcap and pcapng files (IETF draft-ietf-opsawg-pcap and -pcapng), a piece at a time."""
 
 cimport cython
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
+from libc.string cimport memcmp, memcpy
 
 import numpy as np
 
@@ -23,6 +23,7 @@ cdef enum:
     TIME_RESOLUTION_OPTION = 9
     LONGEST_RECORD = 1 << 24
     MOST_INTERFACES = 1024
+    MOST_STREAMS = 128
     # The columns of a frame table
     TIME_NS = 0
     ETHERTYPE = 1
@@ -156,20 +157,53 @@ cdef class Scanner:
         self._n_frames += 1
 
 
-def list_samples(bytes piece, const int64_t[:, ::1] frames, dict streams, int most_samples, int most_streams):
-    """Add to `streams[svID]` the first samples of each stream: (time_ns, smpCnt, values, simulated)."""
-    cdef Span payload, asdus
-    cdef Asdu asdu
-    cdef Py_ssize_t k
-    for k in range(frames.shape[0]):
-        payload = Span(<const uint8_t*>piece + frames[k, OFFSET], frames[k, SIZE])
-        if frames[k, ETHERTYPE] != ETHERTYPE_SV or not find_asdus(payload, &asdus):
-            continue
-        while asdus.size and len(streams) <= most_streams and take_asdu(&asdus, &asdu):
-            samples = streams.setdefault(asdu.sv_id.data[: asdu.sv_id.size], [])
-            if len(samples) < most_samples:
-                samples.append(
-                    (frames[k, TIME_NS], asdu.count, asdu.values.size // BYTES_PER_VALUE, is_simulated(payload)))
+@cython.final
+cdef class Census:
+    """Finds every stream of a file, and keeps what its first samples say about it."""
+
+    cdef list _tables  # for each stream: its svID, and (most_samples, 4) time_ns, smpCnt, values, simulated
+    cdef Span _ids[MOST_STREAMS]
+    cdef int64_t* _samples[MOST_STREAMS]
+    cdef int _n_samples[MOST_STREAMS]
+    cdef int _most_samples
+
+    def __init__(self, int most_samples):
+        self._tables, self._most_samples = [], max(most_samples, 1)
+
+    cdef int _stream(self, Span sv_id) except -1:
+        cdef int s, n_streams = len(self._tables)
+        for s in range(n_streams):
+            if self._ids[s].size == sv_id.size and not memcmp(self._ids[s].data, sv_id.data, sv_id.size):
+                return s
+        if n_streams == MOST_STREAMS:
+            raise ValueError(f"more than the limit of {MOST_STREAMS} streams")
+        cdef bytes name = sv_id.data[: sv_id.size]
+        table = np.empty((self._most_samples, 4), np.int64)
+        self._tables.append((name, table))
+        self._ids[n_streams], self._samples[n_streams] = Span(name, sv_id.size), <int64_t*><uintptr_t>table.ctypes.data
+        return n_streams
+
+    def count(self, bytes piece, const int64_t[:, ::1] frames):
+        """Raises ValueError past the limit of streams."""
+        cdef Span payload, asdus
+        cdef Asdu asdu
+        cdef Py_ssize_t k
+        cdef int64_t* sample
+        cdef int s
+        for k in range(frames.shape[0]):
+            payload = Span(<const uint8_t*>piece + frames[k, OFFSET], frames[k, SIZE])
+            if frames[k, ETHERTYPE] != ETHERTYPE_SV or not find_asdus(payload, &asdus):
+                continue
+            while asdus.size and take_asdu(&asdus, &asdu):
+                s = self._stream(asdu.sv_id)
+                if self._n_samples[s] < self._most_samples:
+                    sample = self._samples[s] + 4 * self._n_samples[s]
+                    sample[0], sample[1] = frames[k, TIME_NS], asdu.count
+                    sample[2], sample[3] = asdu.values.size // BYTES_PER_VALUE, is_simulated(payload)
+                    self._n_samples[s] += 1
+
+    def streams(self):
+        return {name: table[: self._n_samples[s]] for s, (name, table) in enumerate(self._tables)}
 
 
 def align(Aligner aligner not None, bytes piece, const int64_t[:, ::1] frames, double[:, ::1] rows):

@@ -71,7 +71,7 @@ cdef inline int take_field(Span* rest, Span* content) noexcept nogil:
 
 
 cdef inline bint is_simulated(Span payload) noexcept nogil:
-    return payload.data[4] & 0x80
+    return payload.data[4] >> 7
 
 
 cdef inline bint find_asdus(Span payload, Span* asdus) noexcept nogil:

@@ -14,7 +14,7 @@ from caprelay.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_PIECE_BYTES = 1 << 20
+_PIECE_BYTES = 1 << 18  # stays in the processor's cache
 _PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xa1\xb2\x3c\x4d")  # microseconds, nanoseconds
 _MAGICS = (b"\x0a\x0d\x0d\x0a", *_PCAP_MAGICS, *(magic[::-1] for magic in _PCAP_MAGICS))
 _SUFFIXES = (".pcap", ".pcapng", ".cap")

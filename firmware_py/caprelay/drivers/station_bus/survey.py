@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caprelay.core.capture import list_samples
+from caprelay.core.capture import Census
 from caprelay.drivers.station_bus.pcap import read_frames
 from caprelay.errors import InputError
 
-MAX_STREAMS_IN_FILE = 128
 # 9-2LE at 80 and 256 samples a cycle, and IEC 61869-9.
 STANDARD_RATES_HZ = (4000, 4800, 5760, 12_800, 14_400, 15_360)
 _SAMPLES_LOOKED_AT = 16_000  # over a second of any of those, so the count wraps
@@ -42,17 +41,17 @@ def _rate_hz(times_ns: np.ndarray, counts: np.ndarray) -> int | None:
 
 def find_streams(path: Path) -> dict[str, FoundStream]:
     """By svID, in alphabetical order."""
-    samples: dict[bytes, list[tuple[int, int, int, bool]]] = {}
+    census = Census(_SAMPLES_LOOKED_AT)
     for piece, frames in read_frames(path, warn=True):
-        list_samples(piece, frames, samples, _SAMPLES_LOOKED_AT, MAX_STREAMS_IN_FILE)
-        if len(samples) > MAX_STREAMS_IN_FILE:
-            raise InputError(f"{path}: has more than the limit of {MAX_STREAMS_IN_FILE} streams. "
-                             "Export those that you need from Wireshark.")
+        try:
+            census.count(piece, frames)
+        except ValueError as error:
+            raise InputError(f"{path}: has {error}. Export those that you need from Wireshark.") from None
     streams = {}
-    for sv_id, rows in sorted(samples.items()):
+    for sv_id, rows in sorted(census.streams().items()):
         # An svID is a VisibleString, so anything else is a damaged frame.
         if sv_id.isascii() and sv_id.decode().isprintable():
-            times_ns, counts, n_values, simulated = np.array(rows, np.int64).T
+            times_ns, counts, n_values, simulated = rows.T
             streams[sv_id.decode()] = FoundStream(
                 int(np.bincount(n_values).argmax()), _rate_hz(times_ns, counts), bool(simulated.all()))
     if not streams:
