@@ -82,7 +82,7 @@ class CaptureSource:
         return pick
 
     def _common_rate_hz(self, set_rate_hz: int | None) -> int:
-        rates = {sv_id: self._streams[sv_id].rate_hz or set_rate_hz for sv_id in stream_ids(self._picks)}
+        rates = {sv_id: set_rate_hz or self._streams[sv_id].rate_hz for sv_id in stream_ids(self._picks)}
         known = {rate for rate in rates.values() if rate}
         if not known:
             raise InputError(f"{self._path}: neither its counts nor its timestamps show the sample rate. "

@@ -14,8 +14,8 @@ from caprelay.errors import InputError
 # 9-2LE at 80 and 256 samples a cycle, and IEC 61869-9.
 STANDARD_RATES_HZ = (4000, 4800, 5760, 12_800, 14_400, 15_360)
 _SAMPLES_LOOKED_AT = 16_000  # over a second of any of those, so the count wraps
-_WRAP_SLACK = 0.02  # the last samples before a wrap may be lost
-_CLOCK_SLACK = 0.05
+_LONGEST_STEP, _LONGEST_WAIT_NS = 100, 200_000_000
+_CLOCK_SLACK = 0.03
 
 
 class FoundStream(NamedTuple):
@@ -26,17 +26,17 @@ class FoundStream(NamedTuple):
 
 def _rate_hz(times_ns: np.ndarray, counts: np.ndarray) -> int | None:
     """The count wraps once a second. A capture too short for that has only its timestamps to go by."""
-    steps, top = np.diff(counts), int(counts.max()) + 1
-    possible = [rate for rate in STANDARD_RATES_HZ if rate >= top]
-    wraps = bool(np.any((steps < 0) & (-steps > 0.9 * top) & (top > 500)))
-    if wraps and possible and top >= (1 - _WRAP_SLACK) * possible[0]:
-        return possible[0]
-    running = (steps >= 0) & (steps < 100)
-    elapsed_s = float(np.diff(times_ns)[running].sum()) * 1e-9
+    steps, waits_ns = np.diff(counts), np.diff(times_ns)
+    # Only counts that follow on from the one before are believed; the others border a gap, or are damaged.
+    running = (abs(steps) < _LONGEST_STEP) & (waits_ns < _LONGEST_WAIT_NS)
+    top = int(counts[1:][running].max(initial=0)) + 1
+    wraps = top > _LONGEST_STEP and bool(np.any((counts[:-1] == top - 1) & (counts[1:] == 0)))
+    elapsed_s = float(waits_ns[running].sum()) * 1e-9
     timed_hz = float(steps[running].sum()) / elapsed_s if elapsed_s > 0 else 0.0
-    if wraps and abs(timed_hz / top - 1) < _WRAP_SLACK:
+    if wraps and top in STANDARD_RATES_HZ:
         return top
-    return next((rate for rate in possible if abs(timed_hz / rate - 1) < _CLOCK_SLACK), None)
+    candidates = [rate for rate in STANDARD_RATES_HZ if rate >= top] + [top] * wraps
+    return next((rate for rate in candidates if abs(timed_hz / rate - 1) < _CLOCK_SLACK), None)
 
 
 def find_streams(path: Path) -> dict[str, FoundStream]:
