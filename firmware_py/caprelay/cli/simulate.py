@@ -8,8 +8,7 @@ from pathlib import Path
 
 import click
 
-from caprelay.bench.simulator.scenario import load_scenario
-from caprelay.bench.simulator.simulation import Simulation
+from caprelay.bench.svc.simulation import simulate_file
 from caprelay.cli._options import PATH, bank_argument, echo_json, json_option
 from caprelay.cli._sources import with_progress
 from caprelay.errors import InputError
@@ -41,11 +40,8 @@ def command(bank: Path, scenario: Path, output: Path | None, data_format: str, s
 
     The answer, which lists what failed and when, goes beside the record as JSON.
     """
-    settings, plan = load_settings(bank), load_scenario(scenario)
-    if not settings.banks:
-        raise InputError(f"{bank}: has no bank to simulate. Add a [[banks]] table.")
-    simulation = Simulation(settings.banks, plan if seed is None else plan.model_copy(update={"seed": seed}),
-                            str(scenario))
+    settings = load_settings(bank)
+    simulation = simulate_file(settings, scenario, seed)
     stem = _stem(scenario, output)
     single_file = output is not None and output.suffix.lower() == ".cff"
     record, answer_path = Path(f"{stem}.cff" if single_file else f"{stem}.cfg"), Path(f"{stem}.json")
@@ -66,7 +62,7 @@ def command(bank: Path, scenario: Path, output: Path | None, data_format: str, s
         echo_json({"record": str(record), "answer": str(answer_path), "samples": layout.n_samples,
                    "rate_hz": layout.rate_hz})
     else:
-        click.echo(f"Wrote {record}: {plan.length_s:g} s of {len(layout.analog)} channels at {layout.rate_hz:g} "
+        click.echo(f"Wrote {record}: {simulation.scenario.length_s:g} s of {len(layout.analog)} channels at {layout.rate_hz:g} "
                    f"samples a second. Its answer is {answer_path}.")
 
 

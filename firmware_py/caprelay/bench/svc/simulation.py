@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
+from caprelay.bench.simulator.scenario import load_scenario
 from caprelay.bench.simulator.simulation import Run, Simulation
 from caprelay.bench.svc.current_transformer import SaturatingCt
 from caprelay.bench.svc.plant import Plant, choose
@@ -44,7 +45,12 @@ class SvcSimulation(Simulation):
             yield block
 
 
-def simulate_svc(settings: Settings, scenario_path: Path, seed: int | None = None) -> SvcSimulation:
-    scenario = validate(SvcScenario, read_toml(scenario_path), scenario_path)
-    return SvcSimulation(settings, scenario if seed is None else scenario.model_copy(update={"seed": seed}),
-                         str(scenario_path))
+def simulate_file(settings: Settings, path: Path, seed: int | None = None) -> Simulation:
+    """A scenario file, on the banks alone or on all the zones that the settings have."""
+    has_other_zones = bool(settings.tables.other_zones())
+    scenario = validate(SvcScenario, read_toml(path), path) if has_other_zones else load_scenario(path)
+    if seed is not None:
+        scenario = scenario.model_copy(update={"seed": seed})
+    if isinstance(scenario, SvcScenario):
+        return SvcSimulation(settings, scenario, str(path))
+    return Simulation(settings.banks, scenario, str(path))

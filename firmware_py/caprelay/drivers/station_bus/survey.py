@@ -31,6 +31,8 @@ def _rate_hz(times_ns: np.ndarray, counts: np.ndarray) -> int | None:
     running = (abs(steps) < _LONGEST_STEP) & (waits_ns < _LONGEST_WAIT_NS)
     top = int(counts[1:][running].max(initial=0)) + 1
     wraps = top > _LONGEST_STEP and bool(np.any((counts[:-1] == top - 1) & (counts[1:] == 0)))
+    # The samples of one frame share its time, so those of the last frame have taken none.
+    running[np.flatnonzero(waits_ns).max(initial=0) + 1 :] = False
     elapsed_s = float(waits_ns[running].sum()) * 1e-9
     timed_hz = float(steps[running].sum()) / elapsed_s if elapsed_s > 0 else 0.0
     if wraps and top in STANDARD_RATES_HZ:

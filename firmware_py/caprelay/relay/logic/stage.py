@@ -11,7 +11,7 @@ from caprelay.errors import InputError
 from caprelay.relay.logic.compiler import Program, unknown
 from caprelay.relay.logic.rules import Wiring, compile_rules
 from caprelay.relay.logic.syntax import LogicError
-from caprelay.relay.outputs import _select as select_flags
+from caprelay.relay.outputs import select_flags
 
 if TYPE_CHECKING:
     from caprelay.relay.builder import Builder

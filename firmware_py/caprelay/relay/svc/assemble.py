@@ -40,7 +40,7 @@ def _add_current_elements(builder: Builder, zone: str, tables: CurrentProtection
         measured = measure_for(builder, f"{name} of {zone!r}:", table, where.wires, labels=where.labels)
         return [Lane(label, lane.slot) for label, lane in zip(where.labels, measured, strict=True)]
 
-    for name, table in (numbered("50P", tables.instantaneous) | numbered("51P", tables.timed)).items():
+    for name, table in {**numbered("50P", tables.instantaneous), **numbered("51P", tables.timed)}.items():
         add_overcurrent(builder, zone, name, table, lanes(name, table, cts), cts.rated_a,
                         message=f"overcurrent at harmonic {table.harmonic}" if table.harmonic else "overcurrent")
     if tables.thermal:
@@ -59,9 +59,9 @@ def _add_bus(builder: Builder, bus: BusZone) -> None:
         add_voltage(builder, bus.name, name, residual,
                     measure_for(builder, f"{name} of {bus.name!r}:", residual, voltages, "residual"), bus.phase_v,
                     message="residual overvoltage")
-    for name, table in {**numbered("59P", tables.overvoltage), **numbered("27P", tables.undervoltage)}.items():
+    for name, table in {**numbered("59", tables.overvoltage), **numbered("27", tables.undervoltage)}.items():
         add_voltage(builder, bus.name, name, table, measure_for(builder, f"{name} of {bus.name!r}:", table, voltages),
-                    bus.phase_v, under=name.startswith("27P"))
+                    bus.phase_v, under=name.startswith("27"))
 
 
 def _delta_lanes(line: _Cts, branch: _Cts, ends: Sequence[AnalogWire]) -> dict[str, Bounds]:

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from caprelay.relay.protection.element_tables import PER_UNIT, Element, Overcurrent, Seconds, VoltageLevel
+from caprelay.relay.protection.element_tables import PER_UNIT, Element, Overcurrent, Seconds, Thermal, VoltageLevel
 
 
 class Differential(Element):
@@ -43,6 +43,10 @@ class Directional(Overcurrent):
         if self.harmonic or self.measure != "fundamental":
             raise ValueError("acts on the fundamental only. Remove measure and harmonic.")
         return self
+
+
+class Overload(Thermal):
+    default_pu = 1.05
 
 
 class Overvoltage(VoltageLevel):

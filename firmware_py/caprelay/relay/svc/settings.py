@@ -10,11 +10,13 @@ from pydantic import Field, model_validator
 
 from caprelay.bank.nameplate import Name
 from caprelay.relay.channels import AnalogWire, ThreePhase, find_wires
-from caprelay.relay.protection.element_tables import Overcurrent, Stages, Thermal
+from caprelay.relay.protection.element_tables import Stages
+from caprelay.relay.protection.settings import PhaseInstantaneous, PhaseTimed
 from caprelay.relay.svc.element_tables import (
     BusDifferential,
     Differential,
     Directional,
+    Overload,
     Overvoltage,
     ResidualOvervoltage,
     Undervoltage,
@@ -87,9 +89,9 @@ class Feeder(Table):
 
 
 class CurrentProtection(Table):
-    instantaneous: Stages[Overcurrent] = Field([], alias="50P")
-    timed: Stages[Overcurrent] = Field([], alias="51P")
-    thermal: Thermal | None = Field(None, alias="49")
+    instantaneous: Stages[PhaseInstantaneous] = Field([], alias="50P")
+    timed: Stages[PhaseTimed] = Field([], alias="51P")
+    thermal: Overload | None = Field(None, alias="49")
 
     def need(self, wired: object, roles: str, *fields: str) -> None:
         for name in fields:
@@ -101,8 +103,8 @@ class CurrentProtection(Table):
 class BusProtection(CurrentProtection):
     differential: BusDifferential | None = Field(None, alias="87B")
     residual: Stages[ResidualOvervoltage] = Field([], alias="59N")
-    overvoltage: Stages[Overvoltage] = Field([], alias="59P")
-    undervoltage: Stages[Undervoltage] = Field([], alias="27P")
+    overvoltage: Stages[Overvoltage] = Field([], alias="59")
+    undervoltage: Stages[Undervoltage] = Field([], alias="27")
 
 
 class ReactorProtection(CurrentProtection):
