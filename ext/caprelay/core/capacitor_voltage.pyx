@@ -13,8 +13,8 @@ cdef enum:
 cdef class CapacitorVoltage(Stage):
     """A phase's wave is a weighted sum of channels, which is integrated over samples if it is a current.
 
-    The outputs are three crests divided by root 2, then three rms values. Each cycle is worked afresh and
-    its mean removed, so an input's offset cannot build up. One phase is done at each tick.
+    The outputs are three crests divided by root 2, then three rms values. Each cycle is integrated afresh
+    and its mean removed, so an input's offset cannot build up. One phase is done at each tick.
     """
 
     cdef int _n_terms
@@ -71,7 +71,7 @@ cdef class CapacitorVoltage(Stage):
 
     cdef void tick(self) noexcept nogil:
         cdef int whole = <int>self.measurement.cycle_samples, i, term, channel
-        cdef double fraction = self.measurement.cycle_samples - whole, weight, mean, variance
+        cdef double fraction = self.measurement.cycle_samples - whole, weight, mean = 0.0, variance
         cdef double* outputs
         self._phase = (self._phase + 1) % 3
         outputs = &self.signals[self._first_slot + self._phase]
@@ -86,7 +86,7 @@ cdef class CapacitorVoltage(Stage):
                 self._wave[i] += weight * self.measurement.past(channel, i)
         if self._integrate:
             self._integrate_wave(whole + MARGIN, self._mean(whole, fraction, False))
-        mean = self._mean(whole, fraction, False)
+            mean = self._mean(whole, fraction, False)
         variance = self._mean(whole, fraction, True) - mean * mean
         outputs[0] = self._crest(whole, mean) * M_SQRT1_2
         outputs[3] = sqrt(variance) if variance > 0 else 0.0

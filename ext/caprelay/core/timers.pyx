@@ -130,6 +130,7 @@ cdef class Integrating(Element):
 
     cdef double _reset_s
     cdef bint _disc
+    cdef double _lag_cycles  # how late the measurement shows a step
 
     cdef double _operate_s(self, double multiple) noexcept nogil:
         return 0.0
@@ -156,7 +157,7 @@ cdef class Integrating(Element):
             elif multiple > 1:
                 per_s = 1 / fmax(self._operate_s(multiple), self._tick_s)
                 lane.progress = fmin(lane.progress + per_s * self._tick_s, 1.0)
-                if lane.progress + per_s * FILTER_LAG_CYCLES * self._cycle_s >= 1:
+                if lane.progress + per_s * self._lag_cycles * self._cycle_s >= 1:
                     self.signals[lane.flag] = 1.0
             any_picked_up |= lane.picked_up
         self.signals[self._pickup_flag] = any_picked_up
@@ -174,6 +175,7 @@ cdef class InverseTime(Integrating):
                  double reset_s, bint disc):
         Element.__init__(self, context, lanes, pickup_flag, blocks)
         self._k_s, self._c_s, self._exponent, self._reset_s, self._disc = k_s, c_s, exponent, reset_s, disc
+        self._lag_cycles = FILTER_LAG_CYCLES
 
     cdef double _operate_s(self, double multiple) noexcept nogil:
         return self._k_s / fmax(pow(multiple, self._exponent) - 1, 1e-12) + self._c_s
@@ -181,15 +183,20 @@ cdef class InverseTime(Integrating):
 
 @cython.final
 cdef class TabulatedTime(Integrating):
-    """The logarithm of the time is linear between rising multiples, and flat beyond the ends."""
+    """The logarithm of the time is linear between rising multiples, and flat beyond the ends.
+
+    A crest (`of_crest`) shows a step in half the time that a sum over a cycle does.
+    """
 
     cdef int _n_points
     cdef double* _multiples
     cdef double* _log_times
 
-    def __init__(self, Context context, lanes, int pickup_flag, blocks, multiples, times_s, double reset_s):
+    def __init__(self, Context context, lanes, int pickup_flag, blocks, multiples, times_s, double reset_s,
+                 bint of_crest):
         Element.__init__(self, context, lanes, pickup_flag, blocks)
         self._n_points, self._reset_s = len(multiples), reset_s
+        self._lag_cycles = FILTER_LAG_CYCLES / 2 if of_crest else FILTER_LAG_CYCLES
         self._multiples, self._log_times = self.doubles(multiples), self.doubles(np.log(times_s))
 
     cdef double _operate_s(self, double multiple) noexcept nogil:
@@ -209,6 +216,7 @@ cdef class ThermalReplica(Element):
 
     cdef double* _heat  # (n_lanes,) kept signals
     cdef double _gain
+    cdef double _lead  # the heating that the filter has yet to show
     cdef double _alarm_heat
 
     def __init__(self, Context context, lanes, int alarm_flag, blocks, int heat_slot, double time_constant_s,
@@ -216,10 +224,11 @@ cdef class ThermalReplica(Element):
         Element.__init__(self, context, lanes, alarm_flag, blocks)
         self._heat, self._alarm_heat = &self.signals[heat_slot], alarm_heat
         self._gain = -expm1(-self._tick_s / time_constant_s)
+        self._lead = self._cycle_s / 2 / time_constant_s
 
     cdef void tick(self) noexcept nogil:
         cdef bint blocked = self._blocked()
-        cdef double multiple, limit, hottest = 0.0
+        cdef double multiple, coming, limit, hottest = 0.0
         cdef const Lane* lane
         cdef int k
         for k in range(self._n_lanes):
@@ -229,8 +238,9 @@ cdef class ThermalReplica(Element):
                 self._heat[k] = fmin(self._heat[k] + (multiple * multiple - self._heat[k]) * self._gain, MOST_HEAT)
                 if self._heat[k] < 1e-30:
                     self._heat[k] = 0.0  # denormal numbers are slow
+                coming = (multiple * multiple - self._heat[k]) * self._lead
                 limit = THERMAL_DROPOUT if self.signals[lane.flag] else 1.0
-                self.signals[lane.flag] = not blocked and self._heat[k] >= limit
+                self.signals[lane.flag] = not blocked and self._heat[k] + coming >= limit
             hottest = max(hottest, self._heat[k])
         limit = self._alarm_heat * (DROPOUT if self.signals[self._pickup_flag] else 1.0)
         self.signals[self._pickup_flag] = not blocked and hottest >= limit

@@ -25,6 +25,11 @@ MEANINGS = {
 Roles = tuple[str, ...]
 
 
+def angle_deg(value: complex) -> float:
+    """Above -180 and up to 180, without the rounding noise of the solution."""
+    return round(180 - (180 - round(float(np.angle(value, deg=True)), 3)) % 360, 3)
+
+
 @dataclass(frozen=True)
 class Equation:
     """One signal, or one phase of it: `operating` less what `compensating` predicts for a healthy bank.

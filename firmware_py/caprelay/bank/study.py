@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +10,7 @@ from caprelay.bank.branch import Branch, Damage
 from caprelay.bank.circuit import Circuit
 from caprelay.bank.locations import Location
 from caprelay.bank.roles import is_current
-from caprelay.bank.signals import MEANINGS, Equation, Signals
+from caprelay.bank.signals import MEANINGS, Equation, Signals, angle_deg
 from caprelay.bank.thresholds import (
     UNIT_LIMIT_PU,
     Failed,
@@ -168,7 +167,7 @@ class Study:
             primary = size and size * scale["base"]
             signals.append({"signal": name, "label": label, "pu": size, "unit": scale["unit"], "primary": primary,
                             "secondary": scale["ratio"] and primary and primary / scale["ratio"],
-                            "angle_deg": round(math.degrees(cmath.phase(value)), 3) + 0.0 if size else None})
+                            "angle_deg": angle_deg(value) if size else None})
         return {
             "failures": {place.label: failures._asdict() for place, failures in damage.items()},
             "signals": signals, "overvoltage_factor": self.factor(failed),

@@ -19,7 +19,7 @@ class InverseTime(Stage):
 class TabulatedTime(Stage):
     def __init__(
         self, context: Context, lanes: _Lanes, pickup_flag: int, blocks: Sequence[int], multiples: Sequence[float],
-        times_s: Sequence[float], reset_s: float,
+        times_s: Sequence[float], reset_s: float, of_crest: bool,
     ) -> None: ...
 
 class ThermalReplica(Stage):

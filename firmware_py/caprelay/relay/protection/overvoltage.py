@@ -56,6 +56,7 @@ def add_capacitor_overvoltage(inputs: BankInputs, name: str, table: CapacitorOve
     blocks = block_slots(builder, table, [inputs.breaker_open] if source == "voltage" else [])
     builder.add(TabulatedTime(builder.context, timed, builder.flag(zone.name, f"{name} pickup"), blocks,
                               [level / pickup_pu for level, _ in table.curve],
-                              [seconds for _, seconds in table.curve], table.reset_s))
+                              [seconds for _, seconds in table.curve], table.reset_s,
+                              table.measure == "peak" and source == "voltage"))
     builder.view(zone.name, f"{name} pu",
                  lambda signals: [None if np.isnan(value) else value for value in signals[slot : slot + 3].tolist()])

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import cmath
-import math
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from caprelay.bank.locations import Location, find_location
-from caprelay.bank.signals import Equation, Signals
+from caprelay.bank.signals import Equation, Signals, angle_deg
 from caprelay.bank.thresholds import Thresholds
 from caprelay.errors import InputError
 from caprelay.relay.protection.settings import UnbalanceElement, VoltageDifferential
@@ -40,8 +38,8 @@ class Sector(NamedTuple):
     slow_pu: float
 
     def as_dict(self) -> dict[str, object]:
-        return {"label": self.label, "angle_deg": round(math.degrees(cmath.phase(self.direction)), 1) + 0.0,
-                "alarm_pu": self.alarm_pu, "slow_pu": self.slow_pu}
+        return {"label": self.label, "angle_deg": angle_deg(self.direction), "alarm_pu": self.alarm_pu,
+                "slow_pu": self.slow_pu}
 
 
 class LanePlan(NamedTuple):
@@ -102,7 +100,7 @@ class Planner:
             trip = readings.trip if abs(readings.trip) > least_pu else readings.one_unit
             slow_pu = slows.get(place, max(abs(readings.trip), least_pu))
             alarm_pu = alarms.get(place, readings._replace(trip=slow_pu).alarm_pu(table.alarm_on))
-            twelfth = round(cmath.phase(trip) / (math.pi / 6)) % 12
+            twelfth = round(angle_deg(trip) / 30) % 12
             if other := sectors.get(twelfth):
                 # Locations that the signal cannot tell apart share the lower of their levels.
                 sectors[twelfth] = Sector(f"{other.label}, {place.label}", other.direction,
