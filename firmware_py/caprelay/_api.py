@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+from pathlib import Path
 
-from caprelay.records.source import open_source
+from caprelay._sources import open_for_relay
 from caprelay.relay.events import Event
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
@@ -13,11 +14,11 @@ from caprelay.relay.settings import load_settings
 
 def replay(bank: str | os.PathLike[str], record: str | os.PathLike[str], *,
            encoding: str | None = None) -> list[Event]:
-    """Run the relay of a bank file over a COMTRADE record, and return its events in order.
+    """Run the relay of a bank file over a COMTRADE record or a capture, and return its events in order.
 
     The record is streamed, so it may be hours long. `encoding` overrides the guess at its text encoding.
     Raises InputError, with the file, the place and the mend, when either file is bad or they do not match.
     """
     settings = load_settings(bank)
-    source = open_source(record, line_hz=settings.frequency_hz, encoding=encoding, ids=settings.channel_ids())
+    source = open_for_relay(settings, Path(record), encoding=encoding)
     return list(play(Relay(settings, source.layout), source))

@@ -1,29 +1,19 @@
-"""Open whatever a command's RECORD argument names."""
+"""Open whatever a command's RECORD argument names, and show how far it has been read."""
 
 from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from caprelay.records.source import open_source
-from caprelay.samples import MIN_SAMPLES_PER_CYCLE, Block, Layout, Source
+from caprelay._sources import open_any, open_for_relay
+from caprelay.samples import Block, Layout, Source
+
+__all__ = ["open_any", "open_for_relay", "with_progress"]
 
 _QUIET_S = 0.5  # a job shorter than this shows no bar
-
-
-def open_any(
-    path: Path,
-    *,
-    line_hz: float | None = None,
-    encoding: str | None = None,
-    ids: Iterable[str] | None = None,
-    min_samples_per_cycle: int = MIN_SAMPLES_PER_CYCLE,
-) -> Source:
-    """A record in primary volts and amperes. The arguments are those of `open_source`."""
-    return open_source(path, line_hz=line_hz, encoding=encoding, ids=ids, min_samples_per_cycle=min_samples_per_cycle)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from caprelay.bank.branch import Damage
 from caprelay.bench.simulator.scenario import Scenario
 from caprelay.bench.simulator.simulation import Simulation
 from caprelay.cli._options import PATH, bank_argument, echo_json, encoding_option, json_option
-from caprelay.cli._sources import open_any, with_progress
+from caprelay.cli._sources import open_for_relay, with_progress
 from caprelay.relay.bank_zone import BankZone
 from caprelay.relay.limits import wiring_limits
 from caprelay.relay.relay import Relay
@@ -110,7 +110,7 @@ def command(bank: Path, record: Path | None, snr_db: float, as_json: bool, encod
         locators = _on_simulated_noise(settings, snr_db)
         noise = f"simulated at {snr_db:g} dB; add a RECORD to measure your own"
     else:
-        source = open_any(record, line_hz=settings.frequency_hz, encoding=encoding, ids=settings.channel_ids())
+        source = open_for_relay(settings, record, encoding=encoding)
         locators, noise = _locators(settings, with_progress(source)), f"measured in {record}"
     banks = [_summary(zone, locators[zone.name]) for zone in settings.banks]
     if as_json:

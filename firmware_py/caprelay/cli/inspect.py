@@ -9,12 +9,20 @@ from pathlib import Path
 import click
 
 from caprelay.cli._options import echo_json, encoding_option, json_option, record_argument
+from caprelay.cli._sources import open_any
 from caprelay.cli._table import echo_table
-from caprelay.records.summary import Summary, summarise_record
+from caprelay.drivers.station_bus.pcap import is_capture
+from caprelay.records.summary import Summary, summarise_record, summarise_source
 
 
 def _value(value: float | None) -> str:
     return "missing" if value is None else f"{value:.6g}"
+
+
+def _summarise(path: Path, encoding: str | None) -> Summary:
+    if is_capture(path):
+        return summarise_source(open_any(path), "9-2LE")
+    return summarise_record(path, encoding)
 
 
 def _describe(summary: Summary) -> None:
@@ -58,9 +66,10 @@ def _describe(summary: Summary) -> None:
 def command(record: Path, encoding: str | None, as_json: bool) -> None:
     """Show what a record holds: its form, its length and its channels.
 
-    RECORD is a COMTRADE .cfg, .dat or .cff. Values are in the file's own units.
+    RECORD is a COMTRADE .cfg, .dat or .cff, shown in its own units, or a .pcap or .pcapng capture of
+    Sampled Values, shown in volts and amperes.
     """
-    summary = summarise_record(record, encoding)
+    summary = _summarise(record, encoding)
     if as_json:
         echo_json(asdict(summary))
     else:

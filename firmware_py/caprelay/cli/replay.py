@@ -8,7 +8,7 @@ import click
 
 from caprelay.cli._events import echo_event
 from caprelay.cli._options import bank_argument, encoding_option, json_option, record_argument
-from caprelay.cli._sources import open_any, with_progress
+from caprelay.cli._sources import open_for_relay, with_progress
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
 from caprelay.relay.settings import load_settings
@@ -22,7 +22,7 @@ from caprelay.relay.settings import load_settings
 def command(bank: Path, record: Path, as_json: bool, encoding: str | None) -> None:
     """Run the relay over a record and print its events."""
     settings = load_settings(bank)
-    source = open_any(record, line_hz=settings.frequency_hz, encoding=encoding, ids=settings.channel_ids())
+    source = open_for_relay(settings, record, encoding=encoding)
     relay = Relay(settings, source.layout)
     n_events = 0
     for event in play(relay, with_progress(source)):

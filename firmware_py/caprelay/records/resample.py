@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from caprelay.records.timing import Times
-from caprelay.samples import Block, Floats
+from caprelay.samples import MAX_SAMPLES_PER_CYCLE, Block, Floats, Layout, Source
 
 Indices = NDArray[np.intp]
 
@@ -152,3 +153,28 @@ def decimate(blocks: Iterable[Block], factor: int) -> Iterator[Block]:
         held = Block(analog[len(result) * factor :], held.status[len(result) * factor :])
     if held is not None and len(held.status):
         yield filtered(extended(held.analog, 0 if primed else half, half), held.status)
+
+
+def decimation_factor(rate_hz: float, line_hz: float) -> int:
+    return math.ceil(rate_hz / (MAX_SAMPLES_PER_CYCLE * line_hz))
+
+
+@dataclass(frozen=True)
+class _Decimated:
+    source: Source
+    factor: int
+
+    @property
+    def layout(self) -> Layout:
+        fast = self.source.layout
+        n_samples = fast.n_samples and -(-fast.n_samples // self.factor)
+        return replace(fast, rate_hz=fast.rate_hz / self.factor, n_samples=n_samples)
+
+    def blocks(self) -> Iterator[Block]:
+        return decimate(self.source.blocks(), self.factor)
+
+
+def within_rate_limit(source: Source, line_hz: float) -> Source:
+    """The same source, filtered down if it is faster than the core takes."""
+    factor = decimation_factor(source.layout.rate_hz, line_hz)
+    return _Decimated(source, factor) if factor > 1 else source

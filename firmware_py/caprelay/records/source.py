@@ -12,10 +12,10 @@ from caprelay.errors import InputError
 from caprelay.records.clocks import TRACKING_MARGIN, read_clock
 from caprelay.records.config import ASSUMED_LINE_HZ
 from caprelay.records.record import Record
-from caprelay.records.resample import decimate, onto_grid
+from caprelay.records.resample import decimate, decimation_factor, onto_grid
 from caprelay.records.rows import Rows
 from caprelay.records.timing import Times
-from caprelay.samples import MAX_SAMPLES_PER_CYCLE, MIN_SAMPLES_PER_CYCLE, Block, Channel, Layout, Source
+from caprelay.samples import MIN_SAMPLES_PER_CYCLE, Block, Channel, Layout, Source
 
 MAX_SKEW_S = 0.02
 MAX_READ_ALL_BYTES = 512 << 20
@@ -27,14 +27,14 @@ def _key(channel_id: str) -> str:
     return channel_id.strip().casefold()
 
 
-def _choose(record: Record, ids: Iterable[str] | None) -> tuple[list[int], list[int]]:
+def _choose(record: Record, ids: Iterable[str] | None, optional_ids: Iterable[str]) -> tuple[list[int], list[int]]:
     """The analog and the status columns that `ids` name, in the file's order."""
     analog, status = [channel.id for channel in record.config.analog], record.config.status
     if ids is None:
         return list(range(len(analog))), list(range(len(status)))
     keys = [_key(name) for name in (*analog, *status)]
     columns = set()
-    for name in ids:
+    for name in (*ids, *(name for name in optional_ids if _key(name) in keys)):
         found = [column for column, key in enumerate(keys) if key == _key(name)]
         if not found:
             raise InputError(
@@ -60,11 +60,11 @@ class RecordSource:
     """See `open_source`. `config` is the header, and `blocks` may be called any number of times."""
 
     def __init__(
-        self, record: Record, line_hz: float | None, ids: Iterable[str] | None, min_samples_per_cycle: int
+        self, record: Record, line_hz: float | None, columns: tuple[list[int], list[int]], min_samples_per_cycle: int
     ) -> None:
         self._record = record
         self.config = record.config
-        self._analog, self._status = _choose(record, ids)
+        self._analog, self._status = columns
         channels = [self.config.analog[column] for column in self._analog]
         to_primary = [channel.ratio * channel.base_unit()[1] for channel in channels]
         self._gains = np.array([each.multiplier * factor for each, factor in zip(channels, to_primary, strict=True)])
@@ -98,7 +98,7 @@ class RecordSource:
         self._grid_hz = max(clock.rate_hz, min_rate_hz)
         self._is_on_grid = clock.is_uniform and self._grid_hz == clock.rate_hz and not self._skews_s.any()
         self._n_grid = math.floor(clock.duration_s * self._grid_hz + 1e-3) + 1
-        self._factor = math.ceil(self._grid_hz / (MAX_SAMPLES_PER_CYCLE * line_hz))
+        self._factor = decimation_factor(self._grid_hz, line_hz)
         if self._n_grid - 16 * clock.n_rows > MAX_ADDED_SAMPLES:
             raise InputError(
                 f"{self._record.path}: {clock.duration_s:.6g} s at its fastest rate, {clock.rate_hz:g} Hz, "
@@ -145,15 +145,17 @@ def open_source(
     line_hz: float | None = None,
     encoding: str | None = None,
     ids: Iterable[str] | None = None,
+    optional_ids: Iterable[str] = (),
     min_samples_per_cycle: int = MIN_SAMPLES_PER_CYCLE,
 ) -> RecordSource:
     """Open a record by its .cfg, .dat, .cff or bare name.
 
     Blocks come at one rate of at most 256 samples a cycle of `line_hz`, which defaults to the header's.
     Whatever is not a known waveform sample is NaN. `ids` limits the channels, ignoring case and outer
-    spaces; they stay in the file's order.
+    spaces; they stay in the file's order. `optional_ids` are added to them where the record has them.
     """
-    return RecordSource(Record(Path(path), encoding), line_hz, ids, min_samples_per_cycle)
+    record = Record(Path(path), encoding)
+    return RecordSource(record, line_hz, _choose(record, ids, optional_ids), min_samples_per_cycle)
 
 
 def read_all(source: Source, max_bytes: int = MAX_READ_ALL_BYTES) -> Block:
