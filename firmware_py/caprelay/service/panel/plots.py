@@ -1,0 +1,76 @@
+"""The data of the page's waveform charts: the last few cycles, and the record of an event."""
+
+from __future__ import annotations
+
+import io
+import math
+import zipfile
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from caprelay.relay.bank_zone import BankZone
+from caprelay.relay.settings import Settings, Zone
+from caprelay.samples import Block, Floats, Layout
+from caprelay.service.query import EventDict
+from caprelay.service.views.plane import equation_title, planes
+from caprelay.service.views.recorded import Recorded
+from caprelay.service.views.waves import wave_groups
+
+LIVE_CYCLES = 3
+
+
+def _short(values: Floats) -> list[float]:
+    """Five figures of the largest value, which is more than a screen shows."""
+    peak = float(np.abs(values[np.isfinite(values)]).max(initial=0.0)) or 1.0
+    return list(values.round(4 - math.floor(math.log10(peak))).tolist())
+
+
+def _wave_charts(zone: Zone, layout: Layout, block: Block) -> list[dict[str, Any]]:
+    return [{"title": group.title, "unit": group.unit,
+             "lines": [{"name": name, "values": _short(values)} for name, values in group.samples(layout, block).items()]}
+            for group in wave_groups(zone)]
+
+
+def live_waves(zone: Zone, layout: Layout, block: Block, line_hz: float) -> dict[str, Any]:
+    """They start at a rising zero of the first channel, as on an oscilloscope, so that they stand still."""
+    cycle = round(layout.rate_hz / line_hz)
+    trigger = next(iter(wave_groups(zone)[0].samples(layout, block).values()))[: cycle + 2]
+    rising = np.flatnonzero((trigger[:-1] < 0) & (trigger[1:] >= 0))
+    start = int(rising[0]) if len(rising) else 0
+    shown = Block(block.analog[start:][: LIVE_CYCLES * cycle + 1], block.status[:0])
+    return {"x": (1e3 * np.arange(len(shown)) / layout.rate_hz).round(3).tolist(),
+            "charts": _wave_charts(zone, layout, shown)}
+
+
+def record_plots(settings: Settings, path: Path, event: EventDict) -> dict[str, Any]:
+    """Times are in milliseconds from the event's onset."""
+    recorded = Recorded(settings, path)
+    zone = next((zone for zone in settings.zones if zone.name == event["bank"]), settings.zones[0])
+    start = recorded.source.layout.start_utc
+    onset_s = (datetime.fromisoformat(event["time"]) - start).total_seconds() if start else 0.0
+    delay_s = event["reported_s"] - event["onset_s"]
+    time_s, block = recorded.around(onset_s, delay_s)
+    plots = {"waves": {"x": (1e3 * (time_s - onset_s)).round(3).tolist(),
+                       "charts": _wave_charts(zone, recorded.source.layout, block)},
+             "marks": [{"x": 0, "label": "onset"}, {"x": 1e3 * delay_s, "label": "reported"}]}
+    if isinstance(zone, BankZone) and (names := [plane.name for plane in planes(zone)]):
+        traced = recorded.trace(most_points=250)
+        trace = traced.banks[zone.name]
+        lines = [{"name": equation_title(name), "values": _short(np.abs(trace.points[name]))}
+                 for name in trace.liveliest(names)[:4]]
+        plots["unbalance"] = {"x": (1e3 * (traced.time_s - onset_s)).round(1).tolist(), "charts": [{
+            "title": "Unbalance", "unit": "", "from_zero": True, "lines": lines,
+            "note": "In elements, over the whole record. There is a gap where the locator held."}]}
+    return plots
+
+
+def record_archive(path: Path) -> bytes:
+    """The COMTRADE files, and the relay's state at their first sample."""
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as files:
+        for part in sorted(path.parent.glob(f"{path.stem}.*")):
+            files.write(part, part.name)
+    return archive.getvalue()

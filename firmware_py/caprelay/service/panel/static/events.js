@@ -1,0 +1,102 @@
+// The lists of events, and the record that each one opens.
+
+import { get, throttled } from "./api.js";
+import { Charts } from "./charts.js";
+import { $, html, icon, setText } from "./dom.js";
+import { duration, moment, sentence } from "./format.js";
+
+const PAGE = 100;
+const LATEST = 5;
+const RECORD_TRIES = 8; // a record is written a moment after its event
+const LEVELS = {
+  element_failure: "alarm", fuse_blown: "alarm", unexplained_step: "alarm", alarm: "alarm", trip: "trip",
+  cleared: "ok", repaired: "ok", published_finding: "note",
+};
+const LOCATED = ["element_failure", "fuse_blown"];
+
+const boxes = [html("div"), html("div")];
+$("record-charts").append(...boxes);
+const [unbalanceCharts, waveCharts] = boxes.map((box) => new Charts(box));
+let opened;
+
+const wording = (event) => sentence(event.type === "published_finding" ? event.message : event.text);
+const delay = (event) => event.reported_s > event.onset_s && duration(event.reported_s - event.onset_s);
+
+function facts(event) {
+  const rows = {
+    Zone: event.bank, "Onset, UTC": moment(event), "Reported after": delay(event),
+    Clock: event.clock_synchronised ? "synchronised" : "not synchronised", Id: event.id,
+    Record: event.record && html("a", { href: `api/records/${encodeURIComponent(event.record)}.zip`, download: true },
+      "Download COMTRADE"),
+  };
+  return html("dl", null, Object.entries(rows).filter(([, value]) => value)
+    .map(([name, value]) => html("div", null, html("dt", null, name), html("dd", null, value))));
+}
+
+async function open(event) {
+  const mine = opened = Symbol();
+  setText($("record-title"), wording(event));
+  $("record-facts").replaceChildren(facts(event));
+  unbalanceCharts.clear();
+  waveCharts.clear();
+  setText($("record-note"), event.record ? "Opening the record…" : "No waveforms were recorded for this event.");
+  $("record").showModal();
+  for (let left = event.record ? RECORD_TRIES : 0; left > 0 && opened === mine && $("record").open; left--) {
+    try {
+      const { unbalance, waves, marks } = await get("page/record", { before: event.sequence + 1 }, 60000);
+      if (opened !== mine) return;
+      if (unbalance) unbalanceCharts.show(unbalance, { marks: marks.slice(0, 1) });
+      waveCharts.show(waves, { marks: marks[1].x > 0 ? marks : marks.slice(0, 1), zoom: true });
+      setText($("record-note"), "Times count from the onset. Drag across a waveform to zoom; double-click to go back.");
+      return;
+    } catch (error) {
+      if (opened === mine) setText($("record-note"), error.message);
+      await new Promise((resolve) => setTimeout(resolve, 700));
+    }
+  }
+}
+
+export class EventLists {
+  #events = []; // oldest first
+  #newest = null;
+  #room = PAGE;
+
+  constructor(setup) {
+    this.manyZones = setup.zones.length > 1;
+    $("older").onclick = throttled(0, async () => {
+      const older = await get("page/events", { before: this.#events[0].sequence, limit: PAGE });
+      this.#room += PAGE;
+      this.#show([...older, ...this.#events]);
+    });
+  }
+
+  #refresh = throttled(0, async () => {
+    const last = this.#events.at(-1)?.sequence ?? 0;
+    const newest = await get("page/events", { limit: PAGE });
+    const joins = newest.length && newest[0].sequence <= last + 1;
+    this.#newest = newest.at(-1)?.sequence ?? 0;
+    this.#show(joins ? [...this.#events.filter((event) => event.sequence < newest[0].sequence), ...newest] : newest);
+  });
+
+  follow(lastSequence) {
+    if (this.#newest === null || lastSequence > this.#newest) this.#refresh();
+  }
+
+  #item(event) {
+    const found = LOCATED.includes(event.type) && delay(event);
+    const when = [moment(event), this.manyZones && event.bank, found && `found in ${found}`].filter(Boolean).join(" · ");
+    const level = LEVELS[event.type] ?? "note";
+    return html("li", { class: level }, html("button", { type: "button", onclick: () => open(event) }, icon(level),
+      html("span", { class: "what" }, wording(event), html("small", null, when)),
+      event.record && html("span", { class: "open" }, icon("wave"), html("span", { class: "roomy" }, "Record"))));
+  }
+
+  #show(events) {
+    this.#events = events.slice(-this.#room);
+    const list = (shown) => (shown.length ? html("ul", { class: "events" }, shown.map((event) => this.#item(event)).reverse())
+      : html("p", { class: "hint" }, "Nothing has happened yet."));
+    $("events").replaceChildren(list(this.#events));
+    $("latest").replaceChildren(list(this.#events.filter((event) => event.type !== "published_finding").slice(-LATEST)));
+    $("older").hidden = !(this.#events[0]?.sequence > 1);
+  }
+}

@@ -1,0 +1,1 @@
+"""The failure report for the crew, and the picture of a replay."""

@@ -1,0 +1,1 @@
+"""What the panel and the crew report both show, as words, numbers and drawings."""
