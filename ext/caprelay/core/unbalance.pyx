@@ -86,7 +86,7 @@ cdef class Unbalance(Stage):
     cdef int _worst_slot
     cdef int _refused_flag
     cdef bint _eager
-    cdef int* _bus  # three channels, or -1
+    cdef int* _bus  # three channels whose mean is the zero sequence, or -1
     cdef double _per_v
     cdef double _tuned_hz
 
@@ -190,6 +190,8 @@ cdef class Unbalance(Stage):
             for i in range(3):
                 spread = max(spread, squared(scaled(parts[i], 3.0) - reference))
             spread = sqrt(spread)
+        else:
+            spread = zero_sequence_pu
         size = magnitude(reference)
         null.real, null.imag = lane.null[0], lane.null[1]
         if not (referenced and size > LIVE_PU):

@@ -63,6 +63,11 @@ class Signals:
     def healthy(self) -> dict[str, complex]:
         return self.circuit.solve().signals
 
+    @cached_property
+    def common_mode(self) -> dict[str, complex]:
+        """The healthy bank with one per unit of zero sequence on the bus."""
+        return self.circuit.solve(bus_v=np.full(3, self.circuit.base_v, complex)).signals
+
     def _response(self, frequency_pu: float) -> dict[str, Complexes]:
         """Each role in per unit, for one per unit on each phase of the bus in turn."""
         if frequency_pu not in self._responses:

@@ -99,7 +99,7 @@ class _Meter:
         return spectra
 
     def read(self, signals: Floats) -> dict[str, Any]:
-        _, hz, locked = signals[: engine.HEADER_SIGNALS].tolist()
+        hz, locked = signals[1:3].tolist()
         phasors = {role: complex(*signals[slot : slot + 2]) for role, slot in self.slots.items() if signals[slot + 3]}
         bus_v, amps = _three(phasors, BUS_VOLTAGES), _three(phasors, PHASE_CURRENTS)
         turn = cmath.rect(1, -cmath.phase(next(iter(phasors.values()), 1)))

@@ -182,6 +182,3 @@ def add_outputs(builder: Builder) -> list[str]:
         slots += [flag.slot for flag in route.flags]
     builder.add(Outputs(builder.context, contacts, slots, builder.status(outputs.reset) if outputs.reset else -1))
     return names
-
-
-_select = select_flags

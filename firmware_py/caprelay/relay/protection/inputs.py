@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from caprelay.bank.locations import PHASES
 from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, LEFT_TAPS, PHASE_CURRENTS, RIGHT_TAPS, TAPS
+from caprelay.bank.signals import Signals
 from caprelay.core.breaker import Energisation
 from caprelay.core.potential import BusPotential, TapPotential
 from caprelay.errors import InputError
@@ -28,7 +27,7 @@ class BankInputs:
 
     def __init__(self, builder: Builder, zone: BankZone) -> None:
         self.builder, self.zone, self.wired = builder, zone, zone.channels.analog
-        self._healthy = zone.circuit.solve().signals
+        self.signals = Signals(zone.circuit, self.wired)
         self.breaker = builder.status(zone.channels.breaker) if zone.channels.breaker else -1
         self.energised = builder.flag(zone.name, "energised", keep=True)
         self.breaker_open = builder.signal(zone.name, "breaker open")
@@ -64,14 +63,13 @@ class BankInputs:
         return [self.wired[role] for role in roles]
 
     def _level(self, role: str) -> float:
-        return abs(self._healthy[role])
+        return abs(self.signals.healthy[role])
 
     def _bus_witness(self) -> tuple[Sequence[str], float]:
         """What else follows the bus, and its level for one per unit there."""
         if self.live_roles:
             return self.live_roles, self._level(self.live_roles[0])
-        circuit = self.zone.circuit
-        common = circuit.solve(bus_v=np.full(3, circuit.base_v, complex)).signals
+        common = self.signals.common_mode
         return next((([role], abs(common[role])) for role in ("vn", "ig") if role in self.wired), ((), 0.0))
 
     def _tap_witness(self, tap: str) -> str:

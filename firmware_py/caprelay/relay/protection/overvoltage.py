@@ -26,7 +26,7 @@ def _terms(inputs: BankInputs, source: str) -> list[dict[str, float]]:
     if circuit.bank.grounding == "solid":
         return [{role: 1 / circuit.base_v} for role in BUS_VOLTAGES]
     # The neutral follows the bus's zero sequence, wholly or in part, and the capacitors get the rest.
-    share = 1 - abs(circuit.solve(bus_v=np.full(3, circuit.base_v, complex)).signals["ia"]) / circuit.base_a
+    share = 1 - abs(inputs.signals.common_mode["ia"]) / circuit.base_a
     return [{other: ((other == role) - share / 3) / circuit.base_v for other in BUS_VOLTAGES} for role in BUS_VOLTAGES]
 
 

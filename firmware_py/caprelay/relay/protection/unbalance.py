@@ -56,9 +56,18 @@ def _open_poles(signals: Signals, plan: LanePlan) -> list[complex]:
     return [point for point in points if abs(point) > plan.fast_pu]
 
 
-def _compile(inputs: BankInputs, signals: Signals, plan: LanePlan, null: complex | None, wary: bool) -> _Lane:
+def _system_slope(signals: Signals, plan: LanePlan, weights: dict[str, complex]) -> float:
+    """How much of the system's unbalance can leak into the signal through errors that the null never saw."""
+    one_phase_alone = len(plan.equation.reference) == 1 and signals.circuit.bank.grounding == "solid"
+    if plan.equation.follows_system or one_phase_alone:
+        return 0.0
+    largest_term = max(abs(weight * signals.common_mode[role]) for role, weight in weights.items())
+    return _SYSTEM_SLOPE * max(plan.gain, largest_term)
+
+
+def _compile(inputs: BankInputs, plan: LanePlan, null: complex | None, wary: bool) -> _Lane:
     """A `wary` lane also ignores an open pole and a lost CT, and does without the VT supervision."""
-    equation, circuit = plan.equation, signals.circuit
+    equation, signals, circuit = plan.equation, inputs.signals, inputs.zone.circuit
     below, at, above = (signals.weights(equation, 1 + step * _TUNING_STEP_PU) for step in (-1, 0, 1))
     terms = []
     for role, weight in at.items():
@@ -71,7 +80,7 @@ def _compile(inputs: BankInputs, signals: Signals, plan: LanePlan, null: complex
     return _Lane(
         terms, [(inputs.channel(role), weight) for role, weight in signals.reference_weights(equation).items()],
         plan.sectors, _open_poles(signals, plan) if wary else [], equation.relative, bool(equation.compensating),
-        plan.fast_pu, plan.gain, 0.0 if equation.follows_system else _SYSTEM_SLOPE * plan.gain,
+        plan.fast_pu, plan.gain, _system_slope(signals, plan, at),
         _VT_SLOPE * bus_weight, null if equation.reference else 0j,
     )
 
@@ -82,11 +91,10 @@ class _Slots(NamedTuple):
     worst: int
 
 
-def _add_stage(inputs: BankInputs, signals: Signals, name: str, plans: Sequence[LanePlan],
+def _add_stage(inputs: BankInputs, name: str, plans: Sequence[LanePlan],
                nulls: Sequence[Sequence[float]] | None, *, wary: bool) -> _Slots:
     builder, zone = inputs.builder, inputs.zone.name
-    lanes = [_compile(inputs, signals, plan, complex(*nulls[k]) if nulls else None, wary)
-             for k, plan in enumerate(plans)]
+    lanes = [_compile(inputs, plan, complex(*nulls[k]) if nulls else None, wary) for k, plan in enumerate(plans)]
     # A stored null is only good for the equations that it was taken with, and yields to a new one in the settings.
     basis = repr(([(list(plan.equation.operating), plan.equation.compensating) for plan in plans], nulls))
     kept = f"learned {name} null {hashlib.sha256(basis.encode()).hexdigest()[:8]}"
@@ -95,9 +103,9 @@ def _add_stage(inputs: BankInputs, signals: Signals, name: str, plans: Sequence[
                    builder.signal(zone, f"{name} worst"))
     refused = builder.flag(zone, f"{name} null", "alarm", message="the standing unbalance is too large to null. "
                            "Check the ratios, the polarities and the bank")
-    bus = inputs.channels(BUS_VOLTAGES) if inputs.has(BUS_VOLTAGES) else []
+    bus = inputs.channels(next(filter(inputs.has, (BUS_VOLTAGES, ("vn",) * 3)), ()))
     builder.add(core.Unbalance(builder.context, lanes, *slots, refused, inputs.energised, bus,
-                               signals.circuit.base_v, not wary), zone)
+                               inputs.zone.circuit.base_v, not wary), zone)
     return slots
 
 
@@ -117,9 +125,9 @@ def _show(plans: Sequence[LanePlan], slots: _Slots, signals: Floats) -> dict[str
     }
 
 
-def _add_element(inputs: BankInputs, signals: Signals, plan: ElementPlan) -> _Slots:
+def _add_element(inputs: BankInputs, plan: ElementPlan) -> _Slots:
     table = plan.table
-    slots = _add_stage(inputs, signals, plan.name, plan.lanes, table.null_pu, wary=False)
+    slots = _add_stage(inputs, plan.name, plan.lanes, table.null_pu, wary=False)
     stages: list[tuple[str, int, float, Action, str]] = [
         ("alarm", core.ALARM_SIGNAL, table.alarm_s, "none" if table.action == "none" else "alarm", "unbalance"),
         ("slow", core.SLOW_SIGNAL, plan.slow_s, table.action, "unbalance that overstresses healthy units"),
@@ -138,10 +146,10 @@ def add_unbalance(inputs: BankInputs) -> None:
     planner = Planner(zone, builder.settings.origin)
     if rack_lanes := [lane for lanes in planner.rack_fault().values() for lane in lanes]:
         table = zone.protection.rack_fault
-        rack = _add_stage(inputs, planner.signals, "rack_fault", rack_lanes, None, wary=True)
+        rack = _add_stage(inputs, "rack_fault", rack_lanes, None, wary=True)
         add_definite(builder, zone.name, "rack_fault", [Lane("", rack.worst)], 1.0, planner.rack_fault_s(),
                      action=table.action, message="very large unbalance", blocks=block_slots(builder, table))
         builder.view(zone.name, "rack_fault", lambda signals: _show(rack_lanes, rack, signals)["state"])
-    if added := [(plan, _add_element(inputs, planner.signals, plan)) for plan in planner.elements()]:
+    if added := [(plan, _add_element(inputs, plan)) for plan in planner.elements()]:
         builder.view(zone.name, "unbalance",
                      lambda signals: {plan.name: _show(plan.lanes, slots, signals) for plan, slots in added})
