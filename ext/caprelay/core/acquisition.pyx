@@ -22,7 +22,7 @@ cdef enum:
 
 cdef int64_t EDGE_TIMEOUT_NS = 5_000_000
 cdef int64_t SILENCE_NS = 20_000_000
-cdef int64_t RETRY_NS = 100_000_000
+cdef int64_t RETRY_NS = 20_000_000
 cdef double STALL_S = 0.05  # after this, the phase of the grid cannot be trusted
 cdef double BLIND_S = 1.0  # without a good sample, before the heartbeat stops
 cdef double AVERAGING_S = 10.0  # of the shares of lost and clipped samples

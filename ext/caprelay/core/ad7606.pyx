@@ -33,18 +33,24 @@ cdef class Ad7606(Converter):
         return True
 
     cdef Fault collect(self, SampleClock clock, int64_t delivered) noexcept nogil:
-        """The chip holds one result, so a read that may have spanned the end of a conversion is repeated."""
+        """The chip holds one result and cannot say that it is new. So a read counts only if it lies wholly in
+        the period of the newest edge."""
         cdef int _attempt, channel
-        self.n_rows = 0
+        cdef int64_t before
+        self.n_rows, self.newest = 0, delivered
         for _attempt in range(MAX_ROWS):
-            self.newest = clock.certain()
+            before = clock.certain()
             if not self.exchange(self._fd, self._zeros, self._frame, FRAME_BYTES):
+                self.newest = before
                 return DEAD_BUS
-            if clock.possible() != self.newest:
-                continue
-            if self.newest > delivered:
+            if clock.possible() > clock.edge_index:
+                self.newest = clock.edge_index
+                return LATE_READ if self.newest > delivered else NO_FAULT
+            if before == clock.edge_index > delivered:
                 for channel in range(CHANNELS):
                     self.codes[0][channel] = <int16_t>(self._frame[2 * channel] << 8 | self._frame[2 * channel + 1])
-                self.n_rows = 1
-            return LATE_READ if self.newest > delivered + 1 else NO_FAULT
-        return LATE_READ
+                self.n_rows, self.newest = 1, before
+                return LATE_READ if before > delivered + 1 else NO_FAULT
+            if clock.edge_index <= delivered:
+                break
+        return NO_FAULT

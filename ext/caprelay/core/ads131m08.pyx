@@ -174,10 +174,10 @@ cdef class Ads131m08(Converter):
             if fault >= DEAD_BUS:
                 break
             if not found and n_chips_fresh == 0 and before == self.newest:
+                if self._drained and not fault and not self._keep(self.newest - delivered):
+                    fault = FIFO_OVERFLOW if self.newest - delivered > FIFO_DEPTH else LATE_READ
                 self._drained = True
-                if fault or self._keep(self.newest - delivered):
-                    return fault
-                return FIFO_OVERFLOW if self.newest - delivered > FIFO_DEPTH else LATE_READ
+                return fault
             if self._drained and not fault and self._keep(self.newest - delivered):
                 self._until_audit -= 1
                 if self._until_audit > 0:

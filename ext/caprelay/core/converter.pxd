@@ -26,9 +26,9 @@ cdef enum Fault:
 cdef class SampleClock:
     cdef double period_ns
     cdef double interval_ns  # as measured between edges
+    cdef int64_t edge_index  # the conversion of the newest edge
     cdef double _margin_ns
-    cdef double _grid_ns  # when conversion `_index` ended, on the crystal clock
-    cdef int64_t _index
+    cdef double _grid_ns  # when conversion `edge_index` ended, on the crystal clock
     cdef double _last_edge_ns
 
     cdef void anchor(self, double edge_ns) noexcept nogil

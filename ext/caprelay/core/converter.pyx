@@ -27,7 +27,7 @@ cdef class SampleClock:
 
     cdef void anchor(self, double edge_ns) noexcept nogil:
         """Take a new phase, and keep the count to the nearest sample."""
-        self._index += <int64_t>floor((edge_ns - self._grid_ns) / self.period_ns + 0.5)
+        self.edge_index += <int64_t>floor((edge_ns - self._grid_ns) / self.period_ns + 0.5)
         self._grid_ns = self._last_edge_ns = edge_ns
 
     cdef void follow(self, double edge_ns, bint settling) noexcept nogil:
@@ -37,16 +37,16 @@ cdef class SampleClock:
         if not settling:
             error_ns = fmax(error_ns, -MOST_BACK * period_ns)
         self._grid_ns += steps * period_ns + fmin(error_ns, MOST_FORWARD * period_ns)
-        self._index += <int64_t>steps
+        self.edge_index += <int64_t>steps
         self._last_edge_ns = edge_ns
         if 0.5 * period_ns < interval_ns < 1.5 * period_ns:
             self.interval_ns += INTERVAL_SMOOTHING * (interval_ns - self.interval_ns)
 
     cdef int64_t certain(self) noexcept nogil:
-        return self._index + <int64_t>floor((crystal_ns() - self._grid_ns) / self.period_ns)
+        return self.edge_index + <int64_t>floor((crystal_ns() - self._grid_ns) / self.period_ns)
 
     cdef int64_t possible(self) noexcept nogil:
-        return self._index + <int64_t>floor((crystal_ns() + self._margin_ns - self._grid_ns) / self.period_ns)
+        return self.edge_index + <int64_t>floor((crystal_ns() + self._margin_ns - self._grid_ns) / self.period_ns)
 
 
 cdef class Converter(Owner):
