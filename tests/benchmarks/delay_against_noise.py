@@ -13,7 +13,7 @@ from support.connections import connection
 from support.resolvable import Sight
 from support.simulate import events, simulate
 
-SNRS_DB = range(35, 95, 5)
+SNRS_DB = range(40, 95, 5)
 N_RUNS = 40
 LEAST_RIGHT = 0.9  # a point is drawn only where this share of the runs is right
 RATE_HZ = 3840

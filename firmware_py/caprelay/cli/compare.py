@@ -13,7 +13,7 @@ from caprelay.bank.locations import Location
 from caprelay.bench.simulator.answers import load_answer
 from caprelay.bench.simulator.scoring import score
 from caprelay.cli._options import PATH, bank_argument, echo_json, encoding_option, json_option, record_argument
-from caprelay.cli._sources import open_any, with_progress
+from caprelay.cli._sources import open_for_relay, with_progress
 from caprelay.cli._table import echo_table
 from caprelay.errors import InputError
 from caprelay.relay.bank_zone import BankZone
@@ -103,7 +103,7 @@ def command(bank: Path, record: Path, answer: Path | None, as_json: bool, encodi
     settings = load_settings(bank)
     if not settings.banks:
         raise InputError(f"{bank}: has no bank to compare on. Add a [[banks]] table.")
-    source = open_any(record, line_hz=settings.frequency_hz, encoding=encoding, ids=settings.channel_ids())
+    source = open_for_relay(settings, record, encoding=encoding)
     truth = load_answer(answer) if answer else _answer_beside(record)
     relay = Relay(settings, source.layout, [add_published()])
     events = [as_located(event.as_dict()) for event in play(relay, with_progress(source))]
