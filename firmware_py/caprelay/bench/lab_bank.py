@@ -66,7 +66,7 @@ class LabBank:
         self.settings, self.zone = settings, settings.bank()
         self.snr_db: float = _FIRST_SNR_DB
         scenario = Scenario.model_validate({"snr_db": self.snr_db, "ratio_error": 0.003, "angle_error_deg": 0.1,
-                                            "wander_hz": 0.01})
+                                            "wander_hz": 0.01, "harmonics": 0.3})
         self._run = Simulation(self.zone, scenario, "the simulated bank").start()
         self.layout = replace(self._run.layout, start_utc=None)
         self.last_failure_s = -math.inf

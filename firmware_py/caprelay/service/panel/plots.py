@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import zipfile
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from caprelay.samples import Block, Floats, Layout
 from caprelay.service.query import EventDict
 from caprelay.service.views.plane import equation_title, planes
 from caprelay.service.views.recorded import Recorded
-from caprelay.service.views.waves import wave_groups
+from caprelay.service.views.waves import Group, telling_first, wave_groups
 
 LIVE_CYCLES = 3
 
@@ -28,10 +27,10 @@ def _short(values: Floats) -> list[float]:
     return list(values.round(4 - math.floor(math.log10(peak))).tolist())
 
 
-def _wave_charts(zone: Zone, layout: Layout, block: Block) -> list[dict[str, Any]]:
-    return [{"title": group.title, "unit": group.unit,
-             "lines": [{"name": name, "values": _short(values)} for name, values in group.samples(layout, block).items()]}
-            for group in wave_groups(zone)]
+def _wave_charts(groups: list[Group], layout: Layout, block: Block) -> list[dict[str, Any]]:
+    return [{"title": group.title, "unit": group.unit, "lines": [
+        {"name": name, "values": _short(values)} for name, values in group.samples(layout, block).items()]}
+        for group in groups]
 
 
 def live_waves(zone: Zone, layout: Layout, block: Block, line_hz: float) -> dict[str, Any]:
@@ -42,19 +41,17 @@ def live_waves(zone: Zone, layout: Layout, block: Block, line_hz: float) -> dict
     start = int(rising[0]) if len(rising) else 0
     shown = Block(block.analog[start:][: LIVE_CYCLES * cycle + 1], block.status[:0])
     return {"x": (1e3 * np.arange(len(shown)) / layout.rate_hz).round(3).tolist(),
-            "charts": _wave_charts(zone, layout, shown)}
+            "charts": _wave_charts(wave_groups(zone), layout, shown)}
 
 
 def record_plots(settings: Settings, path: Path, event: EventDict) -> dict[str, Any]:
     """Times are in milliseconds from the event's onset."""
     recorded = Recorded(settings, path)
     zone = next((zone for zone in settings.zones if zone.name == event["bank"]), settings.zones[0])
-    start = recorded.source.layout.start_utc
-    onset_s = (datetime.fromisoformat(event["time"]) - start).total_seconds() if start else 0.0
-    delay_s = event["reported_s"] - event["onset_s"]
-    time_s, block = recorded.around(onset_s, delay_s)
-    plots = {"waves": {"x": (1e3 * (time_s - onset_s)).round(3).tolist(),
-                       "charts": _wave_charts(zone, recorded.source.layout, block)},
+    onset_s, delay_s = recorded.onset_s(event), event["reported_s"] - event["onset_s"]
+    time_s, block = recorded.around(event)
+    plots = {"waves": {"x": (1e3 * time_s).round(3).tolist(),
+                       "charts": _wave_charts(telling_first(zone), recorded.source.layout, block)},
              "marks": [{"x": 0, "label": "onset"}, {"x": 1e3 * delay_s, "label": "reported"}]}
     if isinstance(zone, BankZone) and (names := [plane.name for plane in planes(zone)]):
         traced = recorded.trace(most_points=250)

@@ -71,6 +71,10 @@ def about(zone: Zone) -> str:
             f"{_GROUNDINGS.get(bank.grounding, bank.grounding)} {connection}")
 
 
+def _flag_words(name: str) -> str:
+    return _FLAGS.get(name) or " ".join(word for word in name.replace("_", " ").split() if word != "alarm") or name
+
+
 def _failures(elements: int, fuses: int) -> str:
     return " and ".join([f"{counted(elements, 'element')} failed"] * bool(elements)
                         + [f"{counted(fuses, 'fuse')} blown"] * bool(fuses))
@@ -84,7 +88,7 @@ def _location(zone: BankZone, margin: Margin, index: int, place: Place) -> Locat
         more = margin.failures_to_trip(index)
         level = "trip" if more == 0 else "alarm"
         noun = "more fuse" if counts_fuses(zone) else "more element"
-        to_trip = "" if more is None else counted(more, noun) if more else "past the limit"
+        to_trip = "" if more is None else f"{counted(more, noun)} can trip it" if more else "past the limit"
         count, failures = counted(fuses, "fuse") if fuses else f"{elements} failed", _failures(elements, fuses)
     if suspected:
         others = " or ".join(label.replace("-", " ") for label in place["looks_like"])
@@ -108,8 +112,7 @@ def _damage(places: list[Place], locations: list[LocationCondition]) -> str:
 def zone_condition(settings: Settings, zone: Zone, status: dict[str, Any]) -> Condition:
     """`status` is the whole relay's."""
     own = status["zones"][zone.name]
-    trips, alarms = ([_FLAGS.get(name, name.replace("_", " ")) for name in own.get(key, ())]
-                     for key in ("trips", "alarms"))
+    trips, alarms = ([_flag_words(name) for name in own.get(key, ())] for key in ("trips", "alarms"))
     # A trip's cause goes when the breaker opens, but its contact stays.
     if not trips and status["contacts"].get("trip" if len(settings.zones) == 1 else contact_name(f"trip {zone.name}")):
         trips = ["latched"]

@@ -32,7 +32,7 @@ class BankTrace:
 
     def path(self, equation: str) -> Complexes:
         points = np.array(self.points[equation], complex)
-        return points[np.isfinite(points)]
+        return np.compress(np.isfinite(points), points)
 
     def liveliest(self, equations: list[str]) -> list[str]:
         """Those of `equations` that moved by half an element, the farthest first; or else just the first."""
@@ -50,6 +50,7 @@ class Traced:
         half_cycle = source.layout.rate_hz / relay.settings.frequency_hz / 2
         self._every = math.ceil(max(half_cycle, (source.layout.n_samples or 0) / most_points))
         self._times_s: list[float] = []
+        self.rms: dict[str, list[float]] = {}  # by channel
         self.banks = {zone.name: BankTrace() for zone in relay.settings.banks}
 
     @property
@@ -76,6 +77,8 @@ class Traced:
     def _look(self) -> None:
         status = self._relay.status()
         self._times_s.append(status["elapsed_s"])
+        for name, channel in status["channels"].items():
+            self.rms.setdefault(name, []).append(channel["rms"] if channel["usable"] else math.nan)
         for name, trace in self.banks.items():
             trace.note(status["zones"][name]["locator"])
 

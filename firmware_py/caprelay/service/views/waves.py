@@ -45,3 +45,9 @@ def wave_groups(zone: Zone) -> list[Group]:
     # The other zones measure voltage only as a three-phase set, so all the rest are currents.
     rest = [wire for wire in dict.fromkeys(find_wires(zone, AnalogWire)) if wire not in grouped]
     return groups + [Group("More currents", "A", tuple(rest[k : k + 3])) for k in range(0, len(rest), 3)]
+
+
+def telling_first(zone: Zone) -> list[Group]:
+    """The channels that are near zero in a healthy bank lead, since a failure shows in them to the eye."""
+    return sorted(wave_groups(zone),
+                  key=lambda group: len(group.wires) > 1 and group.title != _TITLES[roles.BRIDGE_CURRENTS])

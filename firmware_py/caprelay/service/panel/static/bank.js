@@ -69,7 +69,7 @@ function showTable(setup, zone, live) {
     table(["Location", "Failures", "Stress", "Signal to noise", "Expected delay"], places.map((place) => [
       place.name,
       [place.failures ? badge(place.level, place.failures) : place.level === "off" ? "not seen by this wiring" : "none",
-        place.to_trip && html("small", null, place.level === "trip" ? place.to_trip : `trips after ${place.to_trip}`),
+        place.to_trip && html("small", null, place.to_trip),
         mayRepair && place.failures && html("small", null, repairButton(setup, zone, place))],
       "", "", "",
     ])));

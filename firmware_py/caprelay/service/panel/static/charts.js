@@ -45,11 +45,11 @@ function build(element, chart, { time, marks, zoom }) {
   return new uPlot({
     width: element.clientWidth,
     height: HEIGHT_PX,
-    padding: [marks ? 16 : 8, 16, 0, 0],
+    padding: [marks ? 16 : 8, 28, 0, 0],
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1e3), "Etc/UTC"),
     scales: { x: { time }, y: range ? { range } : {} },
     cursor: { y: false, drag: { x: Boolean(zoom) }, sync: zoom ? { key: "record" } : undefined },
-    legend: { live: true, markers: { dash: (_, index) => ["solid", "dashed", "dotted", "double"][(index - 1) % 4] } },
+    legend: { live: true, markers: { dash: (_, index) => ["solid", "dashed", "dotted", "dashed"][(index - 1) % 4] } },
     axes: [
       axis({ size: 26, space: 80, values: (_, ticks, __, ___, step) => ticks.map((x) => label(x, time, step)) }),
       axis({ size: 62, values: (_, ticks) => ticks.map(tick) }),

@@ -14,11 +14,10 @@ const meter = (level, share, markShare) =>
 
 function margin({ worst, basis, trip_pu: tripPu }) {
   if (!worst) return null;
-  const left = worst.level === "trip" ? "Past the limit" : worst.to_trip ? `Trips after ${worst.to_trip}` : "";
   return [
     html("p", null, `Worst ${basis}${worst.failures ? `, in ${worst.name}` : ""}`, html("strong", null, percent(worst.stress_pu))),
     meter(worst.level, worst.share),
-    html("p", null, html("span", null, left), html("span", null, `Limit ${fixed(100 * tripPu, 0)} %`)),
+    html("p", null, html("span", null, sentence(worst.to_trip)), html("span", { class: "limit" }, `Limit ${fixed(100 * tripPu, 0)} %`)),
   ];
 }
 

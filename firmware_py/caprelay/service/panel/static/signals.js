@@ -38,7 +38,7 @@ function diagram(title, unit, channels) {
 function spectrum(role, { rms, thd_percent: thd }) {
   const shares = rms.slice(1).map((value) => 100 * (value ?? 0) / rms[0]);
   const tallest = Math.max(...shares, 0.5), step = 300 / shares.length;
-  return html("div", null, html("h3", null, `Harmonics of ${role.toUpperCase()}: ${fixed(thd, 2)} % in all`),
+  return html("div", null, html("h3", null, `${role.toUpperCase()}: ${fixed(thd, 2)} % in all`),
     svg("svg", { class: "spectrum", viewBox: "0 0 300 120", role: "img", "aria-label": `Harmonics of ${role}` },
       svg("path", { d: "M0 104H300" }),
       shares.map((share, index) => {
@@ -49,7 +49,7 @@ function spectrum(role, { rms, thd_percent: thd }) {
       })));
 }
 
-function metering({ sequence, mvar, capacitance_uf: microfarads, harmonics }) {
+function metering({ sequence, mvar, capacitance_uf: microfarads }) {
   const names = { 1: "positive", 2: "negative", 0: "zero" };
   const components = Object.entries(sequence).map(([key, { magnitude, angle_deg: angle }]) => [
     `${key.toUpperCase()}, ${names[key[1]]}`, quantity(magnitude, key[0] === "v" ? "V" : "A"), `${fixed(angle, 0)}°`]);
@@ -58,7 +58,6 @@ function metering({ sequence, mvar, capacitance_uf: microfarads, harmonics }) {
   return [
     components.length > 0 && html("div", null, html("h3", null, "Sequence components"), table(null, components)),
     (mvar || microfarads) && html("div", null, html("h3", null, "Power and capacitance"), table(null, phases)),
-    ["va", "ia"].filter((role) => harmonics[role]?.thd_percent != null).map((role) => spectrum(role, harmonics[role])),
   ];
 }
 
@@ -74,6 +73,9 @@ export function showSignals(zone, live) {
     groups.flatMap(({ unit, channels }) => channels.map((channel) => (channel.usable
       ? [channel.id, quantity(channel.fundamental, unit), `${fixed(channel.angle_deg, 1)}°`, quantity(channel.rms, unit)]
       : [channel.id, "lost", NOTHING, NOTHING])))));
-  $("metering-card").hidden = !live.zone.metering;
-  if (live.zone.metering) show($("metering"), live.zone.metering, metering);
+  show($("metering"), live.zone.metering ?? null, (values) => values && metering(values));
+  const spectra = Object.entries(live.zone.metering?.harmonics ?? {})
+    .filter(([role, { thd_percent: thd }]) => /^[vi][abc]$/.test(role) && thd != null);
+  $("harmonics-card").hidden = !spectra.length;
+  show($("harmonics"), spectra, () => spectra.map(([role, values]) => spectrum(role, values)));
 }

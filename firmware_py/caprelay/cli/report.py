@@ -1,0 +1,54 @@
+"""`caprelay report`: a printable failure report, from a record or from the journal."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from caprelay.cli._options import PATH, echo_json, encoding_option, json_option
+from caprelay.cli._sources import open_for_relay, with_progress
+from caprelay.cli._state import state_option
+from caprelay.errors import InputError
+from caprelay.markup.page import write_page
+from caprelay.relay.relay import Relay
+from caprelay.relay.settings import load_settings
+from caprelay.service.report.crew import crew_report, summary
+from caprelay.service.report.evidence import from_journal, from_record
+
+
+@click.command("report")
+@click.argument("bank", type=PATH, required=False)
+@click.argument("record", type=PATH, required=False)
+@state_option
+@click.option("--html", "-o", "output", type=PATH, metavar="FILE", default="report.html", show_default=True,
+              help="The file to write.")
+@encoding_option
+@json_option
+@click.pass_context
+def command(context: click.Context, bank: Path | None, record: Path | None, state: Path, output: Path,
+            encoding: str | None, as_json: bool) -> None:
+    """Write a failure report for the crew, as one printable HTML file.
+
+    Give BANK and RECORD to report on a record, or --state alone to report on a relay's journal.
+    """
+    state_given = context.get_parameter_source("state") is click.core.ParameterSource.COMMANDLINE
+    if bank and (state_given or not record):
+        raise InputError("a report is of a record or of a journal. Give BANK and RECORD, or --state DIR alone.")
+    if output.suffix.lower() not in (".html", ".htm") and output.is_file():
+        raise InputError(f"{output}: exists and is not an HTML file. Give the report a name that ends in .html.")
+    if bank and record:
+        settings = load_settings(bank)
+        source = open_for_relay(settings, record, encoding=encoding)
+        evidence = from_record(Relay(settings, source.layout), with_progress(source))
+    else:
+        evidence = from_journal(state)
+    write_page(output, crew_report(evidence))
+    summaries = {found.zone.name: summary(evidence, found) for found in evidence.zones}
+    if as_json:
+        echo_json({"file": str(output), "zones": {name: " ".join([f"{condition.headline}.", *lines])
+                                                  for name, (condition, lines) in summaries.items()}})
+        return
+    for name, (condition, lines) in summaries.items():
+        click.echo(" ".join([f"{name}: {condition.headline}.", *lines]))
+    click.echo(f"Wrote {output}.")
