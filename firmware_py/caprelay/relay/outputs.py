@@ -17,6 +17,7 @@ from caprelay.tables import Table
 
 if TYPE_CHECKING:
     from caprelay.relay.builder import Builder, Flag
+    from caprelay.relay.settings import Settings
 
 MAX_CONTACTS = 64
 _KINDS = {"any alarm": "alarm", "any trip": "trip"}
@@ -90,6 +91,14 @@ def _zone_routes(flags: Sequence[Flag]) -> dict[str, _Route]:
     return routes
 
 
+def zone_suffixes(settings: Settings) -> dict[str, str]:
+    """What ends the names of each zone's own contacts: its name in plain letters, or else its number."""
+    slugs = {zone.name: "_".join(re.findall("[a-z0-9]+", zone.name.lower()))[:31] for zone in settings.zones}
+    taken = [*slugs.values(), *(f"zone_{number + 1}" for number in range(len(slugs)))]
+    return {name: slug if slug and taken.count(slug) == 1 else f"zone_{number}"
+            for number, (name, slug) in enumerate(slugs.items(), 1)}
+
+
 def _standard_routes(builder: Builder) -> dict[str, _Route]:
     """The contacts that need no table. Lamps are shared by all banks."""
     outputs, zones = builder.settings.tables.outputs, builder.settings.zones
@@ -99,10 +108,8 @@ def _standard_routes(builder: Builder) -> dict[str, _Route]:
             name = "_".join(filter(None, ("lamp", flag.fields["phase"].lower(), flag.fields.get("section"))))
             routes.setdefault(name, _Route([])).flags.append(flag)
     by_zone: dict[str, _Route] = {}
-    slugs = ["_".join(re.findall("[a-z0-9]+", zone.name.lower()))[:32] for zone in zones]
-    for number, (zone, slug) in enumerate(zip(zones, slugs, strict=True), 1):
-        suffix = slug if slug and slugs.count(slug) == 1 else f"zone_{number}"
-        own = _zone_routes([flag for flag in builder.flags if flag.zone == zone.name])
+    for zone, suffix in zone_suffixes(builder.settings).items():
+        own = _zone_routes([flag for flag in builder.flags if flag.zone == zone])
         by_zone |= {f"{name}_{suffix}": route for name, route in own.items()}
     fits = len({*routes, *by_zone, *outputs.contacts}) <= MAX_CONTACTS
     return routes | by_zone if len(zones) > 1 and fits else routes
