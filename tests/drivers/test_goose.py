@@ -1,0 +1,187 @@
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from open61850 import ber, data, goose
+from open61850.quality import Quality
+
+from caprelay.drivers.station_bus.goose import Goose
+from caprelay.drivers.station_bus.subscriber import Subscriber
+from caprelay.errors import InputError
+from caprelay.relay.relay import Relay
+from caprelay.relay.tables.station_bus import GooseInput
+from caprelay.samples import Block, Channel, Layout
+from support.banks import bank
+from support.station_bus import CONTROL_BLOCK, double_point, goose_frame, quality, write_pcap
+from support.waiting import wait_for
+
+SECOND_NS = 10**9
+INPUT = {"id": "in1", "control_block": CONTROL_BLOCK, "entry": 1}
+
+
+def subscriber(test_mode=False, **options):
+    return Subscriber([GooseInput.model_validate(INPUT | options)], test_mode)
+
+
+def hear(listener, *entries, at_s=0, **fields):
+    listener.take(goose_frame(*entries, **fields)[14:], at_s * SECOND_NS)
+    return listener.states()[0]
+
+
+@pytest.mark.parametrize(("on_timeout", "at_first", "after_on", "after_off"), [
+    ("off", False, False, False), ("on", True, True, True), ("hold", False, True, False)])
+def test_an_input_takes_its_time_out_state_at_twice_the_time_to_live(on_timeout, at_first, after_on, after_off):
+    listener = subscriber(on_timeout=on_timeout)
+    assert listener.states() == [at_first]
+    for sent, after in ((True, after_on), (False, after_off)):
+        assert hear(listener, sent, life_ms=1000) == sent
+        listener.expire(2 * SECOND_NS - 1)
+        assert (listener.states(), listener.problems()) == ([sent], {})
+        listener.expire(2 * SECOND_NS)
+        assert (listener.states(), listener.problems()) == ([after], {"in1": "its messages have stopped"})
+
+
+def test_a_double_point_holds_while_it_travels():
+    listener = subscriber()
+    states = [hear(listener, double_point(bits), st_num=k) for k, bits in enumerate([0b10, 0b00, 0b01, 0b00, 0b10, 0b11])]
+    assert states == [True, True, False, False, True, False]
+    assert "bad position" in listener.problems()["in1"]
+
+
+@pytest.mark.parametrize(("options", "entries", "fields", "problem"), [
+    ({"quality_entry": 2}, [True, quality(invalid=True)], {}, "quality is invalid"),
+    ({"quality_entry": 2}, [True, quality(test=True)], {}, "quality is good,test"),
+    ({}, [data.StructureData([data.BoolData(True), quality(invalid=True)])], {}, "quality is invalid"),
+    ({"quality_entry": 2}, [True, True], {}, "not a quality"),
+    ({"entry": 2}, [True], {}, "no entry 2"),
+    ({}, [data.IntData(1)], {}, "neither a BOOLEAN"),
+    ({"conf_rev": 2}, [True], {}, "confRev 1, not 2"),
+    ({}, [True], {"nds_com": True}, "needs commissioning"),
+    ({}, [True], {"simulation": True}, "no message"),
+    ({}, [True], {"control_block": CONTROL_BLOCK + "0"}, "no message"),
+])
+def test_a_message_that_cannot_be_trusted_sets_nothing(options, entries, fields, problem):
+    listener = subscriber(**options)
+    assert not hear(listener, *entries, **fields)
+    assert problem in listener.problems()["in1"]
+
+
+def test_in_test_mode_a_test_set_takes_over():
+    listener = subscriber(test_mode=True, quality_entry=2)
+    assert not hear(listener, False, quality(), st_num=9)
+    assert hear(listener, True, quality(test=True), simulation=True)
+    assert hear(listener, False, quality(), st_num=10)
+
+
+def test_an_overtaken_message_is_ignored_but_a_restarted_sender_is_heard():
+    listener = subscriber()
+    assert hear(listener, True, st_num=8, changed_s=5)
+    assert hear(listener, False, st_num=7, changed_s=4)
+    assert not hear(listener, False, st_num=1, changed_s=6)
+
+
+def test_malformed_and_deeply_nested_messages_are_counted():
+    listener, nested = subscriber(), b"\x83\x01\x01"
+    for _ in range(360):
+        nested = ber.encode_tlv(0xA2, nested)
+    listener.take(goose_frame(True)[14:-2], 0)
+    assert not hear(listener, data.RawData(0xA2, nested))
+    assert listener.n_malformed == 2
+
+
+def test_without_open61850_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "open61850.goose", None)
+    with pytest.raises(InputError, match=r"caprelay\[station-bus\]"):
+        subscriber()
+
+
+@contextmanager
+def on_the_bus(extra_contacts=0, **options):
+    """A relay that trips on its GOOSE input, the far end of its link, and a way to step it."""
+    settings = bank("va vb vc vn", tables={
+        "goose": {"inputs": [INPUT], "max_time_s": 0.1, **options},
+        "logic": {"rules": [{"name": "transfer", "when": "input('in1')", "action": "trip"}]},
+        "outputs": {"lamps": False, "contacts": {f"c{k}": {"flags": "transfer"} for k in range(extra_contacts)}},
+    })
+    relay = Relay(settings, Layout("test", 1920, tuple(map(Channel, ("VA", "VB", "VC", "VN")))))
+    near, far = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
+    link = Goose(lambda _: (near, bytes.fromhex("020000000001")), settings.tables.goose)
+
+    def step():
+        relay.process(Block(np.zeros((4, 4)), np.zeros((4, 0), np.uint8)))
+        return relay.status()
+
+    with far:
+        far.settimeout(60)
+        link.start(relay)
+        try:
+            yield link, far, step
+        finally:
+            link.stop()
+
+
+def decode(frame):
+    return goose.decode_goose_frame(frame, strict=True)[1]
+
+
+def frames_until(far, condition, step=lambda: None):
+    frames = [far.recv(2048)]
+    while not condition(decode(frames[-1])):
+        step()
+        frames.append(far.recv(2048))
+    return frames
+
+
+def validity(message):
+    return Quality.from_bitstring(message.all_data[3]).validity
+
+
+def test_a_state_is_repeated_ever_more_slowly():
+    with on_the_bus() as (_, far, _):
+        messages = [decode(frame) for frame in frames_until(far, lambda message: message.sq_num == 6)]
+    assert [(each.st_num, each.sq_num, each.time_allowed_to_live) for each in messages] == [
+        (1, k, 3 * wait_ms) for k, wait_ms in enumerate([4, 8, 16, 32, 64, 100, 100])]
+    assert len({each.timestamp for each in messages}) == 1
+    assert validity(messages[0]) == "invalid"  # the relay has had no sample
+
+
+def test_a_trip_starts_a_new_state_and_a_stalled_or_stopped_relay_says_so():
+    with on_the_bus() as (link, far, step):
+        far.send(goose_frame(True, life_ms=60_000))
+        *_, before, tripped = map(decode, frames_until(far, lambda message: message.all_data[2].value, step))
+        assert (tripped.st_num, tripped.sq_num, validity(tripped)) == (before.st_num + 1, 0, "good")
+        stalled = decode(frames_until(far, lambda message: validity(message) == "invalid")[-1])
+        assert stalled.all_data[2].value
+        link.stop()
+        assert validity(decode(frames_until(far, lambda message: not message.all_data[2].value)[-1])) == "invalid"
+
+
+def test_a_silent_sender_drops_the_relays_input_and_raises_an_alarm():
+    with on_the_bus(publish=False) as (link, far, step):
+        far.send(goose_frame(True, life_ms=60_000))
+        wait_for(lambda: step()["zones"]["test"]["flags"]["transfer"])
+        assert link.health()["alarms"] == []
+        far.send(goose_frame(True, life_ms=5, sq_num=1))
+        wait_for(lambda: not step()["zones"]["test"]["flags"]["transfer"])
+        assert link.health()["alarms"] == ["goose input in1: its messages have stopped"]
+
+
+@pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
+def test_tshark_decodes_our_frames_with_no_error(tmp_path):
+    frames = []
+    for extra_contacts in (0, 14, 62):  # one, two and three bytes of length
+        with on_the_bus(extra_contacts, vlan_id=26, app_id=0x2A, conf_rev=2**32 - 1) as (_, far, step):
+            far.send(goose_frame(True, life_ms=60_000))
+            frames.append(frames_until(far, lambda message: message.all_data[2].value, step)[-1])
+    fields = ["vlan.id", "vlan.priority", "goose.appid", "goose.gocbRef", "goose.confRev", "goose.numDatSetEntries",
+              "_ws.expert", "_ws.malformed"]
+    decoded = subprocess.run(
+        ["tshark", "-r", write_pcap(tmp_path / "goose.pcap", list(enumerate(frames))), "-T", "fields",
+         *(f"-e{field}" for field in fields)], capture_output=True, text=True, check=True)
+    assert [line.split("\t") for line in decoded.stdout.splitlines()] == [
+        ["26", "4", "0x002a", "CAPRELAYPROT/LLN0$GO$gcbContacts", "4294967295", str(entries), "", ""]
+        for entries in (4, 32, 128)]
