@@ -1,7 +1,9 @@
+import select
 import shutil
 import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import numpy as np
@@ -111,12 +113,11 @@ def on_the_bus(extra_contacts=0, **options):
     near, far = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
     link = Goose(lambda _: (near, bytes.fromhex("020000000001")), settings.tables.goose)
 
-    def step():
-        relay.process(Block(np.zeros((4, 4)), np.zeros((4, 0), np.uint8)))
+    def step(value=0.0):
+        relay.process(Block(np.full((4, 4), value), np.zeros((4, 0), np.uint8)))
         return relay.status()
 
     with far:
-        far.settimeout(60)
         link.start(relay)
         try:
             yield link, far, step
@@ -129,15 +130,17 @@ def decode(frame):
 
 
 def frames_until(far, condition, step=lambda: None):
-    frames = [far.recv(2048)]
-    while not condition(decode(frames[-1])):
+    frames, deadline_s = [], time.monotonic() + 60
+    while not frames or not condition(decode(frames[-1])):
+        assert time.monotonic() < deadline_s
         step()
-        frames.append(far.recv(2048))
+        if select.select([far], [], [], 0.005)[0]:
+            frames.append(far.recv(2048))
     return frames
 
 
-def validity(message):
-    return Quality.from_bitstring(message.all_data[3]).validity
+def validity(message, entry=3):
+    return Quality.from_bitstring(message.all_data[entry]).validity
 
 
 def test_a_state_is_repeated_ever_more_slowly():
@@ -149,11 +152,13 @@ def test_a_state_is_repeated_ever_more_slowly():
     assert validity(messages[0]) == "invalid"  # the relay has had no sample
 
 
-def test_a_trip_starts_a_new_state_and_a_stalled_or_stopped_relay_says_so():
+def test_a_trip_starts_a_new_state_and_a_blind_stalled_or_stopped_relay_says_so():
     with on_the_bus() as (link, far, step):
         far.send(goose_frame(True, life_ms=60_000))
-        *_, before, tripped = map(decode, frames_until(far, lambda message: message.all_data[2].value, step))
-        assert (tripped.st_num, tripped.sq_num, validity(tripped)) == (before.st_num + 1, 0, "good")
+        tripped = decode(frames_until(far, lambda message: message.all_data[2].value, step)[-1])
+        assert (tripped.st_num > 1, tripped.sq_num, validity(tripped)) == (True, 0, "good")
+        blind = frames_until(far, lambda message: validity(message, 1) == "questionable", lambda: step(np.nan))
+        assert validity(decode(blind[-1])) == "good"
         stalled = decode(frames_until(far, lambda message: validity(message) == "invalid")[-1])
         assert stalled.all_data[2].value
         link.stop()

@@ -11,6 +11,7 @@ from caprelay.core.atomic cimport load_acquire, store_release
 from caprelay.core.engine cimport Engine
 from caprelay.core.frames cimport Span
 from caprelay.core.linux cimport monotonic_ns, sleep_ns
+from caprelay.core.measurement cimport Measurement
 
 
 cdef extern from "packet.h" nogil:
@@ -26,9 +27,19 @@ cdef enum:
     STALL_NS = 500_000_000
     LIVES = 3  # timeAllowedToLive, in waits for the next repetition
     # Quality, as the two octets of its bit string
+    GOOD = 0
     INVALID = 0x4000
+    QUESTIONABLE = 0xC000
     TEST = 0x0010
     UNSPECIFIED_ACCURACY = 0x1F
+
+
+cdef bint _has_every_channel(Measurement measurement) noexcept nogil:
+    cdef int channel
+    for channel in range(measurement.n_channels):
+        if measurement.unusable_samples[channel]:
+            return False
+    return True
 
 
 @cython.final
@@ -50,7 +61,7 @@ cdef class Publisher:
 
     cdef uint32_t _sq_num
     cdef uint64_t _contacts
-    cdef bint _valid
+    cdef int _validity
     cdef int64_t _changed_utc_ns
     cdef int64_t _wait_ns
     cdef int64_t _due_ns
@@ -97,12 +108,14 @@ cdef class Publisher:
             self._put_head(tag, text.size)
 
     cdef void _compose(self) noexcept nogil:
-        cdef int k
+        cdef int k, validity
         cdef uint64_t seconds = self._changed_utc_ns // 1_000_000_000
         cdef uint64_t fraction = (<uint64_t>(self._changed_utc_ns % 1_000_000_000) << 24) // 1_000_000_000
         self._start = FRAME_CAPACITY
         for k in reversed(range(self._n_contacts)):
-            self._put(0x030000 | (0 if self._valid else INVALID) | (TEST if self._test_mode else 0), 3)
+            # A lost channel may hide a fault, but takes nothing from a trip that has been decided.
+            validity = GOOD if self._validity == QUESTIONABLE and self._contacts >> k & 1 else self._validity
+            self._put(0x030000 | validity | (TEST if self._test_mode else 0), 3)
             self._put_head(0x84, 3)
             self._put_number(0x83, self._contacts >> k & 1)
         self._put_head(0xAB, FRAME_CAPACITY - self._start)
@@ -131,8 +144,8 @@ cdef class Publisher:
         self._sq_num = max(1U, <uint32_t>(self._sq_num + 1))
         self._wait_ns = min(2 * self._wait_ns, self._max_ns)
 
-    cdef void _change(self, int fd, uint64_t contacts, bint valid) noexcept nogil:
-        self._contacts, self._valid, self._changed_utc_ns = contacts, valid, utc_ns()
+    cdef void _change(self, int fd, uint64_t contacts, int validity) noexcept nogil:
+        self._contacts, self._validity, self._changed_utc_ns = contacts, validity, utc_ns()
         self.st_num, self._sq_num, self._wait_ns = max(1U, <uint32_t>(self.st_num + 1)), 0, self._min_ns
         self._send(fd)
 
@@ -140,23 +153,28 @@ cdef class Publisher:
         """Until stop() is called from another thread. The last message releases all, and is marked invalid."""
         cdef int64_t now_ns, moved_ns = monotonic_ns() - STALL_NS, seen_index = -1
         cdef uint64_t contacts
-        cdef bint valid
+        cdef int64_t whole_ns = monotonic_ns()
+        cdef int validity
         if not 0 <= n_contacts <= MOST_CONTACTS:
             raise ValueError("too many contacts")
         self._n_contacts = n_contacts
         with nogil:
-            self._change(fd, 0, False)
+            self._change(fd, 0, INVALID)
             while not load_acquire(&self._stopping):
                 now_ns, contacts = monotonic_ns(), engine.context.contacts
                 if engine.context.measurement.sample_index != seen_index:
                     seen_index, moved_ns = engine.context.measurement.sample_index, now_ns
-                valid = now_ns - moved_ns < STALL_NS
-                if contacts != self._contacts or valid != self._valid:
-                    self._change(fd, contacts, valid)
+                if _has_every_channel(engine.context.measurement):
+                    whole_ns = now_ns
+                validity = QUESTIONABLE if now_ns - whole_ns >= STALL_NS else GOOD
+                if now_ns - moved_ns >= STALL_NS:
+                    validity = INVALID
+                if contacts != self._contacts or validity != self._validity:
+                    self._change(fd, contacts, validity)
                 elif now_ns >= self._due_ns:
                     self._send(fd)
                 sleep_ns(LOOK_NS)
-            self._change(fd, 0, False)
+            self._change(fd, 0, INVALID)
             store_release(&self._stopping, 0)
 
     def stop(self):

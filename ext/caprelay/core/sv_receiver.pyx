@@ -41,12 +41,13 @@ cdef class Receiver:
         if stamp_frames(fd):
             raise ValueError("not a socket")
         self._fd, self._aligner, self._engine, self._ring, self._contacts = fd, aligner, engine, ring, contacts
-        self._timeout_samples = self._broken_rows = timeout_samples
+        self._timeout_samples = timeout_samples
 
     cdef void _feed(self) noexcept nogil:
         cdef const double* row = self._aligner.pull()
         cdef double total
         cdef int column
+        cdef bint healthy
         while row:
             self._engine.step(row, NULL, self._aligner.clipped)
             total = 0.0
@@ -54,7 +55,9 @@ cdef class Receiver:
                 total += row[column]
             self._broken_rows = self._broken_rows + 1 if isnan(total) else 0
             if self._contacts is not None:
-                self._contacts.drive(self._engine.context.contacts, self._broken_rows < self._timeout_samples)
+                healthy = self._broken_rows < self._timeout_samples
+                self._contacts.drive(self._engine.context.contacts | (0 if healthy else self._contacts.alarm_mask),
+                                     healthy)
             self._ring.push(row, NULL)
             row = self._aligner.pull()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from caprelay.bench.simulator.scenario import MAX_EVENTS, SETTLING_S, Disturbance, Scenario, Seconds
 from caprelay.tables import Table
@@ -45,8 +45,8 @@ class ZoneFault(Table):
     def _is_a_fault(self) -> Self:
         try:
             _ = self.as_disturbance
-        except ValueError as error:
-            raise ValueError(getattr(error, "errors", list)()[0]["msg"].removeprefix("Value error, ")) from None
+        except ValidationError as error:
+            raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
         return self
 
 

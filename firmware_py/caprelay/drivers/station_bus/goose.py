@@ -54,6 +54,7 @@ class Goose:
         self._open_socket, self._options = open_socket, options
         self._subscriber = Subscriber(options.inputs, options.test_mode) if options.inputs else None
         self._publisher: Publisher | None = None
+        self._told: dict[str, bool] = {}
         self._created_s = time.monotonic()
         self._running = contextlib.ExitStack()
 
@@ -62,7 +63,8 @@ class Goose:
             link, own_mac = self._open_socket(ETHERTYPE_GOOSE if self._subscriber else 0)
             running.enter_context(link)
             if self._subscriber:
-                stopping = threading.Event()
+                stopping, self._told = threading.Event(), {}
+                self._tell(self._subscriber, relay)  # so that a reloaded relay has them from its first sample
                 listener = threading.Thread(target=self._listen, args=(self._subscriber, link, relay, stopping),
                                             name="goose-in", daemon=True)
                 listener.start()
@@ -77,16 +79,18 @@ class Goose:
                 running.callback(publisher.stop)
             self._running = running.pop_all()
 
+    def _tell(self, subscriber: Subscriber, relay: RunningRelay) -> None:
+        for each, state in zip(self._options.inputs, subscriber.states(), strict=True):
+            if self._told.get(each.id) != state:
+                # A relay without samples refuses, and is told again on the next pass.
+                with contextlib.suppress(InputError):
+                    relay.set_input(each.id, state)
+                    self._told[each.id] = state
+
     def _listen(self, subscriber: Subscriber, link: socket.socket, relay: RunningRelay,
                 stopping: threading.Event) -> None:
-        told: dict[str, bool] = {}
         while not stopping.is_set():
-            for each, state in zip(self._options.inputs, subscriber.states(), strict=True):
-                if told.get(each.id) != state:
-                    # A relay without samples refuses, and is told again on the next pass.
-                    with contextlib.suppress(InputError):
-                        relay.set_input(each.id, state)
-                        told[each.id] = state
+            self._tell(subscriber, relay)
             now_ns = time.monotonic_ns()
             try:
                 subscriber.take(link.recv(2048, socket.MSG_DONTWAIT)[ETHERNET_HEADER_BYTES:], time.monotonic_ns())

@@ -10,6 +10,7 @@ from caprelay.core.logic import Op
 from caprelay.relay.channels import AnalogWire, StatusWire, Wire, find_wires
 from caprelay.relay.logic.compiler import Program, Value, unknown
 from caprelay.relay.logic.syntax import LogicError
+from caprelay.relay.tables.station_bus import StationBusTables
 
 if TYPE_CHECKING:
     from caprelay.relay.logic.settings import Logic, Rule
@@ -31,7 +32,8 @@ class Wiring:
     def __init__(self, tables: object, logic: Logic) -> None:
         self._analog = _by_name(list(find_wires(tables, AnalogWire)), logic.channels)
         # input("52B") is the contact as it is, however a zone has wired it.
-        ids = [wire.id for wire in find_wires(tables, StatusWire)] + getattr(tables, "external_inputs", list)()
+        ids = [wire.id for wire in find_wires(tables, StatusWire)]
+        ids += tables.external_inputs() if isinstance(tables, StationBusTables) else []
         self._status = _by_name([StatusWire(id=name) for name in ids], logic.inputs)
 
     def analog_wire(self, name: str) -> AnalogWire:
