@@ -23,8 +23,13 @@ def draw(number):
     fault = {"phases": phases, "start_s": at_s, "end_s": at_s + rng.uniform(0.08, 0.3), "ohm": 10 ** rng.uniform(-2, 0)}
     steps_s = [0.0, *sorted(rng.uniform(0.6, 2.2, 12 if kind == "firing" else 2))]
     scenario = {
-        "seed": number, "seconds": 2.5, "ratio_error": 0.01, "angle_error_deg": 0.3, "offset_hz": rng.uniform(-0.3, 0.3),
-        "short_circuit_ratio": rng.uniform(25, 60), "negative_sequence": rng.uniform(0, 0.02),
+        "seed": number,
+        "seconds": 2.5,
+        "ratio_error": 0.01,
+        "angle_error_deg": 0.3,
+        "offset_hz": rng.uniform(-0.3, 0.3),
+        "short_circuit_ratio": rng.uniform(25, 60),
+        "negative_sequence": rng.uniform(0, 0.02),
         "firing": [{"time_s": time_s, "angle_deg": rng.uniform(90, 180)} for time_s in steps_s],
     }
 
@@ -46,12 +51,20 @@ def draw(number):
         scenario["zone_faults"], expected = [{"zone": "tcr", "place": "valves", **fault}], ("tcr", "87R")
     elif kind == "shorted turns":
         scenario["firing"], expected = [{"angle_deg": rng.uniform(95, 115)}], ("tcr", "67Q")
-        scenario["shorted_turns"] = [{"time_s": at_s, "branch": str(rng.choice(["AB", "BC", "CA"])),
-                                      "inductance_lost_pu": rng.uniform(0.25, 0.45)}]
+        scenario["shorted_turns"] = [
+            {
+                "time_s": at_s,
+                "branch": str(rng.choice(["AB", "BC", "CA"])),
+                "inductance_lost_pu": rng.uniform(0.25, 0.45),
+            }
+        ]
     elif kind == "fuse":
         bank = str(rng.choice(FILTERS))
         location = f"{rng.choice(list('ABC'))}-{rng.choice(['left', 'right'])}"
-        scenario["failures"], expected = [{"bank": bank, "location": location, "time_s": at_s}], (bank, "element_failure")
+        scenario["failures"], expected = (
+            [{"bank": bank, "location": location, "time_s": at_s}],
+            (bank, "element_failure"),
+        )
     return kind, scenario, at_s, expected
 
 
@@ -63,8 +76,11 @@ def main(first=0, count=350):
         operated = operations(events)
         strays = {each for each in operated if not expected or each[0] != expected[0]}
         located = [f"{event['phase']}-{event['section']}" for event in events if event["type"] == "element_failure"]
-        if strays or (expected and expected not in operated) or located != [
-                failure["location"] for failure in scenario.get("failures", [])]:
+        if (
+            strays
+            or (expected and expected not in operated)
+            or located != [failure["location"] for failure in scenario.get("failures", [])]
+        ):
             wrong[kind] += 1
             print(f"run {number}, {kind}: expected {expected}, got {sorted(operated)}", flush=True)
         else:
@@ -72,7 +88,9 @@ def main(first=0, count=350):
             delays_s[kind].append(min(own, default=np.nan))
     for kind in KINDS:
         times_ms = 1000 * np.array(delays_s[kind] or [np.nan])
-        timing = "" if np.isnan(times_ms[0]) else f"  median {np.median(times_ms):.0f} ms, longest {times_ms.max():.0f} ms"
+        timing = (
+            "" if np.isnan(times_ms[0]) else f"  median {np.median(times_ms):.0f} ms, longest {times_ms.max():.0f} ms"
+        )
         print(f"{kind:<15}{len(delays_s[kind])} right, {wrong[kind]} wrong{timing}")
     return int(any(wrong.values()))
 

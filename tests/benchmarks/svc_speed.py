@@ -19,12 +19,15 @@ LEAST_SPEED = 100
 def main():
     settings = example()
     simulation = simulate_svc(
-        seconds=SECONDS, firing=[{"time_s": k, "angle_deg": 100 + 7 * k} for k in range(SECONDS)],
+        seconds=SECONDS,
+        firing=[{"time_s": k, "angle_deg": 100 + 7 * k} for k in range(SECONDS)],
         failures=[{"bank": "filter-5th", "location": "A-left", "time_s": 4.5}],
-        zone_faults=[{"zone": "bus", "phases": "AG", "start_s": 7.5, "end_s": 7.6}])
+        zone_faults=[{"zone": "bus", "phases": "AG", "start_s": 7.5, "end_s": 7.6}],
+    )
     layout, block = simulation.layout, read_all(simulation)
-    print(f"{len(settings.zones)} zones, {len(layout.analog)} channels, {layout.rate_hz:g} samples a second, "
-          f"{SECONDS} s")
+    print(
+        f"{len(settings.zones)} zones, {len(layout.analog)} channels, {layout.rate_hz:g} samples a second, {SECONDS} s"
+    )
     with tempfile.TemporaryDirectory() as folder:
         record = write_record(Path(folder, "svc.cfg"), layout, [block], line_hz=settings.frequency_hz)
         capture = write_pcap(Path(folder, "svc.pcap"), streams_of(layout, block.analog))
@@ -32,7 +35,8 @@ def main():
             "samples in memory": lambda: Relay(settings, layout).process(block),
             "from a COMTRADE record": lambda: events_of(settings, open_source(record)),
             "from a capture of 7 streams": lambda: events_of(
-                settings, open_capture(capture, ids=settings.channel_ids(), options=settings.tables)),
+                settings, open_capture(capture, ids=settings.channel_ids(), options=settings.tables)
+            ),
         }
         speeds = []
         for name, job in jobs.items():

@@ -37,8 +37,11 @@ def essence(events):
 @pytest.fixture(scope="module")
 def fault(tmp_path_factory):
     """A blown fuse and then a bus fault: the events of its record, and its frames."""
-    simulation = simulate_svc(seconds=1.4, failures=[{"bank": "filter-7th", "location": "B-left", "time_s": 1.1}],
-                              zone_faults=[{"zone": "bus", "phases": "AG", "start_s": 1.2, "end_s": 1.3}])
+    simulation = simulate_svc(
+        seconds=1.4,
+        failures=[{"bank": "filter-7th", "location": "B-left", "time_s": 1.1}],
+        zone_faults=[{"zone": "bus", "phases": "AG", "start_s": 1.2, "end_s": 1.3}],
+    )
     block = read_all(simulation)
     record = write_record(tmp_path_factory.mktemp("svc") / "fault.cfg", simulation.layout, [block], line_hz=60)
     events = essence(json_lines(run("replay", SETTINGS, record, "--json").stdout))
@@ -56,7 +59,10 @@ def test_inspect_shows_a_capture_in_amperes_and_volts(tmp_path):
     path = write_pcap(tmp_path / "bus.pcap", stream(range(80), values=[2000, 0, 0, 0, -500, 0, 0, 0]))
     summary = json.loads(run("inspect", path, "--json").stdout)
     assert summary["samples"] == 80
-    assert [(each["id"], each["unit"], each["rms"]) for each in summary["analog"][::4]] == [("IA", "A", 2), ("VA", "V", 5)]
+    assert [(each["id"], each["unit"], each["rms"]) for each in summary["analog"][::4]] == [
+        ("IA", "A", 2),
+        ("VA", "V", 5),
+    ]
 
 
 def open_bus():
@@ -70,16 +76,24 @@ def test_a_live_stream_gives_the_events_of_its_record_and_trips_by_goose(fault, 
     events, frames = fault
     settings, out = tmp_path / "svc.toml", tmp_path / "events.json"
     # The long waits keep a pause of this process from counting as a silent bus.
-    settings.write_text(SETTINGS.read_text().replace('# interface = "eth0"', 'interface = "bus0"').replace(
-        '# interface = "eth1"', 'interface = "bus0"\nwait_s = 5\ntimeout_s = 60') + BLOCKING)
+    settings.write_text(
+        SETTINGS.read_text()
+        .replace('# interface = "eth0"', 'interface = "bus0"')
+        .replace('# interface = "eth1"', 'interface = "bus0"\nwait_s = 5\ntimeout_s = 60')
+        + BLOCKING
+    )
 
     def printed():
         return essence(json_lines(out.read_text().rpartition("\n")[0]))
 
     with veth_pair() as (in_the_yard, at_the_relay), in_the_yard(open_bus) as link, out.open("w") as stdout:
-        relay = at_the_relay(subprocess.Popen, [sys.executable, "-m", "caprelay", "run", settings, "--json",
-                                                "--state", tmp_path / "state"],
-                             stdout=stdout, stderr=subprocess.PIPE, text=True)
+        relay = at_the_relay(
+            subprocess.Popen,
+            [sys.executable, "-m", "caprelay", "run", settings, "--json", "--state", tmp_path / "state"],
+            stdout=stdout,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
         try:
             assert any("is running" in line for line in relay.stderr)
             for number, (_, frame) in enumerate(frames):
@@ -95,7 +109,10 @@ def test_a_live_stream_gives_the_events_of_its_record_and_trips_by_goose(fault, 
             while not (message := goose.decode_goose_frame(link.recv(2048), strict=True)[1]).all_data[trip].value:
                 pass
             assert (message.gocb_ref, message.dat_set, len(message.all_data)) == (
-                ied.goose_controls[0].gocb_ref, ied.goose_controls[0].data_set_reference, len(ied.data_sets[0].members))
+                ied.goose_controls[0].gocb_ref,
+                ied.goose_controls[0].data_set_reference,
+                len(ied.data_sets[0].members),
+            )
 
             link.send(goose_frame(True, life_ms=60_000))
             later = iter(frames[-4800 * 7 :])
@@ -115,16 +132,23 @@ def test_a_live_stream_gives_the_events_of_its_record_and_trips_by_goose(fault, 
 
 def test_the_icd_file_describes_the_contacts_and_inputs(tmp_path):
     settings = tmp_path / "svc.toml"
-    settings.write_text(SETTINGS.read_text().replace('ied_name = "SVC1"', 'ied_name = "SVC1"\napp_id = 0x2A\nvlan_id = 26')
-                        .replace('name = "svc"', 'name = "<svc> & co"') + BLOCKING)
+    settings.write_text(
+        SETTINGS.read_text()
+        .replace('ied_name = "SVC1"', 'ied_name = "SVC1"\napp_id = 0x2A\nvlan_id = 26')
+        .replace('name = "svc"', 'name = "<svc> & co"')
+        + BLOCKING
+    )
     result = run("icd", settings)
     (tmp_path / "svc.icd").write_text(result.stdout)
     (ied,) = scl.load_ieds(tmp_path / "svc.icd")
     (block,) = ied.goose_controls
     assert (block.gocb_ref, block.address.app_id, block.address.vlan_id) == ("SVC1PROT/LLN0$GO$gcbContacts", 42, 26)
     assert [str(reference).replace(" ", "") for reference in ied.data_sets[0].references()[:4]] == [
-        "SVC1PROT/GGIO1.Ind1.stVal[ST]", "SVC1PROT/GGIO1.Ind1.q[ST]",
-        "SVC1PROT/PTRC2.Tr.general[ST]", "SVC1PROT/PTRC2.Tr.q[ST]"]
+        "SVC1PROT/GGIO1.Ind1.stVal[ST]",
+        "SVC1PROT/GGIO1.Ind1.q[ST]",
+        "SVC1PROT/PTRC2.Tr.general[ST]",
+        "SVC1PROT/PTRC2.Tr.q[ST]",
+    ]
     model = scl.load_model(tmp_path / "svc.icd")
     assert all(model.resolve(str(reference)) for reference in ied.data_sets[0].references())
     assert 'desc="trip_tcr"' in result.stdout and 'intAddr="TEST"' in result.stdout

@@ -36,11 +36,19 @@ def path(tmp_path):
     return tmp_path / "bus.pcap"
 
 
-@pytest.mark.parametrize(("name", "seconds", "amperes", "kilovolts", "harmonics_percent"), [
-    ("clean_2s", 2, [504.61, 504.27, 504.00], [400.38, 400.31, 400.61], [0] * 8),
-    ("harmonics_3s", 3, [507.33, 507.02, 506.76], [400.41, 400.34, 400.65],
-     [6.92, 4.97, 2.96, 0.98, 4.94, 1.01, 0.97, 0.49]),
-])
+@pytest.mark.parametrize(
+    ("name", "seconds", "amperes", "kilovolts", "harmonics_percent"),
+    [
+        ("clean_2s", 2, [504.61, 504.27, 504.00], [400.38, 400.31, 400.61], [0] * 8),
+        (
+            "harmonics_3s",
+            3,
+            [507.33, 507.02, 506.76],
+            [400.41, 400.34, 400.65],
+            [6.92, 4.97, 2.96, 0.98, 4.94, 1.01, 0.97, 0.49],
+        ),
+    ],
+)
 def test_real_captures_read_to_their_published_levels(shared, name, seconds, amperes, kilovolts, harmonics_percent):
     source = open_capture(shared / "sampled-values" / f"sv_92le_50hz_{name}.pcap")
     analog = read_all(source).analog
@@ -55,7 +63,9 @@ def test_real_captures_read_to_their_published_levels(shared, name, seconds, amp
 def test_values_are_signed_amperes_and_volts(path):
     source = open_capture(write_pcap(path, stream(range(5), values=[-1500, 2, 3, 4, -(2**31), 2**31 - 1, 7, 8])))
     assert [(channel.id, channel.unit) for channel in source.layout.analog][3:5] == [("IN", "A"), ("VA", "V")]
-    assert read_all(source).analog[0] == pytest.approx([-1.5, 0.002, 0.003, 0.004, -21474836.48, 21474836.47, 0.07, 0.08])
+    assert read_all(source).analog[0] == pytest.approx(
+        [-1.5, 0.002, 0.003, 0.004, -21474836.48, 21474836.47, 0.07, 0.08]
+    )
     assert source.layout.start_utc == datetime(2026, 1, 1, tzinfo=UTC)
 
 
@@ -85,8 +95,11 @@ def test_loss_duplication_and_reordering_never_misplace_a_sample(tmp_path_factor
     sent = [count for count, n in zip(span, copies, strict=True) for _ in range(n)]
     jittered = [(time_ns + random.randrange(2_000_000), frame) for time_ns, frame in stream(sent, "B", sender=2)]
     write_pcap(path, stream(span, "A"), stream([4029], "B", sender=2), jittered)
-    same(read(path, ["A.IA", "B.IA"], sampled_values={"rate_hz": 4000}),
-         counts(span), counts(span, set(span[:-1]) - set(sent)))
+    same(
+        read(path, ["A.IA", "B.IA"], sampled_values={"rate_hz": 4000}),
+        counts(span),
+        counts(span, set(span[:-1]) - set(sent)),
+    )
 
 
 @pytest.mark.parametrize("n_lost", [1, 2500, 4000, 9000])
@@ -106,8 +119,12 @@ def test_a_jump_of_the_count_is_followed_after_a_gap(path, jump):
 
 
 def test_one_stream_with_a_wild_count_does_not_spoil_another(path):
-    write_pcap(path, stream(range(200), "A"), stream(range(100), "B", sender=2),
-               stream(range(1600, 1700), "B", delay_s=-1500 / 4000, sender=2))
+    write_pcap(
+        path,
+        stream(range(200), "A"),
+        stream(range(100), "B", sender=2),
+        stream(range(1600, 1700), "B", delay_s=-1500 / 4000, sender=2),
+    )
     same(read(path, ["A.IA", "B.IA"]), counts(range(200)), counts(range(200), range(100, 200)))
 
 
@@ -117,21 +134,33 @@ def test_several_samples_in_a_frame(path):
     assert open_capture(path).layout.rate_hz == 12_800
 
 
-@pytest.mark.parametrize(("word", "is_kept", "in_test_mode"), [
-    (0x0001, False, False), (0x0002, False, False), (0x0003, False, False), (0x0040, False, False),
-    (0x0400, False, False), (0x1000, False, False), (0x0800, False, True), (0x2000, True, True),
-    (0x000B, True, True), (0x0009, False, False),
-])
+@pytest.mark.parametrize(
+    ("word", "is_kept", "in_test_mode"),
+    [
+        (0x0001, False, False),
+        (0x0002, False, False),
+        (0x0003, False, False),
+        (0x0040, False, False),
+        (0x0400, False, False),
+        (0x1000, False, False),
+        (0x0800, False, True),
+        (0x2000, True, True),
+        (0x000B, True, True),
+        (0x0009, False, False),
+    ],
+)
 def test_quality_decides_channel_by_channel(path, word, is_kept, in_test_mode):
     write_pcap(path, stream([0, 1, 3]), stream([2], quality=[word, *[0] * 7]))
     for test_mode, kept in ((False, is_kept), (True, in_test_mode)):
-        same(read(path, ["IA", "IB"], sampled_values={"test_mode": test_mode}),
-             [0, 1, 2 if kept else np.nan, 3], [0.1, 1.1, 2.1, 3.1])
+        same(
+            read(path, ["IA", "IB"], sampled_values={"test_mode": test_mode}),
+            [0, 1, 2 if kept else np.nan, 3],
+            [0.1, 1.1, 2.1, 3.1],
+        )
 
 
 def test_a_test_set_takes_a_stream_over_only_in_test_mode(path):
-    write_pcap(path, stream(range(10)),
-               stream(range(4, 8), values=[-10] * 8, simulated=True, sender=2, delay_s=-1e-5))
+    write_pcap(path, stream(range(10)), stream(range(4, 8), values=[-10] * 8, simulated=True, sender=2, delay_s=-1e-5))
     same(read(path), range(10))
     same(read(path, sampled_values={"test_mode": True}), [0, 1, 2, 3, -1, -1, -1, -1])
 
@@ -146,8 +175,9 @@ def test_a_wholly_simulated_capture_is_shown_but_not_acted_on(path, caplog):
 
 @pytest.mark.parametrize("synch", [0, 1])
 def test_a_stream_off_the_others_clock_is_lost(path, synch):
-    write_pcap(path, stream(range(6), "A"), stream(range(3), "B", sender=2),
-               stream(range(3, 6), "B", sender=2, synch=synch))
+    write_pcap(
+        path, stream(range(6), "A"), stream(range(3), "B", sender=2), stream(range(3, 6), "B", sender=2, synch=synch)
+    )
     same(read(path, ["A.IA", "B.IA"]), range(6), counts(range(6), range(3, 6)))
     same(read(path, ["A.IA", "B.IA"], sampled_values={"require_sync": False}), range(6), range(6))
     same(read(path, ["B.IA"]), range(6))
@@ -167,10 +197,15 @@ def test_other_data_sets_are_read_by_position_in_counts(path):
         read(path)
 
 
-@pytest.mark.parametrize(("ids", "message"), [
-    (["IA"], "names no stream"), (["a.IA"], "Its streams are: A, B"), (["A.IX"], "not a Sampled Values channel"),
-    (["A.IA", "B.IA"], "A has 4000, B has 4800"),
-])
+@pytest.mark.parametrize(
+    ("ids", "message"),
+    [
+        (["IA"], "names no stream"),
+        (["a.IA"], "Its streams are: A, B"),
+        (["A.IX"], "not a Sampled Values channel"),
+        (["A.IA", "B.IA"], "A has 4000, B has 4800"),
+    ],
+)
 def test_channels_that_cannot_be_had_are_explained(path, ids, message):
     write_pcap(path, stream(range(50), "A"), stream(range(50), "B", rate_hz=4800, sender=2))
     with pytest.raises(InputError, match=message):
@@ -207,10 +242,15 @@ def test_a_cut_off_file_is_read_up_to_the_cut(path, caplog):
     assert "cut off after packet 19" in caplog.text
 
 
-@pytest.mark.parametrize(("content", "message"), [
-    (b"", "not a pcap"), (b"\x1f\x8b\x08\x00", "gunzip"), (b"\xd4\xc3\xb2\xa1" + bytes(20), "no whole Sampled Values"),
-    (b"\xd4\xc3\xb2\xa1" + bytes(28) + b"\xff" * 8, "damaged at byte 24"),
-])
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "not a pcap"),
+        (b"\x1f\x8b\x08\x00", "gunzip"),
+        (b"\xd4\xc3\xb2\xa1" + bytes(20), "no whole Sampled Values"),
+        (b"\xd4\xc3\xb2\xa1" + bytes(28) + b"\xff" * 8, "damaged at byte 24"),
+    ],
+)
 def test_files_that_are_no_capture(path, content, message):
     path.write_bytes(content)
     with pytest.raises(InputError, match=message):
@@ -224,7 +264,7 @@ def test_days_of_silence_are_refused(path):
 
 
 def test_every_damaged_byte_of_a_frame_leaves_the_others_readable(path):
-    (time_ns, frame), = stream([5])
+    ((time_ns, frame),) = stream([5])
     for at in range(12, len(frame) - 64):
         for damaged in (frame[:at], frame[:at] + b"\xff" + frame[at + 1 :], frame[:at] + b"\x84" + frame[at + 1 :]):
             write_pcap(path, stream([0, 1, 2, 3, 4, 6, 7]), [(time_ns, damaged)])
@@ -233,11 +273,14 @@ def test_every_damaged_byte_of_a_frame_leaves_the_others_readable(path):
 
 
 def test_goose_in_a_capture_becomes_a_status_channel_with_its_time_out(path):
-    messages = [(START_NS + 10**7, goose_frame(True, life_ms=50)),
-                (START_NS + 3 * 10**7, goose_frame(False, st_num=2, life_ms=50)),
-                (START_NS + 4 * 10**7, goose_frame(True, st_num=3, life_ms=10))]
+    messages = [
+        (START_NS + 10**7, goose_frame(True, life_ms=50)),
+        (START_NS + 3 * 10**7, goose_frame(False, st_num=2, life_ms=50)),
+        (START_NS + 4 * 10**7, goose_frame(True, st_num=3, life_ms=10)),
+    ]
     tables = StationBusTables.model_validate(
-        {"goose": {"inputs": [{"id": "52A", "control_block": CONTROL_BLOCK, "entry": 1}]}})
+        {"goose": {"inputs": [{"id": "52A", "control_block": CONTROL_BLOCK, "entry": 1}]}}
+    )
     source = open_capture(write_pcap(path, stream(range(400)), messages), ids=["IA"], options=tables)
     assert source.layout.status == ("52A",)
     assert np.flatnonzero(read_all(source).status).tolist() == [*range(40, 120), *range(160, 240)]

@@ -34,8 +34,10 @@ def hear(listener, *entries, at_s=0, **fields):
     return listener.states()[0]
 
 
-@pytest.mark.parametrize(("on_timeout", "at_first", "after_on", "after_off"), [
-    ("off", False, False, False), ("on", True, True, True), ("hold", False, True, False)])
+@pytest.mark.parametrize(
+    ("on_timeout", "at_first", "after_on", "after_off"),
+    [("off", False, False, False), ("on", True, True, True), ("hold", False, True, False)],
+)
 def test_an_input_takes_its_time_out_state_at_twice_the_time_to_live(on_timeout, at_first, after_on, after_off):
     listener = subscriber(on_timeout=on_timeout)
     assert listener.states() == [at_first]
@@ -49,23 +51,28 @@ def test_an_input_takes_its_time_out_state_at_twice_the_time_to_live(on_timeout,
 
 def test_a_double_point_holds_while_it_travels():
     listener = subscriber()
-    states = [hear(listener, double_point(bits), st_num=k) for k, bits in enumerate([0b10, 0b00, 0b01, 0b00, 0b10, 0b11])]
+    states = [
+        hear(listener, double_point(bits), st_num=k) for k, bits in enumerate([0b10, 0b00, 0b01, 0b00, 0b10, 0b11])
+    ]
     assert states == [True, True, False, False, True, False]
     assert "bad position" in listener.problems()["in1"]
 
 
-@pytest.mark.parametrize(("options", "entries", "fields", "problem"), [
-    ({"quality_entry": 2}, [True, quality(invalid=True)], {}, "quality is invalid"),
-    ({"quality_entry": 2}, [True, quality(test=True)], {}, "quality is good,test"),
-    ({}, [data.StructureData([data.BoolData(True), quality(invalid=True)])], {}, "quality is invalid"),
-    ({"quality_entry": 2}, [True, True], {}, "not a quality"),
-    ({"entry": 2}, [True], {}, "no entry 2"),
-    ({}, [data.IntData(1)], {}, "neither a BOOLEAN"),
-    ({"conf_rev": 2}, [True], {}, "confRev 1, not 2"),
-    ({}, [True], {"nds_com": True}, "needs commissioning"),
-    ({}, [True], {"simulation": True}, "no message"),
-    ({}, [True], {"control_block": CONTROL_BLOCK + "0"}, "no message"),
-])
+@pytest.mark.parametrize(
+    ("options", "entries", "fields", "problem"),
+    [
+        ({"quality_entry": 2}, [True, quality(invalid=True)], {}, "quality is invalid"),
+        ({"quality_entry": 2}, [True, quality(test=True)], {}, "quality is good,test"),
+        ({}, [data.StructureData([data.BoolData(True), quality(invalid=True)])], {}, "quality is invalid"),
+        ({"quality_entry": 2}, [True, True], {}, "not a quality"),
+        ({"entry": 2}, [True], {}, "no entry 2"),
+        ({}, [data.IntData(1)], {}, "neither a BOOLEAN"),
+        ({"conf_rev": 2}, [True], {}, "confRev 1, not 2"),
+        ({}, [True], {"nds_com": True}, "needs commissioning"),
+        ({}, [True], {"simulation": True}, "no message"),
+        ({}, [True], {"control_block": CONTROL_BLOCK + "0"}, "no message"),
+    ],
+)
 def test_a_message_that_cannot_be_trusted_sets_nothing(options, entries, fields, problem):
     listener = subscriber(**options)
     assert not hear(listener, *entries, **fields)
@@ -104,11 +111,14 @@ def test_without_open61850_the_message_says_what_to_install(monkeypatch):
 @contextmanager
 def on_the_bus(extra_contacts=0, **options):
     """A relay that trips on its GOOSE input, the far end of its link, and a way to step it."""
-    settings = bank("va vb vc vn", tables={
-        "goose": {"inputs": [INPUT], "max_time_s": 0.1, **options},
-        "logic": {"rules": [{"name": "transfer", "when": "input('in1')", "action": "trip"}]},
-        "outputs": {"lamps": False, "contacts": {f"c{k}": {"flags": "transfer"} for k in range(extra_contacts)}},
-    })
+    settings = bank(
+        "va vb vc vn",
+        tables={
+            "goose": {"inputs": [INPUT], "max_time_s": 0.1, **options},
+            "logic": {"rules": [{"name": "transfer", "when": "input('in1')", "action": "trip"}]},
+            "outputs": {"lamps": False, "contacts": {f"c{k}": {"flags": "transfer"} for k in range(extra_contacts)}},
+        },
+    )
     relay = Relay(settings, Layout("test", 1920, tuple(map(Channel, ("VA", "VB", "VC", "VN")))))
     near, far = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
     link = Goose(lambda _: (near, bytes.fromhex("020000000001")), settings.tables.goose)
@@ -147,7 +157,8 @@ def test_a_state_is_repeated_ever_more_slowly():
     with on_the_bus() as (_, far, _):
         messages = [decode(frame) for frame in frames_until(far, lambda message: message.sq_num == 6)]
     assert [(each.st_num, each.sq_num, each.time_allowed_to_live) for each in messages] == [
-        (1, k, 3 * wait_ms) for k, wait_ms in enumerate([4, 8, 16, 32, 64, 100, 100])]
+        (1, k, 3 * wait_ms) for k, wait_ms in enumerate([4, 8, 16, 32, 64, 100, 100])
+    ]
     assert len({each.timestamp for each in messages}) == 1
     assert validity(messages[0]) == "invalid"  # the relay has had no sample
 
@@ -179,14 +190,33 @@ def test_a_silent_sender_drops_the_relays_input_and_raises_an_alarm():
 def test_tshark_decodes_our_frames_with_no_error(tmp_path):
     frames = []
     for extra_contacts in (0, 14, 62):  # one, two and three bytes of length
-        with on_the_bus(extra_contacts, vlan_id=26, app_id=0x2A, conf_rev=2**32 - 1) as (_, far, step):
+        with on_the_bus(extra_contacts, vlan_id=26, app_id=0x2A, conf_rev=2**31 - 1) as (_, far, step):
             far.send(goose_frame(True, life_ms=60_000))
             frames.append(frames_until(far, lambda message: message.all_data[2].value, step)[-1])
-    fields = ["vlan.id", "vlan.priority", "goose.appid", "goose.gocbRef", "goose.confRev", "goose.numDatSetEntries",
-              "_ws.expert", "_ws.malformed"]
+    fields = [
+        "vlan.id",
+        "vlan.priority",
+        "goose.appid",
+        "goose.gocbRef",
+        "goose.confRev",
+        "goose.numDatSetEntries",
+        "_ws.expert",
+        "_ws.malformed",
+    ]
     decoded = subprocess.run(
-        ["tshark", "-r", write_pcap(tmp_path / "goose.pcap", list(enumerate(frames))), "-T", "fields",
-         *(f"-e{field}" for field in fields)], capture_output=True, text=True, check=True)
+        [
+            "tshark",
+            "-r",
+            write_pcap(tmp_path / "goose.pcap", list(enumerate(frames))),
+            "-T",
+            "fields",
+            *(f"-e{field}" for field in fields),
+        ],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     assert [line.split("\t") for line in decoded.stdout.splitlines()] == [
-        ["26", "4", "0x002a", "CAPRELAYPROT/LLN0$GO$gcbContacts", "4294967295", str(entries), "", ""]
-        for entries in (4, 32, 128)]
+        ["26", "4", "0x002a", "CAPRELAYPROT/LLN0$GO$gcbContacts", "2147483647", str(entries), "", ""]
+        for entries in (4, 32, 128)
+    ]

@@ -25,14 +25,19 @@ def veth_pair():
     if not shutil.which("ip"):
         pytest.skip("iproute2 is not installed")
     with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+
         def inside(pool):
             return lambda function, *arguments, **keywords: pool.submit(function, *arguments, **keywords).result()
 
         here, there = inside(one), inside(other)
         here(_leave_the_hosts_network)
         peer = str(there(_leave_the_hosts_network))
-        made = here(subprocess.run, ["ip", "link", "add", "bus0", "type", "veth", "peer", "name", "bus0", "netns", peer],
-                    capture_output=True, text=True)
+        made = here(
+            subprocess.run,
+            ["ip", "link", "add", "bus0", "type", "veth", "peer", "name", "bus0", "netns", peer],
+            capture_output=True,
+            text=True,
+        )
         if made.returncode:
             pytest.skip(f"cannot make a veth pair: {made.stderr.strip()}")
         for side in (here, there):

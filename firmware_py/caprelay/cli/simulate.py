@@ -62,8 +62,8 @@ def command(bank: Path, scenario: Path, output: Path | None, data_format: str, s
         echo_json({"record": str(record), "answer": str(answer_path), "samples": layout.n_samples,
                    "rate_hz": layout.rate_hz})
     else:
-        click.echo(f"Wrote {record}: {simulation.scenario.length_s:g} s of {len(layout.analog)} channels at {layout.rate_hz:g} "
-                   f"samples a second. Its answer is {answer_path}.")
+        click.echo(f"Wrote {record}: {simulation.scenario.length_s:g} s of {len(layout.analog)} channels at "
+                   f"{layout.rate_hz:g} samples a second. Its answer is {answer_path}.")
 
 
 def _is_answer(path: Path) -> bool:
