@@ -10,6 +10,7 @@ from caprelay.relay.events import Event
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
 from caprelay.relay.settings import load_settings
+from caprelay.relay.starting_state import restore_beside
 
 
 def replay(bank: str | os.PathLike[str], record: str | os.PathLike[str], *,
@@ -21,4 +22,6 @@ def replay(bank: str | os.PathLike[str], record: str | os.PathLike[str], *,
     """
     settings = load_settings(bank)
     source = open_for_relay(settings, Path(record), encoding=encoding)
-    return list(play(Relay(settings, source.layout), source))
+    relay = Relay(settings, source.layout)
+    restore_beside(relay, Path(record))
+    return list(play(relay, source))

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from caprelay.cli._sources import open_any
+from caprelay.cli._sources import open_for_relay
 from caprelay.errors import InputError
 from caprelay.relay.relay import Relay
 from caprelay.relay.settings import Settings
@@ -29,7 +29,7 @@ def _driver(stack: ExitStack, settings: Settings, names: tuple[str, ...]) -> Con
 def record_loop(stack: ExitStack, settings: Settings, path: Path, encoding: str | None, speed: float,
                 drive: bool) -> Loop:
     """Its contacts show in the log, and reach the board only with `drive`."""
-    source = open_any(path, line_hz=settings.frequency_hz, encoding=encoding, ids=settings.channel_ids())
+    source = open_for_relay(settings, path, encoding=encoding)
     names = Relay(settings, source.layout).contact_names
 
     def show(time_s: float, bits: int) -> None:

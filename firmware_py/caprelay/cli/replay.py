@@ -12,6 +12,7 @@ from caprelay.cli._sources import open_for_relay, with_progress
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
 from caprelay.relay.settings import load_settings
+from caprelay.relay.starting_state import restore_beside
 
 
 @click.command()
@@ -24,6 +25,7 @@ def command(bank: Path, record: Path, as_json: bool, encoding: str | None) -> No
     settings = load_settings(bank)
     source = open_for_relay(settings, record, encoding=encoding)
     relay = Relay(settings, source.layout)
+    restore_beside(relay, record)
     n_events = 0
     for event in play(relay, with_progress(source)):
         echo_event(event.as_dict(), as_json)

@@ -20,6 +20,7 @@ from caprelay.errors import InputError
 from caprelay.records.writer import write_record
 from caprelay.relay.events import LOCATED_TYPES
 from caprelay.relay.settings import Settings
+from caprelay.relay.starting_state import SUFFIX, state_path
 from caprelay.samples import Block, Layout
 from caprelay.service.courier import Courier
 from caprelay.service.history import History, Mark
@@ -33,7 +34,7 @@ _SPARED_BYTES = 16 << 20  # of the disk, for the journal
 _MAX_EVENT_CHANNELS = 64
 _RANKS = {"alarm": 1, "unexplained_step": 2, **dict.fromkeys(LOCATED_TYPES, 2), "trip": 3}
 _NAME = re.compile(r"\d{8,}_[0-9TZ]+_[A-Za-z0-9-]*_[a-z-]+", re.ASCII)
-_SUFFIXES = (".cfg", ".dat", ".state.json")
+_SUFFIXES = (".cfg", ".dat", SUFFIX)
 
 log = logging.getLogger(__name__)
 
@@ -168,7 +169,7 @@ class Recorder:
         try:
             self._folder.mkdir(exist_ok=True)
             self._make_room(n_rows * (10 + 4 * len(layout.analog) + len(layout.status) // 8))
-            Path(f"{path}.state.json").write_text(json.dumps(recording.mark.state))
+            state_path(path).write_text(json.dumps(recording.mark.state))
             write_record(path, layout, with_events(), line_hz=self.settings.frequency_hz,
                          station=self.settings.name, trigger_s=max(0.0, trigger_s))
             self._failure = None

@@ -60,6 +60,8 @@ class Overview:
             facts.append(("Broker", f"{mqtt['address']}: {state.rstrip('.')}; {mqtt['backlog']} events waiting"))
         contacts = (f"{name}={'ON' if on else 'off'}" for name, on in status["contacts"].items())
         facts.append(("Contacts", " ".join(contacts)))
+        if disarmed := service["loop"].get("disarmed"):
+            facts.append(("Disarmed", " ".join(disarmed)))
         for label, raised in (("Trip", self.trips()), ("Alarm", self.alarms())):
             texts = [": ".join(filter(None, [each["zone"] * many, each["element"], each.get("message")]))
                      for each in raised]

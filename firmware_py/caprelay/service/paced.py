@@ -47,7 +47,7 @@ class PacedLoop:
         self._unread: list[Block] = []
         self._n_unread = 0
         self._contacts = 0
-        self._n_late = 0
+        self._worst_late_s = 0.0
         self._failure: str | None = None
         self._lock = threading.Lock()
         self._stopping = threading.Event()
@@ -82,7 +82,7 @@ class PacedLoop:
         return join_blocks(blocks) if blocks else None
 
     def health(self) -> dict[str, Any]:
-        return {"samples": self.position, "late_blocks": self._n_late, "finished": self.finished,
+        return {"samples": self.position, "worst_late_s": round(self._worst_late_s, 4), "finished": self.finished,
                 "alarms": [f"source: {self._failure}"] if self._failure else []}
 
     def stop(self) -> None:
@@ -123,10 +123,11 @@ class PacedLoop:
                 self.finished = True
                 return
             due_s += len(block) / rate_hz / self._speed
-            if time.monotonic() - due_s > _MAX_LATE_S:
-                due_s = time.monotonic()
-                self._n_late += 1
             self._stopping.wait(max(0.0, due_s - time.monotonic()))
+            late_s = time.monotonic() - due_s
+            self._worst_late_s = max(self._worst_late_s, late_s)
+            if late_s > _MAX_LATE_S:
+                due_s += late_s  # go on at the usual pace, and do not race to catch up
             self._feed(engine, block)
 
     def _feed(self, engine: Engine, block: Block) -> None:

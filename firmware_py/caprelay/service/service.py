@@ -218,9 +218,10 @@ class Service:
             facts[f"settings {self._digest}"] = self.settings.document
         try:
             facts["saved"]["status"] = self.status()
-        finally:
+        except Exception:
             # The core has let go of these events, so nothing may come between them and the journal.
-            self.journal.commit(events, facts)
+            log.exception("the status could not be read, and is not stored. Protection goes on.")
+        self.journal.commit(events, facts)
         self._settings_stored = True
         if self._on_event:
             for event in events:

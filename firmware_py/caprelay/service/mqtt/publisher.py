@@ -22,7 +22,7 @@ from caprelay.service.service import Service
 
 # A broker acknowledges before it has passed a message on or saved it. An event counts as sent only once the
 # broker has answered again this much later; until then, a lost connection sends it again.
-SETTLE_S = 2.0
+SETTLE_S = 3.0
 _LOOK_S = 1.0
 _WAIT_S = 0.05
 _RETRY_S = (0.25, 0.5, 1.0, 2.0, 5.0)
