@@ -1,0 +1,106 @@
+"""Kills the relay or the broker at random moments while a bank's elements fail, then checks the history."""
+
+import random
+import time
+from collections import Counter
+from dataclasses import dataclass
+
+from caprelay.service.control import ask
+from support.mosquitto import Mosquitto
+from support.running import SIGNAL, RunningRelay, bank_file, failures_in, stored_events
+from support.simulate import save, simulate
+from support.waiting import wait_for
+
+_SPEED = 4
+
+
+@dataclass
+class Outcome:
+    kills: Counter
+    n_failures: int
+    n_events: int
+    n_repeats: int
+    problems: list
+
+
+class _Bank:
+    """Its life comes as one record after another. Between two, an element fails unseen or a crew repairs it."""
+
+    def __init__(self, folder, chance):
+        self.settings, self._folder, self._chance = bank_file(folder), folder, chance
+        self.failures, self._totals = [], Counter()
+
+    def _fail(self):
+        phase = self._chance.choice([phase for phase in "ABC" if self._totals[phase] < 3])
+        self._totals[phase] += 1
+        self.failures.append((phase, 1, self._totals[phase]))
+        return phase
+
+    def next_record(self, state):
+        if self._totals.total() > 3:
+            ask(state, "repaired")
+            self._totals.clear()
+        elif self._totals:
+            self._fail()
+        words = [f"{phase}*{total}@0" for phase, total in self._totals.items()]
+        words += [f"{self._fail()}@{time_s + self._chance.uniform(0, 0.4):.4f}" for time_s in (1.2, 1.9, 2.6)]
+        return save(simulate(self.settings, " ".join(words), seconds=3.5, **SIGNAL), self._folder / "record")
+
+
+def _problems(bank, stored, printed, heard):
+    by_id = {event["id"]: event for event in stored}
+    checks = {
+        "the journal's failures are not those that happened": failures_in(stored) == bank.failures,
+        "a step went unexplained": all(event["type"] != "unexplained_step" for event in stored),
+        "the journal has a gap": [event["sequence"] for event in stored] == list(range(1, len(stored) + 1)),
+        "two events share an id": len(by_id) == len(stored),
+        "an event was told that the journal lacks": all(by_id.get(each["id"]) == each for each in printed + heard),
+        "events were not delivered in order": list(dict.fromkeys(event["id"] for event in heard)) == list(by_id),
+    }
+    return [problem for problem, passed in checks.items() if not passed]
+
+
+def run_kills(folder, n_rounds, seed):
+    chance, state = random.Random(seed), folder / "state"
+    bank, kills, printed = _Bank(folder, chance), Counter(), []
+    with Mosquitto(folder, "persistence true", "autosave_interval 1") as broker:
+        listener = broker.subscribe("-c", "-i", "scada", topic="caprelay/+/event")
+        broker.stop()
+        broker.start()
+
+        def start():
+            return RunningRelay(bank.settings, record, state, "--mqtt", broker.url, "--speed", _SPEED)
+
+        def kill_relay():
+            assert relay.process.poll() is None, relay.log()
+            relay.kill()
+            printed.extend(relay.events())
+            kills["relay"] += 1
+
+        record = bank.next_record(state)
+        relay = start()
+        try:
+            for _ in range(n_rounds):
+                # Most rounds wait for the start, so that a slow machine does not spend them all on imports.
+                if chance.random() < 0.85:
+                    relay.wait_for_log("is running")
+                time.sleep(chance.uniform(0, 0.5))
+                if chance.random() < 0.4:
+                    broker.kill()
+                    kills["broker"] += 1
+                    time.sleep(chance.uniform(0, 0.3))
+                    broker.start()
+                    continue
+                if "has ended" in relay.log():
+                    relay.wait_for_log("is running")
+                    record = bank.next_record(state)
+                kill_relay()
+                relay = start()
+            relay.wait_for_log("has ended")
+            stored = stored_events(state)
+            wait_for(lambda: stored[-1]["id"] in (event["id"] for event in listener.bodies("event")))
+        finally:
+            relay.kill()
+        heard = listener.bodies("event")
+    return Outcome(kills, len(bank.failures), len(stored), len(heard) - len(stored),
+                   _problems(bank, stored, printed, heard))
