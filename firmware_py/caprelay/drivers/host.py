@@ -42,7 +42,7 @@ def board_package(name: str) -> ModuleType:
 def device_error(device: object, error: OSError) -> InputError:
     mends = {
         errno.ENOENT: "Enable the board's overlay (deploy/install does), and reboot.",
-        errno.EACCES: "Use sudo, or join the group caprelay: sudo adduser $USER caprelay, and log in again.",
+        errno.EACCES: "Use sudo, or join the groups: sudo usermod -aG gpio,spi $USER, and log in again.",
         errno.EBUSY: "If the relay is running, stop it first: sudo systemctl stop caprelay. "
                      "Otherwise `gpioinfo` shows who holds the line.",
     }

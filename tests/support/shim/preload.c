@@ -145,11 +145,20 @@ static bool is_core_code(void *address)
 
 static int64_t ns_of(const struct timespec *time) { return (int64_t)time->tv_sec * 1000000000 + time->tv_nsec; }
 
+/* A loop that spins on the clock must see it move. */
+static int64_t read_monotonic(void)
+{
+    static double last_read_s = -1;
+    if (now_s == last_read_s)
+        advance_to(now_s + 200e-9);
+    return monotonic_of(last_read_s = now_s);
+}
+
 int clock_gettime(clockid_t clock, struct timespec *time)
 {
     if ((clock != CLOCK_MONOTONIC && clock != CLOCK_MONOTONIC_RAW) || !FROM_THE_CORE())
         return REAL(clock_gettime)(clock, time);
-    int64_t ns = LOCKED(clock == CLOCK_MONOTONIC ? monotonic_of(now_s) : (int64_t)((now_s + 4000) * 1e9));
+    int64_t ns = LOCKED(clock == CLOCK_MONOTONIC ? read_monotonic() : (int64_t)((now_s + 4000) * 1e9));
     *time = (struct timespec){ns / 1000000000, ns % 1000000000};
     return 0;
 }
