@@ -66,14 +66,18 @@ def _since_repair(history: list[EventDict], place: str) -> list[EventDict]:
     return failures
 
 
-def _where(condition: Condition, history: list[EventDict]) -> Html | None:
-    rows = []
+def _where(condition: Condition, history: list[EventDict]) -> Html:
+    """The racks to open, the most urgent first."""
+    racks = []
     for place in sorted((place for place in condition.locations if place.failures), key=lambda place: -place.share):
-        times = [_when(event) for event in _since_repair(history, place.name)] or ["earlier"]
-        rows.append([tag("b", f"Phase {place.name}"), page.badge(place.failures, _TONES[place.level]), times[0],
-                     times[-1], _sentence(place.to_trip) or "No count trips it", _percent(place.stress_pu)])
-    heads = ["Open this rack", "What failed", "First, UTC", "Latest, UTC", "Margin, at worst", "Stress"]
-    return page.table(heads, rows, n_text_columns=5) if rows else None
+        times = [_when(event) for event in _since_repair(history, place.name)]
+        racks.append(join(tag("h3", f"Phase {place.name}: {place.failures}"), page.facts({
+            "First, UTC": times[0] if times else None,
+            "Latest, UTC": times[-1] if len(set(times)) > 1 else None,
+            "Stress": _percent(place.stress_pu),
+            "Margin": page.badge(place.to_trip, _TONES[place.level]) if place.to_trip else None,
+        })))
+    return page.columns(*racks)
 
 
 def unit_readings(zone: BankZone, most_elements: int) -> list[tuple[int, float]]:
@@ -127,6 +131,11 @@ def _figures(plots: list[Plot], width_px: int, height_px: int) -> list[Html]:
     return [page.figure(plot.svg(width_px, height_px), plot.title) for plot in plots]
 
 
+def _wide(figure: Html) -> Html:
+    """On a phone it scrolls sideways, since shrinking it would leave its text unreadable."""
+    return tag("div", tag("div", figure, style="min-width: 34rem"), class_="scroll")
+
+
 def _zone(evidence: Evidence, found: ZoneEvidence) -> Html:
     zone, several = found.zone, len(evidence.zones) > 1
     condition, lines = summary(evidence, found)
@@ -138,9 +147,9 @@ def _zone(evidence: Evidence, found: ZoneEvidence) -> Html:
     if isinstance(zone, BankZone):
         parts += _bank(zone, found, condition, evidence.status["zones"][zone.name]["locator"])
     if found.plots:
-        parts += [tag("h3" if several else "h2", "How it came about"), _figures(found.plots, 720, 230)]
+        parts += [tag("h3" if several else "h2", "How it came about"), map(_wide, _figures(found.plots, 720, 230))]
     for event, plots in found.close_ups:
-        parts += [tag("h3", f"{_when(event)}: {describe(event)}"), page.columns(*_figures(plots, 460, 220))]
+        parts += [tag("h3", f"{_when(event)}: {describe(event)}"), page.columns(*_figures(plots, 460, 200))]
     return tag("section", parts)
 
 

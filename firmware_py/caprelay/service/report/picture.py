@@ -65,8 +65,8 @@ def _by_matplotlib(plots: Sequence[Plot], kind: str) -> bytes:
             axes.set(ylabel=plot.y_label, ylim=(0 if plot.from_zero else None, None))
             axes.set_title(plot.title, loc="left", fontweight="bold")
             axes.grid(alpha=0.3)
-            axes.legend(lines, [one.label for one in plot.series], loc="upper left", bbox_to_anchor=(1, 1),
-                        frameon=False)
+            labels = [one.label for one in plot.series if one.label]
+            axes.legend(lines[: len(labels)], labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         axes.set_xlabel(plots[-1].x_label)
         data = io.BytesIO()
         figure.savefig(data, format=kind)

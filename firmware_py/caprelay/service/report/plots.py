@@ -20,6 +20,7 @@ from caprelay.service.views.trace import Traced
 from caprelay.service.views.waves import telling_first, wave_groups
 
 _MOST_MARKS = 16
+_MOST_NAMED_MARKS = 6
 _MOST_LINES = 6
 _SPANS = ((86400.0, "days"), (3600.0, "hours"), (60.0, "minutes"), (1.0, "seconds"))
 
@@ -43,15 +44,16 @@ def place_of(event: EventDict) -> str:
 
 
 def _marks(events: Sequence[EventDict]) -> list[Guide]:
-    marks = []
+    marks, crowded = [], len(events) > _MOST_NAMED_MARKS
     for event in events:
         if event["type"] in LOCATED_TYPES:
             fuse = " fuse" * (event["type"] == "fuse_blown")
-            marks.append(Guide(f"{place_of(event)} +{event['count']}{fuse}", event["onset_s"], "warn"))
+            marks.append(Guide(f"{'' if crowded else place_of(event)} +{event['count']}{fuse}".strip(),
+                               event["onset_s"], "warn"))
         elif event["type"] == "unexplained_step":
             marks.append(Guide("unexplained", event["onset_s"], "warn"))
         elif event["type"] == "trip":
-            marks.append(Guide(f"trip {event.get('element', '')}", event["reported_s"], "bad"))
+            marks.append(Guide("trip", event["reported_s"], "bad"))
     return marks[-_MOST_MARKS:]
 
 
@@ -73,6 +75,8 @@ def trace_plots(zone: Zone, traced: Traced, events: Sequence[EventDict]) -> list
         highest = sorted(trace.stress_pu, key=lambda label: -np.nan_to_num(trace.stress_pu[label]).max(initial=0.0))
         lines = [Series(label.replace("-", " "), time_s, 100 * np.array(trace.stress_pu[label]))
                  for label in sorted(highest[:_MOST_LINES])]
+        # A lone point draws nothing, but keeps the trip's line off the top edge.
+        lines.append(Series("", time_s[:1], np.full(len(time_s[:1]), 100 * zone.stress.trip_pu + 1)))
         plots.append(Plot(f"Stress on the worst {zone.stress.basis} of each location", lines, "Time, s",
                           "% of the rating", levels=[Guide("trip", 100 * zone.stress.trip_pu, "bad")]))
     for group in wave_groups(zone)[: 1 if plots else 2]:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from caprelay.bank.locations import Location
 from caprelay.relay.bank_zone import BankZone
-from caprelay.relay.outputs import contact_name
+from caprelay.relay.outputs import zone_suffixes
 from caprelay.relay.settings import Settings, Zone
 from caprelay.service.views.margin import Margin, Place, counts_fuses
 
@@ -114,7 +114,8 @@ def zone_condition(settings: Settings, zone: Zone, status: dict[str, Any]) -> Co
     own = status["zones"][zone.name]
     trips, alarms = ([_flag_words(name) for name in own.get(key, ())] for key in ("trips", "alarms"))
     # A trip's cause goes when the breaker opens, but its contact stays.
-    if not trips and status["contacts"].get("trip" if len(settings.zones) == 1 else contact_name(f"trip {zone.name}")):
+    contact = "trip" if len(settings.zones) == 1 else f"trip_{zone_suffixes(settings)[zone.name]}"
+    if not trips and status["contacts"].get(contact):
         trips = ["latched"]
     level: Level = "trip" if trips else "alarm" if alarms else "ok"
     if not isinstance(zone, BankZone):
