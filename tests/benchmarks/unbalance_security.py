@@ -10,7 +10,7 @@ def main(first_seed=0, n_runs=1500):
     seeds = range(first_seed, first_seed + n_runs)
     false_trips = {seed: trips for seed in seeds if (trips := healthy_run(seed))}
     print(f"{n_runs} healthy banks through a disturbance: {len(false_trips)} tripped {false_trips or ''}")
-    times_s = {seed: time_s for seed in seeds[: n_runs // 3] if (time_s := rack_fault_run(seed)) is not None}
+    times_s = {seed: time_s for seed in seeds if (time_s := rack_fault_run(seed)) is not None}
     missed = [seed for seed, time_s in times_s.items() if time_s > 0.1]
     slowest_s = max(time_s for seed, time_s in times_s.items() if seed not in missed)
     print(f"{len(times_s)} rack faults: {len(missed)} missed {missed or ''}; the slowest trip came "

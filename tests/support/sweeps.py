@@ -20,7 +20,7 @@ HEALTHY_STRESS_PU = 138 / math.sqrt(3) / 6 / 14.4
 _DOUBLE = {"roles": "va vb vc vn ia ib ic in iha ihb ihc breaker", "connection": "double-wye"}
 _TAPPED = {"roles": "va vb vc ia ib ic ig vta vtb vtc breaker", "grounding": "solid", "tap_groups": 2}
 UNBALANCE_BANKS = {"59NU": _DOUBLE, "59NT": _DOUBLE, "60N": _DOUBLE, "60P": _DOUBLE, "50Q": _DOUBLE, "87V": _TAPPED,
-                   "21C": _TAPPED}
+                   "21C": _TAPPED | {"roles": f"{VOLTAGES} {CURRENTS}", "tap_groups": None}}
 # Each element's table, the roles that drive it, and their multiple of normal at its pickup.
 LEVELS = {
     "50P": ({"pickup_pu": 2.0}, "ib", 2.0),

@@ -86,12 +86,13 @@ cdef class Unbalance(Stage):
     cdef int _worst_slot
     cdef int _refused_flag
     cdef bint _eager
-    cdef int* _bus  # three channels whose mean is the zero sequence, or -1
+    cdef int* _bus  # three channels, or -1
+    cdef int _neutral  # a channel, or -1
     cdef double _per_v
     cdef double _tuned_hz
 
     def __init__(self, Context context, lanes, int output_slot, int null_slot, int worst_slot, int refused_flag,
-                 int energised_flag, bus, double base_v, bint eager):
+                 int energised_flag, bus, int neutral, double base_v, bint eager):
         Stage.__init__(self, context)
         self._n_lanes = len(lanes)
         self._lanes = <Lane*>self.doubles(len(lanes) * (sizeof(Lane) // sizeof(double) + 1))
@@ -104,6 +105,7 @@ cdef class Unbalance(Stage):
                 self._lanes[k].null[2] = NULLED
         self._worst_slot, self._refused_flag, self._energised = worst_slot, refused_flag, energised_flag
         self._bus, self._per_v, self._eager = self.ints(bus or [-1]), 1 / base_v, eager
+        self._neutral = neutral
 
     cdef void _fill(self, Lane* lane, given) except *:
         cdef int i
@@ -192,6 +194,8 @@ cdef class Unbalance(Stage):
             spread = sqrt(spread)
         else:
             spread = zero_sequence_pu
+            if self._neutral >= 0:
+                spread = magnitude(phasor[self._neutral]) * self._per_v
         size = magnitude(reference)
         null.real, null.imag = lane.null[0], lane.null[1]
         if not (referenced and size > LIVE_PU):

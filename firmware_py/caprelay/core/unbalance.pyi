@@ -13,5 +13,5 @@ KEPT_PER_LANE: int
 class Unbalance(Stage):
     def __init__(
         self, context: Context, lanes: Sequence[object], output_slot: int, null_slot: int, worst_slot: int,
-        refused_flag: int, energised_flag: int, bus: Sequence[int], base_v: float, eager: bool,
+        refused_flag: int, energised_flag: int, bus: Sequence[int], neutral: int, base_v: float, eager: bool,
     ) -> None: ...

@@ -85,11 +85,11 @@ class _Meter:
             channels = [builder.channel(zone.channels.analog[role]) for role in self.analysed]
             builder.add(Spectrum(builder.context, channels, self.n_orders, self.spectrum))
 
-    def _harmonics(self, signals: Floats, phasors: Phasors) -> dict[str, Any]:
+    def _harmonics(self, signals: Floats, phasors: Phasors, locked: bool) -> dict[str, Any]:
         table = signals[self.spectrum :][: len(self.analysed) * self.n_orders].reshape(-1, self.n_orders)
         spectra = {}
         for role, row in zip(self.analysed, table, strict=True):
-            if role in phasors:
+            if role in phasors and locked:
                 fundamental = abs(phasors[role])
                 alive = fundamental > 0.02 * self.circuit.base(role) and not np.isnan(row).any()
                 spectra[role] = {
@@ -117,7 +117,7 @@ class _Meter:
             "sequence": sequence,
             "mvar": dict(zip((*PHASES, "total"), (*mvar, sum(mvar)), strict=True)) if mvar else None,
             "capacitance_uf": capacitance_uf(self.circuit, phasors, hz) if locked else None,
-            "harmonics": self._harmonics(signals, phasors),
+            "harmonics": self._harmonics(signals, phasors, bool(locked)),
         }
 
 

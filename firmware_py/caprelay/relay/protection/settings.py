@@ -23,6 +23,7 @@ from caprelay.tables import Table
 
 SignalPu = Annotated[float, Field(ge=1e-8, le=10)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+_BELOW_NORMAL = "It is per unit: for 50 %, write 0.5."
 _BY_LOCATION = "It is per unit: one number, or a table by location such as { A-left = 0.01 }."
 
 
@@ -74,12 +75,14 @@ class BusOvervoltage(VoltageLevel):
 class Undervoltage(VoltageLevel):
     default_pu = 0.5
 
+    pickup_pu: float | None = Field(None, ge=0.01, le=1, description=_BELOW_NORMAL)
     quantity: Literal["positive", "each"] = "positive"
 
 
 class Undercurrent(CurrentLevel):
     default_pu = 0.25
 
+    pickup_pu: float | None = Field(None, ge=0.01, le=1, description=_BELOW_NORMAL)
     delay_s: Seconds = 1.0
 
 

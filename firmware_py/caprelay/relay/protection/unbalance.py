@@ -103,8 +103,9 @@ def _add_stage(inputs: BankInputs, name: str, plans: Sequence[LanePlan],
                    builder.signal(zone, f"{name} worst"))
     refused = builder.flag(zone, f"{name} null", "alarm", message="the standing unbalance is too large to null. "
                            "Check the ratios, the polarities and the bank")
-    bus = inputs.channels(next(filter(inputs.has, (BUS_VOLTAGES, ("vn",) * 3)), ()))
-    builder.add(core.Unbalance(builder.context, lanes, *slots, refused, inputs.energised, bus,
+    bus = inputs.channels(BUS_VOLTAGES) if inputs.has(BUS_VOLTAGES) else []
+    neutral = inputs.channel("vn") if "vn" in inputs.wired else -1
+    builder.add(core.Unbalance(builder.context, lanes, *slots, refused, inputs.energised, bus, neutral,
                                inputs.zone.circuit.base_v, not wary), zone)
     return slots
 
