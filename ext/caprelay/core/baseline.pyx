@@ -45,8 +45,8 @@ cdef class Baseline(Owner):
         # After an absence a step could stand in all of the window, too short for it to have been noticed.
         more = more and (not self.is_stale(fit.start)
                          or fit.n >= self._noise.chunks_to_reach(4 * self._floor_variance, usable))
+        more = more and fit.n >= self._noise.scales[1].chunks
         s = self._noise.scale_of(fit.n) if more else 0
-        more = more and s >= self._noise.cycle_scale
         for j in range(self._n_equations):
             expected.phasor[j] = self.phasor[j]
             expected.variance[j] = self.variance[j] + self.drift_variance(j, end)
@@ -70,5 +70,6 @@ cdef class Baseline(Owner):
 
     cdef void learn(self, int64_t start, int64_t end, const bint* usable) noexcept nogil:
         cdef Expectation expected
-        if self.expect(start, end, usable, &expected):
+        if (end - max(start, self.learned_to) >= self._noise.scales[self._noise.cycle_scale].chunks
+                and self.expect(start, end, usable, &expected)):
             self.adopt(&expected, end, usable)

@@ -25,6 +25,7 @@ cdef class Explainer(Owner):
     cdef int n_rows
     cdef double step[MAX_ROWS]
     cdef Row covariance[MAX_ROWS]  # the lower triangle; overwritten
+    cdef int glimpsed  # a location that was seen to fail, unreported, before the step grew; else -1
     cdef double least_variance[MAX_ROWS]  # what the longest window would leave
     cdef double signature[MAX_LOCATIONS][MAX_ROWS]
 
@@ -47,14 +48,16 @@ cdef class Explainer(Owner):
     cdef Hypothesis _trial
     cdef double _sizes[MAX_LOCATIONS]
     cdef double _bound
+    cdef double _margin_over_rarer
     cdef bint _collecting
     cdef int _steps_left
 
     cdef bint weigh(self) noexcept nogil
-    cdef void search(self, double margin) noexcept nogil
+    cdef void search(self, double margin, double margin_over_rarer) noexcept nogil
     cdef double predicted(self, const Hypothesis* hypothesis, int row) noexcept nogil
     cdef int count(self, const Hypothesis* hypothesis, int k) noexcept nogil
+    cdef int first_place(self, const Hypothesis* hypothesis) noexcept nogil
     cdef void _descend(self, int k, int places_left, double misfit, double penalty) noexcept nogil
     cdef void _consider_rival(self) noexcept nogil
-    cdef bint _adds_a_place_and_a_failure(self) noexcept nogil
+    cdef bint _is_rarer(self) noexcept nogil
     cdef bint _same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil

@@ -13,6 +13,7 @@ cdef enum:
 # A less likely explanation that no length of window could put this far behind is no rival: the simpler stands.
 cdef double HOPELESS = 36
 cdef double LEAST_PLACE_PENALTY = 13
+cdef double GLIMPSE_PENALTY = 26  # for leaving out a failure that was all but decided
 
 
 @cython.final
@@ -76,9 +77,10 @@ cdef class Explainer(Owner):
                 self._root[k][j] = total * size
         return self.smallest < INFINITY
 
-    cdef void search(self, double margin) noexcept nogil:
-        """Rivals are the other explanations within `margin` of the best, in misfit plus penalty."""
+    cdef void search(self, double margin, double margin_over_rarer) noexcept nogil:
+        """Rivals are the other explanations within a margin of the best, in misfit plus penalty."""
         cdef int places, searched = 0
+        self._margin_over_rarer = margin_over_rarer
         self.best.n_places, self.best.misfit, self.best.penalty = 0, INFINITY, 0.0
         self._bound, self._steps_left, self.n_rivals = INFINITY, MOST_STEPS, 0
         for self._collecting in range(2):
@@ -107,9 +109,10 @@ cdef class Explainer(Owner):
         for later in range(k + 1, self._failures.n_locations):
             gap -= self._root[k][later] * self._sizes[later]
         self._steps_left -= 2
-        if k >= places_left and misfit + gap * gap + penalty + places_left * LEAST_PLACE_PENALTY < self._bound:
+        cost = penalty + (GLIMPSE_PENALTY if k == self.glimpsed else 0.0)
+        if k >= places_left and misfit + gap * gap + cost + places_left * LEAST_PLACE_PENALTY < self._bound:
             self._trial.option[k], self._sizes[k] = -1, 0.0
-            self._descend(k - 1, places_left, misfit + gap * gap, penalty)
+            self._descend(k - 1, places_left, misfit + gap * gap, cost)
         if not (places_left and self._visible[k]):
             return
         for i in range(self._failures.n_options[k]):
@@ -128,8 +131,9 @@ cdef class Explainer(Owner):
         cdef double apart = 0.0, cost = self._trial.misfit + self._trial.penalty
         if self._same_report(&self._trial, &self.best):
             return
-        if self._trial.n_places > self.best.n_places or (
-                self._trial.n_places == self.best.n_places > 1 and self._adds_a_place_and_a_failure()):
+        if self._is_rarer():
+            if cost - self.best.misfit - self.best.penalty > self._margin_over_rarer:
+                return
             for i in range(self.n_rows):
                 apart += (self.predicted(&self._trial, i) - self.predicted(&self.best, i)) ** 2 / self.least_variance[i]
             self._steps_left -= self.n_rows
@@ -147,13 +151,17 @@ cdef class Explainer(Owner):
             at -= 1
         self.rivals[at] = self._trial
 
-    cdef bint _adds_a_place_and_a_failure(self) noexcept nogil:
+    cdef bint _is_rarer(self) noexcept nogil:
+        """Whether the trial needs a coincidence that the best explanation does without."""
         cdef int k, more = 0
         cdef bint elsewhere = False
         for k in range(self._failures.n_locations):
             more += abs(self.count(&self._trial, k)) - abs(self.count(&self.best, k))
             elsewhere |= self._trial.option[k] >= 0 and self.best.option[k] < 0
-        return elsewhere and more > 0
+        if self._trial.penalty - self.best.penalty >= LEAST_PLACE_PENALTY:
+            return more > 0 or self._trial.n_places < self.best.n_places
+        return (more > 0 and elsewhere and self._trial.penalty > self.best.penalty
+                and self._trial.n_places >= max(2, self.best.n_places))
 
     cdef bint _same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil:
         cdef int k
@@ -164,6 +172,12 @@ cdef class Explainer(Owner):
 
     cdef int count(self, const Hypothesis* hypothesis, int k) noexcept nogil:
         return self._failures.options[k][hypothesis.option[k]].count if hypothesis.option[k] >= 0 else 0
+
+    cdef int first_place(self, const Hypothesis* hypothesis) noexcept nogil:
+        cdef int k = 0
+        while k < self._failures.n_locations - 1 and hypothesis.option[k] < 0:
+            k += 1
+        return k
 
     cdef double predicted(self, const Hypothesis* hypothesis, int row) noexcept nogil:
         cdef double total = 0.0

@@ -13,7 +13,7 @@ MOST_TABLE_ELEMENTS = MAX_OPTIONS - 4 * LESSER_SIZES
 cdef double PLACE_PENALTY = 10
 cdef double ELEMENT_PENALTY = 3
 cdef double APART_PENALTY = 4  # failures tend to follow each other, since the neighbours take the stress
-cdef double BURST_APART_PENALTY = 30
+cdef double BURST_APART_PENALTY = 12
 
 
 cdef void strike(Tally* tally, int count, int cluster) noexcept nogil:

@@ -47,16 +47,21 @@ cdef class Investigation(Owner):
     cdef int _cycle_chunks
     cdef int _guard_chunks
     cdef int _longest_wait_chunks
+    cdef int _short_wait_chunks
     cdef double _floor_variance
     cdef int64_t _first  # the oldest chunk that may be used
     cdef int64_t _origin  # where the search for the onset starts
     cdef double _onset_cost
     cdef int64_t _opened
     cdef int64_t _due
+    cdef int _glimpsed  # the place of a single failure that only a coincidence rivalled; else -1
+    cdef double complex _glimpsed_step[MAX_EQUATIONS]
+    cdef double _glimpsed_variance[MAX_EQUATIONS]
     cdef Fit _fit
     cdef double _disorder[MAX_EQUATIONS]  # variance of a chunk, beyond the usual noise, in that fit
 
     cdef void open(self, int64_t first) noexcept nogil
+    cdef void close(self) noexcept nogil
     cdef Outcome advance(self) noexcept nogil
     cdef bint bus_has_moved(self) noexcept nogil
     cdef int patience_chunks(self) noexcept nogil
@@ -70,6 +75,10 @@ cdef class Investigation(Owner):
     cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil
     cdef bint _choose_window(self) noexcept nogil
     cdef double _load(self) noexcept nogil
+    cdef void _glimpse(self) noexcept nogil
+    cdef bint _step_has_grown(self) noexcept nogil
+    cdef bint _is_clear(self) noexcept nogil
+    cdef bint _is_just_the_move(self) noexcept nogil
     cdef Outcome _judge(self, bint last_word) noexcept nogil
     cdef bint _settle_rivals(self) noexcept nogil
     cdef bint _one_vt_moved(self) noexcept nogil

@@ -16,7 +16,9 @@ cdef double OVER_RIVALS = 24
 cdef double OVER_RIVALS_AT_LAST = 8
 cdef double SIZE_ERROR = 0.02  # of a step, along its own direction
 cdef double CROSS_ERROR = 0.012  # of a step, in any direction
-cdef double LEAST_TRANSFORMER_ERROR = 0.004
+cdef double LEAST_TRANSFORMER_ERROR = 0.006
+cdef double OVER_THE_MOVE = 12  # by which a failure must fit better than a move of the bus, to be waited for
+cdef double SHORT_WAIT_CYCLES = 30  # for a move to pass, or to rule out a coincidence of failures
 cdef double HARMLESS_SIZE = 0.4  # of the smallest failure
 
 
@@ -30,7 +32,13 @@ cdef class Investigation(Owner):
         self._n_equations = len(design.equations)
         self._cycle_chunks, self._guard_chunks = design.cycle_chunks, design.guard_chunks
         self._longest_wait_chunks = round(design.longest_wait_s / design.chunk_s)
+        self._short_wait_chunks = round(SHORT_WAIT_CYCLES * self._cycle_chunks)
         self._floor_variance = design.floor**2
+        self.close()
+
+    cdef void close(self) noexcept nogil:
+        """Call it after an outcome. A hold only suspends an investigation."""
+        self._glimpsed = -1
 
     cdef void open(self, int64_t first) noexcept nogil:
         """Something looks wrong. Nothing before chunk `first` may be used."""
@@ -43,14 +51,14 @@ cdef class Investigation(Owner):
 
     cdef double error_pu(self, int j) noexcept nogil:
         """The size of the transformer errors in a residual, as its baseline shows them."""
-        return max(LEAST_TRANSFORMER_ERROR, sqrt(squared(self._baseline.phasor[j]) / self._supervision.gross(j)))
+        return sqrt(LEAST_TRANSFORMER_ERROR**2 + squared(self._baseline.phasor[j]) / self._supervision.gross(j))
 
     cdef bint bus_has_moved(self) noexcept nogil:
         """Enough that a failure could hide in the move."""
         cdef int j
         cdef bint moved = False
         for j in range(self._n_equations):
-            self.moved_variance[j] = self.error_pu(j) ** 2 * self._supervision.moved(j) / 2
+            self.moved_variance[j] = self.error_pu(j) ** 2 * self._supervision.moved(j, self._supervision.anchor) / 2
             moved |= self._supervision.usable[j] and self.moved_variance[j] > 4 * self._floor_variance
         return moved
 
@@ -107,7 +115,7 @@ cdef class Investigation(Owner):
             if not self._supervision.usable[j]:
                 continue
             # Such things are not white: count each as if it kept its sign for several chunks.
-            disorder[j] = (4 + fit.n / 16.0) * self._noise.excess(s, j, fit) + 2 * (
+            disorder[j] = 4 * self._noise.excess(s, j, fit) + 2 * (
                 distortion * squared(fit.phasor[j] - self.before.phasor[j])
                 + self.error_pu(j) ** 2 * self._supervision.gross(j) * fit.activity / 3)
             total += (1 + disorder[j] / self._noise.scales[self._noise.cycle_scale].variance[j]
@@ -193,13 +201,14 @@ cdef class Investigation(Owner):
                 covariance[row + 1][column + 1] = noise * self._fit.spread.ii
                 column += 2
             self.step_variance[j] = noise * max(self._fit.spread.rr, self._fit.spread.ii)
-            sure = self.before.variance[j] + self._floor_variance
+            sure = self.before.variance[j] + self._floor_variance / 4
             significance += distance(self.step[j], self._fit.spread, self._noise.variance(s, j),
-                                     min(sure, self._baseline.variance[j] + self._floor_variance))
+                                     min(self.before.variance[j], self._baseline.variance[j]) + self._floor_variance)
             own = sure + self.moved_variance[j] + self.gain_variance(j)
             covariance[row][row] += own
             covariance[row + 1][row + 1] += own
-            own = self._floor_variance + self.gain_variance(j) + SIZE_ERROR**2 * squared(self.step[j])
+            own = (self._floor_variance / 4 + self.gain_variance(j) + SIZE_ERROR**2 * squared(self.step[j])
+                   + self._noise.variance(s, j) / (8 * self._short_wait_chunks))
             self.explainer.least_variance[row] = self.explainer.least_variance[row + 1] = own
             self.explainer.step[row], self.explainer.step[row + 1] = self.step[j].real, self.step[j].imag
             row += 2
@@ -222,7 +231,7 @@ cdef class Investigation(Owner):
     cdef Outcome advance(self) noexcept nogil:
         cdef int64_t now = self._windows.now, age = now - self.onset
         cdef int i, stride = max(1, min(age, LONGEST_WINDOW) // 12), patience = self.patience_chunks()
-        cdef bint moved, overdue = now - self._opened > self._longest_wait_chunks
+        cdef bint moved, ripe, overdue = now - self._opened > self._longest_wait_chunks
         cdef double significance
         if now < self._due:
             return UNDECIDED
@@ -241,14 +250,52 @@ cdef class Investigation(Owner):
         moved = moved and not self._step_dwarfs_the_move()
         if not self.explainer.weigh():
             return UNDECIDED
+        self.explainer.glimpsed = self._glimpsed if self._step_has_grown() else -1
         if significance < self.explainer.n_rows + 4 and not moved and self._fit.n >= self._cycle_chunks:
             return NO_STEP
         if (self.fits(self.explainer.misfit_of_none) and self._fit.n >= 2 * self._cycle_chunks
                 and self.explainer.misfit_of_one - self.explainer.misfit_of_none > OVER_NOTHING):
             return HARMLESS
         # A fault ends and a lost input returns, and then the answer is plain.
-        return self._judge(overdue or (self._fit.n >= patience - patience // 8
-                                       and not moved and not self._supervision.abnormal))
+        ripe = not self._supervision.abnormal and self._is_clear()
+        if moved and ripe and self._fit.n >= self._short_wait_chunks and self._is_just_the_move():
+            return HARMLESS
+        return self._judge(overdue or (ripe and not moved and self._fit.n >= patience - patience // 8))
+
+    cdef void _glimpse(self) noexcept nogil:
+        """Remember a lone failure that is still waiting, so that it and the next do not pass for a third."""
+        cdef int i
+        if self._glimpsed >= 0 or self.answer.n_places != 1:
+            return
+        for i in range(self.explainer.n_rivals):
+            if self.explainer.rivals[i].n_places == 1 and self.explainer.rivals[i].option[
+                    self.explainer.first_place(&self.answer)] < 0:
+                return
+        self._glimpsed, self._glimpsed_step = self.explainer.first_place(&self.answer), self.step
+        self._glimpsed_variance = self.step_variance
+
+    cdef bint _step_has_grown(self) noexcept nogil:
+        cdef int j
+        for j in range(self._n_equations if self._glimpsed >= 0 else 0):
+            if self._supervision.usable[j] and squared(self.step[j] - self._glimpsed_step[j]) > (
+                    0.25 * self.explainer.smallest**2 + 25 * max(self.step_variance[j], self._glimpsed_variance[j])):
+                return True
+        return False
+
+    cdef bint _is_clear(self) noexcept nogil:
+        """Whether the window is about as good as its length allows."""
+        cdef int j, s = self._noise.scale_of(self._fit.n)
+        for j in range(self._n_equations):
+            if self._supervision.usable[j] and (self.step_variance[j] > 3 * self._floor_variance
+                                                and self._disorder[j] > 2 * self._noise.variance(s, j)):
+                return False
+        return True
+
+    cdef bint _is_just_the_move(self) noexcept nogil:
+        if not self.fits(self.explainer.misfit_of_none):
+            return False
+        self.explainer.search(0.0, 0.0)
+        return self.explainer.misfit_of_none - self.explainer.best.misfit < OVER_THE_MOVE
 
     cdef Outcome _judge(self, bint last_word) noexcept nogil:
         cdef const Hypothesis* best = &self.explainer.best
@@ -257,7 +304,8 @@ cdef class Investigation(Owner):
         cdef int j
         if not last_word and self.explainer.misfit_of_none < OVER_NOTHING:
             return UNDECIDED
-        self.explainer.search(OVER_RIVALS_AT_LAST if last_word else OVER_RIVALS)
+        self.explainer.search(OVER_RIVALS_AT_LAST if last_word else OVER_RIVALS,
+                              OVER_RIVALS_AT_LAST if self._fit.n >= self._short_wait_chunks else OVER_RIVALS)
         fits = self.fits(best.misfit)
         stands_out = self.explainer.misfit_of_none - best.misfit > OVER_NOTHING + best.penalty
         self.answer, self.at_least = best[0], False
@@ -269,6 +317,8 @@ cdef class Investigation(Owner):
                 return MAYBE_SWITCHED if last_word else UNDECIDED
             return LOCATED
         if not last_word:
+            if fits and stands_out:
+                self._glimpse()
             return UNDECIDED
         for j in range(self._n_equations):
             if self._supervision.usable[j]:
@@ -276,7 +326,7 @@ cdef class Investigation(Owner):
                 drift += self.before.variance[j]
                 moved += self.moved_variance[j]
         if size < (HARMLESS_SIZE * self.explainer.smallest) ** 2:
-            return HARMLESS
+            return HARMLESS if self._is_clear() else NO_STEP
         if not stands_out and self.fits(self.explainer.misfit_of_none):
             return BUS_MOVED if moved > drift else DRIFT_FITS
         return SEVERAL_FIT if fits else NOTHING_FITS

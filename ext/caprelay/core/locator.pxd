@@ -5,6 +5,7 @@ from caprelay.core.baseline cimport Baseline
 from caprelay.core.failures cimport Failures
 from caprelay.core.investigation cimport Investigation, Outcome
 from caprelay.core.noise cimport Noise
+from caprelay.core.parking cimport Parking
 from caprelay.core.residuals cimport Residuals
 from caprelay.core.ripple cimport Ripple
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
@@ -24,6 +25,7 @@ cdef class Locator(Stage):
     cdef Windows _windows
     cdef Noise _noise
     cdef Baseline _baseline
+    cdef Parking _parking
     cdef Wiring _wiring
     cdef Investigation _investigation
 
@@ -52,7 +54,6 @@ cdef class Locator(Stage):
     cdef bint _held
     cdef bint _usable_before[MAX_EQUATIONS]  # at the tick before
     cdef double _blind_s
-    cdef double _baseline_spread  # of the first baseline, for noise of variance 1
     cdef bint _wiring_passed
     cdef int _n_implausible
     cdef int64_t _study_chunks  # of steady signal since the start, while learning

@@ -43,13 +43,14 @@ cdef class Locator(Stage):
         # Opening is harmless and only costs time, so noise may do it about once in 100,000 windows.
         self._opening_chi2 = 2 * self._n_equations + 10 * sqrt(self._n_equations) + 12
         self._residuals, self.failures = Residuals(design), Failures(design)
-        self._ripple = Ripple(self._n_equations, self.measurement.cycle_samples, design.cycle_chunks)
+        self._ripple = Ripple(self._n_equations, design.cycle_chunks)
         self._windows = Windows(self._n_equations, design.pole**design.chunk_samples)
         self._noise = Noise(self._n_equations, design.shortest_chunks, (design.floor / 20) ** 2)
         self._baseline = Baseline(self._windows, self._noise, design)
         self.supervision, self._wiring = Supervision(self.measurement, design), Wiring(self.measurement, design)
         self._investigation = Investigation(self._windows, self._noise, self._baseline, self.supervision,
                                             self.failures, self._residuals, design)
+        self._parking = Parking(self._baseline, self.supervision, self._windows, design)
         self.supervision.use(<double complex*>&self.signals[slots.anchor],
                              NULL if slots.breaker is None else &self.signals[slots.breaker])
         self.failures.tally = <Tally*>&self.signals[slots.tallies]
@@ -82,6 +83,8 @@ cdef class Locator(Stage):
             self.failures.update()
             self._has_baseline[0] = self._miswired[0] = 0.0
             self.supervision.anchored = self._armed = self._wiring_passed = False
+            self._parking.drop()
+            self._investigation.close()
             self._hold()
             self._refold()
 
@@ -126,6 +129,7 @@ cdef class Locator(Stage):
             self._hold()
         elif self._held and not holding:
             self._held = False
+            self._ripple.hurry()
             self._restart(self._windows.now - (self._cycle_chunks // 2 if self._armed else 0))
         for j in range(self._n_equations):
             self._usable_before[j] = self.supervision.usable[j]
@@ -148,8 +152,7 @@ cdef class Locator(Stage):
         self._ripple.remove(residual, scaled(basis, 1 / max(magnitude(basis), 1e-9)))
         if not self._held and (self._windows.now >= self._calm_from if self._armed
                                else self._study_chunks >= RIPPLE_FROM * self._cycle_chunks):
-            self._ripple.learn(residual, self._noise.scales[self._noise.cycle_scale + 1].misfit if self._armed
-                               else NULL, self.supervision.usable)
+            self._ripple.learn(residual, self.supervision.usable, self._armed)
         # The history holds the baseline too, so it stays true when the baseline moves.
         for j in range(self._n_equations):
             residual[j] += (self._baseline.phasor[j] * basis).real
@@ -160,6 +163,10 @@ cdef class Locator(Stage):
             self._study()
         if self._study_chunks >= NOISE_FROM * self._cycle_chunks:
             self._scan()
+        if self._parking.is_due(self._windows.now) and self._parking.resume():
+            self._refold()
+            self._restart(self._windows.now)
+            self._unseen_from = self._windows.now
         if self._investigating:
             outcome = self._investigation.advance()
             if outcome != UNDECIDED:
@@ -188,18 +195,14 @@ cdef class Locator(Stage):
             if cycles < RIPPLE_FROM:
                 # The first rounds are inexact by the bus's unbalance, so the later ones leave them out.
                 self._restart(now)
-            self._baseline_spread = max(fit.spread.rr, fit.spread.ii)
             if self._wiring_passed and cycles > NOISE_FROM:
                 self.supervision.set_anchor(self.supervision.wave)
                 self._has_baseline[0] = 1.0
                 for j in range(self._n_equations):
-                    self._baseline.variance[j], self._baseline.age_s[j] = -1.0, 0.0
+                    # The misfit bounds the noise, which is not known yet, and the unlearned harmonics.
+                    self._baseline.variance[j] = 8 * fit.misfit[j] / fit.n * max(fit.spread.rr, fit.spread.ii)
+                    self._baseline.age_s[j] = 0.0
         if self._has_baseline[0] and self._wiring_passed and cycles >= ARMED_FROM:
-            for j in range(self._n_equations):
-                # Only now is the noise known that the first baseline was taken through.
-                if self._baseline.variance[j] < 0:
-                    self._baseline.variance[j] = (2 * self._baseline_spread
-                                                  * self._noise.variance(self._noise.cycle_scale, j))
             self._armed, self._unseen_from = True, self._first
 
     cdef void _check_wiring(self) noexcept nogil:
@@ -243,7 +246,9 @@ cdef class Locator(Stage):
         if self._armed and not self._investigating and self._suspect(s, &fit):
             self._investigating = True
             self._investigation.open(max(self._first, self._baseline.learned_to))
-            self._calm_from = now + TAIL_CYCLES * self._cycle_chunks
+            # One suspicion after another points to changed harmonics, which the ripple must be let learn.
+            if now > self._calm_from + 2 * TAIL_CYCLES * self._cycle_chunks:
+                self._calm_from = now + TAIL_CYCLES * self._cycle_chunks
 
     cdef bint _suspect(self, int s, const Fit* fit) noexcept nogil:
         cdef Expectation expected
@@ -290,8 +295,13 @@ cdef class Locator(Stage):
         cdef double doubt, gain
         cdef int j, row = 0
         self._investigating = False
+        self._investigation.close()
         if outcome == NO_STEP:
             return
+        if outcome > LOCATED:
+            self._parking.drop()
+        elif self._investigation.bus_has_moved() and not self.supervision.abnormal:
+            self._parking.park(&after)
         for j in range(self._n_equations):
             if not self.supervision.usable[j]:
                 continue
@@ -301,7 +311,8 @@ cdef class Locator(Stage):
                 # The model moves the baseline; the noisy measurement only trims it.
                 rest -= rectangular(self._investigation.explainer.predicted(answer, row),
                                     self._investigation.explainer.predicted(answer, row + 1))
-                doubt += 4 * self._investigation.gain_variance(j)
+                doubt += 2 * self._investigation.gain_variance(j)
+                self._parking.doubt(j, 2 * self._investigation.gain_variance(j))
             if outcome != LOCATED or self._investigation.at_least:
                 doubt += squared(rest) * 4
             gain = doubt / (doubt + self._investigation.step_variance[j])
@@ -313,7 +324,8 @@ cdef class Locator(Stage):
             self._tell(outcome)
         if outcome == LOCATED:
             self.failures.update()
-        elif not self.supervision.abnormal:
+        # Just after a failure the phasors are still on their way, so the anchor moves only if it must.
+        if not self.supervision.abnormal and (outcome != LOCATED or self._investigation.bus_has_moved()):
             self.supervision.set_anchor(self.supervision.wave)
         self._refold()
         self._restart(self._windows.now)

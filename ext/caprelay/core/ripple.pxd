@@ -10,11 +10,12 @@ cdef enum:
 @cython.final
 cdef class Ripple(Owner):
     cdef int _n_equations
-    cdef double _present[TERMS]  # 1 for the terms that lie below half the sample rate
+    cdef double _variance[MAX_EQUATIONS]  # of what is left
     cdef double _shape[TERMS]  # each term's value at this chunk
     cdef double _amplitude[MAX_EQUATIONS][TERMS]
     cdef double _n_learned
     cdef double _memory_chunks
 
     cdef void remove(self, double* residual, double complex turn) noexcept nogil
-    cdef void learn(self, const double* residual, const double* variance, const bint* usable) noexcept nogil
+    cdef void learn(self, const double* residual, const bint* usable, bint clip) noexcept nogil
+    cdef void hurry(self) noexcept nogil

@@ -1,21 +1,20 @@
 """Learns and removes the offset and harmonics that transformer errors leave in the residuals.
 
-A full cycle would reject them; a fit to a fraction of a cycle would magnify them.
+A full cycle would reject them; a fit to a fraction of a cycle would magnify them. The orders are 2 and
+the odd ones up to 13. At a low sample rate the highest are aliased, and are followed all the same.
 """
 
 cimport cython
 from libc.math cimport sqrt
 
-ORDERS = (2, 3, 5, 7, 9, 11, 13)
 cdef double MEMORY_CYCLES = 16
 cdef double CLIP_SIGMAS = 4
 
 
 @cython.final
 cdef class Ripple(Owner):
-    def __init__(self, int n_equations, double cycle_samples, double cycle_chunks):
+    def __init__(self, int n_equations, double cycle_chunks):
         self._n_equations = n_equations
-        self._present = [1.0, 0.0] + [float(2 * order < cycle_samples) for order in ORDERS for _ in "cs"]
         self._memory_chunks = MEMORY_CYCLES * cycle_chunks
         # It starts at the largest gain that is stable for this many terms.
         self._n_learned = 3 * TERMS
@@ -36,21 +35,26 @@ cdef class Ripple(Owner):
                 odd += self._amplitude[j][i + 1] * self._shape[i + 1]
             residual[j] -= even + odd
 
-    cdef void learn(self, const double* residual, const double* variance, const bint* usable) noexcept nogil:
-        """One least-mean-squares step. Where `variance` is known, an outlier counts as a few sigmas."""
+    cdef void learn(self, const double* residual, const bint* usable, bint clip) noexcept nogil:
+        """One least-mean-squares step. With `clip`, an outlier counts as a few sigmas."""
         cdef int i, j
         cdef double error, gain
         cdef double step[TERMS]
         self._n_learned = min(self._n_learned + 1, 3 * self._memory_chunks)
         gain = 3 / self._n_learned
         for i in range(TERMS):
-            step[i] = 2 * gain * self._shape[i] * self._present[i]
+            step[i] = 2 * gain * self._shape[i]
         step[0] = gain
         for j in range(self._n_equations):
             if not usable[j]:
                 continue
             error = residual[j]
-            if variance != NULL and error * error > CLIP_SIGMAS * CLIP_SIGMAS * variance[j]:
-                error = CLIP_SIGMAS * sqrt(variance[j]) * (1 if error > 0 else -1)
+            if clip and error * error > CLIP_SIGMAS * CLIP_SIGMAS * self._variance[j]:
+                error = CLIP_SIGMAS * sqrt(self._variance[j]) * (1 if error > 0 else -1)
+            self._variance[j] += gain * (error * error + 1e-9 - self._variance[j])
             for i in range(TERMS):
                 self._amplitude[j][i] += error * step[i]
+
+    cdef void hurry(self) noexcept nogil:
+        """The harmonics may have changed, so learn fast for a while."""
+        self._n_learned = min(self._n_learned, 3 * self._memory_chunks / 4)

@@ -50,7 +50,7 @@ cdef class Supervision(Owner):
     cdef void use(self, double complex* anchor, const double* breaker) noexcept
     cdef void tick(self) noexcept nogil
     cdef void set_anchor(self, const double complex* wave) noexcept nogil
-    cdef double moved(self, int j) noexcept nogil
+    cdef double moved(self, int j, const double complex* anchor) noexcept nogil
     cdef double gross(self, int j) noexcept nogil
     cdef double distortion(self) noexcept nogil
     cdef bint maybe_switched(self) noexcept nogil

@@ -1,7 +1,6 @@
 """Decides when a bank's residuals can be trusted: not in faults, switching, a lost VT or lost samples."""
 
 cimport cython
-from libc.math cimport fabs
 
 from caprelay.core.numbers cimport conjugate, magnitude, rectangular, scaled, squared
 
@@ -9,7 +8,8 @@ cdef double LIVE_PU = 0.5
 cdef double HIGHEST_PU = 1.5
 # No failure moves the bus, so a small move means a fault or a VT. Currents and taps move with failures.
 cdef double BUS_MOVE_PU = 0.06
-cdef double BANK_MOVE_PU = 0.35
+cdef double DRIVING_MOVE_PU = 0.35
+cdef double LOST_PU = 0.7
 cdef double NOISY_ACTIVITY = 30  # times the median, which noise alone does not reach
 cdef double MEDIAN_STEP = 1.01
 # With some equations lost, wait out a system fault before deciding on the rest.
@@ -31,7 +31,7 @@ cdef class Supervision(Owner):
         self._measurement = measurement
         self._n_equations, self._n_waves = design.equations.shape
         for c in range(self._n_waves):
-            nominal = complex(design.nominal[c])
+            nominal = complex(design.watched[c])
             self._watch[c] = Watch(design.channels[c], design.is_current[c], 1 / design.bases[c],
                                    1 / nominal if nominal else 0, 0, 1 / design.activity_limits_pu[c] ** 2)
         self._drive, self._drive_is_bus = design.drive, design.drive_is_bus
@@ -104,11 +104,11 @@ cdef class Supervision(Owner):
             if watch.inverse_nominal == 0:
                 senses_nothing &= squared(self.wave[c] * watch.inverse_anchor) < 0.04
                 continue
-            drives = self._drive_is_bus and self._drive <= c < self._drive + 3
-            if not drives:
+            drives = self._drive <= c < self._drive + 3
+            if not (drives and self._drive_is_bus):
                 has_currents = True
                 carries_nothing &= squared(self.wave[c] * watch.inverse_nominal) < 0.01
-            limit = BUS_MOVE_PU if drives else BANK_MOVE_PU
+            limit = LOST_PU if not drives else BUS_MOVE_PU if self._drive_is_bus else DRIVING_MOVE_PU
             if (self.anchored and squared(self.wave[c] * watch.inverse_anchor - common) > limit * limit
                     and squared(self.wave[c] * watch.inverse_nominal - balanced) > limit * limit):
                 abnormal |= 1u << c
@@ -139,8 +139,8 @@ cdef class Supervision(Owner):
         self.holding = not (self.settled and any_usable and self._same_ticks > (
             PARTIAL_CYCLES * self._ticks_per_cycle if abnormal else 0.5 * self._ticks_per_cycle))
 
-    cdef double moved(self, int j) noexcept nogil:
-        """The squared step in residual `j` that errors of 100 % would make of the bus's move from its anchor.
+    cdef double moved(self, int j, const double complex* anchor) noexcept nogil:
+        """The squared step in residual `j` that errors of 100 % would make of the bus's move from `anchor`.
 
         Waves that all grow or turn together do not count, because the baseline scales with them.
         """
@@ -149,8 +149,8 @@ cdef class Supervision(Owner):
         cdef int c
         for c in range(self._n_waves):
             weight = self._gross[j * self._n_waves + c] ** 2
-            cross += scaled(self.wave[c] * conjugate(self.anchor[c]), weight)
-            before += weight * squared(self.anchor[c])
+            cross += scaled(self.wave[c] * conjugate(anchor[c]), weight)
+            before += weight * squared(anchor[c])
             after += weight * squared(self.wave[c])
         return max(0.0, after - squared(cross) / before)
 
@@ -174,7 +174,12 @@ cdef class Supervision(Owner):
         return min(worst / 25 if self._watch[self._drive].is_current else worst, 1.0)
 
     cdef bint maybe_switched(self) noexcept nogil:
-        return self.unsure_of_breaker and fabs(self._level - 1) > 0.005
+        """The bus rose as a silent neutral came alive: the baseline may be that of a bank switched out."""
+        cdef int c
+        for c in range(self._n_waves):
+            if self._watch[c].inverse_nominal == 0 and squared(self.anchor[c]) > 0.005 * squared(self.wave[c]):
+                return False
+        return self.unsure_of_breaker and self._level > 1.002
 
     cdef double complex lone_bus_move(self, int phase) noexcept nogil:
         """How far one bus voltage, wave number `phase`, has moved against the other two."""

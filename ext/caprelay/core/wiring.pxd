@@ -25,7 +25,7 @@ cdef class Wiring(Owner):
     cdef double complex* _nominal
     cdef double complex* _third_gain  # from a channel's third harmonic to its wave's
     cdef double* _third_equations  # (n_equations, n_waves) at three times the frequency
-    cdef double _tolerance_pu
+    cdef double* _tolerance_pu  # (n_waves,)
     cdef int _n_cycles
     cdef double complex _third[MAX_WAVES]
     cdef double _third_energy[MAX_WAVES]

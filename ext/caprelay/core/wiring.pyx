@@ -19,7 +19,7 @@ cdef class Wiring(Owner):
     def __init__(self, Measurement measurement, design):
         self._measurement = measurement
         self._n_equations, self._n_waves = design.equations.shape
-        self._drive, self._tolerance_pu = design.drive, design.wiring_tolerance_pu
+        self._drive, self._tolerance_pu = design.drive, self.doubles(design.wiring_tolerance_pu)
         self._channels, self._nominal = self.ints(design.channels), self.complexes(design.nominal)
         self._third_gain = self.complexes([(1 / 3j if current else 1) / base
                                            for current, base in zip(design.is_current, design.bases)])
@@ -51,11 +51,11 @@ cdef class Wiring(Owner):
         plausible = LOWEST_PU < magnitude(common) < HIGHEST_PU
         for c in range(self._n_waves):
             if self._nominal[c] == 0:
-                plausible &= (magnitude(self.mean[c]) < self._tolerance_pu
+                plausible &= (magnitude(self.mean[c]) < self._tolerance_pu[c]
                               and self.ratio[c].real > -0.5 * magnitude(self.ratio[c])
                               and 1 / THIRD_RANGE < magnitude(self.ratio[c]) < THIRD_RANGE)
             else:
-                plausible &= magnitude(self.ratio[c] - common) < self._tolerance_pu * magnitude(common)
+                plausible &= magnitude(self.ratio[c] - common) < self._tolerance_pu[c] * magnitude(common)
         return PLAUSIBLE if plausible else IMPLAUSIBLE
 
     cdef double complex _third_ratio(self, int c) noexcept nogil:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import POSITIVE_SEQUENCE, Circuit
@@ -158,24 +159,25 @@ def derive_balance(circuit: Circuit, wired: Sequence[str]) -> Balance:
     first = np.array([relative_change(circuit, k, Damage(1)) if circuit.branches[location].most_elements()
                       else 0.0 for k, location in enumerate(circuit.locations)])
     signatures = influence * (first * (branch_pu @ POSITIVE_SEQUENCE))
-    scale = _scales(equations, signatures)
+    scale = _scales(equations, signatures, np.abs(waves).max(axis=1) > _ZERO)
     kept = scale > 0
     return Balance(roles, waves @ POSITIVE_SEQUENCE, (scale[:, None] * equations)[kept],
                    (scale[:, None] * curvature)[kept], (scale[:, None] * influence)[kept], branch_waves,
                    coupling, (scale[:, None] * signatures)[kept])
 
 
-def _scales(equations: Floats, signatures: Complexes) -> Floats:
+def _scales(equations: Floats, signatures: Complexes, live: NDArray[np.bool_]) -> Floats:
     """Each equation's factor; 0 drops it.
 
     An equation that no failure moves (the currents of an ungrounded bank sum to zero) still cancels
-    noise and exposes a faulty input, so it is kept at the scale that its channels have elsewhere.
+    noise and exposes a faulty input, so it is kept at the scale that its channels have elsewhere. That needs a
+    `live` channel in it, one that a healthy bank drives, to carry its baseline.
     """
     largest = np.abs(signatures).max(axis=1, initial=0.0)
     scale: Floats = np.divide(1.0, largest, out=np.zeros_like(largest), where=largest > 0)
     elsewhere = np.abs(scale[:, None] * equations).max(axis=0, initial=0.0)
     for j in np.flatnonzero(largest == 0):
         shared = (equations[j] != 0) & (elsewhere > 0)
-        if shared.any():
+        if shared.any() and equations[j, live].any():
             scale[j] = (elsewhere[shared] / np.abs(equations[j, shared])).min()
     return scale

@@ -17,8 +17,9 @@ def lookalike_groups(balance: Balance) -> list[tuple[int, ...]]:
     signatures = balance.signatures.T
     groups: list[list[int]] = []
     for k, signature in enumerate(signatures):
-        length = np.linalg.norm(signature)
-        group = next((g for g in groups if np.linalg.norm(signatures[g[0]] - signature) < ALIKE * length), None)
+        # One equation that tells them apart is enough, however small its share.
+        blur = ALIKE * np.abs(signature) + 0.01 * np.linalg.norm(signature)
+        group = next((g for g in groups if (np.abs(signatures[g[0]] - signature) < blur).all()), None)
         if group is None:
             groups.append([k])
         else:

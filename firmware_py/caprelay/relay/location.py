@@ -22,7 +22,7 @@ _SEVERAL_FIT = "more than one set of failures fits it"
 _REASONS = (
     "no set of failures fits it",
     _SEVERAL_FIT,
-    "drift while the bank was not watched could explain it too",
+    "the baseline is too old or unsure, so drift could explain it too",
     "the bus moved with it, so transformer errors could explain it too",
     "one bus voltage moved alone, which points to its VT",
     "the bus level moved with it, and no breaker status says whether the bank was switched",

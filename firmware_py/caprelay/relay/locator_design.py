@@ -19,7 +19,7 @@ CHUNKS_PER_CYCLE = 24
 CORNER_PU = 1 / 3  # of the wave filter, against the system frequency: its tail decays in half a cycle
 GUARD_S = 1e-3  # a failure's impulse, and the input filter's ringing after it
 GUARD_SAMPLES = 4
-FLOOR = 0.06  # no step is claimed to be known better than this part of the smallest failure
+FLOOR = 0.06  # of the smallest failure: steps of a few times this are left to the baseline
 WIRING_TOLERANCE_PU = 0.25
 LONGEST_WAIT_S = 20.0
 # Sun on one phase can move its capacitance 1.5 % in an hour, which is taken as three sigmas.
@@ -70,7 +70,11 @@ class LocatorDesign:
         self.drive, self.drive_is_bus = balance.roles.index(drive[0]), drive == roles.BUS_VOLTAGES
         self.unsure_of_breaker = (zone.channels.breaker is None and self.drive_is_bus
                                   and np.count_nonzero(self.nominal) == 3)
-        self.wiring_tolerance_pu = WIRING_TOLERANCE_PU
+        # Between unequal sections a bridge current is a small difference, which any failure changes a lot.
+        bridge = np.isin(balance.roles, roles.BRIDGE_CURRENTS) & (self.nominal != 0)
+        self.watched = np.where(bridge, 0, self.nominal)
+        self.wiring_tolerance_pu = WIRING_TOLERANCE_PU + np.divide(0.05, np.abs(self.nominal), where=bridge,
+                                                                   out=np.zeros(len(bridge)))
         sizes = np.linalg.norm(balance.signatures, axis=0)
         smallest = min(1.0, float(sizes[sizes > 0].min()))
         # A disturbance is a change that transformer errors of 0.7 % would turn into a seventh of an element.
