@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from caprelay.bank.locations import Location, find_location
-from caprelay.bank.roles import PHASE_CURRENTS
+from caprelay.bank.roles import PHASE_CURRENTS, is_current
 from caprelay.bank.signals import Equation, Signals
 from caprelay.relay.bank_zone import BankZone
 from caprelay.relay.protection.curves import CURVES
@@ -18,6 +18,8 @@ from caprelay.relay.protection.unbalance_plan import Planner
 Test = dict[str, Any]
 
 _PICKUP_TOLERANCE = 0.02
+# The change of capacitance that the rig's jitter can mimic. It cancels except between currents and voltages.
+_BLUR_PU, _MIXED_BLUR_PU = 2e-4, 1.5e-3
 _TIME_TOLERANCE = 0.02
 _START_S = 0.05  # for the filter and the output
 _LONGEST_DWELL_S = 1.0
@@ -32,6 +34,7 @@ class _Stage(NamedTuple):
     multiple: float  # of the timing shot; under 1 for an element that operates below its pickup
     delay_s: float  # at that multiple
     is_definite: bool = True
+    tolerance: float = _PICKUP_TOLERANCE  # of the pickup
 
 
 def _scaled(pickup_pu: float, multiple: float, standing_pu: float = 0.0) -> float:
@@ -88,13 +91,16 @@ def _unbalance_stages(zone: BankZone, origin: str) -> Iterator[_Stage]:
     for plan in planner.elements():
         lane, action = plan.lanes[0], plan.table.action
         sector = lane.sectors[0]
+        is_mixed = len(set(map(is_current, planner.signals.weights(lane.equation)))) > 1
+        blur_pu = _MIXED_BLUR_PU if is_mixed else _BLUR_PU
         place = find_location(sector.label.split(",")[0], zone.circuit.locations)
         for stage, level_pu, delay_s, kind in (("alarm", sector.alarm_pu, plan.table.alarm_s, "alarm"),
                                                ("slow", sector.slow_pu, plan.slow_s, action),
                                                ("fast", lane.fast_pu, plan.fast_s, action)):
             level = partial(_capacitance_for, planner.signals, lane.equation, place, level_pu * sector.direction)
+            tolerance = min(max(round(blur_pu / abs(level(1.0)), 2), _PICKUP_TOLERANCE), 0.2)
             yield _Stage(f"{plan.name} {stage}", action if action == "none" else kind,
-                         {"vary": "capacitance", "location": place.label}, level, 1.5, delay_s)
+                         {"vary": "capacitance", "location": place.label}, level, 1.5, delay_s, tolerance=tolerance)
 
 
 def _figures(value: float) -> float:
@@ -106,14 +112,14 @@ def _tests(stage: _Stage, zone: BankZone) -> Iterator[Test]:
     event = {"event": stage.action, "element": stage.name, "zone": zone.name}
     latest_s = stage.delay_s * (1 + _TIME_TOLERANCE) + _START_S
     if stage.is_definite and stage.delay_s <= _LONGEST_DWELL_S:
-        start, pickup, stop = (_figures(stage.level(1 + towards * k * 2 * _PICKUP_TOLERANCE)) for k in (-1, 0, 1))
+        start, pickup, stop = (_figures(stage.level(1 + towards * k * 2 * stage.tolerance)) for k in (-1, 0, 1))
         yield {"name": f"{stage.name}: pickup",
                "ramp": {**variation, "start": start, "stop": stop, "step": _figures(abs(stop - start) / 16),
                         "dwell_s": round(latest_s + _START_S, 2), "element": stage.name, "pickup": pickup,
-                        "tolerance": _PICKUP_TOLERANCE}}
+                        "tolerance": stage.tolerance}}
     elif stage.is_definite:
         for name, side in (("holds just short of", -1), ("operates just past", 1)):
-            level = _figures(stage.level(1 + towards * side * _PICKUP_TOLERANCE))
+            level = _figures(stage.level(1 + towards * side * stage.tolerance))
             yield {"name": f"{stage.name}: {name} its pickup",
                    "shot": {**variation, "level": level, "hold_s": round(latest_s + _START_S, 3)},
                    "expect": [{**event, "never": True} if side < 0 else event]}

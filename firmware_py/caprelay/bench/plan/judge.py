@@ -54,16 +54,16 @@ def _subject(expected: Expectation) -> str:
     if expected.contact:
         return f"contact {expected.contact} {'never ' * expected.never}{'closes' if expected.closed else 'opens'}"
     words = ["no" if expected.never else None, (expected.event or "").replace("_", " "),
-             expected.element and f"of {expected.element}", expected.location and f"in {expected.location}",
-             expected.zone and f"of {expected.zone}", expected.count and f"with count {expected.count}"]
+             expected.element and f"from {expected.element}", expected.location and f"in {expected.location}",
+             expected.zone and f"({expected.zone})", expected.count and f"with count {expected.count}"]
     return " ".join(str(word) for word in words if word)
 
 
 def _wording(expected: Expectation) -> str:
-    bounds = [f"{word} {_seconds(time_s)}" for word, time_s in
+    bounds = [f"{word} {time_s:g} s" for word, time_s in
               (("from", expected.from_s), ("by" if expected.from_s is None else "to", expected.to_s))
               if time_s is not None]
-    return " ".join([_subject(expected), *bounds])
+    return ", ".join(filter(None, [_subject(expected), " ".join(bounds)]))
 
 
 def _matches(expected: Expectation, answer: Answer) -> bool:
@@ -98,10 +98,10 @@ def _why_missing(expected: Expectation, spare: Sequence[Answer]) -> str:
     if matching := [answer["reported_s"] for answer in spare if _matches(expected, answer)]:
         time_s = min(matching, key=lambda time_s: max(from_s - time_s, time_s - to_s))
         miss = f"{_seconds(from_s - time_s)} early" if time_s < from_s else f"{_seconds(time_s - to_s)} late"
-        return f"at {_seconds(time_s)}, which is {miss}"
+        return f"it came at {_seconds(time_s)}, which is {miss}"
     if similar := [answer for answer in spare if answer["type"] == expected.event]:
-        return f"did not come. Instead: {_listed(similar)}"
-    return "did not come"
+        return f"it did not come. Instead: {_listed(similar)}"
+    return "it did not come"
 
 
 def check_expectations(expectations: Sequence[Expectation], run: Playback, sees_events: bool) -> list[Check]:

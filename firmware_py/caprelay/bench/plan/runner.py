@@ -39,7 +39,7 @@ class Result:
         """Why it did not pass, a line for each."""
         if self.error:
             return [self.error]
-        return [f"{check.expected}: {check.measured}" for check in self.checks
+        return [f"Expected: {check.expected}. Found: {check.measured}." for check in self.checks
                 if check.verdict == self.outcome != "pass"]
 
     def as_dict(self) -> dict[str, Any]:

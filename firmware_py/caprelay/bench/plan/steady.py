@@ -21,6 +21,11 @@ _SAMPLES_PER_CYCLE = 128
 _BLOCK_ROWS = 8192
 
 
+def _is_live(zone: BankZone, role: str, phasor: complex) -> bool:
+    """More than the solver's rounding."""
+    return abs(phasor) > 1e-10 * zone.circuit.base(role)
+
+
 def _varied(zone: BankZone, variation: Variation, level: float) -> dict[str, complex]:
     """Each role's rms phasor."""
     circuit = zone.circuit
@@ -40,7 +45,7 @@ def _varied(zone: BankZone, variation: Variation, level: float) -> dict[str, com
     for role in (name.strip().casefold() for name in variation.channels):
         if role not in zone.channels.analog:
             raise InputError(f"{role!r} is not a wired role. Use any of: {', '.join(zone.channels.analog)}.")
-        is_live = abs(signals[role]) > 1e-9 * circuit.base(role)
+        is_live = _is_live(zone, role, signals[role])
         signals[role] = level * circuit.base(role) * (signals[role] / abs(signals[role]) if is_live else 1)
     return signals
 
@@ -76,7 +81,8 @@ class Staircase:
             varied = level is not None and zone is self._target
             signals = _varied(zone, variation, level or 0.0) if varied else zone.circuit.solve().signals
             for role, wire in zone.channels.analog.items():
-                phasors[wire.id.casefold()] = bus_pu * signals[role] / (-wire.ratio if wire.invert else wire.ratio)
+                phasor = signals[role] if _is_live(zone, role, signals[role]) else 0.0
+                phasors[wire.id.casefold()] = bus_pu * phasor / (-wire.ratio if wire.invert else wire.ratio)
         return phasors
 
     def blocks(self) -> Iterator[Block]:

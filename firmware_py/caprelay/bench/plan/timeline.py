@@ -51,7 +51,7 @@ def _trace(answers: Sequence[Answer], axis: Axis, base_px: float) -> Html:
 def _marks(answers: Sequence[Answer], axis: Axis, base_px: float) -> list[Html]:
     marks = [tag("path", d=f"M{_LEFT_PX} {base_px}H{_RIGHT_PX}", stroke=_INK, opacity=0.3)]
     places_px = [_x_px(axis, answer["reported_s"]) for answer in answers]
-    for answer, x_px, next_px in zip(answers, places_px, [*places_px[1:], WIDTH_PX], strict=True):
+    for answer, x_px, next_px in zip(answers, places_px, [*places_px, WIDTH_PX][1:], strict=True):
         label = f"{place_of(answer)} +{answer['count']}" if answer["type"] in LOCATED_TYPES else ""
         marks.append(tag("circle", tag("title", describe_answer(answer)), cx=x_px, cy=base_px - 8, r=4, fill=_INK))
         if x_px + 10 + _LETTER_PX * len(label) < next_px:

@@ -13,36 +13,28 @@ from caprelay.markup.plot import Series, line_plot
 from caprelay.markup.tags import Html
 from caprelay.samples import Floats
 
-_MOST_POINTS = 1400  # a channel; more samples are drawn as their envelope
+_MOST_POINTS = 1400  # of one channel
+_MOST_CYCLES = 40  # more would draw a solid band, so their peaks are drawn instead
 _MOST_SERIES = 3
 
 
-def _samples(programme: Programme, span_s: tuple[float, float]) -> tuple[Floats, Floats]:
+def _samples(programme: Programme, span_s: tuple[float, float], as_peaks: bool) -> tuple[Floats, Floats]:
     """Times and values of the played channels, read in a stream so that a long record needs little memory."""
     layout = programme.source.layout
     columns = [layout.analog.index(output.channel) for output in programme.cue.outputs]
     first, last = (max(0, round((time_s + programme.zero_s) * layout.rate_hz)) for time_s in span_s)
-    cycle_samples = round(layout.rate_hz / programme.line_hz)
-    stride = max(1, math.ceil((last - first) / _MOST_POINTS))
-    as_envelope = stride > cycle_samples / 12
-    if as_envelope:
-        stride = max(2 * stride, math.ceil(cycle_samples / 2))
-    rows, values, done = [np.empty(0)], [np.empty((0, len(columns)))], 0
+    stride = max(math.ceil((last - first) / _MOST_POINTS), math.ceil(layout.rate_hz / programme.line_hz) * as_peaks, 1)
+    values = np.full((max(0, last - first) // stride, len(columns)), np.nan)
+    end, done = first + stride * len(values), 0
     for block in programme.source.blocks():
-        index = np.arange(max(first, done), min(last, done + len(block)))
-        part = block.analog[index - done][:, columns]
-        if not as_envelope:
-            rows.append(index[index % stride == 0].astype(float))
-            values.append(part[index % stride == 0])
-        elif len(index):
-            starts = np.arange(0, max(1, len(index) - stride + 1), stride)
-            rows.append(np.repeat(index[starts], 2) + np.tile([0, stride / 2], len(starts)))
-            extremes = [np.fmin.reduceat(part, starts), np.fmax.reduceat(part, starts)]
-            values.append(np.stack(extremes, axis=1).reshape(-1, len(columns)))
+        rows = np.arange(max(first, done), min(end, done + len(block)))
+        rows = rows if as_peaks else rows[(rows - first) % stride == 0]
+        part = block.analog[rows - done][:, columns]
+        np.fmax.at(values, (rows - first) // stride, np.abs(part) if as_peaks else part)
         done += len(block)
-        if done >= last:
+        if done >= end:
             break
-    return np.concatenate(rows) / layout.rate_hz - programme.zero_s, np.concatenate(values)
+    return np.arange(first, end, stride) / layout.rate_hz - programme.zero_s, values
 
 
 def _groups(outputs: tuple[Output, ...]) -> list[list[int]]:
@@ -58,11 +50,12 @@ def _groups(outputs: tuple[Output, ...]) -> list[list[int]]:
 
 
 def waveform_plots(programme: Programme, span_s: tuple[float, float]) -> list[Html]:
-    times_s, values = _samples(programme, span_s)
+    as_peaks = (span_s[1] - span_s[0]) * programme.line_hz > _MOST_CYCLES
+    times_s, values = _samples(programme, span_s, as_peaks)
     outputs, plots = programme.cue.outputs, []
     for group in _groups(outputs):
         prefix, divisor = ("k", 1e3) if np.nan_to_num(np.abs(values[:, group])).max(initial=0) > 2e3 else ("", 1.0)
         series = [Series(outputs[column].channel.id, times_s, values[:, column] / divisor) for column in group]
-        plots.append(line_plot(series, "Time, s", prefix + outputs[group[0]].channel.unit, width_px=WIDTH_PX,
-                               height_px=180))
+        label = f"{'Peak, ' * as_peaks}{prefix}{outputs[group[0]].channel.unit}"
+        plots.append(line_plot(series, "Time, s", label, width_px=WIDTH_PX, height_px=180))
     return plots
