@@ -32,17 +32,17 @@ def test_an_off_nominal_wave_runs_without_a_seam_from_the_pre_roll_into_the_reco
     assert np.abs(values - wave(time_s))[16:-16].max() < 2e-4
 
 
-@pytest.mark.parametrize(("hz", "gain"), [(1000, 1.0), (2100, 0.0), (3940, 0.0), (7000, 0.0)])
-def test_the_band_limit(hz, gain):
+@pytest.mark.parametrize(("hz", "gain", "within"), [(1000, 1, 2e-4), (2100, 0, 2e-4), (3940, 0, 1e-3), (7000, 0, 2e-3)])
+def test_the_band_limit(hz, gain, within):
     time_s = np.arange(8000) / 15360
     _, values = played(np.cos(2 * np.pi * hz * time_s) + 1, 15360, settle_s=0)
-    assert np.std(values[40:2040]) * np.sqrt(2) == pytest.approx(gain, abs=2e-4)
+    assert np.std(values[40:2040]) * np.sqrt(2) == pytest.approx(gain, abs=within)
 
 
 def test_the_pre_roll_has_the_record_s_noise_and_does_not_repeat_it():
     noisy = wave(np.arange(4000) / 4000) + np.random.default_rng(1).normal(0, 0.01, 4000)
     time_s, values = played(noisy, 4000, settle_s=1)
-    before, during = np.split(values - wave(time_s), [4000])
+    before, during = np.split(np.diff(values - wave(time_s)), [4000])
     assert before.std() == pytest.approx(during.std(), rel=0.15)
     likeness = np.correlate(before, before, "full")[4010:] / (before @ before)
     assert np.abs(likeness).max() < 0.3

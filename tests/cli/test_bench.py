@@ -1,5 +1,4 @@
 import re
-import shutil
 import subprocess
 import tomllib
 from pathlib import Path
@@ -13,6 +12,7 @@ from caprelay.bench.plan.tables import Expectation
 from caprelay.bench.rig_file import load_rig
 from support.banks import document
 from support.bench_files import bank_and_record, write_toml
+from support.browser import chromium, open_page
 from support.commands import json_lines, run
 from support.fake_board import FakeBoard
 
@@ -70,8 +70,6 @@ def test_ramps_shots_and_records_give_their_measurements(tmp_path):
 
 
 def test_a_wrong_expectation_fails_and_both_reports_say_why(tmp_path):
-    from playwright.sync_api import sync_playwright
-
     name = "<img src=x onerror=alert(1)> & co"
     path = plan(tmp_path, {"name": name, "shot": SHOT, "expect": [
         {"contact": "alarm", "to_s": 0.01}, {"event": "element_failure"}, {"event": "alarm", "never": True}]},
@@ -81,9 +79,7 @@ def test_a_wrong_expectation_fails_and_both_reports_say_why(tmp_path):
     suite = ElementTree.parse(xml).find("testsuite")
     assert (suite.get("tests"), suite.get("failures"), suite.find("testcase").get("name")) == ("3", "2", name)
     assert re.search(r"it came at \d+\.\d ms, which is \d+\.\d ms late", suite.find("testcase/failure").get("message"))
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.goto(html.as_uri())
+    with chromium() as browser, open_page(browser, html.as_uri()) as page:
         text = page.locator("#test-1").inner_text()
         assert all(words in text for words in (name, "ms late", "it did not come", "contact alarm closes"))
         assert "at 1.11 pu (+4.72 %)" in page.locator("#test-2").inner_text()

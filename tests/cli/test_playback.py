@@ -48,7 +48,7 @@ def test_a_scale_that_would_clip_is_refused_with_one_that_fits(tmp_path):
     assert 2.48 < outputs[1]["peak_v"] < 2.5
 
 
-@pytest.mark.parametrize(("scale", "verdict"), [(1.0, "survives"), (0.02, "marginal"), (0.005, "lost")])
+@pytest.mark.parametrize(("scale", "verdict"), [(1.0, "survives"), (0.05, "marginal"), (0.005, "lost")])
 def test_it_says_whether_one_element_survives(tmp_path, scale, verdict):
     files = bank_and_record(tmp_path, seconds=0.1)
     options = [f"--scale=V{name}={2e-5 * scale}" for name in "ABCN"]
@@ -97,18 +97,27 @@ def test_a_loopback_calibration_takes_out_gain_offset_and_delay(tmp_path):
 
 
 def test_loopback_on_a_board_names_miswired_outputs_and_stores_nothing(tmp_path):
-    angles = 2 * np.pi * (55 * np.arange(24_000)[:, None] / 12_000 + np.array([1, 2, 3, 5, 4, 6]) / 17)
-    board = FakeBoard(tmp_path, adc1="ads131m08", dac1="dac")
-    board.play(0.8 * np.cos(angles) * [1.01, 1, 1, 1, 1, 0], 12_000)
-    board.set(speed=2, log_lines=0)
+    # The fake board has one clock, which two loops cannot share, so the ADC's reading is given.
+    script = """
+import numpy as np
+from caprelay.cli import _board, main
+from caprelay.samples import Block
+angles = 2 * np.pi * (55.002 * np.arange(6000)[:, None] / 4000 + np.array([1, 2, 3, 5, 4, 6]) / 17)
+_board.capture_volts = lambda *_: Block(0.8 * np.cos(angles) * [1.01, 1, 1, 1, 1, 0], np.zeros((6000, 0)))
+main.main()
+"""
+    board = FakeBoard(tmp_path, dac1="dac")
     wiring = {name: {"input": k, "front_end": "direct"} for k, name in enumerate(("VA", "VB", "VC", "VN"), 1)}
     adc = write_toml(tmp_path / "bank.toml", document("va vb vc vn", tables={"board": {"analog": wiring}}))
     rig = write_toml(tmp_path / "rig.toml", {"hardware": {"spin_us": 0}})
-    result = board.caprelay("loopback", "--rig", rig, "--adc", adc, "--outputs", 6, "--json", "-o", tmp_path / "out")
+    board.set(speed=2)
+    result = board.python("-c", script, "loopback", "--rig", rig, "--adc", adc, "--outputs", 6, "--json",
+                          "-o", tmp_path / "out")
     assert result.returncode == 1 and not (tmp_path / "out").exists(), result.stderr
     outputs = json.loads(result.stdout)["outputs"]
     assert [output["output"] for output in outputs if output["fault"]] == [4, 5, 6]
-    assert outputs[0]["gain"] == pytest.approx(1.01, abs=5e-4)
+    assert outputs[0]["gain"] == pytest.approx(1.01 / np.sinc(55 / 4000) ** 3, abs=1e-4)
+    assert result.transfers("dac1")[-1].data.hex() == "03f80000"
 
 
 def test_a_flawless_rig_calibrates_to_the_droop_of_its_steps():

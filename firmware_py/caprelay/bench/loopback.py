@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ class Meter(NamedTuple):
 
     rate_hz: float
     has_sinc3: bool
+    cpu: int | None  # of its loop
     capture: Callable[[float], Block]
 
 
@@ -81,6 +82,11 @@ def _virtual_volts(cue: Cue) -> tuple[float, Floats]:
 
 
 def _captured_volts(cue: Cue, meter: Meter) -> tuple[float, Floats]:
+    tables = cue.rig.tables
+    if tables.hardware and tables.hardware.cpu is None and meter.cpu:
+        # Both loops would take the board's one real-time CPU, and hold each other up.
+        apart = tables.model_copy(update={"hardware": tables.hardware.model_copy(update={"cpu": meter.cpu - 1})})
+        cue = replace(cue, rig=replace(cue.rig, tables=apart))
     with ThreadPoolExecutor(1) as pool, open_deck(cue, None) as deck:
         tone = _tone(cue)
         while not deck.player.n_updates:

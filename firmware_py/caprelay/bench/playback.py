@@ -6,39 +6,34 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+from caprelay._sources import open_any, open_for_relay
 from caprelay.bench.answers import Answer, Deck, Playback, Timing
 from caprelay.bench.programme import DEFAULT_SETTLE_S, Cue, Programme
 from caprelay.bench.rig_file import Rig
 from caprelay.errors import InputError
-from caprelay.records.config import ASSUMED_LINE_HZ
-from caprelay.records.source import RecordSource, open_source
+from caprelay.records.source import RecordSource
 from caprelay.relay.settings import Settings
 from caprelay.samples import Source
-
-# Called as `open_source` is, so that a command can bring other kinds of record.
-Opener = Callable[..., Source]
 
 _MIN_SAMPLES_PER_CYCLE = 8
 
 
-def open_record(path: Path, rig: Rig, settings: Settings | None, *, opener: Opener = open_source,
-                encoding: str | None = None) -> Source:
+def open_record(path: Path, rig: Rig, settings: Settings | None, *, encoding: str | None = None) -> Source:
     """Only the channels that the rig will play."""
-    ids, hardware = None, rig.tables.hardware
-    if hardware and (rig.tables.outputs or settings):
-        analog = list(rig.tables.outputs) or [wire.id for wire in (settings.analog_wires() if settings else ())]
-        ids = [*analog, *hardware.status]
-    elif settings:
-        ids = [*rig.tables.outputs, *settings.channel_ids()]
-    return opener(path, line_hz=settings.frequency_hz if settings else None, encoding=encoding, ids=ids,
-                  min_samples_per_cycle=_MIN_SAMPLES_PER_CYCLE)
+    hardware = rig.tables.hardware
+    if settings and not hardware and not rig.tables.outputs:
+        return open_for_relay(settings, path, encoding=encoding)
+    analog = list(rig.tables.outputs) or [wire.id for wire in (settings.analog_wires() if settings else ())]
+    others = list(hardware.status) if hardware else settings.channel_ids() if settings else []
+    return open_any(path, line_hz=settings.frequency_hz if settings else None, encoding=encoding,
+                    ids=analog + others if analog else None, min_samples_per_cycle=_MIN_SAMPLES_PER_CYCLE)
 
 
 def prepare(source: Source, rig: Rig, settings: Settings | None, *, settle_s: float = DEFAULT_SETTLE_S,
             scales: Mapping[str, float] | None = None, zero_s: float = 0.0) -> Programme:
     """`zero_s` is the moment in the source that answers are timed from."""
     config = source.config if isinstance(source, RecordSource) else None
-    line_hz = settings.frequency_hz if settings else (config and config.line_hz) or ASSUMED_LINE_HZ
+    line_hz = settings.frequency_hz if settings else config.line_hz if config else None
     return Programme(source, rig, settings, line_hz=line_hz, settle_s=settle_s, scales=scales, zero_s=zero_s,
                      steady_until_s=(config.trigger_s or 0.0) if config else zero_s)
 

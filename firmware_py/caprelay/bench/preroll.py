@@ -18,6 +18,7 @@ from caprelay.samples import Block, Complexes, Floats
 CYCLES_TRIED = (2, 4, 8, 16)
 _MAX_ORDER = 50
 _FREQUENCY_RANGE = 0.1
+_CONVERGED_CYCLES = 1e-4
 _STILL_STEADY = 1.4  # how much the misfit may grow when more cycles are taken in
 _BLOCK_ROWS = 4096
 
@@ -63,6 +64,8 @@ def fit_cycles(samples: Floats, values: Floats, period_samples: float, nominal_s
         slip = np.angle((turns / variance).sum()) / (2 * math.pi * (samples[half:].mean() - samples[:half].mean()))
         relative = (1 / period_samples + slip) * nominal_samples
         period_samples = nominal_samples / float(np.clip(relative, 1 - _FREQUENCY_RANGE, 1 + _FREQUENCY_RANGE))
+        if abs(slip) * len(samples) < _CONVERGED_CYCLES:
+            break
     return fit_harmonics(samples, values, period_samples)
 
 

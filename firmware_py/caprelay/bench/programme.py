@@ -35,6 +35,7 @@ Frames = NDArray[np.uint16]  # (n_updates, n_outputs + 1): the codes, then the s
 
 DEFAULT_SETTLE_S = 1.0
 _MIN_SAMPLES = 8
+_USUAL_HZ = (50.0, 60.0)
 _PIECE_FRAMES = 2048
 
 
@@ -55,7 +56,10 @@ class Selection:
         if not self.settings:
             return (), ""
         analog = [wire.id for wire in self.settings.analog_wires()]
-        ids = tuple(name for name in self.settings.channel_ids() if not any(same_id(name, a) for a in analog))
+        needed = [name for name in self.settings.channel_ids() if not any(same_id(name, a) for a in analog)]
+        by_message = [name for name in self.settings.tables.external_inputs()
+                      if any(same_id(name, held) for held in self.layout.status)]
+        ids = (*needed, *by_message)
         if len(ids) > MAX_STATUS:
             raise InputError(f"{self.settings.origin}: wires {len(ids)} status inputs, and the rig plays "
                              f"{MAX_STATUS}. Test with fewer.")
@@ -94,10 +98,10 @@ class Programme:
     """Reads the source through once, to find its peaks, and again for each call of `frames`.
 
     The pre-roll repeats only cycles from before `steady_until_s`, such as a record's trigger. Answers are
-    timed from `zero_s` into the source.
+    timed from `zero_s` into the source. Without `line_hz`, the waveform decides between 50 and 60 Hz.
     """
 
-    def __init__(self, source: Source, rig: Rig, settings: Settings | None, *, line_hz: float,
+    def __init__(self, source: Source, rig: Rig, settings: Settings | None, *, line_hz: float | None,
                  settle_s: float = DEFAULT_SETTLE_S, scales: Mapping[str, float] | None = None,
                  steady_until_s: float = 0.0, zero_s: float = 0.0) -> None:
         if not 0 <= settle_s <= MAX_SETTLE_S:
@@ -109,7 +113,8 @@ class Programme:
             raise InputError(f"{layout.name}: has only {self._n_samples} samples. Play a longer record.")
         self.zero_s, self.end_s = zero_s, self._n_samples / layout.rate_hz - zero_s
         self._n_before = round(settle_s * layout.rate_hz)
-        self.line_hz, cycle_samples = line_hz, layout.rate_hz / line_hz
+        self.line_hz = line_hz or self._likelier_hz()
+        cycle_samples = layout.rate_hz / self.line_hz
         n_steady = (steady_until_s if steady_until_s > 0 else math.inf) * layout.rate_hz - cycle_samples
         self._head = self._read_head(math.ceil(np.clip(n_steady, CYCLES_TRIED[0] * cycle_samples,
                                                        CYCLES_TRIED[-1] * cycle_samples)))
@@ -131,6 +136,12 @@ class Programme:
                 break
         return Block(np.concatenate([block.analog for block in blocks])[:n_rows],
                      np.concatenate([block.status for block in blocks])[:n_rows])
+
+    def _likelier_hz(self) -> float:
+        rate_hz = self.source.layout.rate_hz
+        head = self._read_head(math.ceil(4 * rate_hz / min(_USUAL_HZ))).analog
+        sizes = np.nan_to_num(head).std(axis=0) + 1e-300
+        return min(_USUAL_HZ, key=lambda hz: float((first_cycles(head, rate_hz / hz).misfit / sizes).sum()))
 
     def _filler(self) -> GapFiller:
         period_samples = self._cycles.period_samples

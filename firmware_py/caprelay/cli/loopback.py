@@ -11,7 +11,7 @@ import click
 
 from caprelay.bench.loopback import Meter, calibration_text, measure_outputs
 from caprelay.bench.rig_file import MAX_OUTPUTS, OUTPUTS_PER_DAC, load_rig
-from caprelay.cli._board import board_table, capture_volts, settings_adc, settings_board
+from caprelay.cli._board import capture_volts, loop_cpu, settings_adc, settings_board
 from caprelay.cli._options import PATH, echo_json, json_option
 from caprelay.cli._rig import check_writable, rig_option
 from caprelay.cli._table import echo_table
@@ -21,8 +21,9 @@ from caprelay.relay.settings import load_settings
 
 def _adc(bank: Path) -> Meter:
     settings = load_settings(bank)
-    adc = settings_adc(settings, settings_board(settings))
-    return Meter(adc.rate_hz, board_table(settings).adc == "ads131m08", partial(capture_volts, settings))
+    board = settings_board(settings)
+    adc = settings_adc(settings, board)
+    return Meter(adc.rate_hz, adc.chip == "ads131m08", loop_cpu(settings, board), partial(capture_volts, settings))
 
 
 @click.command()

@@ -15,7 +15,6 @@ from caprelay.bench.rig_file import load_rig
 from caprelay.bench.scaling import OUTPUT_HEADS
 from caprelay.cli._options import PATH, echo_json, encoding_option, json_option
 from caprelay.cli._rig import progress_bar, rig_option
-from caprelay.cli._sources import open_any
 from caprelay.cli._table import echo_table
 from caprelay.errors import InputError
 from caprelay.relay.settings import load_settings
@@ -83,7 +82,7 @@ def command(files: tuple[Path, ...], rig_name: str, scales: tuple[str, ...], set
     if rig.is_virtual and len(files) == 1 and not dry_run:
         raise click.UsageError("Give a bank file and a record. The virtual rig's relay needs the bank file.")
     settings = load_settings(files[0]) if len(files) == 2 else None
-    source = open_record(files[-1], rig, settings, opener=open_any, encoding=encoding)
+    source = open_record(files[-1], rig, settings, encoding=encoding)
     programme = prepare(source, rig, settings, settle_s=settle_s, scales=_scales(scales))
     _announce(programme, as_json, dry_run)
     if dry_run:

@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 from caprelay.bank.locations import find_location
 from caprelay.bench.plan.steady import Staircase
 from caprelay.bench.plan.tables import Case, Expectation, PlanTables, Ramp
-from caprelay.bench.playback import Opener, open_record
+from caprelay.bench.playback import open_record
 from caprelay.bench.rig_file import Rig
 from caprelay.bench.simulator.scenario import load_scenario
 from caprelay.bench.simulator.simulation import Simulation
@@ -91,10 +91,8 @@ def sensed_contacts(rig: Rig, settings: Settings | None) -> tuple[str, ...]:
 
 
 class _Loader:
-    def __init__(self, tables: PlanTables, folder: Path, rig: Rig, bank: Settings | None,
-                 opener: Opener) -> None:
-        self._tables, self._folder, self._rig, self._opener = tables, folder, rig, opener
-        self._given = bank
+    def __init__(self, tables: PlanTables, folder: Path, rig: Rig, bank: Settings | None) -> None:
+        self._tables, self._folder, self._rig, self._given = tables, folder, rig, bank
         self._banks: dict[str, Settings] = {}
 
     def _path(self, name: str) -> Path:
@@ -140,7 +138,7 @@ class _Loader:
         self._check_names(case, settings)
         settle_s = self._tables.settle_s if case.settle_s is None else case.settle_s
         if case.record is not None or settings is None:
-            source = open_record(self._path(case.record or ""), self._rig, settings, opener=self._opener)
+            source = open_record(self._path(case.record or ""), self._rig, settings)
             return Step(case, settings, source, settle_s,
                         truth=_load_truth(self._path(case.answer)) if case.answer else None)
         steps: list[tuple[float | None, float]]
@@ -159,11 +157,10 @@ class _Loader:
         return Step(case, settings, stairs, settle_s, stairs.zero_s)
 
 
-def load_plan(document: object, origin: Path, rig: Rig, bank: Settings | None, opener: Opener,
-              only: tuple[str, ...] = ()) -> Plan:
+def load_plan(document: object, origin: Path, rig: Rig, bank: Settings | None, only: tuple[str, ...] = ()) -> Plan:
     """`bank` stands in for the plan's own. With `only`, just the tests whose names hold one of those texts."""
     tables = validate(PlanTables, document, origin)
-    loader, steps = _Loader(tables, origin.parent, rig, bank, opener), []
+    loader, steps = _Loader(tables, origin.parent, rig, bank), []
     for number, case in enumerate(tables.tests, 1):
         if not only or any(text.casefold() in case.name.casefold() for text in only):
             try:
