@@ -84,7 +84,7 @@ def test_a_wrong_expectation_fails_and_both_reports_say_why(tmp_path):
         assert all(words in text for words in (name, "ms late", "it did not come", "contact alarm closes"))
         assert "at 1.11 pu (+4.72 %)" in page.locator("#test-2").inner_text()
         assert page.locator("#test-1 .window.fail:visible").count() == 3
-        assert page.locator("#test-1 .series:visible").count() >= 4
+        assert page.locator("#test-1 svg:visible").count() == 3  # the timeline, the phases and the neutral
         assert page.locator("img").count() == page.locator("#test-3 svg:visible").count() == 0
 
 

@@ -90,7 +90,8 @@ def command(files: tuple[Path, ...], rig_name: str, scales: tuple[str, ...], set
 
     def show(answer: Answer) -> None:
         if not as_json:
-            click.echo(f"{answer['reported_s']:9.4f} s  {describe_answer(answer)}")
+            zone = f"{answer['bank']}: " if settings and len(settings.zones) > 1 and "bank" in answer else ""
+            click.echo(f"{answer['reported_s']:9.4f} s  {zone}{describe_answer(answer)}")
         elif answer["type"] != CONTACT or contacts or not rig.is_virtual:
             echo_json(answer)
 
