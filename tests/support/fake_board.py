@@ -77,6 +77,7 @@ class FakeBoard:
 
     def __init__(self, folder, profile="pi4", **ports):
         self.root, self.profile = Path(folder, "root").resolve(), load_profile(profile)
+        self.target = None  # (its python, its shim) for a board under emulation
         self.devices, self._options, self._parts, self._happenings = {}, {}, [], []
         self.write("/proc/device-tree/model", f"{self.profile.models[0]} Model B Rev 1.4\0")
         # Chip 0 is not the header's, and the others are in reverse, so nothing can rely on their numbers.
@@ -140,11 +141,12 @@ class FakeBoard:
         lines = [*(f"set {name} {float(value)!r}" for name, value in self._options.items()), *self._parts,
                  *("at " + " ".join(map(str, happening)) for happening in sorted(self._happenings, key=lambda h: h[0]))]
         self.write("/script", "\n".join(lines) + "\n")
-        return {**os.environ, "CAPRELAY_ROOT": str(self.root), "LD_PRELOAD": str(_native_shim()),
-                "OPENBLAS_NUM_THREADS": "1"}
+        preload = {"TARGET_PRELOAD": str(self.target[1])} if self.target else {"LD_PRELOAD": str(_native_shim())}
+        return {**os.environ, **preload, "CAPRELAY_ROOT": str(self.root), "OPENBLAS_NUM_THREADS": "1"}
 
     def python(self, *arguments, stdin="", allow_violations=False):
-        process = subprocess.run([sys.executable, *map(str, arguments)], env=self.environment(), input=stdin,
+        python = self.target[0] if self.target else sys.executable
+        process = subprocess.run([python, *map(str, arguments)], env=self.environment(), input=stdin,
                                  capture_output=True, text=True, timeout=600, check=False)
         run = Run(self, process)
         assert allow_violations or not run.violations
