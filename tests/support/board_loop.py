@@ -6,6 +6,7 @@ Arguments: the settings as JSON, the end in seconds, and a file for the samples.
 import ctypes
 import json
 import sys
+import time
 
 import numpy as np
 
@@ -17,10 +18,12 @@ settings = parse_settings(json.loads(sys.argv[1]))
 loop = board_loop(settings)
 relay = Relay(settings, loop.layout)
 loop.start(relay.engine)
+others_s = time.process_time() - time.thread_time()
 # PyDLL keeps the GIL during the call, as the most stuck Python thread would.
 ctypes.PyDLL(None).fake_board_run_until(ctypes.c_double(float(sys.argv[2])))
+cpu_s = time.process_time() - time.thread_time() - others_s
 loop.stop()
-block = loop.read()
-np.savez(sys.argv[3], analog=block.analog, status=block.status)
+blocks = list(iter(loop.read, None))
+np.savez(sys.argv[3], analog=np.vstack([b.analog for b in blocks]), status=np.vstack([b.status for b in blocks]))
 print(json.dumps({"events": [event.as_dict() for event in relay.drain()], "health": loop.health(),
-                  "elapsed_s": relay.status()["elapsed_s"]}))
+                  "elapsed_s": relay.status()["elapsed_s"], "cpu_s": cpu_s}))

@@ -48,7 +48,7 @@ class Rig:
         assert run.returncode == 0, run.stderr
         result, samples = json.loads(run.stdout), np.load(self.folder / "samples.npz")
         run.health, run.elapsed_s, run.events = result["health"], result["elapsed_s"], result["events"]
-        run.analog, run.status = samples["analog"], samples["status"]
+        run.analog, run.status, run.cpu_s = samples["analog"], samples["status"], result["cpu_s"]
         beats = run.changes("heartbeat")
         run.start_s = beats[1][0] if len(beats) > 1 else None  # the heartbeat starts with the first sample
         for event in run.events:

@@ -29,10 +29,10 @@ cdef class SampleRing(Owner):
     def take(self):
         """The analog and status rows since the last call, NaN where overwritten.
 
-        A reader that is more than eight rings behind gets the rest at later calls, so memory stays bounded.
+        A reader that is more than two rings behind gets the rest at later calls, so memory stays bounded.
         """
         cdef uint32_t waiting = load_acquire(&self._pushed) - self._taken
-        cdef int64_t n_rows = min(waiting, 8 * self.capacity), n_spoilt
+        cdef int64_t n_rows = min(waiting, 2 * self.capacity), n_spoilt
         rows = (np.arange(n_rows) + (self._taken & (self.capacity - 1))) & (self.capacity - 1)
         analog, status = self._analog_rows[rows], self._status_rows[rows]
         fence_acquire()

@@ -62,8 +62,8 @@ def _check_source(adc: Adc, reading: Reading, column: int, reference: int) -> No
         raise UnfitSource(f"{name} has no clean sine wave near {adc.line_hz:g} Hz. Check its wiring and the source.")
     if abs(reading.frequency_hz / adc.line_hz - 1) > _MOST_OFF_FREQUENCY_PU:
         raise UnfitSource(f"the source is at {reading.frequency_hz:.2f} Hz. Set it to {adc.line_hz:g} Hz.")
-    change = reading.halves[1] / reading.halves[0]
-    drift_pu = abs(change[column] * abs(change[reference]) / change[reference] - 1)
+    change, common = reading.halves[1, [column, reference]] / reading.halves[0, [column, reference]]
+    drift_pu = abs(change * abs(common) / common - 1)
     if drift_pu > _MOST_DRIFT_PU:
         raise UnfitSource(f"{name} moved by {drift_pu:.1%} during the reading. Use a steadier or a larger source.")
 

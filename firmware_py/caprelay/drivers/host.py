@@ -36,7 +36,8 @@ def board_package(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise InputError(f"the {name} package is missing. Install it: pip install 'caprelay[board]'") from None
+        raise InputError(f"the {name.partition('.')[0]} package is missing or too old. "
+                         "Install it: pip install 'caprelay[board]'") from None
 
 
 def device_error(device: object, error: OSError) -> InputError:

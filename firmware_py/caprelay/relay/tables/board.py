@@ -11,6 +11,7 @@ from caprelay.tables import Table
 
 _Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=128)]
 _Path = Annotated[str, StringConstraints(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
+_PIN = 'Name a terminal or a pin, such as "out1", "in1" or "GPIO17".'
 _AMPLIFIER_GAINS = (1, 2, 4, 8, 16, 32, 64, 128)
 
 
@@ -24,7 +25,7 @@ class BoardAnalog(Table):
 
 
 class BoardStatus(Table):
-    pin: _Text
+    pin: _Text = Field(description=_PIN)
     debounce_s: float = Field(0.008, ge=0, le=1, description="It is in seconds: for 8 ms, write 0.008.")
 
     @model_validator(mode="before")
@@ -47,8 +48,8 @@ class BoardTable(Table):
     loss_alarm_pu: float = Field(0.01, ge=1e-5, le=0.1, description="It is per unit: for 1 %, write 0.01.")
     calibration: _Path | None = None
     analog: dict[_Text, BoardAnalog] = Field({}, max_length=16)
-    status: dict[_Text, BoardStatus] = Field({}, max_length=64)
-    contacts: dict[_Text, _Text] = Field({}, max_length=MAX_CONTACTS)
+    status: dict[_Text, BoardStatus] = Field({}, max_length=64, description=_PIN)
+    contacts: dict[_Text, _Text] = Field({}, max_length=MAX_CONTACTS, description=_PIN)
 
     @field_validator("contacts")
     @classmethod
