@@ -73,6 +73,7 @@ def test_zero_bytes_from_a_failed_copy_are_not_a_voltage_collapse(tmp_path, capl
             "line 51 has 4 fields where the header needs 5",
         ),
         ("ASCII", lambda rows: rows.replace(b"\n51,", b"\n51,7,"), "line 51 has 6 fields"),
+        ("ASCII", lambda rows: b"1;0;24.361;7;1\n", "line 1, field 3: '24.361' may hold a thousands separator"),
         ("ASCII", lambda rows: rows.replace(b"\n51,13021,", b"\n51,13021,x"), "line 51, field 3: 'x"),
     ],
 )

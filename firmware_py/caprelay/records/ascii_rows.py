@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from caprelay.samples import Floats
 
 MAX_LINE_CHARS = 1 << 18
 _BLANK = " \t\r\n\x00\x1a\xa0"
+# By the separator of fields: what a spreadsheet may have meant as either 1234 or 1.234.
+_THOUSANDS = {";": re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}"), "\t": re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")}
 
 
 class AsciiRows:
@@ -123,9 +127,9 @@ class AsciiRows:
             if cut_short:
                 raise cut_short
             separator = ";" if ";" in line else "\t" if line.count("\t") > line.count(",") else ","
-            fields = [field.strip(_BLANK + '"').replace(",", ".") for field in line.split(separator)]
+            fields = [field.strip(_BLANK + '"') for field in line.split(separator)]
             if len(fields) >= self._n_fields and not any(fields[self._n_fields :]):
-                rows.append([self._number(fields, column, number) for column in columns])
+                rows.append([self._number(fields, column, separator, number) for column in columns])
             elif len(rows) + 1 == max_rows:
                 break  # past the declared rows
             else:
@@ -139,11 +143,12 @@ class AsciiRows:
                 break
         return np.array(rows).reshape(len(rows), len(columns)), cut_short
 
-    def _number(self, fields: list[str], column: int, line_number: int) -> float:
-        try:
-            return float(fields[column] or "nan")
-        except ValueError:
-            raise InputError(
-                f"{self._span.path}: line {line_number}, field {column + 1}: {fields[column][:20]!r} is not "
-                "a number. Mend it, or leave the field blank to mark the value as missing."
-            ) from None
+    def _number(self, fields: list[str], column: int, separator: str, line_number: int) -> float:
+        text = fields[column]
+        problem = "is not a number. Mend it, or leave the field blank to mark the value as missing"
+        if separator in _THOUSANDS and _THOUSANDS[separator].fullmatch(text):
+            problem = "may hold a thousands separator. Save the data with commas between fields, and none in numbers"
+        else:
+            with suppress(ValueError):
+                return float(text.replace(",", ".") or "nan")
+        raise InputError(f"{self._span.path}: line {line_number}, field {column + 1}: {text[:20]!r} {problem}.")

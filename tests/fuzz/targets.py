@@ -1,0 +1,153 @@
+"""What is fuzzed. A target takes bytes, and may raise InputError and nothing else."""
+
+import itertools
+import json
+import re
+import struct
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from caprelay.drivers.station_bus.capture import open_capture
+from caprelay.records.source import open_source
+from caprelay.records.summary import summarise_record
+from caprelay.relay.logic.compiler import USAGE
+from caprelay.relay.relay import Relay
+from caprelay.relay.settings import load_settings, parse_settings
+from caprelay.samples import Block, Channel, Layout
+from support import banks, comtrade_forms, station_bus
+
+ROOT = Path(__file__).resolve().parents[2]
+DATA_MARK = b"\n==DAT==\n"  # splits one input into a .cfg and a .dat; without it the input is a .cff
+MAX_BLOCKS = 4  # a few bytes can declare an hour's gap
+
+
+@dataclass(frozen=True)
+class Target:
+    run: Callable[[bytes, Path], None]  # the input, and a folder to put it in
+    seeds: Callable[[Path], list[bytes]]
+    words: tuple[str, ...] = ()
+
+
+def _check_blocks(source):
+    layout, n_samples = source.layout, 0
+    blocks = source.blocks()
+    for block in itertools.islice(blocks, MAX_BLOCKS):
+        assert block.analog.shape == (len(block), len(layout.analog))
+        assert block.status.shape == (len(block), len(layout.status))
+        assert not np.isinf(block.analog).any() and block.status.max(initial=0) <= 1
+        n_samples += len(block)
+    if next(blocks, None) is None:
+        assert n_samples == layout.n_samples
+
+
+def comtrade(data, folder):
+    header, mark, rows = data.partition(DATA_MARK)
+    path = folder / ("r.cfg" if mark else "r.cff")
+    path.write_bytes(header)
+    (folder / "r.dat").write_bytes(rows)
+    json.dumps(asdict(summarise_record(path)), allow_nan=False)
+    _check_blocks(open_source(path))
+
+
+def comtrade_seeds(folder):
+    time_s = np.arange(24) / 3840
+    skewed = ["VA,,,kV,1,0,50,-9,9,2000,1,S", "VB,,,A,1,0,0,-9,9,1,1,P"]
+    timings = [[(3840, 24)], [(0, 24)], [(3840, 12), (60, 14), (1920, 24)], [(99_000, 24)]]
+    seeds = []
+    for data_format, rates in itertools.product(("ASCII", "BINARY", "BINARY32", "FLOAT32"), timings):
+        header = comtrade_forms.header(rates, data_format=data_format, channels=skewed).encode()
+        rows = comtrade_forms.data(comtrade_forms.wave(time_s) / 4, time_s * 1e6, data_format=data_format)
+        seeds.append(header + DATA_MARK + rows)
+        seeds.append(b"--- file type: CFG ---\n" + header + b"--- file type: DAT ---\n" + rows)
+    return seeds
+
+
+_GOOSE = {"goose": {"inputs": [{"id": "52A", "control_block": station_bus.CONTROL_BLOCK, "entry": 1}]}}
+_GOOSE_TABLES = banks.bank(tables=_GOOSE).tables
+
+
+def capture(data, folder):
+    path = folder / "r.pcap"
+    path.write_bytes(data)
+    _check_blocks(open_capture(path))
+    _check_blocks(open_capture(path, ids=["MU1.VA", "52A"], options=_GOOSE_TABLES))
+
+
+def _write_pcapng(path, *timed_frames):
+    def block(kind, body):
+        body += bytes(-len(body) % 4)
+        return struct.pack("<II", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12)
+
+    section = block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
+    ethernet_in_ns = block(1, struct.pack("<HHIHHB7x", 1, 0, 65535, 9, 1, 9))
+    packets = (
+        block(6, struct.pack("<5I", 0, *divmod(time_ns, 2**32), len(frame), len(frame)) + frame)
+        for time_ns, frame in sorted(itertools.chain(*timed_frames))
+    )
+    path.write_bytes(section + ethernet_in_ns + b"".join(packets))
+    return path
+
+
+def capture_seeds(folder):
+    breaker = [(station_bus.START_NS, station_bus.goose_frame(True, station_bus.double_point(2)))]
+    one, other = station_bus.stream(range(3992, 4008)), station_bus.stream(range(3992, 4008), "MU2")
+    return [
+        write(folder / "seed", *frames).read_bytes()
+        for write in (station_bus.write_pcap, _write_pcapng)
+        for frames in ([one], [one, breaker], [one, other])
+    ]
+
+
+def _run_relay(settings):
+    analog = tuple(Channel(name) for name in {wire.id.casefold(): 0 for wire in settings.analog_wires()})
+    status = tuple({wire.id.casefold(): 0 for wire in settings.status_wires()})
+    relay = Relay(settings, Layout("fuzz", 32 * settings.frequency_hz, analog, status))
+    angles = 2 * np.pi * (np.arange(128)[:, None] / 32 - np.arange(len(analog)) / 3)
+    events = relay.process(Block(1e5 * np.cos(angles), np.ones((128, len(status)), np.uint8)))
+    json.dumps([relay.status(), *(event.as_dict() for event in events)], allow_nan=False)
+
+
+def settings(data, folder):
+    (folder / "bank.toml").write_bytes(data)
+    _run_relay(load_settings(folder / "bank.toml"))
+
+
+def settings_seeds(folder):
+    """Every example, and a bank with each table that the manual shows."""
+    files = [*ROOT.glob("firmware_py/caprelay/bank/examples/*.toml"), *ROOT.glob("examples/*/*.toml")]
+    texts = [re.sub(r"(?m)^\s*(#.*)?\n", "", path.read_text()) for path in sorted(files)]
+    bank = next(text for text in texts if "[bank]" in text and "ia = " in text)
+    for page in sorted(ROOT.glob("docs/*.md")):
+        for tables in re.findall(r"```toml\n(.*?)```", page.read_text(), re.DOTALL):
+            texts.append(tables if "[bank]" in tables or "[relay]" in tables else bank + tables)
+    return [text.encode() for text in texts]
+
+
+def logic(data, folder):
+    """Each line is a rule: a condition, or after "=" a value. Rules are named r0, r1 and so on."""
+    rules = [
+        {"name": f"r{number}", **({"value": line[1:]} if line[:1] == "=" else {"when": line, "action": "alarm"})}
+        for number, line in enumerate(data.decode(errors="replace").split("\n")[:8])
+    ]
+    _run_relay(parse_settings(banks.document(tables={"logic": {"rules": rules}})))
+
+
+def logic_seeds(folder):
+    return [
+        b"rms('VA') > 1.1 * 80000 and not input('52A')",
+        b"=negative('VA', 'VB', 'VC') / positive('VA', 'VB', 'VC')\non_delay(abs(r0) > 0.1, 0.02)",
+        b"=angle(phasor('VN'), polar(1, 30))\nlatch(-90 < r0 <= 90, rising(usable('VA')))",
+        b"=max(harmonic('VA', 5), fundamental('VB'), sqrt(frequency()))\noff_delay(r0 >= 2 or true, 1)",
+        b"=real(conj(phasor('VA')) * zero('VA', 'VB', 'VC')) - imag(phasor('VB'))\nflag('any trip') # comment",
+    ]
+
+
+TARGETS = {
+    "comtrade": Target(comtrade, comtrade_seeds, ("ASCII", "BINARY", "1991", "99999", ",", "\n", "\x1a", '"', ";")),
+    "capture": Target(capture, capture_seeds),
+    "settings": Target(settings, settings_seeds, ("[", "]", "[[", " = ", "{ id = ", "ratio = ", "invert = true")),
+    "logic": Target(logic, logic_seeds, (*(f"{name}(" for name in USAGE), " and ", " or ", "not ", " if ", "**")),
+}

@@ -1,0 +1,19 @@
+"""The fuzz targets keep working between campaigns, and what they found stays mended."""
+
+import pytest
+
+from caprelay.errors import InputError
+from fuzz.targets import TARGETS
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_most_seeds_get_through_their_parser(tmp_path, name):
+    seeds, refusals = TARGETS[name].seeds(tmp_path), []
+    for seed in seeds:
+        try:
+            TARGETS[name].run(seed, tmp_path)
+        except InputError as error:
+            refusals.append(str(error))
+    assert 2 * len(refusals) < len(seeds), refusals
