@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from caprelay.bank.balance import relative_change
 from caprelay.bank.branch import Damage
 from caprelay.bank.locations import find_location
-from caprelay.bank.signals import Signals
 from caprelay.bench.simulator.scenario import Disturbance, Failure, Scenario
 from caprelay.bench.simulator.simulation import Simulation
 from caprelay.errors import InputError
 from caprelay.relay.bank_zone import BankZone
+from caprelay.relay.protection.unbalance_plan import Planner
 from caprelay.relay.settings import Settings, parse_settings
 from caprelay.samples import Block
 
@@ -52,10 +53,12 @@ def lab_settings(zone: BankZone, origin: str) -> Settings:
     """
     document = zone.model_dump(include=set(BankZone.model_fields), by_alias=True, exclude_unset=True)
     if not zone.protection.unbalance_elements():
-        signals = Signals(zone.circuit, list(zone.channels.analog))
-        for name in [name for name in _CONVENTIONAL if signals.equations(name)][:1]:
+        for name in _CONVENTIONAL:
             table = {"action": "alarm", "alarm_on": "element", "alarm_s": 0.2}
-            document["protection"] = document.get("protection", {}) | {name: table}
+            settings = parse_settings(document | {"protection": document.get("protection", {}) | {name: table}}, origin)
+            with suppress(InputError):  # the bank is not wired for this one
+                Planner(settings.bank(), origin).elements()
+                return settings
     return parse_settings(document, origin)
 
 
@@ -122,17 +125,15 @@ class LabBank:
         self._run.set_noise(snr_db)
         return f"The noise is {snr_db:g} dB below each channel's rating."
 
-    def _element_pu(self) -> float:
-        """What one element does to its phase's capacitance."""
-        circuit = self.zone.circuit
-        return abs(relative_change(circuit, 0, Damage(1))) * 3 / len(circuit.locations)
-
     def set_sun(self, on: bool) -> str:
-        """A ramp that is under way is left to finish, and the way back runs beside it."""
-        change_pu = -min(_SUN_ELEMENTS * self._element_pu(), _MOST_SUN_PU)
-        seconds = _SUN_S_PER_ELEMENT * abs(change_pu) / self._element_pu()
+        """On the first rack only. A ramp that is under way is left to finish, and the way back runs beside it."""
+        rack, element_pu = self.zone.circuit.locations[0], abs(relative_change(self.zone.circuit, 0, Damage(1)))
+        change_pu = min(_SUN_ELEMENTS * element_pu, _MOST_SUN_PU)
+        seconds = _SUN_S_PER_ELEMENT * change_pu / element_pu
         if on != self.sun_is_on:
-            self._run.inject(Disturbance.model_validate({"kind": "sun", "phases": "A", "start_s": 0, "end_s": seconds,
-                                                         "change_pu": change_pu if on else -change_pu}))
+            self._run.inject(Disturbance.model_validate({
+                "kind": "sun", "location": rack.label, "start_s": 0, "end_s": seconds,
+                "change_pu": -change_pu if on else change_pu}))
             self.sun_is_on = on
-        return f"Phase A {'warms' if on else 'cools'}: its capacitance moves {abs(change_pu):.2%} in {seconds:.0f} s."
+        return (f"Phase {rack.label.replace('-', ' ')} {'warms' if on else 'cools'}: its capacitance "
+                f"{'falls' if on else 'rises'} by {100 * change_pu:.2f} % in {seconds:.0f} s.")

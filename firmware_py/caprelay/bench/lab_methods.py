@@ -23,8 +23,8 @@ class Row(NamedTuple):
 
 
 def _listed(elements: Counter[str], fuses: Counter[str]) -> str:
-    parts = [f"{label.replace('-', ' ')} × {count}" for label, count in sorted((+elements).items())]
-    parts += [f"{label.replace('-', ' ')} fuse × {count}" for label, count in sorted((+fuses).items())]
+    parts = [f"{label.replace('-', ' ')}\u00a0×\u00a0{count}" for label, count in sorted((+elements).items())]
+    parts += [f"{label.replace('-', ' ')} fuse\u00a0×\u00a0{count}" for label, count in sorted((+fuses).items())]
     return ", ".join(parts) or "nothing"
 
 
@@ -59,8 +59,9 @@ class Comparison:
         elements, fuses = self._bank.truth()
 
         def judge(found: Counter[str], blown: Counter[str]) -> str:
-            return "wrong" if found - elements or blown - fuses else "missed" if elements - found or fuses - blown \
-                else "right"
+            if found - elements or blown - fuses:
+                return "wrong"
+            return "missed" if elements - found or fuses - blown else "right"
 
         places = zone["locator"]["locations"]
         found, blown = (Counter({place["label"]: place[key] for place in places}) for key in ("total", "fuses_blown"))

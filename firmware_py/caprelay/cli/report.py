@@ -13,6 +13,7 @@ from caprelay.errors import InputError
 from caprelay.markup.page import write_page
 from caprelay.relay.relay import Relay
 from caprelay.relay.settings import load_settings
+from caprelay.relay.starting_state import restore_beside
 from caprelay.service.report.crew import crew_report, summary
 from caprelay.service.report.evidence import from_journal, from_record
 
@@ -40,7 +41,9 @@ def command(context: click.Context, bank: Path | None, record: Path | None, stat
     if bank and record:
         settings = load_settings(bank)
         source = open_for_relay(settings, record, encoding=encoding)
-        evidence = from_record(Relay(settings, source.layout), with_progress(source))
+        relay = Relay(settings, source.layout)
+        restore_beside(relay, record)
+        evidence = from_record(relay, with_progress(source))
     else:
         evidence = from_journal(state)
     write_page(output, crew_report(evidence))

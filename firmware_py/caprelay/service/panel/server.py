@@ -64,19 +64,20 @@ def _action_fields(request: Request) -> dict[str, Any]:
     for key, value in fields.items():
         if key not in allowed:
             raise InputError(f"{key[:40]!r} is not a known key. The keys here are: {', '.join(allowed)}.")
-        if value is not None and not isinstance(value, str):
+        # Not even null: a script's missing location must not clear the whole bank.
+        if not isinstance(value, str):
             raise InputError(f"{key} must be text.")
-    return {key: value for key, value in fields.items() if value is not None}
+    return fields
 
 
 class _Routes:
     def __init__(self, current: Callable[[], Service], lab: Lab | None, lab_password: str | None,
                  limits: Limits) -> None:
-        self._current, self._lab = current, lab
-        self._static, self._guard = _read_static(), Guard()
+        self._current, self._lab, self._lab_password = current, lab, lab_password
+        self._static, self._guard, self._password_fault = _read_static(), Guard(), ""
         self._record_jobs, self._action_jobs = SlowJobs("panel records", limits.cpu_share), SlowJobs("panel actions")
         self._record = lru_cache(maxsize=8)(self._plot_record)
-        self._password = lab_password if lab else read_password(current().settings)
+        read_password(current().settings)  # so that a slip in its file shows at the start
         self._content = Content(current(), lab, self._actions(), None)
 
     def stop(self) -> None:
@@ -84,13 +85,23 @@ class _Routes:
         self._action_jobs.stop()
 
     def _actions(self) -> str:
-        return "password" if self._password else "open" if self._lab else "none"
+        if self._lab:
+            return "password" if self._lab_password else "open"
+        return "password" if self._current().settings.tables.panel.password_file else "none"
+
+    def _password(self, settings: Settings) -> str | None:
+        """Read each time, so that changing the file shuts the old password out at once."""
+        try:
+            return self._lab_password or read_password(settings)
+        except InputError as error:
+            if str(error) != self._password_fault:
+                log.error("%s", error)
+            self._password_fault = str(error)
+            raise RefusedError(HTTPStatus.FORBIDDEN, "The password file is faulty; see the relay's log.") from None
 
     def _up_to_date(self) -> Content:
         service = self._current()
         if service is not self._content.service or service.settings is not self._content.settings:
-            if not self._lab:
-                self._password = _password_or_none(service.settings)
             self._record.cache_clear()
             self._content = Content(service, self._lab, self._actions(), self._content)
         return self._content
@@ -152,7 +163,7 @@ class _Routes:
     async def _act(self, request: Request, content: Content) -> Response:
         self._guard.check_origin(request)
         if self._actions() != "open":
-            self._guard.check_password(request, self._password)
+            self._guard.check_password(request, self._password(content.settings))
         try:
             if self._lab and request.path == _LAB_ACTION:
                 # In this thread, so that no other request meets a relay that is being replaced.
@@ -162,14 +173,6 @@ class _Routes:
             return json_response(await self._action_jobs.run(lambda: act(by=f"the panel at {request.peer}", **fields)))
         finally:
             content.forget()
-
-
-def _password_or_none(settings: Settings) -> str | None:
-    try:
-        return read_password(settings)
-    except InputError as error:
-        log.error("%s The panel is read-only until the next reload.", error)
-        return None
 
 
 def _zone(settings: Settings, request: Request) -> Zone:

@@ -120,7 +120,7 @@ def zone_condition(settings: Settings, zone: Zone, status: dict[str, Any]) -> Co
     level: Level = "trip" if trips else "alarm" if alarms else "ok"
     if not isinstance(zone, BankZone):
         headline = "Tripped" if trips else "In alarm" if alarms else "No alarm or trip"
-        return Condition(level, headline, "", trips, alarms)
+        return Condition(level, headline, f"{zone.name} is a {about(zone)} zone.", trips, alarms)
 
     locator = own["locator"]
     places, margin = locator["locations"], Margin(zone, locator["locations"])

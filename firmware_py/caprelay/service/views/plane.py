@@ -131,9 +131,9 @@ class Plane:
             blocks.setdefault(key, (sector.angle_rad, []))[1].extend(_names(sector, self._zone.circuit.locations))
         labels = []
         for angle_rad, names in blocks.values():
-            way = cmath.rect(1, -angle_rad)
+            way, names = cmath.rect(1, -angle_rad), [*(f"{name}," for name in names[:-1]), names[-1]]
             lines = names if abs(way.real) < 0.8 else [
-                line for name in names for line in (name.rsplit(" ", 1) if len(name) > 9 else [name])]
+                line for name in names for line in (name.rsplit(" ", 1) if len(name) > 8 else [name])]
             anchor = "middle" if abs(way.real) < 0.2 else "start" if way.real > 0 else "end"
             top = way.imag * (_RIM + 8) + 7 * len(lines) * (way.imag - 1) + 11.5
             labels += [tag("text", line, x=way.real * (_RIM + 8), y=top + 14 * row, text_anchor=anchor)

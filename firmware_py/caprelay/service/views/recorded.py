@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from datetime import datetime
 from pathlib import Path
 
 from caprelay._sources import open_for_relay
 from caprelay.relay.relay import Relay
 from caprelay.relay.settings import Settings
+from caprelay.relay.starting_state import restore_beside
 from caprelay.samples import Block, Floats
 from caprelay.service.query import EventDict
 from caprelay.service.views.trace import Traced, excerpts
@@ -41,7 +41,7 @@ class Recorded:
     def trace(self, most_points: int) -> Traced:
         """Replayed from the state that the relay had at the record's first sample."""
         relay = Relay(self._settings, self.source.layout)
-        relay.restore(json.loads(self._path.with_suffix(".state.json").read_text()), 0.0)
+        restore_beside(relay, self._path)
         traced = Traced(relay, self.source, most_points)
         for block in traced.blocks():
             relay.process(block)

@@ -44,7 +44,7 @@ def wave_groups(zone: Zone) -> list[Group]:
     grouped = {wire for group in groups for wire in group.wires}
     # The other zones measure voltage only as a three-phase set, so all the rest are currents.
     rest = [wire for wire in dict.fromkeys(find_wires(zone, AnalogWire)) if wire not in grouped]
-    return groups + [Group("More currents", "A", tuple(rest[k : k + 3])) for k in range(0, len(rest), 3)]
+    return groups + [Group("Currents", "A", tuple(rest[k : k + 3])) for k in range(0, len(rest), 3)]
 
 
 def telling_first(zone: Zone) -> list[Group]:

@@ -5,7 +5,7 @@ async function send(path, options, timeoutMs) {
   try {
     response = await fetch(path, { ...options, signal: AbortSignal.timeout(timeoutMs) });
   } catch {
-    throw new Error("The relay does not answer.");
+    throw Object.assign(new Error("The relay does not answer."), { status: null });
   }
   const body = await response.json().catch(() => null);
   if (response.ok && body !== null) return body;
@@ -31,7 +31,8 @@ export function throttled(periodMs, job) {
       await job();
       [lastMs, lastKey] = [performance.now(), key];
     } catch (error) {
-      console.warn(error); // the next poll tries again, and the stale banner tells the reader
+      // The next poll tries again, and the stale banner tells the reader.
+      if (!("status" in error)) console.error(error);
     } finally {
       busy = false;
     }

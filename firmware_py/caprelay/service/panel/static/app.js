@@ -62,6 +62,9 @@ const poll = throttled(0, async () => {
   if (answer.revision !== setup?.revision) {
     setup = await get("page/setup");
     events = new EventLists(setup);
+    // A page that names no zone opens on the one in most trouble.
+    const worst = ["trip", "alarm"].map((level) => answer.zones.findIndex((each) => each.level === level)).find((at) => at >= 0);
+    if (worst && !location.hash.includes("/")) location.replace(`#${view}/${worst + 1}`);
     build(zoneInAddress());
     setTimeout(poll);
   } else if (asked === zone) {

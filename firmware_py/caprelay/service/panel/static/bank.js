@@ -15,6 +15,10 @@ function refit(group, onFail) {
   size.remove();
   name.classList.add("name");
   name.textContent = (words.length > 2 ? words.slice(1) : words).join(" ");
+  if (words.length > 2) {
+    name.setAttribute("textLength", width - 14);
+    name.setAttribute("lengthAdjust", "spacingAndGlyphs");
+  }
   count.classList.remove("note");
   [[name, 41], [count, 62], [stress, 80]].forEach(([text, down]) => text.setAttribute("y", top + down));
   const bar = { x: left + BAR_INSET, y: top + 87, width: width - 2 * BAR_INSET, height: 5, rx: 2.5 };

@@ -21,16 +21,18 @@ function margin({ worst, basis, trip_pu: tripPu }) {
   ];
 }
 
-export function showCondition({ condition, service }) {
+export function showCondition({ condition, service, zones, zone_name: zoneName }) {
+  const elsewhere = zones.filter((zone) => zone.name !== zoneName && ["trip", "alarm"].includes(zone.level));
   const own = service.alarms.map((alarm) => alarm.element);
   const level = own.length && condition.level === "ok" ? "alarm" : condition.level;
   const { headline, detail, trips, alarms } = condition;
   const others = [...alarms.filter((name) => name !== "failed elements"), ...own];
-  show($("condition"), [level, headline, detail, trips, others], () => html("div", { class: `condition ${level}` },
+  show($("condition"), [level, headline, detail, trips, others, elsewhere], () => html("div", { class: `condition ${level}` },
     icon(level),
     html("div", { class: "words" }, html("h2", null, headline),
       html("div", { class: "badges" }, html("span", null, detail),
-        trips.map((name) => badge("trip", `Trip: ${name}`)), others.map((name) => badge("alarm", `Alarm: ${name}`)))),
+        trips.map((name) => badge("trip", `Trip: ${name}`)), others.map((name) => badge("alarm", `Alarm: ${name}`)),
+        elsewhere.map((zone) => badge(zone.level, `${sentence(zone.level)} in ${zone.name}`)))),
     html("div", { id: "margin" })));
   $("margin").hidden = !condition.worst;
   show($("margin"), condition.worst, () => margin(condition));
@@ -58,8 +60,8 @@ export function showContacts(live) {
     Object.entries(contacts).map(([name, on]) => html("div", {
       class: `contact ${!on ? "off" : /^(trip|breaker_failure)/.test(name) ? "trip" : "alarm"}`, "data-contact": name,
     }, icon(on ? "closed" : "open"), html("span", null, contactTitle(name), html("small", null, on ? "operated" : "released"))))));
-  show($("gauges"), gauges(live.zone.unbalance ?? {}), (rows) => rows.length > 0 && [
-    html("h3", null, "Conventional elements"),
+  $("gauges-card").hidden = !live.zone.unbalance;
+  show($("gauges"), gauges(live.zone.unbalance ?? {}), (rows) => [
     table(null, rows.map((row) => [row.title, meter(row.level, row.share, row.mark), row.words])),
     html("p", { class: "hint" }, "The mark is the alarm level, and the bar is full at the slow trip."),
   ]);

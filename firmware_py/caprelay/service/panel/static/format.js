@@ -24,11 +24,11 @@ export function quantity(value, unit, digits = 4) {
 
 export function duration(seconds) {
   if (seconds == null) return NOTHING;
-  if (seconds < 0.01) return `${fixed(seconds * 1e3, 1)} ms`;
-  if (seconds < 1) return `${fixed(seconds * 1e3, 0)} ms`;
-  if (seconds < 120) return `${significant(seconds, seconds < 100 ? 2 : 3)} s`;
-  if (seconds < 7200) return `${fixed(seconds / 60, 0)} min`;
-  return seconds < 172800 ? `${fixed(seconds / 3600, 0)} h` : `${fixed(seconds / 86400, 0)} days`;
+  if (seconds < 0.01) return `${fixed(seconds * 1e3, 1)}\u00a0ms`;
+  if (seconds < 1) return `${fixed(seconds * 1e3, 0)}\u00a0ms`;
+  if (seconds < 120) return `${significant(seconds, seconds < 100 ? 2 : 3)}\u00a0s`;
+  if (seconds < 7200) return `${fixed(seconds / 60, 0)}\u00a0min`;
+  return seconds < 172800 ? `${fixed(seconds / 3600, 0)}\u00a0h` : `${fixed(seconds / 86400, 0)}\u00a0days`;
 }
 
 /** When an event began, in UTC to the millisecond. */

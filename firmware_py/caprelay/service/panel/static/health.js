@@ -48,7 +48,6 @@ export function showZoneDetails(zone, live) {
   }));
   const elements = Object.entries(live.zone).filter(([key]) => !SHOWN_ELSEWHERE.includes(key))
     .map(([key, value]) => [key, rowsOf(value)]);
-  setText($("zone-about"), zone.about);
   show($("zone-details"), [channels, elements], () => [
     table(["Channel", "True rms", "Angle"], channels),
     elements.map(([key, rows]) => rows.length > 0 && [html("h3", null, key), facts(rows)]),

@@ -19,6 +19,7 @@ async function act(setup, body) {
   } catch (error) {
     if (error.status === 401) password = undefined;
     toast(sentence(error.message));
+    $("lab-bank").value = setup.lab.bank;
   }
 }
 
@@ -59,12 +60,12 @@ export function buildLab(setup) {
           lab.banks.map((name) => html("option", { value: name, selected: name === lab.bank }, name))),
         button("Start again, healthy", () => act(setup, { do: "start", name: lab.bank })))),
       part("A click on the bank fails", kindButtons(lab.kinds),
-        html("p", { class: "hint" }, "Try one element in each phase: together they cancel.")),
+        html("p", { class: "hint" }, "Failures in different places can cancel. Watch the point.")),
       part("Disturb the system", html("div", { class: "pad" }, Object.entries(lab.disturbances).map(([name, title]) =>
         button(title, () => act(setup, { do: "disturb", name }), { "data-disturbance": name })))),
       part("Noise", noiseSlider(setup), html("p", { class: "hint", id: "snr" })),
       part("Weather", html("div", { class: "stack" },
-        button("Sun on phase A", () => act(setup, { do: "sun", on: !sunIsOn }), { id: "sun" })),
+        button("Sun on one rack", () => act(setup, { do: "sun", on: !sunIsOn }), { id: "sun" })),
       html("p", { class: "hint" }, "It moves the point slowly, yet nothing has failed."))));
   return (name) => act(setup, { do: "fail", name, kind });
 }

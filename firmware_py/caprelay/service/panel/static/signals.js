@@ -6,7 +6,7 @@ import { $, html, show, svg, table } from "./dom.js";
 import { NOTHING, fixed, quantity, significant } from "./format.js";
 
 const RADIUS = 88;
-const SMALL = 0.2; // of the longest arrow in its diagram
+const SMALL = 0.1; // of the longest arrow in its diagram
 const charts = new Charts($("waves"));
 let wanted;
 
@@ -15,11 +15,11 @@ $("freeze").addEventListener("click", () => { $("freeze").ariaPressed = String(!
 
 const refreshWaves = throttled(250, async () => charts.show(await get("page/waves", { zone: wanted.name })));
 
-function arrow({ id, colour, angle_deg: angle }, length) {
-  const turn = -angle * Math.PI / 180, reach = length + 15;
+function arrow({ colour, angle_deg: angle }, length) {
+  const turn = -angle * Math.PI / 180, reach = length + 13;
   return svg("g", { class: `line-${colour}` },
     svg("path", { class: "arrow", d: `M0 0H${length - 8}v-3l8 3l-8 3v-3`, transform: `rotate(${-angle})` }),
-    svg("text", { x: (reach + 2 * id.length) * Math.cos(turn), y: reach * Math.sin(turn) }, id));
+    svg("text", { x: reach * Math.cos(turn), y: reach * Math.sin(turn) }, "ABC"[colour]));
 }
 
 /** Arrows that would vanish beside the others are left to the table. */
@@ -28,11 +28,11 @@ function diagram(title, unit, channels) {
   const spokes = [0, 30, 60, 90, 120, 150].map((angle) =>
     svg("path", { class: "spokes", d: `M${-RADIUS} 0H${RADIUS}`, transform: `rotate(${angle})` }));
   return html("figure", null,
-    svg("svg", { viewBox: "-128 -116 256 232", role: "img", "aria-label": title },
+    svg("svg", { viewBox: "-114 -114 228 228", role: "img", "aria-label": title },
       svg("circle", { class: "rim", r: RADIUS }), svg("circle", { class: "spokes", r: RADIUS / 2 }), spokes,
       channels.filter((channel) => channel.usable && channel.fundamental > SMALL * longest)
         .map((channel) => arrow(channel, RADIUS * channel.fundamental / longest))),
-    html("figcaption", null, `${title}, to ${quantity(longest, unit, 3)}`));
+    html("figcaption", null, `${title}; the rim is ${quantity(longest, unit, 3)}`));
 }
 
 function spectrum(role, { rms, thd_percent: thd }) {

@@ -1,0 +1,104 @@
+import json
+import re
+from html import unescape
+from xml.etree import ElementTree
+
+import pytest
+
+from caprelay.errors import InputError
+from caprelay.relay.relay import Relay
+from caprelay.relay.replay import play
+from caprelay.relay.settings import load_settings
+from caprelay.service.report.picture import check_picture_path, save_picture
+from caprelay.service.views.trace import Traced
+from support.commands import run
+from support.running import SIGNAL, bank_file, played
+from support.simulate import events, save, simulate
+
+MARKUP = '<script>alert("$x^$")</script>'
+
+
+def words(path):
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", path.read_text())).split())
+
+
+def report_of(folder, failures, *disturbances, name="north", **options):
+    bank = bank_file(folder, name=name)
+    record = save(simulate(bank, failures, *disturbances, **SIGNAL, **options), folder / "r.cfg")
+    return run("report", bank, record, "-o", folder / "out.html", "--json"), folder / "out.html"
+
+
+def test_a_record_gives_what_where_when_and_the_margin(tmp_path):
+    result, file = report_of(tmp_path, "B*2@1.25 B@1.5", name=MARKUP)
+    text, markup = words(file), file.read_text()
+    assert json.loads(result.stdout)["zones"][MARKUP].startswith("3 elements failed in phase B. The worst unit")
+    assert re.search(r"First, UTC 2026-01-01 00:00:01\.2[45]\d Latest, UTC 2026-01-01 00:00:01\.[45]", text)
+    assert re.search(r"Margin \d+ more elements can trip it", text)
+    # 1.5 uF x 12 / 4 when whole, and with one row of 11: 1.5 / (3 / 12 + 1 / 11).
+    assert "None 4.500 µF 1 element 4.400 µF −2.2 %" in text
+    assert re.findall(r'data-location="(\w)" data-tone', markup) == ["B"]
+    assert markup.count('class="plot"') == 3 + 2 * 2
+    assert (MARKUP in text, "<script" in markup, re.search(r"\b(src|href)=", markup)) == (True, False, None)
+
+
+def test_a_healthy_record_says_so(tmp_path):
+    _, file = report_of(tmp_path, "", ("fault", 1.2, 1.3, "AG"))
+    assert "No failed elements." in words(file)
+    assert "What to look for" not in words(file)
+
+
+def test_a_record_too_short_to_judge_is_not_called_healthy(tmp_path):
+    _, file = report_of(tmp_path, "", seconds=0.1)
+    assert "Not assessed." in words(file)
+    assert "No failed" not in words(file)
+
+
+def test_a_journal_gives_what_is_still_to_repair_with_its_waveforms(tmp_path):
+    bank, state, file = bank_file(tmp_path), tmp_path / "state", tmp_path / "out.html"
+    with played(bank, state, "A@1.2 C*2@1.6") as service:
+        service.repaired(location="A", by="the crew")
+    bank.unlink()
+    result = run("report", "--state", state, "-o", file)
+    text = words(file)
+    assert result.stdout.startswith("north: 2 elements failed in phase C.")
+    assert ("Phase C: 2 elements failed" in text, "Phase A:" in text) == (True, False)
+    for shown in ("Failures at each location", "Neutral voltage", "count cleared by the crew"):
+        assert shown in text
+
+    # One of the relay's own records starts from the counts that it had then.
+    record = max((state / "records").glob("*element-failure.cfg"))
+    assert "3 elements failed in phases A and C" in run("report", bank_file(tmp_path), record, "-o", file).stdout
+
+
+def test_slips_are_named_and_nothing_is_overwritten(tmp_path):
+    bank = bank_file(tmp_path)
+    slips = {(bank,): "BANK and RECORD", (bank, bank, "--state", tmp_path): "or --state",
+             ("--state", tmp_path): "holds no journal", (bank, tmp_path / "r.cfg", "-o", bank): "not an HTML file"}
+    for arguments, message in slips.items():
+        result = run("report", *arguments)
+        assert (result.exit_code, message in result.stderr) == (2, True)
+    assert load_settings(bank).name == "north"
+
+
+@pytest.mark.parametrize("suffix", [".svg", ".PNG"])
+def test_the_picture_marks_each_failure_and_leaves_the_events_alone(tmp_path, suffix):
+    if suffix != ".svg":
+        pytest.importorskip("matplotlib")
+    settings, file = load_settings(bank_file(tmp_path, name=MARKUP)), tmp_path / f"picture{suffix}"
+    source = simulate(settings, "A@1.2 C*2@1.6", **SIGNAL)
+    relay = Relay(settings, source.layout)
+    traced = Traced(relay, source)
+    found = [event.as_dict() for event in play(relay, traced)]
+    assert found == events(settings, source)
+    check_picture_path(file)
+    save_picture(file, settings, traced, found)
+    if suffix == ".svg":
+        assert {"A +1", "C +2", f"{MARKUP}: bus voltages, rms"} <= set(ElementTree.parse(file).getroot().itertext())
+    else:
+        assert file.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("name", "message"), [("r.cfg", r"\.svg, \.png or \.pdf"), ("absent/a.svg", "Check the path")])
+def test_a_bad_name_for_the_picture_is_refused(tmp_path, name, message):
+    with pytest.raises(InputError, match=message):
+        check_picture_path(tmp_path / name)
