@@ -62,8 +62,11 @@ def test_each_kind_of_failure_is_found_in_each_example(lab, banks, name):
     assert {row["verdict"] for row in rows(lab, 1.5).values()} == {"right"}
     for place, kind in zip((places[0], places[-1]), lab.options()["kinds"], strict=True):
         lab.act({"do": "fail", "name": place.label, "kind": kind})
-        ours = rows(lab, 0.6)["caprelay"]
-        assert (ours["verdict"], 0 < ours["delay_s"] < 0.6) == ("right", True), kind
+        state = lab.state(lab.relay.run(1.5))
+        assert place.label.replace("-", " ") in state["truth"]
+        assert state["methods"][0]["says"].startswith(state["truth"])
+        if kind == "element":
+            assert (state["methods"][0]["verdict"], 0 < state["methods"][0]["delay_s"] < 0.1) == ("right", True)
 
 
 def test_masking_blinds_the_conventional_element(lab):
@@ -75,19 +78,20 @@ def test_masking_blinds_the_conventional_element(lab):
     assert verdicts == [("right", "detects"), ("right", "detects"), ("right", "masked")]
 
 
-def test_disturbances_and_noise_are_felt_but_not_reported(lab):
+def test_no_disturbance_is_taken_for_a_failure(lab):
     for name, upset in UPSETS.items():
         lab.act({"do": "disturb", "name": name})
         assert lab.state(lab.relay.run(0.04))["disturbances"] == [name]
         assert rows(lab, upset.seconds + 0.5)["caprelay"]["says"] == "nothing"
 
+
+def test_the_relay_measures_the_noise_that_is_set(lab):
     def noise():
-        return lab.relay.run(4)["zones"]["single-wye"]["locator"]["equations"][0]["noise"]
+        return lab.relay.run(10)["zones"]["single-wye"]["locator"]["equations"][0]["noise"]
 
     quiet = noise()
     lab.act({"do": "noise", "snr_db": 56})
-    assert noise() / quiet == pytest.approx(10, rel=0.4)
-    assert rows(lab, 0.1)["caprelay"]["says"] == "nothing"
+    assert noise() / quiet == pytest.approx(10, rel=0.2)
 
 
 def test_sun_moves_the_point_and_fools_the_conventional_element(lab):

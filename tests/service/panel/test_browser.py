@@ -111,7 +111,8 @@ def test_a_relay_of_several_zones_opens_on_the_one_in_trouble(browser, tmp_path)
     south["channels"] |= {"vn": "VN2", "breaker": "52B"}
     settings = parse_settings({
         "relay": {"name": "yard", "frequency_hz": 60}, "banks": [document(name="north"), south],
-        "buses": [{"name": "bus", "voltage_kv": 138, "channels": {"va": "VA", "vb": "VB", "vc": "VC"}}]})
+        "buses": [{"name": "bus", "voltage_kv": 138, "rated_a": 400,
+                   "channels": {"va": "VA", "vb": "VB", "vc": "VC"}}]})
     source = simulate(settings, [{"time_s": 1.2, "location": "C", "bank": "south"}], seconds=1.6)
     with Service(settings, PacedLoop(source, 100), tmp_path) as service, serve_panel(service, "0") as url:
         wait_for(lambda: service.state == "finished")

@@ -169,16 +169,20 @@ def test_guessing_is_slowed(guarded):
 
 
 def test_a_changed_or_removed_password_counts_at_once(guarded, tmp_path):
-    url, service = guarded
+    url, _ = guarded
     (tmp_path / "password").write_text("another-long-password")
     assert ask(url, "/api/reset", {}, RIGHT).status == 401
     (tmp_path / "password").unlink()
     assert ask(url, "/api/reset", {}, RIGHT).status == 403
-    revision = ask(url, "/page/live").json["revision"]
-    bank_file(tmp_path)
+
+
+def test_the_page_learns_of_new_settings(guarded, tmp_path):
+    url, service = guarded
+    before = ask(url, "/page/live").json
+    bank_file(tmp_path, password_table(tmp_path, "[stress]\ntrip_pu = 1.2\n"))
     service.reload(by="test")
-    setup = ask(url, "/page/setup").json
-    assert (setup["actions"], setup["revision"] == revision) == ("none", False)
+    after = ask(url, "/page/live").json
+    assert (after["condition"]["trip_pu"], after["revision"] == before["revision"]) == (1.2, False)
 
 
 @pytest.mark.parametrize("data", [PASSWORD.encode(), f"\ufeff{PASSWORD}\r\n\r\n".encode(),
