@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from caprelay.bench.svc.current_transformer import SaturatingCt
+from caprelay.bench.svc.simulation import simulate_file
 from caprelay.errors import InputError
 from caprelay.records.source import read_all
 from support.banks import located
 from support.commands import json_lines, run
-from support.svc import EXAMPLE, operations, simulate_svc
+from support.svc import EXAMPLE, example, operations, simulate_svc
 
 # For each scenario of the example: all that operates, and what is located.
 OUTCOMES = {
@@ -30,6 +31,14 @@ def test_each_scenario_operates_its_own_zone_and_no_other(scenario, tmp_path):
 
 def channels(simulation):
     return dict(zip((channel.id for channel in simulation.layout.analog), read_all(simulation).analog.T, strict=True))
+
+
+def test_the_outside_fault_would_trip_a_plain_percentage_differential():
+    waves = channels(simulate_file(example(), EXAMPLE / "scenarios" / "outside-fault.toml"))
+    one_cycle = 2**0.5 / 80 * np.exp(2j * np.pi * np.arange(80) / 80)
+    main, *feeders = (np.convolve(waves[f"{name}.IA"], one_cycle) for name in ("MAIN", "TCR", "F5", "F7", "F15"))
+    operate_a, restraint_a = abs(main - sum(feeders)), abs(main) + sum(map(abs, feeders))
+    assert np.count_nonzero((operate_a > 0.6 * restraint_a) & (operate_a > 5000)) > 80
 
 
 @pytest.mark.parametrize("angle_deg", [92, 110, 135, 160, 180])

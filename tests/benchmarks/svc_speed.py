@@ -12,7 +12,7 @@ from caprelay.relay.relay import Relay
 from support.station_bus import streams_of, write_pcap
 from support.svc import events_of, example, simulate_svc
 
-SECONDS = 10
+SECONDS = 20
 LEAST_SPEED = 100
 
 
@@ -20,7 +20,7 @@ def main():
     settings = example()
     simulation = simulate_svc(
         seconds=SECONDS,
-        firing=[{"time_s": k, "angle_deg": 100 + 7 * k} for k in range(SECONDS)],
+        firing=[{"time_s": k, "angle_deg": 100 + 4 * k} for k in range(SECONDS)],
         failures=[{"bank": "filter-5th", "location": "A-left", "time_s": 4.5}],
         zone_faults=[{"zone": "bus", "phases": "AG", "start_s": 7.5, "end_s": 7.6}],
     )

@@ -1,3 +1,4 @@
+import contextlib
 import shutil
 import struct
 import subprocess
@@ -29,6 +30,20 @@ def counts(numbers, lost=()):
 
 def same(actual, *expected):
     np.testing.assert_array_equal(actual, expected)
+
+
+def pcapng(timed_frames):
+    """Big-endian, with the default microseconds."""
+
+    def block(kind, body):
+        return struct.pack(">II", kind, len(body) + 12) + body + struct.pack(">I", len(body) + 12)
+
+    packets = (
+        block(6, struct.pack(">IQII", 0, time_ns // 1000, len(frame), len(frame)) + frame + bytes(-len(frame) % 4))
+        for time_ns, frame in timed_frames
+    )
+    section = block(0x0A0D0D0A, struct.pack(">IHHq", 0x1A2B3C4D, 1, 0, -1))
+    return section + block(1, struct.pack(">HHI", 1, 0, 0)) + b"".join(packets)
 
 
 @pytest.fixture
@@ -270,6 +285,20 @@ def test_every_damaged_byte_of_a_frame_leaves_the_others_readable(path):
             write_pcap(path, stream([0, 1, 2, 3, 4, 6, 7]), [(time_ns, damaged)])
             (values,) = read(path, ["MU1.IA"])
             same([values[[0, 1, 2, 3, 4, 6, 7]]], [0, 1, 2, 3, 4, 6, 7])
+
+
+@pytest.mark.parametrize("form", ["pcap", "pcapng"])
+def test_random_damage_gives_samples_or_a_message(path, form):
+    frames, rng = stream(range(40)), np.random.default_rng(1)
+    whole = write_pcap(path, frames).read_bytes() if form == "pcap" else pcapng(frames)
+    path.write_bytes(whole)
+    same(read(path), range(40))
+    for _ in range(100):
+        damaged = np.frombuffer(whole, np.uint8).copy()
+        damaged[rng.integers(4, 400, 3)] = rng.integers(0, 256, 3)
+        path.write_bytes(damaged)
+        with contextlib.suppress(InputError):
+            assert open_capture(path, ids=["MU1.IA"]).layout.rate_hz == 4000
 
 
 def test_goose_in_a_capture_becomes_a_status_channel_with_its_time_out(path):

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from caprelay.relay.protection.element_tables import PER_UNIT, Element, Overcurrent, Seconds, Thermal, VoltageLevel
+
+Slope = Annotated[float, Field(ge=0.05, le=0.9, description="It is a ratio: for 30 %, write 0.3.")]
 
 
 class Differential(Element):
     """Currents are per unit of the zone's rating."""
 
     pickup_pu: float = Field(0.2, ge=0.02, le=20, description=PER_UNIT)
-    slope: float = Field(0.3, ge=0.05, le=0.9, description="It is a ratio: for 30 %, write 0.3.")
-    high_slope: float = Field(0.6, ge=0.05, le=0.9, description="It is a ratio: for 60 %, write 0.6.")
+    slope: Slope = 0.15  # a reactor's own coils can hold a fault between its valves down to its load current
+    high_slope: Slope = 0.6
     through_fault_pu: float = Field(2.0, ge=1.0, le=50, description=PER_UNIT)
     delay_s: Seconds = 0.004
     alarm_pu: float = Field(0.1, ge=0.01, le=20, description=PER_UNIT)
@@ -30,6 +32,7 @@ class Differential(Element):
 class BusDifferential(Differential):
     # Above the heaviest load, so that an open CT raises the alarm and does not trip the bus.
     pickup_pu: float = Field(1.2, ge=0.02, le=20, description=PER_UNIT)
+    slope: Slope = 0.3
 
 
 class Directional(Overcurrent):
