@@ -38,7 +38,8 @@ def test_the_outside_fault_would_trip_a_plain_percentage_differential():
     one_cycle = 2**0.5 / 80 * np.exp(2j * np.pi * np.arange(80) / 80)
     main, *feeders = (np.convolve(waves[f"{name}.IA"], one_cycle) for name in ("MAIN", "TCR", "F5", "F7", "F15"))
     operate_a, restraint_a = abs(main - sum(feeders)), abs(main) + sum(map(abs, feeders))
-    assert np.count_nonzero((operate_a > 0.6 * restraint_a) & (operate_a > 5000)) > 80
+    slope = example().tables.buses[0].protection.differential.slope
+    assert np.count_nonzero((operate_a > slope * restraint_a) & (operate_a > 5000)) > 80
 
 
 @pytest.mark.parametrize("angle_deg", [92, 110, 135, 160, 180])

@@ -3,6 +3,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from caprelay.core.contacts import ContactDriver
 from caprelay.drivers.station_bus.loop import SampledValuesLoop
 from caprelay.relay.relay import Relay
 from support.banks import bank
@@ -11,11 +12,11 @@ from support.waiting import wait_for
 
 
 @contextmanager
-def receiving(**options):
+def receiving(contacts=None, **options):
     """The loop of a relay on one stream, a way to send it frames, and the counts that the relay has taken."""
     settings = bank("va vb vc vn", frequency_hz=50, tables={"sampled_values": {"stream": "MU1", **options}})
     near, far = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
-    loop = SampledValuesLoop(lambda: near, settings.tables.sampled_values, settings.channel_ids(), 50, "test")
+    loop = SampledValuesLoop(lambda: near, settings.tables.sampled_values, settings.channel_ids(), 50, "test", contacts)
     relay, counts = Relay(settings, loop.layout), []
 
     def send(frames):
@@ -56,3 +57,12 @@ def test_a_silent_bus_runs_on_by_the_clock_and_is_picked_up_again():
         for first in (1000, 300):
             send(stream(range(first, first + 600)))
             wait_for(lambda: first + 599 in taken() and np.isnan(taken()[-1]))  # noqa: B023
+
+
+def test_a_silent_bus_operates_the_alarm_contact():
+    # No device is behind this contact, so each attempt to move it shows as an error.
+    for alarm_mask in (0, 1 << 63):
+        contacts = ContactDriver([(-1, 0, 63)], None, alarm_mask)
+        with receiving(contacts) as (_, _, taken):
+            wait_for(lambda: len(taken()) > 250)
+            assert contacts.failing == bool(alarm_mask)

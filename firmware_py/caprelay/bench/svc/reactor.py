@@ -6,9 +6,11 @@ import cmath
 import math
 from functools import partial
 
+import numpy as np
+
 from caprelay.bank.locations import PHASES
 from caprelay.bench.simulator.grid import BUS, CONTACT_OHM
-from caprelay.bench.simulator.network import Equations, Inductor, Resistor
+from caprelay.bench.simulator.network import Equations, Inductor, Probe, Resistor
 from caprelay.bench.simulator.solver import Solver
 from caprelay.relay.svc.assemble import BRANCHES
 from caprelay.relay.svc.settings import ReactorZone
@@ -39,9 +41,9 @@ class ReactorModel:
     def start(self) -> None:
         """Call it once the network is whole."""
         network = self._solver.network
-        probes = [{self.terminals[k]: 1.0, self.terminals[k - 2]: -1.0} for k in range(3)]
+        probes: list[Probe] = [{self.terminals[k]: 1.0, self.terminals[k - 2]: -1.0} for k in range(3)]
         _, volts = Equations(network, probes).steady_state(
-            [emf.volts.get(1, 0j) for emf in network.emfs], self._solver.nominal_hz)
+            np.array([emf.volts.get(1, 0j) for emf in network.emfs]), self._solver.nominal_hz)
         for k, branch_v in enumerate(volts):
             # Not at time 0, when the solver is still setting the scene.
             self._solver.at(self._solver.step_s, partial(self._aim, k, cmath.phase(branch_v) / (2 * math.pi)))

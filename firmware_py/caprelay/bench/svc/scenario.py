@@ -39,7 +39,7 @@ class ZoneFault(Table):
 
     @property
     def as_disturbance(self) -> Disturbance:
-        return Disturbance(kind="fault", start_s=self.start_s, end_s=self.end_s, phases=self.phases)
+        return Disturbance.model_validate({"kind": "fault", **self.model_dump(include={"start_s", "end_s", "phases"})})
 
     @model_validator(mode="after")
     def _is_a_fault(self) -> Self:
