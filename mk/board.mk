@@ -1,0 +1,27 @@
+.PHONY: board-records board-faults board-cost service-memory cross install-check
+
+ON_BOARD = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
+BOARD_RECORDS ?= $(wildcard ../shared/records/published ../shared/records/quiet)
+
+board-records: env ## play BOARD_RECORDS through the modelled ADCs and compare with replay
+	$(ON_BOARD) tests/benchmarks/board_records.py $(BOARD_RECORDS)
+
+board-faults: env ## inject 1,500 random faults into the modelled ADCs
+	$(ON_BOARD) tests/benchmarks/board_faults.py
+
+board-cost: env ## time the real-time loop for one sample
+	$(ON_BOARD) tests/benchmarks/board_cost.py
+
+service-memory: env ## watch the service's resident memory over an accelerated day
+	mk/apt-install mosquitto
+	$(ON_BOARD) tests/benchmarks/service_memory.py
+
+cross: cross-arm64 cross-armhf ## build wheels for both ARMs, and compare their events under qemu-user
+
+cross-%: env
+	mk/cross-build $(PYTHON) $*
+	$(ON_BOARD) tests/benchmarks/cross_check.py $* $(BOARD_RECORDS)
+
+install-check: env ## run the whole installer under a scratch root
+	mk/apt-install device-tree-compiler systemd
+	$(ON_BOARD) tests/benchmarks/install_check.py
