@@ -31,6 +31,7 @@ cdef double CALM_PU = 0.1
 cdef double CALM_ZERO_SEQUENCE_PU = 0.01
 cdef double BLIND_RADIUS = 0.2
 cdef double SETTLE_S = 0.08
+cdef double SETTLE_TRIPPING_S = 3.0  # a fault that is there at once must trip before it can be nulled
 cdef double AVERAGE_S = 0.15
 # These two are in per unit of capacitance.
 cdef double STEADY_PU = 0.02
@@ -148,13 +149,14 @@ cdef class Unbalance(Stage):
 
     cdef void _learn(self, Lane* lane, double complex standing) noexcept nogil:
         """Average the standing unbalance once it has settled; start again if it moves."""
-        if lane.steady_s < SETTLE_S or magnitude(standing - lane.first) > STEADY_PU * lane.gain:
-            lane.steady_s = min(lane.steady_s, SETTLE_S)
+        cdef double settle_s = SETTLE_TRIPPING_S if lane.outputs[FAST] > 1 and lane.null[2] != NO_NULL else SETTLE_S
+        if lane.steady_s < settle_s or magnitude(standing - lane.first) > STEADY_PU * lane.gain:
+            lane.steady_s = min(lane.steady_s, settle_s)
             lane.first, lane.total, lane.n_summed = standing, 0, 0
         lane.steady_s += self.measurement.tick_s
         lane.total += standing
         lane.n_summed += 1
-        if lane.steady_s >= SETTLE_S + AVERAGE_S:
+        if lane.steady_s >= settle_s + AVERAGE_S:
             standing, lane.steady_s = scaled(lane.total, 1.0 / lane.n_summed), 0.0
             # So much is a wiring error or a faulted bank, and must not become the normal state.
             lane.refused = magnitude(standing) > LARGEST_NULL_PU * lane.gain
@@ -210,6 +212,9 @@ cdef class Unbalance(Stage):
                 self._learn(lane, signal)
             else:
                 lane.steady_s = 0.0
+            # A repaired bank is near its old null or, if that held damage, near none at all.
+            if squared(signal) < squared(signal - null):
+                null = 0
         signal = scaled(signal - null, 1.0 if lane.relative else size)
         self._judge(lane, signal, magnitude(signal), size, spread, zero_sequence_pu, clipped)
 

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from caprelay.bank.circuit import POSITIVE_SEQUENCE, Circuit
-from caprelay.bank.locations import PHASES, Location
-from caprelay.bank.roles import ALL_TAPS, BRIDGE_CURRENTS, BUS_VOLTAGES, PHASE_CURRENTS
+from caprelay.bank.locations import PHASES, Location, Phase
+from caprelay.bank.roles import ALL_TAPS, BRIDGE_CURRENTS, BUS_VOLTAGES, LEFT_TAPS, PHASE_CURRENTS, RIGHT_TAPS, TAPS
 from caprelay.samples import Complexes
 
 MEANINGS = {
@@ -23,6 +23,7 @@ MEANINGS = {
     "21C": "reactance change of a phase",
 }
 Roles = tuple[str, ...]
+_REFERENCE_SETS = (PHASE_CURRENTS, BUS_VOLTAGES, TAPS, LEFT_TAPS, RIGHT_TAPS)
 
 
 def angle_deg(value: complex) -> float:
@@ -118,7 +119,7 @@ class Signals:
             return []
         compensating = self._compensation(operating, [(), *choices])
         # Currents are the better reference, since no VT fuse takes them away, unless the bus is needed anyway.
-        sets = (BUS_VOLTAGES,) if compensating == BUS_VOLTAGES else (PHASE_CURRENTS, BUS_VOLTAGES)
+        sets = (BUS_VOLTAGES,) if compensating == BUS_VOLTAGES else _REFERENCE_SETS
         return [Equation("", operating, compensating or (), self._first_wired(*sets), self.circuit.locations,
                          follows_system=compensating is None)]
 
@@ -135,11 +136,11 @@ class Signals:
         watched = tuple(place for place in self.circuit.locations if place.label.startswith(label))
         return [Equation(label, {role: 1}, compensating, reference, watched, relative=relative)]
 
-    def _by_phase(self, name: str, phase: str, tap_to_tap: bool) -> list[Equation]:
+    def _by_phase(self, name: str, phase: Phase, tap_to_tap: bool) -> list[Equation]:
         voltage, current = f"v{phase.lower()}", f"i{phase.lower()}"
         if name == "60P":
             return self._one_phase(phase, f"ih{phase.lower()}", [(), (current,), (voltage,), (voltage, "vn")],
-                                   [current, voltage])
+                                   [roles[PHASES.index(phase)] for roles in _REFERENCE_SETS])
         if name == "21C":
             return self._one_phase(phase, voltage, [(current,), (current, "vn")], [current], relative=True)
         equations = []

@@ -96,6 +96,17 @@ def test_the_null_is_taken_once_kept_over_a_restart_and_retaken_only_on_command(
         assert point_pu(again, "59NU") < 1e-6 and "59NU alarm" not in again.status()["alarms"]
 
 
+def test_after_a_repair_a_sound_bank_is_nulled_but_a_faulted_one_trips_first():
+    rig = rig_with("", settle=False, fusing="external")
+    rig.inject(0.45, failed(rig, "A", units=4))
+    rig.inject(0.1, on=())
+    rig.relay.repaired()
+    assert raised(rig.inject(0.6)) == [] and rig.status()["rack_fault"] == "watching"
+    rig.inject(0.1, on=())
+    rig.relay.repaired()
+    assert raised(rig.inject(0.6, failed(rig, "B", units=5))) == ["rack_fault"]
+
+
 def test_a_null_from_the_settings_acts_at_once_and_replaces_a_stored_one():
     state = rig_with("59NU").relay.checkpoint()[1]
     tables = {"protection": {"59NU": {"null_pu": [[0.003, 0.004]]}}}
@@ -159,7 +170,7 @@ def test_a_lost_tap_vt_alarms_and_tap_against_tap_needs_no_bus():
 
 
 def test_random_healthy_banks_ride_through_and_rack_faults_trip():
-    assert {seed: trips for seed in (*range(40), 534) if (trips := healthy_run(seed))} == {}
+    assert {seed: trips for seed in (*range(40), 534, 669) if (trips := healthy_run(seed))} == {}
     times_s = [time_s for seed in range(30) if (time_s := rack_fault_run(seed)) is not None]
     assert len(times_s) >= 4 and max(times_s) < 0.02
 
