@@ -14,8 +14,8 @@ SETUPS = {"one ADS131M08": {}, "two ADS131M08": {"spread": True}, "AD7606": {"ad
 
 def random_fault(rng, setup):
     short_s, long_s = rng.uniform(0, 1e-3), rng.uniform(0, 0.08)
-    faults = [(kind, length_s) for kind in ("stall", "read_stall", "late_stamp", "spi_fails", "clock_stops")
-              for length_s in (short_s, short_s, long_s)]
+    faults = [(kind, length_s) for length_s in (short_s, short_s, long_s, long_s / 5)
+              for kind in ("stall", "read_stall", "late_stamp", "spi_fails", "clock_stops", "edges_lost")]
     faults += [("dead_bus", length_s, rng.randrange(2)) for length_s in (short_s, long_s)]
     if "adc" not in setup:
         faults += [(kind, rng.randrange(1 + len(setup))) for kind in ("garble", "deaf", "skip", "reset", "resync")]
@@ -41,7 +41,7 @@ def trial(seed, setup):
     if abs(len(run.analog) / 4000 + run.start_s - (SECONDS - 0.01)) > 0.005 or rows[-1] < len(run.analog) - 2:
         problems.append("the time axis or the recovery failed")
     if problems:
-        print(f"seed {seed}: {problems}\n  {[(round(t, 4), k, round(a[0], 6)) for t, k, *a in sorted(faults)]}")
+        print(f"seed {seed}: {problems}", *sorted(faults), sep="\n  ")
     return len(problems), len(faults)
 
 

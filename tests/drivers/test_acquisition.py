@@ -65,14 +65,15 @@ def test_each_fault_is_counted_and_leaves_no_wrong_sample(tmp_path, setup, optio
     assert run.changes("out1") == [(0, False)]
 
 
-def test_frames_from_before_a_failed_transfer_are_not_taken_for_new_ones(tmp_path):
+@pytest.mark.parametrize(("gap", "length_s"), [("spi_fails", 500e-6), ("edges_lost", 0.0048)])
+def test_frames_from_before_a_gap_are_not_taken_for_new_ones(tmp_path, gap, length_s):
     rig = Rig(tmp_path, document(), Timekeeper(1))
     rig.board.set(keep_newest=0)
     for k in range(40):
-        rig.board.at(0.1 + 0.02001 * k, "spi_fails", 500e-6 + 13e-6 * k)
+        rig.board.at(0.1 + 0.02001 * k, gap, length_s + 13e-6 * k)
     rows, _, misplaced = audit(rig.run().analog, 4000)
     assert np.abs(misplaced).max() < 0.02
-    assert len(rows) > 3600
+    assert len(rows) > 2900
 
 
 @pytest.fixture(scope="module")

@@ -18,6 +18,8 @@ settings = parse_settings(json.loads(sys.argv[1]))
 loop = board_loop(settings)
 relay = Relay(settings, loop.layout)
 loop.start(relay.engine)
+while not loop.health()["samples"]:  # the thread needs the GIL once, to begin
+    time.sleep(0.005)
 others_s = time.process_time() - time.thread_time()
 # PyDLL keeps the GIL during the call, as the most stuck Python thread would.
 ctypes.PyDLL(None).fake_board_run_until(ctypes.c_double(float(sys.argv[2])))

@@ -162,6 +162,8 @@ cdef class Ads131m08(Converter):
         cdef int attempt, chip, n_chips_fresh
         cdef int64_t before
         self.n_rows = self._n_fresh[0] = self._n_fresh[1] = 0
+        # Conversions that were given up while no edge came are still in the FIFOs.
+        self._drained &= delivered == self.newest
         for attempt in range(MAX_ROWS):
             before, n_chips_fresh, found = clock.certain(), 0, NO_FAULT
             for chip in range(self._n_chips):

@@ -9,9 +9,9 @@ import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, StringConstraints
 
 from caprelay.drivers.adc import Adc, AnalogInput
 from caprelay.errors import InputError
@@ -22,18 +22,20 @@ from caprelay.textfile import read_toml
 MOST_GAIN_ERROR_PU = 0.1
 MOST_ANGLE_DEG = 5.0
 
+_Word = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, max_length=64)]
+
 
 class Correction(Table):
     """`adc`, `front_end`, `gain` and `frequency_hz` say what it was measured with, and so what it holds for."""
 
     input: int = Field(ge=1, le=16)
-    adc: str
-    front_end: str
+    adc: _Word
+    front_end: _Word
     gain: float
     frequency_hz: float
     factor: float = Field(ge=1 - MOST_GAIN_ERROR_PU, le=1 + MOST_GAIN_ERROR_PU)
     angle_deg: float = Field(ge=-MOST_ANGLE_DEG, le=MOST_ANGLE_DEG)
-    date: str = Field("", max_length=64)
+    date: Annotated[str, BeforeValidator(str)] = Field("", max_length=64)
 
     @property
     def phasor(self) -> complex:
@@ -42,7 +44,7 @@ class Correction(Table):
     def changes(self, adc: Adc, wire: AnalogInput) -> list[str]:
         """The conditions that no longer hold, as they were."""
         now = {"adc": adc.chip, "front_end": wire.front_end, "gain": wire.gain, "frequency_hz": adc.line_hz}
-        return [f"{key} = {getattr(self, key)}" for key, value in now.items() if getattr(self, key) != value]
+        return [f"{key} = {getattr(self, key)!r}" for key, value in now.items() if getattr(self, key) != value]
 
 
 class _File(Table):

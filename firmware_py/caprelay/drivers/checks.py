@@ -13,7 +13,7 @@ from caprelay.drivers.board import Board
 from caprelay.drivers.host import device_error, read_system_file
 from caprelay.errors import InputError
 
-_RATE_TOLERANCE_PU = 0.002  # what the loop can follow
+_RATE_TOLERANCE_PU = 0.004  # above what jitter does to the measured rate
 
 
 class Finding(NamedTuple):

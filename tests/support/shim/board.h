@@ -30,7 +30,7 @@ struct gpio_chip { char name[32], label[32]; };
 /* Faults that are under way. */
 extern struct trouble {
     double stall_s, read_stall_s, late_stamp_s;           /* each acts once */
-    double dead_until_s, spi_fails_until_s, gpio_fails_until_s, clock_stopped_until_s;
+    double dead_until_s, spi_fails_until_s, gpio_fails_until_s, clock_stopped_until_s, edges_lost_until_s;
     uint8_t dead_level;
     bool garble[2], deaf[2], skip[2];                     /* each acts once, on one ADS131M08 */
 } trouble;

@@ -35,8 +35,9 @@ void gpio_ready_falls(void)
     double delay_s = option.interrupt_s + option.jitter_s * chance() + trouble.late_stamp_s;
     trouble.stall_s += trouble.late_stamp_s;
     trouble.late_stamp_s = 0;
-    if (option.ready_chip >= 0)
-        queue_edge(lines[(int)option.ready_chip][(int)option.ready_line].owner, option.ready_line, false, now_s + delay_s);
+    struct line *ready = &lines[(int)option.ready_chip][(int)option.ready_line];
+    if (now_s >= trouble.edges_lost_until_s)
+        queue_edge(ready->owner, option.ready_line, false, now_s + delay_s);
 }
 
 void gpio_drive_input(int chip, int offset, bool level)

@@ -27,6 +27,7 @@ enum { MAX_FDS = 1024 };
 static struct { struct spi_port *port; struct gpio_chip *chip; struct request *request; } fds[MAX_FDS];
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static bool pwm_touched, ended;
+static __thread int n_idle_reads;  /* of the clock, since the last wait */
 
 __attribute__((constructor)) static void begin(void)
 {
@@ -149,7 +150,7 @@ static int64_t ns_of(const struct timespec *time) { return (int64_t)time->tv_sec
 static int64_t read_monotonic(void)
 {
     static double last_read_s = -1;
-    if (now_s == last_read_s)
+    if (now_s == last_read_s && ++n_idle_reads > 8)
         advance_to(now_s + 200e-9);
     return monotonic_of(last_read_s = now_s);
 }
@@ -168,6 +169,7 @@ static bool may_go_on(void)
 {
     static double checked_s, real_s;
     struct timespec real;
+    n_idle_reads = 0;
     if (option.speed && now_s - checked_s > 0.002 * option.speed) {
         REAL(clock_gettime)(CLOCK_MONOTONIC, &real);
         double early_s = real_s + (now_s - checked_s) / option.speed - ns_of(&real) / 1e9;

@@ -125,6 +125,7 @@ static void happen(const struct happening *it)
     else if (IS("spi_fails")) trouble.spi_fails_until_s = now_s + it->a;
     else if (IS("gpio_fails")) trouble.gpio_fails_until_s = now_s + it->a;
     else if (IS("clock_stops")) trouble.clock_stopped_until_s = now_s + it->a;
+    else if (IS("edges_lost")) trouble.edges_lost_until_s = now_s + it->a;
     else if (IS("garble")) trouble.garble[chip] = true;
     else if (IS("deaf")) trouble.deaf[chip] = true;
     else if (IS("skip")) trouble.skip[chip] = true;
