@@ -131,7 +131,8 @@ cdef class Aligner(Owner):
         if not self._anchored:
             self._anchored, self._row, self.first_ns = True, self.n_rows, self._now_ns
         else:
-            ahead += self._rate_hz * <int64_t>floor((elapsed - ahead) / self._rate_hz + 0.5)
+            if elapsed or not 0 <= ahead <= 1:
+                ahead += self._rate_hz * <int64_t>floor((elapsed - ahead) / self._rate_hz + 0.5)
             self._row = self._newest + ahead
             # One stream with a wild count must not drag the others along, or make all their samples late.
             astray = ahead > elapsed + self._timeout_samples or ahead < -self._timeout_samples

@@ -35,7 +35,8 @@ class CaptureSource:
 
     def __init__(self, path: Path, ids: Iterable[str] | None, options: BusOptions | None) -> None:
         self._path = path
-        self._streams = find_streams(path)
+        ids = None if ids is None else list(ids)
+        self._streams = find_streams(path, {name.rpartition(".")[0] for name in ids or ()})
         table = options.sampled_values if options else None
         goose = options.goose if options and options.goose and options.goose.inputs else None
         self._status_ids = tuple(each.id for each in goose.inputs) if goose else ()
@@ -96,7 +97,7 @@ class CaptureSource:
         return make_aligner(self._picks, str(self._path), rate_hz=self._rate_hz, wait_s=_WAIT_S,
                             timeout_s=_TIMEOUT_S, test_mode=self._test_mode, require_sync=self._require_sync)
 
-    def _rows(self, aligner: Aligner) -> Iterator[Floats]:
+    def _rows(self, aligner: Aligner, warn: bool = False) -> Iterator[Floats]:
         def drain(piece: bytes, frames: np.ndarray) -> Iterator[Floats]:
             n_rows = _BLOCK_ROWS
             while n_rows == _BLOCK_ROWS:
@@ -106,7 +107,7 @@ class CaptureSource:
                 if n_rows:
                     yield rows[:n_rows]
 
-        for piece, frames in read_frames(self._path):
+        for piece, frames in read_frames(self._path, warn=warn):
             yield from drain(piece, frames)
         aligner.finish()
         yield from drain(b"", np.empty((0, 5), np.int64))
@@ -114,7 +115,7 @@ class CaptureSource:
     def _rehearse(self, refuse_empty: bool) -> Aligner:
         """Read it all once, to know its length and to say what is wrong before any of it is used."""
         aligner = self._aligner()
-        for _ in self._rows(aligner):
+        for _ in self._rows(aligner, warn=True):
             if min(tally["lost"] for tally in aligner.tallies()) > MAX_LOST_S * self._rate_hz:
                 raise InputError(f"{self._path}: its gaps add up to more than the limit of {MAX_LOST_S:g} s. "
                                  "Split it at the gaps with editcap.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,14 +42,17 @@ def _rate_hz(times_ns: np.ndarray, counts: np.ndarray) -> int | None:
     return next((rate for rate in candidates if abs(timed_hz / rate - 1) < _CLOCK_SLACK), None)
 
 
-def find_streams(path: Path) -> dict[str, FoundStream]:
-    """By svID, in alphabetical order."""
+def find_streams(path: Path, wanted: Collection[str] = ()) -> dict[str, FoundStream]:
+    """By svID, in alphabetical order. It looks no further once it knows all of the `wanted` ones."""
     census = Census(_SAMPLES_LOOKED_AT)
-    for piece, frames in read_frames(path, warn=True):
+    for piece, frames in read_frames(path):
         try:
             census.count(piece, frames)
         except ValueError as error:
             raise InputError(f"{path}: has {error}. Export those that you need from Wireshark.") from None
+        seen = census.streams()
+        if wanted and all(len(seen.get(sv_id.encode(), ())) == _SAMPLES_LOOKED_AT for sv_id in wanted):
+            break
     streams = {}
     for sv_id, rows in sorted(census.streams().items()):
         # An svID is a VisibleString, so anything else is a damaged frame.
