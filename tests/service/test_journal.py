@@ -1,3 +1,4 @@
+import resource
 import shutil
 import sqlite3
 from contextlib import closing
@@ -76,6 +77,24 @@ def test_a_full_disk_is_an_alarm_and_loses_nothing_once_there_is_room(tmp_path):
         assert journal.alarms() == {}
     assert sequences(stored_events(tmp_path)) == list(range(1, 102))
     assert not any("journalled" in event for event in stored_events(tmp_path))
+
+
+def test_a_start_on_a_full_disk_takes_the_counts_from_the_spare_and_joins_up_later(tmp_path):
+    filled(tmp_path)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        journal = Journal(tmp_path)
+        counts = journal.saved
+        journal.commit(made_up_events(2), {"saved": {"counts": 4}})
+        journal.mark_sent(402)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (counts, list(journal.alarms())) == ({"counts": 3}, ["journal unwritable"])
+    journal.close()
+    with closing(Journal(tmp_path)) as journal:
+        assert (journal.saved, journal.sent, journal.alarms()) == ({"counts": 4}, 7, {})
+    assert sequences(stored_events(tmp_path)) == list(range(1, 403))
 
 
 def test_alarms_give_way_to_failures_when_memory_is_short(tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 import json
 import socket
+import subprocess
 import threading
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -13,8 +14,9 @@ from caprelay.service.journal import Journal
 from caprelay.service.mqtt import publisher as publisher_module
 from caprelay.service.mqtt.broker import find_broker
 from caprelay.service.mqtt.publisher import Publisher
+from caprelay.service.mqtt.watcher import listen
 from support.commands import json_lines, run
-from support.mosquitto import Mosquitto, make_certificates
+from support.mosquitto import Mosquitto, make_certificates, need
 from support.running import bank_file, failures_in, made_up_events, played, stored_events
 from support.waiting import wait_for
 
@@ -208,3 +210,13 @@ def test_watch_shows_every_relay_and_a_name_stays_one_level(tmp_path, service):
     assert sorted(lines) == [f"{name}: OFFLINE (stopped)", f"{name}: failed: 1 in A",
                              "north: failed: 2 in B", "north: finished; alarm failure"]
     assert {message["name"] for message in messages} == {name, "north"}
+
+
+def test_a_watcher_drops_repeats_and_what_is_not_from_a_relay(tmp_path):
+    payloads = ['{"id": "a"}', "plain text", "[" * 100_000, '{"id": NaN}', '{"id": "a"}', '{"id": "b"}']
+    with Mosquitto(tmp_path) as broker, closing(listen(find_broker(MqttTable(url=broker.url), Path()), "x")) as heard:
+        assert next(heard) is None
+        subprocess.run([need("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(broker.port), "-t", "x/north/event",
+                        "-q", "1", "-l"], input="\n".join(payloads), text=True, check=True)
+        messages = filter(None, heard)
+        assert [next(messages).body for _ in range(2)] == [{"id": "a"}, {"id": "b"}]

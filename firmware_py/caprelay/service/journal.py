@@ -39,6 +39,7 @@ class Journal:
         self._facts: dict[str, Any] = {"identity": secrets.token_hex(8), "sent": 0, "saved": {}, "sequence": 0}
         self._facts |= read_spare(folder)
         self._unwritten: set[str] = set()
+        self._spare_is_stale = False
         self._retry_at_s = 0.0
         self._suspected: Exception | None = None
         self._refusal: str | None = None
@@ -140,7 +141,7 @@ class Journal:
             self._refusal = None
         except (sqlite3.Error, OSError) as error:
             self._refusal = (f"{self._path} cannot be written: {error}. Free some space or mend the card. "
-                             "Until then events are kept in memory only.")
+                             "Until then a power cut may lose events.")
             self._retry_at_s = time.monotonic() + _RETRY_S
 
     def _write(self, starting: bool) -> None:
@@ -148,11 +149,12 @@ class Journal:
         if not self._path.exists() or self._path.stat().st_ino != self._inode:
             raise DamagedError("it was removed or replaced while in use")
         file.write(self._held, {name: self._facts[name] for name in self._unwritten})
-        has_checkpoint = "saved" in self._unwritten
+        self._spare_is_stale |= "saved" in self._unwritten
         self._held, self._unwritten = [], set()
-        if has_checkpoint:
+        if self._spare_is_stale:
             current = ("identity", "sent", "sequence", "saved", f"settings {self.saved.get('settings')}")
             write_spare(self._folder, {name: self._facts[name] for name in current if name in self._facts})
+            self._spare_is_stale = False
 
     def _open(self, starting: bool) -> JournalFile:
         if self._path.exists() or (starting and self.saved):
