@@ -102,3 +102,8 @@ def test_the_picture_marks_each_failure_and_leaves_the_events_alone(tmp_path, su
 def test_a_bad_name_for_the_picture_is_refused(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         check_picture_path(tmp_path / name)
+
+
+def test_a_failure_hidden_by_a_fault_gets_no_exact_time(tmp_path):
+    _, file = report_of(tmp_path, "B*2@1.3", ("fault", 1.2, 1.4, "AG"))
+    assert re.search(r"First, UTC 2026-01-01 00:00:01\.[12]\d\d or later", words(file))

@@ -26,9 +26,8 @@ def _percent(per_unit: float | None) -> str:
 
 
 def _when(event: EventDict) -> str:
-    if not event["time"]:
-        return f"{event['onset_s']:.3f} s"
-    return str(event["time"][:23].replace("T", " ") + "?" * (event.get("clock_synchronised") is False))
+    time = event["time"][:23].replace("T", " ") if event["time"] else f"{event['onset_s']:.3f} s"
+    return f"{time}{'?' * (event.get('clock_synchronised') is False)}{' or later' * ('onset_unseen' in event)}"
 
 
 def _sentence(text: str) -> str:
@@ -158,11 +157,12 @@ def _events(evidence: Evidence) -> Html:
         return page.section("Events", tag("p", "None."))
     several, notes = len(evidence.zones) > 1, []
     rows = [[_when(event), *[event["bank"]] * several, _sentence(describe(event)),
-             f"{1e3 * (event['reported_s'] - event['onset_s']):.0f} ms" * (event["type"] in LOCATED_TYPES)]
+             f"{1e3 * (event['reported_s'] - event['onset_s']):.0f} ms"
+             if event["type"] in LOCATED_TYPES and "onset_unseen" not in event else ""]
             for event in evidence.events]
     if evidence.n_events > len(rows):
         notes.append(f"These are the last {len(rows)} of {evidence.n_events}.")
-    if any(row[0].endswith("?") for row in rows):
+    if any("?" in row[0] for row in rows):
         notes.append("A ? marks a time from a clock that was not synchronised.")
     table = page.table(["Onset, UTC", *["Zone"] * several, "Event", "Found in"], rows, n_text_columns=2 + several)
     return page.section("Events", table, tag("p", " ".join(notes), class_="small") if notes else None)

@@ -24,7 +24,8 @@ const delay = (event) => event.reported_s > event.onset_s && duration(event.repo
 
 function facts(event) {
   const rows = {
-    Zone: event.bank, "Onset, UTC": moment(event), "Reported after": delay(event),
+    Zone: event.bank, "Onset, UTC": moment(event) + (event.onset_unseen ? " or later" : ""),
+    "Reported after": delay(event),
     Clock: event.clock_synchronised ? "synchronised" : "not synchronised", Id: event.id,
     Record: event.record && html("a", { href: `api/records/${encodeURIComponent(event.record)}.zip`, download: true },
       "Download COMTRADE"),
@@ -83,8 +84,9 @@ export class EventLists {
   }
 
   #item(event) {
-    const found = LOCATED.includes(event.type) && delay(event);
-    const when = [moment(event), this.manyZones && event.bank, found && `found in ${found}`].filter(Boolean).join(" · ");
+    const found = event.onset_unseen ? "or later, while unwatched"
+      : LOCATED.includes(event.type) && delay(event) && `found in ${delay(event)}`;
+    const when = [moment(event), found, this.manyZones && event.bank].filter(Boolean).join(" · ");
     const level = LEVELS[event.type] ?? "note";
     return html("li", { class: level }, html("button", { type: "button", onclick: () => open(event) }, icon(level),
       html("span", { class: "what" }, wording(event), html("small", null, when)),
