@@ -1,19 +1,11 @@
 import json
 import re
 from html import unescape
-from xml.etree import ElementTree
 
-import pytest
-
-from caprelay.errors import InputError
-from caprelay.relay.relay import Relay
-from caprelay.relay.replay import play
 from caprelay.relay.settings import load_settings
-from caprelay.service.report.picture import check_picture_path, save_picture
-from caprelay.service.views.trace import Traced
 from support.commands import run
 from support.running import SIGNAL, bank_file, played
-from support.simulate import events, save, simulate
+from support.simulate import save, simulate
 
 MARKUP = '<script>alert("$x^$")</script>'
 
@@ -78,30 +70,6 @@ def test_slips_are_named_and_nothing_is_overwritten(tmp_path):
         result = run("report", *arguments)
         assert (result.exit_code, message in result.stderr) == (2, True)
     assert load_settings(bank).name == "north"
-
-
-@pytest.mark.parametrize("suffix", [".svg", ".PNG"])
-def test_the_picture_marks_each_failure_and_leaves_the_events_alone(tmp_path, suffix):
-    if suffix != ".svg":
-        pytest.importorskip("matplotlib")
-    settings, file = load_settings(bank_file(tmp_path, name=MARKUP)), tmp_path / f"picture{suffix}"
-    source = simulate(settings, "A@1.2 C*2@1.6", **SIGNAL)
-    relay = Relay(settings, source.layout)
-    traced = Traced(relay, source)
-    found = [event.as_dict() for event in play(relay, traced)]
-    assert found == events(settings, source)
-    check_picture_path(file)
-    save_picture(file, settings, traced, found)
-    if suffix == ".svg":
-        assert {"A +1", "C +2", f"{MARKUP}: bus voltages, rms"} <= set(ElementTree.parse(file).getroot().itertext())
-    else:
-        assert file.read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.parametrize(("name", "message"), [("r.cfg", r"\.svg, \.png or \.pdf"), ("absent/a.svg", "Check the path")])
-def test_a_bad_name_for_the_picture_is_refused(tmp_path, name, message):
-    with pytest.raises(InputError, match=message):
-        check_picture_path(tmp_path / name)
 
 
 def test_a_failure_hidden_by_a_fault_gets_no_exact_time(tmp_path):

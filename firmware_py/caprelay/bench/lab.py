@@ -11,6 +11,7 @@ from pydantic import Field
 from caprelay.bench.lab_bank import SNR_RANGE_DB, UPSETS, LabBank
 from caprelay.bench.lab_methods import Comparison
 from caprelay.errors import InputError
+from caprelay.relay.events import LOCATED_TYPES
 from caprelay.relay.settings import Settings
 from caprelay.samples import Source
 from caprelay.tables import Table, validate
@@ -32,6 +33,9 @@ class _Request(Table):
 
 class Lab(Generic[R]):
     """Use it as a context, from one thread at a time. `relay` is what `run_relay` gave for the present bank."""
+
+    # The published methods' findings are left to the table of methods: in noise one makes dozens a second.
+    event_types: tuple[str, ...] = (*LOCATED_TYPES, "unexplained_step", "alarm", "trip", "cleared", "reset", "repaired")
 
     def __init__(self, banks: Mapping[str, Settings], run_relay: RunRelay[R]) -> None:
         self._banks, self._run_relay = banks, run_relay

@@ -7,7 +7,7 @@ import signal
 import tempfile
 import threading
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -28,33 +28,37 @@ from caprelay.service.query import EventDict
 from caprelay.service.service import Service
 
 
-class _Closing:
-    """A source whose reading can be ended from outside, which is what parks a DAC."""
+class _Played:
+    """A source that also goes out of a DAC. As a context, it opens the outputs and parks them."""
 
     def __init__(self, source: Source) -> None:
         self.layout, self._blocks = source.layout, source.blocks()
 
-    def blocks(self) -> Iterator[Block]:
-        return self._blocks
+    def __enter__(self) -> None:
+        self._first = next(self._blocks)  # here, so that a missing device stops the command with its message
 
-    def close(self) -> None:
+    def __exit__(self, *_: object) -> None:
         if isinstance(self._blocks, Generator):
             self._blocks.close()
+
+    def blocks(self) -> Iterator[Block]:
+        yield self._first
+        yield from self._blocks
 
 
 @contextmanager
 def run_relay(settings: Settings, source: Source, on_event: Callable[[EventDict], None],
               rig: str | None = None) -> Iterator[Service]:
     """The service itself, with a journal that lasts as long as the bank does."""
-    with ExitStack() as stack:
-        if rig:
-            from caprelay.bench.stream import through_dac
+    outputs: AbstractContextManager[None] = nullcontext()
+    if rig:
+        from caprelay.bench.stream import through_dac
 
-            source = closing = _Closing(through_dac(source, settings, rig))
-            stack.callback(closing.close)
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="caprelay-lab-")))
-        yield stack.enter_context(Service(settings, PacedLoop(source), folder, extras=[add_published()],
-                                          on_event=on_event))
+        source = outputs = _Played(through_dac(source, settings, rig))
+    with tempfile.TemporaryDirectory(prefix="caprelay-lab-") as folder:
+        service = Service(settings, PacedLoop(source), Path(folder), extras=[add_published()], on_event=on_event)
+        with outputs, service:
+            yield service
 
 
 def lab_banks(file: Path | None) -> dict[str, Settings]:

@@ -2,33 +2,68 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
 from caprelay.cli._events import echo_event
-from caprelay.cli._options import bank_argument, encoding_option, json_option, record_argument
+from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option, record_argument
 from caprelay.cli._sources import open_for_relay, with_progress
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
-from caprelay.relay.settings import load_settings
+from caprelay.relay.settings import Settings, load_settings
 from caprelay.relay.starting_state import restore_beside
+from caprelay.samples import Layout, Source
+
+# The published methods and the picture are imported only when asked for, so that a plain replay starts quickly.
+
+
+def _relay(settings: Settings, layout: Layout, method: str | None) -> Relay:
+    if method is None:
+        return Relay(settings, layout)
+    from caprelay.relay.published.methods import add_published
+
+    return Relay(settings, layout, [add_published([method])])
+
+
+def _events(relay: Relay, source: Source, method: str | None) -> Iterator[dict[str, Any]]:
+    events = (event.as_dict() for event in play(relay, source))
+    if method is None:
+        return events
+    from caprelay.relay.published.methods import EVENT_TYPE, as_located
+
+    return (as_located(event) for event in events if event["type"] == EVENT_TYPE)
 
 
 @click.command()
 @bank_argument
 @record_argument
+@click.option("--method", metavar="NAME", help="Print a published method's findings instead of the relay's events.")
+@click.option("--plot", type=PATH, metavar="FILE", help="Save a picture of the replay as .svg, .png or .pdf.")
 @json_option
 @encoding_option
-def command(bank: Path, record: Path, as_json: bool, encoding: str | None) -> None:
+def command(bank: Path, record: Path, method: str | None, plot: Path | None, as_json: bool,
+            encoding: str | None) -> None:
     """Run the relay over a record and print its events."""
     settings = load_settings(bank)
-    source = open_for_relay(settings, record, encoding=encoding)
-    relay = Relay(settings, source.layout)
+    source = with_progress(open_for_relay(settings, record, encoding=encoding))
+    relay = _relay(settings, source.layout, method)
     restore_beside(relay, record)
-    n_events = 0
-    for event in play(relay, with_progress(source)):
-        echo_event(event.as_dict(), as_json)
+    if plot:
+        from caprelay.service.report.picture import check_picture_path, save_picture
+        from caprelay.service.views.trace import Traced
+
+        check_picture_path(plot)
+        source = traced = Traced(relay, source)
+    n_events, plotted = 0, []
+    for event in _events(relay, source, method):
+        echo_event(event, as_json)
         n_events += 1
+        if plot:
+            plotted.append(event)
     if not n_events and not as_json:
         click.echo("No events.")
+    if plot:
+        save_picture(plot, settings, traced, plotted)

@@ -13,7 +13,7 @@ from caprelay.service.service import Service
 from support.banks import bank, document
 from support.browser import PHONE, chromium, open_page
 from support.panel import PASSWORD, lab_at, password_table
-from support.running import bank_file, played
+from support.running import bank_file, made_up_events, played
 from support.simulate import simulate
 from support.waiting import wait_for
 
@@ -125,3 +125,17 @@ def test_a_relay_of_several_zones_opens_on_the_one_in_trouble(browser, tmp_path)
             page.click("#zones >> text=bus")
             expect(page.locator("#zone-details")).to_contain_text("kV")
             expect(page.locator("#bank-card")).to_be_hidden()
+
+
+def test_older_events_come_a_page_at_a_time_and_new_ones_join_them(browser, tmp_path):
+    with played(bank_file(tmp_path), tmp_path / "state", seconds=0.5) as service, serve_panel(service, "0") as url:
+        service.journal.commit(made_up_events(130), {})
+        with open_page(browser, url) as page:
+            page.click("#tabs >> text=Events")
+            expect(page.locator("#events li")).to_have_count(100)
+            page.click("#older")
+            expect(page.locator("#events li")).to_have_count(130)
+            service.reset(by="the test")
+            expect(page.locator("#events li")).to_have_count(131)
+            expect(page.locator("#events li").first).to_contain_text("released by the test")
+            expect(page.locator("#older")).to_be_hidden()

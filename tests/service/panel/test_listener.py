@@ -12,6 +12,7 @@ from caprelay.errors import InputError
 from caprelay.service.panel.listener import Limits, Listener, bind, is_loopback
 from caprelay.service.panel.messages import Response, json_response
 from support.panel import ask
+from support.waiting import wait_for
 
 BIG = Response(bytes(32 << 20), "application/octet-stream")
 
@@ -78,11 +79,13 @@ def test_a_client_that_never_finishes_asking_is_dropped():
         assert until_closed(client) == b""
 
 
-def test_a_client_that_never_reads_holds_nobody_up():
+def test_a_client_that_never_reads_holds_up_only_other_large_answers():
     with listening(patience_s=600) as url, connect(url) as client:
         client.sendall(b"GET /big HTTP/1.1\r\n\r\n")
         client.recv(1)
-        assert ask(url, "/next").status == 200
+        assert [ask(url, path).status for path in ("/next", "/big")] == [200, 503]
+        client.close()
+        wait_for(lambda: ask(url, "/big").status == 200)
 
 
 def test_idle_connections_make_room_for_a_newcomer():

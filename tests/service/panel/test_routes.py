@@ -208,8 +208,8 @@ def test_it_serves_over_tls(tmp_path):
     with played(bank, tmp_path / "state", seconds=0.5) as service:
         with pytest.raises(InputError, match="PEM certificate"), serve_panel(service, "0"):
             pass
-        subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1", "-nodes",
-                        "-keyout", "key.pem", "-out", "cert.pem", "-subj", "/CN=panel", "-addext",
+        subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1",
+                        "-nodes", "-keyout", "key.pem", "-out", "cert.pem", "-subj", "/CN=panel", "-addext",
                         "subjectAltName=IP:127.0.0.1"], cwd=tmp_path, check=True, capture_output=True)
         with serve_panel(service, "0") as url:
             trust = ssl.create_default_context(cafile=tmp_path / "cert.pem")

@@ -28,9 +28,10 @@ def one_by_one(word, count):
 
 
 @pytest.mark.parametrize(("options", "word", "voltage_pu"), [
-    ({}, "B", 1.0), ({}, "B", 1.05), ({"fusing": "external"}, "C*0", 1.0), (DOUBLE | {"fusing": "internal"}, "Ar", 1.0),
-    (BRIDGE, "Cld", 1.0), ({"fusing": "internal", "tables": {"stress": {"basis": "element", "trip_pu": 1.3}}}, "A", 1.0),
-    ({"tables": {"stress": {"max_failures": 3}}}, "A", 1.0),
+    ({}, "B", 1.0), ({}, "B", 1.05), ({"fusing": "external"}, "C*0", 1.0),
+    (DOUBLE | {"fusing": "internal"}, "Ar", 1.0),
+    (BRIDGE, "Cld", 1.0), ({"tables": {"stress": {"max_failures": 3}}}, "A", 1.0),
+    ({"fusing": "internal", "tables": {"stress": {"basis": "element", "trip_pu": 1.3}}}, "A", 1.0),
 ])
 def test_the_margin_and_the_plane_foretell_the_trip(options, word, voltage_pu):
     settings = bank(**options)
@@ -53,6 +54,13 @@ def test_the_margin_and_the_plane_foretell_the_trip(options, word, voltage_pu):
                            for locator in (before, past))
         assert abs(inside) < sector.trip < abs(outside)
         assert abs(cmath.phase(outside / cmath.rect(1, sector.angle_rad))) < 0.05
+
+
+def test_the_headline_margin_is_the_smallest_although_another_phase_is_more_stressed():
+    condition, _ = after(bank(fusing="internal"), "A@1.4 C*3@1.8", {"kind": "voltage", "start_s": 0, "phases": "A",
+                                                                    "change_pu": 0.05})
+    a, _, c = condition.locations
+    assert (a.stress_pu > c.stress_pu, c.n_to_trip < a.n_to_trip, condition.worst) == (True, True, c)
 
 
 def test_failures_that_cancel_still_show():

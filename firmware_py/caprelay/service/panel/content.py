@@ -6,7 +6,7 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Hashable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Protocol
 
 from caprelay.markup.bank_drawing import draw_bank
@@ -23,11 +23,14 @@ from caprelay.service.views.plane import equation_title, planes
 from caprelay.service.views.waves import wave_groups
 
 FRESH_S = 0.2
+_EVENTS_FRESH_S = 5.0  # a new event shows at once, since the newest number is part of the key
 _MOST_KEPT = 24
 
 
 class Lab(Protocol):
     """A simulated bank that the page may change."""
+
+    event_types: tuple[str, ...]  # those that its page lists
 
     def options(self) -> dict[str, Any]: ...
 
@@ -80,11 +83,14 @@ class Content:
     def status(self) -> Response:
         return self._shared("status", FRESH_S, self._look)
 
-    def events(self, query: Query, *, worded: bool = False) -> Response:
-        def read() -> object:
-            return [event | {"text": describe(event)} if worded else event for event in self.service.events(query)]
+    def events(self, query: Query) -> Response:
+        return self._shared(("events", query, self.service.journal.last_sequence), _EVENTS_FRESH_S,
+                            lambda: list(self.service.events(query)))
 
-        return self._shared((query, worded, self.service.journal.last_sequence), 5.0, read)
+    def worded_events(self, query: Query) -> Response:
+        listed = replace(query, types=self._lab.event_types) if self._lab else query
+        return self._shared(("worded", query, self.service.journal.last_sequence), _EVENTS_FRESH_S,
+                            lambda: [event | {"text": describe(event)} for event in self.service.events(listed)])
 
     def setup(self) -> Response:
         """All that stays the same while these settings are in force."""

@@ -34,6 +34,7 @@ class Limits:
     connections: int = 256
     patience_s: float = 10.0  # for a whole request to arrive, and for each 64 kB of the answer to leave
     cpu_share: float = 0.25  # of one core; past it clients wait
+    sending_bytes: int = 16 << 20  # of large answers at one time, so that slow readers cannot fill a board's memory
 
 
 def resolve(address: str) -> tuple[socket.AddressFamily, tuple[Any, ...]]:
@@ -77,7 +78,7 @@ class Listener:
         self._clients: dict[asyncio.Task[None], str] = {}  # to their addresses; the longest silent comes first
         self._loop = asyncio.new_event_loop()
         self._stopping, self._turn = asyncio.Event(), asyncio.Lock()
-        self._paid_until_s, self._cpu_s = 0.0, 0.0
+        self._paid_until_s, self._cpu_s, self._sending_bytes = 0.0, 0.0, 0
         self._thread = threading.Thread(target=lambda: self._loop.run_until_complete(self._serve()), name="panel",
                                         daemon=True)
 
@@ -94,7 +95,7 @@ class Listener:
     async def _serve(self) -> None:
         tasks = [asyncio.create_task(self._accept()), asyncio.create_task(self._background())]
         await self._stopping.wait()
-        tasks = [task for task in asyncio.all_tasks() if task is not asyncio.current_task()]
+        tasks += [task for task in asyncio.all_tasks() if task is not asyncio.current_task() and task not in tasks]
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
@@ -174,12 +175,23 @@ class Listener:
             response = await self._answer_safely(request)
         except RefusedError as refusal:
             response = refusal.response
-        data = memoryview(response.encode(request))
-        for start in range(0, len(data), _CHUNK_BYTES):
-            writer.write(data[start : start + _CHUNK_BYTES])
-            async with asyncio.timeout(self._limits.patience_s):
-                await writer.drain()
+        size = len(response.body)
+        if size > _CHUNK_BYTES and self._sending_bytes and self._sending_bytes + size > self._limits.sending_bytes:
+            response = RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "Other large answers are being sent. Try again.",
+                                    {"Retry-After": "5"}).response
+        await self._send(writer, response.encode(request))
         return request is not None and request.keep_alive
+
+    async def _send(self, writer: asyncio.StreamWriter, data: bytes) -> None:
+        held_bytes = len(data) if len(data) > _CHUNK_BYTES else 0
+        self._sending_bytes += held_bytes
+        try:
+            for start in range(0, len(data), _CHUNK_BYTES):
+                writer.write(data[start : start + _CHUNK_BYTES])
+                async with asyncio.timeout(self._limits.patience_s):
+                    await writer.drain()
+        finally:
+            self._sending_bytes -= held_bytes
 
     async def _answer_safely(self, request: Request) -> Response:
         try:

@@ -16,7 +16,7 @@ from urllib.parse import parse_qsl, unquote
 _REQUEST_LINE = re.compile(r"([A-Z]+) (/[!-~]*) HTTP/1\.([01])")
 _HEADER = re.compile(r"([A-Za-z0-9_.-]+):([^\r\n\0]*)")
 _ONLY_ONCE = ("host", "origin", "content-length", "authorization")
-_WORTH_PACKING_BYTES = 1400
+_WORTH_PACKING_BYTES = range(1400, 1 << 20)  # more than a packet, yet quick enough not to hold others up
 
 _SAFETY_HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -98,7 +98,7 @@ class Response:
         headers = {"Content-Type": self.content_type, "Cache-Control": "no-store", **_SAFETY_HEADERS, **self.headers}
         if self.static:
             headers |= {"Cache-Control": "no-cache", "ETag": self._tag}
-        if len(body) > _WORTH_PACKING_BYTES and "gzip" in asked.get("accept-encoding", ""):
+        if len(body) in _WORTH_PACKING_BYTES and "gzip" in asked.get("accept-encoding", ""):
             body, headers["Content-Encoding"], headers["Vary"] = self._packed, "gzip", "Accept-Encoding"
         headers["Content-Length"] = str(len(body))
         if self.static and asked.get("if-none-match") == self._tag:

@@ -136,8 +136,10 @@ class _Routes:
         match request.path:
             case "/api/status":
                 return content.status()
-            case "/api/events" | "/page/events":
-                return content.events(_event_query(request), worded=request.path == "/page/events")
+            case "/api/events":
+                return content.events(_event_query(request))
+            case "/page/events":
+                return content.worded_events(_event_query(request))
             case "/page/setup":
                 return content.setup()
             case "/page/live":
@@ -146,7 +148,7 @@ class _Routes:
                 return content.waves(_zone(content.settings, request))
             case "/page/trends" if request.query.get("span") in SPANS_S:
                 return content.trends(_zone(content.settings, request), request.query["span"])
-            case "/page/record":
+            case "/page/record" if "before" in request.query:
                 query = _event_query(request)
                 return await self._record_jobs.run(lambda: self._record(content, query.before))
         if (wanted := _RECORD.fullmatch(request.path)) and (path := content.service.record_path(wanted[1])):

@@ -45,7 +45,7 @@ def summary(evidence: Evidence, found: ZoneEvidence) -> tuple[Condition, list[st
     elif condition.level in ("wait", "off"):
         condition = replace(condition, headline="No failed elements")
     if (worst := condition.worst) and condition.trip_pu:
-        where = f", in phase {worst.name}," if worst.failures else ""
+        where = f" in phase {worst.name}" if worst.failures else ""
         lines.append(f"The worst {condition.basis}{where} is at {_percent(worst.stress_pu)} of its rating, and the "
                      f"limit is {100 * condition.trip_pu:.0f} %.")
         lines += [f"{_sentence(worst.to_trip)}."] * (worst.level == "alarm" and bool(worst.to_trip))
@@ -67,8 +67,8 @@ def _since_repair(history: list[EventDict], place: str) -> list[EventDict]:
 
 def _where(condition: Condition, history: list[EventDict]) -> Html:
     """The racks to open, the most urgent first."""
-    racks = []
-    for place in sorted((place for place in condition.locations if place.failures), key=lambda place: -place.share):
+    racks, damaged = [], [place for place in condition.locations if place.failures]
+    for place in sorted(damaged, key=lambda place: place.urgency, reverse=True):
         times = [_when(event) for event in _since_repair(history, place.name)]
         racks.append(join(tag("h3", f"Phase {place.name}: {place.failures}"), page.facts({
             "First, UTC": times[0] if times else None,
@@ -148,7 +148,7 @@ def _zone(evidence: Evidence, found: ZoneEvidence) -> Html:
     if found.plots:
         parts += [tag("h3" if several else "h2", "How it came about"), map(_wide, _figures(found.plots, 720, 230))]
     for event, plots in found.close_ups:
-        parts += [tag("h3", f"{_when(event)}: {describe(event)}"), page.columns(*_figures(plots, 460, 200))]
+        parts += [tag("h3", f"{_sentence(describe(event))} ({_when(event)})"), page.columns(*_figures(plots, 460, 200))]
     return tag("section", parts)
 
 

@@ -70,7 +70,7 @@ def trace_plots(zone: Zone, traced: Traced, events: Sequence[EventDict]) -> list
         trace = traced.banks[zone.name]
         lines = [Series(equation_title(name), time_s, np.abs(trace.points[name]))
                  for name in trace.liveliest(equations)[:4]]
-        plots.append(Plot("Unbalance, and what the relay made of each step", lines, "Time, s", "Elements",
+        plots.append(Plot("Unbalance, with what was found at each step", lines, "Time, s", "Elements",
                           marks=marks, from_zero=True))
         highest = sorted(trace.stress_pu, key=lambda label: -np.nan_to_num(trace.stress_pu[label]).max(initial=0.0))
         lines = [Series(label.replace("-", " "), time_s, 100 * np.array(trace.stress_pu[label]))
@@ -118,7 +118,7 @@ def history_plot(events: Sequence[EventDict], until: str) -> list[Plot]:
             if repaired or (place_of(event), event["type"]) == (place, kind):
                 # A clock that was set back must not make the line run backwards.
                 steps.append((max(seconds(event["time"]), steps[-1][0]), 0 if repaired else event["total"]))
-        times_s, totals = zip(*steps, (end_s, steps[-1][1]), strict=True)
+        times_s, totals = zip(*steps, (1.02 * end_s, steps[-1][1]), strict=True)
         series.append(Series(place + " fuses" * (kind == "fuse_blown"), np.array(times_s) / size_s, totals, "steps"))
     return [Plot("Failures at each location", series, f"{unit.capitalize()} from {start:%Y-%m-%d %H:%M:%S} UTC",
                  "Count", from_zero=True)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -38,6 +39,12 @@ class LocationCondition:
     stress_pu: float | None
     share: float  # of the way from a healthy bank's stress to the trip
     to_trip: str
+    n_to_trip: int | None
+
+    @property
+    def urgency(self) -> tuple[bool, float, float]:
+        """Largest for the location that is fewest failures from a trip, which need not be the most stressed."""
+        return bool(self.failures), -math.inf if self.n_to_trip is None else -self.n_to_trip, self.stress_pu or 0.0
 
 
 @dataclass(frozen=True)
@@ -83,7 +90,7 @@ def _failures(elements: int, fuses: int) -> str:
 def _location(zone: BankZone, margin: Margin, index: int, place: Place) -> LocationCondition:
     elements, fuses, suspected = place["total"], place["fuses_blown"], place.get("suspected", 0)
     level: Level = "ok" if place["visible"] else "off"
-    count, failures, to_trip = "healthy" if place["visible"] else "not seen", "", ""
+    count, failures, to_trip, more = "healthy" if place["visible"] else "not seen", "", "", None
     if elements or fuses or suspected:
         more = margin.failures_to_trip(index)
         level = "trip" if more == 0 else "alarm"
@@ -94,7 +101,7 @@ def _location(zone: BankZone, margin: Margin, index: int, place: Place) -> Locat
         others = " or ".join(label.replace("-", " ") for label in place["looks_like"])
         count, failures = f"{suspected} maybe", f"{counted(suspected, 'failure')} here or in {others}"
     return LocationCondition(place["label"], location_name(zone.circuit.locations[index]), level, count, failures,
-                             place["stress_pu"], margin.share(index), to_trip)
+                             place["stress_pu"], margin.share(index), to_trip, more)
 
 
 def _damage(places: list[Place], locations: list[LocationCondition]) -> str:
@@ -137,6 +144,6 @@ def zone_condition(settings: Settings, zone: Zone, status: dict[str, Any]) -> Co
     elif alarms and state_level == "ok":
         headline = "In alarm, with no failure located"
     worst = max((location for location in locations if location.stress_pu),
-                key=lambda location: (bool(location.failures), location.stress_pu), default=None)
+                key=lambda location: location.urgency, default=None)
     return Condition(state_level if level == "ok" else level, headline, detail, trips, alarms, locations, worst,
                      zone.stress.basis, zone.stress.trip_pu)

@@ -15,7 +15,7 @@ const meter = (level, share, markShare) =>
 function margin({ worst, basis, trip_pu: tripPu }) {
   if (!worst) return null;
   return [
-    html("p", null, `Worst ${basis}${worst.failures ? `, in ${worst.name}` : ""}`, html("strong", null, percent(worst.stress_pu))),
+    html("p", null, `Worst ${basis}${worst.failures ? ` in ${worst.name}` : ""}`, html("strong", null, percent(worst.stress_pu))),
     meter(worst.level, worst.share),
     html("p", null, html("span", null, sentence(worst.to_trip)), html("span", { class: "limit" }, `Limit ${fixed(100 * tripPu, 0)} %`)),
   ];

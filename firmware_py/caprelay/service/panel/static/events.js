@@ -6,11 +6,11 @@ import { $, html, icon, setText } from "./dom.js";
 import { duration, moment, sentence } from "./format.js";
 
 const PAGE = 100;
-const LATEST = 5;
+const LATEST = 4;
 const RECORD_TRIES = 8; // a record is written a moment after its event
 const LEVELS = {
   element_failure: "alarm", fuse_blown: "alarm", unexplained_step: "alarm", alarm: "alarm", trip: "trip",
-  cleared: "ok", repaired: "ok", published_finding: "note",
+  cleared: "ok", repaired: "ok",
 };
 const LOCATED = ["element_failure", "fuse_blown"];
 
@@ -19,7 +19,6 @@ $("record-charts").append(...boxes);
 const [unbalanceCharts, waveCharts] = boxes.map((box) => new Charts(box));
 let opened;
 
-const wording = (event) => sentence(event.type === "published_finding" ? event.message : event.text);
 const delay = (event) => event.reported_s > event.onset_s && duration(event.reported_s - event.onset_s);
 
 function facts(event) {
@@ -36,7 +35,7 @@ function facts(event) {
 
 async function open(event) {
   const mine = opened = Symbol();
-  setText($("record-title"), wording(event));
+  setText($("record-title"), sentence(event.text));
   $("record-facts").replaceChildren(facts(event));
   unbalanceCharts.clear();
   waveCharts.clear();
@@ -58,9 +57,10 @@ async function open(event) {
 }
 
 export class EventLists {
-  #events = []; // oldest first
-  #newest = null;
+  #events = null; // oldest first
   #room = PAGE;
+  #wanted; // the journal's last sequence number
+  #fetched;
 
   constructor(setup) {
     this.manyZones = setup.zones.length > 1;
@@ -72,15 +72,17 @@ export class EventLists {
   }
 
   #refresh = throttled(0, async () => {
-    const last = this.#events.at(-1)?.sequence ?? 0;
+    const wanted = this.#wanted;
     const newest = await get("page/events", { limit: PAGE });
-    const joins = newest.length && newest[0].sequence <= last + 1;
-    this.#newest = newest.at(-1)?.sequence ?? 0;
-    this.#show(joins ? [...this.#events.filter((event) => event.sequence < newest[0].sequence), ...newest] : newest);
+    this.#fetched = wanted;
+    if (this.#events && newest.at(-1)?.id === this.#events.at(-1)?.id) return;
+    const joinsAt = this.#events?.findIndex((event) => event.id === newest[0]?.id) ?? -1;
+    this.#show(joinsAt > 0 ? [...this.#events.slice(0, joinsAt), ...newest] : newest);
   });
 
   follow(lastSequence) {
-    if (this.#newest === null || lastSequence > this.#newest) this.#refresh();
+    this.#wanted = lastSequence;
+    if (lastSequence !== this.#fetched) this.#refresh();
   }
 
   #item(event) {
@@ -89,7 +91,7 @@ export class EventLists {
     const when = [moment(event), found, this.manyZones && event.bank].filter(Boolean).join(" · ");
     const level = LEVELS[event.type] ?? "note";
     return html("li", { class: level }, html("button", { type: "button", onclick: () => open(event) }, icon(level),
-      html("span", { class: "what" }, wording(event), html("small", null, when)),
+      html("span", { class: "what" }, sentence(event.text), html("small", null, when)),
       event.record && html("span", { class: "open" }, icon("wave"), html("span", { class: "roomy" }, "Record"))));
   }
 
@@ -98,7 +100,7 @@ export class EventLists {
     const list = (shown) => (shown.length ? html("ul", { class: "events" }, shown.map((event) => this.#item(event)).reverse())
       : html("p", { class: "hint" }, "Nothing has happened yet."));
     $("events").replaceChildren(list(this.#events));
-    $("latest").replaceChildren(list(this.#events.filter((event) => event.type !== "published_finding").slice(-LATEST)));
-    $("older").hidden = !(this.#events[0]?.sequence > 1);
+    $("latest").replaceChildren(list(this.#events.slice(-LATEST)));
+    $("older").hidden = this.#events.length < PAGE || this.#events[0].sequence === 1;
   }
 }
