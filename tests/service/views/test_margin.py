@@ -57,7 +57,7 @@ def test_the_margin_and_the_plane_foretell_the_trip(options, word, voltage_pu):
 
 
 def test_the_headline_margin_is_the_smallest_although_another_phase_is_more_stressed():
-    condition, _ = after(bank(fusing="internal"), "A@1.4 C*3@1.8", {"kind": "voltage", "start_s": 0, "phases": "A",
+    condition, _ = after(bank(fusing="internal"), "A@1.4 C*2@1.8", {"kind": "voltage", "start_s": 0, "phases": "A",
                                                                     "change_pu": 0.05})
     a, _, c = condition.locations
     assert (a.stress_pu > c.stress_pu, c.n_to_trip < a.n_to_trip, condition.worst) == (True, True, c)
