@@ -30,6 +30,7 @@ cdef class Explainer(Owner):
     cdef double signature[MAX_LOCATIONS][MAX_ROWS]
 
     # Out of weigh()
+    cdef double misfit_limit  # above it, an explanation does not fit
     cdef double misfit_of_none
     cdef double misfit_of_one  # of the best single failure that these residuals can see
     cdef double smallest  # the length of the smallest such failure's signature
@@ -47,7 +48,9 @@ cdef class Explainer(Owner):
     cdef double _rest
     cdef Hypothesis _trial
     cdef double _sizes[MAX_LOCATIONS]
-    cdef double _bound
+    cdef double _bound  # on misfit plus penalty
+    cdef double _misfit_bound
+    cdef double _penalty_bound
     cdef double _margin_over_rarer
     cdef bint _collecting
     cdef int _steps_left

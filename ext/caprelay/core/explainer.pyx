@@ -13,6 +13,7 @@ cdef enum:
 # A less likely explanation that no length of window could put this far behind is no rival: the simpler stands.
 cdef double HOPELESS = 36
 cdef double LEAST_PLACE_PENALTY = 13
+cdef double MOST_FURTHER_PENALTY = 48  # 16 more elements than places
 cdef double GLIMPSE_PENALTY = 26  # for leaving out a failure that was all but decided
 
 
@@ -42,7 +43,7 @@ cdef class Explainer(Owner):
                 for m in range(i):
                     total -= self.covariance[i][m] * white[k][m]
                 white[k][i] = total * self.covariance[i][i]
-        self.misfit_of_none = 0.0
+        self.misfit_limit, self.misfit_of_none = n + 5 * sqrt(2.0 * n) + 10, 0.0
         for i in range(n):
             self.misfit_of_none += white[n_locations][i] ** 2
         self.misfit_of_one = self.smallest = INFINITY
@@ -88,6 +89,9 @@ cdef class Explainer(Owner):
                 if self._rest + places * LEAST_PLACE_PENALTY > self._bound:
                     break
                 self._trial.n_places = places
+                # Single places are few, so all are tried. Beyond them, only what could be believed.
+                self._misfit_bound = INFINITY if places == 1 else self.misfit_limit + margin
+                self._penalty_bound = INFINITY if places == 1 else places * LEAST_PLACE_PENALTY + MOST_FURTHER_PENALTY
                 self._descend(self._failures.n_locations - 1, places, self._rest, 0.0)
                 if self._collecting and self._steps_left > 0:
                     searched = places
@@ -98,6 +102,8 @@ cdef class Explainer(Owner):
     cdef void _descend(self, int k, int places_left, double misfit, double penalty) noexcept nogil:
         cdef int i, later
         cdef double gap, cost
+        if misfit > self._misfit_bound:
+            return
         if k < 0:
             self._trial.misfit, self._trial.penalty = misfit, penalty
             if self._collecting:
@@ -118,7 +124,7 @@ cdef class Explainer(Owner):
         for i in range(self._failures.n_options[k]):
             cost = penalty + self._failures.options[k][i].penalty + (places_left - 1) * LEAST_PLACE_PENALTY
             self._steps_left -= 1
-            if misfit + cost >= self._bound or self._steps_left <= 0:
+            if misfit + cost >= self._bound or cost > self._penalty_bound or self._steps_left <= 0:
                 return
             self._sizes[k] = self._failures.options[k][i].size
             if misfit + cost + (gap - self._root[k][k] * self._sizes[k]) ** 2 < self._bound:

@@ -12,7 +12,7 @@ MOST_TABLE_ELEMENTS = MAX_OPTIONS - 4 * LESSER_SIZES
 # Penalties are -2 ln of how much rarer a thing is. They make the fewest failures win a tie.
 cdef double PLACE_PENALTY = 10
 cdef double ELEMENT_PENALTY = 3
-cdef double APART_PENALTY = 4  # failures tend to follow each other, since the neighbours take the stress
+cdef double APART_PENALTY = 9  # failures tend to follow each other, since the neighbours take the stress
 cdef double BURST_APART_PENALTY = 12
 
 

@@ -49,6 +49,7 @@ cdef class Investigation(Owner):
     cdef int _longest_wait_chunks
     cdef int _short_wait_chunks
     cdef double _floor_variance
+    cdef double* _crosstalk  # (n_equations, n_equations)
     cdef int64_t _first  # the oldest chunk that may be used
     cdef int64_t _origin  # where the search for the onset starts
     cdef double _onset_cost

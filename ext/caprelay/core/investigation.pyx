@@ -34,6 +34,7 @@ cdef class Investigation(Owner):
         self._longest_wait_chunks = round(design.longest_wait_s / design.chunk_s)
         self._short_wait_chunks = round(SHORT_WAIT_CYCLES * self._cycle_chunks)
         self._floor_variance = design.floor**2
+        self._crosstalk = self.doubles(design.crosstalk)
         self.close()
 
     cdef void close(self) noexcept nogil:
@@ -172,7 +173,7 @@ cdef class Investigation(Owner):
         cdef double largest = 0.0
         cdef int other
         for other in range(self._n_equations):
-            largest = max(largest, squared(self.step[other]))
+            largest = max(largest, squared(self.step[other]) * self._crosstalk[j * self._n_equations + other] ** 2)
         return (max(CROSS_ERROR, self.error_pu(j)) ** 2 * squared(self.step[j])
                 + (CROSS_ERROR / 2) ** 2 * largest)
 
@@ -226,7 +227,7 @@ cdef class Investigation(Owner):
         return significance
 
     cdef bint fits(self, double misfit) noexcept nogil:
-        return misfit < self.explainer.n_rows + 5 * sqrt(2.0 * self.explainer.n_rows) + 10
+        return misfit < self.explainer.misfit_limit
 
     cdef Outcome advance(self) noexcept nogil:
         cdef int64_t now = self._windows.now, age = now - self.onset

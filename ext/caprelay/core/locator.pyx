@@ -315,6 +315,9 @@ cdef class Locator(Stage):
                 self._parking.doubt(j, 2 * self._investigation.gain_variance(j))
             if outcome != LOCATED or self._investigation.at_least:
                 doubt += squared(rest) * 4
+            elif squared(rest) < (0.25 * self._investigation.explainer.smallest) ** 2:
+                # Too little for another failure: this element was not quite the size that was assumed.
+                doubt += squared(rest) / 2
             gain = doubt / (doubt + self._investigation.step_variance[j])
             after.phasor[j] += self._residuals.baseline_move(j, scaled(rest, gain), self.supervision.wave)
             after.variance[j] = doubt * (1 - gain)
@@ -350,7 +353,8 @@ cdef class Locator(Stage):
         row = &report.values[HEADER]
         report.values[0], report.values[1] = unseen, self._investigation.at_least
         for i in range(self._n_equations):
-            report.values[2] = max(report.values[2], magnitude(self._investigation.step[i]))
+            report.values[2] += squared(self._investigation.step[i])
+        report.values[2] = sqrt(report.values[2]) / self._investigation.explainer.smallest
         if outcome == LOCATED:
             for k in range(self.failures.n_locations):
                 row[k] = self._investigation.explainer.count(candidate, k)

@@ -19,13 +19,14 @@ from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, PHASE_CURRENTS, is_curre
 from caprelay.samples import Complexes, Floats
 
 _ZERO = 1e-9
+_FAINT = 0.015  # against the strongest signature in its equation, a weaker one is a side effect
 
 
 @dataclass(frozen=True)
 class Balance:
     """With relative capacitance changes d, the residuals `equations @ waves` equal
     `influence @ (d * v)`, where the branch voltages are `v = branch_waves @ waves + coupling @ (d * v)`.
-    This is exact at any size of failure. Each residual is scaled so that the element which it sees best
+    This is exact at any size of failure. Each residual is scaled so that the weakest element that it sees
     reads 1.
     """
 
@@ -159,9 +160,10 @@ def derive_balance(circuit: Circuit, wired: Sequence[str]) -> Balance:
     first = np.array([relative_change(circuit, k, Damage(1)) if circuit.branches[location].most_elements()
                       else 0.0 for k, location in enumerate(circuit.locations)])
     signatures = influence * (first * (branch_pu @ POSITIVE_SEQUENCE))
-    scale = _scales(equations, signatures, np.abs(waves).max(axis=1) > _ZERO)
+    nominal = waves @ POSITIVE_SEQUENCE
+    scale = _scales(equations, signatures, np.abs(nominal) > _ZERO)
     kept = scale > 0
-    return Balance(roles, waves @ POSITIVE_SEQUENCE, (scale[:, None] * equations)[kept],
+    return Balance(roles, nominal, (scale[:, None] * equations)[kept],
                    (scale[:, None] * curvature)[kept], (scale[:, None] * influence)[kept], branch_waves,
                    coupling, (scale[:, None] * signatures)[kept])
 
@@ -173,8 +175,9 @@ def _scales(equations: Floats, signatures: Complexes, live: NDArray[np.bool_]) -
     noise and exposes a faulty input, so it is kept at the scale that its channels have elsewhere. That needs a
     `live` channel in it, one that a healthy bank drives, to carry its baseline.
     """
-    largest = np.abs(signatures).max(axis=1, initial=0.0)
-    scale: Floats = np.divide(1.0, largest, out=np.zeros_like(largest), where=largest > 0)
+    sizes = np.abs(signatures)
+    largest = sizes.max(axis=1, initial=0.0)
+    scale: Floats = 1 / sizes.min(axis=1, initial=np.inf, where=sizes > _FAINT * largest[:, None])
     elsewhere = np.abs(scale[:, None] * equations).max(axis=0, initial=0.0)
     for j in np.flatnonzero(largest == 0):
         shared = (equations[j] != 0) & (elsewhere > 0)

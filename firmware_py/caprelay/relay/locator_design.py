@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from caprelay.bank import roles
+from caprelay.bank.balance import Balance
 from caprelay.bank.branch import Branch, Damage
 from caprelay.bank.resolution import lookalike_groups
 from caprelay.core.failures import MOST_TABLE_ELEMENTS
@@ -48,6 +49,13 @@ def _fold(gross: Floats, nominal: Complexes) -> Complexes:
     return np.asarray(gains + 1j * delays, complex)
 
 
+def _crosstalk(balance: Balance) -> Floats:
+    """(n_equations, n_equations): for a step of 1 in the second residual, how much the first has to cancel."""
+    sizes, wired = np.abs(balance.signatures), balance.equations != 0
+    ratios = np.divide(sizes[:, None], sizes[None], out=np.zeros((len(sizes), *sizes.shape)), where=sizes[None] > 0)
+    return np.asarray(np.clip(ratios.max(axis=2), 0.3 * (wired @ wired.T), 1.0), float)
+
+
 class LocatorDesign:
     """Each attribute is read by the part of the core that the comment above it names."""
 
@@ -85,6 +93,7 @@ class LocatorDesign:
         # Residuals, Baseline and Investigation
         self.fold = np.stack([_fold(row, self.nominal) for row in self.gross], axis=1)
         self.floor = FLOOR * smallest
+        self.crosstalk = _crosstalk(balance)
         branch_pu = np.abs(balance.branch_waves @ balance.nominal)
         self.drift_per_s = DRIFT_PER_S * np.abs(balance.influence * branch_pu).max(axis=1)
         self.drift_ends_s, self.longest_wait_s = DRIFT_ENDS_S, LONGEST_WAIT_S
