@@ -55,6 +55,7 @@ cdef class Investigation(Owner):
     cdef double _onset_cost
     cdef int64_t _opened
     cdef int64_t _due
+    cdef int _n_rough  # looks in which the newest part of a cycle was no clean sine
     cdef int _glimpsed  # the place of a single failure that only a coincidence rivalled; else -1
     cdef double complex _glimpsed_step[MAX_EQUATIONS]
     cdef double _glimpsed_variance[MAX_EQUATIONS]
@@ -74,10 +75,12 @@ cdef class Investigation(Owner):
     cdef void _forget_onset(self) noexcept nogil
     cdef void _try_onset(self, int64_t split) noexcept nogil
     cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil
+    cdef bint _is_rough(self, const Fit* fit) noexcept nogil
     cdef bint _choose_window(self) noexcept nogil
     cdef double _load(self) noexcept nogil
     cdef void _glimpse(self) noexcept nogil
     cdef bint _step_has_grown(self) noexcept nogil
+    cdef bint _is_saturated(self) noexcept nogil
     cdef bint _is_clear(self) noexcept nogil
     cdef bint _is_just_the_move(self) noexcept nogil
     cdef Outcome _judge(self, bint last_word) noexcept nogil

@@ -44,7 +44,7 @@ cdef class Investigation(Owner):
     cdef void open(self, int64_t first) noexcept nogil:
         """Something looks wrong. Nothing before chunk `first` may be used."""
         cdef int64_t now = self._windows.now, age = SHORTEST_FIT
-        self._first, self._opened, self._due = first, now, now
+        self._first, self._opened, self._due, self._n_rough = first, now, now, 0
         self._forget_onset()
         while age < min(now - first, LONGEST_WINDOW):
             self._try_onset(now - age)
@@ -116,12 +116,27 @@ cdef class Investigation(Owner):
             if not self._supervision.usable[j]:
                 continue
             # Such things are not white: count each as if it kept its sign for several chunks.
-            disorder[j] = 4 * self._noise.excess(s, j, fit) + 2 * (
+            disorder[j] = 4 * max(1.0, self._noise.colour(s, j) / 2) * self._noise.excess(s, j, fit) + 2 * (
                 distortion * squared(fit.phasor[j] - self.before.phasor[j])
                 + self.error_pu(j) ** 2 * self._supervision.gross(j) * fit.activity / 3)
             total += (1 + disorder[j] / self._noise.scales[self._noise.cycle_scale].variance[j]
                       ) * (fit.spread.rr + fit.spread.ii)
         return total
+
+    cdef bint _is_rough(self, const Fit* fit) noexcept nogil:
+        """More misfit than the noise and the step's own harmonics make. A part of a cycle has too few chunks
+        to say how much more, and a burst of noise can pass for a step there.
+        """
+        cdef int j, s = self._noise.scale_of(fit.n)
+        cdef double size = 0.0
+        for j in range(self._n_equations):
+            if self._supervision.usable[j]:
+                size = max(size, squared(fit.phasor[j] - self.before.phasor[j]))
+        for j in range(self._n_equations):
+            if self._supervision.usable[j] and self._noise.excess(s, j, fit) > size * (
+                    self._supervision.distortion() + SIZE_ERROR**2):
+                return True
+        return False
 
     cdef bint _choose_window(self) noexcept nogil:
         """Take the surest window up to now that agrees with all later ones, so it holds one state."""
@@ -146,7 +161,11 @@ cdef class Investigation(Owner):
             if self._supervision.usable[j]:
                 tail = max(tail, fabs(fits[0].tail[j]))
                 size = max(size, magnitude(fits[0].phasor[j] - self.before.phasor[j]))
-        if tail > 4 * size:
+        for i in range(n):
+            if shortest <= fits[i].n < self._cycle_chunks and self._is_rough(&fits[i]):
+                doubts[i] = INFINITY
+                self._n_rough += i == n - 1 or fits[i + 1].n < shortest
+        if tail > 4 * size or self._n_rough > 3:
             # Real transformers let trapped charge leak away, which a part of a cycle would mistake for a step.
             shortest = max(shortest, self._cycle_chunks)
         for i in range(n):
@@ -283,6 +302,14 @@ cdef class Investigation(Owner):
                 return True
         return False
 
+    cdef bint _is_saturated(self) noexcept nogil:
+        """Whether transformer errors, and no longer noise, limit how well the step's size is known."""
+        cdef int j
+        for j in range(self._n_equations if self._fit.n >= 4 * self._cycle_chunks else 0):
+            if self._supervision.usable[j] and 4 * self.step_variance[j] < self.gain_variance(j):
+                return not self._supervision.abnormal
+        return False
+
     cdef bint _is_clear(self) noexcept nogil:
         """Whether the window is about as good as its length allows."""
         cdef int j, s = self._noise.scale_of(self._fit.n)
@@ -308,10 +335,12 @@ cdef class Investigation(Owner):
         self.explainer.search(OVER_RIVALS_AT_LAST if last_word else OVER_RIVALS,
                               OVER_RIVALS_AT_LAST if self._fit.n >= self._short_wait_chunks else OVER_RIVALS)
         fits = self.fits(best.misfit)
-        stands_out = self.explainer.misfit_of_none - best.misfit > OVER_NOTHING + best.penalty
+        # As in Student's t: with few chunks to spare, a rise in the noise could have gone unseen.
+        stands_out = (self.explainer.misfit_of_none - best.misfit
+                      > OVER_NOTHING * (1 + 30.0 / (self._fit.n - 3) ** 2) + best.penalty)
         self.answer, self.at_least = best[0], False
         if fits and stands_out and self.explainer.complete and (
-                not self.explainer.n_rivals or (last_word and self._settle_rivals())):
+                not self.explainer.n_rivals or ((last_word or self._is_saturated()) and self._settle_rivals())):
             if self._one_vt_moved():
                 return ONE_VT_MOVED if last_word else UNDECIDED
             if self._supervision.maybe_switched():
@@ -334,17 +363,19 @@ cdef class Investigation(Owner):
 
     cdef bint _settle_rivals(self) noexcept nogil:
         """When the rivals differ only in the count at one sure place, answer with the least."""
-        cdef int i, k, own, other
+        cdef int i, k = self.explainer.first_place(&self.answer), best = self.explainer.count(&self.answer, k)
+        cdef const Hypothesis* rival
         if self.answer.n_places != 1:
             return False
         for i in range(self.explainer.n_rivals):
-            for k in range(self._failures.n_locations):
-                own, other = self.explainer.count(&self.answer, k), self.explainer.count(&self.explainer.rivals[i], k)
-                if (own > 0) != (other > 0) or (own < 0) != (other < 0):
-                    return False
-                if abs(other) < abs(own):
-                    self.answer = self.explainer.rivals[i]
-        self.at_least = True
+            if self.explainer.rivals[i].n_places != 1 or self.explainer.count(&self.explainer.rivals[i], k) * best <= 0:
+                return False
+        for i in range(self.explainer.n_rivals):
+            rival = &self.explainer.rivals[i]
+            if rival.misfit + rival.penalty < self.explainer.best.misfit + self.explainer.best.penalty + OVER_RIVALS_AT_LAST:
+                self.at_least = True
+                if abs(self.explainer.count(rival, k)) < abs(self.explainer.count(&self.answer, k)):
+                    self.answer = rival[0]
         return True
 
     cdef bint _one_vt_moved(self) noexcept nogil:

@@ -52,7 +52,8 @@ cdef class Locator(Stage):
     cdef double complex _response
     cdef double _response_hz
     cdef bint _held
-    cdef bint _usable_before[MAX_EQUATIONS]  # at the tick before
+    cdef bint _teachable[MAX_EQUATIONS]  # usable, on a bus that had not moved, when last looked at
+    cdef double complex _standing[MAX_EQUATIONS]  # the step that is not concluded yet
     cdef double _blind_s
     cdef bint _wiring_passed
     cdef int _n_implausible
@@ -68,6 +69,7 @@ cdef class Locator(Stage):
 
     cdef bint trusted(self) noexcept nogil
     cdef void _chunk(self) noexcept nogil
+    cdef void _learn_ripple(self, double complex basis) noexcept nogil
     cdef void _study(self) noexcept nogil
     cdef void _check_wiring(self) noexcept nogil
     cdef void _scan(self) noexcept nogil

@@ -10,7 +10,7 @@ from caprelay.core.failures cimport Tally
 from caprelay.core.investigation cimport HARMLESS, LOCATED, NO_STEP, UNDECIDED
 from caprelay.core.numbers cimport magnitude, rectangular, scaled, squared
 from caprelay.core.reports cimport Report
-from caprelay.core.sizes cimport MAX_LOCATIONS
+from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_LOCATIONS
 from caprelay.core.stage cimport Context
 from caprelay.core.windows cimport LONGEST_WINDOW, distance
 from caprelay.core.wiring cimport IMPLAUSIBLE, PLAUSIBLE, Verdict
@@ -96,9 +96,13 @@ cdef class Locator(Stage):
         self._residuals.refold(self._baseline.phasor, self.failures.known)
 
     cdef void _restart(self, int64_t first) noexcept nogil:
+        cdef int j
         self._first, self._investigating, self._mark = first, False, -1
         self._calm_from = self._mark_due = first + TAIL_CYCLES * self._cycle_chunks
         self._noise.forget_windows()
+        for j in range(self._n_equations):
+            self._shown[4 * j] = self._shown[4 * j + 1] = 0.0
+            self._standing[j], self._teachable[j] = 0, False
 
     cdef void _hold(self) noexcept nogil:
         cdef int64_t seen_to = self._windows.now
@@ -107,7 +111,7 @@ cdef class Locator(Stage):
         if self._armed and not self._held:
             # Keep what the calm before the disturbance taught, short of where a failure could lie unnoticed.
             self._baseline.learn(self._first, seen_to - max(2 * self._cycle_chunks, (seen_to - self._first) // 4),
-                                 self._usable_before)
+                                 self._teachable)
             self._refold()
             if self._unseen_from < 0 or seen_to > self._first + self._cycle_chunks:
                 self._unseen_from = seen_to
@@ -132,7 +136,6 @@ cdef class Locator(Stage):
             self._ripple.hurry()
             self._restart(self._windows.now - (self._cycle_chunks // 2 if self._armed else 0))
         for j in range(self._n_equations):
-            self._usable_before[j] = self.supervision.usable[j]
             self._shown[4 * j + 3] = self.supervision.usable[j] and not holding
         self._blind_s = self._blind_s + self.measurement.tick_s if (
             self.supervision.energised and (holding or self.supervision.abnormal)) else 0.0
@@ -152,7 +155,7 @@ cdef class Locator(Stage):
         self._ripple.remove(residual, scaled(basis, 1 / max(magnitude(basis), 1e-9)))
         if not self._held and (self._windows.now >= self._calm_from if self._armed
                                else self._study_chunks >= RIPPLE_FROM * self._cycle_chunks):
-            self._ripple.learn(residual, self.supervision.usable, self._armed)
+            self._learn_ripple(basis)
         # The history holds the baseline too, so it stays true when the baseline moves.
         for j in range(self._n_equations):
             residual[j] += (self._baseline.phasor[j] * basis).real
@@ -173,6 +176,14 @@ cdef class Locator(Stage):
                 self._conclude(outcome)
         elif self._armed and self._windows.now >= self._mark_due:
             self._follow_drift()
+
+    cdef void _learn_ripple(self, double complex basis) noexcept nogil:
+        """A large step would leak into the harmonics, so it is taken out first."""
+        cdef double rest[MAX_EQUATIONS]
+        cdef int j
+        for j in range(self._n_equations):
+            rest[j] = self._residuals.value[j] - ((self._standing[j] * basis).real if self._investigating else 0.0)
+        self._ripple.learn(rest, self.supervision.usable, self._armed)
 
     cdef void _study(self) noexcept nogil:
         """Once a cycle until armed: check the wiring and, without a stored baseline, take one."""
@@ -239,9 +250,12 @@ cdef class Locator(Stage):
         if start >= first:
             self._noise.learn(s, &fit, self.supervision.usable, self._investigation.onset if self._investigating else -1)
         if s == self._noise.cycle_scale + 1:
+            self._investigation.bus_has_moved()
             for j in range(self._n_equations):
-                self._shown[4 * j] = fit.phasor[j].real - self._baseline.phasor[j].real
-                self._shown[4 * j + 1] = fit.phasor[j].imag - self._baseline.phasor[j].imag
+                self._standing[j] = fit.phasor[j] - self._baseline.phasor[j]
+                self._teachable[j] = (self.supervision.usable[j]
+                                      and self._investigation.moved_variance[j] <= 4 * self._floor_variance)
+                self._shown[4 * j], self._shown[4 * j + 1] = self._standing[j].real, self._standing[j].imag
                 self._shown[4 * j + 2] = self._noise.scales[s + 1].variance[j]
         if self._armed and not self._investigating and self._suspect(s, &fit):
             self._investigating = True
@@ -292,21 +306,26 @@ cdef class Locator(Stage):
         cdef Expectation after = self._investigation.before
         cdef const Hypothesis* answer = &self._investigation.answer
         cdef double complex rest
-        cdef double doubt, gain
+        cdef double doubt, seen, gain
         cdef int j, row = 0
         self._investigating = False
         self._investigation.close()
-        if outcome == NO_STEP:
+        if outcome == NO_STEP or (outcome == HARMLESS and self.supervision.abnormal):
             return
         if outcome > LOCATED:
             self._parking.drop()
         elif self._investigation.bus_has_moved() and not self.supervision.abnormal:
-            self._parking.park(&after)
+            self._parking.park()
         for j in range(self._n_equations):
             if not self.supervision.usable[j]:
                 continue
             rest = self._investigation.step[j]
-            doubt = after.variance[j] + self._investigation.moved_variance[j]
+            doubt, seen = after.variance[j], self._investigation.step_variance[j]
+            # What a fault or a lost input adds will go with it, so the baseline must not take it in.
+            if self.supervision.abnormal:
+                seen += self._investigation.moved_variance[j]
+            else:
+                doubt += self._investigation.moved_variance[j]
             if outcome == LOCATED:
                 # The model moves the baseline; the noisy measurement only trims it.
                 rest -= rectangular(self._investigation.explainer.predicted(answer, row),
@@ -318,7 +337,7 @@ cdef class Locator(Stage):
             elif squared(rest) < (0.25 * self._investigation.explainer.smallest) ** 2:
                 # Too little for another failure: this element was not quite the size that was assumed.
                 doubt += squared(rest) / 2
-            gain = doubt / (doubt + self._investigation.step_variance[j])
+            gain = doubt / (doubt + seen)
             after.phasor[j] += self._residuals.baseline_move(j, scaled(rest, gain), self.supervision.wave)
             after.variance[j] = doubt * (1 - gain)
             row += 2

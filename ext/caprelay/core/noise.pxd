@@ -13,10 +13,11 @@ cdef enum:
 cdef struct Scale:
     int chunks
     double n_seen
+    int n_clipped  # in a row
     int64_t last_end  # of the window that the next one is compared with; -1 for none
     Spread last_spread
     double complex last_phasor[MAX_EQUATIONS]
-    double measured[MAX_EQUATIONS]
+    double measured[MAX_EQUATIONS]  # past one cycle, as a multiple of the variance there, to follow its changes
     double variance[MAX_EQUATIONS]  # of the white noise that would scatter this window's phasor as much
     double misfit[MAX_EQUATIONS]  # the usual misfit for each degree of freedom
 
@@ -36,6 +37,7 @@ cdef class Noise(Owner):
     cdef int scale_of(self, int n_chunks) noexcept nogil
     cdef double variance(self, int s, int j) noexcept nogil
     cdef double excess(self, int s, int j, const Fit* fit) noexcept nogil
+    cdef double colour(self, int s, int j) noexcept nogil
     cdef double correlation(self, int s, int j, int k) noexcept nogil
     cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil
     cdef void _blend(self, int first_scale) noexcept nogil

@@ -56,8 +56,14 @@ cdef class Noise(Owner):
                 if settled:
                     energy = min(energy, CLIP * scale.variance[j])
                     misfit = min(misfit, CLIP * max(scale.misfit[j], self._least))
+                if s > self.cycle_scale:
+                    energy /= self.scales[self.cycle_scale].variance[j]
                 scale.measured[j] += weight * (energy - scale.measured[j])
                 scale.misfit[j] += weight * (misfit - scale.misfit[j])
+            scale.n_clipped = scale.n_clipped + 1 if worst > CLIP else 0
+            if scale.n_clipped > 2:
+                # A step spoils two comparisons. More mean that the noise has risen, so start afresh.
+                scale.n_seen, scale.n_clipped = min(scale.n_seen, UNCLIPPED / 2), 0
             if s < CORRELATED_SCALES and (worst < 2 * CLIP or not settled):
                 determinant = 2 * (spread.rr * spread.ii - spread.ri * spread.ri)
                 spread = both(spread, 1 / determinant, spread, 0.0)
@@ -86,7 +92,8 @@ cdef class Noise(Owner):
                 if s == 0 or (s <= self.cycle_scale and scale.n_seen):
                     scale.variance[j] = max(self._least, (1 + error) * scale.measured[j])
                     continue
-                scale.variance[j] = max(self.scales[s - 1].variance[j], (1 - 2 * error) * scale.measured[j])
+                scale.variance[j] = max(self.scales[s - 1].variance[j],
+                                        (1 - 2 * error) * scale.measured[j] * self.scales[self.cycle_scale].variance[j])
                 if not scale.n_seen:
                     scale.misfit[j] = self.scales[s - 1].misfit[j]
 
@@ -105,6 +112,10 @@ cdef class Noise(Owner):
         """The misfit, for each chunk, that the usual noise cannot account for."""
         cdef double usual = max(self.scales[s].misfit[j], self.scales[min(s + 1, self.n_scales - 1)].misfit[j])
         return max(0.0, fit.misfit[j] / (fit.n - 3) - usual * (1.3 + 3 * sqrt(2.0 / (fit.n - 3))))
+
+    cdef double colour(self, int s, int j) noexcept nogil:
+        """How much more the usual noise scatters the phasor than its misfit would suggest."""
+        return min(self.scales[s].variance[j] / max(self.scales[s].misfit[j], self._least), 20.0)
 
     cdef double correlation(self, int s, int j, int k) noexcept nogil:
         """For k < j. Shrunk towards none while few windows have been seen."""

@@ -22,7 +22,7 @@ cdef class Parking(Owner):
     cdef Expectation _parked
     cdef double complex _anchor[MAX_WAVES]
 
-    cdef void park(self, const Expectation* baseline) noexcept nogil
+    cdef void park(self) noexcept nogil
     cdef void doubt(self, int j, double variance) noexcept nogil
     cdef void drop(self) noexcept nogil
     cdef bint is_due(self, int64_t chunk) noexcept nogil

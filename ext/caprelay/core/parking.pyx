@@ -17,12 +17,13 @@ cdef class Parking(Owner):
         self._n_equations, self._n_waves = design.equations.shape
         self._cycle_chunks, self._chunk_s = design.cycle_chunks, design.chunk_s
 
-    cdef void park(self, const Expectation* baseline) noexcept nogil:
-        """Call it before the anchor moves. Of several moves in a row, the state before the first is kept."""
+    cdef void park(self) noexcept nogil:
+        """Call it before the baseline and its anchor move. Of several moves in a row, the state before the first is kept."""
         cdef int c
         if self._occupied:
             return
-        self._occupied, self._since, self._parked = True, self._windows.now, baseline[0]
+        self._occupied, self._since = True, self._windows.now
+        self._baseline.expect(self._since, self._since, self._supervision.usable, &self._parked)
         for c in range(self._n_waves):
             self._anchor[c] = self._supervision.anchor[c]
 
