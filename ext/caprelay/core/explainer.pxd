@@ -63,4 +63,4 @@ cdef class Explainer(Owner):
     cdef void _descend(self, int k, int places_left, double misfit, double penalty) noexcept nogil
     cdef void _consider_rival(self) noexcept nogil
     cdef bint _is_rarer(self) noexcept nogil
-    cdef bint _same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil
+    cdef bint same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil

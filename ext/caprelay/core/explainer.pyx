@@ -135,7 +135,7 @@ cdef class Explainer(Owner):
     cdef void _consider_rival(self) noexcept nogil:
         cdef int i, at
         cdef double apart = 0.0, cost = self._trial.misfit + self._trial.penalty
-        if self._same_report(&self._trial, &self.best):
+        if self.same_report(&self._trial, &self.best):
             return
         if self._is_rarer():
             if cost - self.best.misfit - self.best.penalty > self._margin_over_rarer:
@@ -146,7 +146,7 @@ cdef class Explainer(Owner):
             if apart + self._trial.penalty - self.best.penalty < HOPELESS:
                 return
         for i in range(self.n_rivals):
-            if self._same_report(&self._trial, &self.rivals[i]):
+            if self.same_report(&self._trial, &self.rivals[i]):
                 return
         at = min(self.n_rivals, MAX_RIVALS - 1)
         if self.n_rivals == MAX_RIVALS and cost >= self.rivals[at].misfit + self.rivals[at].penalty:
@@ -169,7 +169,7 @@ cdef class Explainer(Owner):
         return (more > 0 and elsewhere and self._trial.penalty > self.best.penalty
                 and self._trial.n_places >= max(2, self.best.n_places))
 
-    cdef bint _same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil:
+    cdef bint same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil:
         cdef int k
         for k in range(self._failures.n_locations):
             if self.count(a, k) != self.count(b, k):

@@ -59,6 +59,9 @@ cdef class Investigation(Owner):
     cdef int _glimpsed  # the place of a single failure that only a coincidence rivalled; else -1
     cdef double complex _glimpsed_step[MAX_EQUATIONS]
     cdef double _glimpsed_variance[MAX_EQUATIONS]
+    cdef Hypothesis _standing  # the best explanation at every look since `_standing_from`
+    cdef int64_t _standing_from  # chunk; -1 when the last look had none that fitted
+    cdef bint _stood
     cdef Fit _fit
     cdef double _disorder[MAX_EQUATIONS]  # variance of a chunk, beyond the usual noise, in that fit
 
@@ -80,6 +83,7 @@ cdef class Investigation(Owner):
     cdef double _load(self) noexcept nogil
     cdef void _glimpse(self) noexcept nogil
     cdef bint _step_has_grown(self) noexcept nogil
+    cdef bint _has_stood(self) noexcept nogil
     cdef bint _is_saturated(self) noexcept nogil
     cdef bint _is_clear(self) noexcept nogil
     cdef bint _is_just_the_move(self) noexcept nogil

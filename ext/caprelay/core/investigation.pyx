@@ -45,6 +45,7 @@ cdef class Investigation(Owner):
         """Something looks wrong. Nothing before chunk `first` may be used."""
         cdef int64_t now = self._windows.now, age = SHORTEST_FIT
         self._first, self._opened, self._due, self._n_rough = first, now, now, 0
+        self._stood = False
         self._forget_onset()
         while age < min(now - first, LONGEST_WINDOW):
             self._try_onset(now - age)
@@ -256,6 +257,9 @@ cdef class Investigation(Owner):
         if now < self._due:
             return UNDECIDED
         self._due = now + min(stride, 2 * self._cycle_chunks)
+        if not self._stood:
+            self._standing_from = -1
+        self._stood = False
         if age < LONGEST_WINDOW:
             self._forget_onset()
             for i in range(-2, 3):
@@ -302,6 +306,22 @@ cdef class Investigation(Owner):
                 return True
         return False
 
+    cdef bint _has_stood(self) noexcept nogil:
+        """Whether the best explanation has stayed the same while the window grew.
+
+        An offset or a tone can mimic a failure in one window, but not in the next. The less clean the window,
+        the longer it must stand.
+        """
+        cdef int j, s = self._noise.scale_of(self._fit.n), needed = 1
+        if self._standing_from < 0 or not self.explainer.same_report(&self._standing, &self.explainer.best):
+            self._standing, self._standing_from = self.explainer.best, self._windows.now
+        self._stood = True
+        for j in range(self._n_equations):
+            if self._supervision.usable[j] and 16 * self._noise.excess(s, j, &self._fit) > (
+                    self._fit.n * self._floor_variance + squared(self.step[j]) * 16 * self._supervision.distortion()):
+                needed = self._cycle_chunks // 2
+        return self._windows.now - self._standing_from >= needed
+
     cdef bint _is_saturated(self) noexcept nogil:
         """Whether transformer errors, and no longer noise, limit how well the step's size is known."""
         cdef int j
@@ -328,9 +348,9 @@ cdef class Investigation(Owner):
     cdef Outcome _judge(self, bint last_word) noexcept nogil:
         cdef const Hypothesis* best = &self.explainer.best
         cdef double size = 0.0, drift = 0.0, moved = 0.0
-        cdef bint fits, stands_out
+        cdef bint fits, stands_out, confirmed
         cdef int j
-        if not last_word and self.explainer.misfit_of_none < OVER_NOTHING:
+        if not last_word and self.explainer.misfit_of_none < OVER_NOTHING * 0.75:
             return UNDECIDED
         self.explainer.search(OVER_RIVALS_AT_LAST if last_word else OVER_RIVALS,
                               OVER_RIVALS_AT_LAST if self._fit.n >= self._short_wait_chunks else OVER_RIVALS)
@@ -339,7 +359,8 @@ cdef class Investigation(Owner):
         stands_out = (self.explainer.misfit_of_none - best.misfit
                       > OVER_NOTHING * (1 + 30.0 / (self._fit.n - 3) ** 2) + best.penalty)
         self.answer, self.at_least = best[0], False
-        if fits and stands_out and self.explainer.complete and (
+        confirmed = fits and self._has_stood()
+        if (confirmed or (fits and last_word)) and stands_out and self.explainer.complete and (
                 not self.explainer.n_rivals or ((last_word or self._is_saturated()) and self._settle_rivals())):
             if self._one_vt_moved():
                 return ONE_VT_MOVED if last_word else UNDECIDED
