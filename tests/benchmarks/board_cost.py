@@ -14,7 +14,7 @@ from support.simulate import samples, simulate
 PROTECTION = {"protection": {name: {} for name in ("59C", "59", "50P", "51P", "49", "60N", "close_inhibit")}}
 BANKS = {
     "8 inputs, one ADS131M08": document("va vb vc vn ia ib ic in breaker", "double-wye", tables=PROTECTION),
-    "11 inputs, two ADS131M08": document("va vb vc vn ia ib ic in iha ihb ihc breaker", "double-wye", tables=PROTECTION),
+    "11 inputs, two chips": document("va vb vc vn ia ib ic in iha ihb ihc breaker", "double-wye", tables=PROTECTION),
 }
 FAILURES, FAULT = "Al@1.1 Br*2@1.5 Cl@1.5", ("fault", 1.8, 1.9, "AG")
 

@@ -17,6 +17,7 @@ from support.fake_board import build_shim
 from support.simulate import save, simulate
 
 COMPILERS = {"arm64": "aarch64-linux-gnu-gcc", "armhf": "arm-linux-gnueabihf-gcc"}
+SETUPS = [{"spread": True}, {"adc": "ad7606"}]
 REPLAY = """
 import json, sys, caprelay
 for bank, record in json.load(sys.stdin):
@@ -55,18 +56,19 @@ def main(arch, *folders):
         folder = Path(name)
         pairs = list(example_records(folder))
         for record in sorted(path for each in folders for path in Path(each).glob("*.cfg")):
-            pairs.append((str(record.parent / json.loads(record.with_suffix(".json").read_text())["bank"]), str(record)))
+            bank = record.parent / json.loads(record.with_suffix(".json").read_text())["bank"]
+            pairs.append((str(bank), str(record)))
         here, there = replay_all(sys.executable, pairs), replay_all(python, pairs)
-        target, setups = (python, build_shim(folder / "shim.so", COMPILERS[arch])), [{"spread": True}, {"adc": "ad7606"}]
-        n_boards = sum(on_the_board(folder / f"here{k}", None, setup) == on_the_board(folder / f"there{k}", target, setup)
-                       for k, setup in enumerate(setups))
+        target = python, build_shim(folder / "shim.so", COMPILERS[arch])
+        n_boards = sum(on_the_board(folder / f"x86-{k}", None, setup) == on_the_board(folder / f"{k}", target, setup)
+                       for k, setup in enumerate(SETUPS))
     differing = [(record, ours, theirs) for (_, record), ours, theirs in zip(pairs, here, there, strict=True)
                  if ours != theirs]
     for record, ours, theirs in differing:
         print(f"{record}:\n  here {ours}\n  {arch} {theirs}")
     print(f"{arch}: {len(pairs) - len(differing)} of {len(pairs)} records give identical events "
-          f"({sum(map(len, here))} in all), and {n_boards} of {len(setups)} runs on a modelled board")
-    return bool(differing) or n_boards < len(setups)
+          f"({sum(map(len, here))} in all), and {n_boards} of {len(SETUPS)} runs on a modelled board")
+    return bool(differing) or n_boards < len(SETUPS)
 
 
 if __name__ == "__main__":

@@ -70,7 +70,8 @@ def test_names_may_be_written_in_any_case_and_a_profile_may_be_a_file(tmp_path):
 
 
 def test_a_calibration_of_format_1_applies_to_its_input(tmp_path):
-    (tmp_path / "calibration.toml").write_text(CALIBRATION.replace('"vt"', '"VT"').replace('"2026-06-01"', "2026-06-01"))
+    retyped = CALIBRATION.replace('"vt"', '"VT"').replace('"2026-06-01"', "2026-06-01")
+    (tmp_path / "calibration.toml").write_text(retyped)
     inputs = board_loop(load_settings(example_file(tmp_path))).adc.inputs
     assert [wire.correction for wire in inputs] == [None, 1.02, None, None]
 

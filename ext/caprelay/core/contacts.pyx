@@ -52,6 +52,10 @@ cdef class ContactDriver(Owner):
         self._heartbeat_bits = bits
         self.errors += gpio_set(self._heartbeat_fd, self._heartbeat_mask, bits) < 0
 
+    def set(self, uint64_t contacts):
+        """Drive the contacts once, for a loop in Python. Repeat it to keep the heartbeat going."""
+        self.drive(contacts, True)
+
     def hold(self, uint64_t contacts, double duration_s):
         """Drive the contacts and the heartbeat for that long, for a contact test."""
         cdef int64_t end_ns = monotonic_ns() + <int64_t>(duration_s * 1e9)
