@@ -1,7 +1,7 @@
 """The crest and true rms of the voltage on each phase's capacitors, harmonics included."""
 
 cimport cython
-from libc.math cimport M_SQRT1_2, NAN, fabs, sqrt
+from libc.math cimport M_PI, M_SQRT1_2, NAN, fabs, sqrt
 
 from caprelay.core.stage cimport Context, Stage
 
@@ -57,7 +57,7 @@ cdef class CapacitorVoltage(Stage):
 
     cdef double _crest(self, int whole, double mean) noexcept nogil:
         cdef double* wave = self._wave
-        cdef double highest = -1.0, before, after, bend
+        cdef double highest = -1.0, before, after, bend, step_rad = 2 * M_PI / whole
         cdef int i, top = 1
         for i in range(1, whole + 1):
             if fabs(wave[i] - mean) > highest:
@@ -66,7 +66,8 @@ cdef class CapacitorVoltage(Stage):
         before, after = fabs(wave[top - 1] - mean), fabs(wave[top + 1] - mean)
         bend = 2 * highest - before - after
         if bend > 0 and before <= highest and after <= highest:
-            highest += (after - before) * (after - before) / (8 * bend)
+            # A step at the crest is no parabola, so allow only four times the fundamental's curvature.
+            highest += min((after - before) * (after - before) / (8 * bend), highest * step_rad * step_rad / 2)
         return highest
 
     cdef void tick(self) noexcept nogil:

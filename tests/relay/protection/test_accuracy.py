@@ -34,6 +34,10 @@ def test_timing_from_the_step_to_the_contact(measure, arguments):
     assert sweeps.share_of_tolerance(measure(*arguments, nominal_hz=50)) <= 1
 
 
+def test_a_voltage_that_steps_at_its_crest_is_not_overread():
+    assert sweeps.share_of_tolerance(sweeps.withstand_times(2.0, 0.25, "voltage", start_rad=0.0)) <= 1
+
+
 @pytest.mark.parametrize("hz", [58.0, 60.7, 62.0])
 def test_total_vector_error(hz):
     assert sweeps.worst_vector_error(hz) < 1e-4
