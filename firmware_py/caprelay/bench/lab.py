@@ -63,7 +63,7 @@ class Lab(Generic[R]):
         except InputError:
             self._start(self._name)
             raise
-        return f"{name} is new and healthy."
+        return "The bank is new and healthy."
 
     def options(self) -> dict[str, Any]:
         return {"banks": list(self._banks), "bank": self._name, "kinds": self._bank.failure_kinds(),

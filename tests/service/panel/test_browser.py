@@ -64,6 +64,8 @@ def test_markup_in_a_name_stays_text_and_every_view_fits_a_phone(browser):
             page.click(f"#tabs >> text={view}")
             expect(page.locator(content).first).to_be_visible()
             assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"], view
+        expect(page.locator("#locations")).to_contain_text("can trip it")
+        assert page.locator(".scroll").evaluate_all("all => all.every((box) => box.scrollWidth <= box.clientWidth)")
         page.click("#latest >> text=1 element failed")
         expect(page.locator("#record canvas")).to_have_count(3)
         for holder in ("h1", "#lab-bank option", "#record-facts dd >> nth=0"):

@@ -114,7 +114,8 @@ class Plane:
         first, trip = self._radius(sector.first), self._radius(sector.trip)
         parts = [
             tag("path", d=f"M{arc(first * 0.5)}L{arc(_RIM, -1)}z", fill=_BLUE, fill_opacity=0.08, class_="sector",
-                data_locations=" ".join(location.label for location in sector.locations)),
+                data_locations=" ".join(location.label for location in sector.locations),
+                data_counts="fuses_blown" if sector.fuses else "total"),
             tag("path", d=f"M{arc(first)}", fill="none", stroke=_AMBER, stroke_width=2.5, stroke_dasharray="4 2.5",
                 class_="alarm-level"),
         ]

@@ -60,9 +60,10 @@ export function showPlane(live, visible) {
   shown.path.setAttribute("points", [...trail, point].map(shown.place).join(" "));
   shown.point.style.transform = `translate(${shown.place(point).join("px, ")}px)`;
   shown.point.classList.toggle("held", !reading(equation));
-  const failed = new Set(live.condition.locations.filter((place) => place.failures).map((place) => place.label));
   for (const sector of shown.field.querySelectorAll(".sector")) {
-    sector.classList.toggle("reached", sector.dataset.locations.split(" ").some((label) => failed.has(label)));
+    const labels = sector.dataset.locations.split(" ");
+    sector.classList.toggle("reached", locator.locations.some((place) =>
+      labels.includes(place.label) && place[sector.dataset.counts] + place.suspected > 0));
   }
   const size = Math.hypot(...point);
   const angle = size > 0.2 ? ` at ${fixed(Math.atan2(point[1], point[0]) * 180 / Math.PI, 0)}°` : "";
