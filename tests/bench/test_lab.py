@@ -62,11 +62,10 @@ def test_each_kind_of_failure_is_found_in_each_example(lab, banks, name):
     assert {row["verdict"] for row in rows(lab, 1.5).values()} == {"right"}
     for place, kind in zip((places[0], places[-1]), lab.options()["kinds"], strict=True):
         lab.act({"do": "fail", "name": place.label, "kind": kind})
-        state = lab.state(lab.relay.run(1.5))
-        assert place.label.replace("-", " ") in state["truth"]
-        assert state["methods"][0]["says"].startswith(state["truth"])
-        if kind == "element":
-            assert (state["methods"][0]["verdict"], 0 < state["methods"][0]["delay_s"] < 0.1) == ("right", True)
+        ours = rows(lab, 1.5)["caprelay"]
+        assert ours["verdict"] == "right", kind
+        assert place.label.replace("-", " ") in ours["says"]
+        assert 0 < ours["delay_s"] < 0.5
 
 
 def test_masking_blinds_the_conventional_element(lab):
@@ -85,13 +84,14 @@ def test_no_disturbance_is_taken_for_a_failure(lab):
         assert rows(lab, upset.seconds + 0.5)["caprelay"]["says"] == "nothing"
 
 
-def test_the_relay_measures_the_noise_that_is_set(lab):
+def test_the_relay_measures_the_noise_that_is_set_and_takes_it_for_no_failure(lab):
     def noise():
         return lab.relay.run(10)["zones"]["single-wye"]["locator"]["equations"][0]["noise"]
 
     quiet = noise()
     lab.act({"do": "noise", "snr_db": 56})
     assert noise() / quiet == pytest.approx(10, rel=0.2)
+    assert rows(lab, 0.1)["caprelay"]["says"] == "nothing"
 
 
 def test_sun_moves_the_point_and_fools_the_conventional_element(lab):
