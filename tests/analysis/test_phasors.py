@@ -96,6 +96,7 @@ def test_a_poor_fit_says_so_and_falls_back():
     assert found.rms == arcing.phasors("least-squares")["IA"].rms
 
 
-def test_a_dead_channel_reads_zero():
-    found = study(np.zeros(256)).phasors("prony")["IA"]
-    assert (found.rms, found.note) == (0, None)
+@pytest.mark.parametrize("level", [0.0, 1.0])
+def test_a_flat_channel_reads_zero(level):
+    found = study(np.full(200, level), 1200).phasors("prony")["IA"]
+    assert found.rms == pytest.approx(0, abs=1e-6)

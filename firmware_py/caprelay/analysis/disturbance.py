@@ -55,6 +55,8 @@ def _onset(samples: Floats, period: float) -> int | None:
     # An onset stands out from all that came before. A record that starts within its transient has none.
     earlier = np.maximum.accumulate(np.concatenate((np.zeros(cycle), change)))[: len(change)]
     earlier = np.maximum(earlier, change[: cycle + cycle // 4 + 1].max())
+    # Early on, the only calm to go by is a quarter of a cycle, which may be a slow swing passing zero.
+    earlier[: 2 * cycle + cycle // 4] *= 3
     noise = _calmest_cycle(samples, period)
     least = max(_MIN_CHANGE_PU, _SHARE_OF_LARGEST * change.max(), 3 * noise[noise < np.inf].max(initial=0.0))
     large = np.flatnonzero(change > np.maximum(least, 3 * earlier))

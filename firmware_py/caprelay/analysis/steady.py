@@ -11,6 +11,7 @@ from caprelay.samples import Floats
 
 MIN_CYCLES = 1.5
 _MAX_WINDOWS = 64
+_MAX_OFFSET_PU = 0.12
 _MAX_CHANGE = 0.05  # from one cycle to the next, of the rms
 
 
@@ -36,8 +37,9 @@ def steady_period(samples: Floats, period: float) -> float | None:
         windows = np.hstack([samples[first : first + width] for first in firsts])
         phasors = dft(windows, period, 1).reshape(n_windows, -1) * np.exp(-2j * np.pi * firsts / period)[:, None]
         drift = np.unwrap(np.angle(phasors @ phasors[0].conj()))
-        period = float(1 / (1 / period + np.polyfit(firsts, drift, 1)[0] / (2 * np.pi)))
-        if not 0.85 < period / nominal < 1.15:
+        frequency_pu = nominal * float(1 / period + np.polyfit(firsts, drift, 1)[0] / (2 * np.pi))
+        if abs(frequency_pu - 1) > _MAX_OFFSET_PU:
             return None
+        period = nominal / frequency_pu
     change = np.mean(cycle_change(samples, period) ** 2) / np.mean(samples**2)
     return period if change < _MAX_CHANGE**2 else None
