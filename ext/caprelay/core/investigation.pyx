@@ -112,14 +112,15 @@ cdef class Investigation(Owner):
     cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil:
         """Fills in what disturbs a fit beyond the usual noise, and returns how uncertain it is in all."""
         cdef int j, s = self._noise.scale_of(fit.n)
-        cdef double total = 0.0, distortion = self._supervision.distortion() if fit.n < self._cycle_chunks else 0.0
+        cdef double own, total = 0.0, distortion = self._supervision.distortion() if fit.n < self._cycle_chunks else 0.0
         for j in range(self._n_equations):
             if not self._supervision.usable[j]:
                 continue
-            # Such things are not white: count each as if it kept its sign for several chunks.
-            disorder[j] = 4 * max(1.0, self._noise.colour(s, j) / 2) * self._noise.excess(s, j, fit) + 2 * (
-                distortion * squared(fit.phasor[j] - self.before.phasor[j])
-                + self.error_pu(j) ** 2 * self._supervision.gross(j) * fit.activity / 3)
+            # The step brings the bus's harmonics with it, which only whole cycles reject.
+            own = distortion * squared(fit.phasor[j] - self.before.phasor[j])
+            # What else is left is not white: count it as if it kept its sign for several chunks.
+            disorder[j] = (own + 4 * max(1.0, self._noise.colour(s, j) / 2) * max(0.0, self._noise.excess(s, j, fit) - 2 * own)
+                           + 2 * self.error_pu(j) ** 2 * self._supervision.gross(j) * fit.activity / 3)
             total += (1 + disorder[j] / self._noise.scales[self._noise.cycle_scale].variance[j]
                       ) * (fit.spread.rr + fit.spread.ii)
         return total
@@ -135,7 +136,7 @@ cdef class Investigation(Owner):
                 size = max(size, squared(fit.phasor[j] - self.before.phasor[j]))
         for j in range(self._n_equations):
             if self._supervision.usable[j] and self._noise.excess(s, j, fit) > size * (
-                    self._supervision.distortion() + SIZE_ERROR**2):
+                    2 * self._supervision.distortion() + SIZE_ERROR**2):
                 return True
         return False
 
@@ -318,7 +319,7 @@ cdef class Investigation(Owner):
         self._stood = True
         for j in range(self._n_equations):
             if self._supervision.usable[j] and 16 * self._noise.excess(s, j, &self._fit) > (
-                    self._fit.n * self._floor_variance + squared(self.step[j]) * 16 * self._supervision.distortion()):
+                    self._fit.n * self._floor_variance + squared(self.step[j]) * 32 * self._supervision.distortion()):
                 needed = self._cycle_chunks // 2
         return self._windows.now - self._standing_from >= needed
 

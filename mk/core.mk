@@ -1,0 +1,11 @@
+.PHONY: core-speed install-paths test-checked
+
+core-speed: env ## Time the core beside pqopen-lib, its worst block, and a long replay
+	$(PYTHON) -m pip install -q pqopen-lib
+	PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON) tests/benchmarks/core_speed.py
+
+install-paths: env ## Install from a wheel and from a git URL into clean environments, and run the demo
+	mk/install-paths $(PYTHON)
+
+test-checked: env ## Run the tests on a core built with bounds checks and AddressSanitizer
+	mk/test-checked $(PYTHON)
