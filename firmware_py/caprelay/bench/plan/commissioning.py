@@ -103,10 +103,13 @@ def _stress(zone: BankZone) -> Iterator[Test]:
 
 
 def commissioning_plan(settings: Settings, rig: Rig) -> str:
-    """Only contacts that the rig senses are expected."""
+    """Contacts are expected only where the rig senses them and the file leaves their flags as standard."""
     if not settings.banks:
         raise InputError(f"{settings.origin}: has no bank to commission. Write a plan that plays records.")
-    contacts, tests = sensed_contacts(rig, settings), list(_security(settings.banks[0]))
+    rerouted = [name for name, contact in settings.tables.outputs.contacts.items()
+                if contact.model_fields_set & {"flags", "exclude", "zones"}]
+    contacts = [name for name in sensed_contacts(rig, settings) if name not in rerouted]
+    tests = list(_security(settings.banks[0]))
     for zone in settings.banks:
         prefix = f"{zone.name[:40]}: " * (len(settings.banks) > 1)
         own = (*_locations(zone), *_stress(zone), *element_tests(zone, settings.origin))

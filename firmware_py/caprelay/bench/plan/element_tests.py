@@ -11,8 +11,9 @@ from caprelay.bank.roles import PHASE_CURRENTS, is_current
 from caprelay.bank.signals import Equation, Signals
 from caprelay.relay.bank_zone import BankZone
 from caprelay.relay.protection.curves import CURVES
-from caprelay.relay.protection.element_tables import Overcurrent
+from caprelay.relay.protection.element_tables import Overcurrent, VoltageLevel
 from caprelay.relay.protection.elements import numbered
+from caprelay.relay.protection.settings import Undercurrent
 from caprelay.relay.protection.unbalance_plan import Planner
 
 Test = dict[str, Any]
@@ -61,7 +62,8 @@ def _level_stages(zone: BankZone) -> Iterator[_Stage]:
         ("27", protection.undervoltage, base_v, 0.8, {"vary": "bus"}),
         ("37", protection.undercurrent, base_a, 0.5, {"vary": "channels", "channels": list(PHASE_CURRENTS)}),
     ):
-        for name, table in numbered(element, list(tables)).items():
+        timed: list[VoltageLevel | Undercurrent] = [*tables]
+        for name, table in numbered(element, timed).items():
             if not table.harmonic:
                 level = partial(_scaled, (table.pickup(base) or 0.0) / base)
                 yield _Stage(name, table.action, variation, level, multiple, table.delay_s)

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
-
-from pydantic import BaseModel, Field
+from typing import Any
 
 from caprelay.bank.locations import find_location
 from caprelay.bench.plan.steady import Staircase
 from caprelay.bench.plan.tables import Case, Expectation, PlanTables, Ramp
 from caprelay.bench.playback import open_record
 from caprelay.bench.rig_file import Rig
+from caprelay.bench.simulator.answers import load_answer
 from caprelay.bench.simulator.scenario import load_scenario
 from caprelay.bench.simulator.simulation import Simulation
 from caprelay.errors import InputError
@@ -23,38 +21,6 @@ from caprelay.relay.relay import Relay
 from caprelay.relay.settings import Settings, load_settings, parse_settings
 from caprelay.samples import Channel, Layout, Source
 from caprelay.tables import validate
-from caprelay.textfile import MAX_TOML_BYTES, read_bytes
-
-
-class _TrueFailure(BaseModel, extra="allow"):
-    time: float
-    phase: Literal["A", "B", "C"]
-    section: str | None = None
-    position: str | None = None
-    count: int = Field(ge=0)
-
-
-class _Span(BaseModel, extra="allow"):
-    start: float
-    end: float
-
-
-class _Truth(BaseModel):
-    """The answer file that `caprelay simulate` writes beside a record."""
-
-    format: Literal[1] = 1
-    trip: bool | None = None
-    failures: list[_TrueFailure]
-    disturbances: list[_Span] = []
-
-
-def _load_truth(path: Path) -> dict[str, Any]:
-    data = read_bytes(path, MAX_TOML_BYTES)
-    try:
-        document = json.loads(data)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not a JSON answer file: {error}.") from None
-    return validate(_Truth, document, path).model_dump()
 
 
 @dataclass(frozen=True)
@@ -140,7 +106,7 @@ class _Loader:
         if case.record is not None or settings is None:
             source = open_record(self._path(case.record or ""), self._rig, settings)
             return Step(case, settings, source, settle_s,
-                        truth=_load_truth(self._path(case.answer)) if case.answer else None)
+                        truth=load_answer(self._path(case.answer)) if case.answer else None)
         steps: list[tuple[float | None, float]]
         if case.ramp:
             steps = [(level, case.ramp.dwell_s) for level in case.ramp.levels]
