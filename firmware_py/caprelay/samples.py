@@ -38,6 +38,7 @@ class Layout:
     status: tuple[str, ...] = ()
     start_utc: datetime | None = None
     n_samples: int | None = None
+    scaling: str = ""  # of a live source: changes with its ratios or calibration, which voids what was learned
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """What the board's commands refuse before they touch a device."""
 
 import sys
+from dataclasses import replace
 
 import pytest
 
 from caprelay.cli._board import board_loop
 from caprelay.drivers.profile import shipped_profiles
+from caprelay.relay.relay import Relay
 from caprelay.relay.settings import load_settings
 from support.board_files import example_file
 from support.commands import run
@@ -74,6 +76,19 @@ def test_a_calibration_of_format_1_applies_to_its_input(tmp_path):
     (tmp_path / "calibration.toml").write_text(retyped)
     inputs = board_loop(load_settings(example_file(tmp_path))).adc.inputs
     assert [wire.correction for wire in inputs] == [None, 1.02, None, None]
+
+
+def test_a_new_ratio_or_calibration_voids_what_the_relay_has_learned(tmp_path):
+    def relay(*replacements, **layout):
+        settings = load_settings(example_file(tmp_path, *replacements))
+        return Relay(settings, replace(board_loop(settings).layout, **layout))
+
+    _, state = relay().checkpoint()
+    assert relay(("armed = false", "armed = true")).restore(state, 0) == []
+    assert relay(scaling="").restore(state, 0) == []  # as when its own oscillography is replayed
+    assert relay(("ratio = 300", "ratio = 301")).restore(state, 0) == ["single-wye"]
+    (tmp_path / "calibration.toml").write_text(CALIBRATION)
+    assert relay().restore(state, 0) == ["single-wye"]
 
 
 @pytest.mark.parametrize(("old", "new", "words"), [

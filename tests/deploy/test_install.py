@@ -27,11 +27,12 @@ def contents(root):
 def test_it_can_run_twice_and_be_undone(tmp_path, monkeypatch, board, adc, overlays):
     root = scratch_root(tmp_path / "a root", board)
     before = contents(root)
-    assert install(root, "--no-package", f"--adc={adc.upper()}").returncode == 0
+    assert install(root, "--no-package", f"--adc={adc.upper()}", *["--station-bus"] * (board == "pi5")).returncode == 0
     once = contents(root)
     boot_text = (once.get("boot/firmware/config.txt") or once["boot/uEnv.txt"]).decode()
     assert sorted(Path(name).stem for name in once if name.endswith(".dtbo")) == overlays
     assert all(name in boot_text for name in overlays)
+    assert ("etc/systemd/system/caprelay.service.d/station-bus.conf" in once) == (board == "pi5")
     assert b"caprelay:" in once["etc/passwd"]
     assert "etc/systemd/system/multi-user.target.wants/caprelay.service" in once
     monkeypatch.setenv("CAPRELAY_ROOT", str(root))
@@ -92,7 +93,7 @@ def test_a_refusal_changes_nothing(tmp_path, options, config, words):
 
 def test_systemd_accepts_the_units_and_finds_the_relay_confined(tmp_path):
     root = scratch_root(tmp_path, "pi4")
-    install(root, "--no-package")
+    install(root, "--no-package", "--station-bus")
     (root / "opt/caprelay/venv/bin").mkdir(parents=True)
     shutil.copy(DEPLOY / "tune", root / "opt/caprelay/venv/bin/caprelay")  # any program will do
     for name in ("sysinit", "basic", "multi-user", "shutdown"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import hashlib
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -67,6 +68,12 @@ class Adc:
             return self.full_scale(wire) / (ad7606.TOP_CODE + 1)
         droop = ads131m08.filter_gain(self.line_hz, self.rate_hz, ads131m08.oversampling(self.clock_hz, self.rate_hz))
         return self.full_scale(wire) / (ads131m08.TOP_CODE + 1) / droop
+
+    def digest(self) -> str:
+        """Changes with anything that moves a measured value. It is stored, so its recipe must stay."""
+        inputs = sorted(f"{wire.id.casefold()} {wire.number} {self.full_scale(wire):.9g} {wire.gain:g} "
+                        f"{complex(wire.correction or 1):.7f}" for wire in self.inputs)
+        return hashlib.sha256("\n".join([self.chip, *inputs]).encode()).hexdigest()[:16]
 
     def scaler(self) -> Scaler:
         step = cmath.rect(1, -2 * math.pi * self.line_hz / self.rate_hz)

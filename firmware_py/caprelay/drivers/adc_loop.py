@@ -62,7 +62,7 @@ class AdcLoop:
         self.board, self.adc, self.status, self.contacts = board, adc, status, contacts
         self.priority, self.cpu, self.loss_alarm_pu = priority, cpu, loss_alarm_pu
         channels = tuple(Channel(wire.id, front_end(wire.front_end).unit) for wire in adc.inputs)
-        self.layout = Layout(name, adc.rate_hz, channels, tuple(wire.id for wire in status))
+        self.layout = Layout(name, adc.rate_hz, channels, tuple(wire.id for wire in status), scaling=adc.digest())
         self._devices = ExitStack()
         self._run: _Run | None = None
 

@@ -116,20 +116,24 @@ class Relay:
             if keep:
                 if zone not in zones:
                     zones[zone] = {"fingerprint": self._fingerprint(zone), "signals": {}}
+                    if self.layout.scaling:
+                        zones[zone]["scaling"] = self.layout.scaling
                 zones[zone]["signals"][name] = np.nan_to_num(signals[slot : slot + size]).tolist()
         return events, {"format": STATE_FORMAT, "n_samples": int(signals[0]), "zones": zones}
 
     def restore(self, state: dict[str, Any], away_s: float) -> list[str]:
         """Carry on from a checkpoint taken `away_s` ago; call it before the first sample.
 
-        Returns the zones whose nameplate or wiring has changed. They keep their counts and latches, but
+        Returns the zones whose nameplate, wiring or scaling has changed. They keep their counts and latches, but
         not the signals whose names start with "learned".
         """
         if state.get("format") != STATE_FORMAT:
             raise InputError(f"the stored state has format {state.get('format')}. It needs a later caprelay.")
         changed = []
         for zone, stored in state["zones"].items():
-            if stored["fingerprint"] != self._fingerprint(zone):
+            # A record states no scaling, so that one which the relay wrote replays from its stored state.
+            rescaled = stored["fingerprint"] and self.layout.scaling not in ("", stored.get("scaling"))
+            if rescaled or stored["fingerprint"] != self._fingerprint(zone):
                 changed.append(zone)
             for name, values in stored["signals"].items():
                 signal = self._builder.signals.get((zone, name))
