@@ -9,8 +9,9 @@ import caprelay
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "firmware_py" / "caprelay"
 LEVELS = [
-    {"__main__"}, {"cli"}, {"__init__"}, {"_api"}, {"_sources"},
+    {"__main__"}, {"cli"}, {"__init__"}, {"_api"},
     {"service", "bench", "analysis"},
+    {"_sources"},
     {"relay", "drivers", "records"},
     {"markup"},
     {"bank", "core", "hw"},
