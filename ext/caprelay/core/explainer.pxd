@@ -30,7 +30,6 @@ cdef class Explainer(Owner):
     cdef double signature[MAX_LOCATIONS][MAX_ROWS]
 
     # Out of weigh()
-    cdef double misfit_limit  # above it, an explanation does not fit
     cdef double misfit_of_none
     cdef double misfit_of_one  # of the best single failure that these residuals can see
     cdef double smallest  # the length of the smallest such failure's signature
@@ -49,6 +48,7 @@ cdef class Explainer(Owner):
     cdef Hypothesis _trial
     cdef double _sizes[MAX_LOCATIONS]
     cdef double _bound  # on misfit plus penalty
+    cdef double _misfit_limit  # above it, an explanation does not fit
     cdef double _misfit_bound
     cdef double _penalty_bound
     cdef double _margin_over_rarer
@@ -56,6 +56,7 @@ cdef class Explainer(Owner):
     cdef int _steps_left
 
     cdef bint weigh(self) noexcept nogil
+    cdef bint fits(self, double misfit) noexcept nogil
     cdef void search(self, double margin, double margin_over_rarer) noexcept nogil
     cdef double predicted(self, const Hypothesis* hypothesis, int row) noexcept nogil
     cdef int count(self, const Hypothesis* hypothesis, int k) noexcept nogil

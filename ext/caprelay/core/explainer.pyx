@@ -43,7 +43,7 @@ cdef class Explainer(Owner):
                 for m in range(i):
                     total -= self.covariance[i][m] * white[k][m]
                 white[k][i] = total * self.covariance[i][i]
-        self.misfit_limit, self.misfit_of_none = n + 5 * sqrt(2.0 * n) + 10, 0.0
+        self._misfit_limit, self.misfit_of_none = n + 5 * sqrt(2.0 * n) + 10, 0.0
         for i in range(n):
             self.misfit_of_none += white[n_locations][i] ** 2
         self.misfit_of_one = self.smallest = INFINITY
@@ -78,6 +78,9 @@ cdef class Explainer(Owner):
                 self._root[k][j] = total * size
         return self.smallest < INFINITY
 
+    cdef bint fits(self, double misfit) noexcept nogil:
+        return misfit < self._misfit_limit
+
     cdef void search(self, double margin, double margin_over_rarer) noexcept nogil:
         """Rivals are the other explanations within a margin of the best, in misfit plus penalty."""
         cdef int places, searched = 0
@@ -90,7 +93,7 @@ cdef class Explainer(Owner):
                     break
                 self._trial.n_places = places
                 # Single places are few, so all are tried. Beyond them, only what could be believed.
-                self._misfit_bound = INFINITY if places == 1 else self.misfit_limit + margin
+                self._misfit_bound = INFINITY if places == 1 else self._misfit_limit + margin
                 self._penalty_bound = INFINITY if places == 1 else places * LEAST_PLACE_PENALTY + MOST_FURTHER_PENALTY
                 self._descend(self._failures.n_locations - 1, places, self._rest, 0.0)
                 if self._collecting and self._steps_left > 0:

@@ -10,6 +10,7 @@ from caprelay.core.residuals cimport Residuals
 from caprelay.core.ripple cimport Ripple
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
 from caprelay.core.stage cimport Stage
+from caprelay.core.step cimport Step
 from caprelay.core.supervision cimport Supervision
 from caprelay.core.windows cimport Fit, Windows
 from caprelay.core.wiring cimport Wiring
@@ -27,6 +28,7 @@ cdef class Locator(Stage):
     cdef Baseline _baseline
     cdef Parking _parking
     cdef Wiring _wiring
+    cdef Step _step
     cdef Investigation _investigation
 
     # Signals

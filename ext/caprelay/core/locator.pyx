@@ -48,8 +48,9 @@ cdef class Locator(Stage):
         self._noise = Noise(self._n_equations, design.shortest_chunks, (design.floor / 20) ** 2)
         self._baseline = Baseline(self._windows, self._noise, design)
         self.supervision, self._wiring = Supervision(self.measurement, design), Wiring(self.measurement, design)
-        self._investigation = Investigation(self._windows, self._noise, self._baseline, self.supervision,
-                                            self.failures, self._residuals, design)
+        self._step = Step(self._windows, self._noise, self._baseline, self.supervision, design)
+        self._investigation = Investigation(self._step, self._noise, self.supervision, self.failures, self._residuals,
+                                            design)
         self._parking = Parking(self._baseline, self.supervision, self._windows, design)
         self.supervision.use(<double complex*>&self.signals[slots.anchor],
                              NULL if slots.breaker is None else &self.signals[slots.breaker])
@@ -107,7 +108,7 @@ cdef class Locator(Stage):
     cdef void _hold(self) noexcept nogil:
         cdef int64_t seen_to = self._windows.now
         if self._investigating:
-            seen_to = self._investigation.onset
+            seen_to = self._step.onset
         if self._armed and not self._held:
             # Keep what the calm before the disturbance taught, short of where a failure could lie unnoticed.
             self._baseline.learn(self._first, seen_to - max(2 * self._cycle_chunks, (seen_to - self._first) // 4),
@@ -171,7 +172,7 @@ cdef class Locator(Stage):
             self._restart(self._windows.now)
             self._unseen_from = self._windows.now
         if self._investigating:
-            outcome = self._investigation.advance()
+            outcome = self._investigation.advance(self._windows.now)
             if outcome != UNDECIDED:
                 self._conclude(outcome)
         elif self._armed and self._windows.now >= self._mark_due:
@@ -217,7 +218,8 @@ cdef class Locator(Stage):
             self._armed, self._unseen_from = True, self._first
 
     cdef void _check_wiring(self) noexcept nogil:
-        cdef Verdict verdict = self._wiring.add_cycle(self.supervision.wave, self.supervision.reference)
+        cdef Verdict verdict = self._wiring.add_cycle(self.supervision.wave, self.supervision.reference,
+                                                      self.supervision.anchor if self._has_baseline[0] else NULL)
         cdef Report* report
         cdef int c
         if verdict == PLAUSIBLE:
@@ -248,18 +250,18 @@ cdef class Locator(Stage):
         if start < first - self._noise.scales[s].chunks // 2 or not self._windows.fit(max(start, first), now, &fit):
             return
         if start >= first:
-            self._noise.learn(s, &fit, self.supervision.usable, self._investigation.onset if self._investigating else -1)
+            self._noise.learn(s, &fit, self.supervision.usable, self._step.onset if self._investigating else -1)
         if s == self._noise.cycle_scale + 1:
-            self._investigation.bus_has_moved()
+            self._step.bus_has_moved()
             for j in range(self._n_equations):
                 self._standing[j] = fit.phasor[j] - self._baseline.phasor[j]
                 self._teachable[j] = (self.supervision.usable[j]
-                                      and self._investigation.moved_variance[j] <= 4 * self._floor_variance)
+                                      and self._step.moved_variance[j] <= 4 * self._floor_variance)
                 self._shown[4 * j], self._shown[4 * j + 1] = self._standing[j].real, self._standing[j].imag
                 self._shown[4 * j + 2] = self._noise.scales[s + 1].variance[j]
         if self._armed and not self._investigating and self._suspect(s, &fit):
             self._investigating = True
-            self._investigation.open(max(self._first, self._baseline.learned_to))
+            self._investigation.open(max(self._first, self._baseline.learned_to), now)
             # One suspicion after another points to changed harmonics, which the ripple must be let learn.
             if now > self._calm_from + 2 * TAIL_CYCLES * self._cycle_chunks:
                 self._calm_from = now + TAIL_CYCLES * self._cycle_chunks
@@ -286,9 +288,9 @@ cdef class Locator(Stage):
         """The baseline learns only from data old enough for any failure in it to have been noticed."""
         cdef int c
         cdef int64_t now = self._windows.now
-        if self._investigation.bus_has_moved():
+        if self._step.bus_has_moved():
             self._investigating = True
-            self._investigation.open(max(self._first, self._baseline.learned_to))
+            self._investigation.open(max(self._first, self._baseline.learned_to), now)
             return
         if self._mark >= 0:
             self._baseline.learn(self._first, self._mark, self.supervision.usable)
@@ -298,12 +300,12 @@ cdef class Locator(Stage):
                 self.supervision.set_anchor(self._mark_wave)
         self._mark = now
         self._mark_due = now + max(12 * self._cycle_chunks,
-                                   min(self._investigation.patience_chunks(), LONGEST_WINDOW // 2))
+                                   min(self._step.patience_chunks(), LONGEST_WINDOW // 2))
         for c in range(self._residuals.n_waves):
             self._mark_wave[c] = self.supervision.wave[c]
 
     cdef void _conclude(self, Outcome outcome) noexcept nogil:
-        cdef Expectation after = self._investigation.before
+        cdef Expectation after = self._step.before
         cdef const Hypothesis* answer = &self._investigation.answer
         cdef double complex rest
         cdef double doubt, seen, gain
@@ -314,29 +316,29 @@ cdef class Locator(Stage):
             return
         if outcome > LOCATED:
             self._parking.drop()
-        elif self._investigation.bus_has_moved() and not self.supervision.abnormal:
+        elif self._step.bus_has_moved() and not self.supervision.abnormal:
             self._parking.park()
         for j in range(self._n_equations):
             if not self.supervision.usable[j]:
                 continue
-            rest = self._investigation.step[j]
-            doubt, seen = after.variance[j], self._investigation.step_variance[j]
+            rest = self._step.size[j]
+            doubt, seen = after.variance[j], self._step.variance[j]
             # What a fault or a lost input adds will go with it, so the baseline must not take it in.
             if self.supervision.abnormal:
-                seen += self._investigation.moved_variance[j]
+                seen += self._step.moved_variance[j]
             else:
-                doubt += self._investigation.moved_variance[j]
+                doubt += self._step.moved_variance[j]
             if outcome == LOCATED:
                 # The model moves the baseline; the noisy measurement only trims it.
                 rest -= rectangular(self._investigation.explainer.predicted(answer, row),
                                     self._investigation.explainer.predicted(answer, row + 1))
-                doubt += 2 * self._investigation.gain_variance(j)
-                self._parking.doubt(j, 2 * self._investigation.gain_variance(j))
+                doubt += 2 * self._step.gain_variance[j]
+                self._parking.doubt(j, 2 * self._step.gain_variance[j])
             if outcome != LOCATED or self._investigation.at_least:
                 doubt += squared(rest) * 4
             elif squared(rest) < (0.25 * self._investigation.explainer.smallest) ** 2:
                 # Too little for another failure: this element was not quite the size that was assumed.
-                doubt += squared(rest) / 2
+                doubt += max(0.0, squared(rest) - 4 * seen) / 2
             gain = doubt / (doubt + seen)
             after.phasor[j] += self._residuals.baseline_move(j, scaled(rest, gain), self.supervision.wave)
             after.variance[j] = doubt * (1 - gain)
@@ -347,7 +349,7 @@ cdef class Locator(Stage):
         if outcome == LOCATED:
             self.failures.update()
         # Just after a failure the phasors are still on their way, so the anchor moves only if it must.
-        if not self.supervision.abnormal and (outcome != LOCATED or self._investigation.bus_has_moved()):
+        if not self.supervision.abnormal and (outcome != LOCATED or self._step.bus_has_moved()):
             self.supervision.set_anchor(self.supervision.wave)
         self._refold()
         self._restart(self._windows.now)
@@ -359,7 +361,7 @@ cdef class Locator(Stage):
         Located: the counts (negative for fuses), then the totals. Unexplained: each candidate's counts.
         """
         cdef const Hypothesis* candidate = &self._investigation.answer
-        cdef int64_t onset = self._investigation.onset, now = self._windows.now
+        cdef int64_t onset = self._step.onset, now = self._windows.now
         cdef bint unseen = self._unseen_from >= 0 and onset - self._first <= max(self._cycle_chunks // 2,
                                                                                 (now - onset) // 4)
         cdef Report* report
@@ -372,7 +374,7 @@ cdef class Locator(Stage):
         row = &report.values[HEADER]
         report.values[0], report.values[1] = unseen, self._investigation.at_least
         for i in range(self._n_equations):
-            report.values[2] += squared(self._investigation.step[i])
+            report.values[2] += squared(self._step.size[i])
         report.values[2] = sqrt(report.values[2]) / self._investigation.explainer.smallest
         if outcome == LOCATED:
             for k in range(self.failures.n_locations):
@@ -384,7 +386,7 @@ cdef class Locator(Stage):
         self._unexplained[0] = 1.0
         for i in range(-1, self._investigation.explainer.n_rivals):
             candidate = &self._investigation.explainer.best if i < 0 else &self._investigation.explainer.rivals[i]
-            if self._investigation.fits(candidate.misfit):
+            if self._investigation.explainer.fits(candidate.misfit):
                 for k in range(self.failures.n_locations):
                     row[k] = self._investigation.explainer.count(candidate, k)
                 row += MAX_LOCATIONS

@@ -2,14 +2,15 @@
 
 cimport cython
 
-from caprelay.core.numbers cimport conjugate, magnitude, rectangular, scaled, squared
+from caprelay.core.numbers cimport conjugate, dot, magnitude, rectangular, scaled, squared
 
 cdef double LIVE_PU = 0.5
 cdef double HIGHEST_PU = 1.5
 # No failure moves the bus, so a small move means a fault or a VT. Currents and taps move with failures.
 cdef double BUS_MOVE_PU = 0.06
 cdef double DRIVING_MOVE_PU = 0.35
-cdef double LOST_PU = 0.7
+cdef double LOST_PU = 0.3
+cdef double RUNAWAY_PU = 4
 cdef double NOISY_ACTIVITY = 30  # times the median, which noise alone does not reach
 cdef double MEDIAN_STEP = 1.01
 # With some equations lost, wait out a system fault before deciding on the rest.
@@ -22,6 +23,13 @@ cdef inline double median(double a, double b, double c) noexcept nogil:
 
 cdef inline double complex middle(const double complex* z) noexcept nogil:
     return rectangular(median(z[0].real, z[1].real, z[2].real), median(z[0].imag, z[1].imag, z[2].imag))
+
+
+cdef inline bint is_near(double complex ratio, double complex common, double limit) noexcept nogil:
+    """With no limit, anything that failures could make of a wave counts as near."""
+    if limit:
+        return squared(ratio - common) <= limit * limit
+    return dot(ratio, common) >= LOST_PU * squared(common) and squared(ratio) <= RUNAWAY_PU**2 * squared(common)
 
 
 @cython.final
@@ -89,7 +97,7 @@ cdef class Supervision(Owner):
         cdef double complex against_nominal[3]
         cdef double complex common, balanced
         cdef const Watch* watch
-        cdef double limit
+        cdef double limit = BUS_MOVE_PU if self._drive_is_bus else DRIVING_MOVE_PU
         cdef bint drives, senses_nothing = True, carries_nothing = True, has_currents = False
         cdef int c
         for c in range(3):
@@ -108,9 +116,8 @@ cdef class Supervision(Owner):
             if not (drives and self._drive_is_bus):
                 has_currents = True
                 carries_nothing &= squared(self.wave[c] * watch.inverse_nominal) < 0.01
-            limit = LOST_PU if not drives else BUS_MOVE_PU if self._drive_is_bus else DRIVING_MOVE_PU
-            if (self.anchored and squared(self.wave[c] * watch.inverse_anchor - common) > limit * limit
-                    and squared(self.wave[c] * watch.inverse_nominal - balanced) > limit * limit):
+            if self.anchored and not (is_near(self.wave[c] * watch.inverse_anchor, common, limit if drives else 0.0) or
+                                      is_near(self.wave[c] * watch.inverse_nominal, balanced, limit if drives else 0.0)):
                 abnormal |= 1u << c
         if self.anchored and not LIVE_PU * LIVE_PU < squared(balanced) < HIGHEST_PU * HIGHEST_PU:
             abnormal |= 7u << self._drive

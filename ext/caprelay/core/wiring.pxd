@@ -32,5 +32,6 @@ cdef class Wiring(Owner):
     cdef double complex _total[MAX_WAVES]
 
     cdef void restart(self) noexcept nogil
-    cdef Verdict add_cycle(self, const double complex* wave, double complex reference) noexcept nogil
+    cdef Verdict add_cycle(self, const double complex* wave, double complex reference,
+                           const double complex* learned) noexcept nogil
     cdef double complex _third_ratio(self, int c) noexcept nogil

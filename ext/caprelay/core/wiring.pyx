@@ -28,7 +28,9 @@ cdef class Wiring(Owner):
     cdef void restart(self) noexcept nogil:
         self._n_cycles = 0
 
-    cdef Verdict add_cycle(self, const double complex* wave, double complex reference) noexcept nogil:
+    cdef Verdict add_cycle(self, const double complex* wave, double complex reference,
+                           const double complex* learned) noexcept nogil:
+        """`learned` holds the waves of a stored baseline, which show the bank's damage too; else NULL."""
         cdef int c
         cdef double complex third, common = 0, back = conjugate(reference * reference * reference)
         cdef bint plausible
@@ -45,7 +47,10 @@ cdef class Wiring(Owner):
         self._n_cycles = 0
         for c in range(self._n_waves):
             self.mean[c] = scaled(self._total[c], 1.0 / CYCLES)
-            self.ratio[c] = self._third_ratio(c) if self._nominal[c] == 0 else self.mean[c] / self._nominal[c]
+            if self._nominal[c] == 0:
+                self.ratio[c] = self._third_ratio(c)
+            else:
+                self.ratio[c] = self.mean[c] / (self._nominal[c] if learned == NULL else learned[c])
         for c in range(self._drive, self._drive + 3):
             common += scaled(self.ratio[c], 1.0 / 3)
         plausible = LOWEST_PU < magnitude(common) < HIGHEST_PU
