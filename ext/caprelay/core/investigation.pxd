@@ -45,6 +45,7 @@ cdef class Investigation(Owner):
     cdef int64_t _opened
     cdef int64_t _due
     cdef int _glimpsed  # the place of a lone failure that only a coincidence rivalled; else -1
+    cdef int _glimpsed_n  # chunks in the window
     cdef double complex _glimpsed_size[MAX_EQUATIONS]
     cdef double _glimpsed_variance[MAX_EQUATIONS]
     cdef Hypothesis _standing  # the best explanation at every look since `_standing_from`

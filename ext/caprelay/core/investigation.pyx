@@ -190,12 +190,16 @@ cdef class Investigation(Owner):
     cdef void _glimpse(self) noexcept nogil:
         """Remember a lone failure that is still waiting, so that it and the next do not pass for a third."""
         cdef int i, k = self.explainer.first_place(&self.answer)
-        if self.answer.n_places != 1 or self._glimpsed not in (-1, k) or self._has_grown():
+        if self.answer.n_places != 1:
+            return
+        # Only a sharper look at the same step replaces the first, or the glimpse would creep after the next step.
+        if self._glimpsed >= 0 and (self._glimpsed != k or self._has_grown() or self._step.fit.n < 2 * self._glimpsed_n
+                                    or not self._step.is_pure()):
             return
         for i in range(self.explainer.n_rivals):
             if self.explainer.rivals[i].n_places == 1 and self.explainer.rivals[i].option[k] < 0:
                 return
-        self._glimpsed = k
+        self._glimpsed, self._glimpsed_n = k, self._step.fit.n
         self._glimpsed_size = self._step.size
         self._glimpsed_variance = self._step.variance
 
@@ -206,7 +210,7 @@ cdef class Investigation(Owner):
             return False
         for j in range(self._n_equations):
             if self._supervision.usable[j] and squared(self._step.size[j] - self._glimpsed_size[j]) > (
-                    (self.explainer.smallest / 2) ** 2 + 5**2 * max(self._step.variance[j], self._glimpsed_variance[j])):
+                    0.4**2 + 5**2 * max(self._step.variance[j], self._glimpsed_variance[j])):
                 return True
         return False
 
