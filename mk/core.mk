@@ -1,4 +1,4 @@
-.PHONY: core-speed install-paths test-checked
+.PHONY: core-speed install-paths test-checked interference
 
 core-speed: env ## Time the core beside pqopen-lib, its worst block, and a long replay
 	$(PYTHON) -m pip install -q pqopen-lib
@@ -9,3 +9,6 @@ install-paths: env ## Install from a wheel and from a git URL into clean environ
 
 test-checked: env ## Run the tests on a core built with bounds checks and AddressSanitizer
 	mk/test-checked $(PYTHON)
+
+interference: env ## Count false reports under sudden interference on healthy banks
+	PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON) tests/benchmarks/interference.py
