@@ -81,7 +81,7 @@ def rack_fault_run(seed):
     farads = circuit.healthy_farads.copy()
     farads[circuit.locations.index(location)] *= 1 + groups / (branch.groups - groups) / branch.strings
     solved = circuit.solve(farads).signals
-    multiples = [abs(planner.signals.value(lane.equation, solved)) / lane.fast_pu
+    multiples = [abs(planner.signals.value(lane.equation, solved)) / max([lane.fast_pu, *map(abs, lane.shorted)])
                  for lanes in planner.rack_fault().values() for lane in lanes]
     if max(multiples, default=0) < 2:
         return None

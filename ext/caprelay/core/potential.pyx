@@ -93,14 +93,13 @@ cdef class TapPotential(Stage):
 
     cdef void tick(self) noexcept nogil:
         cdef const int* pair
-        cdef double witness_pu
+        cdef double tap_pu, witness_pu
         cdef int k
         for k in range(self._n_taps):
             pair = &self._channels[2 * k]
             if self.measurement.unusable_samples[pair[0]] or self.measurement.unusable_samples[pair[1]]:
                 continue
-            if magnitude(self.measurement.phasor[pair[0]]) * self._per_unit[2 * k] > DEAD_TAP:
-                self.signals[self._first_slot + k] = 0.0
-            elif self.signals[self._energised]:
-                witness_pu = magnitude(self.measurement.phasor[pair[1]]) * self._per_unit[2 * k + 1]
-                self.signals[self._first_slot + k] = ALIVE_PU < witness_pu < OVERLOAD_PU
+            tap_pu = magnitude(self.measurement.phasor[pair[0]]) * self._per_unit[2 * k]
+            witness_pu = magnitude(self.measurement.phasor[pair[1]]) * self._per_unit[2 * k + 1]
+            self.signals[self._first_slot + k] = (self.signals[self._energised] != 0 and tap_pu < DEAD_TAP
+                                                  and ALIVE_PU < witness_pu < OVERLOAD_PU)

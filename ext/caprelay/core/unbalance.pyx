@@ -30,6 +30,7 @@ cdef double LIVE_PU = 0.25
 cdef double CALM_PU = 0.1
 cdef double CALM_ZERO_SEQUENCE_PU = 0.01
 cdef double BLIND_RADIUS = 0.2
+cdef double BLIND_COSINE = 0.87  # 30 degrees either side
 cdef double SETTLE_S = 0.08
 cdef double SETTLE_TRIPPING_S = 3.0  # a fault that is there at once must trip before it can be nulled
 cdef double AVERAGE_S = 0.15
@@ -61,7 +62,9 @@ cdef struct Lane:
     int n_sectors
     Sector sectors[MOST_SECTORS]
     int n_blind_spots
-    double complex blind_spots[3]
+    double complex blind_spots[3]  # the fast stage ignores a point near one of these
+    int n_blind_rays
+    double complex blind_rays[MOST_SECTORS]  # and one on the way to any of these
     bint relative
     bint compensated  # it has terms besides the operating ones
     double per_fast
@@ -75,6 +78,18 @@ cdef struct Lane:
     double complex total
     int n_summed
     bint refused
+
+
+cdef bint _ignores(const Lane* lane, double complex point) noexcept nogil:
+    cdef int i
+    for i in range(lane.n_blind_spots):
+        if magnitude(point - lane.blind_spots[i]) < BLIND_RADIUS * magnitude(lane.blind_spots[i]):
+            return True
+    for i in range(lane.n_blind_rays):
+        if (squared(point) < squared(lane.blind_rays[i])
+                and dot(point, lane.blind_rays[i]) > BLIND_COSINE * magnitude(point) * magnitude(lane.blind_rays[i])):
+            return True
+    return False
 
 
 @cython.final
@@ -111,7 +126,7 @@ cdef class Unbalance(Stage):
     cdef void _fill(self, Lane* lane, given) except *:
         cdef int i
         if (len(given.terms) > MOST_TERMS or len(given.sectors) > MOST_SECTORS or len(given.references) > 3
-                or len(given.blind_spots) > 3):
+                or len(given.blind_spots) > 3 or len(given.blind_rays) > MOST_SECTORS):
             raise ValueError("an unbalance lane has too many parts")
         lane.n_terms, lane.n_references = len(given.terms), len(given.references)
         lane.n_sectors, lane.n_blind_spots = len(given.sectors), len(given.blind_spots)
@@ -126,6 +141,9 @@ cdef class Unbalance(Stage):
             lane.sectors[i].per_alarm, lane.sectors[i].per_slow = 1 / sector.alarm_pu, 1 / sector.slow_pu
         for i, spot in enumerate(given.blind_spots):
             lane.blind_spots[i] = spot
+        lane.n_blind_rays = len(given.blind_rays)
+        for i, spot in enumerate(given.blind_rays):
+            lane.blind_rays[i] = spot
         lane.relative, lane.compensated, lane.per_fast = given.relative, given.compensated, 1 / given.fast_pu
         lane.gain, lane.system_slope, lane.vt_slope = given.gain, given.system_slope, given.vt_slope
 
@@ -241,10 +259,8 @@ cdef class Unbalance(Stage):
         if lane.null[2] == NO_NULL:
             outputs[ALARM] = outputs[SLOW] = 0.0
             level = level - LARGEST_NULL_PU * lane.gain if self._eager else 0.0
-        for i in range(lane.n_blind_spots):
-            if (squared(point - scaled(lane.blind_spots[i], reference_pu))
-                    < BLIND_RADIUS * BLIND_RADIUS * squared(lane.blind_spots[i])):
-                level = 0.0
+        if level * lane.per_fast > 0.5 and reference_pu and _ignores(lane, scaled(point, 1 / reference_pu)):
+            level = 0.0
         outputs[FAST] = level * lane.per_fast
 
     cdef void tick(self) noexcept nogil:

@@ -63,11 +63,12 @@ def solve_failed(circuit: Circuit, damage: Mapping[Location, Damage], model: Bra
     return Failed(solution, unit, element)
 
 
-def find_limit(circuit: Circuit, location: Location, basis: Basis, limit_pu: float) -> Limit:
+def find_limit(circuit: Circuit, location: Location, basis: Basis, limit_pu: float, *, shorting: bool = False) -> Limit:
+    """With `shorting`, external fuses hold and whole groups short one after another."""
     branch = circuit.branches[location]
-    if branch.fusing == "external" and basis == "unit":
+    if branch.fusing == "external" and (shorting or basis == "unit"):
         # A unit that is partly open is how a fraction of a blown external fuse acts.
-        branch = replace(branch, fusing="internal")
+        branch = replace(branch, fusing="fuseless" if shorting else "internal")
 
     def damage(elements: float) -> Damage:
         return Damage(cast(int, elements))
@@ -104,6 +105,8 @@ class Thresholds:
         # The phases are alike, so phase A's limits serve all three.
         self.limits = {place: find_limit(self.circuit, place, basis, limit_pu)
                        for place in self.circuit.locations if place.phase == "A"}
+        self._shorted = {place: find_limit(self.circuit, place, basis, limit_pu, shorting=True)
+                         for place in self.limits if self.circuit.bank.fusing == "external"}
         self._solved: dict[Location, list[Solution]] = {}
 
     def readings(self, equation: Equation, location: Location) -> Readings:
@@ -113,6 +116,15 @@ class Thresholds:
             self._solved[location] = [solve_failed(self.circuit, {location: damage}, model).solution
                                       for damage, model in cases]
         return Readings(*(self.signals.value(equation, solved.signals) for solved in self._solved[location]))
+
+    def shorted(self, equation: Equation) -> list[complex]:
+        """The signal from each location when shorted units, whose external fuses hold, bring the rest to the limit."""
+        points = []
+        for place in equation.locations if self._shorted else ():
+            limit = self._shorted[place._replace(phase="A")]
+            failed = solve_failed(self.circuit, {place: limit.damage}, limit.branch)
+            points.append(self.signals.value(equation, failed.solution.signals))
+        return points
 
     def gain(self, equation: Equation) -> float:
         """The most that the signal moves when every capacitance of one phase is off by one per unit."""

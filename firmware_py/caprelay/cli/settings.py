@@ -96,6 +96,8 @@ def command(bank: Path, name: str | None, elements: tuple[str, ...], units: tupl
     It covers every signal that the connection has, wired or not.
     """
     settings = load_settings(bank)
+    if not settings.banks:
+        raise InputError(f"{bank}: has no capacitor bank to calculate for. Add a [[banks]] table.")
     zone = settings.bank(name)
     circuit = Circuit(zone.bank, zone.unit)
     study = Study(circuit, _ratios(zone, circuit, ratios))

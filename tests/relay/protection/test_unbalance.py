@@ -142,6 +142,13 @@ def test_with_no_table_only_a_rack_fault_trips(roles, bank):
     assert raised(rig.inject(0.1, failed(rig, label, units=3))) == ["rack_fault"]
 
 
+def test_a_shorted_group_behind_external_fuses_trips_only_if_the_others_are_overstressed():
+    for groups, trips in ((12, []), (3, ["rack_fault"])):
+        rig = rig_with("", fusing="external", series_groups=groups, voltage_kv=23 * groups)
+        assert raised(rig.inject(0.5, failed(rig, "A", elements=7))) == trips
+        assert raised(rig.inject(0.1) + rig.inject(0.5, failed(rig, "B", units=6))) == ["rack_fault"]
+
+
 def test_a_lost_bus_vt_blocks_only_what_depends_on_it():
     more = {"27": {"delay_s": 0.1, "quantity": "each"}, "loss_of_potential": {"alarm_s": 0.2}}
     rig = rig_with("59NU 59NT 60N 50Q 21C", more=more, **UNBALANCE_BANKS["59NU"])
@@ -169,9 +176,16 @@ def test_a_lost_tap_vt_alarms_and_tap_against_tap_needs_no_bus():
     assert raised(rig.inject(0.4, phasors)) == ["87V slow B"]
 
 
+@pytest.mark.parametrize("breaker", ["breaker", ""])
+def test_switching_a_tapped_bank_off_is_not_a_lost_vt(breaker):
+    rig = rig_with("87V", f"va vb vc vta vtb vtc {breaker}", grounding="solid", tap_uf=900)
+    events = rig.inject(1.5, rig.scaled("vta vtb vtc", 0), on=()) + rig.inject(0.5)
+    assert (raised(events), raised(events, "alarm")) == ([], [])
+
+
 def test_random_healthy_banks_ride_through_and_rack_faults_trip():
     assert {seed: trips for seed in (*range(40), 534, 669) if (trips := healthy_run(seed))} == {}
-    times_s = [time_s for seed in range(30) if (time_s := rack_fault_run(seed)) is not None]
+    times_s = [time_s for seed in range(60) if (time_s := rack_fault_run(seed)) is not None]
     assert len(times_s) >= 4 and max(times_s) < 0.02
 
 

@@ -21,6 +21,7 @@ _DEAD_VOLTAGE_PU, _DEAD_CURRENT_PU = 0.5, 0.25
 _SYSTEM_SLOPE = 0.2
 # A VT that sags by d shows as d / 3 of zero sequence; this leaves a third to spare.
 _VT_SLOPE = 4.0
+_SHORTED_MARGIN = 1.1
 
 
 class _Term(NamedTuple):
@@ -37,6 +38,7 @@ class _Lane(NamedTuple):
     references: list[tuple[int, complex]]
     sectors: list[Sector]
     blind_spots: list[complex]
+    blind_rays: list[complex]
     relative: bool
     compensated: bool
     fast_pu: float
@@ -66,7 +68,8 @@ def _system_slope(signals: Signals, plan: LanePlan, weights: dict[str, complex])
 
 
 def _compile(inputs: BankInputs, plan: LanePlan, null: complex | None, wary: bool) -> _Lane:
-    """A `wary` lane also ignores an open pole and a lost CT, and does without the VT supervision."""
+    """A `wary` lane does without the VT supervision, and ignores what overstresses nothing: an open pole, a lost
+    CT, and shorted units whose external fuses hold."""
     equation, signals, circuit = plan.equation, inputs.signals, inputs.zone.circuit
     below, at, above = (signals.weights(equation, 1 + step * _TUNING_STEP_PU) for step in (-1, 0, 1))
     terms = []
@@ -79,7 +82,8 @@ def _compile(inputs: BankInputs, plan: LanePlan, null: complex | None, wary: boo
     bus_weight = max(abs(at.get(role, 0)) for role in BUS_VOLTAGES) * circuit.base_v
     return _Lane(
         terms, [(inputs.channel(role), weight) for role, weight in signals.reference_weights(equation).items()],
-        plan.sectors, _open_poles(signals, plan) if wary else [], equation.relative, bool(equation.compensating),
+        plan.sectors, _open_poles(signals, plan) if wary else [],
+        [_SHORTED_MARGIN * point for point in plan.shorted if wary], equation.relative, bool(equation.compensating),
         plan.fast_pu, plan.gain, _system_slope(signals, plan, at),
         _VT_SLOPE * bus_weight, null if equation.reference else 0j,
     )

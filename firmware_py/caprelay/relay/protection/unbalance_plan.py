@@ -47,6 +47,7 @@ class LanePlan(NamedTuple):
     sectors: list[Sector]
     fast_pu: float
     gain: float  # signal for each per unit of capacitance
+    shorted: list[complex]  # as Thresholds.shorted
 
 
 class ElementPlan(NamedTuple):
@@ -109,7 +110,7 @@ class Planner:
                 sectors[twelfth] = Sector(place.label, trip / abs(trip), alarm_pu, slow_pu)
         highest_pu = max((sector.slow_pu for sector in sectors.values()), default=0.0)
         fast_pu = table.fast_pu or max(FAST_OVER_SLOW * highest_pu, FAST_CAPACITANCE_PU * gain)
-        return LanePlan(equation, list(sectors.values()), fast_pu, gain)
+        return LanePlan(equation, list(sectors.values()), fast_pu, gain, self._thresholds.shorted(equation))
 
     def _lanes(self, name: str, table: UnbalanceElement, equations: list[Equation]) -> list[LanePlan]:
         return [lane for equation in equations if (lane := self._lane(name, table, equation)).sectors]
