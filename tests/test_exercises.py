@@ -27,7 +27,8 @@ def agrees(expected, line):
 def check(command, expected):
     result = run(*shlex.split(command)[1:])
     assert result.exit_code == (2 if expected[:1] and expected[0].startswith("caprelay: ") else 0), result.output
-    lines = iter(result.output.splitlines())
+    # In any order, since two elements that answer the same failure may swap places.
+    lines = result.output.splitlines()
     for wanted in expected:
         assert any(agrees(wanted, line) for line in lines), f"{command}\nlacks: {wanted}\n{result.output}"
 
