@@ -82,6 +82,8 @@ class Settings:
     def bank(self, name: str | None = None) -> BankZone:
         """The bank of that name, or the only one."""
         matches = [zone for zone in self.banks if name is None or zone.name.casefold() == name.casefold()]
+        if not self.banks:
+            raise InputError(f"{self.origin}: has no bank. Add a [[banks]] table.")
         if len(matches) != 1:
             asked = f"has no bank {name!r}" if name is not None else f"has {len(matches)} banks"
             raise InputError(f"{self.origin}: {asked}. Name one of: {', '.join(z.name for z in self.banks)}.")
