@@ -75,6 +75,14 @@ def _depth(value: object, room: int) -> int:
     return 1 + max((_depth(child, room - 1) for child in children), default=0) if room else 1
 
 
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text pasted from a web page or a word processor has no-break spaces between its words.
+        return tomllib.loads(text.replace("\u00a0", " "))
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file in any Unicode encoding and with any line ends."""
     text = _decode_toml(path, read_bytes(path, MAX_TOML_BYTES))
@@ -84,7 +92,7 @@ def read_toml(path: Path) -> dict[str, Any]:
            if not line.lstrip().startswith("#") and ("=" in line or line.lstrip().startswith("["))):
         raise too_deep
     try:
-        tables = tomllib.loads(text)
+        tables = _parse(text)
     except RecursionError:
         raise too_deep from None
     except ValueError as error:

@@ -35,7 +35,8 @@ def test_every_published_bank_loads_unchanged(shared):
     TEXT.replace("[bank]", "[Bank]").replace("frequency_hz", "Frequency_Hz").replace("va =", "VA ="),
     TEXT.replace('n = "single-wye"', 'n = "Single Wye"').replace('"fuseless"', '" FUSELESS"'),
     TEXT.replace("strings = 4", "strings = 4.0").replace("voltage_kv = 138", 'voltage_kv = "138"'),
-], ids=range(11))
+    TEXT.replace(" = ", "\u00a0=\u00a0"),
+], ids=range(12))
 def test_a_file_saved_or_typed_another_way_is_the_same_bank(tmp_path, data):
     zone, clean = load(tmp_path, data).bank(), load_settings(example_path("single-wye")).bank()
     assert (zone.bank, zone.unit, zone.channels) == (clean.bank, clean.unit, clean.channels)
@@ -82,6 +83,11 @@ def test_a_mistake_is_named_with_its_place_and_mend(tmp_path, old, new, message)
 def test_what_cannot_be_read_is_refused(tmp_path, data, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, data)
+
+
+@pytest.mark.parametrize("name", ["Süd\u00a02", "بانک\u200cها", "👩\u200d🔧"])
+def test_a_name_may_be_in_any_script(name):
+    assert parse_settings(document(name=name)).name == name
 
 
 def test_several_banks_need_their_own_names_and_one_frequency():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, StrictInt, model_validator
@@ -11,10 +12,12 @@ from caprelay.tables import Table
 
 Section = Literal["left", "right"]
 V = TypeVar("V", int, float)
+_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff"
 
 
 def _printable(name: str) -> str:
-    if not name.strip() or not name.isprintable():
+    # Joiners and unusual spaces belong to real scripts; controls and direction overrides only mislead.
+    if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") or c in _OVERRIDES for c in name):
         raise ValueError("needs at least one visible character, and no line breaks or control characters.")
     return name
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import io
 import logging
 import os
 import pkgutil
@@ -52,6 +53,8 @@ def caprelay() -> None:
 def main() -> None:
     # The matrices are tiny, and idle BLAS threads would compete with the real-time loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not stop a relay
     logging.basicConfig(format="caprelay: %(message)s", stream=sys.stderr)
     logging.getLogger("caprelay").setLevel(logging.INFO)
     caprelay(prog_name="caprelay")
