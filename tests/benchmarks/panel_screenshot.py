@@ -11,7 +11,7 @@ from support.panel import lab_at
 CLICKS = ("A-left", "A-left", "C-right", "A-left")
 
 with (lab_at(lab_banks(None)) as url, chromium() as browser,
-      open_page(browser, url, {"width": 1440, "height": 902}) as page):
+      open_page(browser, url, {"width": 1440, "height": 898}) as page):
     page.select_option("#lab-bank", "double-wye")
     expect(page.locator("#gauges")).to_contain_text("60N")
     expect(page.locator("#gauges")).to_contain_text("below alarm")

@@ -15,7 +15,8 @@ const meter = (level, share, markShare) =>
 function margin({ worst, basis, trip_pu: tripPu }) {
   if (!worst) return null;
   return [
-    html("p", null, `Worst ${basis}${worst.failures ? ` in ${worst.name}` : ""}`, html("strong", null, percent(worst.stress_pu))),
+    html("p", null, `Worst ${basis}${worst.failures ? ` in ${worst.name}` : ""}`,
+      html("strong", null, percent(worst.stress_pu))),
     meter(worst.level, worst.share),
     html("p", null, html("span", null, sentence(worst.to_trip)), html("span", { class: "limit" }, `Limit ${fixed(100 * tripPu, 0)} %`)),
   ];
@@ -59,7 +60,8 @@ export function showContacts(live) {
   show($("contacts"), live.contacts, (contacts) => html("div", { class: "contacts" },
     Object.entries(contacts).map(([name, on]) => html("div", {
       class: `contact ${!on ? "off" : /^(trip|breaker_failure)/.test(name) ? "trip" : "alarm"}`, "data-contact": name,
-    }, icon(on ? "closed" : "open"), html("span", null, contactTitle(name), html("small", null, on ? "operated" : "released"))))));
+    }, icon(on ? "closed" : "open"),
+    html("span", null, contactTitle(name), html("small", null, on ? "operated" : "released"))))));
   $("gauges-card").hidden = !live.zone.unbalance;
   show($("gauges"), gauges(live.zone.unbalance ?? {}), (rows) => [
     table(null, rows.map((row) => [row.title, meter(row.level, row.share, row.mark), row.words])),

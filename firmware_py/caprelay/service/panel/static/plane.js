@@ -68,6 +68,7 @@ export function showPlane(live, visible) {
   const size = Math.hypot(...point);
   const angle = size > 0.2 ? ` at ${fixed(Math.atan2(point[1], point[0]) * 180 / Math.PI, 0)}°` : "";
   setText($("plane-reading"), `${plane.title}: ` + (reading(equation)
-    ? `${fixed(size, 2)} elements${angle}, drift ${fixed(Math.hypot(...equation.drift), 2)}, noise ${significant(equation.noise, 1)}`
+    ? `${fixed(size, 2)} elements${angle}, drift ${fixed(Math.hypot(...equation.drift), 2)}, `
+      + `noise ${significant(equation.noise, 1)}`
     : "no reading now"));
 }

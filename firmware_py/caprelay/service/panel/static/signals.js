@@ -54,7 +54,8 @@ function metering({ sequence, mvar, capacitance_uf: microfarads }) {
   const components = Object.entries(sequence).map(([key, { magnitude, angle_deg: angle }]) => [
     `${key.toUpperCase()}, ${names[key[1]]}`, quantity(magnitude, key[0] === "v" ? "V" : "A"), `${fixed(angle, 0)}°`]);
   const phases = ["A", "B", "C"].map((phase) => [
-    phase, mvar ? `${fixed(mvar[phase], 2)} Mvar` : NOTHING, microfarads ? `${significant(microfarads[phase], 5)} µF` : NOTHING]);
+    phase, mvar ? `${fixed(mvar[phase], 2)} Mvar` : NOTHING,
+    microfarads ? `${significant(microfarads[phase], 5)} µF` : NOTHING]);
   return [
     components.length > 0 && html("div", null, html("h3", null, "Sequence components"), table(null, components)),
     (mvar || microfarads) && html("div", null, html("h3", null, "Power and capacitance"), table(null, phases)),
