@@ -25,10 +25,10 @@ def played(analog, rate_hz, settle_s=0.5):
     return time_s, (codes - 32768.0) / 32768 * 2.5 / cue.outputs[0].volts_per_unit
 
 
-@pytest.mark.parametrize("rate_hz", [1920, 3840, 4000, 15360])
+@pytest.mark.parametrize("rate_hz", [960, 3840, 4000, 15360])
 def test_an_off_nominal_wave_runs_without_a_seam_from_the_pre_roll_into_the_record(rate_hz):
     time_s, values = played(wave(np.arange(rate_hz // 2) / rate_hz), rate_hz)
-    assert time_s[0] < -0.49 and time_s[-1] > 0.499
+    assert time_s[0] < -0.49 and time_s[-1] > 0.5 - 1 / rate_hz - 1 / 4000
     assert np.abs(values - wave(time_s))[16:-16].max() < 2e-4
 
 

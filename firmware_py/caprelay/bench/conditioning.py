@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from caprelay.records.resample import decimate, onto_grid
+from caprelay.records.resample import decimate, double_rate, onto_grid
 from caprelay.records.timing import Times
 from caprelay.samples import Block, Floats
 
@@ -43,6 +43,9 @@ def resample(blocks: Iterable[Block], rate_hz: float, n_samples: int, update_hz:
     # Interpolating to at least twice the rate leaves the images where the decimating filter removes them.
     factor = max(2, math.ceil(rate_hz / update_hz))
     grid_hz = factor * update_hz
+    n_grid = math.floor((n_samples - 1) / rate_hz * grid_hz) + 1
+    if rate_hz < 2 * update_hz:  # a polynomial is true only to tones well below half the rate
+        blocks, rate_hz = double_rate(blocks), 2 * rate_hz
 
     def timed() -> Iterator[tuple[Times, Block]]:
         done = 0
@@ -51,5 +54,4 @@ def resample(blocks: Iterable[Block], rate_hz: float, n_samples: int, update_hz:
             yield Times((done + np.arange(len(block))) / rate_hz, whole, whole), block
             done += len(block)
 
-    n_grid = math.floor((n_samples - 1) / rate_hz * grid_hz) + 1
     return decimate(onto_grid(timed(), grid_hz, n_grid, -advances_s), factor)

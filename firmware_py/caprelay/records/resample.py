@@ -1,4 +1,4 @@
-"""Bring rows to one uniform rate. Both steps stream, add no delay, and never bridge a gap."""
+"""Bring rows to one uniform rate. Each step streams, adds no delay, and never bridges a gap."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ _MAX_NOISE_GAIN = 16.0
 _SAME_TIME = 1e-4  # of a sample period
 _BLOCK_VALUES = 1 << 16
 _FILTER_HALF_WIDTH = 12  # output samples
+_HALFWAY_HALF_WIDTH = 11  # input samples
 
 
 def _lagrange(nodes: Floats) -> Floats:
@@ -127,8 +128,19 @@ def _low_pass(factor: int) -> Floats:
 
 def decimate(blocks: Iterable[Block], factor: int) -> Iterator[Block]:
     """Filter, and keep every `factor`th sample from the first."""
-    taps = _low_pass(factor)
-    half = len(taps) // 2
+    return _convolve(blocks, _low_pass(factor)[:, None], factor)
+
+
+def double_rate(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Put a band-limited sample after each one: true to 0.01 % for tones up to 0.36 of the first rate."""
+    offsets = np.arange(-_HALFWAY_HALF_WIDTH, _HALFWAY_HALF_WIDTH + 1)
+    halfway = np.append(0.0, np.sinc(offsets[1:] - 0.5) * np.kaiser(len(offsets) - 1, 8.6))
+    return _convolve(blocks, np.column_stack([offsets == 0, halfway / halfway.sum()]), 1)
+
+
+def _convolve(blocks: Iterable[Block], taps: Floats, factor: int) -> Iterator[Block]:
+    """Centre `taps` (n_taps, n_phases) on every `factor`th sample. Each phase gives one row."""
+    half, n_phases = len(taps) // 2, taps.shape[1]
 
     def extended(analog: Floats, before: int, after: int) -> Floats:
         # Mirroring through the end point keeps the value and the slope, so the ends do not ring.
@@ -136,7 +148,8 @@ def decimate(blocks: Iterable[Block], factor: int) -> Iterator[Block]:
 
     def filtered(analog: Floats, status: NDArray[np.uint8]) -> Block:
         values = sliding_window_view(analog, len(taps), axis=0)[::factor] @ taps
-        return Block(np.ascontiguousarray(values), status[: len(values) * factor : factor].copy())
+        rows = values.transpose(0, 2, 1).reshape(len(values) * n_phases, analog.shape[1])
+        return Block(np.ascontiguousarray(rows), status[: len(values) * factor : factor].repeat(n_phases, axis=0))
 
     held: Block | None = None  # its analog rows start `half` before its status rows, once `primed`
     primed = False
@@ -150,7 +163,8 @@ def decimate(blocks: Iterable[Block], factor: int) -> Iterator[Block]:
         primed = True
         result = filtered(analog, held.status)
         yield result
-        held = Block(analog[len(result) * factor :], held.status[len(result) * factor :])
+        n_used = len(result) // n_phases * factor
+        held = Block(analog[n_used:], held.status[n_used:])
     if held is not None and len(held.status):
         yield filtered(extended(held.analog, 0 if primed else half, half), held.status)
 
