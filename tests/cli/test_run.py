@@ -10,6 +10,7 @@ import urllib.request
 import pytest
 
 from support.commands import json_lines, run
+from support.fake_board import FakeBoard, Run
 from support.mosquitto import Mosquitto
 from support.running import SIGNAL, RunningRelay, bank_file, failures_in, stored_events, totals
 from support.simulate import save, simulate
@@ -112,6 +113,16 @@ def test_systemd_hears_of_readiness_and_life_and_a_hangup_reloads(tmp_path, file
             relay.wait_for_log("has ended")
             assert relay.stop() == 0
     assert "trip" in [event["type"] for event in stored_events(files[2])]
+
+
+@pytest.mark.parametrize(("options", "levels"), [([], []), (["--contacts"], [False, True, False])])
+def test_a_record_operates_the_boards_trip_only_when_asked(tmp_path, files, options, levels):
+    bank_file(tmp_path, '[stress]\nmax_failures = 2\n[board]\narmed = true\ncontacts = { trip = "out1" }')
+    board = FakeBoard(tmp_path)
+    with RunningRelay(*files, "--speed", 20, *options, env=board.environment()) as relay:
+        relay.wait_for_log("has ended")
+        assert relay.stop() == 0
+    assert [level for _, level in Run(board, relay.process).changes("out1")] == levels
 
 
 @pytest.mark.parametrize(("options", "cause"), [

@@ -4,6 +4,7 @@ import random
 import time
 from collections import Counter
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from caprelay.service.control import ask
 from support.mosquitto import Mosquitto
@@ -49,15 +50,17 @@ class _Bank:
 
 def _problems(bank, stored, printed, heard):
     by_id = {event["id"]: event for event in stored}
+    pairs = enumerate(zip_longest(bank.failures, failures_in(stored)), 1)
+    wrong = [f"failure {number} was {true}, but the journal has {found}" for number, (true, found) in pairs
+             if true != found]
     checks = {
-        "the journal's failures are not those that happened": failures_in(stored) == bank.failures,
         "a step went unexplained": all(event["type"] != "unexplained_step" for event in stored),
         "the journal has a gap": [event["sequence"] for event in stored] == list(range(1, len(stored) + 1)),
         "two events share an id": len(by_id) == len(stored),
         "an event was told that the journal lacks": all(by_id.get(each["id"]) == each for each in printed + heard),
         "events were not delivered in order": list(dict.fromkeys(event["id"] for event in heard)) == list(by_id),
     }
-    return [problem for problem, passed in checks.items() if not passed]
+    return wrong[:3] + [problem for problem, passed in checks.items() if not passed]
 
 
 def run_kills(folder, n_rounds, seed):

@@ -21,6 +21,7 @@ _STEP_S = 0.01
 _MAX_STEP_S = 1.0  # of samples, however high the speed
 _MAX_UNREAD_S = 10.0  # a source that can wait does so, and is not run ahead of the journal
 _MAX_LATE_S = 1.0
+_LEAST_HOLD_S = 0.001  # a late loop must still write its contacts
 
 log = logging.getLogger(__name__)
 
@@ -97,18 +98,23 @@ class PacedLoop:
         return Block(np.full((n_samples, len(self.layout.analog)), np.nan),
                      np.zeros((n_samples, len(self.layout.status)), np.uint8))
 
+    def _wait(self, time_s: float) -> None:
+        if self._driver:
+            self._driver.hold(self._contacts, max(time_s, _LEAST_HOLD_S))
+        else:
+            self._stopping.wait(max(time_s, 0.0))
+
     def _run(self, engine: Engine) -> None:
         try:
             self._play(engine)
         except Exception as error:
             log.error("the source failed: %s", error, exc_info=not isinstance(error, InputError | OSError))
             self._failure, self.finished = str(error), True
-        while not self._stopping.wait(_STEP_S):
+        while not self._stopping.is_set():
+            self._wait(_STEP_S)
             # The core obeys only at a tick. After the end, samples marked as lost bring one about.
             while engine.commands_waiting() and not self._stopping.is_set():
                 self._feed(engine, Block(self._lost(1).analog, self._last_status))
-            if self._driver:
-                self._driver.set(self._contacts)
 
     def _play(self, engine: Engine) -> None:
         rate_hz = self.layout.rate_hz
@@ -116,14 +122,14 @@ class PacedLoop:
         due_s = time.monotonic()
         while not self._stopping.is_set():
             if self._n_unread > _MAX_UNREAD_S * rate_hz:
-                self._stopping.wait(_STEP_S)
+                self._wait(_STEP_S)
                 continue
             block = self.take(n_step)
             if block is None:
                 self.finished = True
                 return
             due_s += len(block) / rate_hz / self._speed
-            self._stopping.wait(max(0.0, due_s - time.monotonic()))
+            self._wait(due_s - time.monotonic())
             late_s = time.monotonic() - due_s
             self._worst_late_s = max(self._worst_late_s, late_s)
             if late_s > _MAX_LATE_S:
@@ -144,5 +150,3 @@ class PacedLoop:
             for row in np.flatnonzero(np.diff(contacts, prepend=np.uint64(self._contacts))).tolist():
                 self._on_contacts((self.position - len(block) + row) / self.layout.rate_hz, int(contacts[row]))
         self._contacts = int(contacts[-1])
-        if self._driver:
-            self._driver.set(self._contacts)
