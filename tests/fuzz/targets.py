@@ -21,6 +21,7 @@ from support import banks, comtrade_forms, station_bus
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA_MARK = b"\n==DAT==\n"  # splits one input into a .cfg and a .dat; without it the input is a .cff
+FRAME_MARK = b"F"
 MAX_BLOCKS = 4  # a few bytes can declare an hour's gap
 
 
@@ -67,11 +68,16 @@ def comtrade_seeds(folder):
 
 _GOOSE = {"goose": {"inputs": [{"id": "52A", "control_block": station_bus.CONTROL_BLOCK, "entry": 1}]}}
 _GOOSE_TABLES = banks.bank(tables=_GOOSE).tables
+_GOOD_FRAMES = station_bus.stream(range(3992, 4008))
 
 
 def capture(data, folder):
+    """A file, or after FRAME_MARK one frame. That goes last, where a sanitizer sees a read past its end."""
     path = folder / "r.pcap"
-    path.write_bytes(data)
+    if data.startswith(FRAME_MARK):
+        station_bus.write_pcap(path, _GOOD_FRAMES, [(_GOOD_FRAMES[-1][0] + 250_000, data[1:])])
+    else:
+        path.write_bytes(data)
     _check_blocks(open_capture(path))
     _check_blocks(open_capture(path, ids=["MU1.VA", "52A"], options=_GOOSE_TABLES))
 
@@ -93,8 +99,9 @@ def _write_pcapng(path, *timed_frames):
 
 def capture_seeds(folder):
     breaker = [(station_bus.START_NS, station_bus.goose_frame(True, station_bus.double_point(2)))]
-    one, other = station_bus.stream(range(3992, 4008)), station_bus.stream(range(3992, 4008), "MU2")
-    return [
+    one, other = _GOOD_FRAMES, station_bus.stream(range(3992, 4008), "MU2")
+    single = (breaker[0][1], station_bus.sv_frame(8), station_bus.sv_frame([8, 9], quality=1))
+    return [FRAME_MARK + frame for frame in single] + [
         write(folder / "seed", *frames).read_bytes()
         for write in (station_bus.write_pcap, _write_pcapng)
         for frames in ([one], [one, breaker], [one, other])
