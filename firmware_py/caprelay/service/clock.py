@@ -35,8 +35,11 @@ class Clock:
             self._boot_id = ""
 
     def now(self) -> Moment:
-        since_boot_s = time.clock_gettime(time.CLOCK_BOOTTIME)
-        return Moment(time.time(), _is_synchronised(), self._boot_id, since_boot_s)
+        while True:
+            since_boot_s, utc_s = time.clock_gettime(time.CLOCK_BOOTTIME), time.time()
+            # A thread held up between the two readings would take that for a jump of the clock.
+            if time.clock_gettime(time.CLOCK_BOOTTIME) - since_boot_s < STEP_S / 10:
+                return Moment(utc_s, _is_synchronised(), self._boot_id, since_boot_s)
 
 
 def seconds_between(earlier: Moment, later: Moment) -> float | None:
