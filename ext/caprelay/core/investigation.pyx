@@ -11,7 +11,7 @@ from caprelay.core.windows cimport LONGEST_WINDOW, Spread
 cdef double OVER_NOTHING = 37  # it is tested at every moment of a bank's life, so it is the highest
 cdef double OVER_RIVALS = 24
 cdef double OVER_RIVALS_AT_LAST = 8
-cdef double OVER_THE_MOVE = 12  # by which a failure must fit better than a move of the bus, to be waited for
+cdef double WORTH_A_DOUBT = 12  # by which a failure must beat a moved bus or an unsure baseline, not to be dismissed
 
 cdef double SIZE_ERROR = 0.02  # of a step, along its own direction
 cdef double HARMLESS_SIZE = 0.4  # of the smallest failure
@@ -119,7 +119,7 @@ cdef class Investigation(Owner):
         if not self.explainer.fits(self.explainer.misfit_of_none):
             return False
         self.explainer.search(0.0, 0.0)
-        return self.explainer.misfit_of_none - self.explainer.best.misfit < OVER_THE_MOVE
+        return self.explainer.misfit_of_none - self.explainer.best.misfit < WORTH_A_DOUBT
 
     cdef Outcome _judge(self, bint last_word) noexcept nogil:
         cdef int n = self._step.fit.n
@@ -160,6 +160,9 @@ cdef class Investigation(Owner):
         if size < (HARMLESS_SIZE * self.explainer.smallest) ** 2:
             return HARMLESS if self._step.is_clear() else NO_STEP
         if not stands_out and self.explainer.fits(self.explainer.misfit_of_none):
+            if not self._step.is_after_absence() and (self.explainer.misfit_of_none - self.answer.misfit
+                                                      < WORTH_A_DOUBT):
+                return HARMLESS
             return BUS_MOVED if moved > drift else DRIFT_FITS
         return SEVERAL_FIT if self.explainer.fits(self.answer.misfit) else NOTHING_FITS
 

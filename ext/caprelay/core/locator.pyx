@@ -334,8 +334,11 @@ cdef class Locator(Stage):
                                     self._investigation.explainer.predicted(answer, row + 1))
                 doubt += 2 * self._step.gain_variance[j]
                 self._parking.doubt(j, 2 * self._step.gain_variance[j])
-            if outcome != LOCATED or self._investigation.at_least:
-                doubt += squared(rest) * 4
+            if outcome == HARMLESS:
+                # Noise opens most of these, so only what stands well clear of it is taken in.
+                doubt += 4 * max(0.0, squared(rest) - 16 * seen)
+            elif outcome != LOCATED or self._investigation.at_least:
+                doubt += 4 * squared(rest)
             elif squared(rest) < (0.25 * self._investigation.explainer.smallest) ** 2:
                 # Too little for another failure: this element was not quite the size that was assumed.
                 doubt += max(0.0, squared(rest) - 4 * seen) / 2

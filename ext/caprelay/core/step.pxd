@@ -44,6 +44,7 @@ cdef class Step(Owner):
     cdef int patience_chunks(self) noexcept nogil
     cdef bint bus_has_moved(self) noexcept nogil
     cdef bint dwarfs_the_move(self) noexcept nogil
+    cdef bint is_after_absence(self) noexcept nogil
     cdef bint is_pure(self) noexcept nogil
     cdef bint is_clear(self) noexcept nogil
     cdef bint is_saturated(self) noexcept nogil

@@ -88,6 +88,10 @@ cdef class Step(Owner):
                 size, move = size + squared(self.size[j]), move + self.moved_variance[j]
         return size > 20**2 * move
 
+    cdef bint is_after_absence(self) noexcept nogil:
+        """Whether the bank went unwatched for long enough to drift."""
+        return self._baseline.is_stale(self._first)
+
     cdef bint is_pure(self) noexcept nogil:
         """Whether the window holds little but the step, its own harmonics and the usual noise."""
         cdef int j
