@@ -92,6 +92,7 @@ class Planner:
         alarms, slows = self._given(name, "alarm_pu", table.alarm_pu), self._given(name, "slow_pu", table.slow_pu)
         gain = self._thresholds.gain(equation)
         sectors: dict[int, Sector] = {}
+        reached_pu = []
         for place in equation.locations:
             readings = self._thresholds.readings(equation, place)
             if abs(readings.one_element) < 1e-9 * gain:
@@ -101,6 +102,8 @@ class Planner:
             trip = readings.trip if abs(readings.trip) > least_pu else readings.one_unit
             slow_pu = slows.get(place, max(abs(readings.trip), least_pu))
             alarm_pu = alarms.get(place, readings._replace(trip=slow_pu).alarm_pu(table.alarm_on))
+            if self._thresholds.limits[place._replace(phase="A")].reached:
+                reached_pu.append(slow_pu)
             twelfth = round(angle_deg(trip) / 30) % 12
             if other := sectors.get(twelfth):
                 # Locations that the signal cannot tell apart share the lower of their levels.
@@ -108,7 +111,7 @@ class Planner:
                                           min(alarm_pu, other.alarm_pu), min(slow_pu, other.slow_pu))
             else:
                 sectors[twelfth] = Sector(place.label, trip / abs(trip), alarm_pu, slow_pu)
-        highest_pu = max((sector.slow_pu for sector in sectors.values()), default=0.0)
+        highest_pu = max([*reached_pu, *(sector.slow_pu for sector in sectors.values())], default=0.0)
         fast_pu = table.fast_pu or max(FAST_OVER_SLOW * highest_pu, FAST_CAPACITANCE_PU * gain)
         return LanePlan(equation, list(sectors.values()), fast_pu, gain, self._thresholds.shorted(equation))
 
