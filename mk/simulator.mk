@@ -3,18 +3,18 @@
 # The matrices are small, and threads would only wait for each other.
 SIMULATE = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
 
-campaign: env ## score the relay on 2,000 random simulations; RUNS="17 --show" repeats one
+campaign: env ## Score the relay on 2,000 random simulations; RUNS="17 --show" repeats one
 	$(SIMULATE) tests/benchmarks/campaign.py $(or $(RUNS),0-1999)
 
 campaign-healthy: env ## 24 simulated hours of healthy banks, which must give no event
 	$(SIMULATE) tests/benchmarks/campaign.py --healthy 3600 $(or $(RUNS),0-23)
 
-delay-plot: env ## draw delay against noise, beside the published method and the bound
+delay-plot: env ## Draw delay against noise, beside the published method and the bound
 	$(SIMULATE) tests/benchmarks/delay_against_noise.py docs/delay-against-noise.svg
 
-simulator-speed: env ## time the simulator
+simulator-speed: env ## Time the simulator
 	$(SIMULATE) tests/benchmarks/simulator_speed.py
 
-simulator-ngspice: env ## show how closely the simulator agrees with ngspice on each connection
+simulator-ngspice: env ## Show how closely the simulator agrees with ngspice on each connection
 	mk/apt-install ngspice
 	$(SIMULATE) -m pytest -qs tests/bench/simulator/test_against_ngspice.py

@@ -1,6 +1,5 @@
 """How fast the whole core runs, beside pqopen-lib on the same signal, and what a replay costs as a process."""
 
-import os
 import statistics
 import subprocess
 import sys
@@ -102,7 +101,8 @@ def replay_process(folder, seconds):
     measure = ("import resource, subprocess, sys, time; t = time.perf_counter();"
                "out = subprocess.run(sys.argv[1:], check=True, capture_output=True).stdout; assert b'failure' in out;"
                "print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)")
-    command = [sys.executable, "-c", measure, Path(sys.executable).with_name("caprelay"), "replay", "--json", path, record]
+    caprelay = Path(sys.executable).with_name("caprelay")
+    command = [sys.executable, "-c", measure, caprelay, "replay", "--json", path, record]
     runs = [subprocess.run(command, check=True, capture_output=True).stdout.split() for _ in range(3)]
     return statistics.median(float(run[0]) for run in runs), max(int(run[1]) for run in runs) / 1024
 
@@ -112,8 +112,9 @@ def main():
     full = bank(ROLES, "double-wye", fusing="internal", tables={"protection": every_element()})
     simulation = simulate(plain, FAILURES, FAULT, seconds=SECONDS, **FIELD)
     layout, block = simulation.layout, samples(simulation)
-    print(f"8 channels at {RATE_HZ} samples a second, {SECONDS} s with five failures and a fault; load {os.getloadavg()[0]:.1f}")
-    speed, full_speed, theirs = our_speed(plain, layout, block), our_speed(full, layout, block), pqopen_speed(layout, block)
+    print(f"8 channels at {RATE_HZ} samples a second, {SECONDS} s with five failures and a fault")
+    speed, full_speed = our_speed(plain, layout, block), our_speed(full, layout, block)
+    theirs = pqopen_speed(layout, block)
     print(f"core                 {speed:6.0f} times real time, {speed / theirs:.0f} times pqopen-lib")
     print(f"with every element   {full_speed:6.0f} times real time, {full_speed / theirs:.0f} times pqopen-lib")
     print(f"pqopen-lib           {theirs:6.0f} times real time")

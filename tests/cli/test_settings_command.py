@@ -123,7 +123,7 @@ def test_the_sheet_never_replaces_the_bank_file(worked):
     assert path.read_text() == before
 
 
-@pytest.mark.parametrize("name", sorted({*examples.NAMES, "every-element"}))
+@pytest.mark.parametrize("name", examples.NAMES)
 def test_every_example_has_text_and_a_sheet(name, tmp_path):
     result = run("settings", examples.example_path(name), "-o", tmp_path / "sheet.html")
     assert result.exit_code == 0

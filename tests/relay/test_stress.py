@@ -40,9 +40,19 @@ def test_a_passing_overvoltage_does_not_trip_a_damaged_bank(disturbance):
 
 
 def test_the_element_basis_sees_the_row_that_has_lost_fuses():
-    by_unit, by_element = (bank(fusing="internal", tables={"stress": {"basis": basis}}) for basis in ("unit", "element"))
+    by_unit, by_element = bank(fusing="internal"), bank(fusing="internal", tables={"stress": {"basis": "element"}})
     assert trips(by_unit, "C*3@1") == []
     assert len(trips(by_element, "C*3@1")) == 1
+
+
+def test_shorts_below_a_tap_trip_for_the_healthy_units_above_it():
+    def below(*counts):
+        return [{"time_s": 1 + k / 3, "location": "A-lower", "count": count} for k, count in enumerate(counts)]
+
+    settings = bank("va vb vc ia ib ic vta vtb vtc", grounding="solid", strings=1, tap_groups=1,
+                    tables={"protection": {"rack_fault": {"enabled": False}}})
+    assert trips(settings, below(2, 2), voltage_pu=1.05) == []
+    assert [element for element, _ in trips(settings, below(2, 2, 1), voltage_pu=1.08)] == ["stress"]
 
 
 def test_a_limit_on_the_count():

@@ -2,23 +2,21 @@
 
 from caprelay.relay.settings import parse_settings
 
-_SIZES = {
-    "internal": ({"series_groups": 6, "parallel_units": 2, "strings": 1}, {"series_groups": 4, "parallel_elements": 12}),
-    "external": ({"series_groups": 6, "parallel_units": 9, "strings": 1}, {"series_groups": 7, "parallel_elements": 2}),
-    "fuseless": ({"series_groups": 6, "parallel_units": 1, "strings": 4}, {"series_groups": 8, "parallel_elements": 1}),
-}
+# Units in a group and strings; rows and elements in a row.
+_SIZES = {"internal": (2, 1, 4, 12), "external": (9, 1, 7, 2), "fuseless": (1, 4, 8, 1)}
 
 
 def document(roles="va vb vc vn breaker", connection="single-wye", grounding="ungrounded", fusing="fuseless",
              tables=None, **nameplate):
     """A 138 kV, 60 Hz bank. Each role is wired to the channel of its name in capitals."""
-    arrangement, unit = _SIZES[fusing]
+    parallel, strings, rows, width = _SIZES[fusing]
+    arrangement = {"series_groups": 6, "parallel_units": parallel, "strings": strings}
     needed = {"neutral_uf": 40.0} if grounding == "capacitor" else {}
     needed |= {"bridge_groups": 3} if connection == "h-bridge" else {}
     return {
         "bank": {"name": "test", "frequency_hz": 60, "voltage_kv": 138, "connection": connection,
                  "grounding": grounding, "fusing": fusing, **arrangement, **needed, **nameplate},
-        "unit": {"voltage_kv": 14.4, "kvar": 400, **unit},
+        "unit": {"voltage_kv": 14.4, "kvar": 400, "series_groups": rows, "parallel_elements": width},
         "channels": {role: "52A" if role == "breaker" else role.upper() for role in roles.split()},
         **(tables or {}),
     }

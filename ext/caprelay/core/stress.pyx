@@ -66,6 +66,14 @@ cdef class Stress(Stage):
         elif now_pu < self._voltage_pu[k] or not self._locator.supervision.abnormal:
             self._voltage_pu[k] += (now_pu - self._voltage_pu[k]) * pass_s / RISE_S
 
+    cdef bint _phase_is_damaged(self, int k) noexcept nogil:
+        """Shorts below a bridge or a tap put their stress on the healthy units above it."""
+        cdef int other, per_phase = self._locator.failures.n_locations // 3
+        for other in range(k - k % per_phase, k - k % per_phase + per_phase):
+            if self.signals[self._lamps[other]]:
+                return True
+        return False
+
     cdef void tick(self) noexcept nogil:
         cdef const Tally* tally
         cdef double worst_pu = 0.0, most = 0.0, n_failures = 0.0, pass_s = TICKS_PER_PASS * self.measurement.tick_s
@@ -87,7 +95,7 @@ cdef class Stress(Stage):
             if self._locator.trusted():
                 self._follow_voltage(k, pass_s)
             self._stress_pu[k] = self._voltage_pu[k] * self._locator.failures.stress_pu(k)
-            if self.signals[self._lamps[k]]:
+            if self._phase_is_damaged(k):
                 worst_pu = max(worst_pu, self._stress_pu[k])
         self._fresh_passes = max(0, self._fresh_passes - 1)
         if not energised or worst_pu <= self._trip_pu * (DROPOUT if self._overstressed[0] else 1.0):

@@ -40,7 +40,8 @@ def command(as_json: bool) -> None:
         click.echo("A simulated 138 kV bank, seen through three bus VTs and one neutral VT. What happens to it:\n")
         for time_s, place, count in _FAILURES:
             during = ", hidden in a ground fault on the system" if _FAULT_S[0] < time_s < _FAULT_S[1] else ""
-            click.echo(f"{time_s:10.4f} s  {count} element{'s fail' if count > 1 else ' fails'} in phase {place}{during}")
+            what = f"{count} elements fail" if count > 1 else "1 element fails"
+            click.echo(f"{time_s:10.4f} s  {what} in phase {place}{during}")
         click.echo("\nThe first three cancel, so the neutral reads as if the bank were healthy. The relay says:\n")
     for event in play(Relay(settings, source.layout), source):
         echo_event(event.as_dict(), as_json)

@@ -80,7 +80,8 @@ def _locations(zone: BankZone) -> list[dict[str, Any]]:
 
 def blind_view(zone: BankZone) -> dict[str, Any]:
     """For a wiring that has no balance equation."""
-    return {"state": "blind", "armed": False, "locations": _locations(zone), "equations": [], "trip_pu": zone.stress.trip_pu}
+    return {"state": "blind", "armed": False, "locations": _locations(zone), "equations": [],
+            "trip_pu": zone.stress.trip_pu}
 
 
 class LocatorView:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-NAMES = ("single-wye", "double-wye", "h-bridge", "tapped-wye", "externally-fused", "filter")
+NAMES = ("single-wye", "double-wye", "h-bridge", "tapped-wye", "externally-fused", "filter", "every-element")
 
 
 def example_path(name: str) -> Path:
