@@ -29,7 +29,8 @@ def played(analog, rate_hz, settle_s=0.5):
 def test_an_off_nominal_wave_runs_without_a_seam_from_the_pre_roll_into_the_record(rate_hz):
     time_s, values = played(wave(np.arange(rate_hz // 2) / rate_hz), rate_hz)
     assert time_s[0] < -0.49 and time_s[-1] > 0.5 - 1 / rate_hz - 1 / 4000
-    assert np.abs(values - wave(time_s))[16:-16].max() < 2e-4
+    reach = max(16, round(12 * 4000 / rate_hz))  # of the filters, which mirror the signal at its two ends
+    assert np.abs(values - wave(time_s))[reach:-reach].max() < 2e-4
 
 
 @pytest.mark.parametrize(("hz", "gain", "within"), [(1000, 1, 2e-4), (2100, 0, 2e-4), (3940, 0, 1e-3), (7000, 0, 2e-3)])
