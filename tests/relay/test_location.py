@@ -152,6 +152,28 @@ def test_a_vt_that_stays_lost_raises_an_alarm():
     assert [(e["type"], e["element"]) for e in found] == [("alarm", "blind")]
 
 
+def test_it_watches_on_through_a_lasting_heavy_unbalance():
+    unbalance = {"kind": "voltage", "start_s": 1.2, "phases": "A", "change_pu": -0.1}
+    assert only_located(run(WYE, "C@5", unbalance)) == [("C", 1)]
+
+
+def test_a_failure_hidden_in_a_long_move_of_the_bus_shows_when_the_bus_returns():
+    settings = bank(fusing="internal", strings=4)
+    unbalance = {"kind": "voltage", "start_s": 3, "end_s": 8, "phases": "A", "change_pu": -0.05}
+    found = run(settings, "C@3", unbalance, snr_db=75)
+    assert only_located(found) == [("C", 1)]
+    assert 8 < found[0]["reported_s"] < 8.5
+
+
+def test_a_sudden_rise_of_noise_is_no_failure():
+    simulation = simulate(WYE, seconds=2, snr_db=76)
+    for seed in range(20):
+        block = samples(simulation)
+        noise = np.random.default_rng(seed).normal(size=block.analog[5000:].shape)
+        block.analog[5000:] += noise * 80_000 * 10 ** (-(45 + seed) / 20)
+        assert Relay(WYE, simulation.layout).process(block) == []
+
+
 def test_switching_out_without_a_breaker_status_locates_nothing():
     assert located(run(bank(f"{BUS} vn", fusing="internal"), "", ("bank_off", 1.2, 2.5), seconds=4)) == []
 
@@ -177,7 +199,7 @@ def scaled_from(simulation, channel, time_s, factor):
     return block
 
 
-@pytest.mark.parametrize("factor", [0.96, 0.98, 1.02, 1.04])
+@pytest.mark.parametrize("factor", [0.9, 0.96, 0.98, 1.02, 1.04, 1.1])
 def test_a_vt_whose_ratio_jumps_is_not_a_failure(factor):
     simulation = simulate(WYE, seconds=24, rate_hz=1920)
     found = [e.as_dict() for e in Relay(WYE, simulation.layout).process(scaled_from(simulation, "VB", 1.2, factor))]

@@ -11,6 +11,7 @@ from caprelay.core.windows cimport LONGEST_WINDOW, Spread
 cdef double OVER_NOTHING = 37  # it is tested at every moment of a bank's life, so it is the highest
 cdef double OVER_RIVALS = 24
 cdef double OVER_RIVALS_AT_LAST = 8
+cdef double OVER_OTHER_COUNTS = 4  # at a sure place; a closer count makes the answer "at least"
 cdef double WORTH_A_DOUBT = 12  # by which a failure must beat a moved bus or an unsure baseline, not to be dismissed
 
 cdef double SIZE_ERROR = 0.02  # of a step, along its own direction
@@ -176,7 +177,7 @@ cdef class Investigation(Owner):
     cdef bint _settle_rivals(self) noexcept nogil:
         """When the rivals differ only in the count at one sure place, answer with the least of the close ones."""
         cdef int i, k = self.explainer.first_place(&self.answer), best = self.explainer.count(&self.answer, k)
-        cdef double close = self.answer.misfit + self.answer.penalty + OVER_RIVALS_AT_LAST
+        cdef double close = self.answer.misfit + self.answer.penalty + OVER_OTHER_COUNTS
         cdef const Hypothesis* rival
         for i in range(self.explainer.n_rivals):
             rival = &self.explainer.rivals[i]

@@ -44,6 +44,7 @@ cdef class Supervision(Owner):
     cdef double _usual_activity
     cdef int _quiet_ticks
     cdef int _same_ticks  # since `abnormal` last changed
+    cdef int _moved_ticks  # for which some wave has been abnormal
     cdef double _level  # of the bus against its anchor
     cdef bint _presumed_off
 
@@ -56,4 +57,4 @@ cdef class Supervision(Owner):
     cdef bint maybe_switched(self) noexcept nogil
     cdef double complex lone_bus_move(self, int phase) noexcept nogil
     cdef void _measure(self) noexcept nogil
-    cdef uint32_t _find_abnormal(self) noexcept nogil
+    cdef uint32_t _find_abnormal(self, double bus_move_pu) noexcept nogil

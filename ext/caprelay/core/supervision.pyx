@@ -8,6 +8,8 @@ cdef double LIVE_PU = 0.5
 cdef double HIGHEST_PU = 1.5
 # No failure moves the bus, so a small move means a fault or a VT. Currents and taps move with failures.
 cdef double BUS_MOVE_PU = 0.06
+cdef double LASTING_MOVE_PU = 0.15  # no fault lasts LASTING_CYCLES, so by then this much is just unbalance
+cdef double LASTING_CYCLES = 120
 cdef double DRIVING_MOVE_PU = 0.35
 cdef double LOST_PU = 0.3
 cdef double RUNAWAY_PU = 4
@@ -91,13 +93,13 @@ cdef class Supervision(Owner):
             MEDIAN_STEP if worst > self._usual_activity else 1 / MEDIAN_STEP))
         self.settled = 2 * self._quiet_ticks >= self._ticks_per_cycle
 
-    cdef uint32_t _find_abnormal(self) noexcept nogil:
+    cdef uint32_t _find_abnormal(self, double bus_move_pu) noexcept nogil:
         cdef uint32_t abnormal = 0
         cdef double complex against_anchor[3]
         cdef double complex against_nominal[3]
         cdef double complex common, balanced
         cdef const Watch* watch
-        cdef double limit = BUS_MOVE_PU if self._drive_is_bus else DRIVING_MOVE_PU
+        cdef double limit = bus_move_pu if self._drive_is_bus else DRIVING_MOVE_PU
         cdef bint drives, senses_nothing = True, carries_nothing = True, has_currents = False
         cdef int c
         for c in range(3):
@@ -135,7 +137,10 @@ cdef class Supervision(Owner):
         cdef bint any_usable = False
         cdef int j
         self._measure()
-        abnormal = self._find_abnormal()
+        abnormal = self._find_abnormal(BUS_MOVE_PU)
+        self._moved_ticks = min(self._moved_ticks + 1, 10000) if abnormal else 0
+        if self._moved_ticks > LASTING_CYCLES * self._ticks_per_cycle:
+            abnormal = self._find_abnormal(LASTING_MOVE_PU)
         self._same_ticks = min(self._same_ticks + 1, 1000) if abnormal == self.abnormal else 0
         self.abnormal = abnormal
         if not self.energised or self._measurement.tracker.stray_hz:
