@@ -5,6 +5,7 @@ Memory is locked as in service. The figures include the chip model and its signa
 
 import compileall
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -19,11 +20,18 @@ import caprelay
 from caprelay.bank.examples import example_path
 from support.fake_board import FakeBoard
 from support.mosquitto import Mosquitto
+from support.scratch_root import CHECKOUT
 from support.simulate import samples, simulate
 from support.waiting import free_port
 
+UNIT = (CHECKOUT / "deploy/caprelay.service").read_text()
+UNIT_ENVIRONMENT = dict(re.findall(r"^Environment=(\w+)=(.*)", UNIT, re.MULTILINE))
 LIMIT_MB, MOST_GROWTH_MB = 80, 2
-PROTECTION = '\n[protection]\n59C = {}\n59 = {}\n50P = {}\n51P = {}\n49 = {}\n60N = {}\nclose_inhibit = {}\n'
+# 50P is set to trip whenever the breaker's input drops, so that events and oscillography flow.
+PROTECTION = """
+[protection]
+50P = { pickup_pu = 0.5, block = "52A" }
+""" + "".join(f"{name} = {{}}\n" for name in ("59C", "59", "51P", "49", "60N", "close_inhibit"))
 
 
 def wire(folder, hours):
@@ -57,7 +65,7 @@ def main(hours=24.0):
         with (folder / "events").open("w") as events:
             relay = subprocess.Popen([sys.executable, "-m", "caprelay", "run", folder / "relay.toml", "--state",
                                       folder / "state", "--mqtt", broker.url, "--http", address, "--json"],
-                                     env=board.environment(), stdout=events)
+                                     env=board.environment() | UNIT_ENVIRONMENT, stdout=events)
         try:
             while len(resident_mb) < 8 and relay.poll() is None:
                 time.sleep(1)
@@ -74,7 +82,8 @@ def main(hours=24.0):
             relay.send_signal(signal.SIGTERM)
             relay.wait()
         growth_mb, n_events = resident_mb[-1] - resident_mb[0], len((folder / "events").read_text().splitlines())
-    print(f"peak {peak_mb:.1f} MB, growth {growth_mb:+.1f} MB, {n_events} events")
+        n_records = len(list(folder.rglob("*.cfg")))
+    print(f"peak {peak_mb:.1f} MB, growth {growth_mb:+.1f} MB, {n_events} events, {n_records} records")
     return peak_mb > LIMIT_MB or growth_mb > MOST_GROWTH_MB
 
 

@@ -29,12 +29,14 @@ cdef class SampleRing(Owner):
     def take(self):
         """The analog and status rows since the last call, NaN where overwritten.
 
-        A reader that is more than two rings behind gets the rest at later calls, so memory stays bounded.
+        A reader that is more than a ring behind gets the rest at later calls, so memory stays bounded.
         """
         cdef uint32_t waiting = load_acquire(&self._pushed) - self._taken
-        cdef int64_t n_rows = min(waiting, 2 * self.capacity), n_spoilt
-        rows = (np.arange(n_rows) + (self._taken & (self.capacity - 1))) & (self.capacity - 1)
-        analog, status = self._analog_rows[rows], self._status_rows[rows]
+        cdef int64_t n_rows = min(waiting, self.capacity), first, n_wrapped, n_spoilt
+        first = self._taken & (self.capacity - 1)
+        n_wrapped = max(0, first + n_rows - self.capacity)
+        analog = np.concatenate([self._analog_rows[first : first + n_rows], self._analog_rows[:n_wrapped]])
+        status = np.concatenate([self._status_rows[first : first + n_rows], self._status_rows[:n_wrapped]])
         fence_acquire()
         # The row that is being written now counts as overwritten.
         waiting = load_acquire(&self._pushed) - self._taken
