@@ -22,7 +22,7 @@ COMMON = [
 ADS131M08 = [
     (("stall", 200e-6), None, 0, 0),  # the FIFO covers it
     (("read_stall", 300e-6), None, 0, 0),
-    (("stall", 700e-6), "fifo_overflow", 3, 5),
+    (("stall", 700e-6), "fifo_overflow", 3, 8),  # more arrive while two chips are drained
     (("garble", 0), "bad_crc", 1, 2),
     (("reset", 0), "chip_reset", 9, 40),
     (("resync", 0), "out_of_step", 9, 40),
