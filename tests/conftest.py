@@ -1,10 +1,13 @@
 """Fixtures for every test folder."""
 
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+# As in the commands: the matrices are tiny, and BLAS threads would only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 

@@ -6,8 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from caprelay.relay.relay import Relay
+from caprelay.relay.settings import load_settings
 from caprelay.samples import Block
 from support.banks import bank, located, of_type
+from support.running import bank_file
 from support.simulate import events, samples, simulate
 
 FIELD = {"ratio_error": 0.005, "angle_error_deg": 0.2, "rate_hz": 4000, "adc_offset": 0.002}
@@ -251,3 +253,10 @@ def test_junk_samples_give_no_location_and_the_relay_recovers(junk):
     block.analog[5000:5400] = junk
     relay = Relay(WYE, simulation.layout)
     assert only_located([e.as_dict() for e in relay.process(block)]) == [("B", 1)]
+
+
+@pytest.mark.parametrize("failure", ["B@1.5392", "B@1.3564", "A@1.3584", "B@1.4728", "B@1.4812"])
+def test_an_onset_that_noise_places_early_does_not_turn_the_step(failure, tmp_path):
+    settings = load_settings(bank_file(tmp_path))
+    found = events(settings, simulate(settings, failure, seconds=1.8, snr_db=80, rate_hz=1920))
+    assert only_located(found) == [(failure[0], 1)]

@@ -37,6 +37,7 @@ cdef class Step(Owner):
     cdef int64_t _first  # the oldest chunk that may be used
     cdef int64_t _origin  # where the search for the onset starts
     cdef double _onset_cost
+    cdef int64_t _start  # of the longest window after the onset
     cdef int _n_rough  # looks in which the newest part of a cycle was no clean sine
 
     cdef void find(self, int64_t first) noexcept nogil
@@ -52,6 +53,7 @@ cdef class Step(Owner):
     cdef double _split_cost(self, int64_t split) noexcept nogil
     cdef void _forget_onset(self) noexcept nogil
     cdef void _try_onset(self, int64_t split) noexcept nogil
+    cdef int64_t _safe_start(self) noexcept nogil
     cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil
     cdef double _largest(self, const Fit* fit) noexcept nogil
     cdef bint _is_rough(self, const Fit* fit) noexcept nogil

@@ -14,6 +14,7 @@ cdef int[CANDIDATES] EIGHTHS = [0, 1, 2, 4, 6]  # where the candidate windows st
 cdef double LEAST_TRANSFORMER_ERROR = 0.006
 cdef double CROSS_ERROR = 0.012  # of a step, in any direction
 cdef double ROUGHNESS = 0.02  # of a step
+cdef double PLAUSIBLE_ONSET = 9  # chi-square above the likeliest
 cdef double COHERENT_CHUNKS = 4  # what spoils a fit is not white: it is taken to keep its sign this long
 
 
@@ -43,6 +44,7 @@ cdef class Step(Owner):
             self._forget_onset()
             for i in range(-2, 3):
                 self._try_onset(now - age + i * stride)
+        self._start = self._safe_start() if age < 3 * self._cycle_chunks // 2 else self.onset + self._guard_chunks
         # Leave a gap, in case the step began earlier than it seems.
         self._baseline.expect(self._first, self.onset - self._guard_chunks - min(age, self.patience_chunks()) // 4,
                               self._usable, &self.before)
@@ -151,6 +153,22 @@ cdef class Step(Owner):
         if cost < self._onset_cost:
             self._onset_cost, self.onset = cost, split
 
+    cdef int64_t _safe_start(self) noexcept nogil:
+        """A short fit can absorb a few chunks from before the step, and point the wrong way for it. So the
+        window starts after the latest onset that is plausible, and not only after the likeliest.
+        """
+        cdef int64_t split, latest = self.onset
+        cdef double cost
+        for split in range(self.onset + 1, self._windows.now - SHORTEST_FIT + 1):
+            cost = self._split_cost(split)
+            if cost < self._onset_cost + PLAUSIBLE_ONSET:
+                latest = split
+            if cost < self._onset_cost:
+                self._onset_cost, self.onset = cost, split
+            if cost > self._onset_cost + 10 * PLAUSIBLE_ONSET and split > latest + SHORTEST_FIT:
+                break
+        return max(self.onset + self._guard_chunks, latest + self._guard_chunks // 2)
+
     cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil:
         """Fills in what disturbs a fit beyond the usual noise, and returns how uncertain it is in all."""
         cdef int j, s = self._noise.scale_of(fit.n)
@@ -213,7 +231,7 @@ cdef class Step(Owner):
         cdef Fit fits[CANDIDATES]
         cdef double disorder[CANDIDATES][MAX_EQUATIONS]
         cdef double doubts[CANDIDATES]
-        cdef int64_t now = self._windows.now, start = max(self.onset + self._guard_chunks, now - LONGEST_WINDOW)
+        cdef int64_t now = self._windows.now, start = max(self._start, now - LONGEST_WINDOW)
         cdef int i, later, n = 0, chosen = -1, shortest = self._noise.scales[0].chunks
         cdef bint better
         if self._supervision.unsure_of_breaker:
