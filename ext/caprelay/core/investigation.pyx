@@ -169,10 +169,17 @@ cdef class Investigation(Owner):
 
     cdef bint _has_stood(self) noexcept nogil:
         """An offset or a tone can mimic a failure in one window, but seldom in the next."""
+        cdef int k, n_failures = 0, needed = max(1, (self._cycle_chunks + 8) // 20)
         if self._standing_from < 0 or not self.explainer.same_report(&self._standing, &self.answer):
             self._standing, self._standing_from = self.answer, self._now
         self._stood = True
-        return self._now - self._standing_from >= (1 if self._step.is_pure() else self._cycle_chunks // 2)
+        for k in range(self._failures.n_locations):
+            n_failures += abs(self.explainer.count(&self.answer, k))
+        if not self._step.is_pure():
+            needed = self._cycle_chunks // 2
+        elif n_failures > 1 and self._step.could_hide_another():
+            needed = self._cycle_chunks // 4
+        return self._now - self._standing_from >= needed
 
     cdef bint _settle_rivals(self) noexcept nogil:
         """When the rivals differ only in the count at one sure place, answer with the least of the close ones."""

@@ -47,6 +47,7 @@ cdef class Step(Owner):
     cdef bint dwarfs_the_move(self) noexcept nogil
     cdef bint is_after_absence(self) noexcept nogil
     cdef bint is_pure(self) noexcept nogil
+    cdef bint could_hide_another(self) noexcept nogil
     cdef bint is_clear(self) noexcept nogil
     cdef bint is_saturated(self) noexcept nogil
     cdef double _squared_error(self, int j) noexcept nogil

@@ -15,6 +15,7 @@ cdef double LEAST_TRANSFORMER_ERROR = 0.006
 cdef double CROSS_ERROR = 0.012  # of a step, in any direction
 cdef double ROUGHNESS = 0.02  # of a step
 cdef double PLAUSIBLE_ONSET = 9  # chi-square above the likeliest
+cdef double VERY_CLEAN = 0.02  # of an element: the noise of one cycle's phasor
 cdef double COHERENT_CHUNKS = 4  # what spoils a fit is not white: it is taken to keep its sign this long
 
 
@@ -102,6 +103,15 @@ cdef class Step(Owner):
                     self.fit.n * self._floor_variance / 16 + 2 * squared(self.size[j]) * self._supervision.distortion()):
                 return False
         return True
+
+    cdef bint could_hide_another(self) noexcept nogil:
+        """Two steps a few chunks apart fit a part of a cycle as one larger step, unless the noise is very low."""
+        cdef int j
+        cdef double spare = 0.0
+        for j in range(self._n_equations):
+            if self._usable[j]:
+                spare += VERY_CLEAN**2 * self._cycle_chunks - self._noise.scales[self._noise.cycle_scale].variance[j]
+        return self.fit.n < (self._cycle_chunks if spare < 0 else self._cycle_chunks // 3)
 
     cdef bint is_clear(self) noexcept nogil:
         """Whether the size is known about as well as the window's length allows."""

@@ -104,7 +104,7 @@ class LocatorDesign:
         self.chunk_samples = max(1, round(rate_hz / frequency_hz / CHUNKS_PER_CYCLE))
         self.chunk_s = self.chunk_samples / rate_hz
         self.cycle_chunks = round(1 / (frequency_hz * self.chunk_s))
-        self.shortest_chunks = max(5, round(self.cycle_chunks / 4))
+        self.shortest_chunks = max(5, round(self.cycle_chunks * 0.27))
         self.guard_chunks = math.ceil(max(GUARD_S, GUARD_SAMPLES / rate_hz) / self.chunk_s)
         self.pole = math.exp(-CORNER_PU * turn_rad)
         self.slope_scale = 1 / (2 * math.sin(turn_rad) * self.chunk_samples)
