@@ -21,7 +21,7 @@ with atheris.instrument_imports(include=["caprelay"]):
 
 _VALUE = re.compile(rb'-?\d[\d.]*(?:e-?\d+)?|"[^"\n]*"|true|false')
 _ODD_VALUES = b"""0 -1 1 2 3 0.5 16 255 1000 65536 2147483648 4294967295 99999999999999999999999 1e-300 1e-9 1e9
-1e300 nan inf -inf true "" "x" "VA" [] [1,2] [0,0] {} 1979-05-27""".split()
+1e300 1.7e308 1e-320 nan inf -inf true "" "x" "VA" [] [1,2] [0,0] {} 1979-05-27""".split()
 
 
 def mutate(data, max_size, seed):

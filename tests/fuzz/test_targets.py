@@ -1,4 +1,4 @@
-"""The fuzz targets keep working between campaigns, and what they found stays mended."""
+"""The fuzz targets keep working between campaigns."""
 
 import pytest
 

@@ -95,6 +95,7 @@ def test_damaged_data_is_refused_with_its_place(tmp_path, data_format, damage, m
         ("VB,,,V,1,", "VB,,,V,1e300,", "channel 'VB' has a scale past"),
         ("3840,200", "-3840,200", "line 8: the sample rate -3840 is outside"),
         ("3840,200", "3840,1e12", "line 8: .* past the limit"),
+        ("BINARY\r\n1", "BINARY\r\n1e-320", "line 12: the time multiplier .* is outside"),
         ("BINARY", "BINARY64", "line 11: the data format is 'BINARY64'"),
         ("BINARY\r\n1\r\n0,0\r\n0,0\r\n", "", "ends before the data format"),
         ("Yard", "x" * (5 << 20), "larger than the limit"),

@@ -177,6 +177,11 @@ def test_blank_ascii_fields_are_missing_and_decimals_are_kept(tmp_path):
     assert block.status[:, 0].tolist() == [1, 0, 1]
 
 
+def test_ascii_values_too_large_to_scale_are_missing(tmp_path):
+    path = save(tmp_path, header([(3840, 2)], data_format="ASCII"), b"1,0,1.7e308,2,1\n2,260,3,-inf,1\n")
+    np.testing.assert_array_equal(read_all(open_source(path)).analog, [[np.nan, 2], [3, np.nan]])
+
+
 def test_a_decimal_after_whole_numbers_is_not_cut_off(tmp_path):
     path = save(tmp_path, header([(3840, 2)], data_format="ASCII"), b"1,0,1,2,1\n2,260,2.5,-1e-1,1\n")
     assert read_all(open_source(path)).analog.tolist() == [[1, 2], [2.5, -0.1]]

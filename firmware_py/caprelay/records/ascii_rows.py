@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from caprelay.errors import InputError
-from caprelay.records.config import Config
+from caprelay.records.config import FLOAT_MARKER, Config
 from caprelay.records.files import DataSpan, skip_mark
 from caprelay.records.rows import CHUNK_BYTES, Rows
 from caprelay.samples import Floats
@@ -39,10 +39,11 @@ class AsciiRows:
     def _mark_missing(self, raw: Floats, analog: Sequence[int]) -> None:
         """A row of nines means missing, unless the channel's declared range reaches past it."""
         own, other = (999999, 99999) if self._config.revision == "1991" else (99999, 999999)
-        if not raw.size or (raw.max() < 99999 and raw.min() > -np.inf):
+        if not raw.size or (raw.max() < 99999 and raw.min() > -FLOAT_MARKER):
             return
         top = np.array([self._config.analog[index].max_raw for index in analog])
-        raw[((raw == own) & (top <= own)) | ((raw == other) & (top < other)) | np.isinf(raw)] = np.nan
+        nines = ((raw == own) & (top <= own)) | ((raw == other) & (top < other))
+        raw[nines | (np.abs(raw) >= FLOAT_MARKER)] = np.nan
 
     def _texts(self) -> Iterator[str]:
         """Whole lines, each ending in a line feed, except perhaps the last of the file."""

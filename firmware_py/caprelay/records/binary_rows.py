@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caprelay.errors import InputError
-from caprelay.records.config import Config, row_type
+from caprelay.records.config import FLOAT_MARKER, Config, row_type
 from caprelay.records.files import DataSpan
 from caprelay.records.rows import CHUNK_BYTES, Rows
 from caprelay.samples import Floats
@@ -20,7 +20,7 @@ def _with_missing(stored: NDArray[Any]) -> Floats:
         raw = stored.astype(np.float64, order="C")
     # The most negative number marks a missing value. The 1991 marker, -1, is not honoured,
     # because real files of that revision hold it as data.
-    limit = float(np.finfo(np.float32).max) if stored.dtype.kind == "f" else -float(np.iinfo(stored.dtype).min)
+    limit = FLOAT_MARKER if stored.dtype.kind == "f" else -float(np.iinfo(stored.dtype).min)
     if raw.size and not (raw.min() > -limit and (stored.dtype.kind != "f" or raw.max() < limit)):
         raw[~(np.abs(raw) < limit)] = np.nan
     return raw

@@ -19,6 +19,7 @@ MAX_RATE_HZ = 1e7
 BINARY_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 FORMATS = ("ASCII", *BINARY_TYPES)
 NO_STAMP = 0xFFFFFFFF
+FLOAT_MARKER = float(np.finfo(np.float32).max)  # a value of this size or more is a missing one
 ASSUMED_LINE_HZ = 50.0  # for counting samples a cycle, when nobody gives the frequency
 
 _UNIT = re.compile(

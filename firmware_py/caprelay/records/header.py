@@ -234,8 +234,8 @@ def parse_header(path: Path, text: str, first_line: int = 1) -> Config:
         log.warning("%s: the start time %r is not a date, so only relative times are known.", path, start_text)
     lines.advance(None)
     time_multiplier = lines.number(0, "the time multiplier", 1.0)
-    if not 0 <= time_multiplier <= 1e12:
-        raise lines.error(f"the time multiplier {time_multiplier:g} is outside 0 to 1e12. It is usually 1.")
+    if time_multiplier and not 1e-9 <= time_multiplier <= 1e12:
+        raise lines.error(f"the time multiplier {time_multiplier:g} is outside 1e-9 to 1e12. It is usually 1.")
     lines.advance(None)
     return Config(
         station=station,
