@@ -5,21 +5,11 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import click
 
-from caprelay.errors import InputError
-
 rig_option = click.option("--rig", "rig_name", metavar="RIG", default="virtual", show_default=True,
                           help='A rig file, or "virtual" for caprelay itself behind modelled converters.')
-
-
-def check_writable(*paths: Path | None) -> None:
-    """Before a long run, so that its result is not lost to a slip in a path."""
-    for path in paths:
-        if path and (path.is_dir() or not path.parent.is_dir()):
-            raise InputError(f"{path}: is a folder, or its folder does not exist. Name a file to write.")
 
 
 @contextmanager

@@ -14,7 +14,8 @@ from caprelay.bench.plan.runner import Result, run_step, tally
 from caprelay.bench.plan.shipped import SHIPPED, plan_document, shipped_text
 from caprelay.bench.rig_file import load_rig
 from caprelay.cli._options import PATH, echo_json, json_option
-from caprelay.cli._rig import check_writable, progress_bar, rig_option
+from caprelay.cli._outputs import check_output
+from caprelay.cli._rig import progress_bar, rig_option
 from caprelay.markup.page import write_page
 from caprelay.relay.settings import load_settings
 
@@ -48,7 +49,8 @@ def command(plan_name: str, rig_name: str, bank: Path | None, only: tuple[str, .
     if show:
         click.echo(shipped_text(plan_name, settings, rig), nl=False)
         return
-    check_writable(html, junit)
+    check_output(html)
+    check_output(junit, "XML")
     plan = load_plan(plan_document(plan_name, settings, rig), Path(plan_name), rig, settings, only)
     started, total = datetime.now(UTC), str(len(plan.steps))
     results: list[Result] = []

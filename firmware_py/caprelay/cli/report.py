@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from caprelay.cli._options import PATH, echo_json, encoding_option, json_option
+from caprelay.cli._outputs import check_output
 from caprelay.cli._sources import open_for_relay, with_progress
 from caprelay.cli._state import state_option
 from caprelay.errors import InputError
@@ -36,8 +37,7 @@ def command(context: click.Context, bank: Path | None, record: Path | None, stat
     state_given = context.get_parameter_source("state") is click.core.ParameterSource.COMMANDLINE
     if bank and (state_given or not record):
         raise InputError("a report is of a record or of a journal. Give BANK and RECORD, or --state DIR alone.")
-    if output.suffix.lower() not in (".html", ".htm") and output.is_file():
-        raise InputError(f"{output}: exists and is not an HTML file. Give the report a name that ends in .html.")
+    check_output(output)
     if bank and record:
         settings = load_settings(bank)
         source = open_for_relay(settings, record, encoding=encoding)
