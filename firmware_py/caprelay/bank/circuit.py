@@ -24,7 +24,6 @@ class Solution:
 
     signals: dict[str, complex]  # by role
     branch_v: Complexes  # in the order of Circuit.locations
-    branch_a: Complexes
 
 
 class Circuit:
@@ -144,6 +143,4 @@ class Circuit:
         through_a = siemens * across_v
         signals = self.node_probes @ node_v + self.current_probes @ through_a
         signals[:3] = bus_v
-        n_branches = len(self.locations)
-        return Solution(dict(zip(self.roles, signals.tolist(), strict=True)),
-                        across_v[:n_branches], through_a[:n_branches])
+        return Solution(dict(zip(self.roles, signals.tolist(), strict=True)), across_v[: len(self.locations)])
