@@ -131,7 +131,8 @@ class SmallestStep:
         return {"bank": self.bank, "location": self.location, "codes": self.codes, "verdict": self.verdict}
 
     def describe(self) -> str:
-        size = f"One failed element in {self.location} of {self.bank} is a step of {self.codes:.3g} DAC codes"
+        codes = np.format_float_positional(self.codes, 3, fractional=False, trim="-")
+        size = f"One failed element in {self.location} of {self.bank} is a step of {codes} DAC codes"
         if self.verdict == "survives":
             return f"{size}, which survives the DAC's resolution."
         outcome = "is lost in" if self.verdict == "lost" else "barely survives"

@@ -26,9 +26,14 @@ def _choice(*names: str) -> click.Choice[str]:
 @click.option("--fusing", type=_choice("internal", "external", "fuseless"), default="fuseless", show_default=True)
 @click.option("--example", type=_choice(*examples.NAMES), help="Copy a shipped bank instead.")
 @json_option
-def command(file: Path, name: str | None, connection: str, grounding: str, fusing: str, example: str | None,
-            as_json: bool) -> None:
+@click.pass_context
+def command(context: click.Context, file: Path, name: str | None, connection: str, grounding: str, fusing: str,
+            example: str | None, as_json: bool) -> None:
     """Write a commented bank file to start from. FILE is bank.toml unless given."""
+    given = [f"--{option}" for option in ("name", "connection", "grounding", "fusing")
+             if context.get_parameter_source(option) is click.core.ParameterSource.COMMANDLINE]
+    if example and given:
+        raise InputError(f"--example copies a bank as it is. Leave out {', '.join(given)}, and edit the copy.")
     text = (examples.example_path(example).read_text() if example
             else bank_template(name or file.stem, connection, grounding, fusing))
     try:
@@ -38,5 +43,7 @@ def command(file: Path, name: str | None, connection: str, grounding: str, fusin
         raise InputError(f"{file}: exists already. Give another name, or remove it first.") from None
     if as_json:
         echo_json({"file": str(file)})
+    elif example:
+        click.echo(f"Wrote {file}, a copy of the example {example}.")
     else:
         click.echo(f"Wrote {file}. Edit it to match your bank, then run: caprelay check {file}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 import textwrap
 from collections.abc import Sequence
@@ -17,10 +16,12 @@ from caprelay.bank.locations import Location, find_location
 from caprelay.bank.roles import THREE_PHASE_SETS
 from caprelay.bank.study import Study
 from caprelay.cli._options import PATH, bank_argument, echo_json, json_option
+from caprelay.cli._outputs import check_output
 from caprelay.cli._table import echo_table
 from caprelay.errors import InputError
 from caprelay.markup.page import write_page
 from caprelay.relay.bank_zone import BankZone
+from caprelay.relay.channels import parse_ratio
 from caprelay.relay.protection import study_tables as text
 from caprelay.relay.protection.sheet import settings_sheet
 from caprelay.relay.settings import load_settings
@@ -45,11 +46,7 @@ def _ratios(zone: BankZone, circuit: Circuit, given: Sequence[str]) -> dict[str,
         role, _, value = (part.strip() for part in entry.lower().partition("="))
         if role not in circuit.roles:
             raise InputError(f"--ratio {entry!r} names no role of this bank. Use one of: {', '.join(circuit.roles)}.")
-        try:
-            primary, secondary = map(float, re.split("[:/]", value) if re.search("[:/]", value) else (value, "1"))
-            ratio = primary / secondary
-        except (ValueError, ZeroDivisionError):
-            ratio = math.nan
+        ratio = parse_ratio(value)
         if not 1e-9 <= ratio <= 1e9:
             raise InputError(f"--ratio {entry!r} has no ratio. Write it as {role}=2000 or {role}=250:5.")
         ratios |= dict.fromkeys(next((roles for roles in THREE_PHASE_SETS if role in roles), (role,)), ratio)
@@ -68,7 +65,7 @@ def _describe(report: dict[str, Any]) -> None:
     click.echo(f"Units reach 110 % of their rating at an overvoltage factor of {report['trip_factor']:.3f}.")
     _echo("Thresholds, the smallest over all locations", text.thresholds_table(report))
     if not any(signal["ratio"] for signal in report["signals"].values()):
-        click.echo("For secondary values give ratios in [channels], or as --ratio ia=250:5.")
+        click.echo("For secondary values give each CT's or VT's ratio, as in --ratio ia=250:5.")
     if "case" in report:
         _echo(f"With {text.case_title(report['case'])}", text.case_table(report["case"]))
         click.echo(textwrap.fill(text.case_verdict(report["case"]), 100))
@@ -95,6 +92,7 @@ def command(bank: Path, name: str | None, elements: tuple[str, ...], units: tupl
 
     It covers every signal that the connection has, wired or not.
     """
+    check_output(sheet)
     settings = load_settings(bank)
     if not settings.banks:
         raise InputError(f"{bank}: has no capacitor bank to calculate for. Add a [[banks]] table.")
@@ -105,8 +103,6 @@ def command(bank: Path, name: str | None, elements: tuple[str, ...], units: tupl
     if damage := _damage(circuit, elements, units):
         report["case"] = study.case(damage)
     if sheet:
-        if sheet.exists() and sheet.samefile(bank):
-            raise InputError(f"{sheet}: is the bank file. Give the sheet another name, such as sheet.html.")
         write_page(sheet, settings_sheet(zone, circuit, report, bank.name))
         click.echo(f"Wrote {sheet}", err=True)
     if as_json:

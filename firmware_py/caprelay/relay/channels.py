@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Iterator
 from typing import Annotated, Any, NamedTuple, TypeVar
 
-from pydantic import BaseModel, Field, StringConstraints, model_validator
+from pydantic import BaseModel, Field, StringConstraints, field_validator, model_validator
 
 from caprelay.tables import Table
 
 W = TypeVar("W", bound="Wire")
+
+
+def parse_ratio(text: str) -> float:
+    """A number, or a transformer's ratio as its plate gives it: "250:5" or "250/5". NaN if it is neither."""
+    try:
+        primary, secondary = map(float, re.split("[:/]", text) if re.search("[:/]", text) else (text, "1"))
+        return primary / secondary
+    except (ValueError, ZeroDivisionError):
+        return math.nan
 
 
 class Wire(Table):
@@ -28,8 +39,14 @@ class Wire(Table):
 
 class AnalogWire(Wire):
     ratio: float = Field(
-        1.0, ge=1e-9, le=1e9, description="It multiplies the samples. For a reversed channel use invert = true."
+        1.0, ge=1e-9, le=1e9,
+        description='It multiplies the samples, as in 50 or "250:5". For a reversed channel use invert = true.',
     )
+
+    @field_validator("ratio", mode="before")
+    @classmethod
+    def _from_plate(cls, value: Any) -> Any:
+        return ratio if isinstance(value, str) and math.isfinite(ratio := parse_ratio(value)) else value
 
 
 class StatusWire(Wire):

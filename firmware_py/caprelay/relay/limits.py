@@ -70,6 +70,7 @@ def wiring_limits(zone: BankZone) -> list[str]:
                       "voltage is left unexplained. Wire the breaker's status.")
     unchecked = [name for name in map(balance.name, range(len(balance.equations))) if name in wired]
     if unchecked:
-        limits.append(f"A healthy bank gives nothing on {', '.join(unchecked)}, so the relay cannot check the "
+        named = ", ".join(f"{role} ({zone.channels.analog[role].id})" for role in unchecked)
+        limits.append(f"A healthy bank gives no signal on {named}, so the relay cannot check the "
                       "polarity or ratio there. Prove both at commissioning: a reversed input names the wrong section.")
     return limits

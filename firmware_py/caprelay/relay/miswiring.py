@@ -15,6 +15,10 @@ from caprelay.relay.locator_design import WIRING_TOLERANCE_PU
 _NEAR = 0.35
 
 
+def _plain(value: float) -> str:
+    return np.format_float_positional(value, 4, fractional=False, trim="-")
+
+
 class _Inputs:
     """The waves of the wiring check, and each against what the bank should give."""
 
@@ -31,12 +35,21 @@ class _Inputs:
         return f"{role} ({self.zone.channels.analog[role].id})"
 
     def reading(self, role: str, per_unit: float) -> str:
-        return f"{per_unit * self.zone.circuit.base(role):.4g} {'A' if roles.is_current(role) else 'V'}"
+        return f"{_plain(per_unit * self.zone.circuit.base(role))} {'A' if roles.is_current(role) else 'V'}"
+
+    def _nameplate(self, role: str) -> str:
+        """What sets this role's level. A ratio that hid a wrong nameplate would make the counts wrong."""
+        if role in ("va", "vb", "vc"):
+            return "the bank's voltage_kv, which is line to line"
+        if role in ("ia", "ib", "ic"):
+            return "the unit's rating, and the bank's series_groups, parallel_units and strings"
+        return "the nameplate"
 
     def wrong_level(self, role: str, expected_pu: float) -> str:
+        ratio = self.zone.channels.analog[role].ratio * expected_pu / max(abs(self.wave[role]), 1e-12)
         return (f"{self.name(role)} reads {self.reading(role, abs(self.wave[role]))} where this bank gives about "
-                f"{self.reading(role, expected_pu)}. Check the nameplate, the channel, and its ratio, as in "
-                f'{role} = {{ id = "...", ratio = {expected_pu / max(abs(self.wave[role]), 1e-12):.4g} }}.')
+                f"{self.reading(role, expected_pu)}. Check {self._nameplate(role)}. Then check the channel and its "
+                f'ratio: {role} = {{ id = "...", ratio = {_plain(ratio)} }} would fit.')
 
     def reversed(self, wrong: tuple[str, ...]) -> str:
         many = len(wrong) > 1

@@ -8,6 +8,7 @@ from typing import Any
 
 from caprelay.errors import InputError
 from caprelay.relay.events import Event
+from caprelay.relay.record_checks import BreakerWatch, wrong_units
 from caprelay.relay.relay import Relay
 from caprelay.samples import Source
 
@@ -28,9 +29,15 @@ def play(relay: Relay, source: Source) -> Iterator[Event]:
     While a bank's wiring is in doubt the events are held back, since wrong wiring would make them wrong.
     A record that only starts inside a disturbance gives them all in the end.
     """
+    for bank_zone in relay.settings.banks:
+        for warning in wrong_units(bank_zone, source.layout):
+            _log.warning("%s: %s", bank_zone.name, warning)
+    breakers = {zone.name: BreakerWatch(zone, source.layout) for zone in relay.settings.banks}
     doubts: dict[str, str] = {}
     held: list[Event] = []
     for block in source.blocks():
+        for breaker in breakers.values():
+            breaker.see(block)
         for event in relay.process(block):
             if not _is_wiring(event):
                 held.append(event)
@@ -42,17 +49,32 @@ def play(relay: Relay, source: Source) -> Iterator[Event]:
             yield from held
             held.clear()
     status = relay.status()
+    _refuse_misfit(relay, source, status, _breaker_doubts(breakers, status) | doubts)
+    _warn_of_limits(status, breakers)
+
+
+def _breaker_doubts(breakers: dict[str, BreakerWatch], status: dict[str, Any]) -> dict[str, str]:
+    # After a trip, current through an open breaker may be a breaker failure.
+    return {name: f"the bank carries current, but {breaker.advice()}" for name, breaker in breakers.items()
+            if breaker.never_closed and breaker.carries_current(status) and not status["zones"][name]["trips"]}
+
+
+def _refuse_misfit(relay: Relay, source: Source, status: dict[str, Any], doubts: dict[str, str]) -> None:
     if not status["frequency_in_range"] and not any(map(_is_armed, status["zones"].values())):
         raise InputError(f"{source.layout.name}: runs at {status['frequency_hz']:.0f} Hz, but {relay.settings.origin} "
                          f"is for {relay.settings.frequency_hz:g} Hz. Correct frequency_hz, or the record's rate.")
     for bank, message in doubts.items():
         raise InputError(f"{source.layout.name}: does not fit bank {bank!r} of {relay.settings.origin}: {message}")
+
+
+def _warn_of_limits(status: dict[str, Any], breakers: dict[str, BreakerWatch]) -> None:
     for name, zone in status["zones"].items():
         locator = zone.get("locator", {})
         if locator.get("state") == "blind":
             _log.warning("%s: the wired channels cannot locate failures; `caprelay check` says why", name)
         elif locator and not _is_armed(zone):
+            cause = f": {breakers[name].advice()}" if breakers[name].never_closed else ""
             _log.warning("%s: the record has no 0.3 s of steady, energised bank to learn from, so nothing could "
-                         "be located", name)
+                         "be located%s", name, cause)
         elif locator.get("state") == "investigating":
             _log.warning("%s: the record ends while a possible step is still being weighed", name)

@@ -112,6 +112,19 @@ def parse_settings(document: dict[str, Any], origin: str = "settings", folder: P
     return settings
 
 
+def _is_record(file: Path) -> bool:
+    if file.suffix.lower() == ".cfg":  # a bank file could be given this suffix too
+        return any(map(os.path.isfile, (file.with_suffix(".dat"), file.with_suffix(".DAT")))) and os.path.isfile(file)
+    return file.suffix.lower() in (".dat", ".cff", ".pcap", ".pcapng") and os.path.isfile(file)
+
+
 def load_settings(path: str | os.PathLike[str]) -> Settings:
     file = Path(path)
-    return parse_settings(read_toml(file), str(file), file.parent)
+    try:
+        document = read_toml(file)
+    except InputError:
+        if _is_record(file):
+            raise InputError(f"{file}: is a record, not a bank file. Give the bank file first, then the record. "
+                             "`caprelay init` writes one.") from None
+        raise
+    return parse_settings(document, str(file), file.parent)
