@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -53,17 +54,24 @@ class Finding(NamedTuple):
     fields: dict[str, Any]
 
 
+def place_of(event: Mapping[str, Any], separator: str = " ") -> str:
+    """Such as "B left", or "" for an event of no one place. With "-" it is the location's label."""
+    return separator.join(event[key] for key in ("phase", "section", "position") if event.get(key))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def _place(fields: dict[str, Any]) -> str:
-    parts = [fields[key] for key in ("phase", "section", "position") if fields.get(key)]
-    return "phase " + " ".join(parts) if parts else ""
+    return f"phase {place}" if (place := place_of(fields)) else ""
 
 
 def _failures(fields: dict[str, Any]) -> str:
-    count = fields["count"]
     noun = "fuse" if fields["type"] == "fuse_blown" else "element"
     least = "at least " if fields.get("at_least") else ""
     verb = "blown" if noun == "fuse" else "failed"
-    return f"{least}{count} {noun}{'' if count == 1 else 's'} {verb} in {_place(fields)}"
+    return f"{least}{counted(fields['count'], noun)} {verb} in {_place(fields)}"
 
 
 def describe(event: dict[str, Any]) -> str:

@@ -11,6 +11,7 @@ from typing import Any, Literal
 from caprelay.bench.answers import CONTACT, Answer, Playback, contact_answer, describe_answer
 from caprelay.bench.plan.tables import Expectation, Ramp
 from caprelay.bench.simulator.scoring import score
+from caprelay.relay.events import place_of
 
 Verdict = Literal["pass", "fail", "skip"]
 
@@ -33,10 +34,6 @@ class Check:
 
 def _fold(text: object) -> str:
     return "-".join(re.findall(r"[^\W_]+", str(text).casefold()))
-
-
-def place_of(answer: Mapping[str, Any]) -> str:
-    return "-".join(answer[key] for key in ("phase", "section", "position") if answer.get(key))
 
 
 def lane_of(answer: Mapping[str, Any]) -> str:
@@ -69,7 +66,7 @@ def _wording(expected: Expectation) -> str:
 def _matches(expected: Expectation, answer: Answer) -> bool:
     if expected.contact:
         return answer.get("contact") == expected.contact and answer["closed"] == expected.closed
-    wanted = [(expected.element, answer.get("element")), (expected.location, place_of(answer)),
+    wanted = [(expected.element, answer.get("element")), (expected.location, place_of(answer, "-")),
               (expected.count, answer.get("count")), (expected.zone, answer.get("bank"))]
     return answer["type"] == expected.event and all(want is None or _fold(want) == _fold(got) for want, got in wanted)
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from caprelay.bench.answers import CONTACT, Answer, describe_answer
-from caprelay.bench.plan.judge import Check, lane_of, place_of
+from caprelay.bench.plan.judge import Check, lane_of
 from caprelay.markup.axis import Axis, tick_text
 from caprelay.markup.tags import Html, svg, tag
-from caprelay.relay.events import LOCATED_TYPES
+from caprelay.relay.events import LOCATED_TYPES, place_of
 
 WIDTH_PX = 800
 _LEFT_PX, _RIGHT_PX = 64.0, WIDTH_PX - 18.0
@@ -39,7 +39,7 @@ def _trace(answers: Sequence[Answer], axis: Axis, base_px: float) -> Html:
     """High while a contact is closed, or while any phase of an element is operated."""
     path, up = f"M{_LEFT_PX} {base_px}", set()
     for answer in answers:
-        key = (answer.get("bank"), place_of(answer))
+        key = (answer.get("bank"), place_of(answer, "-"))
         if answer.get("closed", answer["type"] != "cleared"):
             up.add(key)
         else:
@@ -52,7 +52,7 @@ def _marks(answers: Sequence[Answer], axis: Axis, base_px: float) -> list[Html]:
     marks = [tag("path", d=f"M{_LEFT_PX} {base_px}H{_RIGHT_PX}", stroke=_INK, opacity=0.3)]
     places_px = [_x_px(axis, answer["reported_s"]) for answer in answers]
     for answer, x_px, next_px in zip(answers, places_px, [*places_px, WIDTH_PX][1:], strict=True):
-        label = f"{place_of(answer)} +{answer['count']}" if answer["type"] in LOCATED_TYPES else ""
+        label = f"{place_of(answer, '-')} +{answer['count']}" if answer["type"] in LOCATED_TYPES else ""
         marks.append(tag("circle", tag("title", describe_answer(answer)), cx=x_px, cy=base_px - 8, r=4, fill=_INK))
         if x_px + 10 + _LETTER_PX * len(label) < next_px:
             marks.append(tag("text", label, x=x_px + 7, y=base_px - 4))

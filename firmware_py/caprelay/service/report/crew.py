@@ -11,11 +11,11 @@ from caprelay.markup import page
 from caprelay.markup.bank_drawing import draw_bank
 from caprelay.markup.tags import Html, join, tag
 from caprelay.relay.bank_zone import BankZone
-from caprelay.relay.events import LOCATED_TYPES, describe
+from caprelay.relay.events import LOCATED_TYPES, counted, describe, place_of
 from caprelay.service.query import EventDict
 from caprelay.service.report.evidence import Evidence, ZoneEvidence
-from caprelay.service.report.plots import Plot, place_of
-from caprelay.service.views.condition import Condition, about, counted, zone_condition
+from caprelay.service.report.plots import Plot
+from caprelay.service.views.condition import Condition, about, zone_condition
 from caprelay.service.views.plane import equation_title, planes
 
 _TONES: dict[str, page.Tone] = {"ok": "good", "alarm": "warn", "trip": "bad", "wait": "plain", "off": "plain"}

@@ -11,7 +11,7 @@ import numpy as np
 from caprelay.markup.plot import Guide, Series, line_plot
 from caprelay.markup.tags import Html
 from caprelay.relay.bank_zone import BankZone
-from caprelay.relay.events import LOCATED_TYPES
+from caprelay.relay.events import LOCATED_TYPES, place_of
 from caprelay.relay.settings import Zone
 from caprelay.samples import Block, Floats, Layout
 from caprelay.service.query import EventDict
@@ -37,10 +37,6 @@ class Plot(NamedTuple):
     def svg(self, width_px: int, height_px: int) -> Html:
         return line_plot(self.series, self.x_label, self.y_label, levels=self.levels, marks=self.marks,
                          from_zero=self.from_zero, width_px=width_px, height_px=height_px)
-
-
-def place_of(event: EventDict) -> str:
-    return " ".join(filter(None, (event.get(key) for key in ("phase", "section", "position"))))
 
 
 def _marks(events: Sequence[EventDict]) -> list[Guide]:

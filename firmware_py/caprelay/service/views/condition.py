@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from caprelay.bank.locations import Location
 from caprelay.relay.bank_zone import BankZone
+from caprelay.relay.events import counted
 from caprelay.relay.outputs import zone_suffixes
 from caprelay.relay.settings import Settings, Zone
 from caprelay.service.views.margin import Margin, Place, counts_fuses
@@ -58,10 +59,6 @@ class Condition:
     worst: LocationCondition | None = None
     basis: str = ""
     trip_pu: float | None = None
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def location_name(location: Location) -> str:
