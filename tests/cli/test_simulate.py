@@ -87,6 +87,14 @@ def test_it_replaces_its_own_files_but_not_a_real_record(folder):
     assert (folder / "case.dat").read_bytes() != first
 
 
+@pytest.mark.parametrize("name", ["case.CFG", "case.DAT", "case.CFF"])
+def test_it_writes_no_twin_of_a_record_that_is_named_in_capitals(folder, name):
+    (folder / name).write_text("precious")
+    refused = run("simulate", "bank.toml", "case.toml", "-o", name)
+    assert refused.exit_code == 2 and "is not a simulation" in refused.stderr
+    assert not (folder / "case.json").exists()
+
+
 @pytest.mark.parametrize("old, new, message", [
     ("b right", "B", "[failures #1] 'B' is not a location of this bank. Use one of: A-left,"),
     ("time_s = 1.2", "time = 1.2", "Did you mean time_s?"),

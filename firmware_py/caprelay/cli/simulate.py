@@ -45,7 +45,8 @@ def command(bank: Path, scenario: Path, output: Path | None, data_format: str, s
     stem = _stem(scenario, output)
     single_file = output is not None and output.suffix.lower() == ".cff"
     record, answer_path = Path(f"{stem}.cff" if single_file else f"{stem}.cfg"), Path(f"{stem}.json")
-    for path in (record, answer_path, Path(f"{stem}.dat")):
+    # Devices often save REC.CFG and REC.DAT, and a twin in small letters would be read in their place.
+    for path in (record, answer_path, *(Path(f"{stem}{suffix}") for suffix in (".dat", ".CFG", ".DAT", ".CFF"))):
         if path.exists() and not force and not _is_answer(answer_path):
             raise InputError(f"{path}: exists, and is not a simulation. Choose another --output, or use --force.")
 
