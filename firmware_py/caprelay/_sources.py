@@ -43,11 +43,18 @@ def open_any(
 def _warn_of_doubled_ratios(settings: Settings, source: RecordSource) -> None:
     """The wiring check would not notice one on an input that a healthy bank leaves at zero."""
     stated = {channel.id.strip().casefold(): channel.ratio for channel in source.config.analog}
-    doubled = [wire.id for wire in settings.analog_wires()
-               if wire.ratio != 1 and math.isclose(wire.ratio, stated[wire.id.casefold()], rel_tol=0.02)]
+    doubled = [
+        wire.id
+        for wire in settings.analog_wires()
+        if wire.ratio != 1 and math.isclose(wire.ratio, stated[wire.id.casefold()], rel_tol=0.02)
+    ]
     if doubled:
-        log.warning("%s: states the ratio of %s itself, and %s applies it a second time. Remove ratio there.",
-                    source.layout.name, ", ".join(doubled), settings.origin)
+        log.warning(
+            "%s: states the ratio of %s itself, and %s applies it a second time. Remove ratio there.",
+            source.layout.name,
+            ", ".join(doubled),
+            settings.origin,
+        )
 
 
 def open_for_relay(settings: Settings, path: Path, *, encoding: str | None = None) -> Source:

@@ -100,3 +100,8 @@ def test_a_poor_fit_says_so_and_falls_back():
 def test_a_flat_channel_reads_zero(level):
     found = study(np.full(200, level), 1200).phasors("prony")["IA"]
     assert found.rms == pytest.approx(0, abs=1e-6)
+
+
+def test_a_channel_of_noise_alone_is_not_a_poor_fit():
+    found = study(np.random.default_rng(0).normal(size=512)).phasors("prony")["IA"]
+    assert (found.note, found.modes) == (None, ()) and found.rms < 0.2

@@ -143,8 +143,8 @@ def test_a_repeated_id_matters_only_when_it_is_needed(tmp_path):
     assert open_source(path, ids=["52a"]).layout.status == ("52A",)
     with pytest.raises(InputError, match=r"2 channels named 'VA' \(numbers 1, 2\)"):
         open_source(path, ids=["VA"])
-    with pytest.raises(InputError, match=r"no channel 'VN'.*Analog: VA, va\. Status: 52A"):
-        open_source(path, ids=["VN"])
+    with pytest.raises(InputError, match=r"no channel 'VN', 'IG'.*Analog: VA, va\. Status: 52A"):
+        open_source(path, ids=["VN", "52A", "IG"])
 
 
 @pytest.mark.parametrize(
@@ -185,3 +185,10 @@ def test_ascii_values_too_large_to_scale_are_missing(tmp_path):
 def test_a_decimal_after_whole_numbers_is_not_cut_off(tmp_path):
     path = save(tmp_path, header([(3840, 2)], data_format="ASCII"), b"1,0,1,2,1\n2,260,2.5,-1e-1,1\n")
     assert read_all(open_source(path)).analog.tolist() == [[1, 2], [2.5, -0.1]]
+
+
+def test_records_that_differ_only_in_letter_case_are_not_mixed(tmp_path):
+    save_wave(tmp_path, TIME_S, RATES).rename(tmp_path / "r.CFG")
+    (tmp_path / "r.dat").rename(tmp_path / "r.DAT")
+    save_wave(tmp_path, TIME_S + 0.001, RATES)
+    assert_is_the_wave(tmp_path / "r.CFG")

@@ -32,7 +32,7 @@ def study_facts(study: PhasorStudy) -> dict[str, str]:
 def phasor_row(name: str, phasor: ChannelPhasor) -> tuple[str, ...]:
     if phasor.rms is None:
         return name, "", phasor.unit, "missing", ""
-    return name, phasor.method or "", phasor.unit, f"{phasor.rms:.6g}", f"{phasor.angle_deg:.2f}"
+    return name, phasor.method or "", phasor.unit, f"{phasor.rms:.6g}", f"{phasor.angle_deg:z.2f}"
 
 
 def mode_rows(phasors: Mapping[str, ChannelPhasor]) -> list[tuple[str, ...]]:
@@ -43,7 +43,7 @@ def mode_rows(phasors: Mapping[str, ChannelPhasor]) -> list[tuple[str, ...]]:
             f"{mode.frequency_hz:.2f}",
             f"{1e3 / mode.decay_per_s:.1f}" if abs(mode.decay_per_s) > 0.1 else "steady",
             f"{mode.peak:.4g}",
-            f"{mode.angle_deg:.1f}",
+            f"{mode.angle_deg:z.1f}",
         )
         for name, phasor in phasors.items()
         for mode in phasor.modes

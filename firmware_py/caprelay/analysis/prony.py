@@ -135,7 +135,8 @@ class Decomposition:
 def _flaw(fit: Fit) -> str | None:
     level = float(np.sqrt(np.mean(fit.samples**2))) or 1.0
     error = float(fit.phasor_errors().max()) / level
-    if error > _MAX_ERROR:
+    # Without modes the error is plain noise, of which no other method has less.
+    if fit.model.poles and error > _MAX_ERROR:
         return f"the phasor is uncertain by {error:.0%} of the signal"
     # White noise is in the error above. What is left here is a shape that the modes cannot take.
     misfit = float(np.sqrt(np.mean(fit.residual[1:] * fit.residual[:-1]).clip(0))) / level

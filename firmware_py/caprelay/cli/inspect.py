@@ -56,7 +56,10 @@ def _describe(summary: Summary) -> None:
             n_text_columns=2,
         )
     if summary.status:
-        click.echo("\n" + textwrap.fill("Status: " + ", ".join(summary.status), 100, subsequent_indent="  "))
+        # Lines break between ids only, so an id's own spaces are hidden while the text is wrapped.
+        ids = ", ".join(name.replace(" ", "\0") for name in summary.status)
+        text = textwrap.fill(f"Status: {ids}", 100, subsequent_indent="  ", break_on_hyphens=False)
+        click.echo("\n" + text.replace("\0", " "))
 
 
 @click.command("inspect")

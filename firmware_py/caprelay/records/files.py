@@ -40,7 +40,7 @@ class RecordFiles:
 
 def _sibling(stem: Path, suffix: str) -> Path | None:
     """The file `stem + suffix` in any letter case; the exact case wins."""
-    for name in (stem.name + suffix, stem.name + suffix.upper()):
+    for name in (stem.name + suffix, stem.name + suffix.swapcase()):
         if (stem.parent / name).is_file():
             return stem.parent / name
     wanted = (stem.name + suffix).casefold()
@@ -103,7 +103,9 @@ def find_files(path: Path) -> RecordFiles:
     stem = path.with_suffix("") if suffix in (".cfg", ".dat", ".cff", ".hdr", ".inf") else path
 
     def part(wanted: str) -> Path | None:
-        return path if suffix == wanted and path.is_file() else _sibling(stem, wanted)
+        if suffix == wanted and path.is_file():
+            return path
+        return _sibling(stem, wanted.upper() if path.suffix.isupper() else wanted)
 
     header, data, combined = part(".cfg"), part(".dat"), part(".cff")
     if combined and (suffix == ".cff" or not (header or suffix in (".cfg", ".dat"))):

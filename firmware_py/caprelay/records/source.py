@@ -33,14 +33,15 @@ def _choose(record: Record, ids: Iterable[str] | None, optional_ids: Iterable[st
     if ids is None:
         return list(range(len(analog))), list(range(len(status)))
     keys = [_key(name) for name in (*analog, *status)]
+    ids = list(ids)
+    if absent := [repr(name) for name in ids if _key(name) not in keys]:
+        raise InputError(
+            f"{record.path}: has no channel {_listing(absent)}. Name those that it has. "
+            f"Analog: {_listing(analog)}. Status: {_listing(status)}."
+        )
     columns = set()
     for name in (*ids, *(name for name in optional_ids if _key(name) in keys)):
         found = [column for column, key in enumerate(keys) if key == _key(name)]
-        if not found:
-            raise InputError(
-                f"{record.path}: has no channel {name!r}. Name one that it has. "
-                f"Analog: {_listing(analog)}. Status: {_listing(status)}."
-            )
         if len(found) > 1:
             raise InputError(
                 f"{record.path}: has {len(found)} channels named {name!r} (numbers "
