@@ -14,8 +14,9 @@ LEVELS = [
     {"_sources"},
     {"relay", "drivers", "records"},
     {"markup"},
-    {"bank", "core", "hw"},
+    {"bank", "hw"},
     {"samples", "tables", "textfile"},
+    {"core"},
     {"errors"},
 ]
 LEVEL = {name: depth for depth, names in enumerate(LEVELS) for name in names}

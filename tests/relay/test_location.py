@@ -154,6 +154,17 @@ def test_a_vt_that_stays_lost_raises_an_alarm():
     assert [(e["type"], e["element"]) for e in found] == [("alarm", "blind")]
 
 
+@pytest.mark.parametrize(("broken_s", "expected"), [(0, []), (1, [("B-left", 1)])])
+def test_a_breaker_that_reads_open_under_current_raises_an_alarm(broken_s, expected):
+    settings = bank(f"{CURRENTS} in breaker", "double-wye")
+    simulation = simulate(settings, "Bl@2", seconds=22, rate_hz=960)
+    block = samples(simulation)
+    block.status[960 * broken_s :] = 0
+    found = [e.as_dict() for e in Relay(settings, simulation.layout).process(block)]
+    assert only_located(found) == expected
+    assert (found[-1]["type"], found[-1]["element"]) == ("alarm", "blind")
+
+
 def test_it_watches_on_through_a_lasting_heavy_unbalance():
     unbalance = {"kind": "voltage", "start_s": 1.2, "phases": "A", "change_pu": -0.1}
     assert only_located(run(WYE, "C@5", unbalance)) == [("C", 1)]

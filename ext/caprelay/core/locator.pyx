@@ -138,8 +138,10 @@ cdef class Locator(Stage):
             self._restart(self._windows.now - (self._cycle_chunks // 2 if self._armed else 0))
         for j in range(self._n_equations):
             self._shown[4 * j + 3] = self.supervision.usable[j] and not holding
-        self._blind_s = self._blind_s + self.measurement.tick_s if (
-            self.supervision.energised and (holding or self.supervision.abnormal)) else 0.0
+        if self.supervision.breaker_contradicted or (self.supervision.energised and (holding or self.supervision.abnormal)):
+            self._blind_s += self.measurement.tick_s
+        else:
+            self._blind_s = 0.0
         self._holding[0], self._blind[0] = holding, self._blind_s > self._longest_wait_s
         self._armed_shown[0] = self._armed
         self._state[0] = 4 if self._miswired[0] else 3 if holding else self._armed + self._investigating

@@ -22,6 +22,7 @@ cdef class Supervision(Owner):
     cdef double complex wave[MAX_WAVES]  # per unit, against the reference
     cdef double activity  # squared change of the driving waves in a cycle, per unit
     cdef bint energised
+    cdef bint breaker_contradicted  # it reads open while currents or taps show the bank in service
     cdef bint settled  # the waveforms have repeated for a cycle and a half
     cdef uint32_t abnormal  # a bit for each wave that is lost, clipped or far from its anchor
     cdef bint usable[MAX_EQUATIONS]

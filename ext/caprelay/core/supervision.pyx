@@ -127,7 +127,9 @@ cdef class Supervision(Owner):
         self._presumed_off = (self.unsure_of_breaker and self.anchored and senses_nothing
                               and (self._presumed_off or self._level < 0.999))
         if self._breaker != NULL:
-            self.energised = self._breaker[0] != 0
+            # A broken status wire must not blind the locator.
+            self.breaker_contradicted = not self._breaker[0] and has_currents and not carries_nothing
+            self.energised = self._breaker[0] != 0 or (self.breaker_contradicted and self.anchored)
         else:
             self.energised = not (self._presumed_off or (has_currents and carries_nothing))
         return abnormal

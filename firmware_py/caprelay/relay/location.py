@@ -17,6 +17,7 @@ from caprelay.relay.locator_view import LocatorSlots, LocatorView, blind_view
 from caprelay.relay.miswiring import explain_miswiring
 
 _MOST_CANDIDATES = 12
+_BLIND = "an input stays lost or abnormal, or the breaker reads open while the bank is live"
 _SEVERAL_FIT = "more than one set of failures fits it"
 # In the order of Outcome in investigation.pxd.
 _REASONS = (
@@ -96,7 +97,7 @@ def _allocate(builder: Builder, zone: BankZone) -> LocatorSlots:
         shown=builder.signal(name, "residuals", 4 * n_equations),
         stress_pu=builder.signal(name, "stress at each location", len(zone.circuit.locations)),
         holding=builder.flag(name, "holding"),
-        blind=builder.flag(name, "blind", "alarm", message="an input has been abnormal for too long to locate by"),
+        blind=builder.flag(name, "blind", "alarm", message=_BLIND),
         miswired=builder.flag(name, "wiring", "alarm", announce=False),
         unexplained=builder.flag(name, "unexplained", "alarm", keep=True, message="inspect the bank and its inputs"),
     )
