@@ -138,7 +138,8 @@ cdef class Locator(Stage):
             self._restart(self._windows.now - (self._cycle_chunks // 2 if self._armed else 0))
         for j in range(self._n_equations):
             self._shown[4 * j + 3] = self.supervision.usable[j] and not holding
-        if self.supervision.breaker_contradicted or (self.supervision.energised and (holding or self.supervision.abnormal)):
+        if self.supervision.breaker_contradicted or (self.supervision.energised
+                                                     and (holding or self.supervision.abnormal)):
             self._blind_s += self.measurement.tick_s
         else:
             self._blind_s = 0.0
@@ -237,7 +238,7 @@ cdef class Locator(Stage):
                     (<double complex*>report.values)[2 * c + 1] = self._wiring.ratio[c]
 
     cdef void _scan(self) noexcept nogil:
-        """Fit the newest window of each scale that is due: scale s after every 2 ** (s + 1) chunks."""
+        """Fit the newest window of the scale that is due: scale s every 2 ** (s + 1) chunks."""
         cdef Fit fit
         cdef int j, s = 0
         cdef int64_t now = self._windows.now, start
@@ -386,7 +387,8 @@ cdef class Locator(Stage):
                 row[k] = self._investigation.explainer.count(candidate, k)
                 if row[k]:
                     self.failures.apply(k, &self.failures.options[k][candidate.option[k]])
-                    row[MAX_LOCATIONS + k] = self.failures.tally[k].elements if row[k] > 0 else self.failures.tally[k].fuses
+                    row[MAX_LOCATIONS + k] = (self.failures.tally[k].elements if row[k] > 0
+                                              else self.failures.tally[k].fuses)
             return
         self._unexplained[0] = 1.0
         for i in range(-1, self._investigation.explainer.n_rivals):

@@ -18,7 +18,7 @@ cdef class Parking(Owner):
         self._cycle_chunks, self._chunk_s = design.cycle_chunks, design.chunk_s
 
     cdef void park(self) noexcept nogil:
-        """Call it before the baseline and its anchor move. Of several moves in a row, the state before the first is kept."""
+        """Call it before the baseline and its anchor move. Of several moves, the state before the first is kept."""
         cdef int c
         if self._occupied:
             return

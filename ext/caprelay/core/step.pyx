@@ -98,9 +98,10 @@ cdef class Step(Owner):
     cdef bint is_pure(self) noexcept nogil:
         """Whether the window holds little but the step, its own harmonics and the usual noise."""
         cdef int j
+        cdef double distortion = self._supervision.distortion()
         for j in range(self._n_equations):
             if self._usable[j] and self._noise.excess(self.scale, j, &self.fit) > (
-                    self.fit.n * self._floor_variance / 16 + 2 * squared(self.size[j]) * self._supervision.distortion()):
+                    self.fit.n * self._floor_variance / 16 + 2 * squared(self.size[j]) * distortion):
                 return False
         return True
 
@@ -232,7 +233,8 @@ cdef class Step(Owner):
         cdef Spread spread
         for j in range(self._n_equations):
             if self._usable[j]:
-                spread = both(part.spread, self._noise.variance(s, j) + part_disorder[j], whole.spread, whole_disorder[j])
+                spread = both(part.spread, self._noise.variance(s, j) + part_disorder[j],
+                              whole.spread, whole_disorder[j])
                 apart += distance(whole.phasor[j] - part.phasor[j], spread, 1.0, self._floor_variance)
         return apart <= 8 + 4 * self._n_equations
 

@@ -118,8 +118,8 @@ cdef class Supervision(Owner):
             if not (drives and self._drive_is_bus):
                 has_currents = True
                 carries_nothing &= squared(self.wave[c] * watch.inverse_nominal) < 0.01
-            if self.anchored and not (is_near(self.wave[c] * watch.inverse_anchor, common, limit if drives else 0.0) or
-                                      is_near(self.wave[c] * watch.inverse_nominal, balanced, limit if drives else 0.0)):
+            if self.anchored and not (is_near(self.wave[c] * watch.inverse_anchor, common, limit * drives)
+                                      or is_near(self.wave[c] * watch.inverse_nominal, balanced, limit * drives)):
                 abnormal |= 1u << c
         if self.anchored and not LIVE_PU * LIVE_PU < squared(balanced) < HIGHEST_PU * HIGHEST_PU:
             abnormal |= 7u << self._drive

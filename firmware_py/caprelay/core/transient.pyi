@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from caprelay.core.memory import Owner
-from caprelay.samples import Floats
 
-def pack(matrix: Floats) -> Floats: ...
+def pack(matrix: NDArray[np.float64]) -> NDArray[np.float64]: ...
 
 class Stepper(Owner):
     step_index: int
@@ -15,12 +14,12 @@ class Stepper(Owner):
     turns_per_step2: float
     level: float
     level_per_step: float
-    states: Floats
-    source_gains: Floats
-    channel_gains: Floats
-    watched: Floats
+    states: NDArray[np.float64]
+    source_gains: NDArray[np.float64]
+    channel_gains: NDArray[np.float64]
+    watched: NDArray[np.float64]
     crossed: NDArray[np.uint8]
-    def __init__(self, n_states: int, waves: Floats, stage_times: ArrayLike, leads_steps: Sequence[float],
+    def __init__(self, n_states: int, waves: NDArray[np.float64], stage_times: ArrayLike, leads_steps: Sequence[float],
                  biquads: ArrayLike, substeps: int) -> None: ...
-    def load(self, matrix: Floats, drift_per_step: Floats | None, watched: Sequence[float]) -> None: ...
-    def run(self, until_step: int, samples: Floats) -> int: ...
+    def load(self, matrix: NDArray[np.float64], drift_per_step: NDArray[np.float64] | None, watched: Sequence[float]) -> None: ...
+    def run(self, until_step: int, samples: NDArray[np.float64]) -> int: ...
