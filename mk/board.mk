@@ -14,7 +14,7 @@ board-cost: env ## time the real-time loop for one sample
 
 service-memory: env ## watch the service's resident memory over an accelerated day
 	mk/apt-install mosquitto
-	$(ON_BOARD) tests/benchmarks/service_memory.py
+	$(ON_BOARD) tests/benchmarks/service_memory.py $(or $(HOURS),24) $(or $(SPEED),150)
 
 cross: cross-arm64 cross-armhf ## build wheels for both ARMs, and compare their events under qemu-user
 

@@ -1,6 +1,7 @@
 """Resident memory of `caprelay run` over an accelerated day, on a modelled board with a broker and the panel.
 
-Memory is locked as in service. The figures include the chip model and its signal, about 1 MB.
+Memory is locked as in service. The figures include the chip model and its signal, about 1 MB. Arguments: the
+hours, and how many times real time. A higher speed makes each read larger, which raises the peak.
 """
 
 import compileall
@@ -34,14 +35,14 @@ PROTECTION = """
 """ + "".join(f"{name} = {{}}\n" for name in ("59C", "59", "51P", "49", "60N", "close_inhibit"))
 
 
-def wire(folder, hours):
+def wire(folder, hours, speed):
     """A double wye that is switched off for a while every half hour, and whose loop stalls every hour."""
     board, bank = FakeBoard(folder, adc1="ads131m08"), example_path("double-wye")
     source = simulate(bank, rate_hz=12_000, seconds=0.4, offset_hz=0)
     analog = samples(source).analog
     ratios = 2 * np.abs(analog).max(axis=0)
     board.play(analog / ratios, 12_000)
-    board.set(end_s=3600 * hours, log_lines=0, lock_memory=1, speed=150, crc_error_share=1e-4)
+    board.set(end_s=3600 * hours, log_lines=0, lock_memory=1, speed=speed, crc_error_share=1e-4)
     board.input_at(0, "in1", False)
     for start_s in range(900, round(3600 * hours), 1800):
         board.input_at(start_s, "in1", True)
@@ -58,10 +59,10 @@ def megabytes(pid, field):
     return int(Path(f"/proc/{pid}/status").read_text().partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
 
 
-def main(hours=24.0):
+def main(hours=24.0, speed=150.0):
     compileall.compile_dir(caprelay.__path__[0], quiet=1)  # as pip does; compiling at start-up would leave its heap
     with tempfile.TemporaryDirectory() as name, Mosquitto(folder := Path(name)) as broker:
-        board, address, resident_mb = wire(folder, hours), f"127.0.0.1:{free_port()}", []
+        board, address, resident_mb = wire(folder, hours, speed), f"127.0.0.1:{free_port()}", []
         with (folder / "events").open("w") as events:
             relay = subprocess.Popen([sys.executable, "-m", "caprelay", "run", folder / "relay.toml", "--state",
                                       folder / "state", "--mqtt", broker.url, "--http", address, "--json"],
