@@ -3,14 +3,20 @@ import socket
 import subprocess
 import sys
 import time
+from unittest.mock import Mock
 
 import pytest
 from open61850 import goose, scl
 
+from caprelay.cli import _station_bus
+from caprelay.cli._links import add_goose
 from caprelay.records.source import read_all
 from caprelay.records.writer import write_record
+from caprelay.service.overview import Overview
 from support.commands import json_lines, run
 from support.namespaces import veth_pair
+from support.running import bank_file, service_on
+from support.simulate import simulate
 from support.station_bus import CONTROL_BLOCK, goose_frame, stream, streams_of, write_pcap
 from support.svc import EXAMPLE, simulate_svc
 from support.waiting import wait_for
@@ -28,6 +34,7 @@ name = "under_test"
 when = 'input("TEST")'
 action = "alarm"
 """
+ARMED = "[board]\narmed = true\n"
 
 
 def essence(events):
@@ -81,6 +88,7 @@ def test_a_live_stream_gives_the_events_of_its_record_and_trips_by_goose(fault, 
         .replace('# interface = "eth0"', 'interface = "bus0"')
         .replace('# interface = "eth1"', 'interface = "bus0"\nwait_s = 5\ntimeout_s = 60')
         + BLOCKING
+        + ARMED
     )
 
     def printed():
@@ -128,6 +136,19 @@ def test_a_live_stream_gives_the_events_of_its_record_and_trips_by_goose(fault, 
             relay.terminate()
             relay.communicate(timeout=60)
     assert relay.returncode == 0
+
+
+@pytest.mark.parametrize(("board", "held"), [("", ["trip"]), ("[board]\n", ["trip"]), (ARMED, [])])
+def test_goose_trips_wait_until_the_settings_arm_them(tmp_path, monkeypatch, board, held):
+    near, far = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
+    link = Mock(wraps=near, getsockname=lambda: [bytes(6)] * 5, __enter__=Mock(), __exit__=Mock(return_value=False))
+    monkeypatch.setattr(_station_bus, "open_link", lambda *_: link)
+    bank = bank_file(tmp_path, f'[goose]\ninterface = "bus0"\n{board}')
+    service = service_on(bank, simulate(bank, seconds=0.1), tmp_path / "state")
+    add_goose(service)
+    with near, far, service:
+        lines = Overview(service.status()).lines()
+    assert [line.split()[1] for line in lines if line.startswith("Disarmed")] == held
 
 
 def test_the_icd_file_describes_the_contacts_and_inputs(tmp_path):

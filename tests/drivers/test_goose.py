@@ -109,7 +109,7 @@ def test_without_open61850_the_message_says_what_to_install(monkeypatch):
 
 
 @contextmanager
-def on_the_bus(extra_contacts=0, **options):
+def on_the_bus(extra_contacts=0, held=(), **options):
     """A relay that trips on its GOOSE input, the far end of its link, and a way to step it."""
     settings = bank(
         "va vb vc vn",
@@ -121,7 +121,7 @@ def on_the_bus(extra_contacts=0, **options):
     )
     relay = Relay(settings, Layout("test", 1920, tuple(map(Channel, ("VA", "VB", "VC", "VN")))))
     near, far = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
-    link = Goose(lambda _: (near, bytes.fromhex("020000000001")), settings.tables.goose)
+    link = Goose(lambda _: (near, bytes.fromhex("020000000001")), settings.tables.goose, lambda name: name in held)
 
     def step(value=0.0):
         relay.process(Block(np.full((4, 4), value), np.zeros((4, 0), np.uint8)))
@@ -151,6 +151,14 @@ def frames_until(far, condition, step=lambda: None):
 
 def validity(message, entry=3):
     return Quality.from_bitstring(message.all_data[entry]).validity
+
+
+def test_a_disarmed_contact_goes_out_as_released():
+    with on_the_bus(extra_contacts=1, held=["trip"]) as (link, far, step):
+        far.send(goose_frame(True, life_ms=60_000))
+        frames = frames_until(far, lambda message: message.all_data[4].value, step)
+        assert step()["contacts"]["trip"] and link.health()["disarmed"] == ["trip"]
+    assert not any(decode(frame).all_data[2].value for frame in frames)
 
 
 def test_a_state_is_repeated_ever_more_slowly():

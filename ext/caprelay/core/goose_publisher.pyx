@@ -149,8 +149,11 @@ cdef class Publisher:
         self.st_num, self._sq_num, self._wait_ns = max(1U, <uint32_t>(self.st_num + 1)), 0, self._min_ns
         self._send(fd)
 
-    def run(self, int fd, Engine engine not None, int n_contacts):
-        """Until stop() is called from another thread. The last message releases all, and is marked invalid."""
+    def run(self, int fd, Engine engine not None, int n_contacts, uint64_t held):
+        """Until stop() is called from another thread. The last message releases all, and is marked invalid.
+
+        The contacts whose bits are set in `held` go out as released.
+        """
         cdef int64_t now_ns, moved_ns = monotonic_ns() - STALL_NS, seen_index = -1
         cdef uint64_t contacts
         cdef int64_t whole_ns = monotonic_ns()
@@ -161,7 +164,7 @@ cdef class Publisher:
         with nogil:
             self._change(fd, 0, INVALID)
             while not load_acquire(&self._stopping):
-                now_ns, contacts = monotonic_ns(), engine.context.contacts
+                now_ns, contacts = monotonic_ns(), engine.context.contacts & ~held
                 if engine.context.measurement.sample_index != seen_index:
                     seen_index, moved_ns = engine.context.measurement.sample_index, now_ns
                 if _has_every_channel(engine.context.measurement):

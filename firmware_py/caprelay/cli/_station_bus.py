@@ -33,4 +33,5 @@ def goose(settings: Settings) -> Goose | None:
         link = open_link(interface, ethertype, f"{settings.origin}: [goose]")
         return link, link.getsockname()[4]
 
-    return Goose(open_socket, table)
+    is_armed = settings.tables.board is not None and settings.tables.board.armed
+    return Goose(open_socket, table, lambda name: not is_armed and settings.tables.operates_plant(name))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import select
 import socket
 import struct
@@ -24,6 +25,8 @@ _ETHERTYPE_VLAN = 0x8100
 _PUBLISHER_PRIORITY = 70  # below the sample loop's
 _LOOK_S = 0.02
 _FIRST_MESSAGE_S = 10.0  # senders repeat every 1 to 10 s
+
+log = logging.getLogger(__name__)
 
 
 class RunningRelay(Protocol):
@@ -47,11 +50,14 @@ def make_publisher(options: GooseOptions, source_mac: bytes) -> Publisher:
 class Goose:
     """It may be stopped and started again with another relay, and then keeps its inputs and its stNum.
 
-    `open_socket` takes the Ethertype to receive, or 0, and gives the socket and its own address.
+    `open_socket` takes the Ethertype to receive, or 0, and gives the socket and its own address. `is_held`
+    says of a contact's name whether it is disarmed.
     """
 
-    def __init__(self, open_socket: Callable[[int], tuple[socket.socket, bytes]], options: GooseOptions) -> None:
-        self._open_socket, self._options = open_socket, options
+    def __init__(self, open_socket: Callable[[int], tuple[socket.socket, bytes]], options: GooseOptions,
+                 is_held: Callable[[str], bool]) -> None:
+        self._open_socket, self._options, self._is_held = open_socket, options, is_held
+        self._held: list[str] = []
         self._subscriber = Subscriber(options.inputs, options.test_mode) if options.inputs else None
         self._publisher: Publisher | None = None
         self._told: dict[str, bool] = {}
@@ -72,12 +78,20 @@ class Goose:
                 running.callback(stopping.set)
             if self._options.publish:
                 publisher = self._publisher = self._publisher or make_publisher(self._options, own_mac)
-                sender = RealTimeThread(lambda: publisher.run(link.fileno(), relay.engine, len(relay.contact_names)),
+                n_contacts, held = len(relay.contact_names), self._hold(relay.contact_names)
+                sender = RealTimeThread(lambda: publisher.run(link.fileno(), relay.engine, n_contacts, held),
                                         name="goose-out", priority=_PUBLISHER_PRIORITY)
                 sender.start()
                 running.callback(sender.join)
                 running.callback(publisher.stop)
             self._running = running.pop_all()
+
+    def _hold(self, names: tuple[str, ...]) -> int:
+        """The bits of the contacts that are disarmed."""
+        self._held = [name for name in names if self._is_held(name)]
+        if self._held:
+            log.info("monitoring only: GOOSE will not operate %s until [board] armed = true.", ", ".join(self._held))
+        return sum(1 << names.index(name) for name in self._held)
 
     def _tell(self, subscriber: Subscriber, relay: RunningRelay) -> None:
         for each, state in zip(self._options.inputs, subscriber.states(), strict=True):
@@ -105,7 +119,7 @@ class Goose:
     def health(self) -> dict[str, Any]:
         health: dict[str, Any] = {"alarms": ["goose test mode: outputs are marked as test"] * self._options.test_mode}
         if self._publisher:
-            health |= {"sent": self._publisher.n_sent, "st_num": self._publisher.st_num}
+            health |= {"sent": self._publisher.n_sent, "st_num": self._publisher.st_num, "disarmed": self._held}
             if self._publisher.failing:
                 health["alarms"].append("goose out: messages cannot be sent. Check the network")
         if self._subscriber:
