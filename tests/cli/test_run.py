@@ -135,3 +135,10 @@ def test_bad_options_are_refused_before_anything_starts(files, options, cause):
     result = run("run", bank, "--source", record, "--state", state, *options)
     assert (result.exit_code, cause in result.stderr, "secret" in result.stderr) == (2, True, False)
     assert not state.exists()
+
+
+def test_a_panel_port_in_use_is_refused_before_anything_is_stored(files):
+    with socket.create_server(("127.0.0.1", 0)) as busy, RunningRelay(*files, "--http", busy.getsockname()[1]) as relay:
+        assert relay.process.wait(60) == 2
+    assert "already in use" in relay.log()
+    assert not files[2].exists()

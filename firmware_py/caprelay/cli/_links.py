@@ -52,6 +52,10 @@ def start_links(stack: ExitStack, service: Service, broker: Broker | None, http:
         link.start()
         stack.callback(link.stop)
 
+    if http:
+        from caprelay.service.panel.listener import bind
+
+        bind(http).close()  # a start that will be refused must not move contacts or reach the journal
     # The publisher stops after the service, so that the last events still go out.
     publishing = stack.enter_context(ExitStack())
     start(service)
