@@ -9,6 +9,7 @@ from caprelay.service import alarms, resume, systemd
 from caprelay.service import service as service_module
 from caprelay.service.clock import Clock, Moment, seconds_between
 from caprelay.service.journal_file import read_journal
+from caprelay.service.overview import Overview
 from caprelay.service.paced import PacedLoop
 from caprelay.service.query import Query
 from caprelay.service.save_plan import SavePlan
@@ -116,6 +117,23 @@ def test_a_second_relay_on_the_same_folder_is_refused(tmp_path, state):
         pass
 
 
+def test_another_record_on_a_used_folder_gets_a_warning(tmp_path, state, caplog):
+    for seconds, is_warned in ((0.2, False), (0.2, False), (0.3, True)):
+        with played(bank_file(tmp_path), state, seconds=seconds):
+            assert ("the same bank at a later time" in caplog.text) == is_warned
+
+
+def test_the_status_tells_of_a_latched_trip_whose_cause_has_gone(tmp_path, state):
+    with played(bank_file(tmp_path, TRIPPING), state, "B*3@1.1") as service:
+        def trip_line():
+            return next(line for line in Overview(service.status()).lines() if line.startswith("Trip"))
+
+        service.repaired(by="crew")
+        wait_for(lambda: "waits for `caprelay reset`" in trip_line())
+        service.reset(by="crew")
+        wait_for(lambda: trip_line().split() == ["Trip", "none"])
+
+
 def test_the_counts_of_a_bank_that_the_settings_stop_naming_are_kept(tmp_path, state):
     for name, failures in (("north", "B@1.1"), ("south", ""), ("north", "B@0")):
         with played(bank_file(tmp_path, name=name), state, failures, live=True) as service:
@@ -138,6 +156,23 @@ def test_protection_goes_on_past_a_damaged_journal_whose_alarm_stands_until_rese
     assert failures_in(stored_events(state)) == [("B", 1, 3)]
     assert [event["type"] for event in stored_events(state) if event.get("element") == "journal damaged"] == [
         "alarm", "cleared"]
+
+
+@pytest.mark.parametrize(("table", "operated"), [
+    ("", ["alarm"]),
+    ('[outputs.contacts]\nalarm.exclude = "service"\ntrip.flags = "any alarm"\ncard.flags = "service"', ["card"]),
+])
+def test_trouble_in_the_service_operates_the_alarm_contact(tmp_path, state, monkeypatch, table, operated):
+    monkeypatch.setattr(alarms, "CLEAR_AFTER_S", 0.05)
+    state.mkdir()
+    (state / "journal.sqlite").write_bytes(b"\xff" * 5000)
+    with played(bank_file(tmp_path, table), state, seconds=0.5) as service:
+        def contacts():
+            return [name for name, is_on in service.status()["contacts"].items() if is_on]
+
+        wait_for(lambda: contacts() == operated)
+        service.reset(by="operator")
+        wait_for(lambda: contacts() == [])
 
 
 def test_new_settings_take_over_and_bad_ones_leave_the_old_running(tmp_path, state):

@@ -57,6 +57,8 @@ class Builder:
         ))
         self.n_signals = engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * len(self.wires)
         self.signals: dict[tuple[str, str], Signal] = {}
+        # Python sets this one, and makes its events. It is not among `flags`: only contacts may follow it.
+        self.service_flag = Flag("", "service", "state", self.signal("", "service"), {})
         self.flags: list[Flag] = []
         self.stages: list[tuple[Stage, str | None, Decoder | None]] = []
         self.views: list[tuple[str, str, Callable[[Floats], object]]] = []

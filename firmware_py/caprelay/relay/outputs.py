@@ -70,7 +70,7 @@ class OutputTables(Table):
     outputs: OutputLogic = Field(default_factory=lambda: OutputLogic.model_validate({}))
 
     def operates_plant(self, name: str) -> bool:
-        """Whether a board must hold this contact released until it is armed. When in doubt, it must."""
+        """Whether this contact is held released until the relay is armed. When in doubt, it is."""
         name = contact_name(name)
         given = self.outputs.contacts.get(name)
         if given is not None and given.plant is not None:
@@ -102,7 +102,8 @@ def zone_suffixes(settings: Settings) -> dict[str, str]:
 def _standard_routes(builder: Builder) -> dict[str, _Route]:
     """The contacts that need no table. Lamps are shared by all banks."""
     outputs, zones = builder.settings.tables.outputs, builder.settings.zones
-    routes = {"alarm": _Route([flag for flag in builder.flags if flag.kind == "alarm"]), **_zone_routes(builder.flags)}
+    alarms = [flag for flag in builder.flags if flag.kind == "alarm"]
+    routes = {"alarm": _Route([*alarms, builder.service_flag]), **_zone_routes(builder.flags)}
     for flag in builder.flags:
         if outputs.lamps and flag.name.startswith("failed ") and "phase" in flag.fields:
             name = "_".join(filter(None, ("lamp", flag.fields["phase"].lower(), flag.fields.get("section"))))
@@ -160,9 +161,12 @@ def _route(builder: Builder, name: str, contact: Contact, standard: dict[str, _R
         raise InputError(f"{place} flags is missing. Add it, or name a standard contact: {', '.join(standard)}.")
     usual = standard.get(name, _Route([]))
     candidates = [flag for flag in builder.flags if flag.zone.casefold() in wanted]
+    if contact.zones is None:
+        candidates.append(builder.service_flag)
     flags = usual.flags if contact.flags is None else select_flags(contact.flags, candidates, f"{place} flags:")
-    excluded = {flag.slot for flag in select_flags(contact.exclude, candidates, f"{place} exclude:")}
-    return _Route([flag for flag in flags if flag.slot not in excluded and flag.zone.casefold() in wanted],
+    excluded = select_flags(contact.exclude, candidates, f"{place} exclude:")
+    kept = {flag.slot for flag in candidates} - {flag.slot for flag in excluded}
+    return _Route([flag for flag in flags if flag.slot in kept],
                   usual.latch if contact.latch is None else contact.latch)
 
 

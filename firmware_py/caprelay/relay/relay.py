@@ -63,6 +63,7 @@ class Relay:
         self.engine = engine.Engine(builder.context, [stage for stage, _, _ in builder.stages], builder.inputs,
                                     builder.n_signals, len(layout.analog), len(layout.status))
         self._taking = threading.Lock()
+        self._service_alarm = False
 
     def feed(self, block: Block, contacts: NDArray[np.uint64] | None = None) -> int:
         """Run the core over a block, or as much as its queue has room for; returns the samples taken."""
@@ -173,6 +174,11 @@ class Relay:
         for wire, slot in self._builder.external.items():
             if wire.id.casefold() == input_id.casefold():
                 self._post(engine.SET_SIGNAL, slot, state != wire.invert)
+
+    def set_service_alarm(self, state: bool) -> None:
+        """Tell the contacts whether there is trouble outside the core, such as a full disk."""
+        if state != self._service_alarm and self.engine.post(engine.SET_SIGNAL, self._builder.service_flag.slot, state):
+            self._service_alarm = state
 
     def _channels(self, signals: Floats) -> dict[str, Any]:
         wires = self._builder.wires

@@ -40,6 +40,10 @@ class CoreRun:
             return
         key, anchor = record_key(loop.source), Anchor(0, state, away_s)
         if not stored or stored["key"] != key:
+            if state:
+                log.warning("this state folder has the counts and baseline of an earlier run, so %s is taken as the "
+                            "same bank at a later time. For an unrelated record, give --state a new folder.",
+                            loop.layout.name)
             self._begin(anchor)
         elif same_settings and stored["anchor"] and self._rerun(loop, Anchor(*stored["anchor"]), stored["position"]):
             anchor = Anchor(*stored["anchor"])

@@ -8,6 +8,8 @@ from typing import Any
 from caprelay.relay.events import describe
 from caprelay.service.query import EventDict
 
+_LATCHED = "none now, but the trip contact is operated. A latch waits for `caprelay reset`."
+
 
 def plain(text: str) -> str:
     """Text that cannot steer a terminal."""
@@ -60,12 +62,14 @@ class Overview:
             facts.append(("Broker", f"{mqtt['address']}: {state.rstrip('.')}; {mqtt['backlog']} events waiting"))
         contacts = (f"{name}={'ON' if on else 'off'}" for name, on in status["contacts"].items())
         facts.append(("Contacts", " ".join(contacts)))
-        if disarmed := service["loop"].get("disarmed"):
+        reports = (service["loop"], *service["links"].values())
+        if disarmed := dict.fromkeys(name for report in reports for name in report.get("disarmed", ())):
             facts.append(("Disarmed", " ".join(disarmed)))
         for label, raised in (("Trip", self.trips()), ("Alarm", self.alarms())):
             texts = [": ".join(filter(None, [each["zone"] * many, each["element"], each.get("message")]))
                      for each in raised]
-            facts += [(label, text) for text in texts or ["none"]]
+            is_latched = label == "Trip" and status["contacts"]["trip"]
+            facts += [(label, text) for text in texts or [_LATCHED if is_latched else "none"]]
         return (f"{label:<11}{text}" for label, text in facts)
 
     def _bank_lines(self) -> Iterator[str]:
