@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from Cython.Build import cythonize
-from setuptools import Extension, find_packages, setup
+from setuptools import Extension, find_namespace_packages, setup
 
 # CAPRELAY_CHECKED=1 builds with bounds checks and AddressSanitizer.
 CHECKED = os.environ.get("CAPRELAY_CHECKED") == "1"
@@ -26,7 +26,9 @@ extensions = [
 ]
 
 setup(
-    packages=[*find_packages("firmware_py"), "caprelay.hw"],
+    # Folders of data count as packages too.
+    packages=[*find_namespace_packages("firmware_py", include=["caprelay*"], exclude=["*__pycache__"]), "caprelay.hw",
+              *(f"caprelay.hw.{name}" for name in find_namespace_packages("hw", exclude=["*__pycache__"]))],
     package_dir={"": "firmware_py", "caprelay.hw": "hw"},
     include_package_data=True,
     options={"build_ext": {"parallel": os.cpu_count()}},
