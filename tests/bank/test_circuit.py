@@ -88,6 +88,13 @@ def test_a_lost_bus_vt_costs_only_one_equation_of_a_tapped_double_wye():
         "vtla vtra", "vtlb vtrb", "vtlc vtrc", "va vtla", "vb vtlb", "vc vtlc"]
 
 
+def test_channels_that_sum_to_nothing_make_no_equation_with_another():
+    balance = bank("va vb vc vnn ia ib ic iha ihb ihc", "double-wye", "isolated", strings=[3, 4], voltage_kv=132,
+                   series_groups=7).banks[0].balance
+    assert len(balance.equations) == 7
+    assert np.abs(balance.equations).max() < 1e5
+
+
 def test_the_limits_that_physics_sets():
     assert simultaneous_lookalikes(bank().banks[0].balance) == [((0, 1, 2), None)]
     assert simultaneous_lookalikes(bank("va vb vc vn ia ib ic").banks[0].balance) == []

@@ -81,6 +81,13 @@ def test_simultaneous_failures(settings, failures, expected):
     assert only_located(run(settings, failures)) == expected
 
 
+def test_a_pair_that_only_a_noisy_equation_sees_is_not_taken_for_drift():
+    settings = bank(f"{BRIDGE} ig", "h-bridge", "solid", "internal", series_groups=20, bridge_groups=8, voltage_kv=440)
+    for seed in range(8):
+        found = run(settings, "Bld@1.8 Brd@1.8", snr_db=58, rate_hz=2400, seconds=3.5, seed=seed)
+        assert only_located(found) == [("B-left-lower", 1), ("B-right-lower", 1)]
+
+
 def test_on_clean_inputs_failures_10_ms_apart_are_told_apart():
     found = of_type(run(WYE, "A@1.2 B@1.21 A*2@1.22", snr_db=85, rate_hz=8000), "element_failure")
     assert located(found) == [("A", 1), ("B", 1), ("A", 2)]

@@ -52,16 +52,18 @@ cdef class Explainer(Owner):
     cdef double _misfit_bound
     cdef double _penalty_bound
     cdef double _margin_over_rarer
+    cdef bint _ignore_supersets
     cdef bint _collecting
     cdef int _steps_left
 
     cdef bint weigh(self) noexcept nogil
     cdef bint fits(self, double misfit) noexcept nogil
-    cdef void search(self, double margin, double margin_over_rarer) noexcept nogil
+    cdef void search(self, double margin, double margin_over_rarer, bint ignore_supersets) noexcept nogil
     cdef double predicted(self, const Hypothesis* hypothesis, int row) noexcept nogil
     cdef int count(self, const Hypothesis* hypothesis, int k) noexcept nogil
     cdef int first_place(self, const Hypothesis* hypothesis) noexcept nogil
     cdef void _descend(self, int k, int places_left, double misfit, double penalty) noexcept nogil
     cdef void _consider_rival(self) noexcept nogil
+    cdef bint _is_superset(self) noexcept nogil
     cdef bint _is_rarer(self) noexcept nogil
     cdef bint same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil

@@ -81,10 +81,10 @@ cdef class Explainer(Owner):
     cdef bint fits(self, double misfit) noexcept nogil:
         return misfit < self._misfit_limit
 
-    cdef void search(self, double margin, double margin_over_rarer) noexcept nogil:
+    cdef void search(self, double margin, double margin_over_rarer, bint ignore_supersets) noexcept nogil:
         """Rivals are the other explanations within a margin of the best, in misfit plus penalty."""
         cdef int places, searched = 0
-        self._margin_over_rarer = margin_over_rarer
+        self._margin_over_rarer, self._ignore_supersets = margin_over_rarer, ignore_supersets
         self.best.n_places, self.best.misfit, self.best.penalty = 0, INFINITY, 0.0
         self._bound, self._steps_left, self.n_rivals = INFINITY, MOST_STEPS, 0
         for self._collecting in range(2):
@@ -138,7 +138,7 @@ cdef class Explainer(Owner):
     cdef void _consider_rival(self) noexcept nogil:
         cdef int i, at
         cdef double apart = 0.0, cost = self._trial.misfit + self._trial.penalty
-        if self.same_report(&self._trial, &self.best):
+        if self.same_report(&self._trial, &self.best) or (self._ignore_supersets and self._is_superset()):
             return
         if self._is_rarer():
             if cost - self.best.misfit - self.best.penalty > self._margin_over_rarer:
@@ -159,6 +159,15 @@ cdef class Explainer(Owner):
             self.rivals[at] = self.rivals[at - 1]
             at -= 1
         self.rivals[at] = self._trial
+
+    cdef bint _is_superset(self) noexcept nogil:
+        """Whether the trial holds all of the best explanation's failures, and some at another place."""
+        cdef int k, best
+        for k in range(self._failures.n_locations):
+            best = self.count(&self.best, k)
+            if self.count(&self._trial, k) * best < best * best:
+                return False
+        return self._trial.n_places > self.best.n_places
 
     cdef bint _is_rarer(self) noexcept nogil:
         """Whether the trial needs a coincidence that the best explanation does without."""

@@ -10,12 +10,14 @@ from caprelay.core.windows cimport LONGEST_WINDOW, Spread
 # Margins are differences of chi-square, so a wrong choice has odds of about exp(-margin / 2).
 cdef double OVER_NOTHING = 37  # it is tested at every moment of a bank's life, so it is the highest
 cdef double OVER_RIVALS = 24
+cdef double OVER_RIVALS_LATER = 16
 cdef double OVER_RIVALS_AT_LAST = 8
 cdef double OVER_OTHER_COUNTS = 4  # at a sure place; a closer count makes the answer "at least"
 cdef double WORTH_A_DOUBT = 12  # by which a failure must beat a moved bus or an unsure baseline, not to be dismissed
 
 cdef double SIZE_ERROR = 0.02  # of a step, along its own direction
 cdef double HARMLESS_SIZE = 0.4  # of the smallest failure
+cdef int SUPERSET_CYCLES = 4  # then what is sure is reported, and a further failure is left to be found
 cdef int SHORT_WAIT_CYCLES = 30  # for a move of the bus to pass, or to rule out a coincidence of failures
 
 
@@ -43,14 +45,17 @@ cdef class Investigation(Owner):
     cdef Outcome advance(self, int64_t now) noexcept nogil:
         """Looks again each time that the step is about a twelfth older."""
         cdef int n, patience, stride = max(1, min(now - self._step.onset, LONGEST_WINDOW) // 12)
-        cdef bint moved, ripe
+        cdef bint moved, ripe, patient
         if now < self._due:
             return UNDECIDED
         self._now, self._due = now, now + min(stride, 2 * self._cycle_chunks)
         if not self._stood:
             self._standing_from = -1
         self._stood = False
-        if not self._step.measure(stride):
+        # The last word rests on a window wholly after the suspicion, which no wrong onset can spoil.
+        patience = self._step.patience_chunks()
+        patient = now - self._opened >= patience
+        if not self._step.measure(stride, self._opened if patient else 0):
             return UNDECIDED
         moved = self._step.bus_has_moved() and not self._step.dwarfs_the_move()
         self._load_covariance()
@@ -58,10 +63,11 @@ cdef class Investigation(Owner):
         if not self.explainer.weigh():
             return UNDECIDED
         self.explainer.glimpsed = self._glimpsed if self._has_grown() else -1
-        n, patience = self._step.fit.n, self._step.patience_chunks()
+        n = self._step.fit.n
         if self._step.significance < self.explainer.n_rows + 4 and not moved and n >= self._cycle_chunks:
             return NO_STEP
         if (self.explainer.fits(self.explainer.misfit_of_none) and n >= 2 * self._cycle_chunks
+                and self._step.is_within(HARMLESS_SIZE)
                 and self.explainer.misfit_of_one - self.explainer.misfit_of_none > OVER_NOTHING):
             return HARMLESS
         # A fault ends and a lost input returns, and then the answer is plain.
@@ -69,7 +75,7 @@ cdef class Investigation(Owner):
         if moved and ripe and n >= self._short_wait_chunks and self._is_just_the_move():
             return HARMLESS
         return self._judge(now - self._opened > self._longest_wait_chunks
-                           or (ripe and not moved and n >= patience - patience // 8))
+                           or (patient and ripe and not moved and 4 * n >= 3 * patience))
 
     cdef void _load_covariance(self) noexcept nogil:
         """Hand the step, and all that could have bent it, to the explainer."""
@@ -119,17 +125,18 @@ cdef class Investigation(Owner):
     cdef bint _is_just_the_move(self) noexcept nogil:
         if not self.explainer.fits(self.explainer.misfit_of_none):
             return False
-        self.explainer.search(0.0, 0.0)
+        self.explainer.search(0.0, 0.0, False)
         return self.explainer.misfit_of_none - self.explainer.best.misfit < WORTH_A_DOUBT
 
     cdef Outcome _judge(self, bint last_word) noexcept nogil:
         cdef int n = self._step.fit.n
-        cdef bint fits, stands_out, confirmed, alone
+        cdef bint waited, fits, stands_out, confirmed, alone
         # The search starts a little early, so that its answer has stood by the time that it is enough.
         if not last_word and self.explainer.misfit_of_none < 0.75 * OVER_NOTHING:
             return UNDECIDED
-        self.explainer.search(OVER_RIVALS_AT_LAST if last_word else OVER_RIVALS,
-                              OVER_RIVALS_AT_LAST if n >= self._short_wait_chunks else OVER_RIVALS)
+        waited = n >= self._short_wait_chunks
+        self.explainer.search(OVER_RIVALS_AT_LAST if last_word else OVER_RIVALS_LATER if waited else OVER_RIVALS,
+                              OVER_RIVALS_AT_LAST if waited else OVER_RIVALS, n >= SUPERSET_CYCLES * self._cycle_chunks)
         self.answer, self.at_least = self.explainer.best, False
         fits = self.explainer.fits(self.answer.misfit)
         # As in Student's t: with few chunks to spare, a rise in the noise could have gone unseen.

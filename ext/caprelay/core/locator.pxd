@@ -54,7 +54,8 @@ cdef class Locator(Stage):
     cdef double complex _response
     cdef double _response_hz
     cdef bint _held
-    cdef bint _teachable[MAX_EQUATIONS]  # usable, on a bus that had not moved, when last looked at
+    cdef bint _unmoved[MAX_EQUATIONS]  # usable, on a bus that had not moved, when last looked at
+    cdef bint _teachable[MAX_EQUATIONS]  # so at one of the last two looks, since a hold starts after its cause
     cdef double complex _standing[MAX_EQUATIONS]  # the step that is not concluded yet
     cdef double _blind_s
     cdef bint _wiring_passed

@@ -103,7 +103,7 @@ cdef class Locator(Stage):
         self._noise.forget_windows()
         for j in range(self._n_equations):
             self._shown[4 * j] = self._shown[4 * j + 1] = 0.0
-            self._standing[j], self._teachable[j] = 0, False
+            self._standing[j], self._teachable[j], self._unmoved[j] = 0, False, False
 
     cdef void _hold(self) noexcept nogil:
         cdef int64_t seen_to = self._windows.now
@@ -258,8 +258,10 @@ cdef class Locator(Stage):
             self._step.bus_has_moved()
             for j in range(self._n_equations):
                 self._standing[j] = fit.phasor[j] - self._baseline.phasor[j]
-                self._teachable[j] = (self.supervision.usable[j]
-                                      and self._step.moved_variance[j] <= 4 * self._floor_variance)
+                self._teachable[j] = self._unmoved[j]
+                self._unmoved[j] = (self.supervision.usable[j]
+                                    and self._step.moved_variance[j] <= 4 * self._floor_variance)
+                self._teachable[j] |= self._unmoved[j]
                 self._shown[4 * j], self._shown[4 * j + 1] = self._standing[j].real, self._standing[j].imag
                 self._shown[4 * j + 2] = self._noise.scales[s + 1].variance[j]
         if self._armed and not self._investigating and self._suspect(s, &fit):

@@ -41,11 +41,12 @@ cdef class Step(Owner):
     cdef int _n_rough  # looks in which the newest part of a cycle was no clean sine
 
     cdef void find(self, int64_t first) noexcept nogil
-    cdef bint measure(self, int stride) noexcept nogil
+    cdef bint measure(self, int stride, int64_t not_before) noexcept nogil
     cdef int patience_chunks(self) noexcept nogil
     cdef bint bus_has_moved(self) noexcept nogil
     cdef bint dwarfs_the_move(self) noexcept nogil
     cdef bint is_after_absence(self) noexcept nogil
+    cdef bint is_within(self, double size) noexcept nogil
     cdef bint is_pure(self) noexcept nogil
     cdef bint could_hide_another(self) noexcept nogil
     cdef bint is_clear(self) noexcept nogil

@@ -36,8 +36,10 @@ cdef class Step(Owner):
             self._try_onset(now - age)
             age += (age + 1) // 2
 
-    cdef bint measure(self, int stride) noexcept nogil:
-        """Move the onset by up to two strides, and measure. False when no window can be trusted yet."""
+    cdef bint measure(self, int stride, int64_t not_before) noexcept nogil:
+        """Move the onset by up to two strides, and measure over a window that starts no earlier than
+        `not_before`. False when no window can be trusted yet.
+        """
         cdef int64_t now = self._windows.now, age = now - self.onset
         cdef int i, j, other
         cdef double noise, largest
@@ -46,6 +48,7 @@ cdef class Step(Owner):
             for i in range(-2, 3):
                 self._try_onset(now - age + i * stride)
         self._start = self._safe_start() if age < 3 * self._cycle_chunks // 2 else self.onset + self._guard_chunks
+        self._start = max(self._start, not_before)
         # Leave a gap, in case the step began earlier than it seems.
         self._baseline.expect(self._first, self.onset - self._guard_chunks - min(age, self.patience_chunks()) // 4,
                               self._usable, &self.before)
@@ -94,6 +97,15 @@ cdef class Step(Owner):
     cdef bint is_after_absence(self) noexcept nogil:
         """Whether the bank went unwatched for long enough to drift."""
         return self._baseline.is_stale(self._first)
+
+    cdef bint is_within(self, double size) noexcept nogil:
+        """Whether no residual is clearly beyond `size`."""
+        cdef int j
+        for j in range(self._n_equations):
+            if self._usable[j] and squared(self.size[j]) > max(
+                    size * size, 3**2 * (self.variance[j] + self.before.variance[j] + self.moved_variance[j])):
+                return False
+        return True
 
     cdef bint is_pure(self) noexcept nogil:
         """Whether the window holds little but the step, its own harmonics and the usual noise."""

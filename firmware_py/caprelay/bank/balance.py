@@ -19,6 +19,7 @@ from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, PHASE_CURRENTS, is_curre
 from caprelay.samples import Complexes, Floats
 
 _ZERO = 1e-9
+_SINGULAR = 1e-8  # rounding in the nodal solution must not make tied channels look independent
 _FAINT = 0.015  # against the strongest signature in its equation, a weaker one is a side effect
 
 
@@ -60,7 +61,7 @@ def _respond(circuit: Circuit, roles: Sequence[str], farads: Floats, harmonic: f
 
 def _tie(rows: Floats) -> Floats:
     """The combination of `rows` that comes nearest to cancelling, with its first weight 1."""
-    weights = np.linalg.lstsq(rows[1:].T, -rows[0], rcond=None)[0]
+    weights = np.linalg.lstsq(rows[1:].T, -rows[0], rcond=_SINGULAR)[0]
     return np.concatenate([[1.0], weights])
 
 
@@ -102,7 +103,7 @@ def _express(target: Floats, waves: Floats, roles: Sequence[str], own_tap: str) 
         for size in (1, 2, 3):
             for subset in combinations(pool, size):
                 members = [roles.index(role) for role in subset]
-                weights = np.linalg.lstsq(waves[members].T, target, rcond=None)[0]
+                weights = np.linalg.lstsq(waves[members].T, target, rcond=_SINGULAR)[0]
                 if np.linalg.norm(weights @ waves[members] - target) < 1e-7:
                     row = np.zeros(len(roles))
                     row[members] = weights
@@ -146,7 +147,7 @@ def derive_balance(circuit: Circuit, wired: Sequence[str]) -> Balance:
     curvature[np.abs(curvature) < 1e-7] = 0.0
 
     influence = equations @ on_waves
-    influence[np.abs(influence) < _ZERO] = 0.0
+    influence[np.abs(influence) < _ZERO + _SINGULAR * np.abs(equations) @ np.abs(on_waves)] = 0.0
     branch_waves = np.zeros((len(circuit.locations), len(roles)))
     for k, location in enumerate(circuit.locations):
         own_tap = f"vt{(location.section or '')[:1]}{location.phase.lower()}"
