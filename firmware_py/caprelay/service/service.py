@@ -169,7 +169,9 @@ class Service:
             health = self._loop.health()
             finished, end = bool(health.get("finished")), core.history.end
             troubles = self._troubles(health, now_s)
-            self.relay.set_service_alarm(bool(self._alarms.standing))
+            # After a record's end, telling the core takes lost samples, which would wipe its last measurements.
+            if not (self._finished and self._alarms.standing):
+                self.relay.set_service_alarm(bool(self._alarms.standing))
             contacts = self.relay.engine.context.contacts
             save = save or finished > self._finished or self._saves.is_due(end / rate_hz, contacts)
             found = core.collect(thorough=save)
