@@ -13,6 +13,7 @@ MOST_TABLE_ELEMENTS = MAX_OPTIONS - 4 * LESSER_SIZES
 cdef double PLACE_PENALTY = 10
 cdef double ELEMENT_PENALTY = 3
 cdef double APART_PENALTY = 9  # failures tend to follow each other, since the neighbours take the stress
+cdef double FURTHER_FUSE_PENALTY = 10  # each fuse needs its own unit to have shorted first
 cdef double BURST_APART_PENALTY = 12
 
 
@@ -130,7 +131,7 @@ cdef class Failures(Owner):
         for count in range(1, self._most[3 * k + 1] - worst + 1):
             self._offer(k, count, -1, 0.0, feedback)
         for count in range(1, min(room_for_fuses, 4) + 1):
-            self._offer(k, -count, -1, 0.0, feedback)
+            self._offer(k, -count, -1, FURTHER_FUSE_PENALTY * (count - 1), feedback)
         if not (worst and self._most[3 * k + 2]):
             return
         for size in range(LESSER_SIZES):
