@@ -58,6 +58,26 @@ def test_after_hours_away_the_same_step_is_unexplained_with_its_candidate():
     assert totals(relay) == [0, 0, 0]
 
 
+def test_after_a_long_absence_on_a_changed_bus_it_says_so_and_watches_on():
+    first, second = simulate(WYE, "A@1.1", negative_sequence=0), simulate(WYE, "C@1.1", negative_sequence=0.03)
+    before, after = Relay(WYE, first.layout), Relay(WYE, second.layout)
+    feed(before, samples(first))
+    after.restore(before.checkpoint()[1], away_s=1e6)
+    found = feed(after, samples(second))
+    assert [event["type"] for event in found] == ["unexplained_step", "alarm", "element_failure"]
+    assert located(found) == [("C", 1)]
+
+
+def test_a_repair_that_the_relay_was_not_told_of_is_no_new_failure():
+    damaged = simulate(WYE, "B@1.2", rate_hz=3840)
+    before, after = Relay(WYE, damaged.layout), Relay(WYE, damaged.layout)
+    feed(before, samples(damaged))
+    after.restore(before.checkpoint()[1], away_s=5)
+    found = feed(after, samples(simulate(WYE, rate_hz=3840)))
+    assert located(found) == []
+    assert "repair" in of_type(found, "unexplained_step")[0]["reason"]
+
+
 def test_a_changed_nameplate_keeps_the_counts_but_learns_again():
     relay, found, changed = across_restart("B@1.2", 1, bank(fusing="internal", voltage_kv=139))
     assert (changed, found, totals(relay)) == (["test"], [], [0, 1, 0])
@@ -105,6 +125,7 @@ def test_a_checkpoint_holds_exactly_the_events_before_it_while_another_thread_fe
     feeder.start()
     counted, running = 0, True
     while running:
+        feeder.join(0.001)
         running = feeder.is_alive()
         found, state = relay.checkpoint()
         counted += sum(event.count for event in found if event.type == "element_failure")

@@ -20,6 +20,7 @@ cdef class Baseline(Owner):
     cdef double* age_s  # since the data that it rests on, as of `learned_to`
 
     cdef int64_t learned_to  # chunk
+    cdef bint restored  # from storage, and not taught since
 
     cdef Windows _windows
     cdef Noise _noise
@@ -31,6 +32,8 @@ cdef class Baseline(Owner):
 
     cdef void age(self, double away_s) noexcept nogil
     cdef double drift_variance(self, int j, int64_t chunk) noexcept nogil
+    cdef double drift_over(self, int j, int64_t n_chunks) noexcept nogil
+    cdef double unwatched_s(self, int64_t chunk, const bint* usable) noexcept nogil
     cdef bint is_stale(self, int64_t chunk) noexcept nogil
     cdef bint expect(self, int64_t start, int64_t end, const bint* usable, Expectation* expected) noexcept nogil
     cdef void adopt(self, const Expectation* expected, int64_t chunk, const bint* usable) noexcept nogil

@@ -25,6 +25,18 @@ cdef class Baseline(Owner):
         cdef double age_s = self.age_s[j] + max(0, chunk - self.learned_to) * self._chunk_s
         return (self._drift_per_s[j] * min(age_s, self._drift_ends_s)) ** 2
 
+    cdef double drift_over(self, int j, int64_t n_chunks) noexcept nogil:
+        return (self._drift_per_s[j] * n_chunks * self._chunk_s) ** 2
+
+    cdef double unwatched_s(self, int64_t chunk, const bint* usable) noexcept nogil:
+        """The longest that a usable residual has gone without a lesson, by `chunk`."""
+        cdef double age_s = 0.0
+        cdef int j
+        for j in range(self._n_equations):
+            if usable[j]:
+                age_s = max(age_s, self.age_s[j])
+        return age_s + max(0, chunk - self.learned_to) * self._chunk_s
+
     cdef bint is_stale(self, int64_t chunk) noexcept nogil:
         """Whether drift since the last lesson could have moved a residual noticeably by `chunk`."""
         cdef int j
@@ -66,7 +78,7 @@ cdef class Baseline(Owner):
                 self.phasor[j], self.variance[j], self.age_s[j] = expected.phasor[j], expected.variance[j], 0.0
             else:
                 self.age_s[j] += (chunk - self.learned_to) * self._chunk_s
-        self.learned_to = chunk
+        self.learned_to, self.restored = chunk, False
 
     cdef void learn(self, int64_t start, int64_t end, const bint* usable) noexcept nogil:
         cdef Expectation expected

@@ -38,6 +38,7 @@ cdef class Explainer(Owner):
     cdef Hypothesis best
     cdef Hypothesis rivals[MAX_RIVALS]  # the best first
     cdef int n_rivals
+    cdef bint size_is_unsure  # the same counts, in another cluster and clearly of another size, rival it
     cdef bint complete  # False when the search ran out of steps before it could rule out the rest
 
     cdef Failures _failures
@@ -64,6 +65,7 @@ cdef class Explainer(Owner):
     cdef int first_place(self, const Hypothesis* hypothesis) noexcept nogil
     cdef void _descend(self, int k, int places_left, double misfit, double penalty) noexcept nogil
     cdef void _consider_rival(self) noexcept nogil
+    cdef bint _differs_in_size(self) noexcept nogil
     cdef bint _is_superset(self) noexcept nogil
     cdef bint _is_rarer(self) noexcept nogil
     cdef bint same_report(self, const Hypothesis* a, const Hypothesis* b) noexcept nogil

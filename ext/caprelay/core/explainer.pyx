@@ -4,7 +4,7 @@ It is an integer least-squares problem, searched depth first with bounds, one mo
 """
 
 cimport cython
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 cdef enum:
     MOST_PLACES = 6
@@ -87,6 +87,7 @@ cdef class Explainer(Owner):
         self._margin_over_rarer, self._ignore_supersets = margin_over_rarer, ignore_supersets
         self.best.n_places, self.best.misfit, self.best.penalty = 0, INFINITY, 0.0
         self._bound, self._steps_left, self.n_rivals = INFINITY, MOST_STEPS, 0
+        self.size_is_unsure = False
         for self._collecting in range(2):
             for places in range(1, MOST_PLACES + 1):
                 if self._rest + places * LEAST_PLACE_PENALTY > self._bound:
@@ -138,7 +139,10 @@ cdef class Explainer(Owner):
     cdef void _consider_rival(self) noexcept nogil:
         cdef int i, at
         cdef double apart = 0.0, cost = self._trial.misfit + self._trial.penalty
-        if self.same_report(&self._trial, &self.best) or (self._ignore_supersets and self._is_superset()):
+        if self.same_report(&self._trial, &self.best):
+            self.size_is_unsure |= self._differs_in_size()
+            return
+        if self._ignore_supersets and self._is_superset():
             return
         if self._is_rarer():
             if cost - self.best.misfit - self.best.penalty > self._margin_over_rarer:
@@ -159,6 +163,15 @@ cdef class Explainer(Owner):
             self.rivals[at] = self.rivals[at - 1]
             at -= 1
         self.rivals[at] = self._trial
+
+    cdef bint _differs_in_size(self) noexcept nogil:
+        """By so much that what is left over could be counted as one more failure."""
+        cdef int k
+        for k in range(self._failures.n_locations):
+            if self.best.option[k] >= 0 and fabs(self._sizes[k] - self._failures.options[k][self.best.option[k]].size
+                                                 ) > 0.5 * fabs(self._failures.first_size[k]):
+                return True
+        return False
 
     cdef bint _is_superset(self) noexcept nogil:
         """Whether the trial holds all of the best explanation's failures, and some at another place."""

@@ -52,6 +52,7 @@ cdef class Failures(Owner):
     cdef double complex branch_voltage(self, int k, const double complex* wave) noexcept nogil
     cdef bint needs_wave(self, int k, int c) noexcept nogil
     cdef double influence(self, int j, int k) noexcept nogil
+    cdef double change(self, int k) noexcept nogil
     cdef double stress_pu(self, int k) noexcept nogil
     cdef int _cell(self, int k, double fuses, double elements) noexcept nogil
     cdef double _change_of(self, int k, const Tally* tally) noexcept nogil

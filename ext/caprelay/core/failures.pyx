@@ -164,5 +164,9 @@ cdef class Failures(Owner):
         """Times the branch voltage, this is the location's signature in residual `j`."""
         return self._influence_now[j][k]
 
+    cdef double change(self, int k) noexcept nogil:
+        """Of the location's capacitance, per unit, from all that has failed there."""
+        return self._change_of(k, &self.tally[k])
+
     cdef double stress_pu(self, int k) noexcept nogil:
         return self._stress_pu[self._cell(k, self.tally[k].fuses, self.tally[k].worst)]

@@ -22,6 +22,7 @@ cdef enum Outcome:
     BUS_MOVED
     ONE_VT_MOVED
     MAYBE_SWITCHED
+    REPAIR_FITS
 
 
 @cython.final
@@ -64,4 +65,5 @@ cdef class Investigation(Owner):
     cdef bint _settle_rivals(self) noexcept nogil
     cdef void _glimpse(self) noexcept nogil
     cdef bint _has_grown(self) noexcept nogil
+    cdef bint _undoes_failures(self) noexcept nogil
     cdef bint _one_vt_moved(self) noexcept nogil

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport sqrt
 
-from caprelay.core.explainer cimport Row
+from caprelay.core.explainer cimport MAX_ROWS, Row
 from caprelay.core.numbers cimport scaled, squared
 from caprelay.core.windows cimport LONGEST_WINDOW, Spread
 
@@ -17,6 +17,7 @@ cdef double WORTH_A_DOUBT = 12  # by which a failure must beat a moved bus or an
 
 cdef double SIZE_ERROR = 0.02  # of a step, along its own direction
 cdef double HARMLESS_SIZE = 0.4  # of the smallest failure
+cdef double REPAIR_ERROR = 0.3  # of the step
 cdef int SUPERSET_CYCLES = 4  # then what is sure is reported, and a further failure is left to be found
 cdef int SHORT_WAIT_CYCLES = 30  # for a move of the bus to pass, or to rule out a coincidence of failures
 
@@ -57,7 +58,8 @@ cdef class Investigation(Owner):
         patient = now - self._opened >= patience
         if not self._step.measure(stride, self._opened if patient else 0):
             return UNDECIDED
-        moved = self._step.bus_has_moved() and not self._step.dwarfs_the_move()
+        # After an absence the bus is wherever it is, and will not come back.
+        moved = self._step.bus_has_moved() and not (self._step.dwarfs_the_move() or self._step.is_after_absence())
         self._load_covariance()
         self._load_signatures()
         if not self.explainer.weigh():
@@ -143,12 +145,16 @@ cdef class Investigation(Owner):
         stands_out = (self.explainer.misfit_of_none - self.answer.misfit
                       > OVER_NOTHING * (1 + 30.0 / (n - 3) ** 2) + self.answer.penalty)
         confirmed = fits and (self._has_stood() or last_word) and stands_out and self.explainer.complete
+        if self.explainer.size_is_unsure and not (last_word or waited or self._step.is_saturated()):
+            confirmed = False
         alone = confirmed and (not self.explainer.n_rivals
                                or ((last_word or self._step.is_saturated()) and self._settle_rivals()))
         if alone and self._one_vt_moved():
             return ONE_VT_MOVED if last_word else UNDECIDED
         if alone and self._supervision.maybe_switched():
             return MAYBE_SWITCHED if last_word else UNDECIDED
+        if alone and self._step.follows_an_outage() and self._undoes_failures():
+            return REPAIR_FITS if last_word else UNDECIDED
         if alone:
             return LOCATED
         if last_word:
@@ -231,6 +237,26 @@ cdef class Investigation(Owner):
                     0.4**2 + 5**2 * max(self._step.variance[j], self._glimpsed_variance[j])):
                 return True
         return False
+
+    cdef bint _undoes_failures(self) noexcept nogil:
+        """Whether the step is that of a repair: of one location, or of all."""
+        cdef int k, row, n_rows = self.explainer.n_rows
+        cdef double size = 0.0, rest, rest_of_all = 0.0, undone
+        cdef double left[MAX_ROWS]
+        for row in range(n_rows):
+            size += self.explainer.step[row] ** 2
+            left[row] = self.explainer.step[row]
+        for k in range(self._failures.n_locations):
+            rest = 0.0
+            for row in range(n_rows):
+                undone = self._failures.change(k) * self.explainer.signature[k][row]
+                rest += (self.explainer.step[row] + undone) ** 2
+                left[row] += undone
+            if rest < REPAIR_ERROR**2 * size:
+                return True
+        for row in range(n_rows):
+            rest_of_all += left[row] ** 2
+        return rest_of_all < REPAIR_ERROR**2 * size
 
     cdef bint _one_vt_moved(self) noexcept nogil:
         """A failure leaves the bus where it was. A step that one bus voltage makes alone is that VT's fault."""

@@ -72,6 +72,7 @@ cdef class Locator(Stage):
         if self._has_baseline[0]:
             self.supervision.set_anchor(self.supervision.anchor)
             self._baseline.age(self._away_s[0])
+            self._baseline.restored = True
 
     cdef void command(self, int code, int argument) noexcept nogil:
         cdef int k

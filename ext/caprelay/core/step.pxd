@@ -46,6 +46,7 @@ cdef class Step(Owner):
     cdef bint bus_has_moved(self) noexcept nogil
     cdef bint dwarfs_the_move(self) noexcept nogil
     cdef bint is_after_absence(self) noexcept nogil
+    cdef bint follows_an_outage(self) noexcept nogil
     cdef bint is_within(self, double size) noexcept nogil
     cdef bint is_pure(self) noexcept nogil
     cdef bint could_hide_another(self) noexcept nogil

@@ -16,6 +16,7 @@ cdef double CROSS_ERROR = 0.012  # of a step, in any direction
 cdef double ROUGHNESS = 0.02  # of a step
 cdef double PLAUSIBLE_ONSET = 9  # chi-square above the likeliest
 cdef double VERY_CLEAN = 0.02  # of an element: the noise of one cycle's phasor
+cdef double ABSENCE_S = 60  # longer than the locator ever takes over one step
 cdef double COHERENT_CHUNKS = 4  # what spoils a fit is not white: it is taken to keep its sign this long
 
 
@@ -57,6 +58,8 @@ cdef class Step(Owner):
         self.scale, self.significance = self._noise.scale_of(self.fit.n), 0.0
         for j in range(self._n_equations):
             self.size[j] = self.fit.phasor[j] - self.before.phasor[j] if self._usable[j] else 0
+            # Drift goes on while a long window fills.
+            self.before.variance[j] += self._baseline.drift_over(j, now - self.fit.n // 2 - self._first)
         for j in range(self._n_equations):
             noise, largest = self._noise.variance(self.scale, j), 0.0
             self.variance[j] = (noise + self.disorder[j]) * max(self.fit.spread.rr, self.fit.spread.ii)
@@ -96,7 +99,11 @@ cdef class Step(Owner):
 
     cdef bint is_after_absence(self) noexcept nogil:
         """Whether the bank went unwatched for long enough to drift."""
-        return self._baseline.is_stale(self._first)
+        return self._baseline.is_stale(self._first) and self._baseline.unwatched_s(self._first, self._usable) > ABSENCE_S
+
+    cdef bint follows_an_outage(self) noexcept nogil:
+        """Whether the relay has been restarted, or has held for long, since the baseline last learned."""
+        return self._baseline.restored or self.is_after_absence()
 
     cdef bint is_within(self, double size) noexcept nogil:
         """Whether no residual is clearly beyond `size`."""

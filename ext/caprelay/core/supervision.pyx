@@ -193,7 +193,7 @@ cdef class Supervision(Owner):
         for c in range(self._n_waves):
             if self._watch[c].inverse_nominal == 0 and squared(self.anchor[c]) > 0.005 * squared(self.wave[c]):
                 return False
-        return self.unsure_of_breaker and self._level > 1.002
+        return self.unsure_of_breaker and self._level > 1.005
 
     cdef double complex lone_bus_move(self, int phase) noexcept nogil:
         """How far one bus voltage, wave number `phase`, has moved against the other two."""

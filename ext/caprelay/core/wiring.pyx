@@ -12,6 +12,7 @@ cdef double LOWEST_PU = 0.6
 cdef double HIGHEST_PU = 1.4
 # CVTs are far from exact at the third harmonic, so only a gross error counts there.
 cdef double THIRD_RANGE = 4
+cdef double LEAST_THIRD_PU = 1e-3  # less may be the leak of a DFT that has only just locked
 
 
 @cython.final
@@ -68,16 +69,17 @@ cdef class Wiring(Owner):
         cdef int j, other
         cdef const double* weights
         cdef double complex rest
-        cdef double gross, scatter
+        cdef double gross, scatter, heaviest
         for j in range(self._n_equations):
             weights = &self._third_equations[j * self._n_waves]
-            rest, gross, scatter = 0, 0.0, 0.0
+            rest, gross, scatter, heaviest = 0, 0.0, 0.0, 0.0
             for other in range(self._n_waves):
                 if other != c:
                     rest -= scaled(self._third[other], weights[other])
                     gross += fabs(weights[other]) * magnitude(self._third[other])
+                    heaviest = max(heaviest, fabs(weights[other]))
                 scatter += weights[other] ** 2 * (self._third_energy[other] - squared(self._third[other]))
-            if (weights[c] and magnitude(rest) > max(0.3 * gross, 1e-4 * fabs(weights[c]))
+            if (weights[c] and magnitude(rest) > max(0.3 * gross, LEAST_THIRD_PU * heaviest)
                     and squared(rest) > 64 * scatter / (CYCLES - 1)):
                 return scaled(self._third[c], weights[c]) / rest
         return 1

@@ -27,6 +27,7 @@ _REASONS = (
     "the bus moved with it, so transformer errors could explain it too",
     "one bus voltage moved alone, which points to its VT",
     "the bus level moved with it, and no breaker status says whether the bank was switched",
+    "it undoes counted failures, as a repair would; if so, run `caprelay repaired`",
 )
 
 
