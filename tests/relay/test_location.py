@@ -194,8 +194,11 @@ def test_a_sudden_rise_of_noise_is_no_failure():
         assert Relay(WYE, simulation.layout).process(block) == []
 
 
-def test_switching_out_without_a_breaker_status_locates_nothing():
-    assert located(run(bank(f"{BUS} vn", fusing="internal"), "", ("bank_off", 1.2, 2.5), seconds=4)) == []
+@pytest.mark.parametrize("settings", [
+    bank(f"{BUS} vn", fusing="internal"), bank(f"{BUS} in iha ihb ihc", "double-wye", "solid", strings=[2, 3]),
+], ids=["neutral", "unequal bridges"])
+def test_switching_out_without_a_breaker_status_is_no_step(settings):
+    assert only_located(run(settings, "", ("bank_off", 1.2, 2.5), seconds=4)) == []
 
 
 def test_sun_is_not_reported_and_hides_no_failure():

@@ -69,6 +69,7 @@ def _sparsest_ties(waves: Floats, roles: Sequence[str]) -> list[list[int]]:
     """Independent sets of channels that must cancel.
 
     Those without bus voltages come first and then the smallest, so a lost VT costs the fewest equations.
+    Then like is compared with like, since a neutral VT makes a noisy stand-in for a current.
     """
     norms = np.linalg.norm(waves, axis=1)
     directions = waves / np.where(norms > _ZERO, norms, np.inf)[:, None]
@@ -78,7 +79,12 @@ def _sparsest_ties(waves: Floats, roles: Sequence[str]) -> list[list[int]]:
     basis = np.eye(len(roles))[[members[0] for members in chosen]]
     # Three sources drive the bank, so any four channels are tied.
     subsets = [list(subset) for size in (2, 3, 4) for subset in combinations(live, size)]
-    for members in sorted(subsets, key=lambda s: (sum(roles[c] in BUS_VOLTAGES for c in s), len(s))):
+
+    def cost(members: list[int]) -> tuple[int, int, int]:
+        names = [roles[c] for c in members]
+        return sum(name in BUS_VOLTAGES for name in names), len(names), len(set(map(is_current, names)))
+
+    for members in sorted(subsets, key=cost):
         if len(chosen) == wanted:
             break
         weights = _tie(directions[members])

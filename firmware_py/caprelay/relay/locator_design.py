@@ -76,11 +76,11 @@ class LocatorDesign:
         drive = next(members for members in roles.THREE_PHASE_SETS if members[0] in balance.roles
                      and self.nominal[balance.roles.index(members[0])])
         self.drive, self.drive_is_bus = balance.roles.index(drive[0]), drive == roles.BUS_VOLTAGES
-        self.unsure_of_breaker = (zone.channels.breaker is None and self.drive_is_bus
-                                  and np.count_nonzero(self.nominal) == 3)
         # Between unequal sections a bridge current is a small difference, which any failure changes a lot.
         bridge = np.isin(balance.roles, roles.BRIDGE_CURRENTS) & (self.nominal != 0)
         self.watched = np.where(bridge, 0, self.nominal)
+        self.unsure_of_breaker = (zone.channels.breaker is None and self.drive_is_bus
+                                  and np.count_nonzero(self.watched) == 3)
         self.wiring_tolerance_pu = WIRING_TOLERANCE_PU + np.divide(0.05, np.abs(self.nominal), where=bridge,
                                                                    out=np.zeros(len(bridge)))
         sizes = np.linalg.norm(balance.signatures, axis=0)
