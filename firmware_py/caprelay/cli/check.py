@@ -32,7 +32,8 @@ def _locators(settings: Settings, source: Source) -> dict[str, Any]:
     relay = Relay(settings, source.layout)
     for _ in play(relay, source):
         pass
-    return {zone.name: relay.status()["zones"][zone.name]["locator"] for zone in settings.banks}
+    zones = relay.status()["zones"]
+    return {zone.name: zones[zone.name]["locator"] for zone in settings.banks}
 
 
 def _on_simulated_noise(settings: Settings, snr_db: float) -> dict[str, Any]:
