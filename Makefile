@@ -3,10 +3,11 @@
 VENV ?= .venv
 PYTHON := $(VENV)/bin/python
 CAPRELAY := $(VENV)/bin/caprelay
-COMPILED := $(wildcard ext/caprelay/core/*) pyproject.toml setup.py
+COMPILED := $(wildcard ext/caprelay/*/*) setup.py
+PIP_INSTALL := $(PYTHON) -m pip install -q
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: help demo test lint env
+.PHONY: help build demo test lint env
 
 help: ## List the targets
 	@grep -hE '^[a-z0-9-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 24
@@ -15,18 +16,26 @@ $(PYTHON):
 	mk/check-toolchain
 	python3 -m venv $(VENV)
 
-$(VENV)/.product: $(COMPILED) | $(PYTHON)
-	@echo "Compiling the core. This takes a minute or two, and longer on a board."
-	$(PYTHON) -m pip install -q -e .
+# The build tools stay in the environment, so that later builds compile only what has changed.
+$(VENV)/.product: pyproject.toml | $(PYTHON)
+	@echo "Compiling the core. This takes about a minute, and longer on a board."
+	$(PIP_INSTALL) --no-compile 'setuptools>=77' 'Cython>=3.1'
+	$(PIP_INSTALL) --no-build-isolation -e .
+	@touch $@ $(VENV)/.compiled
+
+$(VENV)/.tools: $(VENV)/.product
+	$(PIP_INSTALL) --no-build-isolation -e '.[test]'
 	@touch $@
 
-$(VENV)/.tools: $(COMPILED) | $(PYTHON)
-	$(PYTHON) -m pip install -q -e '.[test]'
-	@touch $@ $(VENV)/.product
+$(VENV)/.compiled: $(COMPILED) | $(VENV)/.product
+	$(PYTHON) setup.py -q build_ext --inplace
+	@touch $@
 
-env: $(VENV)/.tools ## Build the core and install the test tools into .venv
+build: $(VENV)/.product $(VENV)/.compiled ## Install caprelay into .venv, and compile what has changed
 
-demo: $(VENV)/.product ## Build, then watch the relay find failures that mask each other
+env: build $(VENV)/.tools ## The same, with the test tools
+
+demo: build ## Build, then watch the relay find failures that mask each other
 	@$(CAPRELAY) demo
 
 lint: env ## Run ruff on everything and strict mypy on the source

@@ -5,37 +5,47 @@ from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_namespace_packages, setup
+from setuptools.command.build_ext import build_ext
 
 # CAPRELAY_CHECKED=1 builds with bounds checks and AddressSanitizer.
 CHECKED = os.environ.get("CAPRELAY_CHECKED") == "1"
 SANITIZE = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"] if CHECKED else []
 # No fused multiply-add, so that ARM and x86 round alike and give the same events.
 FLAGS = ["-O2", "-g0", "-ffp-contract=off", "-fcx-limited-range", "-fno-math-errno", *SANITIZE]
-HEADERS = [str(path) for path in sorted(Path("ext").rglob("*.h"))]
+HEADER_FOLDERS = sorted({str(path.parent) for path in Path("ext").rglob("*.h")})
+GENERATED = "build/checked" if CHECKED else "build/cython"
+# Cython's support code for memoryviews is compiled once, here, and not into every module that takes an array.
+SHARED = "caprelay.core._cython"
 
-extensions = [
-    Extension(
-        ".".join(path.relative_to("ext").with_suffix("").parts),
-        [str(path)],
-        include_dirs=["ext", "ext/caprelay/core"],
-        depends=HEADERS,
-        extra_compile_args=FLAGS,
-        extra_link_args=SANITIZE,
-    )
-    for path in sorted(Path("ext").rglob("*.pyx"))
-]
 
-setup(
-    # Folders of data count as packages too.
-    packages=[*find_namespace_packages("firmware_py", include=["caprelay*"], exclude=["*__pycache__"]), "caprelay.hw",
-              *(f"caprelay.hw.{name}" for name in find_namespace_packages("hw", exclude=["*__pycache__"]))],
-    package_dir={"": "firmware_py", "caprelay.hw": "hw"},
-    include_package_data=True,
-    options={"build_ext": {"parallel": os.cpu_count()}},
-    ext_modules=cythonize(
-        extensions,
+class BuildChanged(build_ext):
+    """Keeps objects in build/, even under pip, so that only what has changed is compiled again."""
+
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = os.cpu_count()
+
+    def run(self) -> None:
+        if self.inplace or self.editable_mode:
+            self.build_lib, self.build_temp = f"{GENERATED}/modules", f"{GENERATED}/objects"
+        super().run()
+
+
+def extension(name: str, source: str) -> Extension:
+    return Extension(name, [source], include_dirs=HEADER_FOLDERS, depends=["setup.py"], extra_compile_args=FLAGS,
+                     extra_link_args=SANITIZE)
+
+
+def compiled_modules() -> list[Extension]:
+    Path(GENERATED).mkdir(parents=True, exist_ok=True)
+    modules = [extension(".".join(path.relative_to("ext").with_suffix("").parts), str(path))
+               for path in sorted(Path("ext").rglob("*.pyx"))]
+    return cythonize(
+        [extension(SHARED, f"{GENERATED}/_cython.c"), *modules],
         include_path=["ext"],
-        build_dir="build/checked" if CHECKED else "build/cython",
+        build_dir=GENERATED,
+        nthreads=os.cpu_count(),
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,
@@ -45,5 +55,17 @@ setup(
             "auto_pickle": False,
             "binding": False,
         },
-    ),
-)
+    )
+
+
+if __name__ == "__main__":
+    setup(
+        # Folders of data count as packages too.
+        packages=[*find_namespace_packages("firmware_py", include=["caprelay*"], exclude=["*__pycache__"]),
+                  "caprelay.hw",
+                  *(f"caprelay.hw.{name}" for name in find_namespace_packages("hw", exclude=["*__pycache__"]))],
+        package_dir={"": "firmware_py", "caprelay.hw": "hw"},
+        include_package_data=True,
+        cmdclass={"build_ext": BuildChanged},
+        ext_modules=compiled_modules(),
+    )

@@ -1,6 +1,6 @@
 .PHONY: lab panel-clients panel-screenshot
 
-lab: $(VENV)/.product ## Open the panel on a live simulated bank
+lab: build ## Open the panel on a live simulated bank
 	@$(CAPRELAY) lab
 
 panel-clients: env ## Check that fifty clients of the panel lose the loop no block

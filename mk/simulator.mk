@@ -17,4 +17,4 @@ simulator-speed: env ## Time the simulator
 
 simulator-ngspice: env ## Show how closely the simulator agrees with ngspice on each connection
 	mk/apt-install ngspice
-	$(SIMULATE) -m pytest -qs tests/bench/simulator/test_against_ngspice.py
+	$(SIMULATE) -m pytest -qs tests/simulator/test_against_ngspice.py

@@ -4,7 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from caprelay.relay.settings import parse_settings
+from caprelay.settings.file import parse_settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *(page for folder in ("docs", "hw", "examples") for page in (ROOT / folder).rglob("*.md"))]

@@ -1,28 +1,25 @@
-"""Imports point one way, and the public API stays as it was promised."""
+"""Imports point one way, the trip path stands alone, and the public API stays as it was promised."""
 
 import ast
+import graphlib
 import re
+from functools import cache
 from pathlib import Path
+
+import pytest
 
 import caprelay
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "firmware_py" / "caprelay"
-LEVELS = [
-    {"__main__"}, {"cli"}, {"__init__"}, {"_api"},
-    {"service", "bench", "analysis"},
-    {"_sources"},
-    {"relay", "drivers", "records"},
-    {"markup"},
-    {"bank", "hw"},
-    {"samples", "tables", "textfile"},
-    {"core"},
-    {"errors"},
-]
-LEVEL = {name: depth for depth, names in enumerate(LEVELS) for name in names}
+COMPILED = ROOT / "ext" / "caprelay"
+# A folder may import only from those before it.
+ORDER = ["core", "locator", "protection", "common", "hw", "bank", "settings", "records", "drivers", "relay", "analysis",
+         "reports", "simulator", "service", "bench", "lab", "_api", "cli", "__main__"]
+TRIP_PATH = ["core", "locator", "protection"]
 
 
-def imported(path):
+def names_in_python(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -31,24 +28,61 @@ def imported(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+def names_in_cython(path):
+    text = path.read_text()
+    yield from re.findall(r"^\s*c?import (caprelay[\w.]*)", text, re.MULTILINE)
+    for module, names in re.findall(r"^\s*from (caprelay[\w.]*) c?import (\([^)]*\)|.*)", text, re.MULTILINE):
+        yield from (f"{module}.{name}" for name in re.findall(r"\w+", names))
+
+
+@cache
+def import_graph():
+    """Each module, and the modules that it imports, also inside functions and for type checking."""
+    names = {}
+    for top, patterns, read in ((PACKAGE, ("*.py", "*.pyi"), names_in_python),
+                                (COMPILED, ("*.pyx", "*.pxd"), names_in_cython)):
+        for path in (path for pattern in patterns for path in top.rglob(pattern)):
+            module = ".".join(path.relative_to(top).with_suffix("").parts).removesuffix(".__init__")
+            names.setdefault(module, set()).update(name.removeprefix("caprelay.") for name in read(path)
+                                                   if name.startswith("caprelay."))
+    del names["__init__"]  # it loads the public API only on first use
+    return {module: {name if name in names else name.rpartition(".")[0] for name in imported} - {module, ""}
+            for module, imported in names.items()}
+
+
+def folder(module):
+    return module.partition(".")[0]
+
+
 def test_imports_point_one_way():
-    wrong = []
-    for path in sorted(PACKAGE.rglob("*.py*")):
-        if path.suffix in (".py", ".pyi"):
-            own = path.relative_to(PACKAGE).parts[0].partition(".")[0]
-            others = {name.split(".")[1] for name in imported(path) if name.startswith("caprelay.")} - {own}
-            wrong += [f"{path.relative_to(PACKAGE)} -> {other}" for other in others if LEVEL[other] <= LEVEL[own]]
-    assert wrong == []
+    assert [f"{module} -> {other}" for module, others in import_graph().items() for other in others
+            if ORDER.index(folder(other)) > ORDER.index(folder(module))] == []
 
 
-def test_the_compiled_core_imports_nothing_above_it():
-    sources = sorted((ROOT / "ext").rglob("*.p[yx][xd]"))
-    assert sources
-    assert [path.name for path in sources if re.search(r"(from|import) caprelay\.(?!core\b)", path.read_text())] == []
+def test_no_files_import_each_other_in_a_cycle():
+    assert set(graphlib.TopologicalSorter(import_graph()).static_order()) >= set(import_graph())
+
+
+@pytest.mark.parametrize("own", TRIP_PATH)
+def test_the_trip_path_imports_nothing_from_drivers_or_the_simulator(own):
+    used = {folder(other) for module, others in import_graph().items() if folder(module) == own for other in others}
+    assert "core" in used
+    assert used <= set(TRIP_PATH)
+
+
+@pytest.mark.parametrize("command", ["replay", "report"])
+def test_offline_commands_do_not_import_the_service(command):
+    reached, waiting = set(), [f"cli.{command}"]
+    while waiting:
+        reached.add(module := waiting.pop())
+        waiting += import_graph().get(module, set()) - reached
+    assert "reports" in map(folder, reached)
+    assert "service" not in map(folder, reached)
 
 
 def test_every_compiled_module_has_a_stub():
-    assert {path.stem for path in (ROOT / "ext").rglob("*.pyx")} == {path.stem for path in PACKAGE.glob("core/*.pyi")}
+    assert ({path.relative_to(COMPILED).with_suffix("") for path in COMPILED.rglob("*.pyx")}
+            == {path.relative_to(PACKAGE).with_suffix("") for path in PACKAGE.rglob("*.pyi")})
 
 
 def test_the_public_api():

@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 if TYPE_CHECKING:
     from caprelay._api import replay

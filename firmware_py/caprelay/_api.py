@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from caprelay._sources import open_for_relay
 from caprelay.relay.events import Event
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
-from caprelay.relay.settings import load_settings
+from caprelay.relay.sources import open_for_relay
 from caprelay.relay.starting_state import restore_beside
+from caprelay.settings.file import load_settings
 
 
 def replay(bank: str | os.PathLike[str], record: str | os.PathLike[str], *,

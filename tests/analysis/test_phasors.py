@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from caprelay.analysis.estimate import METHODS
 from caprelay.analysis.phasors import PhasorStudy
 from caprelay.analysis.waveforms import Waveforms
-from caprelay.samples import Channel
+from caprelay.common.samples import Channel
 from support.prony_signal import MODES, PHASOR_KA, mean_error_pct, transient
 
 

@@ -14,7 +14,7 @@ from caprelay.bank.locations import Location, find_location
 from caprelay.bank.nameplate import Unit
 from caprelay.bank.resolution import lookalike_groups, simultaneous_lookalikes
 from caprelay.bank.roles import is_current
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from support.banks import bank
 
 

@@ -6,8 +6,8 @@ import pytest
 from caprelay.bench.playback import prepare
 from caprelay.bench.sensing import Debouncer
 from caprelay.bench.virtual_rig import VirtualLoopback
-from caprelay.core.dac_model import ModelPort
-from caprelay.core.dac_player import QUEUE_FRAMES, Player
+from caprelay.drivers.dac_player import QUEUE_FRAMES, Player
+from caprelay.simulator.dac_model import ModelPort
 from support.bench_files import Waves, virtual_rig
 
 FLAWLESS = {"gain_error": 0, "filter_error": 0, "offset_mv": 0, "nonlinearity_codes": 0, "noise_uv": 0, "jitter_us": 0}

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import parse_settings
+from caprelay.settings.file import parse_settings
 from support.banks import document
 from support.board_rig import Rig
 from support.simulate import samples, simulate

@@ -7,9 +7,9 @@ from collections import Counter
 from pathlib import Path
 
 import caprelay
-from caprelay.bench.simulator.scoring import score
 from caprelay.records.source import open_source
-from caprelay.relay.settings import load_settings
+from caprelay.settings.file import load_settings
+from caprelay.simulator.scoring import score
 from support.banks import located
 from support.board_rig import Rig
 

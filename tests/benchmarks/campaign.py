@@ -15,9 +15,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from caprelay.bench.simulator.scoring import score
-from caprelay.bench.simulator.simulation import Simulation
 from caprelay.relay.events import describe
+from caprelay.simulator.scoring import score
+from caprelay.simulator.simulation import Simulation
 from support.random_runs import healthy_run, random_run
 from support.simulate import events
 

@@ -12,10 +12,10 @@ from daqopen.channelbuffer import AcqBuffer
 from pqopen.powersystem import PowerSystem
 
 from caprelay.bank.examples import example_path
+from caprelay.common.samples import Block
+from caprelay.common.textfile import read_toml
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import load_settings
-from caprelay.samples import Block
-from caprelay.textfile import read_toml
+from caprelay.settings.file import load_settings
 from support.banks import bank, located
 from support.simulate import samples, save, simulate
 

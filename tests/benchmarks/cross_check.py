@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from caprelay.bank.examples import NAMES, example_path
-from caprelay.relay.settings import load_settings
+from caprelay.settings.file import load_settings
 from support.banks import document, located
 from support.board_rig import Rig
 from support.fake_board import build_shim

@@ -6,9 +6,9 @@ import statistics
 import sys
 from pathlib import Path
 
-from caprelay.bench.simulator.scoring import score
-from caprelay.markup.plot import Series, line_plot
 from caprelay.relay.published.methods import EVENT_TYPE, add_published, as_located
+from caprelay.reports.markup.plot import Series, line_plot
+from caprelay.simulator.scoring import score
 from support.connections import connection
 from support.resolvable import Sight
 from support.simulate import events, simulate

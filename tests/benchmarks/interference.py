@@ -6,9 +6,9 @@ from collections import Counter
 
 import numpy as np
 
-from caprelay.bench.simulator.instruments import rating
+from caprelay.common.samples import Block
 from caprelay.relay.relay import Relay
-from caprelay.samples import Block
+from caprelay.simulator.instruments import rating
 from support.random_banks import random_bank
 from support.simulate import samples, simulate
 

@@ -9,9 +9,9 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from caprelay.service.control import ask
-from caprelay.service.journal import Journal
+from caprelay.service.journal.journal import Journal
 from support.commands import json_lines, run
 from support.mosquitto import Mosquitto
 from support.running import RunningRelay, bank_file, made_up_events, stored_events

@@ -7,10 +7,10 @@ from collections import Counter
 
 import numpy as np
 
-from caprelay.bench.simulator.instruments import rating
-from caprelay.bench.simulator.scoring import score
+from caprelay.common.samples import Block
 from caprelay.relay.relay import Relay
-from caprelay.samples import Block
+from caprelay.simulator.instruments import rating
+from caprelay.simulator.scoring import score
 from support.banks import bank
 from support.simulate import samples, simulate
 

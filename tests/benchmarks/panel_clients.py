@@ -22,11 +22,11 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from caprelay.bank.examples import example_path
-from caprelay.relay.settings import load_settings
-from caprelay.samples import Block
+from caprelay.common.samples import Block
 from caprelay.service.paced import PacedLoop
 from caprelay.service.panel.server import serve_panel
 from caprelay.service.service import Service
+from caprelay.settings.file import load_settings
 from support.board_rig import Rig
 from support.panel import ask
 from support.simulate import samples, simulate
@@ -106,8 +106,8 @@ def paced_loop(pool, folder, settings):
 def adc_loop(pool, folder, settings):
     rig = Rig(folder, settings.document, simulate(settings, rate_hz=12800, seconds=1))
     rig.board.set(speed=1, log_lines=0)
-    script = ("import json, sys; from pathlib import Path; from caprelay.cli._board import board_loop;"
-              "from caprelay.relay.settings import parse_settings; from caprelay.service.service import Service;"
+    script = ("import json, sys; from pathlib import Path; from caprelay.service.assembly.board import board_loop;"
+              "from caprelay.settings.file import parse_settings; from caprelay.service.service import Service;"
               "from caprelay.service.panel.server import serve_panel; s = parse_settings(json.loads(sys.argv[1]))\n"
               "with Service(s, board_loop(s), Path(sys.argv[2])) as service, serve_panel(service, '0') as url:\n"
               "    print(url, flush=True); sys.stdin.read()")

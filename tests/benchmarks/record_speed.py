@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.records.source import open_source
 from caprelay.records.writer import write_record
-from caprelay.samples import Block, Channel, Layout
 
 RATE_HZ = 4000
 CASES = [("BINARY", 4, 20), ("BINARY", 8, 60), ("ASCII", 8, 60)]

@@ -10,7 +10,7 @@ from caprelay.bench.conditioning import resample
 from caprelay.bench.plan.load import load_plan
 from caprelay.bench.plan.runner import run_step
 from caprelay.bench.plan.shipped import plan_document
-from caprelay.bench.simulator.scoring import score
+from caprelay.simulator.scoring import score
 from support.bench_files import Waves, virtual_rig
 
 

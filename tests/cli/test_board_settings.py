@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from caprelay.cli._board import board_loop
 from caprelay.drivers.profile import shipped_profiles
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import load_settings
+from caprelay.service.assembly.board import board_loop
+from caprelay.settings.file import load_settings
 from support.board_files import example_file
 from support.commands import run
 

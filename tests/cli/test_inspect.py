@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from caprelay.cli import _sources
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from caprelay.records.source import open_source, read_all
 from support.commands import run
 from support.comtrade_forms import header, save, save_wave

@@ -4,8 +4,8 @@ import shutil
 import numpy as np
 import pytest
 
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.records.writer import write_record
-from caprelay.samples import Block, Channel, Layout
 from support.commands import run
 from support.series_line import CHANNELS, LINE_OPTIONS, Fault, solve, write_ends
 

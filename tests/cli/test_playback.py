@@ -10,9 +10,9 @@ import pytest
 from caprelay.bench.loopback import measure_outputs
 from caprelay.bench.playback import prepare
 from caprelay.bench.rig_file import load_rig
-from caprelay.bench.simulator.scoring import score
 from caprelay.bench.stream import through_dac
 from caprelay.bench.virtual_rig import VirtualLoopback
+from caprelay.simulator.scoring import score
 from support.banks import bank, document, located
 from support.bench_files import NINE_CHANNELS, Waves, bank_and_record, virtual_rig, write_toml
 from support.commands import json_lines, run
@@ -100,8 +100,9 @@ def test_loopback_on_a_board_names_miswired_outputs_and_stores_nothing(tmp_path)
     # The fake board has one clock, which two loops cannot share, so the ADC's reading is given.
     script = """
 import numpy as np
-from caprelay.cli import _board, main
-from caprelay.samples import Block
+from caprelay.service.assembly import board as _board
+from caprelay.cli import main
+from caprelay.common.samples import Block
 angles = 2 * np.pi * (55.002 * np.arange(6000)[:, None] / 4000 + np.array([1, 2, 3, 5, 4, 6]) / 17)
 _board.capture_volts = lambda *_: Block(0.8 * np.cos(angles) * [1.01, 1, 1, 1, 1, 0], np.zeros((6000, 0)))
 main.main()
@@ -136,8 +137,8 @@ def test_a_live_source_plays_on_a_board_and_parks_when_it_is_closed(tmp_path):
     script = """
 import sys, time
 from caprelay.bench.stream import through_dac
-from caprelay.relay.settings import load_settings
-from caprelay.bench.simulator.simulation import Scenario, Simulation
+from caprelay.settings.file import load_settings
+from caprelay.simulator.simulation import Scenario, Simulation
 settings = load_settings(sys.argv[1])
 blocks = through_dac(Simulation(settings.banks, Scenario(seconds=1e6)), settings, sys.argv[2]).blocks()
 for _ in range(5):

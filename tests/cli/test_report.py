@@ -2,7 +2,7 @@ import json
 import re
 from html import unescape
 
-from caprelay.relay.settings import load_settings
+from caprelay.settings.file import load_settings
 from support.commands import run
 from support.running import SIGNAL, bank_file, played
 from support.simulate import save, simulate

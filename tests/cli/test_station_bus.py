@@ -8,11 +8,11 @@ from unittest.mock import Mock
 import pytest
 from open61850 import goose, scl
 
-from caprelay.cli import _station_bus
-from caprelay.cli._links import add_goose
 from caprelay.records.source import read_all
 from caprelay.records.writer import write_record
-from caprelay.service.overview import Overview
+from caprelay.reports.overview import Overview
+from caprelay.service.assembly import station_bus as _station_bus
+from caprelay.service.assembly.links import add_goose
 from support.commands import json_lines, run
 from support.namespaces import veth_pair
 from support.running import bank_file, service_on

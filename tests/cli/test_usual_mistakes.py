@@ -6,7 +6,7 @@ import pytest
 
 import caprelay
 from caprelay.bank.examples import example_path
-from caprelay.relay.settings import load_settings
+from caprelay.settings.file import load_settings
 from support.commands import run
 from support.simulate import save, simulate
 

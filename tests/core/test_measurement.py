@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.relay.relay import Relay
-from caprelay.samples import Block, Channel, Layout
 from support.banks import bank
 
 SETTINGS = bank("va vb vc")

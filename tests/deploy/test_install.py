@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from caprelay.cli._board import board_loop
-from caprelay.relay.settings import load_settings
+from caprelay.service.assembly.board import board_loop
+from caprelay.settings.file import load_settings
 from support.scratch_root import CHECKOUT, install, scratch_root
 
 DEPLOY = CHECKOUT / "deploy"

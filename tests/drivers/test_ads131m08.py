@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from caprelay.drivers import ads131m08
-from caprelay.drivers.ads131m08_model import frames
+from caprelay.simulator.ads131m08_model import frames
 
 WORKED_FRAME = bytes.fromhex("01FF00 000000 000001 FFFFFF 7FFFFF 800000 400000 C00000 123456 9C2700")
 

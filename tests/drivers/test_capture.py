@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from caprelay.common.errors import InputError
 from caprelay.drivers.station_bus.capture import is_capture, open_capture
-from caprelay.errors import InputError
 from caprelay.records.source import read_all
-from caprelay.relay.tables.station_bus import StationBusTables
+from caprelay.settings.station_bus import StationBusTables
 from support.station_bus import CONTROL_BLOCK, START_NS, goose_frame, stream, sv_frame, write_pcap
 
 

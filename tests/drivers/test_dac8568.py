@@ -5,9 +5,9 @@ import signal
 import numpy as np
 import pytest
 
-from caprelay.core.dac_model import Chip
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.records.writer import write_record
-from caprelay.samples import Block, Channel, Layout
+from caprelay.simulator.dac_model import Chip
 from support.bench_files import write_toml
 from support.commands import json_lines
 from support.fake_board import FakeBoard

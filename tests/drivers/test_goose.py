@@ -11,12 +11,12 @@ import pytest
 from open61850 import ber, data, goose
 from open61850.quality import Quality
 
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.drivers.station_bus.goose import Goose
 from caprelay.drivers.station_bus.subscriber import Subscriber
-from caprelay.errors import InputError
 from caprelay.relay.relay import Relay
-from caprelay.relay.tables.station_bus import GooseInput
-from caprelay.samples import Block, Channel, Layout
+from caprelay.settings.station_bus import GooseInput
 from support.banks import bank
 from support.station_bus import CONTROL_BLOCK, double_point, goose_frame, quality, write_pcap
 from support.waiting import wait_for

@@ -3,7 +3,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from caprelay.core.contacts import ContactDriver
+from caprelay.drivers.contact_driver import ContactDriver
 from caprelay.drivers.station_bus.loop import SampledValuesLoop
 from caprelay.relay.relay import Relay
 from support.banks import bank

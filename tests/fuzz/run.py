@@ -16,7 +16,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["caprelay"]):
-    from caprelay.errors import InputError
+    from caprelay.common.errors import InputError
     from fuzz.targets import TARGETS
 
 _VALUE = re.compile(rb'-?\d[\d.]*(?:e-?\d+)?|"[^"\n]*"|true|false')

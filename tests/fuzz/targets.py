@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.drivers.station_bus.capture import open_capture
 from caprelay.records.source import open_source
 from caprelay.records.summary import summarise_record
-from caprelay.relay.logic.compiler import USAGE
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import load_settings, parse_settings
-from caprelay.samples import Block, Channel, Layout
+from caprelay.settings.file import load_settings, parse_settings
+from caprelay.settings.logic.compiler import USAGE
 from support import banks, comtrade_forms, station_bus
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from fuzz.targets import TARGETS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

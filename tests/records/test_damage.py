@@ -5,11 +5,11 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.records import ascii_rows
 from caprelay.records.source import open_source, read_all
 from caprelay.records.writer import write_record
-from caprelay.samples import Block, Channel, Layout
 from support.comtrade_forms import data, header, save, save_wave, wave
 
 TIME_S = np.arange(200) / 3840

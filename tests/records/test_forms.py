@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Channel
 from caprelay.records.source import open_source, read_all
-from caprelay.samples import Channel
 from support.comtrade_forms import data, header, save, save_wave, wave
 
 TIME_S = np.arange(200) / 3840

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from caprelay._sources import open_any, open_for_relay
 from caprelay.records.source import read_all
+from caprelay.relay.sources import open_any, open_for_relay
 from support.banks import bank
 from support.commands import run
 from support.comtrade_forms import data, header, save

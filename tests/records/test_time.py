@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from caprelay.records import binary_rows
 from caprelay.records.source import open_source, read_all
 from support.comtrade_forms import PEAK_V, data, header, save, save_wave, wave

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.records.source import open_source, read_all
 from caprelay.records.writer import write_record
-from caprelay.samples import Block, Channel, Layout
 from support.comtrade_forms import wave
 
 START = datetime(2026, 6, 2, 12, 0, 1, 250100, tzinfo=UTC)

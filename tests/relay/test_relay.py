@@ -5,9 +5,9 @@ import threading
 
 import pytest
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.relay.relay import Relay
-from caprelay.samples import Block, Channel, Layout
 from support.banks import bank, located, of_type
 from support.simulate import samples, simulate
 

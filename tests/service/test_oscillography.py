@@ -4,8 +4,8 @@ import comtrade
 import numpy as np
 import pytest
 
+from caprelay.records.journal.oscillograms import find_record
 from caprelay.records.source import open_source, read_all
-from caprelay.service.oscillography import find_record
 from support.commands import json_lines, run
 from support.running import SIGNAL, bank_file, failures_in, played, stored_events
 from support.simulate import samples, simulate

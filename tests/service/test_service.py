@@ -3,17 +3,17 @@ from datetime import UTC, datetime
 
 import pytest
 
-from caprelay.errors import InputError
-from caprelay.relay.settings import load_settings
+from caprelay.common.errors import InputError
+from caprelay.records.journal.file import read_journal
+from caprelay.records.journal.query import Query
+from caprelay.reports.overview import Overview
 from caprelay.service import alarms, resume, systemd
 from caprelay.service import service as service_module
 from caprelay.service.clock import Clock, Moment, seconds_between
-from caprelay.service.journal_file import read_journal
-from caprelay.service.overview import Overview
+from caprelay.service.journal.save_plan import SavePlan
 from caprelay.service.paced import PacedLoop
-from caprelay.service.query import Query
-from caprelay.service.save_plan import SavePlan
 from caprelay.service.service import Service
+from caprelay.settings.file import load_settings
 from support.running import SIGNAL, Live, bank_file, failures_in, played, service_on, stored_events, totals
 from support.simulate import events, simulate
 from support.waiting import wait_for

@@ -1,6 +1,6 @@
 """Small settings documents for every kind of bank."""
 
-from caprelay.relay.settings import parse_settings
+from caprelay.settings.file import parse_settings
 
 # Units in a group and strings; rows and elements in a row.
 _SIZES = {"internal": (2, 1, 4, 12), "external": (9, 1, 7, 2), "fuseless": (1, 4, 8, 1)}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caprelay.bench.rig_file import Rig, RigTables
-from caprelay.samples import Block, Channel, Layout
+from caprelay.common.samples import Block, Channel, Layout
 from support.banks import document
 from support.simulate import save, simulate
 

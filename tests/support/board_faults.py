@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from caprelay.samples import Block, Channel, Layout
+from caprelay.common.samples import Block, Channel, Layout
 
 _TURNS = np.exp(2j * np.pi * np.arange(3) / 3)
 _PEAK_V = 138e3 * np.sqrt(2 / 3)

@@ -10,9 +10,9 @@ import time
 
 import numpy as np
 
-from caprelay.cli._board import board_loop
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import parse_settings
+from caprelay.service.assembly.board import board_loop
+from caprelay.settings.file import parse_settings
 
 settings = parse_settings(json.loads(sys.argv[1]))
 loop = board_loop(settings)

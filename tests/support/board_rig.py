@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from caprelay.records.source import read_all
-from caprelay.relay.settings import parse_settings
+from caprelay.settings.file import parse_settings
 from support.fake_board import FakeBoard
 
 _SET_UP_S = 0.02  # longer than the ADC's set-up, which is all that happens before Python holds the GIL

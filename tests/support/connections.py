@@ -2,7 +2,7 @@
 
 from caprelay.bank.nameplate import Bank
 from caprelay.bank.roles import possible_roles
-from caprelay.relay.settings import parse_settings
+from caprelay.settings.file import parse_settings
 
 _FUSINGS = {
     "internal": ({"parallel_units": 2}, {"series_groups": 4, "parallel_elements": 12}),

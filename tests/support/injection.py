@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import parse_settings
-from caprelay.samples import Block, Channel, Layout
+from caprelay.settings.file import parse_settings
 
 
 class Injector:

@@ -6,8 +6,8 @@ from contextlib import closing, contextmanager
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from caprelay.bench.lab import Lab
 from caprelay.cli.lab import run_relay
+from caprelay.lab.lab import Lab
 from caprelay.service.panel.server import serve_panel
 
 PASSWORD = "correct horse bättery"

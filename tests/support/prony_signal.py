@@ -4,7 +4,7 @@ import numpy as np
 
 from caprelay.analysis.phasors import PhasorStudy
 from caprelay.analysis.waveforms import Waveforms
-from caprelay.samples import Channel
+from caprelay.common.samples import Channel
 
 RATE_HZ = 3840
 TIME_S = np.arange(256) / RATE_HZ

@@ -3,7 +3,7 @@
 import math
 
 from caprelay.bank import roles
-from caprelay.relay.settings import parse_settings
+from caprelay.settings.file import parse_settings
 
 _SYSTEM_KV = (22, 34.5, 66, 69, 110, 138, 161, 230, 275, 345, 400, 500)
 _GROUNDINGS = {

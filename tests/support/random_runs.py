@@ -7,9 +7,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from caprelay.bank.branch import Damage
-from caprelay.bench.simulator.rack import Rack
-from caprelay.bench.simulator.scenario import Failure, Scenario
-from caprelay.relay.settings import Settings
+from caprelay.settings.file import Settings
+from caprelay.simulator.rack import Rack
+from caprelay.simulator.scenario import Failure, Scenario
 from support.random_banks import describe_bank, random_bank
 from support.resolvable import Sight, worsen
 

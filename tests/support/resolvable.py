@@ -7,7 +7,7 @@ import numpy as np
 
 from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import POSITIVE_SEQUENCE
-from caprelay.bench.simulator.instruments import rating
+from caprelay.simulator.instruments import rating
 
 MARGIN_SIGMAS = 6.0
 MARGIN_OF_STEP = 0.05  # for tolerances and transformer errors, which scale with the step

@@ -6,12 +6,12 @@ import sys
 from contextlib import contextmanager
 from dataclasses import replace
 
+from caprelay.records.journal.file import read_journal
+from caprelay.records.journal.query import Query
 from caprelay.relay.events import LOCATED_TYPES, Event
-from caprelay.relay.settings import load_settings
-from caprelay.service.journal_file import read_journal
 from caprelay.service.paced import PacedLoop
-from caprelay.service.query import Query
 from caprelay.service.service import Service
+from caprelay.settings.file import load_settings
 from support.simulate import samples, simulate
 from support.waiting import wait_for
 

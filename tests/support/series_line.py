@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.records.resample import decimate
 from caprelay.records.writer import write_record
-from caprelay.samples import Block, Channel, Layout
 
 LINE_HZ = 60.0
 OMEGA = 2 * np.pi * LINE_HZ

@@ -11,13 +11,13 @@ import re
 
 import numpy as np
 
-from caprelay.bench.simulator.scenario import Scenario
-from caprelay.bench.simulator.simulation import Simulation
+from caprelay.common.samples import Block
 from caprelay.records.writer import write_record
-from caprelay.relay.bank_zone import BankZone
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import Settings, load_settings, parse_settings
-from caprelay.samples import Block
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.file import Settings, load_settings, parse_settings
+from caprelay.simulator.scenario import Scenario
+from caprelay.simulator.simulation import Simulation
 
 _FAILURE = re.compile(r"([ABC])([lr]?)([ud]?)(?:\*(\d+)(U?))?@([\d.]+)")
 _WORDS = {"l": "left", "r": "right", "u": "upper", "d": "lower"}

@@ -11,10 +11,10 @@ import subprocess
 import numpy as np
 
 from caprelay.bank.nameplate import side
-from caprelay.bench.simulator.bank_model import NEUTRAL_VT_OHM
-from caprelay.bench.simulator.instruments import rating
-from caprelay.bench.simulator.solver import ANTI_ALIAS_CUTOFF
-from caprelay.samples import Block
+from caprelay.common.samples import Block
+from caprelay.simulator.bank_model import NEUTRAL_VT_OHM
+from caprelay.simulator.instruments import rating
+from caprelay.simulator.solver import ANTI_ALIAS_CUTOFF
 
 LEAD_IN_CYCLES = 12
 OVERSAMPLING = 8

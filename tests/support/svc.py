@@ -3,12 +3,12 @@
 from functools import cache
 from pathlib import Path
 
-from caprelay.bench.svc.scenario import SvcScenario
-from caprelay.bench.svc.simulation import SvcSimulation
+from caprelay.common.tables import validate
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
-from caprelay.relay.settings import load_settings
-from caprelay.tables import validate
+from caprelay.settings.file import load_settings
+from caprelay.simulator.svc.scenario import SvcScenario
+from caprelay.simulator.svc.simulation import SvcSimulation
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "svc"
 

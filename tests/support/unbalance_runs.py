@@ -4,10 +4,10 @@ import math
 import random
 
 from caprelay.bank.roles import BUS_VOLTAGES
-from caprelay.errors import InputError
-from caprelay.relay.protection.settings import UnbalanceElement
+from caprelay.common.errors import InputError
 from caprelay.relay.protection.unbalance_plan import Planner
-from caprelay.relay.settings import parse_settings
+from caprelay.settings.file import parse_settings
+from caprelay.settings.protection import UnbalanceElement
 from support.random_banks import random_bank
 from support.simulate import events, simulate
 

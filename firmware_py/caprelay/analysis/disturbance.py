@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from caprelay.analysis.steady import cycle_change, steady_period
 from caprelay.analysis.waveforms import Waveforms
-from caprelay.samples import Floats
+from caprelay.common.samples import Floats
 
 WINDOW_CYCLES = 8
 _MIN_CHANGE_PU = 0.05

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from caprelay.analysis import prony
 from caprelay.analysis.filters import FILTERS
-from caprelay.samples import Complexes, Floats
+from caprelay.common.samples import Complexes, Floats
 
 METHODS = ("prony", *FILTERS)
 FALLBACK = "least-squares"

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caprelay.samples import Complexes, Floats
+from caprelay.common.samples import Complexes, Floats
 
 MAX_HARMONIC = 25
 MIMIC_CYCLES = 2.0  # the time constant of the offset that the mimic filter cancels

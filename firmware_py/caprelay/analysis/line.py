@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caprelay.samples import Complexes, Floats
+from caprelay.common.samples import Complexes, Floats
 
 _TURN = np.exp(2j * np.pi / 3)
 _TO_SEQUENCES = np.array([[1, _TURN, _TURN**2], [1, _TURN**2, _TURN]]) / 3

@@ -13,10 +13,10 @@ from caprelay.analysis.filters import dft
 from caprelay.analysis.line import Line, Terminal
 from caprelay.analysis.steady import MIN_CYCLES
 from caprelay.analysis.waveforms import Waveforms
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Floats
 from caprelay.records.resample import onto_grid
 from caprelay.records.timing import Times
-from caprelay.samples import Block, Floats
 
 _PHASE_NAME = re.compile(r"(?<![a-z])[uvi][ _]?l?([abc123rst])[-ng]{0,2}(?![a-z\d])")
 _PHASE_MARKS = ("a1r", "b2s", "c3t")

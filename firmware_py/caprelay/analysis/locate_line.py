@@ -9,7 +9,7 @@ import numpy as np
 from caprelay.analysis.estimate import estimate, has_room, min_cycles
 from caprelay.analysis.line import Line, Terminal, find_fault
 from caprelay.analysis.line_ends import LineEnd, fault_on_one_clock, onset_lag_s
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 _MIN_FAULT_SHARE = 0.1  # of the ends' currents: with less left over, the current only passed through
 _DOUBT_PU = 0.02  # of the line's length

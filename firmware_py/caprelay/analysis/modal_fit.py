@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from caprelay.samples import Complexes, Floats
+from caprelay.common.samples import Complexes, Floats
 
 # A mode within this many radians of the fundamental, over the window, cannot be told from it.
 _MIN_DISTANCE_RAD = 3.0

@@ -14,7 +14,7 @@ from caprelay.analysis.disturbance import WINDOW_CYCLES, Disturbance, find_distu
 from caprelay.analysis.estimate import Estimate, estimate, has_room, min_cycles
 from caprelay.analysis.steady import steady_period
 from caprelay.analysis.waveforms import Waveforms
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from caprelay.analysis.filters import harmonic_orders
 from caprelay.analysis.modal_fit import Fit, Model
-from caprelay.samples import Complexes, Floats
+from caprelay.common.samples import Complexes, Floats
 
 MIN_CYCLES = 2.0
 MAX_MODES = 16

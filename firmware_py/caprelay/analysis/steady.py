@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from caprelay.analysis.filters import dft
-from caprelay.samples import Floats
+from caprelay.common.samples import Floats
 
 MIN_CYCLES = 1.5
 _MAX_WINDOWS = 64

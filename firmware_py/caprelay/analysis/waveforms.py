@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from caprelay.analysis.steady import cycle_change
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Channel, Floats, Layout, Source
 from caprelay.records.source import read_all
-from caprelay.samples import Block, Channel, Floats, Layout, Source
 
 log = logging.getLogger(__name__)
 

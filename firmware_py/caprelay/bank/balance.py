@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import POSITIVE_SEQUENCE, Circuit
 from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, PHASE_CURRENTS, is_current
-from caprelay.samples import Complexes, Floats
+from caprelay.common.samples import Complexes, Floats
 
 _ZERO = 1e-9
 _SINGULAR = 1e-8  # rounding in the nodal solution must not make tied channels look independent

@@ -12,7 +12,7 @@ from caprelay.bank.branch import Branch, Damage
 from caprelay.bank.locations import PHASES, Location, Phase, Position
 from caprelay.bank.nameplate import Bank, Section, Unit, side
 from caprelay.bank.roles import is_current, possible_roles
-from caprelay.samples import Complexes, Floats
+from caprelay.common.samples import Complexes, Floats
 
 GROUND = "ground"
 POSITIVE_SEQUENCE: Complexes = np.exp(-2j * np.pi / 3 * np.arange(3))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from caprelay.bank.nameplate import Section
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 Phase = Literal["A", "B", "C"]
 Position = Literal["upper", "lower"]

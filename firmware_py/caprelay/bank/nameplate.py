@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, StrictInt, model_validator
 
-from caprelay.tables import Table
+from caprelay.common.tables import Table
 
 Section = Literal["left", "right"]
 V = TypeVar("V", int, float)

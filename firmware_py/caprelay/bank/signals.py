@@ -11,7 +11,7 @@ import numpy as np
 from caprelay.bank.circuit import POSITIVE_SEQUENCE, Circuit
 from caprelay.bank.locations import PHASES, Location, Phase
 from caprelay.bank.roles import ALL_TAPS, BRIDGE_CURRENTS, BUS_VOLTAGES, LEFT_TAPS, PHASE_CURRENTS, RIGHT_TAPS, TAPS
-from caprelay.samples import Complexes
+from caprelay.common.samples import Complexes
 
 MEANINGS = {
     "59N": "neutral voltage",

@@ -20,7 +20,7 @@ from caprelay.bank.thresholds import (
     solve_failed,
     string_elastance,
 )
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 STRING = "21C-string"
 LEVELS = ("one_element", "one_unit", "alarm", "trip")

@@ -6,7 +6,7 @@ import json
 
 from caprelay.bank import roles
 from caprelay.bank.nameplate import Bank
-from caprelay.tables import validate
+from caprelay.common.tables import validate
 
 # Groups, parallel units, strings; then the unit's kV, kvar, rows and elements in a row. All suit 138 kV.
 _SIZES = {

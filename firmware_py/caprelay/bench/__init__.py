@@ -1,1 +1,1 @@
-"""Private: simulator, playback, test plans and reports."""
+"""Private: playback, rigs and test plans."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from caprelay.bench.rig_file import MAX_OUTPUTS, RigTables, Virtual
 from caprelay.bench.scaling import MIDSCALE
-from caprelay.samples import Floats
+from caprelay.common.samples import Floats
 
 _GRID_S = 1e-6
 _SETTLED = 1e-7  # what is left of a step where its tabulated response ends

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from caprelay.bench.programme import Frames
 from caprelay.bench.rig_file import Rig
-from caprelay.core.dac_player import Player
+from caprelay.drivers.dac_player import Player
 from caprelay.relay.events import describe
 
 # An event's JSON object. A contact that moves is one too, of type "contact".

@@ -7,8 +7,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from caprelay.tables import Table, validate
-from caprelay.textfile import read_toml
+from caprelay.common.tables import Table, validate
+from caprelay.common.textfile import read_toml
 
 # Past these, an output is miswired or broken. The scaling's headroom covers them.
 MAX_GAIN_ERROR = 0.05

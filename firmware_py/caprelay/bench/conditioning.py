@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from caprelay.common.samples import Block, Floats
 from caprelay.records.resample import decimate, double_rate, onto_grid
 from caprelay.records.timing import Times
-from caprelay.samples import Block, Floats
 
 
 class GapFiller:

@@ -11,11 +11,11 @@ from caprelay.bench.answers import Playback
 from caprelay.bench.playback import open_record, play, prepare
 from caprelay.bench.programme import DEFAULT_SETTLE_S
 from caprelay.bench.rig_file import load_rig
-from caprelay.bench.simulator.scenario import Scenario, load_scenario
-from caprelay.bench.simulator.simulation import Simulation
-from caprelay.relay.settings import Settings, load_settings
-from caprelay.samples import Source
-from caprelay.tables import validate
+from caprelay.common.samples import Source
+from caprelay.common.tables import validate
+from caprelay.settings.file import Settings, load_settings
+from caprelay.simulator.scenario import Scenario, load_scenario
+from caprelay.simulator.simulation import Simulation
 
 File = str | os.PathLike[str]
 

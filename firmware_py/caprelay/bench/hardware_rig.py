@@ -15,12 +15,12 @@ from caprelay.bench.answers import Answer, contact_answer
 from caprelay.bench.programme import Cue, Frames
 from caprelay.bench.rig_file import Hardware, Rig
 from caprelay.bench.sensing import ContactSensor
-from caprelay.core.dac_player import QUEUE_FRAMES, Player
-from caprelay.core.dac_port import Port
+from caprelay.common.errors import InputError
 from caprelay.drivers.board import Board, open_board
 from caprelay.drivers.dac8568 import open_dacs
+from caprelay.drivers.dac_player import QUEUE_FRAMES, Player
+from caprelay.drivers.dac_port import Port
 from caprelay.drivers.realtime import RealTimeThread
-from caprelay.errors import InputError
 
 log = logging.getLogger(__name__)
 

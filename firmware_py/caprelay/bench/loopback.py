@@ -18,8 +18,8 @@ from caprelay.bench.programme import Cue, Frames
 from caprelay.bench.rig_file import LOOPBACK_PEAK_V, MAX_OUTPUTS, Rig
 from caprelay.bench.scaling import Output
 from caprelay.bench.virtual_rig import VirtualLoopback
-from caprelay.errors import InputError
-from caprelay.samples import Block, Channel, Floats, Layout
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Channel, Floats, Layout
 
 _TONE_HZ = 55.0  # near both line frequencies, while hum at either averages out
 _TONE_SHARE = 0.8  # of full scale

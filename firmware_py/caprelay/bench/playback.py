@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from caprelay._sources import open_any, open_for_relay
 from caprelay.bench.answers import Answer, Deck, Playback, Timing
 from caprelay.bench.programme import DEFAULT_SETTLE_S, Cue, Programme
 from caprelay.bench.rig_file import Rig
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Source
 from caprelay.records.source import RecordSource
-from caprelay.relay.settings import Settings
-from caprelay.samples import Source
+from caprelay.relay.sources import open_any, open_for_relay
+from caprelay.settings.file import Settings
 
 _MIN_SAMPLES_PER_CYCLE = 8
 

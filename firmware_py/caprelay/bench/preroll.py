@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caprelay.samples import Block, Complexes, Floats
+from caprelay.common.samples import Block, Complexes, Floats
 
 CYCLES_TRIED = (2, 4, 8, 16)
 _MAX_ORDER = 50

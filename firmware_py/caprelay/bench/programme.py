@@ -25,9 +25,9 @@ from caprelay.bench.scaling import (
     smallest_step,
     to_codes,
 )
-from caprelay.errors import InputError
-from caprelay.relay.settings import Settings
-from caprelay.samples import Block, Layout, Source
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Layout, Source
+from caprelay.settings.file import Settings
 
 log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from pydantic import AfterValidator, Field, model_validator
 
 from caprelay.bank.nameplate import Name
 from caprelay.bench.calibration import Calibration, Trim, load_calibration
-from caprelay.errors import InputError
-from caprelay.relay.outputs import contact_name
-from caprelay.tables import Table, validate
-from caprelay.textfile import read_toml
+from caprelay.common.errors import InputError
+from caprelay.common.tables import Table, validate
+from caprelay.common.textfile import read_toml
+from caprelay.settings.outputs import contact_name
 
 VIRTUAL = "virtual"
 MAX_OUTPUTS = 16

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caprelay.bench.rig_file import MAX_OUTPUTS, OutputEntry, Rig
-from caprelay.errors import InputError
-from caprelay.relay.bank_zone import BankZone
-from caprelay.relay.settings import Settings
-from caprelay.samples import Channel, Floats, Layout
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Channel, Floats, Layout
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.file import Settings
 
 MIDSCALE = 0x8000
 OUTPUT_HEADS = ("Output", "Channel", "Peak", "Ratio", "Scale", "Output peak")

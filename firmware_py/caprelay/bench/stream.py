@@ -16,8 +16,8 @@ from caprelay.bench.playback import open_deck
 from caprelay.bench.programme import Cue, Selection
 from caprelay.bench.rig_file import load_rig
 from caprelay.bench.scaling import choose_scales
-from caprelay.relay.settings import Settings
-from caprelay.samples import Block, Layout, Source
+from caprelay.common.samples import Block, Layout, Source
+from caprelay.settings.file import Settings
 
 log = logging.getLogger(__name__)
 

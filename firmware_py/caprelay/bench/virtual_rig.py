@@ -11,13 +11,14 @@ from caprelay.bench.analog_path import AnalogPath
 from caprelay.bench.answers import Answer, contact_answer
 from caprelay.bench.programme import Cue, Frames
 from caprelay.bench.rig_file import LOOPBACK_PEAK_V, OUTPUTS_PER_DAC, Virtual
-from caprelay.core.dac_model import LOG_ROWS, ModelPort
-from caprelay.core.dac_player import Player
-from caprelay.drivers import ads131m08, ads131m08_model
+from caprelay.common.samples import Block, Floats, Layout
+from caprelay.drivers import ads131m08
+from caprelay.drivers.dac_player import Player
 from caprelay.relay.events import Event, utc_text
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import Settings
-from caprelay.samples import Block, Floats, Layout
+from caprelay.settings.file import Settings
+from caprelay.simulator import ads131m08_model
+from caprelay.simulator.dac_model import LOG_ROWS, ModelPort
 
 _BOOT_S = 0.01  # the relay starts once the outputs are live
 _N_DELAYS = 65_537

@@ -11,8 +11,8 @@ import click
 
 from caprelay.analysis.estimate import METHODS
 from caprelay.analysis.waveforms import MIN_SAMPLES_PER_CYCLE, Waveforms, load_waveforms
-from caprelay.cli._sources import open_any
 from caprelay.records.source import RecordSource
+from caprelay.relay.sources import open_any
 
 
 class Between(click.FloatRange):

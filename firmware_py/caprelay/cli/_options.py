@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 import click
 
+from caprelay.common.errors import InputError
+
+_F = TypeVar("_F", bound=Callable[..., object])
+_SECONDS = (0.1, 60.0)
 PATH = click.Path(path_type=Path)
 
 bank_argument = click.argument("bank", type=PATH)
@@ -15,6 +21,18 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON i
 encoding_option = click.option(
     "--encoding", metavar="NAME", help="The record's text encoding, such as cp1251, when the guess is wrong."
 )
+state_option = click.option(
+    "--state", type=PATH, metavar="DIR", envvar="CAPRELAY_STATE", default="/var/lib/caprelay", show_default=True,
+    show_envvar=True, help="The state folder that `caprelay run` was given.")
+
+
+def seconds_option(default: float, meaning: str) -> Callable[[_F], _F]:
+    def check(_context: click.Context, _option: click.Parameter, seconds: float) -> float:
+        if not _SECONDS[0] <= seconds <= _SECONDS[1]:
+            raise InputError(f"--seconds {seconds:g} is not possible. Give {_SECONDS[0]:g} to {_SECONDS[1]:g}.")
+        return seconds
+
+    return click.option("--seconds", default=default, show_default=True, callback=check, help=meaning)
 
 
 def echo_json(value: object) -> None:

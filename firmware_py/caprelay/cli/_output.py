@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from caprelay.service.courier import Courier
+from caprelay.service.worker import Worker
 
 _MAX_WAITING_LINES = 5000
 _FINISH_S = 2.0
@@ -20,10 +20,10 @@ class Outlet:
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = stream
-        self._courier = Courier("output", _MAX_WAITING_LINES)
+        self._worker = Worker("output", _MAX_WAITING_LINES)
 
     def write(self, text: str) -> None:
-        self._courier.post(lambda: self._write(text))
+        self._worker.post(lambda: self._write(text))
 
     def _write(self, text: str) -> None:
         # Past Python's buffer, whose lock a blocked write would still hold when the interpreter exits.
@@ -34,7 +34,7 @@ class Outlet:
                     data = data[os.write(self._stream.fileno(), data):]
 
     def close(self) -> None:
-        self._courier.finish(_FINISH_S)
+        self._worker.finish(_FINISH_S)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 _SUFFIXES = {"HTML": (".html", ".htm"), "XML": (".xml",)}
 

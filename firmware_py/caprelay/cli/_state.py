@@ -6,13 +6,10 @@ from pathlib import Path
 
 import click
 
-from caprelay.cli._options import PATH, echo_json
+from caprelay.cli._options import echo_json
+from caprelay.reports.overview import event_line
 from caprelay.service.control import ask
-from caprelay.service.overview import event_line
 
-state_option = click.option(
-    "--state", type=PATH, metavar="DIR", envvar="CAPRELAY_STATE", default="/var/lib/caprelay", show_default=True,
-    show_envvar=True, help="The state folder that `caprelay run` was given.")
 note_option = click.option("--note", default="", help="A remark for the journal, such as a work order.")
 bank_option = click.option("--bank", metavar="NAME", help="Which bank, when the relay has several.")
 

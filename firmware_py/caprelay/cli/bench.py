@@ -16,8 +16,8 @@ from caprelay.bench.rig_file import load_rig
 from caprelay.cli._options import PATH, echo_json, json_option
 from caprelay.cli._outputs import check_output
 from caprelay.cli._rig import progress_bar, rig_option
-from caprelay.markup.page import write_page
-from caprelay.relay.settings import load_settings
+from caprelay.reports.markup.page import write_page
+from caprelay.settings.file import load_settings
 
 _COLOURS = {"pass": "green", "fail": "red", "error": "red", "skip": "yellow"}
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import click
 
-from caprelay.cli._board import calibration_path, input_loop, no_samples, seconds_option, settings_adc, settings_board
-from caprelay.cli._options import bank_argument, echo_json, json_option
+from caprelay.cli._options import bank_argument, echo_json, json_option, seconds_option
 from caprelay.cli._table import echo_table
 from caprelay.drivers.calibration import read_calibration, write_calibration
 from caprelay.drivers.calibrator import UnfitSource, corrections_for, parse_applied
 from caprelay.drivers.steady import measure
-from caprelay.relay.settings import load_settings
+from caprelay.service.assembly.board import calibration_path, input_loop, no_samples, settings_adc, settings_board
+from caprelay.settings.file import load_settings
 
 log = logging.getLogger(__name__)
 

@@ -12,16 +12,17 @@ from rich.table import Table
 
 from caprelay.bank.balance import relative_change
 from caprelay.bank.branch import Damage
-from caprelay.bench.simulator.scenario import Scenario
-from caprelay.bench.simulator.simulation import Simulation
 from caprelay.cli._options import PATH, bank_argument, echo_json, encoding_option, json_option
-from caprelay.cli._sources import open_for_relay, with_progress
-from caprelay.relay.bank_zone import BankZone
+from caprelay.cli._progress import with_progress
+from caprelay.common.samples import Channel, Layout, Source
 from caprelay.relay.limits import wiring_limits
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
-from caprelay.relay.settings import Settings, Tables, load_settings
-from caprelay.samples import Channel, Layout, Source
+from caprelay.relay.sources import open_for_relay
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.file import Settings, Tables, load_settings
+from caprelay.simulator.scenario import Scenario
+from caprelay.simulator.simulation import Simulation
 
 _SAMPLES_PER_CYCLE = 64
 _STUDY_CYCLES = 300

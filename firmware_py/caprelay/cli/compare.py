@@ -10,18 +10,19 @@ from typing import Any
 import click
 
 from caprelay.bank.locations import Location
-from caprelay.bench.simulator.answers import load_answer
-from caprelay.bench.simulator.scoring import score
 from caprelay.cli._options import PATH, bank_argument, echo_json, encoding_option, json_option, record_argument
-from caprelay.cli._sources import open_for_relay, with_progress
+from caprelay.cli._progress import with_progress
 from caprelay.cli._table import echo_table
-from caprelay.errors import InputError
-from caprelay.relay.bank_zone import BankZone
+from caprelay.common.errors import InputError
 from caprelay.relay.events import LOCATED_TYPES
 from caprelay.relay.published.methods import METHODS, add_published, applicable, as_located
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
-from caprelay.relay.settings import load_settings
+from caprelay.relay.sources import open_for_relay
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.file import load_settings
+from caprelay.simulator.answers import load_answer
+from caprelay.simulator.scoring import score
 
 OURS = "caprelay"
 _MOST_LINES = 5  # for one location; a method that noise has upset can report hundreds of times

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import click
 
-from caprelay.cli._board import board_table, seconds_option, settings_board
-from caprelay.cli._options import bank_argument, echo_json, json_option
-from caprelay.core.contacts import ContactDriver
+from caprelay.cli._options import bank_argument, echo_json, json_option, seconds_option
+from caprelay.common.errors import InputError
+from caprelay.drivers.contact_driver import ContactDriver
 from caprelay.drivers.contacts import Contact, open_contacts
-from caprelay.errors import InputError
-from caprelay.relay.outputs import contact_name
-from caprelay.relay.settings import Settings, load_settings
+from caprelay.service.assembly.board import board_table, settings_board
+from caprelay.settings.file import Settings, load_settings
+from caprelay.settings.outputs import contact_name
 
 log = logging.getLogger(__name__)
 

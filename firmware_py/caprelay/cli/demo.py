@@ -8,13 +8,13 @@ from pathlib import Path
 import click
 
 from caprelay.bank.examples import example_path
-from caprelay.bench.simulator.scenario import Scenario
-from caprelay.bench.simulator.simulation import Simulation
 from caprelay.cli._events import echo_event
 from caprelay.cli._options import json_option
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
-from caprelay.relay.settings import load_settings
+from caprelay.settings.file import load_settings
+from caprelay.simulator.scenario import Scenario
+from caprelay.simulator.simulation import Simulation
 
 _FAILURES = ((1.2, "A", 1), (1.4, "B", 1), (1.6, "C", 1), (2.05, "B", 2))
 _FAULT_S = (2.0, 2.1)

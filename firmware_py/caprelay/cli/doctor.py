@@ -7,19 +7,18 @@ from pathlib import Path
 
 import click
 
-from caprelay.cli._board import (
+from caprelay.cli._options import bank_argument, echo_json, json_option, seconds_option
+from caprelay.common.errors import InputError
+from caprelay.drivers.board import Board
+from caprelay.drivers.checks import Finding, advice, check_acquisition, check_devices, check_system, refusal
+from caprelay.service.assembly.board import (
     board_loop,
     board_table,
     input_loop,
     loop_cpu,
-    seconds_option,
     settings_board,
 )
-from caprelay.cli._options import bank_argument, echo_json, json_option
-from caprelay.drivers.board import Board
-from caprelay.drivers.checks import Finding, advice, check_acquisition, check_devices, check_system, refusal
-from caprelay.errors import InputError
-from caprelay.relay.settings import Settings, load_settings
+from caprelay.settings.file import Settings, load_settings
 
 _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 

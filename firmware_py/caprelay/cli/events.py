@@ -12,14 +12,13 @@ from pathlib import Path
 
 import click
 
-from caprelay.cli._options import echo_json, json_option
-from caprelay.cli._state import state_option
-from caprelay.errors import InputError
+from caprelay.cli._options import echo_json, json_option, state_option
+from caprelay.common.errors import InputError
+from caprelay.records.journal.file import JournalFile, read_journal
+from caprelay.records.journal.query import EVENT_TYPES, EventDict, Query
 from caprelay.relay.events import utc_text
-from caprelay.service.export import write_csv
-from caprelay.service.journal_file import JournalFile, read_journal
-from caprelay.service.overview import event_line
-from caprelay.service.query import EVENT_TYPES, EventDict, Query
+from caprelay.reports.event_csv import write_csv
+from caprelay.reports.overview import event_line
 
 _SHOWN = 50
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}

@@ -8,12 +8,12 @@ from pathlib import Path
 import click
 
 from caprelay.cli._options import PATH, bank_argument
+from caprelay.common.errors import InputError
+from caprelay.common.samples import MAX_SAMPLES_PER_CYCLE, Channel, Layout
 from caprelay.drivers.station_bus.scl import describe_relay
-from caprelay.errors import InputError
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import load_settings
-from caprelay.relay.tables.station_bus import Goose
-from caprelay.samples import MAX_SAMPLES_PER_CYCLE, Channel, Layout
+from caprelay.settings.file import load_settings
+from caprelay.settings.station_bus import Goose
 
 
 @click.command("icd")

@@ -9,7 +9,7 @@ import click
 from caprelay.bank import examples
 from caprelay.bank.template import bank_template
 from caprelay.cli._options import PATH, echo_json, json_option
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 
 def _choice(*names: str) -> click.Choice[str]:

@@ -9,10 +9,10 @@ from pathlib import Path
 import click
 
 from caprelay.cli._options import echo_json, encoding_option, json_option, record_argument
-from caprelay.cli._sources import open_any
 from caprelay.cli._table import echo_table
 from caprelay.drivers.station_bus.pcap import is_capture
 from caprelay.records.summary import Summary, summarise_record, summarise_source
+from caprelay.relay.sources import open_any
 
 
 def _value(value: float | None) -> str:

@@ -14,18 +14,18 @@ from pathlib import Path
 import click
 
 from caprelay.bank import examples
-from caprelay.bench.lab import Lab
-from caprelay.bench.lab_bank import lab_settings
 from caprelay.cli._options import PATH, echo_json, json_option
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Source
+from caprelay.lab.bank import lab_settings
+from caprelay.lab.lab import Lab
+from caprelay.records.journal.query import EventDict
 from caprelay.relay.published.methods import add_published
-from caprelay.relay.settings import Settings, load_settings
-from caprelay.samples import Block, Source
 from caprelay.service.paced import PacedLoop
 from caprelay.service.panel.listener import is_loopback
 from caprelay.service.panel.server import serve_panel
-from caprelay.service.query import EventDict
 from caprelay.service.service import Service
+from caprelay.settings.file import Settings, load_settings
 
 
 class _Played:

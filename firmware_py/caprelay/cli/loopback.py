@@ -11,13 +11,13 @@ import click
 
 from caprelay.bench.loopback import Meter, calibration_text, measure_outputs
 from caprelay.bench.rig_file import MAX_OUTPUTS, OUTPUTS_PER_DAC, load_rig
-from caprelay.cli._board import capture_volts, loop_cpu, settings_adc, settings_board
 from caprelay.cli._options import PATH, echo_json, json_option
 from caprelay.cli._outputs import check_writable
 from caprelay.cli._rig import rig_option
 from caprelay.cli._table import echo_table
-from caprelay.markup.page import write_page
-from caprelay.relay.settings import load_settings
+from caprelay.reports.markup.page import write_page
+from caprelay.service.assembly.board import capture_volts, loop_cpu, settings_adc, settings_board
+from caprelay.settings.file import load_settings
 
 
 def _adc(bank: Path) -> Meter:

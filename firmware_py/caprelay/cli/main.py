@@ -12,7 +12,7 @@ import sys
 import click
 
 from caprelay import cli
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 
 class _Commands(click.Group):

@@ -12,13 +12,13 @@ from typing import Any
 
 import click
 
-from caprelay.cli._board import input_loop, no_samples, seconds_option, settings_board
-from caprelay.cli._options import bank_argument, echo_json, json_option
+from caprelay.cli._options import bank_argument, echo_json, json_option, seconds_option
 from caprelay.cli._table import echo_table
+from caprelay.common.samples import Block
 from caprelay.drivers.adc_loop import AdcLoop
 from caprelay.drivers.steady import Reading, measure
-from caprelay.relay.settings import Settings, load_settings
-from caprelay.samples import Block
+from caprelay.service.assembly.board import input_loop, no_samples, settings_board
+from caprelay.settings.file import Settings, load_settings
 
 log = logging.getLogger(__name__)
 

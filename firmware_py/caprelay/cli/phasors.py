@@ -9,13 +9,13 @@ from pathlib import Path
 import click
 
 from caprelay.analysis.estimate import METHODS
-from caprelay.analysis.phasor_page import MODE_HEADS, PHASOR_HEADS, mode_rows, phasor_page, phasor_row, study_facts
 from caprelay.analysis.phasors import MAX_WINDOW_CYCLES, ChannelPhasor, PhasorStudy
 from caprelay.cli._analysis import Between, line_hz_option, method_option, open_waveforms
 from caprelay.cli._options import PATH, echo_json, encoding_option, json_option, record_argument
 from caprelay.cli._table import echo_table
-from caprelay.errors import InputError
-from caprelay.markup.page import write_page
+from caprelay.common.errors import InputError
+from caprelay.reports.markup.page import write_page
+from caprelay.reports.phasor_page import MODE_HEADS, PHASOR_HEADS, mode_rows, phasor_page, phasor_row, study_facts
 
 log = logging.getLogger(__name__)
 

@@ -16,8 +16,8 @@ from caprelay.bench.scaling import OUTPUT_HEADS
 from caprelay.cli._options import PATH, echo_json, encoding_option, json_option
 from caprelay.cli._rig import progress_bar, rig_option
 from caprelay.cli._table import echo_table
-from caprelay.errors import InputError
-from caprelay.relay.settings import load_settings
+from caprelay.common.errors import InputError
+from caprelay.settings.file import load_settings
 
 log = logging.getLogger(__name__)
 

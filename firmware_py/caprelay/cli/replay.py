@@ -10,12 +10,13 @@ import click
 
 from caprelay.cli._events import echo_event
 from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option, record_argument
-from caprelay.cli._sources import open_for_relay, with_progress
+from caprelay.cli._progress import with_progress
+from caprelay.common.samples import Layout, Source
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
-from caprelay.relay.settings import Settings, load_settings
+from caprelay.relay.sources import open_for_relay
 from caprelay.relay.starting_state import restore_beside
-from caprelay.samples import Layout, Source
+from caprelay.settings.file import Settings, load_settings
 
 # The published methods and the picture are imported only when asked for, so that a plain replay starts quickly.
 
@@ -52,8 +53,8 @@ def command(bank: Path, record: Path, method: str | None, plot: Path | None, as_
     relay = _relay(settings, source.layout, method)
     restore_beside(relay, record)
     if plot:
-        from caprelay.service.report.picture import check_picture_path, save_picture
-        from caprelay.service.views.trace import Traced
+        from caprelay.reports.picture import check_picture_path, save_picture
+        from caprelay.reports.views.trace import Traced
 
         check_picture_path(plot)
         source = traced = Traced(relay, source)

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import click
 
-from caprelay.cli._options import PATH, echo_json, encoding_option, json_option
+from caprelay.cli._options import PATH, echo_json, encoding_option, json_option, state_option
 from caprelay.cli._outputs import check_output
-from caprelay.cli._sources import open_for_relay, with_progress
-from caprelay.cli._state import state_option
-from caprelay.errors import InputError
-from caprelay.markup.page import write_page
+from caprelay.cli._progress import with_progress
+from caprelay.common.errors import InputError
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import load_settings
+from caprelay.relay.sources import open_for_relay
 from caprelay.relay.starting_state import restore_beside
-from caprelay.service.report.crew import crew_report, summary
-from caprelay.service.report.evidence import from_journal, from_record
+from caprelay.reports.crew import crew_report, summary
+from caprelay.reports.evidence import from_journal, from_record
+from caprelay.reports.markup.page import write_page
+from caprelay.settings.file import load_settings
 
 
 @click.command("report")

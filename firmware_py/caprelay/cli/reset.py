@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from caprelay.cli._options import json_option
-from caprelay.cli._state import act, note_option, state_option
+from caprelay.cli._options import json_option, state_option
+from caprelay.cli._state import act, note_option
 
 
 @click.command("reset")

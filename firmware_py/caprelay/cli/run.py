@@ -11,17 +11,17 @@ from pathlib import Path
 
 import click
 
-from caprelay.cli._links import add_goose, broker_for, start_links
-from caprelay.cli._loops import live_loop, record_loop
 from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option
 from caprelay.cli._output import unblocked_output
-from caprelay.errors import InputError
-from caprelay.relay.settings import load_settings
-from caprelay.samples import Loop
-from caprelay.service.overview import event_line
-from caprelay.service.query import EventDict
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Loop
+from caprelay.records.journal.query import EventDict
+from caprelay.reports.overview import event_line
+from caprelay.service.assembly.links import add_goose, broker_for, start_links
+from caprelay.service.assembly.loops import live_loop, record_loop
 from caprelay.service.service import Service
 from caprelay.service.systemd import Watchdog, notify
+from caprelay.settings.file import load_settings
 
 log = logging.getLogger(__name__)
 

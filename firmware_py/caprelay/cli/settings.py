@@ -18,13 +18,13 @@ from caprelay.bank.study import Study
 from caprelay.cli._options import PATH, bank_argument, echo_json, json_option
 from caprelay.cli._outputs import check_output
 from caprelay.cli._table import echo_table
-from caprelay.errors import InputError
-from caprelay.markup.page import write_page
-from caprelay.relay.bank_zone import BankZone
-from caprelay.relay.channels import parse_ratio
-from caprelay.relay.protection import study_tables as text
-from caprelay.relay.protection.sheet import settings_sheet
-from caprelay.relay.settings import load_settings
+from caprelay.common.errors import InputError
+from caprelay.reports import study_tables as text
+from caprelay.reports.markup.page import write_page
+from caprelay.reports.settings_sheet import settings_sheet
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.channels import parse_ratio
+from caprelay.settings.file import load_settings
 
 
 def _damage(circuit: Circuit, elements: Sequence[str], units: Sequence[str]) -> dict[Location, Damage]:

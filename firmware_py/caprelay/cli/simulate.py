@@ -8,13 +8,13 @@ from pathlib import Path
 
 import click
 
-from caprelay.bench.svc.simulation import simulate_file
 from caprelay.cli._options import PATH, bank_argument, echo_json, json_option
-from caprelay.cli._sources import with_progress
-from caprelay.errors import InputError
+from caprelay.cli._progress import with_progress
+from caprelay.common.errors import InputError
 from caprelay.records.config import FORMATS
 from caprelay.records.writer import write_record
-from caprelay.relay.settings import load_settings
+from caprelay.settings.file import load_settings
+from caprelay.simulator.svc.simulation import simulate_file
 
 
 def _stem(scenario: Path, output: Path | None) -> Path:

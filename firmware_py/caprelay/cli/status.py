@@ -7,12 +7,11 @@ from typing import Any
 
 import click
 
-from caprelay.cli._options import echo_json, json_option
-from caprelay.cli._state import state_option
-from caprelay.errors import InputError
+from caprelay.cli._options import echo_json, json_option, state_option
+from caprelay.common.errors import InputError
+from caprelay.records.journal.file import read_journal
+from caprelay.reports.overview import Overview
 from caprelay.service.control import NotRunningError, ask
-from caprelay.service.journal_file import read_journal
-from caprelay.service.overview import Overview
 
 
 def _last_stored(state: Path) -> dict[str, Any]:

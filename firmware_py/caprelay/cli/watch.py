@@ -9,12 +9,12 @@ from pathlib import Path
 import click
 
 from caprelay.cli._options import echo_json, json_option
-from caprelay.errors import InputError
-from caprelay.relay.tables.service import MqttTable
+from caprelay.common.errors import InputError
+from caprelay.common.tables import validate
+from caprelay.reports.overview import event_line, plain
 from caprelay.service.mqtt.broker import find_broker
 from caprelay.service.mqtt.watcher import Message, listen
-from caprelay.service.overview import event_line, plain
-from caprelay.tables import validate
+from caprelay.settings.service import MqttTable
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""Private: the compiled modules, built from ext/caprelay/core, and their type stubs."""
+"""Private: type stubs of the compiled engine and measurement, built from ext/caprelay/core."""

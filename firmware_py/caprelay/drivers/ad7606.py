@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import ExitStack
 
-from caprelay.core.ad7606 import Ad7606
+from caprelay.drivers.ad7606_reader import Ad7606
 from caprelay.drivers.board import Board
 from caprelay.drivers.pwm import square_wave
 

@@ -8,12 +8,12 @@ import math
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from caprelay.core.acquisition import Scaler
-from caprelay.core.converter import Converter
+from caprelay.common.errors import InputError
 from caprelay.drivers import ad7606, ads131m08
+from caprelay.drivers.acquisition import Scaler
 from caprelay.drivers.board import Board
+from caprelay.drivers.converter import Converter
 from caprelay.drivers.front_ends import front_end
-from caprelay.errors import InputError
 
 # The share of a sample period that the SPI clocks may take; the rest is for waking, the kernel and the core.
 _MOST_BUS_SHARE = 0.5

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from caprelay.core.acquisition import FAULTS, Acquisition, poll_samples
-from caprelay.core.contacts import ContactDriver, StatusInputs
+from caprelay.common.samples import Block, Channel, Layout
 from caprelay.core.engine import Engine
 from caprelay.core.sample_ring import SampleRing
+from caprelay.drivers.acquisition import FAULTS, Acquisition, poll_samples
 from caprelay.drivers.adc import Adc
 from caprelay.drivers.board import Board
+from caprelay.drivers.contact_driver import ContactDriver, StatusInputs
 from caprelay.drivers.contacts import Contact, StatusInput, open_contacts, open_status
 from caprelay.drivers.front_ends import front_end
 from caprelay.drivers.realtime import DEFAULT_PRIORITY, RealTimeThread
-from caprelay.samples import Block, Channel, Layout
 
 log = logging.getLogger(__name__)
 

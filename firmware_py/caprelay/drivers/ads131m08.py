@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from caprelay.core.ads131m08 import Ads131m08, unpack_frames
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Floats
+from caprelay.drivers.ads131m08_reader import Ads131m08, unpack_frames
 from caprelay.drivers.board import Board
-from caprelay.errors import InputError
-from caprelay.samples import Floats
 
 CHANNELS = 8
 FRAME_BYTES = 30

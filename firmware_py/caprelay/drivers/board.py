@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from caprelay.common.errors import InputError
 from caprelay.drivers.host import board_package, device_error, find_by_address, system_path
 from caprelay.drivers.profile import Profile, load_profile
-from caprelay.errors import InputError
 
 if TYPE_CHECKING:
     from gpiod import LineRequest

@@ -13,10 +13,10 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, StringConstraints
 
+from caprelay.common.errors import InputError
+from caprelay.common.tables import Table, validate
+from caprelay.common.textfile import read_toml
 from caprelay.drivers.adc import Adc, AnalogInput
-from caprelay.errors import InputError
-from caprelay.tables import Table, validate
-from caprelay.textfile import read_toml
 
 # Past these, the cause is a wrong setting or a wrong wire, and a correction would hide it.
 MOST_GAIN_ERROR_PU = 0.1

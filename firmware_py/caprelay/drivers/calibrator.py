@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from caprelay.common.errors import InputError
 from caprelay.drivers.adc import Adc
 from caprelay.drivers.calibration import MOST_ANGLE_DEG, MOST_GAIN_ERROR_PU, Correction
 from caprelay.drivers.front_ends import front_end
 from caprelay.drivers.steady import Reading
-from caprelay.errors import InputError
 
 _LEAST_FUNDAMENTAL_PU = 0.95  # of the AC rms
 _MOST_DRIFT_PU = 0.002  # between the two halves of the reading

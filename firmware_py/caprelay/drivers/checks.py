@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from caprelay.common.errors import InputError
 from caprelay.drivers.adc_loop import FAULT_MENDS, AdcLoop
 from caprelay.drivers.board import Board
 from caprelay.drivers.host import device_error, read_system_file
-from caprelay.errors import InputError
 
 _RATE_TOLERANCE_PU = 0.004  # above what jitter does to the measured rate
 

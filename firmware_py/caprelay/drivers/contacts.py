@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from caprelay.core.contacts import ContactDriver, StatusInputs
 from caprelay.drivers.board import Board
+from caprelay.drivers.contact_driver import ContactDriver, StatusInputs
 
 log = logging.getLogger(__name__)
 

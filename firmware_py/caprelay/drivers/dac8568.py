@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-from caprelay.core.dac_spi import SpiPort
 from caprelay.drivers.board import Board
+from caprelay.drivers.dac_spi import SpiPort
 
 _SPI_MODE = 1  # the chip takes data on the falling edge of SCLK
 

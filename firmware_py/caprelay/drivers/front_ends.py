@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from functools import cache
 
+from caprelay.common.tables import Table, validate
+from caprelay.common.textfile import read_toml
 from caprelay.drivers.profile import hardware_folder
-from caprelay.tables import Table, validate
-from caprelay.textfile import read_toml
 
 
 class FrontEnd(Table):

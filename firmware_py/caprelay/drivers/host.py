@@ -8,7 +8,7 @@ import os
 from pathlib import Path
 from types import ModuleType
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 
 def system_path(path: str) -> Path:

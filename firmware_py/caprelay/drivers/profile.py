@@ -8,10 +8,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from caprelay.common.errors import InputError
+from caprelay.common.tables import Table, validate
+from caprelay.common.textfile import read_toml
 from caprelay.drivers.host import read_system_file
-from caprelay.errors import InputError
-from caprelay.tables import Table, validate
-from caprelay.textfile import read_toml
 
 OWN_TERMINALS = ("ready", "reset", "heartbeat")
 

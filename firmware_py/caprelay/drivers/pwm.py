@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from caprelay.common.errors import InputError
 from caprelay.drivers.host import device_error, find_by_address, read_system_file
 from caprelay.drivers.profile import Profile
-from caprelay.errors import InputError
 
 _UDEV_WAIT_S = 2.0
 

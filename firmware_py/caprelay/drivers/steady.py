@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from caprelay.common.samples import Complexes, Floats
 from caprelay.drivers.adc import Adc
-from caprelay.samples import Complexes, Floats
 
 _SEARCH_PU = 0.25  # around the nominal frequency; it reaches from 50 Hz to 60 Hz
 

@@ -9,11 +9,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Floats
 from caprelay.records.config import FLOAT_MARKER, Config
 from caprelay.records.files import DataSpan, skip_mark
 from caprelay.records.rows import CHUNK_BYTES, Rows
-from caprelay.samples import Floats
 
 MAX_LINE_CHARS = 1 << 18
 _BLANK = " \t\r\n\x00\x1a\xa0"

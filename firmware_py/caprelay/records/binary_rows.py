@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Floats
 from caprelay.records.config import FLOAT_MARKER, Config, row_type
 from caprelay.records.files import DataSpan
 from caprelay.records.rows import CHUNK_BYTES, Rows
-from caprelay.samples import Floats
 
 
 def _with_missing(stored: NDArray[Any]) -> Floats:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Floats
 from caprelay.records.config import NO_STAMP
 from caprelay.records.record import Record
-from caprelay.samples import Floats
 
 MAX_JUMPS = 100_000
 _WRAP = 2.0**32

@@ -6,8 +6,8 @@ import logging
 import re
 from pathlib import Path
 
-from caprelay.errors import InputError
-from caprelay.textfile import marked_encoding
+from caprelay.common.errors import InputError
+from caprelay.common.textfile import marked_encoding
 
 log = logging.getLogger(__name__)
 

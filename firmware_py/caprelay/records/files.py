@@ -8,9 +8,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.textfile import marked_encoding, read_bytes
 from caprelay.records.config import MAX_HEADER_BYTES
-from caprelay.textfile import marked_encoding, read_bytes
 
 _SECTION = re.compile(
     r"(?<![^\r\n])(?:\ufeff|\xef\xbb\xbf)?[ \t]{0,40}-{1,40} {0,9}file {0,9}type[: ]{0,9}(CFG|INF|HDR|DAT)"

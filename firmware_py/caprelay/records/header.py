@@ -9,7 +9,7 @@ import re
 from datetime import datetime
 from pathlib import Path
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from caprelay.records import dates
 from caprelay.records.config import (
     FORMATS,

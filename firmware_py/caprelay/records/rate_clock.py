@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from caprelay.common.samples import Floats
 from caprelay.records.counters import CounterScan, Jumps
 from caprelay.records.record import Record
 from caprelay.records.rows import Rows
 from caprelay.records.timing import Clock, Times, report_gaps, uniform_clock
-from caprelay.samples import Floats
 
 Counts = NDArray[np.int64]
 

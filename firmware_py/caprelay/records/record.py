@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from caprelay.records.ascii_rows import AsciiRows
 from caprelay.records.binary_rows import BinaryRows
 from caprelay.records.encoding import decode_header

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from caprelay.common.samples import MAX_SAMPLES_PER_CYCLE, Block, Floats, Layout, Source
 from caprelay.records.timing import Times
-from caprelay.samples import MAX_SAMPLES_PER_CYCLE, Block, Floats, Layout, Source
 
 Indices = NDArray[np.intp]
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from caprelay.samples import Floats
+from caprelay.common.samples import Floats
 
 CHUNK_BYTES = 1 << 18
 

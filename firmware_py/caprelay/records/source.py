@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import MIN_SAMPLES_PER_CYCLE, Block, Channel, Layout, Source
 from caprelay.records.clocks import TRACKING_MARGIN, read_clock
 from caprelay.records.config import ASSUMED_LINE_HZ
 from caprelay.records.record import Record
 from caprelay.records.resample import decimate, decimation_factor, onto_grid
 from caprelay.records.rows import Rows
 from caprelay.records.timing import Times
-from caprelay.samples import MIN_SAMPLES_PER_CYCLE, Block, Channel, Layout, Source
 
 MAX_SKEW_S = 0.02
 MAX_READ_ALL_BYTES = 512 << 20

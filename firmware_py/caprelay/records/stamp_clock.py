@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from caprelay.common.samples import Floats
 from caprelay.records.config import MAX_RATE_HZ
 from caprelay.records.counters import CounterScan, Steps
 from caprelay.records.record import Record
 from caprelay.records.rows import Rows
 from caprelay.records.timing import Clock, Timer, Times, TimingError, report_gaps, uniform_clock
-from caprelay.samples import Floats
 
 _RATE_WINDOW_ROWS = 64
 

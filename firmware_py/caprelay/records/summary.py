@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from caprelay.common.samples import MIN_SAMPLES_PER_CYCLE, Floats, Source
 from caprelay.records.clocks import read_clock
 from caprelay.records.config import ASSUMED_LINE_HZ
 from caprelay.records.record import Record
 from caprelay.records.timing import TimingError
-from caprelay.samples import MIN_SAMPLES_PER_CYCLE, Floats, Source
 
 log = logging.getLogger(__name__)
 

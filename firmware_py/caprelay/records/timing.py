@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Floats
 from caprelay.records.record import Record
 from caprelay.records.rows import Rows
-from caprelay.samples import Floats
 
 MAX_GAP_S = 3600.0
 

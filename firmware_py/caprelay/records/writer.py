@@ -16,10 +16,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Floats, Layout
 from caprelay.records.config import FORMATS, MAX_ROWS, NO_STAMP, row_type
 from caprelay.records.rows import CHUNK_BYTES
-from caprelay.samples import Block, Floats, Layout
 
 REVISIONS = ("1991", "1999", "2013")
 _FULL_SCALE = {"ASCII": 99998, "BINARY": 2**15 - 1, "BINARY32": 2**31 - 1, "FLOAT32": 3.4e38}

@@ -6,16 +6,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from caprelay.common.errors import InputError
+from caprelay.common.samples import MAX_SAMPLES_PER_CYCLE, MIN_SAMPLES_PER_CYCLE, Floats, Layout
 from caprelay.core import engine
 from caprelay.core.measurement import Measurement
 from caprelay.core.stage import MAX_SIGNALS, Context, Stage
-from caprelay.errors import InputError
-from caprelay.relay.channels import AnalogWire, StatusWire
 from caprelay.relay.events import Finding
-from caprelay.samples import MAX_SAMPLES_PER_CYCLE, MIN_SAMPLES_PER_CYCLE, Floats, Layout
+from caprelay.settings.channels import AnalogWire, StatusWire
 
 if TYPE_CHECKING:
-    from caprelay.relay.settings import Settings
+    from caprelay.settings.file import Settings
 
 # From a report's code and values to what it means.
 Decoder = Callable[[int, list[float]], Sequence[Finding]]

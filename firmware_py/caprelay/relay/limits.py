@@ -5,7 +5,7 @@ from __future__ import annotations
 from caprelay.bank import roles
 from caprelay.bank.balance import derive_balance
 from caprelay.bank.resolution import lookalike_groups, simultaneous_lookalikes
-from caprelay.relay.bank_zone import BankZone
+from caprelay.settings.bank_zone import BankZone
 
 _EXAMPLES = 2
 

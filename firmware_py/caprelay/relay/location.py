@@ -6,15 +6,15 @@ import math
 from itertools import islice, product
 from typing import Any
 
-from caprelay.core import locator
-from caprelay.core.failures import TALLY_SIGNALS
-from caprelay.core.stress import Stress
-from caprelay.relay.bank_zone import BankZone
+from caprelay.locator import locator
+from caprelay.locator.failures import TALLY_SIGNALS
+from caprelay.protection.stress import Stress
 from caprelay.relay.builder import Builder
 from caprelay.relay.events import Finding
 from caprelay.relay.locator_design import LocatorDesign
 from caprelay.relay.locator_view import LocatorSlots, LocatorView, blind_view
 from caprelay.relay.miswiring import explain_miswiring
+from caprelay.settings.bank_zone import BankZone
 
 _MOST_CANDIDATES = 12
 _BLIND = "an input stays lost or abnormal, or the breaker reads open while the bank is live"

@@ -12,9 +12,9 @@ from caprelay.bank import roles
 from caprelay.bank.balance import Balance
 from caprelay.bank.branch import Branch, Damage
 from caprelay.bank.resolution import lookalike_groups
-from caprelay.core.failures import MOST_TABLE_ELEMENTS
-from caprelay.relay.bank_zone import BankZone
-from caprelay.samples import Complexes, Floats
+from caprelay.common.samples import Complexes, Floats
+from caprelay.locator.failures import MOST_TABLE_ELEMENTS
+from caprelay.settings.bank_zone import BankZone
 
 CHUNKS_PER_CYCLE = 24
 CORNER_PU = 1 / 3  # of the wave filter, against the system frequency: its tail decays in half a cycle

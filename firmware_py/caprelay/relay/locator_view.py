@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from caprelay.bank.resolution import lookalike_groups
-from caprelay.core.failures import TALLY_SIGNALS
-from caprelay.core.locator import STATES
-from caprelay.relay.bank_zone import BankZone
+from caprelay.common.samples import Floats
+from caprelay.locator.failures import TALLY_SIGNALS
+from caprelay.locator.locator import STATES
 from caprelay.relay.locator_design import LocatorDesign
-from caprelay.samples import Floats
+from caprelay.settings.bank_zone import BankZone
 
 # The margins of investigation.pyx, over the part of a chi-square that the error floor leaves.
 _DECISION_CHI2 = 50 / 0.8

@@ -12,13 +12,13 @@ from caprelay.bank.circuit import POSITIVE_SEQUENCE, Circuit
 from caprelay.bank.locations import PHASES
 from caprelay.bank.nameplate import side
 from caprelay.bank.roles import ALL_TAPS, BRIDGE_CURRENTS, BUS_VOLTAGES, PHASE_CURRENTS, is_current
+from caprelay.common.samples import Complexes, Floats
 from caprelay.core import engine
 from caprelay.core.harmonics import Spectrum
-from caprelay.samples import Complexes, Floats
 
 if TYPE_CHECKING:
-    from caprelay.relay.bank_zone import BankZone
     from caprelay.relay.builder import Builder
+    from caprelay.settings.bank_zone import BankZone
 
 HIGHEST_HARMONIC = 25
 _LIVE_PU = 0.25

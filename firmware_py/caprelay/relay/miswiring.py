@@ -9,8 +9,8 @@ from itertools import combinations
 import numpy as np
 
 from caprelay.bank import roles
-from caprelay.relay.bank_zone import BankZone
 from caprelay.relay.locator_design import WIRING_TOLERANCE_PU
+from caprelay.settings.bank_zone import BankZone
 
 _NEAR = 0.35
 

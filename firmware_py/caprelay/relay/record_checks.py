@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from caprelay.bank import roles
-from caprelay.relay.bank_zone import BankZone
-from caprelay.samples import Block, Layout
+from caprelay.common.samples import Block, Layout
+from caprelay.settings.bank_zone import BankZone
 
 _QUANTITIES = {"V": "voltage", "A": "current"}
 _CARRYING_PU = 0.5

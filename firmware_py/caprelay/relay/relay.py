@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caprelay.bank.locations import find_location
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Floats, Layout
 from caprelay.core import engine
-from caprelay.errors import InputError
 from caprelay.relay.annunciation import add_annunciation
 from caprelay.relay.builder import Builder
 from caprelay.relay.events import Event, Finding, utc_text
@@ -25,9 +26,8 @@ from caprelay.relay.logic.assemble import add_logic
 from caprelay.relay.metering import add_metering
 from caprelay.relay.outputs import add_outputs
 from caprelay.relay.protection.assemble import add_protection
-from caprelay.relay.settings import Settings
 from caprelay.relay.svc.assemble import add_other_zones
-from caprelay.samples import Block, Floats, Layout
+from caprelay.settings.file import Settings
 
 STATE_FORMAT = 1
 _LOCATION_FIELDS = ("phase", "section", "position", "count", "total")

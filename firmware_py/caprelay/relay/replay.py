@@ -6,11 +6,11 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Source
 from caprelay.relay.events import Event
 from caprelay.relay.record_checks import BreakerWatch, wrong_units
 from caprelay.relay.relay import Relay
-from caprelay.samples import Source
 
 _log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.textfile import read_bytes
 from caprelay.relay.relay import STATE_FORMAT, Relay
-from caprelay.textfile import read_bytes
 
 SUFFIX = ".state.json"
 _MAX_BYTES = 4 << 20

@@ -10,12 +10,12 @@ from typing import Any
 
 import serial
 
-from caprelay.errors import InputError
-from caprelay.relay.tables.service import ConsoleTable
+from caprelay.common.errors import InputError
+from caprelay.records.journal.query import Query
+from caprelay.reports.overview import Overview, event_line, plain
 from caprelay.service.alarms import port_trouble
-from caprelay.service.overview import Overview, event_line, plain
-from caprelay.service.query import Query
 from caprelay.service.service import Service
+from caprelay.settings.service import ConsoleTable
 
 MAX_LINE_BYTES = 300
 MAX_EVENTS = 200

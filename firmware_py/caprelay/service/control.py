@@ -17,7 +17,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 if TYPE_CHECKING:
     from caprelay.service.service import Service

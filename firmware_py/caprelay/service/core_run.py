@@ -6,9 +6,9 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+from caprelay.common.samples import Block, Loop
 from caprelay.relay.events import Event
 from caprelay.relay.relay import Relay
-from caprelay.samples import Block, Loop
 from caprelay.service.history import History
 from caprelay.service.paced import PacedLoop
 from caprelay.service.resume import Anchor, Bookmark, record_key, rerun, say_resumed, skip

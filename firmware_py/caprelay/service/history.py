@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caprelay.samples import Block, Layout
+from caprelay.common.samples import Block, Layout
 from caprelay.service.paced import join_blocks
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import logging
-import re
 import shutil
 import time
 from collections.abc import Iterator
@@ -16,39 +15,26 @@ from pathlib import Path
 
 import numpy as np
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Layout
+from caprelay.records.journal.oscillograms import FOLDER_NAME, RECORD_NAME, record_name
+from caprelay.records.journal.query import EventDict
 from caprelay.records.writer import write_record
 from caprelay.relay.events import LOCATED_TYPES
-from caprelay.relay.settings import Settings
 from caprelay.relay.starting_state import SUFFIX, state_path
-from caprelay.samples import Block, Layout
-from caprelay.service.courier import Courier
 from caprelay.service.history import History, Mark
-from caprelay.service.query import EventDict
+from caprelay.service.worker import Worker
+from caprelay.settings.file import Settings
 
-FOLDER_NAME = "records"
 _HISTORY_S = 20.0
 _MAX_HISTORY_BYTES = 10 << 20
 _ALARM_REPEAT_S = 3600.0  # an alarm that chatters must not wear the card out
 _SPARED_BYTES = 16 << 20  # of the disk, for the journal
 _MAX_EVENT_CHANNELS = 64
 _RANKS = {"alarm": 1, "unexplained_step": 2, **dict.fromkeys(LOCATED_TYPES, 2), "trip": 3}
-_NAME = re.compile(r"\d{8,}_[0-9TZ]+_[A-Za-z0-9-]*_[a-z-]+", re.ASCII)
 _SUFFIXES = (".cfg", ".dat", SUFFIX)
 
 log = logging.getLogger(__name__)
-
-
-def find_record(state_folder: Path, name: str) -> Path | None:
-    """The .cfg that an event's `record` names, unless it is not written yet or has aged out."""
-    path = state_folder / FOLDER_NAME / f"{name}.cfg"
-    return path if len(name) < 200 and _NAME.fullmatch(name) and path.is_file() else None
-
-
-def _record_name(sequence: int, event: EventDict) -> str:
-    bank = "-".join(re.findall("[A-Za-z0-9]+", event["bank"]))[:40]
-    stamp = re.sub("[^0-9T]", "", event["time"][:19])
-    return f"{sequence:08d}_{stamp}Z_{bank}_{event['type'].replace('_', '-')}"
 
 
 @dataclass
@@ -68,7 +54,7 @@ class Recorder:
         self._folder, self._layout, self._history = state_folder / FOLDER_NAME, layout, history
         self._open: list[_Recording] = []
         self._alarmed_s: dict[tuple[str, str], float] = {}
-        self._writer = Courier("oscillography", capacity=8)
+        self._writer = Worker("oscillography", capacity=8)
         self._failure: str | None = None
 
     def alarms(self) -> dict[str, str]:
@@ -118,7 +104,7 @@ class Recorder:
             if now_s < self._alarmed_s.get(key, -_ALARM_REPEAT_S) + _ALARM_REPEAT_S:
                 return None
             self._alarmed_s[key] = now_s
-        self._open.append(_Recording(_record_name(sequence, event), event, mark, end))
+        self._open.append(_Recording(record_name(sequence, event), event, mark, end))
         return self._open[-1]
 
     def tend(self, cut_short: bool = False) -> None:
@@ -186,7 +172,7 @@ class Recorder:
             name = path.name.partition(".")[0]
             if path.suffix == ".partial":
                 path.unlink()
-            elif _NAME.fullmatch(name):
+            elif RECORD_NAME.fullmatch(name):
                 sizes[name] = sizes.get(name, 0) + path.stat().st_size
         total_bytes = n_bytes + sum(sizes.values())
         for name in sorted(sizes, key=lambda name: (not name.endswith("_alarm"), int(name.partition("_")[0]))):

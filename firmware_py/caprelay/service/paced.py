@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Layout, Source
 from caprelay.core.engine import Engine
-from caprelay.errors import InputError
-from caprelay.samples import Block, Layout, Source
 
 if TYPE_CHECKING:
-    from caprelay.core.contacts import ContactDriver
+    from caprelay.drivers.contact_driver import ContactDriver
 
 _STEP_S = 0.01
 _MAX_STEP_S = 1.0  # of samples, however high the speed

@@ -5,12 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import Settings
-from caprelay.relay.tables.board import BoardTables
-from caprelay.relay.tables.panel import PanelTables
-from caprelay.relay.tables.station_bus import StationBusTables
+from caprelay.settings.board import BoardTables
+from caprelay.settings.file import Settings
+from caprelay.settings.panel import PanelTables
+from caprelay.settings.station_bus import StationBusTables
 
 _OPENED_AT_START = ("mqtt", "modbus", "console",
                     *BoardTables.model_fields, *PanelTables.model_fields, *StationBusTables.model_fields)

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from caprelay.common.samples import Block, Source
 from caprelay.relay.relay import Relay
-from caprelay.samples import Block, Source
 from caprelay.service.paced import PacedLoop
 
 MAX_RERUN_S = 30.0

@@ -11,21 +11,22 @@ from pathlib import Path
 from typing import Any, Protocol, Self
 
 from caprelay.bank.locations import find_location
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Layout, Loop
+from caprelay.records.journal.oscillograms import find_record
+from caprelay.records.journal.query import EventDict, Query
 from caprelay.relay.builder import Builder
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import Settings, load_settings
-from caprelay.samples import Block, Layout, Loop
 from caprelay.service.alarms import StandingAlarms, name_alarms
 from caprelay.service.clock import LONG_ABSENCE_S, STEP_S, Clock, Moment, seconds_between, step_between
 from caprelay.service.core_run import CoreRun
-from caprelay.service.journal import Journal
-from caprelay.service.oscillography import Recorder, find_record
-from caprelay.service.query import EventDict, Query
+from caprelay.service.journal.journal import Journal
+from caprelay.service.journal.save_plan import SavePlan
+from caprelay.service.journal.stamps import Stamper, moment_text
+from caprelay.service.oscillography import Recorder
 from caprelay.service.reload import check_reloadable, settings_digest
-from caprelay.service.save_plan import SavePlan
-from caprelay.service.stamps import Stamper, moment_text
 from caprelay.service.state_folder import claim
+from caprelay.settings.file import Settings, load_settings
 
 POLL_S = 0.02
 STALL_S = 5.0

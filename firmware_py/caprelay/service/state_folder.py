@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 
 @contextmanager

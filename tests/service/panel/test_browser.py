@@ -4,12 +4,12 @@ from contextlib import ExitStack
 
 import pytest
 
-from caprelay.bench.lab_bank import lab_settings
 from caprelay.cli.lab import lab_banks
-from caprelay.relay.settings import parse_settings
+from caprelay.lab.bank import lab_settings
 from caprelay.service.paced import PacedLoop
 from caprelay.service.panel.server import serve_panel
 from caprelay.service.service import Service
+from caprelay.settings.file import parse_settings
 from support.banks import bank, document
 from support.browser import PHONE, chromium, open_page
 from support.panel import PASSWORD, lab_at, password_table

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from caprelay.service.panel.listener import Limits, Listener, bind, is_loopback
 from caprelay.service.panel.messages import Response, json_response
 from support.panel import ask

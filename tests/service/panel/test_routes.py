@@ -11,10 +11,10 @@ from urllib.parse import quote, urlsplit
 import pytest
 
 import caprelay
-from caprelay.errors import InputError
-from caprelay.relay.settings import load_settings
+from caprelay.common.errors import InputError
 from caprelay.service.panel.guard import MAX_WRONG_PASSWORDS, read_password
 from caprelay.service.panel.server import serve_panel
+from caprelay.settings.file import load_settings
 from support.panel import PASSWORD, ask, password_table
 from support.running import bank_file, failures_in, played, stored_events, totals
 from support.waiting import wait_for

@@ -12,9 +12,9 @@ from caprelay.bank.resolution import lookalike_groups
 from caprelay.bench.plan.element_tests import Test, element_tests
 from caprelay.bench.plan.load import sensed_contacts
 from caprelay.bench.rig_file import Rig
-from caprelay.errors import InputError
-from caprelay.relay.bank_zone import BankZone
-from caprelay.relay.settings import Settings
+from caprelay.common.errors import InputError
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.file import Settings
 
 _FIRST_S = 1.0  # of a scenario's first event
 _LOCATING_S = 0.5  # allowed for finding a failure

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from caprelay.bank.locations import Location, find_location
 from caprelay.bank.roles import PHASE_CURRENTS, is_current
 from caprelay.bank.signals import Equation, Signals
-from caprelay.relay.bank_zone import BankZone
-from caprelay.relay.protection.curves import CURVES
-from caprelay.relay.protection.element_tables import Overcurrent, VoltageLevel
 from caprelay.relay.protection.elements import numbered
-from caprelay.relay.protection.settings import Undercurrent
 from caprelay.relay.protection.unbalance_plan import Planner
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.curves import CURVES
+from caprelay.settings.elements import Overcurrent, VoltageLevel
+from caprelay.settings.protection import Undercurrent
 
 Test = dict[str, Any]
 

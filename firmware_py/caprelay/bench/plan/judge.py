@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 from caprelay.bench.answers import CONTACT, Answer, Playback, contact_answer, describe_answer
 from caprelay.bench.plan.tables import Expectation, Ramp
-from caprelay.bench.simulator.scoring import score
 from caprelay.relay.events import place_of
+from caprelay.simulator.scoring import score
 
 Verdict = Literal["pass", "fail", "skip"]
 

@@ -13,14 +13,14 @@ from caprelay.bench.plan.steady import Staircase
 from caprelay.bench.plan.tables import Case, Expectation, PlanTables, Ramp
 from caprelay.bench.playback import open_record
 from caprelay.bench.rig_file import Rig
-from caprelay.bench.simulator.answers import load_answer
-from caprelay.bench.simulator.scenario import load_scenario
-from caprelay.bench.simulator.simulation import Simulation
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Channel, Layout, Source
+from caprelay.common.tables import validate
 from caprelay.relay.relay import Relay
-from caprelay.relay.settings import Settings, load_settings, parse_settings
-from caprelay.samples import Channel, Layout, Source
-from caprelay.tables import validate
+from caprelay.settings.file import Settings, load_settings, parse_settings
+from caprelay.simulator.answers import load_answer
+from caprelay.simulator.scenario import load_scenario
+from caprelay.simulator.simulation import Simulation
 
 
 @dataclass(frozen=True)

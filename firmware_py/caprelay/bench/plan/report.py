@@ -17,9 +17,9 @@ from caprelay.bench.plan.timeline import WIDTH_PX, timeline
 from caprelay.bench.plan.waveforms import waveform_plots
 from caprelay.bench.programme import Programme
 from caprelay.bench.scaling import OUTPUT_HEADS
-from caprelay.markup.page import Tone, badge, facts, figure, notice, page, section, table
-from caprelay.markup.plot import Guide, Series, line_plot
-from caprelay.markup.tags import Html, join, tag
+from caprelay.reports.markup.page import Tone, badge, facts, figure, notice, page, section, table
+from caprelay.reports.markup.plot import Guide, Series, line_plot
+from caprelay.reports.markup.tags import Html, join, tag
 
 _TONES: dict[str, Tone] = {"pass": "good", "fail": "bad", "error": "bad", "skip": "warn"}
 _MARGIN_S = 0.06

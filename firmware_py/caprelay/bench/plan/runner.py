@@ -13,7 +13,7 @@ from caprelay.bench.plan.load import Step
 from caprelay.bench.playback import play, prepare
 from caprelay.bench.programme import Programme
 from caprelay.bench.rig_file import Rig
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 Outcome = Literal["pass", "fail", "skip", "error"]
 

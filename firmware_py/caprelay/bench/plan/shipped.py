@@ -9,9 +9,9 @@ from typing import Any
 
 from caprelay.bench.plan.commissioning import commissioning_plan
 from caprelay.bench.rig_file import Rig
-from caprelay.errors import InputError
-from caprelay.relay.settings import Settings
-from caprelay.textfile import read_toml
+from caprelay.common.errors import InputError
+from caprelay.common.textfile import read_toml
+from caprelay.settings.file import Settings
 
 SHIPPED = ("published", "masking", "commissioning")
 

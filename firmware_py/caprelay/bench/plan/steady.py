@@ -11,10 +11,10 @@ from caprelay.bank.branch import Damage
 from caprelay.bank.locations import find_location
 from caprelay.bank.roles import is_current
 from caprelay.bench.plan.tables import Variation
-from caprelay.errors import InputError
-from caprelay.relay.bank_zone import BankZone
-from caprelay.relay.settings import Settings
-from caprelay.samples import Block, Channel, Layout
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Channel, Layout
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.file import Settings
 
 LEAD_S = 0.3  # of the healthy state, before time zero
 _SAMPLES_PER_CYCLE = 128

@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from caprelay.bank.nameplate import Name
 from caprelay.bench.programme import DEFAULT_SETTLE_S
 from caprelay.bench.rig_file import MAX_SETTLE_S, ContactName
-from caprelay.bench.simulator.scenario import Scenario
-from caprelay.tables import Table
+from caprelay.common.tables import Table
+from caprelay.simulator.scenario import Scenario
 
 MAX_TESTS = 2000
 MAX_EXPECTATIONS = 200

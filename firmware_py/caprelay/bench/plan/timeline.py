@@ -8,9 +8,9 @@ import numpy as np
 
 from caprelay.bench.answers import CONTACT, Answer, describe_answer
 from caprelay.bench.plan.judge import Check, lane_of
-from caprelay.markup.axis import Axis, tick_text
-from caprelay.markup.tags import Html, svg, tag
 from caprelay.relay.events import LOCATED_TYPES, place_of
+from caprelay.reports.markup.axis import Axis, tick_text
+from caprelay.reports.markup.tags import Html, svg, tag
 
 WIDTH_PX = 800
 _LEFT_PX, _RIGHT_PX = 64.0, WIDTH_PX - 18.0

@@ -9,9 +9,9 @@ import numpy as np
 from caprelay.bench.plan.timeline import WIDTH_PX
 from caprelay.bench.programme import Programme
 from caprelay.bench.scaling import Output
-from caprelay.markup.plot import Series, line_plot
-from caprelay.markup.tags import Html
-from caprelay.samples import Floats
+from caprelay.common.samples import Floats
+from caprelay.reports.markup.plot import Series, line_plot
+from caprelay.reports.markup.tags import Html
 
 _MOST_POINTS = 1400  # of one channel
 _MOST_CYCLES = 40  # more would draw a solid band, so their peaks are drawn instead

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from caprelay.core.aligner import MAX_STREAMS, Aligner
-from caprelay.core.capture import align
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Block, Floats, Layout
+from caprelay.drivers.aligner import MAX_STREAMS, Aligner
+from caprelay.drivers.pcap_reader import align
 from caprelay.drivers.station_bus.link import ETHERTYPE_GOOSE
 from caprelay.drivers.station_bus.options import BusOptions, GooseOptions
 from caprelay.drivers.station_bus.pcap import is_capture, read_frames
 from caprelay.drivers.station_bus.streams import FAULTS, Pick, channel_names, make_aligner, pick_channel, stream_ids
 from caprelay.drivers.station_bus.subscriber import Subscriber
 from caprelay.drivers.station_bus.survey import find_streams
-from caprelay.errors import InputError
-from caprelay.samples import Block, Floats, Layout
 
 __all__ = ["CaptureSource", "is_capture", "open_capture"]
 

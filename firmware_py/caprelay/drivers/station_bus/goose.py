@@ -12,14 +12,14 @@ import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
+from caprelay.common.errors import InputError
 from caprelay.core.engine import Engine
-from caprelay.core.goose_publisher import Publisher
+from caprelay.drivers.goose_publisher import Publisher
 from caprelay.drivers.realtime import RealTimeThread
 from caprelay.drivers.station_bus.link import ETHERNET_HEADER_BYTES, ETHERTYPE_GOOSE
 from caprelay.drivers.station_bus.options import GooseOptions
 from caprelay.drivers.station_bus.scl import CONTROL_BLOCK, DATA_SET, DEVICE
 from caprelay.drivers.station_bus.subscriber import NOT_HEARD, Subscriber
-from caprelay.errors import InputError
 
 _ETHERTYPE_VLAN = 0x8100
 _PUBLISHER_PRIORITY = 70  # below the sample loop's

@@ -6,7 +6,7 @@ import contextlib
 import socket
 import struct
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 
 ETHERTYPE_GOOSE = 0x88B8
 ETHERTYPE_SV = 0x88BA

@@ -8,15 +8,15 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from caprelay.core.aligner import Aligner
-from caprelay.core.contacts import ContactDriver
+from caprelay.common.samples import Block, Layout
 from caprelay.core.engine import Engine
 from caprelay.core.sample_ring import SampleRing
-from caprelay.core.sv_receiver import Receiver
+from caprelay.drivers.aligner import Aligner
+from caprelay.drivers.contact_driver import ContactDriver
 from caprelay.drivers.realtime import RealTimeThread
 from caprelay.drivers.station_bus.options import SampledValuesOptions
 from caprelay.drivers.station_bus.streams import FAULTS, LE_SAMPLES_PER_CYCLE, make_aligner, pick_channel, stream_ids
-from caprelay.samples import Block, Layout
+from caprelay.drivers.sv_receiver import Receiver
 
 log = logging.getLogger(__name__)
 

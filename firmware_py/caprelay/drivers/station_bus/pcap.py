@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from caprelay.core.capture import Scanner
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.drivers.pcap_reader import Scanner
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from caprelay.core.aligner import MAX_STREAMS, Aligner
-from caprelay.errors import InputError
-from caprelay.samples import Channel
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Channel
+from caprelay.drivers.aligner import MAX_STREAMS, Aligner
 
 LE_CHANNELS = ("IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN")
 LE_SAMPLES_PER_CYCLE = 80

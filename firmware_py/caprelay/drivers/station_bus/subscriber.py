@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from caprelay.common.errors import InputError
 from caprelay.drivers.station_bus.options import InputOptions
-from caprelay.errors import InputError
 
 if TYPE_CHECKING:
     from open61850.data import IECData

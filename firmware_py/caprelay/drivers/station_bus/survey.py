@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caprelay.core.capture import Census
+from caprelay.common.errors import InputError
+from caprelay.drivers.pcap_reader import Census
 from caprelay.drivers.station_bus.pcap import read_frames
-from caprelay.errors import InputError
 
 # 9-2LE at 80 and 256 samples a cycle, and IEC 61869-9.
 STANDARD_RATES_HZ = (4000, 4800, 5760, 12_800, 14_400, 15_360)

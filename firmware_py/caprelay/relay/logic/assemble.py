@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from caprelay.core.logic import Presets
+from caprelay.protection.logic import Presets
 
 if TYPE_CHECKING:
     from caprelay.relay.builder import Builder

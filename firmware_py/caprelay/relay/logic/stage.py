@@ -6,17 +6,17 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
-from caprelay.core import logic as core
-from caprelay.errors import InputError
-from caprelay.relay.logic.compiler import Program, unknown
-from caprelay.relay.logic.rules import Wiring, compile_rules
-from caprelay.relay.logic.syntax import LogicError
+from caprelay.common.errors import InputError
+from caprelay.protection import logic as core
 from caprelay.relay.outputs import select_flags
+from caprelay.settings.logic.compiler import Program, unknown
+from caprelay.settings.logic.rules import Wiring, compile_rules
+from caprelay.settings.logic.syntax import LogicError
 
 if TYPE_CHECKING:
+    from caprelay.common.samples import Floats
     from caprelay.relay.builder import Builder
-    from caprelay.relay.logic.settings import Logic, Rule
-    from caprelay.samples import Floats
+    from caprelay.settings.logic.tables import Logic, Rule
 
 
 class _RelayScope(Wiring):

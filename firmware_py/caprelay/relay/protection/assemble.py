@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS
-from caprelay.core.breaker import BreakerFailure, CloseInhibit
-from caprelay.relay.protection import settings
+from caprelay.protection.breaker import BreakerFailure, CloseInhibit
 from caprelay.relay.protection.elements import (
     add_definite,
     add_overcurrent,
@@ -19,11 +18,12 @@ from caprelay.relay.protection.elements import (
 from caprelay.relay.protection.inputs import BankInputs
 from caprelay.relay.protection.overvoltage import add_capacitor_overvoltage
 from caprelay.relay.protection.unbalance import add_unbalance
+from caprelay.settings import protection as settings
 
 if TYPE_CHECKING:
     from caprelay.core.engine import Engine
-    from caprelay.relay.bank_zone import BankZone
     from caprelay.relay.builder import Builder
+    from caprelay.settings.bank_zone import BankZone
 
 # A relay that was away for longer may have missed the bank being closed and opened again.
 _BREAKER_CYCLE_S = 2.0

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 from caprelay.bank.circuit import POSITIVE_SEQUENCE
 from caprelay.bank.locations import PHASES
-from caprelay.core.quantities import RMS_ORDER, Quantities
-from caprelay.core.timers import DefiniteTime, InverseTime, ThermalReplica
-from caprelay.errors import InputError
-from caprelay.relay.channels import AnalogWire
-from caprelay.relay.protection.curves import CURVES
-from caprelay.relay.protection.element_tables import Blockable, Level, Overcurrent, Thermal, VoltageLevel
+from caprelay.common.errors import InputError
+from caprelay.protection.quantities import RMS_ORDER, Quantities
+from caprelay.protection.timers import DefiniteTime, InverseTime, ThermalReplica
+from caprelay.settings.channels import AnalogWire
+from caprelay.settings.curves import CURVES
+from caprelay.settings.elements import Blockable, Level, Overcurrent, Thermal, VoltageLevel
 
 if TYPE_CHECKING:
     from caprelay.core.engine import Engine

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 from caprelay.bank.locations import PHASES
 from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, LEFT_TAPS, PHASE_CURRENTS, RIGHT_TAPS, TAPS
 from caprelay.bank.signals import Signals
-from caprelay.core.breaker import Energisation
-from caprelay.core.potential import BusPotential, TapPotential
-from caprelay.errors import InputError
-from caprelay.relay.channels import AnalogWire
+from caprelay.common.errors import InputError
+from caprelay.protection.breaker import Energisation
+from caprelay.protection.potential import BusPotential, TapPotential
 from caprelay.relay.protection.elements import Lane, add_definite
-from caprelay.relay.protection.settings import LossOfPotential
+from caprelay.settings.channels import AnalogWire
+from caprelay.settings.protection import LossOfPotential
 
 if TYPE_CHECKING:
-    from caprelay.relay.bank_zone import BankZone
     from caprelay.relay.builder import Builder
+    from caprelay.settings.bank_zone import BankZone
 
 _ENERGISED_PU = 0.1
 

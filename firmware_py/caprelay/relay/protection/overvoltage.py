@@ -7,12 +7,12 @@ import numpy as np
 from caprelay.bank.locations import PHASES
 from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS
 from caprelay.bank.thresholds import solve_failed
-from caprelay.core.capacitor_voltage import CapacitorVoltage
-from caprelay.core.timers import TabulatedTime
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
+from caprelay.protection.capacitor_voltage import CapacitorVoltage
+from caprelay.protection.timers import TabulatedTime
 from caprelay.relay.protection.elements import Lane, block_slots, lane_flags
 from caprelay.relay.protection.inputs import BankInputs
-from caprelay.relay.protection.settings import CapacitorOvervoltage
+from caprelay.settings.protection import CapacitorOvervoltage
 
 
 def _terms(inputs: BankInputs, source: str) -> list[dict[str, float]]:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from caprelay.bank.locations import PHASES
 from caprelay.bank.roles import BUS_VOLTAGES, is_current
 from caprelay.bank.signals import Signals
-from caprelay.core import unbalance as core
+from caprelay.common.samples import Floats
+from caprelay.protection import unbalance as core
 from caprelay.relay.protection.elements import Action, Lane, add_definite, block_slots
 from caprelay.relay.protection.inputs import BankInputs
 from caprelay.relay.protection.unbalance_plan import ElementPlan, LanePlan, Planner, Sector
-from caprelay.samples import Floats
 
 _TUNING_STEP_PU = 0.04
 _DEAD_VOLTAGE_PU, _DEAD_CURRENT_PU = 0.5, 0.25

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from caprelay.bank.locations import Location, find_location
 from caprelay.bank.signals import Equation, Signals, angle_deg
 from caprelay.bank.thresholds import Thresholds
-from caprelay.errors import InputError
-from caprelay.relay.protection.settings import UnbalanceElement, VoltageDifferential
+from caprelay.common.errors import InputError
+from caprelay.settings.protection import UnbalanceElement, VoltageDifferential
 
 if TYPE_CHECKING:
-    from caprelay.relay.bank_zone import BankZone
+    from caprelay.settings.bank_zone import BankZone
 
 # The fast level is the larger of these: twice the slow one, and four times the worst drift of capacitance.
 FAST_OVER_SLOW = 2.0

@@ -15,8 +15,8 @@ import numpy as np
 from caprelay.bank.circuit import POSITIVE_SEQUENCE
 from caprelay.bank.locations import PHASES, Location
 from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS
-from caprelay.relay.bank_zone import BankZone
-from caprelay.samples import Complexes
+from caprelay.common.samples import Complexes
+from caprelay.settings.bank_zone import BankZone
 
 
 class NotWired(Exception):

@@ -13,15 +13,15 @@ import numpy as np
 
 from caprelay.bank.balance import relative_change
 from caprelay.bank.branch import Damage
-from caprelay.core.published import SubCycleLocator, ThresholdLocator
+from caprelay.common.errors import InputError
+from caprelay.common.samples import Complexes, Floats
 from caprelay.core.stage import Stage
-from caprelay.errors import InputError
-from caprelay.relay.bank_zone import BankZone
+from caprelay.locator.published import SubCycleLocator, ThresholdLocator
 from caprelay.relay.builder import Builder
 from caprelay.relay.events import Finding, describe
 from caprelay.relay.published import equations
 from caprelay.relay.published.equations import NotWired, Scheme, Sector, Sums
-from caprelay.samples import Complexes, Floats
+from caprelay.settings.bank_zone import BankZone
 
 EVENT_TYPE = "published_finding"
 _STATES = ("learning", "watching", "blocked")

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from caprelay.bank.locations import PHASES
-from caprelay.core.directional import NegativeSequenceDirection
-from caprelay.relay.channels import AnalogWire
-from caprelay.relay.protection.element_tables import Level
+from caprelay.protection.directional import NegativeSequenceDirection
 from caprelay.relay.protection.elements import Lane, add_overcurrent, add_thermal, add_voltage, measure_for, numbered
 from caprelay.relay.svc.differential import Bounds, add_differential
-from caprelay.relay.svc.settings import (
+from caprelay.settings.channels import AnalogWire
+from caprelay.settings.elements import Level
+from caprelay.settings.svc import (
     BRANCH_ENDS,
     BRANCH_STARTS,
     CURRENTS,

@@ -6,14 +6,14 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from caprelay.core import differential as core
-from caprelay.relay.channels import AnalogWire
+from caprelay.protection import differential as core
 from caprelay.relay.protection.elements import Lane, add_definite, block_slots
-from caprelay.relay.svc.element_tables import Differential
+from caprelay.settings.channels import AnalogWire
+from caprelay.settings.svc_elements import Differential
 
 if TYPE_CHECKING:
+    from caprelay.common.samples import Floats
     from caprelay.relay.builder import Builder
-    from caprelay.samples import Floats
 
 
 class Bounds(NamedTuple):

@@ -7,9 +7,9 @@ import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from caprelay.errors import InputError
-from caprelay.relay.tables.service import BrokerAddress, MqttTable, broker_address
-from caprelay.textfile import marked_encoding, read_bytes
+from caprelay.common.errors import InputError
+from caprelay.common.textfile import marked_encoding, read_bytes
+from caprelay.settings.service import BrokerAddress, MqttTable, broker_address
 
 PASSWORD_VARIABLE = "CAPRELAY_MQTT_PASSWORD"
 _MAX_PASSWORD_BYTES = 4096

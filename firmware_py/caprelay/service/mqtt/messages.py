@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from caprelay.service.overview import Overview
+from caprelay.reports.overview import Overview
 
 SCHEMA_VERSION = 1
 _LOCATION_KEYS = ("label", "phase", "section", "position", "total", "fuses_blown", "suspected")

@@ -12,13 +12,13 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-from caprelay.relay.tables.service import MqttTable
+from caprelay.records.journal.query import EventDict, Query
 from caprelay.service.mqtt import messages
 from caprelay.service.mqtt.broker import Broker
 from caprelay.service.mqtt.connection import BrokerError, Connection, Will, connect
 from caprelay.service.mqtt.topics import topic
-from caprelay.service.query import EventDict, Query
 from caprelay.service.service import Service
+from caprelay.settings.service import MqttTable
 
 # A broker acknowledges before it has passed a message on or saved it. An event counts as sent only once the
 # broker has answered again this much later; until then, a lost connection sends it again.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from paho.mqtt.client import MQTTMessage
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from caprelay.service.mqtt.broker import Broker
 from caprelay.service.mqtt.connection import BrokerError, Connection, connect
 from caprelay.service.mqtt.topics import parse_topic

@@ -9,18 +9,18 @@ from collections.abc import Callable, Hashable
 from dataclasses import asdict, replace
 from typing import Any, Protocol
 
-from caprelay.markup.bank_drawing import draw_bank
-from caprelay.relay.bank_zone import BankZone
+from caprelay.records.journal.query import Query
 from caprelay.relay.events import describe
-from caprelay.relay.settings import Zone
+from caprelay.reports.markup.bank_drawing import draw_bank
+from caprelay.reports.views.condition import about, zone_condition
+from caprelay.reports.views.plane import equation_title, planes
+from caprelay.reports.views.waves import wave_groups
 from caprelay.service.panel import plots
 from caprelay.service.panel.messages import Response, json_response
 from caprelay.service.panel.trends import SPANS_S, Trends
-from caprelay.service.query import Query
 from caprelay.service.service import Service
-from caprelay.service.views.condition import about, zone_condition
-from caprelay.service.views.plane import equation_title, planes
-from caprelay.service.views.waves import wave_groups
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.file import Zone
 
 FRESH_S = 0.2
 _EVENTS_FRESH_S = 5.0  # a new event shows at once, since the newest number is part of the key

@@ -14,10 +14,10 @@ from collections import deque
 from http import HTTPStatus
 from urllib.parse import unquote
 
-from caprelay.errors import InputError
-from caprelay.relay.settings import Settings
+from caprelay.common.errors import InputError
+from caprelay.common.textfile import marked_encoding, read_bytes
 from caprelay.service.panel.messages import RefusedError, Request
-from caprelay.textfile import marked_encoding, read_bytes
+from caprelay.settings.file import Settings
 
 MIN_PASSWORD_CHARS = 12
 MAX_WRONG_PASSWORDS = 5  # a minute, from one address

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any
 
-from caprelay.errors import InputError
+from caprelay.common.errors import InputError
 from caprelay.service.panel.messages import RefusedError, Request, Response, parse_head
 
 log = logging.getLogger(__name__)

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from caprelay.relay.bank_zone import BankZone
-from caprelay.relay.settings import Settings, Zone
-from caprelay.samples import Block, Floats, Layout
-from caprelay.service.query import EventDict
-from caprelay.service.views.plane import equation_title, planes
-from caprelay.service.views.recorded import Recorded
-from caprelay.service.views.waves import Group, telling_first, wave_groups
+from caprelay.common.samples import Block, Floats, Layout
+from caprelay.records.journal.query import EventDict
+from caprelay.reports.views.plane import equation_title, planes
+from caprelay.reports.views.recorded import Recorded
+from caprelay.reports.views.waves import Group, telling_first, wave_groups
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.file import Settings, Zone
 
 LIVE_CYCLES = 3
 

@@ -12,8 +12,8 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
-from caprelay.errors import InputError
-from caprelay.relay.settings import Settings, Zone
+from caprelay.common.errors import InputError
+from caprelay.records.journal.query import Query
 from caprelay.service.panel import plots
 from caprelay.service.panel.content import Content, Lab
 from caprelay.service.panel.guard import Guard, read_password, tls_context
@@ -21,8 +21,8 @@ from caprelay.service.panel.listener import Limits, Listener, bind
 from caprelay.service.panel.messages import RefusedError, Request, Response, json_response
 from caprelay.service.panel.slow_jobs import SlowJobs
 from caprelay.service.panel.trends import SPANS_S
-from caprelay.service.query import Query
 from caprelay.service.service import Service
+from caprelay.settings.file import Settings, Zone
 
 MAX_EVENTS = 1000
 _STATIC = Path(__file__).parent / "static"

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caprelay.relay.bank_zone import BankZone
-from caprelay.relay.settings import Settings
-from caprelay.samples import Floats
-from caprelay.service.views.plane import equation_title
-from caprelay.service.views.waves import wave_groups
+from caprelay.common.samples import Floats
+from caprelay.reports.views.plane import equation_title
+from caprelay.reports.views.waves import wave_groups
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.file import Settings
 
 SPANS_S = {"10 min": 600, "24 hours": 86400, "30 days": 30 * 86400}
 _POINTS = 600

@@ -1,0 +1,195 @@
+"""Reads one or two TI ADS131M08 (datasheet SBAS950B), and replays the set-up that Python has written."""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+
+import numpy as np
+
+from caprelay.drivers.converter cimport (
+    BAD_CRC, CHIP_RESET, DEAD_BUS, FIFO_OVERFLOW, LATE_READ, MAX_ROWS, NO_FAULT, OUT_OF_STEP, Converter, Fault,
+    SampleClock,
+)
+from caprelay.drivers.linux cimport gpio_get, sleep_ns
+
+cdef enum:
+    CHANNELS = 8
+    FRAME_BYTES = 30  # ten words of 24 bits: response, eight channels, CRC
+    CRC_AT = 27
+    FIFO_DEPTH = 2
+    MAX_CHIPS = 2
+    # STATUS. A chip that is set up is locked, has RESET clear, and sends 24-bit words with the CCITT CRC.
+    SET_UP_MASK = 0x8F00
+    SET_UP = 0x8100
+    F_RESYNC = 0x4000
+    NEW_DATA = 0x00FF
+    AUDIT_SAMPLES = 256  # how often one more frame is read, to find a backlog that the clock has missed
+
+cdef int64_t RESET_LOW_NS = 2_000_000  # a reset needs 2048 periods of CLKIN; fewer only synchronise
+cdef int64_t RESET_RECOVERY_NS = 250_000
+
+cdef uint16_t CRC_TABLE[256]
+
+
+cdef void fill_crc_table() noexcept:
+    cdef uint32_t byte, crc, _bit
+    for byte in range(256):
+        crc = byte << 8
+        for _bit in range(8):
+            crc = crc << 1 ^ (0x1021 if crc & 0x8000 else 0)
+        CRC_TABLE[byte] = crc & 0xFFFF
+
+
+fill_crc_table()
+
+
+cdef inline int word_at(const uint8_t* data) noexcept nogil:
+    return data[0] << 8 | data[1]
+
+
+cdef bint crc_holds(const uint8_t* frame) noexcept nogil:
+    cdef uint16_t crc = 0xFFFF
+    cdef int i
+    for i in range(CRC_AT):
+        crc = crc << 8 ^ CRC_TABLE[crc >> 8 ^ frame[i]]
+    return crc == word_at(frame + CRC_AT)
+
+
+cdef void unpack(const uint8_t* frame, int32_t* codes) noexcept nogil:
+    cdef int channel
+    for channel in range(CHANNELS):
+        frame += 3
+        codes[channel] = ((frame[0] << 16 | frame[1] << 8 | frame[2]) ^ 0x800000) - 0x800000
+
+
+def unpack_frames(const uint8_t[:, ::1] frames not None):
+    """The codes of recorded frames, and whether each frame's CRC holds."""
+    if frames.shape[1] != FRAME_BYTES:
+        raise ValueError(f"a frame has {FRAME_BYTES} bytes")
+    codes, sound = np.zeros((frames.shape[0], CHANNELS), np.int32), np.zeros(frames.shape[0], np.uint8)
+    cdef int32_t[:, ::1] code_rows = codes
+    cdef uint8_t[::1] sound_rows = sound
+    cdef Py_ssize_t row
+    for row in range(frames.shape[0]):
+        sound_rows[row] = crc_holds(&frames[row, 0])
+        unpack(&frames[row, 0], &code_rows[row, 0])
+    return codes, sound.astype(bool)
+
+
+@cython.final
+cdef class Ads131m08(Converter):
+    # Where the last set-up failed; the response is -1 for a dead bus and -2 for a bad CRC.
+    cdef readonly int failed_chip
+    cdef readonly int failed_step
+    cdef readonly int response
+
+    cdef int _n_chips
+    cdef int* _fds
+    cdef int _n_steps
+    cdef uint8_t* _commands  # (n_chips, n_steps, FRAME_BYTES)
+    cdef int* _answers  # (n_chips, n_steps, 2): mask and value of the response
+    cdef uint8_t* _null
+    cdef uint8_t _frame[FRAME_BYTES]
+    cdef bint _resync_shown[MAX_CHIPS]
+    cdef int _n_fresh[MAX_CHIPS]
+    cdef bint _drained  # the FIFOs were empty after the last delivered conversion
+    cdef int _until_audit
+
+    def __init__(self, fds, reset, commands, answers, null):
+        Converter.__init__(self, CHANNELS * len(fds), 0x7FFFFF, reset)
+        self._n_chips, self._fds, self._n_steps = len(fds), self.ints(fds), len(answers[0])
+        if not (self._n_chips <= MAX_CHIPS and len(null) == FRAME_BYTES
+                and len(commands) == self._n_chips * self._n_steps * FRAME_BYTES):
+            raise ValueError("the set-up does not fit the chips")
+        self._commands = <uint8_t*>self._allocate(list(commands), np.uint8)
+        self._null = <uint8_t*>self._allocate(list(null), np.uint8)
+        self._answers = self.ints(answers)
+
+    cdef bint restart(self) noexcept nogil:
+        cdef int chip, step
+        cdef uint64_t level
+        self.set_reset(False)
+        sleep_ns(RESET_LOW_NS)
+        self.set_reset(True)
+        sleep_ns(RESET_RECOVERY_NS)
+        for chip in range(self._n_chips):
+            for step in range(self._n_steps):
+                if not self._obeys(chip, chip * self._n_steps + step):
+                    self.failed_chip, self.failed_step = chip, step
+                    return False
+            self._resync_shown[chip] = True
+        if self._n_chips > 1:
+            # The read keeps the pulse above one CLKIN. If preemption stretches it to a reset, STATUS will tell.
+            self.set_reset(False)
+            gpio_get(self._reset_fd, self._reset_mask, &level)
+            self.set_reset(True)
+        self._drained = False
+        return True
+
+    cdef bint _obeys(self, int chip, int step) noexcept nogil:
+        # A response comes in the frame after its command.
+        self.exchange(self._fds[chip], &self._commands[step * FRAME_BYTES], self._frame, FRAME_BYTES)
+        if not self.exchange(self._fds[chip], self._null, self._frame, FRAME_BYTES):
+            self.response = -1
+        else:
+            self.response = word_at(self._frame) if crc_holds(self._frame) else -2
+        return self.response >= 0 and self.response & self._answers[2 * step] == self._answers[2 * step + 1]
+
+    cdef Fault _read(self, int chip, int* n_chips_fresh) noexcept nogil:
+        cdef int status
+        cdef bint resync_shown = self._resync_shown[chip]
+        if not self.exchange(self._fds[chip], self._null, self._frame, FRAME_BYTES):
+            return DEAD_BUS
+        if not crc_holds(self._frame):
+            return BAD_CRC
+        status = word_at(self._frame)
+        if status & SET_UP_MASK != SET_UP:
+            return CHIP_RESET
+        self._resync_shown[chip] = status & F_RESYNC != 0
+        if status & F_RESYNC and not resync_shown:
+            return OUT_OF_STEP
+        if status & NEW_DATA == NEW_DATA:
+            unpack(self._frame, &self.codes[self._n_fresh[chip]][chip * CHANNELS])
+            self._n_fresh[chip] += 1
+            n_chips_fresh[0] += 1
+        return NO_FAULT
+
+    cdef Fault collect(self, SampleClock clock, int64_t delivered) noexcept nogil:
+        """Read until the frames are exactly the conversions that the clock has counted; on time, that is one.
+
+        If the FIFOs run dry first, all are dropped: the datasheet does not say which survive an overflow.
+        """
+        cdef Fault fault = NO_FAULT, found
+        cdef int attempt, chip, n_chips_fresh
+        cdef int64_t before
+        self.n_rows = self._n_fresh[0] = self._n_fresh[1] = 0
+        # Conversions that were given up while no edge came are still in the FIFOs.
+        self._drained &= delivered == self.newest
+        for attempt in range(MAX_ROWS):
+            before, n_chips_fresh, found = clock.certain(), 0, NO_FAULT
+            for chip in range(self._n_chips):
+                found = max(found, self._read(chip, &n_chips_fresh))
+            self.newest = clock.possible()
+            if (attempt == 0 and self._drained and not found and before == self.newest
+                    and 0 < n_chips_fresh < self._n_chips):
+                found = OUT_OF_STEP
+            fault = max(fault, found)
+            if fault >= DEAD_BUS:
+                break
+            if not found and n_chips_fresh == 0 and before == self.newest:
+                if self._drained and not fault and not self._keep(self.newest - delivered):
+                    fault = FIFO_OVERFLOW if self.newest - delivered > FIFO_DEPTH else LATE_READ
+                self._drained = True
+                return fault
+            if self._drained and not fault and self._keep(self.newest - delivered):
+                self._until_audit -= 1
+                if self._until_audit > 0:
+                    return NO_FAULT
+                self._until_audit, self.n_rows = AUDIT_SAMPLES, 0
+        self._drained, self.newest = False, clock.certain()
+        return fault or LATE_READ
+
+    cdef bint _keep(self, int64_t n_due) noexcept nogil:
+        if self._n_fresh[0] != n_due or self._n_fresh[self._n_chips - 1] != n_due:
+            return False
+        self.n_rows = n_due
+        return True

@@ -1,0 +1,87 @@
+"""The standing residuals, which absorb tolerances and transformer errors and follow slow drift."""
+
+cimport cython
+
+from caprelay.core.numbers cimport scaled
+from caprelay.locator.windows cimport Fit
+
+# Drift faster than the design's bound is still followed: each lesson counts for at least about a fifth.
+cdef double LEAST_WANDER = 1.0 / 16
+
+
+@cython.final
+cdef class Baseline(Owner):
+    def __init__(self, Windows windows, Noise noise, design):
+        self._windows, self._noise, self._n_equations = windows, noise, len(design.equations)
+        self._chunk_s, self._floor_variance = design.chunk_s, design.floor**2
+        self._drift_per_s, self._drift_ends_s = self.doubles(design.drift_per_s), design.drift_ends_s
+
+    cdef void age(self, double away_s) noexcept nogil:
+        cdef int j
+        for j in range(self._n_equations):
+            self.age_s[j] += away_s
+
+    cdef double drift_variance(self, int j, int64_t chunk) noexcept nogil:
+        cdef double age_s = self.age_s[j] + max(0, chunk - self.learned_to) * self._chunk_s
+        return (self._drift_per_s[j] * min(age_s, self._drift_ends_s)) ** 2
+
+    cdef double drift_over(self, int j, int64_t n_chunks) noexcept nogil:
+        return (self._drift_per_s[j] * n_chunks * self._chunk_s) ** 2
+
+    cdef double unwatched_s(self, int64_t chunk, const bint* usable) noexcept nogil:
+        """The longest that a usable residual has gone without a lesson, by `chunk`."""
+        cdef double age_s = 0.0
+        cdef int j
+        for j in range(self._n_equations):
+            if usable[j]:
+                age_s = max(age_s, self.age_s[j])
+        return age_s + max(0, chunk - self.learned_to) * self._chunk_s
+
+    cdef bint is_stale(self, int64_t chunk) noexcept nogil:
+        """Whether drift since the last lesson could have moved a residual noticeably by `chunk`."""
+        cdef int j
+        for j in range(self._n_equations):
+            if self.drift_variance(j, chunk) > self._floor_variance:
+                return True
+        return False
+
+    cdef bint expect(self, int64_t start, int64_t end, const bint* usable, Expectation* expected) noexcept nogil:
+        """The baseline at `end`, given that the chunks from `start` up to it hold no step.
+
+        False when they were too few to add anything.
+        """
+        cdef Fit fit
+        cdef int j, s
+        cdef double seen, gain
+        cdef bint more = self._windows.fit(max(start, self.learned_to), end, &fit)
+        # After an absence a step could stand in all of the window, too short for it to have been noticed.
+        more = more and (not self.is_stale(fit.start)
+                         or fit.n >= self._noise.chunks_to_reach(4 * self._floor_variance, usable))
+        more = more and fit.n >= self._noise.scales[1].chunks
+        s = self._noise.scale_of(fit.n) if more else 0
+        for j in range(self._n_equations):
+            expected.phasor[j] = self.phasor[j]
+            expected.variance[j] = self.variance[j] + self.drift_variance(j, end)
+            if more and usable[j]:
+                seen = ((self._noise.variance(s, j) + 8 * self._noise.excess(s, j, &fit))
+                        * max(fit.spread.rr, fit.spread.ii))
+                expected.variance[j] += LEAST_WANDER * min(seen, expected.variance[j] * 4)
+                gain = expected.variance[j] / (expected.variance[j] + seen)
+                expected.phasor[j] += scaled(fit.phasor[j] - self.phasor[j], gain)
+                expected.variance[j] *= 1 - gain
+        return more
+
+    cdef void adopt(self, const Expectation* expected, int64_t chunk, const bint* usable) noexcept nogil:
+        cdef int j
+        for j in range(self._n_equations):
+            if usable[j]:
+                self.phasor[j], self.variance[j], self.age_s[j] = expected.phasor[j], expected.variance[j], 0.0
+            else:
+                self.age_s[j] += (chunk - self.learned_to) * self._chunk_s
+        self.learned_to, self.restored = chunk, False
+
+    cdef void learn(self, int64_t start, int64_t end, const bint* usable) noexcept nogil:
+        cdef Expectation expected
+        if (end - max(start, self.learned_to) >= self._noise.scales[self._noise.cycle_scale].chunks
+                and self.expect(start, end, usable, &expected)):
+            self.adopt(&expected, end, usable)

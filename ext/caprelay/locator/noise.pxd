@@ -1,0 +1,43 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from caprelay.core.memory cimport Owner
+from caprelay.core.sizes cimport MAX_EQUATIONS
+from caprelay.locator.windows cimport Fit, Spread
+
+cdef enum:
+    MAX_SCALES = 13
+    CORRELATED_SCALES = 3  # longer windows borrow the correlation of the last of these
+
+
+cdef struct Scale:
+    int chunks
+    double n_seen
+    int n_clipped  # in a row
+    int64_t last_end  # of the window that the next one is compared with; -1 for none
+    Spread last_spread
+    double complex last_phasor[MAX_EQUATIONS]
+    double measured[MAX_EQUATIONS]  # past one cycle, as a multiple of the variance there, to follow its changes
+    double variance[MAX_EQUATIONS]  # of the white noise that would scatter this window's phasor as much
+    double misfit[MAX_EQUATIONS]  # the usual misfit for each degree of freedom
+
+
+@cython.final
+cdef class Noise(Owner):
+    cdef int n_scales
+    cdef int cycle_scale  # the scale nearest one cycle
+    cdef Scale scales[MAX_SCALES]  # each twice as long as the one before
+
+    cdef int _n_equations
+    cdef double _least
+    cdef double _products[CORRELATED_SCALES][MAX_EQUATIONS][MAX_EQUATIONS]
+
+    cdef void forget_windows(self) noexcept nogil
+    cdef void learn(self, int s, const Fit* fit, const bint* usable, int64_t step_chunk) noexcept nogil
+    cdef int scale_of(self, int n_chunks) noexcept nogil
+    cdef double variance(self, int s, int j) noexcept nogil
+    cdef double excess(self, int s, int j, const Fit* fit) noexcept nogil
+    cdef double colour(self, int s, int j) noexcept nogil
+    cdef double correlation(self, int s, int j, int k) noexcept nogil
+    cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil
+    cdef void _blend(self, int first_scale) noexcept nogil

@@ -1,0 +1,135 @@
+"""Measures each residual's noise at every window length.
+
+It compares neighbouring windows, as an Allan variance does, so a standing step or a wrong baseline does
+not read as noise, while flicker, interharmonics and coloured noise do.
+"""
+
+cimport cython
+from libc.math cimport sqrt
+
+from caprelay.locator.windows cimport LONGEST_WINDOW, both, distance
+
+cdef double MEMORY = 256  # windows
+cdef double CLIP = 5  # times the variance, so that one step barely moves the estimate
+cdef double UNCLIPPED = 8  # windows, while there is no estimate to clip against
+
+
+@cython.final
+cdef class Noise(Owner):
+    def __init__(self, int n_equations, int shortest_chunks, double least_variance):
+        self._n_equations, self._least = n_equations, least_variance
+        while self.n_scales < MAX_SCALES and shortest_chunks << self.n_scales <= LONGEST_WINDOW:
+            self.scales[self.n_scales].chunks = shortest_chunks << self.n_scales
+            self.n_scales += 1
+        self.cycle_scale = 2
+        self.forget_windows()
+        self._blend(0)
+
+    cdef void forget_windows(self) noexcept nogil:
+        cdef int s
+        for s in range(self.n_scales):
+            self.scales[s].last_end = -1
+
+    cdef void learn(self, int s, const Fit* fit, const bint* usable, int64_t step_chunk) noexcept nogil:
+        """Offer the newest window of scale `s`. It is compared with the one before, unless they overlap or
+        a suspected step lies in them.
+        """
+        cdef Scale* scale = &self.scales[s]
+        cdef int j, k
+        cdef double weight, energy, misfit, determinant, worst = 0.0
+        cdef Spread spread
+        cdef double complex change[MAX_EQUATIONS]
+        cdef bint settled = scale.n_seen >= UNCLIPPED or s > self.cycle_scale
+        if fit.start < scale.last_end:
+            return
+        if scale.last_end >= 0 and step_chunk < scale.last_end - scale.chunks:
+            scale.n_seen = min(scale.n_seen + 1, MEMORY)
+            # More than the weight of a plain mean, to forget the first windows, when the ripple was not learned.
+            weight = 1.5 / (scale.n_seen + 0.5)
+            spread = both(fit.spread, 1.0, scale.last_spread, 1.0)
+            for j in range(self._n_equations):
+                change[j] = fit.phasor[j] - scale.last_phasor[j] if usable[j] else 0
+                if not usable[j]:
+                    continue
+                energy, misfit = distance(change[j], spread, 2.0, 0.0), fit.misfit[j] / (fit.n - 3)
+                worst = max(worst, energy / scale.variance[j])
+                if settled:
+                    energy = min(energy, CLIP * scale.variance[j])
+                    misfit = min(misfit, CLIP * max(scale.misfit[j], self._least))
+                if s > self.cycle_scale:
+                    energy /= self.scales[self.cycle_scale].variance[j]
+                scale.measured[j] += weight * (energy - scale.measured[j])
+                scale.misfit[j] += weight * (misfit - scale.misfit[j])
+            scale.n_clipped = scale.n_clipped + 1 if worst > CLIP else 0
+            if scale.n_clipped > 2:
+                # A step spoils two comparisons. More mean that the noise has risen, so start afresh.
+                scale.n_seen, scale.n_clipped = min(scale.n_seen, UNCLIPPED / 2), 0
+            if s < CORRELATED_SCALES and (worst < 2 * CLIP or not settled):
+                determinant = 2 * (spread.rr * spread.ii - spread.ri * spread.ri)
+                spread = both(spread, 1 / determinant, spread, 0.0)
+                for j in range(self._n_equations):
+                    for k in range(j + 1):
+                        energy = (change[j].real * (spread.ii * change[k].real - spread.ri * change[k].imag)
+                                  + change[j].imag * (spread.rr * change[k].imag - spread.ri * change[k].real))
+                        self._products[s][j][k] += weight * (energy - self._products[s][j][k])
+            self._blend(s)
+        scale.last_end, scale.last_spread = fit.end, fit.spread
+        for j in range(self._n_equations):
+            scale.last_phasor[j] = fit.phasor[j]
+
+    cdef void _blend(self, int first_scale) noexcept nogil:
+        """Up to a cycle, err on the high side. A longer window is rarely seen, so it keeps the figure of the
+        next shorter one until its own is clearly higher.
+        """
+        cdef int s, j
+        cdef Scale* scale
+        cdef double error
+        cdef bint alone = first_scale < self.cycle_scale and self.scales[self.cycle_scale].n_seen > 0
+        for s in range(first_scale, first_scale + 1 if alone else self.n_scales):
+            scale = &self.scales[s]
+            error = 1 / sqrt(scale.n_seen + 1)
+            for j in range(self._n_equations):
+                if s == 0 or (s <= self.cycle_scale and scale.n_seen):
+                    scale.variance[j] = max(self._least, (1 + error) * scale.measured[j])
+                    continue
+                scale.variance[j] = max(self.scales[s - 1].variance[j],
+                                        (1 - 2 * error) * scale.measured[j] * self.scales[self.cycle_scale].variance[j])
+                if not scale.n_seen:
+                    scale.misfit[j] = self.scales[s - 1].misfit[j]
+
+    cdef int scale_of(self, int n_chunks) noexcept nogil:
+        """The longest scale that is no longer than the window."""
+        cdef int s = 0
+        while s + 1 < self.n_scales and self.scales[s + 1].chunks <= n_chunks:
+            s += 1
+        return s
+
+    cdef double variance(self, int s, int j) noexcept nogil:
+        """For any window from scale `s` up to the next."""
+        return max(self.scales[s].variance[j], self.scales[min(s + 1, self.n_scales - 1)].variance[j])
+
+    cdef double excess(self, int s, int j, const Fit* fit) noexcept nogil:
+        """The misfit, for each chunk, that the usual noise cannot account for."""
+        cdef double usual = max(self.scales[s].misfit[j], self.scales[min(s + 1, self.n_scales - 1)].misfit[j])
+        return max(0.0, fit.misfit[j] / (fit.n - 3) - usual * (1.3 + 3 * sqrt(2.0 / (fit.n - 3))))
+
+    cdef double colour(self, int s, int j) noexcept nogil:
+        """How much more the usual noise scatters the phasor than its misfit would suggest."""
+        return min(self.scales[s].variance[j] / max(self.scales[s].misfit[j], self._least), 20.0)
+
+    cdef double correlation(self, int s, int j, int k) noexcept nogil:
+        """For k < j. Shrunk towards none while few windows have been seen."""
+        s = min(s, CORRELATED_SCALES - 1)
+        cdef double norm = sqrt(self._products[s][j][j] * self._products[s][k][k]), n = self.scales[s].n_seen
+        if not norm > 1e-30:
+            return 0.0
+        return 0.95 * n / (n + 3 * self._n_equations) * self._products[s][j][k] / norm
+
+    cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil:
+        """The window in which every residual's phasor is known that well."""
+        cdef int j
+        cdef double worst = 0.0
+        for j in range(self._n_equations):
+            if usable[j]:
+                worst = max(worst, self.scales[self.cycle_scale + 2].variance[j])
+        return <int>min(worst / variance, <double>LONGEST_WINDOW)

@@ -1,0 +1,66 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from caprelay.locator.baseline cimport Baseline, Expectation
+from caprelay.core.memory cimport Owner
+from caprelay.locator.noise cimport Noise
+from caprelay.core.sizes cimport MAX_EQUATIONS
+from caprelay.locator.supervision cimport Supervision
+from caprelay.locator.windows cimport Fit, Windows
+
+
+@cython.final
+cdef class Step(Owner):
+    # After measure(). The arrays hold one value for each residual, and variances are of each of its two parts.
+    cdef int64_t onset  # chunk
+    cdef Fit fit  # of the window after the onset
+    cdef int scale  # of that window
+    cdef Expectation before  # the baseline just before the onset
+    cdef double complex size[MAX_EQUATIONS]  # 0 where the residual is not usable
+    cdef double disorder[MAX_EQUATIONS]  # variance of a chunk in that window, beyond the usual noise
+    cdef double variance[MAX_EQUATIONS]  # of the size, from noise and disorder
+    cdef double gain_variance[MAX_EQUATIONS]  # from transformer errors, which distort a signature
+    cdef double significance  # chi-square against the usual noise alone
+    # After bus_has_moved()
+    cdef double moved_variance[MAX_EQUATIONS]  # from transformer errors, which make a step of the bus's move
+
+    cdef Windows _windows
+    cdef Noise _noise
+    cdef Baseline _baseline
+    cdef Supervision _supervision
+    cdef const bint* _usable
+    cdef int _n_equations
+    cdef int _cycle_chunks
+    cdef int _guard_chunks
+    cdef double _floor_variance
+    cdef double* _crosstalk  # (n_equations, n_equations)
+    cdef int64_t _first  # the oldest chunk that may be used
+    cdef int64_t _origin  # where the search for the onset starts
+    cdef double _onset_cost
+    cdef int64_t _start  # of the longest window after the onset
+    cdef int _n_rough  # looks in which the newest part of a cycle was no clean sine
+
+    cdef void find(self, int64_t first) noexcept nogil
+    cdef bint measure(self, int stride, int64_t not_before) noexcept nogil
+    cdef int patience_chunks(self) noexcept nogil
+    cdef bint bus_has_moved(self) noexcept nogil
+    cdef bint dwarfs_the_move(self) noexcept nogil
+    cdef bint is_after_absence(self) noexcept nogil
+    cdef bint follows_an_outage(self) noexcept nogil
+    cdef bint is_within(self, double size) noexcept nogil
+    cdef bint is_pure(self) noexcept nogil
+    cdef bint could_hide_another(self) noexcept nogil
+    cdef bint is_clear(self) noexcept nogil
+    cdef bint is_saturated(self) noexcept nogil
+    cdef double _squared_error(self, int j) noexcept nogil
+    cdef double _split_cost(self, int64_t split) noexcept nogil
+    cdef void _forget_onset(self) noexcept nogil
+    cdef void _try_onset(self, int64_t split) noexcept nogil
+    cdef int64_t _safe_start(self) noexcept nogil
+    cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil
+    cdef double _largest(self, const Fit* fit) noexcept nogil
+    cdef bint _is_rough(self, const Fit* fit) noexcept nogil
+    cdef bint _traps_charge(self, const Fit* fit) noexcept nogil
+    cdef bint _agree(self, const Fit* whole, const double* whole_disorder, const Fit* part,
+                     const double* part_disorder) noexcept nogil
+    cdef bint _choose_window(self) noexcept nogil

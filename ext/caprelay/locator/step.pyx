@@ -1,0 +1,291 @@
+"""Measures a suspected step in the residuals: when it began, how large it is, and how well that is known."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from caprelay.core.numbers cimport squared
+from caprelay.locator.windows cimport LONGEST_WINDOW, SHORTEST_FIT, Spread, both, distance
+
+cdef enum:
+    CANDIDATES = 5
+    MOST_ROUGH_LOOKS = 3
+
+cdef int[CANDIDATES] EIGHTHS = [0, 1, 2, 4, 6]  # where the candidate windows start, between the onset and now
+cdef double LEAST_TRANSFORMER_ERROR = 0.006
+cdef double CROSS_ERROR = 0.012  # of a step, in any direction
+cdef double ROUGHNESS = 0.02  # of a step
+cdef double PLAUSIBLE_ONSET = 9  # chi-square above the likeliest
+cdef double VERY_CLEAN = 0.02  # of an element: the noise of one cycle's phasor
+cdef double ABSENCE_S = 60  # longer than the locator ever takes over one step
+cdef double COHERENT_CHUNKS = 4  # what spoils a fit is not white: it is taken to keep its sign this long
+
+
+@cython.final
+cdef class Step(Owner):
+    def __init__(self, Windows windows, Noise noise, Baseline baseline, Supervision supervision, design):
+        self._windows, self._noise, self._baseline, self._supervision = windows, noise, baseline, supervision
+        self._usable, self._n_equations = supervision.usable, len(design.equations)
+        self._cycle_chunks, self._guard_chunks = design.cycle_chunks, design.guard_chunks
+        self._floor_variance, self._crosstalk = design.floor**2, self.doubles(design.crosstalk)
+
+    cdef void find(self, int64_t first) noexcept nogil:
+        """Look for the onset in all of the history from chunk `first`."""
+        cdef int64_t now = self._windows.now, age = SHORTEST_FIT
+        self._first, self._n_rough = first, 0
+        self._forget_onset()
+        while age < min(now - first, LONGEST_WINDOW):
+            self._try_onset(now - age)
+            age += (age + 1) // 2
+
+    cdef bint measure(self, int stride, int64_t not_before) noexcept nogil:
+        """Move the onset by up to two strides, and measure over a window that starts no earlier than
+        `not_before`. False when no window can be trusted yet.
+        """
+        cdef int64_t now = self._windows.now, age = now - self.onset
+        cdef int i, j, other
+        cdef double noise, largest
+        if age < LONGEST_WINDOW:
+            self._forget_onset()
+            for i in range(-2, 3):
+                self._try_onset(now - age + i * stride)
+        self._start = self._safe_start() if age < 3 * self._cycle_chunks // 2 else self.onset + self._guard_chunks
+        self._start = max(self._start, not_before)
+        # Leave a gap, in case the step began earlier than it seems.
+        self._baseline.expect(self._first, self.onset - self._guard_chunks - min(age, self.patience_chunks()) // 4,
+                              self._usable, &self.before)
+        if not self._choose_window():
+            return False
+        self.scale, self.significance = self._noise.scale_of(self.fit.n), 0.0
+        for j in range(self._n_equations):
+            self.size[j] = self.fit.phasor[j] - self.before.phasor[j] if self._usable[j] else 0
+            # Drift goes on while a long window fills.
+            self.before.variance[j] += self._baseline.drift_over(j, now - self.fit.n // 2 - self._first)
+        for j in range(self._n_equations):
+            noise, largest = self._noise.variance(self.scale, j), 0.0
+            self.variance[j] = (noise + self.disorder[j]) * max(self.fit.spread.rr, self.fit.spread.ii)
+            self.significance += distance(self.size[j], self.fit.spread, noise, self._floor_variance
+                                          + min(self.before.variance[j], self._baseline.variance[j]))
+            for other in range(self._n_equations):
+                largest = max(largest, squared(self.size[other]) * self._crosstalk[j * self._n_equations + other] ** 2)
+            self.gain_variance[j] = (max(CROSS_ERROR**2, self._squared_error(j)) * squared(self.size[j])
+                                     + (CROSS_ERROR / 2) ** 2 * largest)
+        return True
+
+    cdef int patience_chunks(self) noexcept nogil:
+        """The window past which more looking adds little."""
+        return max(6 * self._cycle_chunks, self._noise.chunks_to_reach(self._floor_variance, self._usable))
+
+    cdef double _squared_error(self, int j) noexcept nogil:
+        """Of the transformers in a residual, per unit, as its baseline shows them."""
+        return LEAST_TRANSFORMER_ERROR**2 + squared(self._baseline.phasor[j]) / self._supervision.gross(j)
+
+    cdef bint bus_has_moved(self) noexcept nogil:
+        """Enough that a failure could hide in the move."""
+        cdef int j
+        cdef bint moved = False
+        for j in range(self._n_equations):
+            self.moved_variance[j] = self._squared_error(j) * self._supervision.moved(j, self._supervision.anchor) / 2
+            moved |= self._usable[j] and self.moved_variance[j] > 4 * self._floor_variance
+        return moved
+
+    cdef bint dwarfs_the_move(self) noexcept nogil:
+        """A large failure moves currents and taps itself, and waiting will not move them back."""
+        cdef double size = 0.0, move = 0.0
+        cdef int j
+        for j in range(self._n_equations):
+            if self._usable[j]:
+                size, move = size + squared(self.size[j]), move + self.moved_variance[j]
+        return size > 20**2 * move
+
+    cdef bint is_after_absence(self) noexcept nogil:
+        """Whether the bank went unwatched for long enough to drift."""
+        return self._baseline.is_stale(self._first) and self._baseline.unwatched_s(self._first, self._usable) > ABSENCE_S
+
+    cdef bint follows_an_outage(self) noexcept nogil:
+        """Whether the relay has been restarted, or has held for long, since the baseline last learned."""
+        return self._baseline.restored or self.is_after_absence()
+
+    cdef bint is_within(self, double size) noexcept nogil:
+        """Whether no residual is clearly beyond `size`."""
+        cdef int j
+        for j in range(self._n_equations):
+            if self._usable[j] and squared(self.size[j]) > max(
+                    size * size, 3**2 * (self.variance[j] + self.before.variance[j] + self.moved_variance[j])):
+                return False
+        return True
+
+    cdef bint is_pure(self) noexcept nogil:
+        """Whether the window holds little but the step, its own harmonics and the usual noise."""
+        cdef int j
+        cdef double distortion = self._supervision.distortion()
+        for j in range(self._n_equations):
+            if self._usable[j] and self._noise.excess(self.scale, j, &self.fit) > (
+                    self.fit.n * self._floor_variance / 16 + 2 * squared(self.size[j]) * distortion):
+                return False
+        return True
+
+    cdef bint could_hide_another(self) noexcept nogil:
+        """Two steps a few chunks apart fit a part of a cycle as one larger step, unless the noise is very low."""
+        cdef int j
+        cdef double spare = 0.0
+        for j in range(self._n_equations):
+            if self._usable[j]:
+                spare += VERY_CLEAN**2 * self._cycle_chunks - self._noise.scales[self._noise.cycle_scale].variance[j]
+        return self.fit.n < (self._cycle_chunks if spare < 0 else self._cycle_chunks // 3)
+
+    cdef bint is_clear(self) noexcept nogil:
+        """Whether the size is known about as well as the window's length allows."""
+        cdef int j
+        for j in range(self._n_equations):
+            if (self._usable[j] and self.variance[j] > 3 * self._floor_variance
+                    and self.disorder[j] > 2 * self._noise.variance(self.scale, j)):
+                return False
+        return True
+
+    cdef bint is_saturated(self) noexcept nogil:
+        """Whether transformer errors, and no longer noise, limit how well the size is known."""
+        cdef int j
+        if self.fit.n < 4 * self._cycle_chunks or self._supervision.abnormal:
+            return False
+        for j in range(self._n_equations):
+            if self._usable[j] and 4 * self.variance[j] < self.gain_variance[j]:
+                return True
+        return False
+
+    cdef double _split_cost(self, int64_t split) noexcept nogil:
+        """The chi-square of: the baseline until `split`, and some other phasor from there."""
+        cdef Fit old, new
+        cdef double cost = 0.0, variance
+        cdef bint fitted
+        cdef int j
+        if not self._windows.fit(split, self._windows.now, &new):
+            return INFINITY
+        fitted = self._windows.fit(self._origin, new.start, &old)
+        for j in range(self._n_equations):
+            if not self._usable[j]:
+                continue
+            variance = self._noise.scales[self._noise.cycle_scale].variance[j]
+            cost += new.misfit[j] / variance
+            if fitted:
+                cost += old.misfit[j] / variance + distance(
+                    old.phasor[j] - self._baseline.phasor[j], old.spread, variance, self._baseline.variance[j])
+            else:
+                cost += split - self._origin  # too few chunks to fit are taken to hold just noise
+        return cost
+
+    cdef void _forget_onset(self) noexcept nogil:
+        """Start from the earliest onset that there can be."""
+        self.onset = self._origin = max(self._first, self._windows.now - 2 * LONGEST_WINDOW)
+        self._onset_cost = self._split_cost(self._origin)
+
+    cdef void _try_onset(self, int64_t split) noexcept nogil:
+        cdef double cost = self._split_cost(split) if split > self._origin else INFINITY
+        if cost < self._onset_cost:
+            self._onset_cost, self.onset = cost, split
+
+    cdef int64_t _safe_start(self) noexcept nogil:
+        """A short fit can absorb a few chunks from before the step, and point the wrong way for it. So the
+        window starts after the latest onset that is plausible, and not only after the likeliest.
+        """
+        cdef int64_t split, latest = self.onset
+        cdef double cost
+        for split in range(self.onset + 1, self._windows.now - SHORTEST_FIT + 1):
+            cost = self._split_cost(split)
+            if cost < self._onset_cost + PLAUSIBLE_ONSET:
+                latest = split
+            if cost < self._onset_cost:
+                self._onset_cost, self.onset = cost, split
+            if cost > self._onset_cost + 10 * PLAUSIBLE_ONSET and split > latest + SHORTEST_FIT:
+                break
+        return max(self.onset + self._guard_chunks, latest + self._guard_chunks // 2)
+
+    cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil:
+        """Fills in what disturbs a fit beyond the usual noise, and returns how uncertain it is in all."""
+        cdef int j, s = self._noise.scale_of(fit.n)
+        cdef double harmonics, rest, total = 0.0
+        # The step brings the bus's harmonics with it, which only whole cycles reject.
+        cdef double distortion = self._supervision.distortion() if fit.n < self._cycle_chunks else 0.0
+        for j in range(self._n_equations):
+            disorder[j] = 0.0
+            if not self._usable[j]:
+                continue
+            harmonics = distortion * squared(fit.phasor[j] - self.before.phasor[j])
+            rest = max(0.0, self._noise.excess(s, j, fit) - 2 * harmonics) * max(1.0, self._noise.colour(s, j) / 2)
+            disorder[j] = (harmonics + COHERENT_CHUNKS * rest
+                           + 2 * self._squared_error(j) * self._supervision.gross(j) * fit.activity / 3)
+            total += 1 + disorder[j] / self._noise.scales[self._noise.cycle_scale].variance[j]
+        return total * (fit.spread.rr + fit.spread.ii)
+
+    cdef double _largest(self, const Fit* fit) noexcept nogil:
+        """The squared step in the residual that moved most."""
+        cdef double largest = 0.0
+        cdef int j
+        for j in range(self._n_equations):
+            if self._usable[j]:
+                largest = max(largest, squared(fit.phasor[j] - self.before.phasor[j]))
+        return largest
+
+    cdef bint _is_rough(self, const Fit* fit) noexcept nogil:
+        """More misfit than the noise and the step's own harmonics make. A part of a cycle has too few chunks
+        to say how much more, and a burst of noise can pass for a step there.
+        """
+        cdef int j, s = self._noise.scale_of(fit.n)
+        cdef double allowed = self._largest(fit) * (2 * self._supervision.distortion() + ROUGHNESS**2)
+        for j in range(self._n_equations):
+            if self._usable[j] and self._noise.excess(s, j, fit) > allowed:
+                return True
+        return False
+
+    cdef bint _traps_charge(self, const Fit* fit) noexcept nogil:
+        """Real transformers let much trapped charge leak away, which a part of a cycle would take for a step."""
+        cdef int j
+        cdef double allowed = 4**2 * max(1.0, self._largest(fit))
+        for j in range(self._n_equations):
+            if self._usable[j] and fit.tail[j] ** 2 > allowed:
+                return True
+        return False
+
+    cdef bint _agree(self, const Fit* whole, const double* whole_disorder, const Fit* part,
+                     const double* part_disorder) noexcept nogil:
+        cdef int j, s = self._noise.scale_of(part.n)
+        cdef double apart = 0.0
+        cdef Spread spread
+        for j in range(self._n_equations):
+            if self._usable[j]:
+                spread = both(part.spread, self._noise.variance(s, j) + part_disorder[j],
+                              whole.spread, whole_disorder[j])
+                apart += distance(whole.phasor[j] - part.phasor[j], spread, 1.0, self._floor_variance)
+        return apart <= 8 + 4 * self._n_equations
+
+    cdef bint _choose_window(self) noexcept nogil:
+        """Take the surest window up to now that agrees with all later ones, so that it holds one state."""
+        cdef Fit fits[CANDIDATES]
+        cdef double disorder[CANDIDATES][MAX_EQUATIONS]
+        cdef double doubts[CANDIDATES]
+        cdef int64_t now = self._windows.now, start = max(self._start, now - LONGEST_WINDOW)
+        cdef int i, later, n = 0, chosen = -1, shortest = self._noise.scales[0].chunks
+        cdef bint better
+        if self._supervision.unsure_of_breaker:
+            shortest = 3 * self._cycle_chunks // 2  # for the phasors to show a bank that was switched out
+        for i in range(CANDIDATES):
+            if not self._windows.fit(start + (now - start) * EIGHTHS[i] // 8, now, &fits[n]):
+                break
+            if not n or fits[n].start != fits[n - 1].start:
+                doubts[n] = self._assess(&fits[n], disorder[n])
+                n += 1
+        for i in range(n):
+            if shortest <= fits[i].n < self._cycle_chunks and self._is_rough(&fits[i]):
+                doubts[i] = INFINITY
+                self._n_rough += i == n - 1 or fits[i + 1].n < shortest
+        if self._n_rough > MOST_ROUGH_LOOKS or (n and self._traps_charge(&fits[0])):
+            shortest = max(shortest, self._cycle_chunks)
+        for i in range(n):
+            better = fits[i].n >= shortest and doubts[i] < (doubts[chosen] if chosen >= 0 else INFINITY)
+            for later in range(i + 1, n):
+                better = better and self._agree(&fits[i], disorder[i], &fits[later], disorder[later])
+            if better:
+                chosen = i
+        if chosen >= 0:
+            self.fit = fits[chosen]
+            self.disorder = disorder[chosen]
+        return chosen >= 0

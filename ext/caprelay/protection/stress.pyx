@@ -1,0 +1,107 @@
+"""Alarms and trips from the located failures and the measured voltage, so failures that cancel count too."""
+
+cimport cython
+
+from caprelay.core.commands cimport REPAIRED
+from caprelay.locator.failures cimport Tally
+from caprelay.locator.locator cimport Locator
+from caprelay.core.numbers cimport magnitude
+from caprelay.core.sizes cimport MAX_LOCATIONS
+from caprelay.core.stage cimport Context, Stage
+
+# The voltage is believed at once when it falls, but only over this time when it rises: a passing
+# overvoltage is not the failures' doing.
+cdef double RISE_S = 1.0
+cdef double DROPOUT = 0.99
+
+cdef enum:
+    TICKS_PER_PASS = 4
+    FRESH_PASSES = 4  # after a failure, which moves its own branch's voltage, until the phasors show that
+
+
+@cython.final
+cdef class Stress(Stage):
+    cdef Locator _locator
+    cdef double _trip_pu
+    cdef double _delay_s
+    cdef double _most_failures
+    cdef int _n_waves
+    cdef int _countdown
+    cdef int _fresh_passes
+    cdef double _n_failures
+    cdef bint _timing
+    cdef double _timer_s
+    cdef double _voltage_pu[MAX_LOCATIONS]
+    cdef int* _lamps  # (n_locations,) slots
+    cdef double* _stress_pu  # (n_locations,) signals, as are the rest
+    cdef double* _failure
+    cdef double* _overstressed
+    cdef double* _too_many
+
+    def __init__(self, Context context, Locator locator, int n_waves, double trip_pu, double delay_s,
+                 double most_failures, lamp_slots, int stress_slot, int failure_slot, int trip_slot, int count_slot):
+        Stage.__init__(self, context)
+        self._locator, self._n_waves = locator, n_waves
+        self._trip_pu, self._delay_s, self._most_failures = trip_pu, delay_s, most_failures
+        self._lamps, self._stress_pu = self.ints(lamp_slots), &self.signals[stress_slot]
+        self._failure, self._overstressed = &self.signals[failure_slot], &self.signals[trip_slot]
+        self._too_many = &self.signals[count_slot]
+
+    cdef void command(self, int code, int argument) noexcept nogil:
+        if code == REPAIRED:
+            self._timing = False
+
+    cdef void _follow_voltage(self, int k, double pass_s) noexcept nogil:
+        cdef double now_pu
+        cdef int c
+        if self._locator.supervision.holding:
+            return
+        for c in range(self._n_waves if self._locator.supervision.abnormal else 0):
+            if self._locator.supervision.abnormal >> c & 1 and self._locator.failures.needs_wave(k, c):
+                return
+        now_pu = magnitude(self._locator.failures.branch_voltage(k, self._locator.supervision.wave))
+        if not self._voltage_pu[k] or (not self._locator.supervision.abnormal and (
+                self._fresh_passes or now_pu < DROPOUT * self._voltage_pu[k])):
+            self._voltage_pu[k] = now_pu
+        elif now_pu < self._voltage_pu[k] or not self._locator.supervision.abnormal:
+            self._voltage_pu[k] += (now_pu - self._voltage_pu[k]) * pass_s / RISE_S
+
+    cdef bint _phase_is_damaged(self, int k) noexcept nogil:
+        """Shorts below a bridge or a tap put their stress on the healthy units above it."""
+        cdef int other, per_phase = self._locator.failures.n_locations // 3
+        for other in range(k - k % per_phase, k - k % per_phase + per_phase):
+            if self.signals[self._lamps[other]]:
+                return True
+        return False
+
+    cdef void tick(self) noexcept nogil:
+        cdef const Tally* tally
+        cdef double worst_pu = 0.0, most = 0.0, n_failures = 0.0, pass_s = TICKS_PER_PASS * self.measurement.tick_s
+        cdef bint energised = self._locator.supervision.energised
+        cdef int k
+        for k in range(self._locator.failures.n_locations):
+            tally = &self._locator.failures.tally[k]
+            self.signals[self._lamps[k]] = tally.elements + tally.fuses > 0
+            most = max(most, tally.elements + tally.fuses)
+            n_failures += tally.elements + tally.fuses
+        if n_failures != self._n_failures:
+            self._n_failures, self._fresh_passes = n_failures, FRESH_PASSES
+        self._failure[0], self._too_many[0] = most > 0, most > self._most_failures
+        self._countdown -= 1
+        if self._countdown > 0:
+            return
+        self._countdown = TICKS_PER_PASS
+        for k in range(self._locator.failures.n_locations):
+            if self._locator.trusted():
+                self._follow_voltage(k, pass_s)
+            self._stress_pu[k] = self._voltage_pu[k] * self._locator.failures.stress_pu(k)
+            if self._phase_is_damaged(k):
+                worst_pu = max(worst_pu, self._stress_pu[k])
+        self._fresh_passes = max(0, self._fresh_passes - 1)
+        if not energised or worst_pu <= self._trip_pu * (DROPOUT if self._overstressed[0] else 1.0):
+            self._timing = False
+        elif not self._timing:
+            self._timing, self._timer_s = True, 0.0
+        elif not self._locator.supervision.holding:
+            self._timer_s += pass_s
+        self._overstressed[0] = self._timing and self._timer_s >= self._delay_s

@@ -1,1 +1,0 @@
-"""A time-domain simulator of banks on a bus, with failures, disturbances and imperfect instruments."""

@@ -1,0 +1,1 @@
+"""Private: errors, sample blocks, text files and checked tables."""

@@ -1,4 +1,0 @@
-from caprelay.core.converter import Converter
-
-class Ad7606(Converter):
-    def __init__(self, fd: int, reset: tuple[int, int]) -> None: ...

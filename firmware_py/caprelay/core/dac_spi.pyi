@@ -1,8 +1,0 @@
-from collections.abc import Sequence
-
-from caprelay.core.dac_port import Port
-
-class SpiPort(Port):
-    def __init__(
-        self, spi_fds: Sequence[int], places: Sequence[tuple[int, int]], has_ldac: bool, spin_s: float
-    ) -> None: ...

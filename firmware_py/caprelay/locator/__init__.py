@@ -1,0 +1,1 @@
+"""Private: type stubs of the compiled locator, built from ext/caprelay/locator."""

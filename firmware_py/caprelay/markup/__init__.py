@@ -1,1 +1,0 @@
-"""Private: HTML pages and SVG figures that need no script, font or other file."""

@@ -1,0 +1,1 @@
+"""The journal's stored form, which any process may read."""

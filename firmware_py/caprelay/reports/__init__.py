@@ -1,0 +1,1 @@
+"""Private: pages, drawings, plots and status text, for any command."""

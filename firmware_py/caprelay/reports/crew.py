@@ -1,0 +1,175 @@
+"""The report that a crew takes to the bank."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+from caprelay.bank.branch import Damage
+from caprelay.records.journal.query import EventDict
+from caprelay.relay.events import LOCATED_TYPES, counted, describe, place_of
+from caprelay.reports.evidence import Evidence, ZoneEvidence
+from caprelay.reports.markup import page
+from caprelay.reports.markup.bank_drawing import draw_bank
+from caprelay.reports.markup.tags import Html, join, tag
+from caprelay.reports.plots import Plot
+from caprelay.reports.views.condition import Condition, about, zone_condition
+from caprelay.reports.views.plane import equation_title, planes
+from caprelay.settings.bank_zone import BankZone
+
+_TONES: dict[str, page.Tone] = {"ok": "good", "alarm": "warn", "trip": "bad", "wait": "plain", "off": "plain"}
+
+
+def _percent(per_unit: float | None) -> str:
+    return "not measured" if per_unit is None else f"{100 * per_unit:.1f} %"
+
+
+def _when(event: EventDict) -> str:
+    time = event["time"][:23].replace("T", " ") if event["time"] else f"{event['onset_s']:.3f} s"
+    return f"{time}{'?' * (event.get('clock_synchronised') is False)}{' or later' * ('onset_unseen' in event)}"
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def summary(evidence: Evidence, found: ZoneEvidence) -> tuple[Condition, list[str]]:
+    """The zone's condition, and the sentences that follow its headline."""
+    condition = zone_condition(evidence.settings, found.zone, evidence.status)
+    locator = evidence.status["zones"][found.zone.name].get("locator", {})
+    lines = []
+    if locator and not locator["armed"] and not any(place.failures for place in condition.locations):
+        condition = replace(condition, headline=condition.headline if condition.trips else "Not assessed")
+        lines.append("The locator had no steady, energised bank to learn from, or cannot use this wiring.")
+    elif condition.level in ("wait", "off"):
+        condition = replace(condition, headline="No failed elements")
+    if (worst := condition.worst) and condition.trip_pu:
+        where = f" in phase {worst.name}" if worst.failures else ""
+        lines.append(f"The worst {condition.basis}{where} is at {_percent(worst.stress_pu)} of its rating, and the "
+                     f"limit is {100 * condition.trip_pu:.0f} %.")
+        lines += [f"{_sentence(worst.to_trip)}."] * (worst.level == "alarm" and bool(worst.to_trip))
+    lines += [f"Trip: {', '.join(condition.trips)}."] * bool(condition.trips)
+    if alarms := [name for name in condition.alarms if name != "failed elements"]:
+        lines.append(f"Alarm: {', '.join(alarms)}.")
+    return condition, lines
+
+
+def _since_repair(history: list[EventDict], place: str) -> list[EventDict]:
+    failures: list[EventDict] = []
+    for event in history:
+        if event["type"] == "repaired" and place_of(event) in ("", place):
+            failures.clear()
+        elif event["type"] in LOCATED_TYPES and place_of(event) == place:
+            failures.append(event)
+    return failures
+
+
+def _where(condition: Condition, history: list[EventDict]) -> Html:
+    """The racks to open, the most urgent first."""
+    racks, damaged = [], [place for place in condition.locations if place.failures]
+    for place in sorted(damaged, key=lambda place: place.urgency, reverse=True):
+        times = [_when(event) for event in _since_repair(history, place.name)]
+        racks.append(join(tag("h3", f"Phase {place.name}: {place.failures}"), page.facts({
+            "First, UTC": times[0] if times else None,
+            "Latest, UTC": times[-1] if len(set(times)) > 1 else None,
+            "Stress": _percent(place.stress_pu),
+            "Margin": page.badge(place.to_trip, _TONES[place.level]) if place.to_trip else None,
+        })))
+    return page.columns(*racks)
+
+
+def unit_readings(zone: BankZone, most_elements: int) -> list[tuple[int, float]]:
+    """What a capacitance meter reads on one unit, in microfarads, for each count of failed elements in it."""
+    unit = replace(next(iter(zone.circuit.branches.values())), groups=1, parallel_units=1, strings=1)
+    counts = range(min(most_elements, unit.most_elements(), 6) + 1)
+    return [(count, 1e6 * unit.farads(Damage(count))) for count in counts]
+
+
+def _what_to_look_for(zone: BankZone, places: list[dict[str, Any]]) -> list[Html]:
+    parts = []
+    if any(place["fuses_blown"] for place in places):
+        parts.append(tag("p", "Look for the blown fuses, and measure their units and the neighbours."))
+    if most := max(place["total"] + place["suspected"] for place in places):
+        readings = unit_readings(zone, most)
+        healthy_uf = readings[0][1]
+        rows = [[counted(count, "element") if count else "None", f"{microfarads:#.4g} µF",
+                 f"{100 * (microfarads / healthy_uf - 1):+.1f} %".replace("-", "−") if count else ""]
+                for count, microfarads in readings]
+        parts += [tag("p", "Measure each unit of the rack against its own nameplate value. The failures may be "
+                           "spread over several units."),
+                  page.table(["Failed in the unit", "It measures", "Change"], rows)]
+    return [tag("h3", "What to look for"), *parts] if parts else []
+
+
+def _plane(zone: BankZone, found: ZoneEvidence, locator: dict[str, Any]) -> Html | None:
+    by_name = {plane.name: plane for plane in planes(zone)}
+    if not by_name:
+        return None
+    if found.trace:
+        name = found.trace.liveliest(list(by_name))[0]
+        path = found.trace.path(name).tolist()
+    else:
+        points = {equation["name"]: complex(*equation["point"]) for equation in locator["equations"]}
+        name = max(by_name, key=lambda name: round(abs(points[name])))
+        path = [points[name]]
+    return page.figure(by_name[name].draw(path), f"The unbalance of {equation_title(name)}, in elements. Failures in "
+                                                 "different places can cancel here; the counts keep them apart.")
+
+
+def _bank(zone: BankZone, found: ZoneEvidence, condition: Condition, locator: dict[str, Any]) -> list[Html | None]:
+    notes = {place.label: f"{place.count}\n{_percent(place.stress_pu) if place.stress_pu else ''}"
+             for place in condition.locations}
+    tones = {place.label: _TONES[place.level] for place in condition.locations if place.failures}
+    drawing = page.figure(draw_bank(zone.circuit, zone.channels.analog, notes=notes, tones=tones), about(zone))
+    beside = [_what_to_look_for(zone, locator["locations"]), _plane(zone, found, locator)]
+    return [_where(condition, found.history), drawing, page.columns(*filter(None, beside))]
+
+
+def _figures(plots: list[Plot], width_px: int, height_px: int) -> list[Html]:
+    return [page.figure(plot.svg(width_px, height_px), plot.title) for plot in plots]
+
+
+def _wide(figure: Html) -> Html:
+    """On a phone it scrolls sideways, since shrinking it would leave its text unreadable."""
+    return tag("div", tag("div", figure, style="min-width: 34rem"), class_="scroll")
+
+
+def _zone(evidence: Evidence, found: ZoneEvidence) -> Html:
+    zone, several = found.zone, len(evidence.zones) > 1
+    condition, lines = summary(evidence, found)
+    parts: list[object] = [tag("h2", f"{zone.name}: {about(zone)}") if several else None,
+                           page.notice(tag("b", f"{condition.headline}."), " ", " ".join(lines),
+                                       tone=_TONES[condition.level])]
+    if several and condition.level == "ok" and not found.history:
+        return tag("section", parts)
+    if isinstance(zone, BankZone):
+        parts += _bank(zone, found, condition, evidence.status["zones"][zone.name]["locator"])
+    if found.plots:
+        parts += [tag("h3" if several else "h2", "How it came about"), map(_wide, _figures(found.plots, 720, 230))]
+    for event, plots in found.close_ups:
+        parts += [tag("h3", f"{_sentence(describe(event))} ({_when(event)})"), page.columns(*_figures(plots, 460, 200))]
+    return tag("section", parts)
+
+
+def _events(evidence: Evidence) -> Html:
+    if not evidence.events:
+        return page.section("Events", tag("p", "None."))
+    several, notes = len(evidence.zones) > 1, []
+    rows = [[_when(event), *[event["bank"]] * several, _sentence(describe(event)),
+             f"{1e3 * (event['reported_s'] - event['onset_s']):.0f} ms"
+             if event["type"] in LOCATED_TYPES and "onset_unseen" not in event else ""]
+            for event in evidence.events]
+    if evidence.n_events > len(rows):
+        notes.append(f"These are the last {len(rows)} of {evidence.n_events}.")
+    if any("?" in row[0] for row in rows):
+        notes.append("A ? marks a time from a clock that was not synchronised.")
+    table = page.table(["Onset, UTC", *["Zone"] * several, "Event", "Found in"], rows, n_text_columns=2 + several)
+    return page.section("Events", table, tag("p", " ".join(notes), class_="small") if notes else None)
+
+
+def crew_report(evidence: Evidence) -> Html:
+    body = join((_zone(evidence, found) for found in evidence.zones), _events(evidence))
+    return page.page(evidence.settings.name, body, kind="Failure report", subtitle=evidence.origin, footer=(
+        f"Made by caprelay {version('caprelay')}. Stress is calculated from the nameplate, the located failures and "
+        "the measured voltage. Isolate, discharge and ground the bank by your own rules before touching it."))

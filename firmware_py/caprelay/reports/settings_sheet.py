@@ -1,0 +1,162 @@
+"""The settings sheet: one HTML file to attach to a protection study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from caprelay.bank.circuit import Circuit
+from caprelay.bank.thresholds import ALARM_MARGIN, UNIT_LIMIT_PU
+from caprelay.common.tables import Table
+from caprelay.relay.protection.elements import numbered
+from caprelay.reports import study_tables as text
+from caprelay.reports.markup.bank_drawing import draw_bank
+from caprelay.reports.markup.page import columns, facts, figure, notice, page, section, table
+from caprelay.reports.markup.plot import Guide, Series, line_plot
+from caprelay.reports.markup.tags import Html, tag
+from caprelay.settings.elements import Level, Overcurrent
+from caprelay.settings.protection import RackFault, UnbalanceElement
+
+if TYPE_CHECKING:
+    from caprelay.settings.bank_zone import BankZone
+
+_FUSING = {"internal": "internally fused", "external": "externally fused", "fuseless": "fuseless"}
+_GROUNDING = {"ungrounded": "ungrounded", "solid": "solidly grounded", "capacitor": "capacitor-grounded",
+              "isolated": "isolated-neutral"}
+
+
+def _table(rows: text.TextTable) -> Html:
+    return table(rows.heads, rows.rows, n_text_columns=rows.n_text_columns)
+
+
+def _sides(value: float | list[float] | list[int] | None, unit: str = "") -> str | None:
+    if isinstance(value, list):
+        return f"{value[0]:g}{unit} left, {value[1]:g}{unit} right"
+    return None if value is None else f"{value:g}{unit}"
+
+
+def _nameplate(zone: BankZone, circuit: Circuit, report: dict[str, Any]) -> Html:
+    bank, unit = zone.bank, zone.unit
+    healthy_pu = max(location["healthy_stress_pu"] for location in report["locations"].values())
+    return facts({
+        "Groups in series, S": _sides(bank.series_groups),
+        "Units in a group, P": _sides(bank.parallel_units),
+        "Strings, R": _sides(bank.strings),
+        "Groups below the bridge": _sides(bank.bridge_groups),
+        "Groups below the tap": _sides(bank.tap_groups),
+        "Tap capacitor": _sides(bank.tap_uf, " µF"),
+        "Neutral capacitor": _sides(bank.neutral_uf, " µF"),
+        "Reactor": _sides(bank.reactor_mh, " mH"),
+        "Damping resistor": _sides(bank.reactor_parallel_ohm, " Ω"),
+        "Unit": f"{unit.voltage_kv:g} kV, {text.number(unit.farads(bank.frequency_hz) * 1e6)} µF",
+        "Elements in a unit": f"{unit.series_groups} in series × {unit.parallel_elements} in parallel",
+        "Base voltage": f"{text.number(circuit.base_v / 1e3)} kV",
+        "Base current": f"{text.number(circuit.base_a)} A",
+        "Base reactance": f"{text.number(report['base_ohm'])} Ω",
+        "Healthy unit stress": f"{text.percent(healthy_pu)} of rating",
+        "Overvoltage factor at trip": f"{report['trip_factor']:.3f}",
+    })
+
+
+def _plots(zone: BankZone, report: dict[str, Any]) -> Iterator[Html]:
+    places = text.distinct_locations(report)
+    kind = "units" if zone.bank.fusing == "external" and any(place["units"] for _, place in places) else "elements"
+
+    def plot(y_label: str, values: list[list[float | None]], levels: list[Guide], start: list[float]) -> Html:
+        series = [Series(name if len(places) > 1 else "", [0, *(row["count"] for row in place[kind])],
+                         [first, *(float("nan") if value is None else value for value in column)], "marked")
+                  for (name, place), column, first in zip(places, values, start, strict=True)]
+        return line_plot(series, f"Failed {kind}", y_label, levels=levels, width_px=460, height_px=250)
+
+    yield figure(plot("Per cent of rating", [[100 * row["unit_stress_pu"] for row in p[kind]] for _, p in places],
+                      [Guide("trip", 100 * UNIT_LIMIT_PU, "bad")], [100 * p["healthy_stress_pu"] for _, p in places]),
+                 "Voltage on the most stressed unit")
+    for name, signal in text.all_signals(report).items():
+        values = [[row["signals_pu"][name] and row["signals_pu"][name] * signal["base"] for row in place[kind]]
+                  for _, place in places]
+        levels = [Guide("alarm", signal["alarm_primary"], "warn"), Guide("trip", signal["trip_primary"], "bad")]
+        yield figure(plot(f"Primary {signal['unit']}", values, [level for level in levels if level.value],
+                          [0.0] * len(places)), f"{name}: {signal['meaning']}")
+
+
+def _growth(report: dict[str, Any]) -> Iterator[Html]:
+    for name, location in text.distinct_locations(report):
+        yield tag("h3", f"Failures in {name}" if name == "any location" else f"Failures in the {name} part")
+        if location["trip_units"] is not None:
+            yield tag("p", f"Healthy units reach {100 * UNIT_LIMIT_PU:g} % of their rating at "
+                           f"{location['trip_units']:.2f} failed units. Signals are in per unit.", class_="small")
+        yield from (_table(text.growth_table(location, kind)) for kind in ("elements", "units") if location[kind])
+
+
+def _describe(element: Table, circuit: Circuit) -> str:
+    """Every setting that has an effect, with the defaults filled in."""
+    values = element.model_dump(exclude_none=True)
+    if isinstance(element, Level):
+        current = element.primary_key == "pickup_a"
+        pickup = text.number(element.pickup(circuit.base_a if current else circuit.base_v))
+        values = {"pickup": f"{pickup} {'A' if current else 'V'}", **values}
+        for key in ("pickup_pu", element.primary_key, "measure" if element.harmonic else ""):
+            values.pop(key, None)
+    if isinstance(element, Overcurrent):
+        values = {key: value for key, value in values.items() if key not in element.idle_keys()}
+    shown = {key: value["id"] if isinstance(value, dict) else value for key, value in values.items()}
+    return ", ".join(f"{key} = {str(value).lower() if isinstance(value, bool) else value}"
+                     for key, value in shown.items())
+
+
+def _other_elements(zone: BankZone, circuit: Circuit) -> Html:
+    rows = [("stress", _describe(zone.stress, circuit))]
+    for key, field in type(zone.protection).model_fields.items():
+        given = getattr(zone.protection, key)
+        for name, element in numbered(field.alias or key, given if isinstance(given, list) else [given]).items():
+            if element is not None and not isinstance(element, UnbalanceElement | RackFault):
+                rows.append((name, _describe(element, circuit)))
+    return table(("Element", "Settings"), rows, n_text_columns=2)
+
+
+def _in_force(zone: BankZone, circuit: Circuit, report: dict[str, Any]) -> Html:
+    rows = text.elements_table(report)
+    exposed = [name for name, element in report["elements"].items() if element["lanes"][0]["follows_system"]]
+    return section(
+        "Settings in force",
+        _table(rows) if rows.rows else None,
+        notice(f"{' and '.join(exposed)} cannot tell the system's unbalance from the bank's. A lasting change in the "
+               "system's unbalance counts towards the levels above.", tone="warn") if exposed else None,
+        _other_elements(zone, circuit),
+    )
+
+
+def _case(case: dict[str, Any], circuit: Circuit) -> Html:
+    notes = {label: text.percent(stress) for label, stress in case["unit_stress_pu"].items()}
+    tones = {label: "bad" if stress >= UNIT_LIMIT_PU else "warn" for label, stress in case["unit_stress_pu"].items()
+             if stress >= UNIT_LIMIT_PU or label in case["failures"]}
+    return section(f"With {text.case_title(case)}", tag("p", text.case_verdict(case)), columns(
+        figure(draw_bank(circuit, notes=notes, tones=tones), "Stress on the most stressed unit of each location"),
+        _table(text.case_table(case))))
+
+
+def settings_sheet(zone: BankZone, circuit: Circuit, report: dict[str, Any], origin: str) -> Html:
+    bank = zone.bank
+    failure = "shorted in one string" if bank.fusing == "fuseless" else "open in one group"
+    return page(
+        bank.name,
+        section("Bank", columns(figure(draw_bank(circuit, zone.channels.analog), "The wired transformers are in blue"),
+                                _nameplate(zone, circuit, report))),
+        section(
+            "Unbalance signals and thresholds",
+            _table(text.thresholds_table(report)),
+            tag("p", f"The bus is balanced and at nominal voltage. Failed units are {failure}, which is the worst "
+                     f"case. Alarm is {ALARM_MARGIN:g} of one unit's signal, or half the trip level where one unit is "
+                     f"already too many. Trip is where a healthy unit reaches {100 * UNIT_LIMIT_PU:g} % of its rating. "
+                     "Each figure is the smallest over the bank's locations.", class_="small"),
+        ),
+        _in_force(zone, circuit, report),
+        _case(report["case"], circuit) if "case" in report else None,
+        section("As failures gather", columns(*_plots(zone, report)), _growth(report)),
+        kind="Settings sheet",
+        subtitle=f"{bank.voltage_kv:g} kV, {bank.frequency_hz:g} Hz, {text.number(report['mvar'])} Mvar, "
+                 f"{_FUSING[bank.fusing]}, {_GROUNDING[bank.grounding]} "
+                 f"{'H-bridge' if bank.connection == 'h-bridge' else bank.connection.replace('-', ' ')}",
+        footer=f"Calculated from {origin} by caprelay {version('caprelay')}, by nodal solution of the bank's circuit.",
+    )

@@ -1,0 +1,53 @@
+"""A zone's analog channels, in the groups that belong on one plot."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from caprelay.bank import roles
+from caprelay.common.samples import Block, Floats, Layout
+from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.channels import AnalogWire, find_wires
+from caprelay.settings.file import Zone
+
+_TITLES = {
+    roles.BUS_VOLTAGES: "Bus voltages", roles.PHASE_CURRENTS: "Phase currents", ("vn",): "Neutral voltage",
+    ("vnn",): "Voltage between the neutrals", ("ig",): "Ground current", ("in",): "Current between the neutrals",
+    roles.BRIDGE_CURRENTS: "Bridge currents", roles.TAPS: "Tap voltages", roles.LEFT_TAPS: "Left tap voltages",
+    roles.RIGHT_TAPS: "Right tap voltages",
+}
+
+
+class Group(NamedTuple):
+    title: str
+    unit: str
+    wires: tuple[AnalogWire, ...]
+
+    def samples(self, layout: Layout, block: Block) -> dict[str, Floats]:
+        """Each channel in primary units, as the relay takes it."""
+        return {wire.id: block.analog[:, _column(layout, wire)] * (-wire.ratio if wire.invert else wire.ratio)
+                for wire in self.wires}
+
+
+def _column(layout: Layout, wire: AnalogWire) -> int:
+    ids = [channel.id.strip() for channel in layout.analog]
+    return ids.index(wire.id) if wire.id in ids else [name.casefold() for name in ids].index(wire.id.casefold())
+
+
+def wave_groups(zone: Zone) -> list[Group]:
+    if isinstance(zone, BankZone):
+        wired = zone.channels.analog
+        return [Group(title, "A" if roles.is_current(members[0]) else "V", tuple(wired[role] for role in members))
+                for members, title in _TITLES.items() if members[0] in wired]
+    groups = [Group("Currents" if three.is_current else "Voltages", "A" if three.is_current else "V", three.wires)
+              for three in zone.three_phase_sets()]
+    grouped = {wire for group in groups for wire in group.wires}
+    # The other zones measure voltage only as a three-phase set, so all the rest are currents.
+    rest = [wire for wire in dict.fromkeys(find_wires(zone, AnalogWire)) if wire not in grouped]
+    return groups + [Group("Currents", "A", tuple(rest[k : k + 3])) for k in range(0, len(rest), 3)]
+
+
+def telling_first(zone: Zone) -> list[Group]:
+    """The channels that are near zero in a healthy bank lead, since a failure shows in them to the eye."""
+    return sorted(wave_groups(zone),
+                  key=lambda group: len(group.wires) > 1 and group.title != _TITLES[roles.BRIDGE_CURRENTS])

@@ -1,0 +1,48 @@
+"""Gives each event its id and its time."""
+
+from __future__ import annotations
+
+import itertools
+import secrets
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from caprelay.common.samples import Layout
+from caprelay.records.journal.query import EventDict
+from caprelay.relay.events import Event, utc_text
+from caprelay.service.clock import Moment
+
+
+def moment_text(moment: Moment, earlier_s: float = 0.0) -> str:
+    return utc_text(datetime.fromtimestamp(0, UTC) + timedelta(seconds=moment.utc_s - earlier_s))
+
+
+class Stamper:
+    """`elapsed_s` is the time of the newest sample, counted from the source's first, and `now` is when it came."""
+
+    def __init__(self, layout: Layout, now: Moment) -> None:
+        self.now = now
+        self.elapsed_s = 0.0
+        self._record_start = layout.start_utc if layout.n_samples is not None else None
+        # Random, so that no id comes again after a lost journal, a restored backup or a cloned card.
+        self._run_id = secrets.token_hex(6)
+        self._numbers = itertools.count(1)
+
+    def from_core(self, event: Event, offset_s: float) -> EventDict:
+        """`offset_s` is where in the source the core took its first sample."""
+        onset_s, reported_s = (round(time_s + offset_s, 6) for time_s in (event.onset_s, event.reported_s))
+        if self._record_start:
+            time = utc_text(self._record_start + timedelta(seconds=onset_s))
+        else:
+            time = moment_text(self.now, self.elapsed_s - onset_s)
+        return self._identify(event.as_dict() | {"onset_s": onset_s, "reported_s": reported_s, "time": time},
+                              self.now.synchronised and not self._record_start)
+
+    def own(self, kind: str, zone: str, fields: dict[str, Any]) -> EventDict:
+        """An event of the service itself, which happens now."""
+        elapsed_s = round(self.elapsed_s, 6)
+        event = Event(kind, zone, elapsed_s, elapsed_s, moment_text(self.now), details=fields)
+        return self._identify(event.as_dict(), self.now.synchronised)
+
+    def _identify(self, event: EventDict, synchronised: bool) -> EventDict:
+        return event | {"id": f"{self._run_id}-{next(self._numbers)}", "clock_synchronised": synchronised}

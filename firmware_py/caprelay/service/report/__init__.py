@@ -1,1 +1,0 @@
-"""The failure report for the crew, and the picture of a replay."""

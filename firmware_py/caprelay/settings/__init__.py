@@ -1,0 +1,1 @@
+"""Private: every table of the settings file."""

@@ -1,0 +1,73 @@
+"""How a settings file names the inputs that it uses."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel, Field, StringConstraints, field_validator, model_validator
+
+from caprelay.common.tables import Table
+
+W = TypeVar("W", bound="Wire")
+
+
+def parse_ratio(text: str) -> float:
+    """A number, or a transformer's ratio as its plate gives it: "250:5" or "250/5". NaN if it is neither."""
+    try:
+        primary, secondary = map(float, re.split("[:/]", text) if re.search("[:/]", text) else (text, "1"))
+        return primary / secondary
+    except (ValueError, ZeroDivisionError):
+        return math.nan
+
+
+class Wire(Table):
+    """An input, given as its id or as a table."""
+
+    id: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=128)]
+    invert: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_id(cls, data: Any) -> Any:
+        if isinstance(data, str | int) and not isinstance(data, bool):
+            return {"id": str(data)}
+        return data
+
+
+class AnalogWire(Wire):
+    ratio: float = Field(
+        1.0, ge=1e-9, le=1e9,
+        description='It multiplies the samples, as in 50 or "250:5". For a reversed channel use invert = true.',
+    )
+
+    @field_validator("ratio", mode="before")
+    @classmethod
+    def _from_plate(cls, value: Any) -> Any:
+        return ratio if isinstance(value, str) and math.isfinite(ratio := parse_ratio(value)) else value
+
+
+class StatusWire(Wire):
+    """A status input; `invert` is for a contact that opens when the condition holds, such as a 52b."""
+
+
+class ThreePhase(NamedTuple):
+    """Three channels that the frequency can be tracked on, and their normal rms level."""
+
+    wires: tuple[AnalogWire, ...]
+    level: float
+    is_current: bool
+
+
+def find_wires(value: object, kind: type[W]) -> Iterator[W]:
+    """Every wire of one kind, anywhere in a tree of tables."""
+    if isinstance(value, kind):
+        yield value
+    elif isinstance(value, BaseModel | dict):
+        for _, child in value.items() if isinstance(value, dict) else value:
+            yield from find_wires(child, kind)
+    elif isinstance(value, list | tuple):
+        for child in value:
+            yield from find_wires(child, kind)

@@ -1,0 +1,1 @@
+"""The tables of user logic, and the compiler that checks their expressions."""

@@ -1,0 +1,141 @@
+"""One bank in the simulated network: its breaker, its reactors, its capacitors and their failures."""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import partial
+
+import numpy as np
+
+from caprelay.bank.circuit import GROUND
+from caprelay.bank.locations import PHASES, Location, find_location
+from caprelay.bank.roles import BUS_VOLTAGES, is_current
+from caprelay.common.errors import InputError
+from caprelay.settings.bank_zone import BankZone
+from caprelay.simulator.grid import BUS, Poles
+from caprelay.simulator.instruments import Instruments, rating
+from caprelay.simulator.network import Capacitor, Inductor, Probe, Resistor
+from caprelay.simulator.rack import Place, Rack
+from caprelay.simulator.scenario import Disturbance, Failure, Scenario
+from caprelay.simulator.solver import Solver
+
+DISCHARGE_S = 50.0  # the units' own resistors: down to 50 V in about five minutes
+NEUTRAL_VT_OHM = 2e7  # a resistive potential device
+FUSE_CLEARING_S = 3e-4
+_FAST_DISCHARGE_S = 0.005  # while switched off; stands in for the minutes that a real bank waits
+_REACTOR_Q = 200.0  # of a reactor without a damping resistor
+_OPEN_PU, _SHORTED_PU = 1e-6, 1e6  # of the healthy capacitance
+
+
+class BankModel:
+    def __init__(self, zone: BankZone, solver: Solver, scenario: Scenario, rng: np.random.Generator) -> None:
+        self.zone, self._solver, self._scenario = zone, solver, scenario
+        circuit, network = zone.circuit, solver.network
+        self._nodes = [f"{zone.name}: {node}" for node in circuit.nodes]
+        self._errors = 1 + scenario.tolerance * rng.uniform(-1, 1, len(circuit.healthy_farads))
+        self.capacitors = [
+            network.add(Capacitor(self._end(row, 1), self._end(row, -1), farads, 1 / DISCHARGE_S))
+            for row, farads in zip(circuit.incidence, circuit.healthy_farads * self._errors, strict=True)
+        ]
+        self.racks = {location: Rack(branch) for location, branch in circuit.branches.items()}
+        self.breaker = Poles(solver, {phase: (BUS[phase], self._add_reactor(top))
+                                      for phase, top in zip(PHASES, self._nodes[:3], strict=True)})
+        for name, node in zip(circuit.nodes, self._nodes, strict=True):
+            if name == "neutral" and zone.bank.grounding == "ungrounded":
+                network.add(Resistor(node, GROUND, NEUTRAL_VT_OHM))
+        self._flashovers: Counter[tuple[Location, int]] = Counter()
+        self._suns: list[Disturbance] = []
+
+    def _end(self, incidence: np.ndarray, sign: int) -> str:
+        return next((node for node, entry in zip(self._nodes, incidence, strict=True) if entry == sign), GROUND)
+
+    def _add_reactor(self, top: str) -> str:
+        """Returns the node that the breaker feeds."""
+        bank, network = self.zone.bank, self._solver.network
+        if bank.reactor_mh is None:
+            return top
+        terminal, ohm = f"{top} terminal", abs(self.zone.circuit.reactor_ohm(bank.frequency_hz))
+        winding_ohm = 0.0 if bank.reactor_parallel_ohm else ohm / _REACTOR_Q
+        network.add(Inductor(terminal, top, bank.reactor_mh * 1e-3, winding_ohm))
+        if bank.reactor_parallel_ohm:
+            network.add(Resistor(terminal, top, bank.reactor_parallel_ohm))
+        return terminal
+
+    def probe(self, role: str) -> Probe:
+        circuit = self.zone.circuit
+        row = circuit.roles.index(role)
+        if role in BUS_VOLTAGES:
+            return {BUS[PHASES[row]]: 1.0}
+        if is_current(role):
+            return dict(zip(self.capacitors, circuit.current_probes[row], strict=True))
+        return dict(zip(self._nodes, circuit.node_probes[row], strict=True))
+
+    def wire(self, instruments: Instruments) -> None:
+        channels = self.zone.channels
+        for role, wire in channels.analog.items():
+            instruments.add_analog(wire, "A" if is_current(role) else "V", self.probe(role),
+                                   rating(self.zone.circuit, role))
+        if channels.breaker:
+            instruments.add_status(channels.breaker, lambda: not self.breaker.all_open)
+
+    def locate(self, label: str) -> Location:
+        return find_location(label, self.zone.circuit.locations)
+
+    def _follow(self, location: Location) -> None:
+        """Give a branch's capacitor the value that its rack now has."""
+        k = self.zone.circuit.locations.index(location)
+        healthy = self.zone.circuit.healthy_farads[k]
+        farads = min(max(self.racks[location].farads(), _OPEN_PU * healthy), _SHORTED_PU * healthy)
+        self._solver.resize(self.capacitors[k], farads * self._errors[k])
+
+    def fail(self, failure: Failure) -> None:
+        solver, location = self._solver, self.locate(failure.location)
+        places = [place for place, _ in self.racks[location].fail(failure)]
+        if self._scenario.fuse_discharge and self.zone.bank.fusing == "internal" and failure.time_s > 0:
+            self.racks[location].arcing.update(places)
+            solver.at(solver.time_s + FUSE_CLEARING_S - solver.step_s / 2, partial(self._clear, location, places))
+        self._follow(location)
+
+    def _clear(self, location: Location, places: list[Place]) -> None:
+        self.racks[location].arcing -= Counter(places)
+        self._follow(location)
+
+    def repair(self, location: Location) -> None:
+        self.racks[location] = Rack(self.racks[location].branch)
+        self._follow(location)
+
+    def check(self, disturbance: Disturbance) -> None:
+        if disturbance.location is not None:
+            most = self.racks[self.locate(disturbance.location)].branch.groups
+            if (disturbance.groups or 1) > most:
+                raise InputError(f"groups = {disturbance.groups}, but {disturbance.location} has only {most}.")
+
+    def flashover(self, disturbance: Disturbance, begins: bool) -> None:
+        location = self.locate(disturbance.location or "")
+        rack = self.racks[location]
+        self._flashovers[location, disturbance.groups or (rack.branch.groups + 1) // 2] += 1 if begins else -1
+        rack.flashed_groups = max((groups for where, groups in +self._flashovers if where == location), default=0)
+        self._follow(location)
+
+    def bank_off(self, disturbance: Disturbance, begins: bool) -> None:
+        self.breaker.hold_open(disturbance.poles, begins)
+        if not begins:
+            self._discharge()
+        elif not disturbance.trapped_charge:
+            # Every pole has cleared within two cycles.
+            self._solver.at(self._solver.time_s + 2 / self._solver.nominal_hz, self._discharge)
+
+    def _discharge(self) -> None:
+        dead = self.breaker.all_open and not any(switch.closed for switch in self.breaker.switches.values())
+        self._solver.changed()
+        for capacitor in self.capacitors:
+            capacitor.discharge_per_s = 1 / (_FAST_DISCHARGE_S if dead else DISCHARGE_S)
+
+    def sun(self, disturbance: Disturbance, begins: bool) -> None:
+        self._solver.changed()
+        (self._suns.append if begins else self._suns.remove)(disturbance)
+        for location, capacitor in zip(self.racks, self.capacitors, strict=False):
+            capacitor.warming_per_s = sum(
+                (sun.change_pu or 0.0) / ((sun.end_s or 0.0) - sun.start_s) for sun in self._suns
+                if (self.locate(sun.location) == location if sun.location else location.phase in sun.poles)
+            )
