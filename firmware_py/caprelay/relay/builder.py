@@ -24,7 +24,8 @@ Decoder = Callable[[int, list[float]], Sequence[Finding]]
 class Signal(NamedTuple):
     slot: int
     size: int
-    keep: bool
+    keep: bool  # it survives a restart
+    learned: bool  # but not a change of its zone's nameplate, wiring or scaling
 
 
 @dataclass(frozen=True)
@@ -107,13 +108,13 @@ class Builder:
                 self.inputs.append((self._column(wire.id, self.layout.status, "status"), slot, wire.invert))
         return self.signals[key].slot
 
-    def signal(self, zone: str, name: str, size: int = 1, *, keep: bool = False) -> int:
-        """The first of `size` new slots. Kept ones are stored by name and survive a restart."""
+    def signal(self, zone: str, name: str, size: int = 1, *, keep: bool = False, learned: bool = False) -> int:
+        """The first of `size` new slots. Kept and learned ones are stored by name, so their names must not change."""
         if (zone, name) in self.signals:
             raise InputError(f"{self.settings.origin}: {name!r} is defined twice in {zone!r}. Rename one.")
         if self.n_signals + size > MAX_SIGNALS:
             raise InputError(f"{self.settings.origin}: needs more than {MAX_SIGNALS} signals. Use fewer zones.")
-        self.signals[zone, name] = Signal(self.n_signals, size, keep)
+        self.signals[zone, name] = Signal(self.n_signals, size, keep or learned, learned)
         self.n_signals += size
         return self.n_signals - size
 

@@ -81,7 +81,7 @@ def _allocate(builder: Builder, zone: BankZone) -> LocatorSlots:
     n_equations, n_waves = zone.balance.equations.shape
 
     def learned(what: str, size: int) -> int:
-        return builder.signal(name, f"learned {what}", size, keep=True)
+        return builder.signal(name, f"learned {what}", size, learned=True)
 
     return LocatorSlots(
         breaker=None if breaker is None else builder.status(breaker),

@@ -113,7 +113,7 @@ class Relay:
             signals, _, n_reports = self.engine.snapshot()
             events = self._events(n_reports)
         zones: dict[str, Any] = {}
-        for (zone, name), (slot, size, keep) in self._builder.signals.items():
+        for (zone, name), (slot, size, keep, _) in self._builder.signals.items():
             if keep:
                 if zone not in zones:
                     zones[zone] = {"fingerprint": self._fingerprint(zone), "signals": {}}
@@ -126,7 +126,7 @@ class Relay:
         """Carry on from a checkpoint taken `away_s` ago; call it before the first sample.
 
         Returns the zones whose nameplate, wiring or scaling has changed. They keep their counts and latches, but
-        not the signals whose names start with "learned".
+        not their learned signals.
         """
         if state.get("format") != STATE_FORMAT:
             raise InputError(f"the stored state has format {state.get('format')}. It needs a later caprelay.")
@@ -138,8 +138,7 @@ class Relay:
                 changed.append(zone)
             for name, values in stored["signals"].items():
                 signal = self._builder.signals.get((zone, name))
-                stale = zone in changed and name.startswith("learned")
-                if signal and signal.keep and signal.size == len(values) and not stale:
+                if signal and signal.keep and signal.size == len(values) and not (signal.learned and zone in changed):
                     self.engine.preset(signal.slot, values)
         for hook in self._builder.on_restore:
             hook(self.engine, max(0.0, away_s))

@@ -103,7 +103,7 @@ def _add_stage(inputs: BankInputs, name: str, plans: Sequence[LanePlan],
     basis = repr(([(list(plan.equation.operating), plan.equation.compensating) for plan in plans], nulls))
     kept = f"learned {name} null {hashlib.sha256(basis.encode()).hexdigest()[:8]}"
     slots = _Slots(builder.signal(zone, f"{name} levels", core.SIGNALS_PER_LANE * len(lanes)),
-                   builder.signal(zone, kept, core.KEPT_PER_LANE * len(lanes), keep=True),
+                   builder.signal(zone, kept, core.KEPT_PER_LANE * len(lanes), learned=True),
                    builder.signal(zone, f"{name} worst"))
     refused = builder.flag(zone, f"{name} null", "alarm", message="the standing unbalance is too large to null. "
                            "Check the ratios, the polarities and the bank")
