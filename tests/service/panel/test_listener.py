@@ -24,6 +24,8 @@ async def answer(request):
         until_s = time.thread_time() + 0.03
         while time.thread_time() < until_s:
             pass
+    if request.path == "/echo":
+        return Response(request.body, "text/plain")
     return BIG if request.path == "/big" else json_response([request.path, float("nan")])
 
 
@@ -53,19 +55,36 @@ def until_closed(client):
 
 def test_one_connection_carries_several_requests_in_strict_json():
     with listening() as url, connect(url) as client:
-        client.sendall(b"GET /a HTTP/1.1\r\nHost: x\r\n\r\nGET /b HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n")
+        client.sendall(b"GET /a HTTP/1.1\r\nHost: x\r\n\r\n\r\nGET /b HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n")
         data = until_closed(client)
     assert 0 < data.index(b'["/a",null]') < data.index(b'["/b",null]')
+
+
+def test_a_client_that_waits_for_leave_to_send_its_body_gets_it():
+    with listening(patience_s=600) as url, connect(url) as client:
+        client.sendall(b"POST /echo HTTP/1.1\r\nHost: x\r\nConnection: close\r\nExpect: 100-continue\r\n"
+                       b"Content-Length: 4\r\n\r\n")
+        assert client.recv(100) == b"HTTP/1.1 100 Continue\r\n\r\n"
+        client.sendall(b"body")
+        data = until_closed(client)
+    assert data.startswith(b"HTTP/1.1 200 ") and data.endswith(b"\r\n\r\nbody")
 
 
 @pytest.mark.parametrize(("data", "status"), [
     (b"hello\r\n\r\n", 400),
     (b"GET / HTTP/1.1\r\nHost: a\r\nHost: b\r\n\r\n", 400),
-    (b"GET / HTTP/1.1\r\nHost: a\r\n folded\r\n\r\n", 400),
+    (b"GET / HTTP/1.1\r\n\r\n", 400),
+    (b"GET / HTTP/2.0\r\n\r\n", 400),
+    (b"GET other.example HTTP/1.0\r\n\r\n", 400),
+    (b"GET / HTTP/1.0\r\nOrigin: a\r\nOrigin: b\r\n\r\n", 400),
     (b"GET / HTTP/1.1\r\nCookie: " + b"x" * 20000, 431),
-    (b"POST / HTTP/1.1\r\nContent-Length: 1000000000\r\n\r\n", 413),
-    (b"POST / HTTP/1.1\r\nContent-Length: -1\r\n\r\n", 411),
-    (b"POST / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n", 411),
+    (b"GET / HTTP/1.0\r\nCookie: " + b"x" * 17000 + b"\r\n\r\n", 431),
+    (b"\r\n" * 9000, 431),
+    (b"POST / HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nContent-Length: 1000000000\r\n\r\n", 413),
+    (b"HEAD / HTTP/1.0\r\nContent-Length: 4097\r\n\r\n", 413),
+    (b"POST / HTTP/1.0\r\nContent-Length: -1\r\n\r\n", 400),
+    (b"PUT / HTTP/1.0\r\nContent-Length: " + b"9" * 5000 + b"\r\n\r\n", 400),
+    (b"POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n", 411),
 ], ids=lambda value: str(value)[:24])
 def test_a_bad_request_is_refused_at_once(data, status):
     with listening(patience_s=600) as url, connect(url) as client:
@@ -81,7 +100,7 @@ def test_a_client_that_never_finishes_asking_is_dropped():
 
 def test_a_client_that_never_reads_holds_up_only_other_large_answers():
     with listening(patience_s=600) as url, connect(url) as client:
-        client.sendall(b"GET /big HTTP/1.1\r\n\r\n")
+        client.sendall(b"GET /big HTTP/1.1\r\nHost: x\r\n\r\n")
         client.recv(1)
         assert [ask(url, path).status for path in ("/next", "/big")] == [200, 503]
         client.close()

@@ -86,7 +86,9 @@ class Guard:
 
     def check_host(self, request: Request, hosts: list[str]) -> None:
         """Another site can point its own name at this address, and its pages would then count as ours."""
-        match = _HOST.fullmatch(request.headers.get("host", "").lower())
+        if "host" not in request.headers:
+            return  # only HTTP/1.0 may leave it out, and no browser does
+        match = _HOST.fullmatch(request.headers["host"].lower())
         if not match or not (match[1] in self._own_names or match[1] in hosts or _is_address(match[1])):
             raise RefusedError(HTTPStatus.MISDIRECTED_REQUEST, "The panel does not know this host name. Use its "
                                "address, or add the name to hosts under [panel] in the settings.")
@@ -99,7 +101,7 @@ class Guard:
 
     def check_origin(self, request: Request) -> None:
         """Browsers name the page that sends a POST, and let no other site's page send JSON unasked."""
-        origin, host = request.headers.get("origin"), request.headers["host"].lower()
+        origin, host = request.headers.get("origin"), request.headers.get("host", "").lower()
         foreign = origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")
         if foreign or request.headers.get("sec-fetch-site", "same-origin") != "same-origin":
             raise RefusedError(HTTPStatus.FORBIDDEN, "Actions are taken only from the panel's own page.")

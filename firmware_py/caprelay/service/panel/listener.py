@@ -18,12 +18,11 @@ from http import HTTPStatus
 from typing import Any
 
 from caprelay.common.errors import InputError
-from caprelay.service.panel.messages import RefusedError, Request, Response, parse_head
+from caprelay.service.panel.exchange import MAX_HEAD_BYTES, Exchange
+from caprelay.service.panel.messages import RefusedError, Request, Response
 
 log = logging.getLogger(__name__)
 
-MAX_HEAD_BYTES = 16384
-MAX_BODY_BYTES = 4096
 _CHUNK_BYTES = 65536
 _BURST_CPU_S = 0.05
 _ADDRESS = re.compile(r"(?:https?://)?(?:(\[[^\]]+\]|[^:/\[\]]*):)?([0-9]{1,5})/?")
@@ -140,37 +139,26 @@ class Listener:
             )
             transport.set_write_buffer_limits(1)  # so that drain() means sent
             writer = asyncio.StreamWriter(transport, protocol, reader, self._loop)
-            while await self._exchange(reader, writer, peer):
+            exchange = Exchange(reader, writer, b"")
+            while True:
+                await self._send(writer, exchange.encode(await self._respond(exchange, peer)))
+                if not exchange.stays_open:
+                    break
+                exchange = Exchange(reader, writer, exchange.unread)
                 if (task := asyncio.current_task()) in self._clients:
                     self._clients[task] = self._clients.pop(task)
             writer.close()
             await asyncio.wait_for(writer.wait_closed(), self._limits.patience_s)
-        except (OSError, asyncio.IncompleteReadError):
+        except OSError:
             pass  # the client left, or ran out of time
         finally:
             if transport:
                 transport.abort()
 
-    async def _read(self, reader: asyncio.StreamReader, peer: str) -> Request:
-        async with asyncio.timeout(self._limits.patience_s):
-            try:
-                request = parse_head(await reader.readuntil(b"\r\n\r\n"), peer)
-            except asyncio.LimitOverrunError:
-                raise RefusedError(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE,
-                                   f"The headers are over {MAX_HEAD_BYTES} bytes.") from None
-            length = request.headers.get("content-length", "0")
-            if "transfer-encoding" in request.headers or not re.fullmatch("[0-9]{1,18}", length):
-                raise RefusedError(HTTPStatus.LENGTH_REQUIRED, "Give the body's size in Content-Length.")
-            if int(length) > MAX_BODY_BYTES:
-                raise RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"The body is over {MAX_BODY_BYTES} bytes.")
-            request.body = await reader.readexactly(int(length))
-            return request
-
-    async def _exchange(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, peer: str) -> bool:
-        """Answer one request; True when the connection stays open for another."""
-        request = None
+    async def _respond(self, exchange: Exchange, peer: str) -> Response:
         try:
-            request = await self._read(reader, peer)
+            async with asyncio.timeout(self._limits.patience_s):
+                request = await exchange.read(peer)
             await self._keep_to_share()
             response = await self._answer_safely(request)
         except RefusedError as refusal:
@@ -179,8 +167,7 @@ class Listener:
         if size > _CHUNK_BYTES and self._sending_bytes and self._sending_bytes + size > self._limits.sending_bytes:
             response = RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "Other large answers are being sent. Try again.",
                                     {"Retry-After": "5"}).response
-        await self._send(writer, response.encode(request))
-        return request is not None and request.keep_alive
+        return response
 
     async def _send(self, writer: asyncio.StreamWriter, data: bytes) -> None:
         held_bytes = len(data) if len(data) > _CHUNK_BYTES else 0

@@ -5,17 +5,12 @@ from __future__ import annotations
 import gzip
 import json
 import math
-import re
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from http import HTTPStatus
 from typing import Any
-from urllib.parse import parse_qsl, unquote
 
-_REQUEST_LINE = re.compile(r"([A-Z]+) (/[!-~]*) HTTP/1\.([01])")
-_HEADER = re.compile(r"([A-Za-z0-9_.-]+):([^\r\n\0]*)")
-_ONLY_ONCE = ("host", "origin", "content-length", "authorization")
 _WORTH_PACKING_BYTES = range(1400, 1 << 20)  # more than a packet, yet quick enough not to hold others up
 
 _SAFETY_HEADERS = {
@@ -42,7 +37,6 @@ class Request:
     query: dict[str, str]
     headers: dict[str, str]  # names in lower case
     peer: str
-    keep_alive: bool
     body: bytes = b""
 
     def json(self) -> dict[str, Any]:
@@ -53,24 +47,6 @@ class Request:
         if not isinstance(value, dict):
             raise RefusedError(HTTPStatus.BAD_REQUEST, "The body must be one JSON object.")
         return value
-
-
-def parse_head(head: bytes, peer: str) -> Request:
-    """A request from its first line and headers. Anything unusual is refused and not interpreted."""
-    first, *lines = head.decode("latin-1").strip("\r\n").split("\r\n")
-    request_line = _REQUEST_LINE.fullmatch(first)
-    if not request_line:
-        raise RefusedError(HTTPStatus.BAD_REQUEST, "This is not an HTTP/1.1 request.")
-    headers: dict[str, str] = {}
-    for line in lines:
-        header = _HEADER.fullmatch(line)
-        if not header or (header[1].lower() in headers and header[1].lower() in _ONLY_ONCE):
-            raise RefusedError(HTTPStatus.BAD_REQUEST, "A header is malformed or repeated.")
-        headers[header[1].lower()] = header[2].strip(" \t")
-    method, target, minor = request_line.groups()
-    path, _, query = target.partition("?")
-    keep_alive = minor == "1" and "close" not in headers.get("connection", "").lower()
-    return Request(method, unquote(path), dict(parse_qsl(query)), headers, peer, keep_alive)
 
 
 @dataclass(frozen=True)
@@ -91,9 +67,8 @@ class Response:
     def _tag(self) -> str:
         return f'W/"{zlib.crc32(self.body):x}-{len(self.body):x}"'
 
-    def encode(self, request: Request | None) -> bytes:
-        """The bytes on the wire. Without a request, they close the connection."""
-        asked = request.headers if request else {}
+    def represent(self, asked: dict[str, str]) -> tuple[HTTPStatus, dict[str, str], bytes]:
+        """The status, headers and body for a request with these headers."""
         status, body = self.status, self.body
         headers = {"Content-Type": self.content_type, "Cache-Control": "no-store", **_SAFETY_HEADERS, **self.headers}
         if self.static:
@@ -103,11 +78,7 @@ class Response:
         headers["Content-Length"] = str(len(body))
         if self.static and asked.get("if-none-match") == self._tag:
             status, body = HTTPStatus.NOT_MODIFIED, b""
-        if not (request and request.keep_alive):
-            headers["Connection"] = "close"
-        lines = [f"HTTP/1.1 {status.value} {status.phrase}", *(f"{name}: {text}" for name, text in headers.items())]
-        head = "\r\n".join([*lines, "", ""]).encode("latin-1")
-        return head if request and request.method == "HEAD" else head + body
+        return status, headers, body
 
 
 def _finite(value: object) -> object:
