@@ -18,7 +18,7 @@ def replay(bank: str | os.PathLike[str], record: str | os.PathLike[str], *,
     """Run the relay of a bank file over a COMTRADE record or a capture, and return its events in order.
 
     The record is streamed, so it may be hours long. `encoding` overrides the guess at its text encoding.
-    Raises InputError, with the file, the place and the mend, when either file is bad or they do not match.
+    Raises InputError, with the file, the place and the remedy, when either file is bad or they do not match.
     """
     settings = load_settings(bank)
     source = open_for_relay(settings, Path(record), encoding=encoding)

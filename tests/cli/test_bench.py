@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from caprelay.bench.answers import Playback, Timing, contact_answer
 from caprelay.bench.plan.judge import check_expectations
 from caprelay.bench.plan.tables import Expectation
+from caprelay.bench.responses import Playback, Timing, contact_response
 from caprelay.bench.rig_file import load_rig
 from support.banks import document
 from support.bench_files import bank_and_record, write_toml
@@ -96,7 +96,7 @@ def test_a_wrong_expectation_fails_and_both_reports_say_why(tmp_path):
     ([{}, {"to_s": 1.1}], ["fail", "pass"]),  # one move meets one expectation
 ])
 def test_contact_expectations(expected, verdicts):
-    moves = [contact_answer("trip", True, 1.0), contact_answer("trip", False, 2.0)]
+    moves = [contact_response("trip", True, 1.0), contact_response("trip", False, 2.0)]
     expectations = [Expectation(contact="trip", **keys) for keys in expected]
     checks = check_expectations(expectations, Playback(moves, ("trip",), Timing(1, 0, 0, True)), True)
     assert [check.verdict for check in checks] == verdicts

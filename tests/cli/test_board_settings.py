@@ -58,7 +58,7 @@ def refusal(*arguments):
     ('adc = "ads131m08"', 'adc = "AD7606"\nspi_hz = 16_000_000', "too fast for the AD7606"),
     ("[board]", "[board]", "no GPIO chip is pinctrl-bcm2711"),
 ])
-def test_settings_that_cannot_work_are_refused_with_their_mend(tmp_path, old, new, words):
+def test_settings_that_cannot_work_are_refused_with_their_remedy(tmp_path, old, new, words):
     assert words in refusal("run", example_file(tmp_path, (old, new)), "--state", tmp_path / "state")
 
 

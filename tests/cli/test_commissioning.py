@@ -34,7 +34,7 @@ def test_doctor_passes_a_tuned_board(tmp_path):
     assert [words for _, words in run.entries("tuned")][-2:] == [["cpu", "3"], ["priority", "80"]]
 
 
-def test_doctor_gives_the_mend_for_an_untuned_board_that_loses_samples(tmp_path):
+def test_doctor_gives_the_remedy_for_an_untuned_board_that_loses_samples(tmp_path):
     board = board_with(tmp_path, BALANCED)
     board.write("/sys/devices/system/cpu/cpu3/cpufreq/scaling_governor", "ondemand\n")
     board.write("/sys/module/pinctrl_bcm2835/parameters/persist_gpio_outputs", "Y\n")

@@ -34,9 +34,9 @@ def test_failures_come_back_timed_from_the_first_sample_whatever_the_clocks_do(t
 
 def test_a_ninth_channel_brings_the_second_dac(tmp_path):
     files = bank_and_record(tmp_path, "Cr@0.3", bank=NINE_CHANNELS, seconds=0.6)
-    answers = json_lines(run("playback", *files, "--rig", "virtual", "--json", "--contacts").stdout)
-    assert located(answers) == [("C-right", 1)]
-    assert {a["contact"] for a in answers if a["type"] == "contact"} == {"alarm", "lamp_c_right"}
+    responses = json_lines(run("playback", *files, "--rig", "virtual", "--json", "--contacts").stdout)
+    assert located(responses) == [("C-right", 1)]
+    assert {a["contact"] for a in responses if a["type"] == "contact"} == {"alarm", "lamp_c_right"}
 
 
 def test_a_scale_that_would_clip_is_refused_with_one_that_fits(tmp_path):
@@ -133,7 +133,7 @@ def test_a_source_passes_through_the_dac_unchanged():
     np.testing.assert_array_equal(samples(tee).analog, samples(simulation).analog)
 
 
-def test_a_live_source_plays_on_a_board_and_parks_when_it_is_closed(tmp_path):
+def test_a_live_source_plays_on_a_board_and_zeroes_when_it_is_closed(tmp_path):
     script = """
 import sys, time
 from caprelay.bench.stream import through_dac

@@ -13,7 +13,7 @@ from support.commands import json_lines
 from support.fake_board import FakeBoard
 
 POWER_UP = [0x07000000, 0x03F80000, 0x05000001, 0x06000000, 0x040000FF, 0x08000001]
-PARK = 0x03F80000
+ALL_ZERO = 0x03F80000
 
 
 def playback(folder, levels_v, *options, seconds=0.05, profile="pi4", script=None, **hardware):
@@ -49,7 +49,7 @@ def test_one_dac_gets_the_datasheet_s_words_and_framing(tmp_path):
     run = playback(tmp_path, [0.0, 1.25, -1.25, 0.0, 0.0, 0.0, -2.4999, 2.49992])
     assert run.returncode == 0, run.stderr
     update = [0x00080000, 0x001C0000, 0x00240000, 0x00380000, 0x00480000, 0x00580000, 0x00600010, 0x027FFFF0]
-    assert words(run) == POWER_UP + 200 * update + [PARK, PARK]
+    assert words(run) == POWER_UP + 200 * update + [ALL_ZERO, ALL_ZERO]
     for transfer in run.transfers("dac1"):
         assert (transfer.mode, transfer.speed_hz, len(transfer.data)) == (1, 16_000_000, 4)
         assert transfer.cs_change != transfer.last
@@ -63,15 +63,15 @@ def test_one_dac_gets_the_datasheet_s_words_and_framing(tmp_path):
 def test_two_dacs_load_first_and_update_on_one_ldac_pulse(tmp_path, profile, ldac, status):
     run = playback(tmp_path, [1.25] * 10, profile=profile, ldac=ldac, status={"52A": status})
     assert run.returncode == 0, run.stderr
-    assert words(run, "dac2") == POWER_UP + 200 * [0x000C0000, 0x001C0000] + [PARK, PARK]
+    assert words(run, "dac2") == POWER_UP + 200 * [0x000C0000, 0x001C0000] + [ALL_ZERO, ALL_ZERO]
     changes = run.changes(ldac)
     assert [level for _, level in changes] == [True] + 200 * [False, True]
     pulses_s = [time_s for time_s, level in changes if not level]
     for port, n_words in (("dac1", 8), ("dac2", 2)):
         loads_s = [transfer.time_s for transfer in run.transfers(port) if transfer.data[0] == 0]
         assert np.searchsorted(loads_s, pulses_s).tolist() == [n_words * k for k in range(1, 201)]
-    (_, low), (rise_s, high), (_, parked) = run.changes(status)
-    assert (low, high, parked) == (False, True, False)
+    (_, low), (rise_s, high), (_, zeroed) = run.changes(status)
+    assert (low, high, zeroed) == (False, True, False)
     assert rise_s == pytest.approx(pulses_s[100], abs=10e-6)
 
 
@@ -82,7 +82,7 @@ def test_two_dacs_without_ldac_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGTSTP])
-def test_outputs_park_after_a_signal(tmp_path, ending):
+def test_outputs_go_to_zero_after_a_signal(tmp_path, ending):
     def script(board):
         board.set(speed=1)
         board.at(0.1, "signal", ending)
@@ -91,13 +91,13 @@ def test_outputs_park_after_a_signal(tmp_path, ending):
     sent = words(run)
     assert run.returncode == 1 and 700 < len(sent) < 2 * 4000 * 29
     assert levels_after(sent[:100])[:2] == pytest.approx([0.8, -0.8], abs=1e-4)
-    assert sent[-1] == PARK and levels_after(sent) == [0.0] * 8
+    assert sent[-1] == ALL_ZERO and levels_after(sent) == [0.0] * 8
 
 
-def test_a_failing_line_ends_the_run_and_parks(tmp_path):
+def test_a_failing_line_ends_the_run_and_zeroes(tmp_path):
     run = playback(tmp_path, [2.0], ldac="GPIO26", script=lambda board: board.at(0.02, "gpio_fails", 0.001))
     assert run.returncode == 2 and "failed" in run.stderr
-    assert len(words(run)) < 100 and words(run)[-1] == PARK
+    assert len(words(run)) < 100 and words(run)[-1] == ALL_ZERO
 
 
 def test_a_stall_drops_frames_keeps_time_and_marks_the_run(tmp_path):
@@ -121,10 +121,10 @@ def test_contacts_are_timed_at_their_first_edge_against_the_samples(tmp_path):
     ]
 
 
-def test_park_alone(tmp_path):
+def test_zeroing_alone(tmp_path):
     rig = write_toml(tmp_path / "rig.toml", {"hardware": {"ldac": "GPIO26"}})
     run = FakeBoard(tmp_path, dac1="dac", dac2="dac").caprelay("playback", "--park", "--rig", rig)
-    assert (run.returncode, words(run), words(run, "dac2")) == (0, [PARK], [PARK])
+    assert (run.returncode, words(run), words(run, "dac2")) == (0, [ALL_ZERO], [ALL_ZERO])
 
 
 def test_the_chip_model_obeys_the_datasheet_s_examples():

@@ -12,7 +12,7 @@ import pytest
 from caprelay.bank import examples
 from caprelay.cli.lab import lab_banks
 from caprelay.common.errors import InputError
-from caprelay.lab.bank import UPSETS
+from caprelay.lab.bank import SYSTEM_EVENTS
 from caprelay.lab.lab import Lab
 from caprelay.relay.published.methods import add_published
 from caprelay.relay.relay import Relay
@@ -78,10 +78,10 @@ def test_masking_blinds_the_conventional_element(lab):
 
 
 def test_no_disturbance_is_taken_for_a_failure(lab):
-    for name, upset in UPSETS.items():
+    for name, kind in SYSTEM_EVENTS.items():
         lab.act({"do": "disturb", "name": name})
         assert lab.state(lab.relay.run(0.04))["disturbances"] == [name]
-        assert rows(lab, upset.seconds + 0.5)["caprelay"]["says"] == "nothing"
+        assert rows(lab, kind.seconds + 0.5)["caprelay"]["says"] == "nothing"
 
 
 def test_the_relay_measures_the_noise_that_is_set_and_takes_it_for_no_failure(lab):

@@ -119,8 +119,8 @@ def test_a_bank_that_is_faulted_or_miswired_from_the_start_is_not_nulled():
     rig = rig_with("", settle=False)
     events = rig.inject(1.0, {"vn": 0.2 * rig.circuit.base_v})
     assert (raised(events, "alarm"), raised(events)) == (["rack_fault null"], [])
-    eager = rig_with("59NU", settle=False)
-    assert raised(eager.inject(0.2, failed(eager, "A", units=5))) == ["59NU fast"]
+    unsettled = rig_with("59NU", settle=False)
+    assert raised(unsettled.inject(0.2, failed(unsettled, "A", units=5))) == ["59NU fast"]
 
 
 @pytest.mark.parametrize(("roles", "bank"), [

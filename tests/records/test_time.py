@@ -91,10 +91,10 @@ def test_lost_rows_become_a_gap_of_their_length(tmp_path, caplog, rate_hz, n_los
     assert "missing" in caplog.text
 
 
-@pytest.mark.parametrize("witness", ["numbers", "stamps"])
-def test_either_counter_alone_shows_lost_rows(tmp_path, witness):
+@pytest.mark.parametrize("counter", ["numbers", "stamps"])
+def test_either_counter_alone_shows_lost_rows(tmp_path, counter):
     kept = np.delete(np.arange(N), [700, 701])
-    options = {"numbers": kept, "stamps": 0xFFFFFFFF} if witness == "numbers" else {}
+    options = {"numbers": kept, "stamps": 0xFFFFFFFF} if counter == "numbers" else {}
     assert gaps_in_the_wave(save_wave(tmp_path, TIME_S[kept], [(3840, N - 2)], **options)) == [700, 701]
 
 

@@ -296,5 +296,5 @@ def test_the_watchdog_is_fed_only_while_samples_come(tmp_path, state, monkeypatc
         watchdog = systemd.Watchdog(service)
         wait_for(lambda: loop.finished)
         for _ in range(3):
-            watchdog.tend()
+            watchdog.poll()
     assert fed == ["WATCHDOG=1"]

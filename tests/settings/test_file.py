@@ -68,7 +68,7 @@ def test_a_file_saved_or_typed_another_way_is_the_same_bank(tmp_path, data):
     ("[bank]", "format = 2\n[bank]", r"later caprelay"),
     ("[channels]", "[stress]\ntrip_pu = 110\n[channels]", r"\[stress\] trip_pu = 110.*for 110 %, write 1.10"),
 ])
-def test_a_mistake_is_named_with_its_place_and_mend(tmp_path, old, new, message):
+def test_a_mistake_is_named_with_its_place_and_remedy(tmp_path, old, new, message):
     with pytest.raises(InputError, match=f"bank.toml: .*{message}"):
         load(tmp_path, TEXT.replace(old, new))
 

@@ -81,8 +81,9 @@ def rack_fault_run(seed):
     farads = circuit.healthy_farads.copy()
     farads[circuit.locations.index(location)] *= 1 + groups / (branch.groups - groups) / branch.strings
     solved = circuit.solve(farads).signals
-    multiples = [abs(planner.signals.value(lane.equation, solved)) / max([lane.fast_pu, *map(abs, lane.shorted)])
-                 for lanes in planner.rack_fault().values() for lane in lanes]
+    multiples = [abs(planner.signals.value(comparator.equation, solved))
+                 / max([comparator.fast_pu, *map(abs, comparator.shorted)])
+                 for comparators in planner.rack_fault().values() for comparator in comparators]
     if max(multiples, default=0) < 2:
         return None
     flashover = {"kind": "flashover", "start_s": 0.6, "location": location.label, "groups": groups}

@@ -86,7 +86,7 @@ cdef class Ads131m08(Converter):
     cdef int* _fds
     cdef int _n_steps
     cdef uint8_t* _commands  # (n_chips, n_steps, FRAME_BYTES)
-    cdef int* _answers  # (n_chips, n_steps, 2): mask and value of the response
+    cdef int* _responses  # (n_chips, n_steps, 2): mask and value of the response
     cdef uint8_t* _null
     cdef uint8_t _frame[FRAME_BYTES]
     cdef bint _resync_shown[MAX_CHIPS]
@@ -94,15 +94,15 @@ cdef class Ads131m08(Converter):
     cdef bint _drained  # the FIFOs were empty after the last delivered conversion
     cdef int _until_audit
 
-    def __init__(self, fds, reset, commands, answers, null):
+    def __init__(self, fds, reset, commands, responses, null):
         Converter.__init__(self, CHANNELS * len(fds), 0x7FFFFF, reset)
-        self._n_chips, self._fds, self._n_steps = len(fds), self.ints(fds), len(answers[0])
+        self._n_chips, self._fds, self._n_steps = len(fds), self.ints(fds), len(responses[0])
         if not (self._n_chips <= MAX_CHIPS and len(null) == FRAME_BYTES
                 and len(commands) == self._n_chips * self._n_steps * FRAME_BYTES):
             raise ValueError("the set-up does not fit the chips")
         self._commands = <uint8_t*>self._allocate(list(commands), np.uint8)
         self._null = <uint8_t*>self._allocate(list(null), np.uint8)
-        self._answers = self.ints(answers)
+        self._responses = self.ints(responses)
 
     cdef bint restart(self) noexcept nogil:
         cdef int chip, step
@@ -132,7 +132,7 @@ cdef class Ads131m08(Converter):
             self.response = -1
         else:
             self.response = word_at(self._frame) if crc_holds(self._frame) else -2
-        return self.response >= 0 and self.response & self._answers[2 * step] == self._answers[2 * step + 1]
+        return self.response >= 0 and self.response & self._responses[2 * step] == self._responses[2 * step + 1]
 
     cdef Fault _read(self, int chip, int* n_chips_fresh) noexcept nogil:
         cdef int status

@@ -46,7 +46,7 @@ cdef class Player(Owner):
     cdef uint32_t _played  # written by the loop
     cdef uint32_t _finished
     cdef uint32_t _stopped
-    cdef bint _parked
+    cdef bint _zeroed
 
     def __init__(self, Port port not None, outputs, double update_hz, double tolerance_s):
         if not outputs or len(set(outputs)) < len(outputs) or not all(
@@ -75,9 +75,9 @@ cdef class Player(Owner):
         if self.error:
             raise OSError(self.error, os.strerror(self.error))
 
-    def park(self):
+    def zero(self):
         """Zero volts and status off. Call it only while `run` is not running."""
-        self._park()
+        self._zero()
 
     def queue(self, const uint16_t[:, ::1] frames):
         """Add as many frames as there is room for, and return how many."""
@@ -104,14 +104,14 @@ cdef class Player(Owner):
         store_release(&self._stopped, 1)
 
     def run(self):
-        """Play until finished, stopped or failed, and then park."""
+        """Play until finished, stopped or failed, and then zero the outputs."""
         with nogil:
             while not (self.error or load_acquire(&self._stopped)):
                 if load_acquire(&self._finished) and self._waiting() <= 0:
                     self._port.wait_until(self._deadline_ns())
                     break
                 self._update()
-            self._park()
+            self._zero()
 
     def run_queued(self):
         """Play what is queued and return, for a port whose clock waits for its caller."""
@@ -142,8 +142,8 @@ cdef class Player(Owner):
             self._missed_since_ns = -1
         else:
             self._port.wait_until(deadline_ns)
-            if self._waiting() <= 0 and not self._parked:
-                self._park()  # Python has stalled, and a held sample would be DC on the relay's inputs
+            if self._waiting() <= 0 and not self._zeroed:
+                self._zero()  # Python has stalled, and a held sample would be DC on the relay's inputs
             if self._missed_since_ns < 0:
                 self._missed_since_ns = deadline_ns
             late_ns = self._port.now_ns() - self._missed_since_ns
@@ -178,9 +178,9 @@ cdef class Player(Owner):
             self._note(self._port.set_lines(self._port.status_mask | ldac, status))
         if ldac:
             self._note(self._port.set_lines(ldac, ldac))
-        self._parked = False
+        self._zeroed = False
 
-    cdef void _park(self) noexcept nogil:
+    cdef void _zero(self) noexcept nogil:
         cdef uint32_t word = dac_word(LOAD_UPDATE, ALL_CHANNELS, MIDSCALE)
         cdef uint64_t lines = self._port.status_mask | self._port.ldac_mask
         cdef int chip
@@ -188,4 +188,4 @@ cdef class Player(Owner):
             self._note(self._port.send(chip, &word, 1))
         if lines:
             self._note(self._port.set_lines(lines, self._port.ldac_mask))
-        self._parked = True
+        self._zeroed = True

@@ -16,33 +16,33 @@ cdef double SEAL_CYCLES = 3.0  # longer than the filters disagree at the start o
 
 @cython.final
 cdef class BusPotential(Stage):
-    """`witness` is three channels that follow the bus, or one that follows its zero sequence; `witness_pu`
+    """`reference` is three channels that follow the bus, or one that follows its zero sequence; `reference_pu`
     turns them into per unit. A lost phase stays lost, through any fault, until its voltage returns."""
 
     cdef int* _bus
     cdef double _per_v
-    cdef int _n_witnesses
-    cdef int* _witness
-    cdef double _witness_pu
+    cdef int _n_references
+    cdef int* _reference
+    cdef double _reference_pu
     cdef int _energised
     cdef int _first_slot  # three signals
     cdef double _lost_s[3]
 
-    def __init__(self, Context context, bus, double base_v, witness, double witness_pu, int energised,
+    def __init__(self, Context context, bus, double base_v, reference, double reference_pu, int energised,
                  int first_slot):
         Stage.__init__(self, context)
         self._bus, self._per_v, self._energised, self._first_slot = self.ints(bus), 1 / base_v, energised, first_slot
-        self._n_witnesses, self._witness, self._witness_pu = len(witness), self.ints(witness), witness_pu
+        self._n_references, self._reference, self._reference_pu = len(reference), self.ints(reference), reference_pu
 
     cdef bint _contradicted(self, const double complex* v) noexcept nogil:
         cdef double complex w[3]
         cdef double own, seen
         cdef int i
-        for i in range(self._n_witnesses):
-            if self.measurement.unusable_samples[self._witness[i]]:
+        for i in range(self._n_references):
+            if self.measurement.unusable_samples[self._reference[i]]:
                 return False
-            w[i] = scaled(self.measurement.phasor[self._witness[i]], self._witness_pu)
-        if self._n_witnesses == 1:
+            w[i] = scaled(self.measurement.phasor[self._reference[i]], self._reference_pu)
+        if self._n_references == 1:
             own, seen = magnitude(v[0] + v[1] + v[2]) / 3, magnitude(w[0])
         else:
             seen = magnitude(positive_sequence(w[0], w[1], w[2]))
@@ -78,10 +78,10 @@ cdef class BusPotential(Stage):
 
 @cython.final
 cdef class TapPotential(Stage):
-    """A tap that collapses while `witness`, a channel for each tap, stays normal."""
+    """A tap that collapses while `reference`, a channel for each tap, stays normal."""
 
     cdef int _n_taps
-    cdef int* _channels  # (n_taps, 2): the tap and its witness
+    cdef int* _channels  # (n_taps, 2): the tap and its reference
     cdef double* _per_unit  # (n_taps, 2)
     cdef int _energised
     cdef int _first_slot
@@ -93,13 +93,13 @@ cdef class TapPotential(Stage):
 
     cdef void tick(self) noexcept nogil:
         cdef const int* pair
-        cdef double tap_pu, witness_pu
+        cdef double tap_pu, reference_pu
         cdef int k
         for k in range(self._n_taps):
             pair = &self._channels[2 * k]
             if self.measurement.unusable_samples[pair[0]] or self.measurement.unusable_samples[pair[1]]:
                 continue
             tap_pu = magnitude(self.measurement.phasor[pair[0]]) * self._per_unit[2 * k]
-            witness_pu = magnitude(self.measurement.phasor[pair[1]]) * self._per_unit[2 * k + 1]
+            reference_pu = magnitude(self.measurement.phasor[pair[1]]) * self._per_unit[2 * k + 1]
             self.signals[self._first_slot + k] = (self.signals[self._energised] != 0 and tap_pu < DEAD_TAP
-                                                  and ALIVE_PU < witness_pu < OVERLOAD_PU)
+                                                  and ALIVE_PU < reference_pu < OVERLOAD_PU)

@@ -9,7 +9,7 @@ from caprelay.core.numbers cimport magnitude
 from caprelay.core.sizes cimport MAX_LOCATIONS
 from caprelay.core.stage cimport Context, Stage
 
-# The voltage is believed at once when it falls, but only over this time when it rises: a passing
+# The voltage is followed at once when it falls, but filtered over this time when it rises: a passing
 # overvoltage is not the failures' doing.
 cdef double RISE_S = 1.0
 cdef double DROPOUT = 0.99

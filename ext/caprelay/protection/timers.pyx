@@ -1,6 +1,6 @@
 """Level detectors with definite, inverse and thermal timing.
 
-An element has one lane for each phase that it watches. A lane's input is a signal; NaN there means
+An element has one comparator for each phase that it watches. A comparator's input is a signal; NaN there means
 "no measurement", which neither starts nor clears anything.
 """
 
@@ -18,7 +18,7 @@ cdef double THERMAL_DROPOUT = 0.9
 cdef double MOST_HEAT = 2.0  # so that one wild sample cannot hold a trip for hours
 
 
-cdef struct Lane:
+cdef struct Comparator:
     int source  # the signal that it watches
     int flag  # the signal that it sets
     bint picked_up
@@ -30,10 +30,10 @@ cdef struct Lane:
 
 
 cdef class Element(Stage):
-    """`lanes` holds (input signal, output flag, pickup). Any of `blocks` resets the element."""
+    """`comparators` holds (input signal, output flag, pickup). Any of `blocks` resets the element."""
 
-    cdef int _n_lanes
-    cdef Lane* _lanes
+    cdef int _n_comparators
+    cdef Comparator* _comparators
     cdef int _pickup_flag
     cdef int _n_blocks
     cdef int* _blocks
@@ -42,12 +42,13 @@ cdef class Element(Stage):
     cdef double _tick_s
     cdef double _cycle_s
 
-    def __init__(self, Context context, lanes, int pickup_flag, blocks, bint under=False):
+    def __init__(self, Context context, comparators, int pickup_flag, blocks, bint under=False):
         Stage.__init__(self, context)
-        self._n_lanes, self._pickup_flag = len(lanes), pickup_flag
-        self._lanes = <Lane*>self.doubles(len(lanes) * (sizeof(Lane) // sizeof(double) + 1))
-        for k, (source, flag, pickup) in enumerate(lanes):
-            self._lanes[k].source, self._lanes[k].flag, self._lanes[k].per_pickup = source, flag, 1 / pickup
+        self._n_comparators, self._pickup_flag = len(comparators), pickup_flag
+        self._comparators = <Comparator*>self.doubles(len(comparators) * (sizeof(Comparator) // sizeof(double) + 1))
+        for k, (source, flag, pickup) in enumerate(comparators):
+            self._comparators[k].source, self._comparators[k].flag = source, flag
+            self._comparators[k].per_pickup = 1 / pickup
         self._n_blocks, self._blocks = len(blocks), self.ints(blocks)
         self._sign, self._dropout = (-1.0, -1 / DROPOUT) if under else (1.0, DROPOUT)
         self._tick_s, self._cycle_s = self.measurement.tick_s, 1 / self.measurement.nominal_hz
@@ -59,19 +60,19 @@ cdef class Element(Stage):
                 return True
         return False
 
-    cdef inline double _compare(self, Lane* lane, bint blocked) noexcept nogil:
+    cdef inline double _compare(self, Comparator* comparator, bint blocked) noexcept nogil:
         """Update `picked_up`. Returns the multiple of pickup, or NaN when the timer must stand still."""
-        cdef double multiple = self.signals[lane.source] * lane.per_pickup
+        cdef double multiple = self.signals[comparator.source] * comparator.per_pickup
         if blocked:
-            lane.picked_up = False
-            lane.progress = self.signals[lane.flag] = 0.0
+            comparator.picked_up = False
+            comparator.progress = self.signals[comparator.flag] = 0.0
         elif isnan(multiple):
-            lane.held_s += self._tick_s
-            if lane.held_s > LONGEST_HOLD_S and not self.signals[lane.flag]:
-                lane.picked_up, lane.progress = False, 0.0
+            comparator.held_s += self._tick_s
+            if comparator.held_s > LONGEST_HOLD_S and not self.signals[comparator.flag]:
+                comparator.picked_up, comparator.progress = False, 0.0
         else:
-            lane.held_s = 0.0
-            lane.picked_up = self._sign * multiple > (self._dropout if lane.picked_up else self._sign)
+            comparator.held_s = 0.0
+            comparator.picked_up = self._sign * multiple > (self._dropout if comparator.picked_up else self._sign)
         return multiple
 
 
@@ -84,43 +85,43 @@ cdef class DefiniteTime(Element):
     cdef int _ticks
     cdef int _cycle_ticks
 
-    def __init__(self, Context context, lanes, int pickup_flag, blocks, double delay_s, bint under=False,
+    def __init__(self, Context context, comparators, int pickup_flag, blocks, double delay_s, bint under=False,
                  bint from_onset=True):
-        Element.__init__(self, context, lanes, pickup_flag, blocks, under)
+        Element.__init__(self, context, comparators, pickup_flag, blocks, under)
         self._delay_s, self._from_onset = delay_s, from_onset
         self._cycle_ticks = round(self._cycle_s / self._tick_s)
 
     cdef void start(self) noexcept nogil:
         cdef int k
-        for k in range(self._n_lanes):
-            if self.signals[self._lanes[k].flag]:
-                self._lanes[k].picked_up = True
+        for k in range(self._n_comparators):
+            if self.signals[self._comparators[k].flag]:
+                self._comparators[k].picked_up = True
 
-    cdef double _lag_s(self, const Lane* lane, double multiple) noexcept nogil:
+    cdef double _lag_s(self, const Comparator* comparator, double multiple) noexcept nogil:
         """The filter ramps from the old level to the new in one cycle, and met the setting on the way."""
-        cdef double to_pickup = self._sign * (1 - lane.older), to_now = self._sign * (multiple - lane.older)
+        cdef double to_pickup = self._sign * (1 - comparator.older), to_now = self._sign * (multiple - comparator.older)
         if not (self._from_onset and to_pickup > 0):
             return 0.0
         return self._cycle_s * to_pickup / fmax(to_now, to_pickup) + self._tick_s
 
     cdef void tick(self) noexcept nogil:
         cdef bint blocked = self._blocked(), any_picked_up = False
-        cdef Lane* lane
+        cdef Comparator* comparator
         cdef double multiple
         cdef int k
         self._ticks = self._ticks + 1 if self._ticks < self._cycle_ticks else 1
-        for k in range(self._n_lanes):
-            lane = &self._lanes[k]
-            multiple = self._compare(lane, blocked)
-            if not lane.picked_up:
-                lane.progress = self.signals[lane.flag] = 0.0
+        for k in range(self._n_comparators):
+            comparator = &self._comparators[k]
+            multiple = self._compare(comparator, blocked)
+            if not comparator.picked_up:
+                comparator.progress = self.signals[comparator.flag] = 0.0
                 if self._ticks == 1:
-                    lane.older, lane.newer = lane.newer, multiple
+                    comparator.older, comparator.newer = comparator.newer, multiple
             elif not isnan(multiple):
-                if lane.progress + self._lag_s(lane, multiple) >= self._delay_s:
-                    self.signals[lane.flag] = 1.0
-                lane.progress += self._tick_s
-            any_picked_up |= lane.picked_up
+                if comparator.progress + self._lag_s(comparator, multiple) >= self._delay_s:
+                    self.signals[comparator.flag] = 1.0
+                comparator.progress += self._tick_s
+            any_picked_up |= comparator.picked_up
         self.signals[self._pickup_flag] = any_picked_up
 
 
@@ -135,31 +136,31 @@ cdef class Integrating(Element):
     cdef double _operate_s(self, double multiple) noexcept nogil:
         return 0.0
 
-    cdef void _run_down(self, Lane* lane, double multiple) noexcept nogil:
+    cdef void _run_down(self, Comparator* comparator, double multiple) noexcept nogil:
         if self._reset_s <= 0:
-            lane.progress = 0.0
+            comparator.progress = 0.0
         else:
-            lane.progress -= self._tick_s / self._reset_s * (1 - multiple * multiple if self._disc else 1.0)
-            lane.progress = fmax(lane.progress, 0.0)
+            comparator.progress -= self._tick_s / self._reset_s * (1 - multiple * multiple if self._disc else 1.0)
+            comparator.progress = fmax(comparator.progress, 0.0)
 
     cdef void tick(self) noexcept nogil:
         cdef bint blocked = self._blocked(), any_picked_up = False
-        cdef Lane* lane
+        cdef Comparator* comparator
         cdef double multiple, per_s
         cdef int k
-        for k in range(self._n_lanes):
-            lane = &self._lanes[k]
-            multiple = self._compare(lane, blocked)
-            if not lane.picked_up:
-                self.signals[lane.flag] = 0.0
-                if lane.progress and multiple < 1:
-                    self._run_down(lane, multiple)
+        for k in range(self._n_comparators):
+            comparator = &self._comparators[k]
+            multiple = self._compare(comparator, blocked)
+            if not comparator.picked_up:
+                self.signals[comparator.flag] = 0.0
+                if comparator.progress and multiple < 1:
+                    self._run_down(comparator, multiple)
             elif multiple > 1:
                 per_s = 1 / fmax(self._operate_s(multiple), self._tick_s)
-                lane.progress = fmin(lane.progress + per_s * self._tick_s, 1.0)
-                if lane.progress + per_s * self._lag_cycles * self._cycle_s >= 1:
-                    self.signals[lane.flag] = 1.0
-            any_picked_up |= lane.picked_up
+                comparator.progress = fmin(comparator.progress + per_s * self._tick_s, 1.0)
+                if comparator.progress + per_s * self._lag_cycles * self._cycle_s >= 1:
+                    self.signals[comparator.flag] = 1.0
+            any_picked_up |= comparator.picked_up
         self.signals[self._pickup_flag] = any_picked_up
 
 
@@ -171,9 +172,9 @@ cdef class InverseTime(Integrating):
     cdef double _c_s
     cdef double _exponent
 
-    def __init__(self, Context context, lanes, int pickup_flag, blocks, double k_s, double c_s, double exponent,
+    def __init__(self, Context context, comparators, int pickup_flag, blocks, double k_s, double c_s, double exponent,
                  double reset_s, bint disc):
-        Element.__init__(self, context, lanes, pickup_flag, blocks)
+        Element.__init__(self, context, comparators, pickup_flag, blocks)
         self._k_s, self._c_s, self._exponent, self._reset_s, self._disc = k_s, c_s, exponent, reset_s, disc
         self._lag_cycles = FILTER_LAG_CYCLES
 
@@ -192,9 +193,9 @@ cdef class TabulatedTime(Integrating):
     cdef double* _multiples
     cdef double* _log_times
 
-    def __init__(self, Context context, lanes, int pickup_flag, blocks, multiples, times_s, double reset_s,
+    def __init__(self, Context context, comparators, int pickup_flag, blocks, multiples, times_s, double reset_s,
                  bint of_crest):
-        Element.__init__(self, context, lanes, pickup_flag, blocks)
+        Element.__init__(self, context, comparators, pickup_flag, blocks)
         self._n_points, self._reset_s = len(multiples), reset_s
         self._lag_cycles = FILTER_LAG_CYCLES / 2 if of_crest else FILTER_LAG_CYCLES
         self._multiples, self._log_times = self.doubles(multiples), self.doubles(np.log(times_s))
@@ -214,14 +215,14 @@ cdef class TabulatedTime(Integrating):
 cdef class ThermalReplica(Element):
     """The first-order model of IEC 60255-149. Heat 1 trips. A block stops the flags but not the heating."""
 
-    cdef double* _heat  # (n_lanes,) kept signals
+    cdef double* _heat  # (n_comparators,) kept signals
     cdef double _gain
     cdef double _lead  # the heating that the filter has yet to show
     cdef double _alarm_heat
 
-    def __init__(self, Context context, lanes, int alarm_flag, blocks, int heat_slot, double time_constant_s,
+    def __init__(self, Context context, comparators, int alarm_flag, blocks, int heat_slot, double time_constant_s,
                  double alarm_heat):
-        Element.__init__(self, context, lanes, alarm_flag, blocks)
+        Element.__init__(self, context, comparators, alarm_flag, blocks)
         self._heat, self._alarm_heat = &self.signals[heat_slot], alarm_heat
         self._gain = -expm1(-self._tick_s / time_constant_s)
         self._lead = self._cycle_s / 2 / time_constant_s
@@ -229,18 +230,18 @@ cdef class ThermalReplica(Element):
     cdef void tick(self) noexcept nogil:
         cdef bint blocked = self._blocked()
         cdef double multiple, coming, limit, hottest = 0.0
-        cdef const Lane* lane
+        cdef const Comparator* comparator
         cdef int k
-        for k in range(self._n_lanes):
-            lane = &self._lanes[k]
-            multiple = self.signals[lane.source] * lane.per_pickup
+        for k in range(self._n_comparators):
+            comparator = &self._comparators[k]
+            multiple = self.signals[comparator.source] * comparator.per_pickup
             if not isnan(multiple):
                 self._heat[k] = fmin(self._heat[k] + (multiple * multiple - self._heat[k]) * self._gain, MOST_HEAT)
                 if self._heat[k] < 1e-30:
                     self._heat[k] = 0.0  # denormal numbers are slow
                 coming = (multiple * multiple - self._heat[k]) * self._lead
-                limit = THERMAL_DROPOUT if self.signals[lane.flag] else 1.0
-                self.signals[lane.flag] = not blocked and self._heat[k] + coming >= limit
+                limit = THERMAL_DROPOUT if self.signals[comparator.flag] else 1.0
+                self.signals[comparator.flag] = not blocked and self._heat[k] + coming >= limit
             hottest = max(hottest, self._heat[k])
         limit = self._alarm_heat * (DROPOUT if self.signals[self._pickup_flag] else 1.0)
         self.signals[self._pickup_flag] = not blocked and hottest >= limit

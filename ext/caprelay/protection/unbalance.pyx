@@ -10,7 +10,7 @@ from caprelay.core.stage cimport Context, Stage
 cdef enum:
     MOST_TERMS = 6
     MOST_SECTORS = 12
-    # A lane's signals.
+    # A comparator's signals.
     ALARM = 0
     SLOW = 1
     FAST = 2
@@ -23,7 +23,7 @@ cdef enum:
     NULL_ASKED = 2  # the old null serves until the new one is taken
 
 ALARM_SIGNAL, SLOW_SIGNAL, FAST_SIGNAL, POINT_SIGNAL, WATCHING_SIGNAL = ALARM, SLOW, FAST, POINT, WATCHING
-SIGNALS_PER_LANE, KEPT_PER_LANE = N_OUTPUTS, 3
+SIGNALS_PER_COMPARATOR, KEPT_PER_COMPARATOR = N_OUTPUTS, 3
 
 cdef double LIVE_PU = 0.25
 # Beyond this much system unbalance, the errors that the null leaves begin to count.
@@ -53,7 +53,7 @@ cdef struct Sector:
     double per_slow
 
 
-cdef struct Lane:
+cdef struct Comparator:
     int n_terms
     Term terms[MOST_TERMS]
     int n_references
@@ -80,135 +80,139 @@ cdef struct Lane:
     bint refused
 
 
-cdef bint _ignores(const Lane* lane, double complex point) noexcept nogil:
+cdef bint _ignores(const Comparator* comparator, double complex point) noexcept nogil:
     cdef int i
-    for i in range(lane.n_blind_spots):
-        if magnitude(point - lane.blind_spots[i]) < BLIND_RADIUS * magnitude(lane.blind_spots[i]):
+    for i in range(comparator.n_blind_spots):
+        if magnitude(point - comparator.blind_spots[i]) < BLIND_RADIUS * magnitude(comparator.blind_spots[i]):
             return True
-    for i in range(lane.n_blind_rays):
-        if (squared(point) < squared(lane.blind_rays[i])
-                and dot(point, lane.blind_rays[i]) > BLIND_COSINE * magnitude(point) * magnitude(lane.blind_rays[i])):
+    for i in range(comparator.n_blind_rays):
+        if (squared(point) < squared(comparator.blind_rays[i])
+                and dot(point, comparator.blind_rays[i])
+                > BLIND_COSINE * magnitude(point) * magnitude(comparator.blind_rays[i])):
             return True
     return False
 
 
 @cython.final
 cdef class Unbalance(Stage):
-    """`worst_slot` gets the largest fast multiple. Unless `eager`, that stays zero until a lane has its null."""
+    """`worst_slot` gets the largest fast multiple. Before a null is taken it is zero, unless `without_null`."""
 
-    cdef int _n_lanes
-    cdef Lane* _lanes
+    cdef int _n_comparators
+    cdef Comparator* _comparators
     cdef int _energised
     cdef int _worst_slot
     cdef int _refused_flag
-    cdef bint _eager
+    cdef bint _without_null
     cdef int* _bus  # three channels, or -1
     cdef int _neutral  # a channel, or -1
     cdef double _per_v
     cdef double _tuned_hz
 
-    def __init__(self, Context context, lanes, int output_slot, int null_slot, int worst_slot, int refused_flag,
-                 int energised_flag, bus, int neutral, double base_v, bint eager):
+    def __init__(self, Context context, comparators, int output_slot, int null_slot, int worst_slot, int refused_flag,
+                 int energised_flag, bus, int neutral, double base_v, bint without_null):
         Stage.__init__(self, context)
-        self._n_lanes = len(lanes)
-        self._lanes = <Lane*>self.doubles(len(lanes) * (sizeof(Lane) // sizeof(double) + 1))
-        for k, given in enumerate(lanes):
-            self._fill(&self._lanes[k], given)
-            self._lanes[k].outputs = &self.signals[output_slot + N_OUTPUTS * <int>k]
-            self._lanes[k].null = &self.signals[null_slot + 3 * <int>k]
+        self._n_comparators = len(comparators)
+        self._comparators = <Comparator*>self.doubles(len(comparators) * (sizeof(Comparator) // sizeof(double) + 1))
+        for k, given in enumerate(comparators):
+            self._fill(&self._comparators[k], given)
+            self._comparators[k].outputs = &self.signals[output_slot + N_OUTPUTS * <int>k]
+            self._comparators[k].null = &self.signals[null_slot + 3 * <int>k]
             if given.null is not None:
-                self._lanes[k].null[0], self._lanes[k].null[1] = given.null.real, given.null.imag
-                self._lanes[k].null[2] = NULLED
+                self._comparators[k].null[0], self._comparators[k].null[1] = given.null.real, given.null.imag
+                self._comparators[k].null[2] = NULLED
         self._worst_slot, self._refused_flag, self._energised = worst_slot, refused_flag, energised_flag
-        self._bus, self._per_v, self._eager = self.ints(bus or [-1]), 1 / base_v, eager
+        self._bus, self._per_v, self._without_null = self.ints(bus or [-1]), 1 / base_v, without_null
         self._neutral = neutral
 
-    cdef void _fill(self, Lane* lane, given) except *:
+    cdef void _fill(self, Comparator* comparator, given) except *:
         cdef int i
         if (len(given.terms) > MOST_TERMS or len(given.sectors) > MOST_SECTORS or len(given.references) > 3
                 or len(given.blind_spots) > 3 or len(given.blind_rays) > MOST_SECTORS):
-            raise ValueError("an unbalance lane has too many parts")
-        lane.n_terms, lane.n_references = len(given.terms), len(given.references)
-        lane.n_sectors, lane.n_blind_spots = len(given.sectors), len(given.blind_spots)
+            raise ValueError("an unbalance comparator has too many parts")
+        comparator.n_terms, comparator.n_references = len(given.terms), len(given.references)
+        comparator.n_sectors, comparator.n_blind_spots = len(given.sectors), len(given.blind_spots)
         for i, term in enumerate(given.terms):
-            lane.terms[i].channel, lane.terms[i].lost = term.channel, term.lost
-            lane.terms[i].tuning[0], lane.terms[i].tuning[1], lane.terms[i].tuning[2] = term.tuning
-            lane.terms[i].dead_squared = term.dead_level ** 2
+            comparator.terms[i].channel, comparator.terms[i].lost = term.channel, term.lost
+            comparator.terms[i].tuning[0], comparator.terms[i].tuning[1], comparator.terms[i].tuning[2] = term.tuning
+            comparator.terms[i].dead_squared = term.dead_level ** 2
         for i, reference in enumerate(given.references):
-            lane.references[i], lane.reference_weights[i] = reference
+            comparator.references[i], comparator.reference_weights[i] = reference
         for i, sector in enumerate(given.sectors):
-            lane.sectors[i].direction = sector.direction
-            lane.sectors[i].per_alarm, lane.sectors[i].per_slow = 1 / sector.alarm_pu, 1 / sector.slow_pu
+            comparator.sectors[i].direction = sector.direction
+            comparator.sectors[i].per_alarm, comparator.sectors[i].per_slow = 1 / sector.alarm_pu, 1 / sector.slow_pu
         for i, spot in enumerate(given.blind_spots):
-            lane.blind_spots[i] = spot
-        lane.n_blind_rays = len(given.blind_rays)
+            comparator.blind_spots[i] = spot
+        comparator.n_blind_rays = len(given.blind_rays)
         for i, spot in enumerate(given.blind_rays):
-            lane.blind_rays[i] = spot
-        lane.relative, lane.compensated, lane.per_fast = given.relative, given.compensated, 1 / given.fast_pu
-        lane.gain, lane.system_slope, lane.vt_slope = given.gain, given.system_slope, given.vt_slope
+            comparator.blind_rays[i] = spot
+        comparator.relative, comparator.compensated = given.relative, given.compensated
+        comparator.per_fast = 1 / given.fast_pu
+        comparator.gain = given.gain
+        comparator.system_slope, comparator.vt_slope = given.system_slope, given.vt_slope
 
     cdef void command(self, int code, int argument) noexcept nogil:
         cdef int k
         if code == NULL_UNBALANCE or code == REPAIRED:
-            for k in range(self._n_lanes):
-                self._lanes[k].steady_s = 0.0
-                if self._lanes[k].null[2] == NULLED and self._lanes[k].n_references:
-                    self._lanes[k].null[2] = NULL_ASKED
+            for k in range(self._n_comparators):
+                self._comparators[k].steady_s = 0.0
+                if self._comparators[k].null[2] == NULLED and self._comparators[k].n_references:
+                    self._comparators[k].null[2] = NULL_ASKED
 
     cdef void _tune(self) noexcept nogil:
         cdef double offset = self.measurement.frequency_hz / self.measurement.nominal_hz - 1
         cdef Term* term
         cdef int k, i
         self._tuned_hz = self.measurement.frequency_hz
-        for k in range(self._n_lanes):
-            for i in range(self._lanes[k].n_terms):
-                term = &self._lanes[k].terms[i]
+        for k in range(self._n_comparators):
+            for i in range(self._comparators[k].n_terms):
+                term = &self._comparators[k].terms[i]
                 term.weight = term.tuning[0] + scaled(term.tuning[1] + scaled(term.tuning[2], offset), offset)
 
-    cdef void _learn(self, Lane* lane, double complex standing) noexcept nogil:
+    cdef void _learn(self, Comparator* comparator, double complex standing) noexcept nogil:
         """Average the standing unbalance once it has settled; start again if it moves."""
-        cdef double settle_s = SETTLE_TRIPPING_S if lane.outputs[FAST] > 1 and lane.null[2] != NO_NULL else SETTLE_S
-        if lane.steady_s < settle_s or magnitude(standing - lane.first) > STEADY_PU * lane.gain:
-            lane.steady_s = min(lane.steady_s, settle_s)
-            lane.first, lane.total, lane.n_summed = standing, 0, 0
-        lane.steady_s += self.measurement.tick_s
-        lane.total += standing
-        lane.n_summed += 1
-        if lane.steady_s >= settle_s + AVERAGE_S:
-            standing, lane.steady_s = scaled(lane.total, 1.0 / lane.n_summed), 0.0
+        cdef bint tripping = comparator.outputs[FAST] > 1 and comparator.null[2] != NO_NULL
+        cdef double settle_s = SETTLE_TRIPPING_S if tripping else SETTLE_S
+        if comparator.steady_s < settle_s or magnitude(standing - comparator.first) > STEADY_PU * comparator.gain:
+            comparator.steady_s = min(comparator.steady_s, settle_s)
+            comparator.first, comparator.total, comparator.n_summed = standing, 0, 0
+        comparator.steady_s += self.measurement.tick_s
+        comparator.total += standing
+        comparator.n_summed += 1
+        if comparator.steady_s >= settle_s + AVERAGE_S:
+            standing, comparator.steady_s = scaled(comparator.total, 1.0 / comparator.n_summed), 0.0
             # So much is a wiring error or a faulted bank, and must not become the normal state.
-            lane.refused = magnitude(standing) > LARGEST_NULL_PU * lane.gain
-            if not lane.refused:
-                lane.null[0], lane.null[1], lane.null[2] = standing.real, standing.imag, NULLED
+            comparator.refused = magnitude(standing) > LARGEST_NULL_PU * comparator.gain
+            if not comparator.refused:
+                comparator.null[0], comparator.null[1], comparator.null[2] = standing.real, standing.imag, NULLED
 
-    cdef inline void _stand_down(self, Lane* lane, double trips) noexcept nogil:
+    cdef inline void _stand_down(self, Comparator* comparator, double trips) noexcept nogil:
         """An alarm stands until the bank is seen healthy again. Trips hold on NaN and reset on 0."""
-        lane.outputs[ALARM], lane.outputs[SLOW], lane.outputs[FAST] = NAN, trips, trips
-        lane.outputs[WATCHING] = lane.steady_s = 0.0
+        comparator.outputs[ALARM], comparator.outputs[SLOW], comparator.outputs[FAST] = NAN, trips, trips
+        comparator.outputs[WATCHING] = comparator.steady_s = 0.0
 
-    cdef void _watch(self, Lane* lane, double zero_sequence_pu) noexcept nogil:
+    cdef void _watch(self, Comparator* comparator, double zero_sequence_pu) noexcept nogil:
         cdef const double complex* phasor = self.measurement.phasor
         cdef double complex signal = 0, reference = 0, null = 0, per_reference
         cdef double complex parts[3]
         cdef double spread = 0.0, size
-        cdef bint clipped = False, referenced = lane.n_references > 0
+        cdef bint clipped = False, referenced = comparator.n_references > 0
         cdef const Term* term
         cdef int i
-        for i in range(lane.n_terms):
-            term = &lane.terms[i]
+        for i in range(comparator.n_terms):
+            term = &comparator.terms[i]
             if self.measurement.unusable_samples[term.channel]:
-                self._stand_down(lane, NAN)
+                self._stand_down(comparator, NAN)
                 return
             if squared(phasor[term.channel]) < term.dead_squared or (term.lost >= 0 and self.signals[term.lost]):
-                self._stand_down(lane, 0.0)
+                self._stand_down(comparator, 0.0)
                 return
             clipped |= self.measurement.clipped_samples[term.channel] != 0
             signal += term.weight * phasor[term.channel]
-        for i in range(lane.n_references):
-            referenced &= not self.measurement.unusable_samples[lane.references[i]]
-            parts[i] = lane.reference_weights[i] * phasor[lane.references[i]]
+        for i in range(comparator.n_references):
+            referenced &= not self.measurement.unusable_samples[comparator.references[i]]
+            parts[i] = comparator.reference_weights[i] * phasor[comparator.references[i]]
             reference += parts[i]
-        if lane.n_references == 3:
+        if comparator.n_references == 3:
             for i in range(3):
                 spread = max(spread, squared(scaled(parts[i], 3.0) - reference))
             spread = sqrt(spread)
@@ -217,70 +221,70 @@ cdef class Unbalance(Stage):
             if self._neutral >= 0:
                 spread = magnitude(phasor[self._neutral]) * self._per_v
         size = magnitude(reference)
-        null.real, null.imag = lane.null[0], lane.null[1]
+        null.real, null.imag = comparator.null[0], comparator.null[1]
         if not (referenced and size > LIVE_PU):
             # Without an angle, all that is sure is how far the signal exceeds its null.
-            lane.steady_s = 0.0
-            self._judge(lane, 0, magnitude(signal) - magnitude(null), 0.0, 0.0, zero_sequence_pu, clipped)
+            comparator.steady_s = 0.0
+            self._judge(comparator, 0, magnitude(signal) - magnitude(null), 0.0, 0.0, zero_sequence_pu, clipped)
             return
         per_reference = scaled(conjugate(reference), 1 / (size * size))
         signal = signal * per_reference
-        if lane.null[2] != NULLED:
+        if comparator.null[2] != NULLED:
             if spread < 1.5 * CALM_PU and self.measurement.tracker.locked and not clipped:
-                self._learn(lane, signal)
+                self._learn(comparator, signal)
             else:
-                lane.steady_s = 0.0
+                comparator.steady_s = 0.0
             # A repaired bank is near its old null or, if that held damage, near none at all.
             if squared(signal) < squared(signal - null):
                 null = 0
-        signal = scaled(signal - null, 1.0 if lane.relative else size)
-        self._judge(lane, signal, magnitude(signal), size, spread, zero_sequence_pu, clipped)
+        signal = scaled(signal - null, 1.0 if comparator.relative else size)
+        self._judge(comparator, signal, magnitude(signal), size, spread, zero_sequence_pu, clipped)
 
-    cdef void _judge(self, Lane* lane, double complex point, double level, double reference_pu, double spread,
-                     double zero_sequence_pu, bint clipped) noexcept nogil:
-        cdef double* outputs = lane.outputs
-        cdef double per_alarm = lane.sectors[0].per_alarm, per_slow = lane.sectors[0].per_slow
-        cdef double restraint = lane.system_slope * max(spread - CALM_PU, 0.0), nearest = -1e300, along
-        cdef double vt_restraint = lane.vt_slope * max(zero_sequence_pu - CALM_ZERO_SEQUENCE_PU, 0.0)
+    cdef void _judge(self, Comparator* comparator, double complex point, double level, double reference_pu,
+                     double spread, double zero_sequence_pu, bint clipped) noexcept nogil:
+        cdef double* outputs = comparator.outputs
+        cdef double per_alarm = comparator.sectors[0].per_alarm, per_slow = comparator.sectors[0].per_slow
+        cdef double restraint = comparator.system_slope * max(spread - CALM_PU, 0.0), nearest = -1e300, along
+        cdef double vt_restraint = comparator.vt_slope * max(zero_sequence_pu - CALM_ZERO_SEQUENCE_PU, 0.0)
         cdef int i
-        for i in range(lane.n_sectors):
+        for i in range(comparator.n_sectors):
             # With no angle, the highest level is the secure one.
-            along = dot(point, lane.sectors[i].direction) if reference_pu else -lane.sectors[i].per_slow
+            along = dot(point, comparator.sectors[i].direction) if reference_pu else -comparator.sectors[i].per_slow
             if along > nearest:
-                nearest, per_alarm, per_slow = along, lane.sectors[i].per_alarm, lane.sectors[i].per_slow
+                nearest, per_alarm, per_slow = along, comparator.sectors[i].per_alarm, comparator.sectors[i].per_slow
         outputs[POINT], outputs[POINT + 1], outputs[WATCHING] = point.real, point.imag, 1.0
         level -= restraint
         outputs[ALARM] = NAN if restraint else level * per_alarm
         outputs[SLOW] = level * per_slow
-        if clipped and lane.compensated and (restraint or vt_restraint):
+        if clipped and comparator.compensated and (restraint or vt_restraint):
             outputs[ALARM] = outputs[SLOW] = NAN
         # The fast stage does not wait for the VT supervision: whatever a failing VT could add is taken off.
-        level -= vt_restraint / (reference_pu if lane.relative and reference_pu else 1.0)
-        if lane.null[2] == NO_NULL:
+        level -= vt_restraint / (reference_pu if comparator.relative and reference_pu else 1.0)
+        if comparator.null[2] == NO_NULL:
             outputs[ALARM] = outputs[SLOW] = 0.0
-            level = level - LARGEST_NULL_PU * lane.gain if self._eager else 0.0
-        if level * lane.per_fast > 0.5 and reference_pu and _ignores(lane, scaled(point, 1 / reference_pu)):
+            level = level - LARGEST_NULL_PU * comparator.gain if self._without_null else 0.0
+        if level * comparator.per_fast > 0.5 and reference_pu and _ignores(comparator, scaled(point, 1 / reference_pu)):
             level = 0.0
-        outputs[FAST] = level * lane.per_fast
+        outputs[FAST] = level * comparator.per_fast
 
     cdef void tick(self) noexcept nogil:
         cdef const double complex* phasor = self.measurement.phasor
         cdef double zero_sequence_pu = 0.0, worst = NAN
         cdef bint refused = False
-        cdef Lane* lane
+        cdef Comparator* comparator
         cdef int k
         if self._tuned_hz != self.measurement.frequency_hz:
             self._tune()
         if self._bus[0] >= 0:
             zero_sequence_pu = (magnitude(phasor[self._bus[0]] + phasor[self._bus[1]] + phasor[self._bus[2]])
                                 * self._per_v / 3)
-        for k in range(self._n_lanes):
-            lane = &self._lanes[k]
+        for k in range(self._n_comparators):
+            comparator = &self._comparators[k]
             if self.signals[self._energised]:
-                self._watch(lane, zero_sequence_pu)
+                self._watch(comparator, zero_sequence_pu)
             else:
-                self._stand_down(lane, 0.0)
-            if isnan(worst) or lane.outputs[FAST] > worst:
-                worst = lane.outputs[FAST]
-            refused |= lane.refused
+                self._stand_down(comparator, 0.0)
+            if isnan(worst) or comparator.outputs[FAST] > worst:
+                worst = comparator.outputs[FAST]
+            refused |= comparator.refused
         self.signals[self._worst_slot], self.signals[self._refused_flag] = worst, refused

@@ -12,7 +12,7 @@ import numpy as np
 from caprelay.core.memory cimport Owner
 
 cdef enum:
-    LANES = 8  # rows are multiplied this many at a time, which compilers turn into vector code
+    VECTOR = 8  # rows are multiplied this many at a time, which compilers turn into vector code
     STAGES = 3  # instants in a step at which the sources are read
     DRIFT_STEPS = 32  # a drifting matrix moves this often
     SECTIONS = 2  # biquads in the anti-alias filter
@@ -21,11 +21,11 @@ cdef double NEVER_DENORMAL = 1e-100
 
 
 def pack(matrix):
-    """A step matrix in the order that `Stepper.load` takes: (row blocks, columns, LANES)."""
+    """A step matrix in the order that `Stepper.load` takes: (row blocks, columns, VECTOR)."""
     n_rows, n_columns = matrix.shape
-    padded = np.zeros((-(-n_rows // LANES) * LANES, n_columns))
+    padded = np.zeros((-(-n_rows // VECTOR) * VECTOR, n_columns))
     padded[:n_rows] = matrix
-    return padded.reshape(-1, LANES, n_columns).transpose(0, 2, 1).copy()
+    return padded.reshape(-1, VECTOR, n_columns).transpose(0, 2, 1).copy()
 
 
 @cython.final
@@ -64,13 +64,13 @@ cdef class Stepper(Owner):
     def load(self, matrix, drift_per_step, watched):
         """Take a packed matrix, its packed drift or None, and each watched current's last value or 0."""
         n_rows = self._n_states + self._n_channels + len(watched)
-        if matrix.shape != (-(-n_rows // LANES), len(self._columns), LANES):
+        if matrix.shape != (-(-n_rows // VECTOR), len(self._columns), VECTOR):
             raise ValueError("the matrix does not fit the network")
         self._drifting = drift_per_step is not None
         self._matrix = matrix.copy() if self._drifting else matrix
         if self._drifting:
             self._drift = drift_per_step.reshape(matrix.shape) * DRIFT_STEPS
-        self._rows = np.zeros(len(matrix) * LANES)
+        self._rows = np.zeros(len(matrix) * VECTOR)
         self._n_watched = len(watched)
         self._watched = self.watched = np.array(watched, float)
         self._crossed = self.crossed = np.zeros(len(watched), np.uint8)
@@ -127,9 +127,9 @@ cdef class Stepper(Owner):
                 x = columns[column]
                 s0, s1, s2, s3 = s0 + m[0] * x, s1 + m[1] * x, s2 + m[2] * x, s3 + m[3] * x
                 s4, s5, s6, s7 = s4 + m[4] * x, s5 + m[5] * x, s6 + m[6] * x, s7 + m[7] * x
-                m += LANES
+                m += VECTOR
             out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7] = s0, s1, s2, s3, s4, s5, s6, s7
-            out += LANES
+            out += VECTOR
         out = &self._rows[0]
         for column in range(self._n_states):
             columns[column] = out[column] + NEVER_DENORMAL
@@ -167,5 +167,5 @@ cdef class Stepper(Owner):
         cdef Py_ssize_t i
         cdef double* matrix = &self._matrix[0, 0, 0]
         cdef const double* drift = &self._drift[0, 0, 0]
-        for i in range(self._matrix.shape[0] * self._matrix.shape[1] * LANES):
+        for i in range(self._matrix.shape[0] * self._matrix.shape[1] * VECTOR):
             matrix[i] += drift[i]

@@ -43,8 +43,8 @@ def _change(samples: Floats, period: float) -> Floats:
     return change
 
 
-def _calmest_cycle(samples: Floats, period: float) -> Floats:
-    """Each channel's largest change in its calmest cycle: its noise, if it is ever steady."""
+def _quietest_cycle(samples: Floats, period: float) -> Floats:
+    """Each channel's largest change in its quietest cycle: its noise, if it is ever steady."""
     change, cycle = np.abs(cycle_change(samples, period)), math.ceil(period)
     by_cycle = change[: len(change) // cycle * cycle].reshape(-1, cycle, samples.shape[1]).max(axis=1)
     return np.asarray(np.fmin.reduce(by_cycle, axis=0, initial=np.inf))
@@ -57,7 +57,7 @@ def _onset(samples: Floats, period: float) -> int | None:
     earlier = np.maximum(earlier, change[: cycle + cycle // 4 + 1].max())
     # Early on, the only calm to go by is a quarter of a cycle, which may be a slow swing passing zero.
     earlier[: 2 * cycle + cycle // 4] *= 3
-    noise = _calmest_cycle(samples, period)
+    noise = _quietest_cycle(samples, period)
     least = max(_MIN_CHANGE_PU, _SHARE_OF_LARGEST * change.max(), 3 * noise[noise < np.inf].max(initial=0.0))
     large = np.flatnonzero(change > np.maximum(least, 3 * earlier))
     if not len(large):
@@ -97,7 +97,7 @@ def find_disturbance(waves: Waveforms) -> Disturbance | None:
     """The first large change after a calm start, or None."""
     samples, period = waves.per_unit(), waves.samples_per_cycle
     # An idle input's noise is large only against itself.
-    telling = _calmest_cycle(samples, period) < _MAX_NOISE_PU
+    telling = _quietest_cycle(samples, period) < _MAX_NOISE_PU
     telling |= not telling.any()
     samples = samples[:, telling]
     period = steady_period(samples[: round(2 * period)], period) or period

@@ -110,7 +110,7 @@ def _without_absent_harmonics(fit: Fit) -> Fit:
 
 
 def _likely_frequency_pu(fit: Fit) -> float:
-    """The posterior mean: an offset that the noise could have made is mostly not believed."""
+    """The posterior mean: an offset that the noise could have made is mostly discounted."""
     offset, variance = fit.model.frequency_pu - 1, fit.frequency_error_pu() ** 2
     spreads = np.array([_USUAL_SPREAD_PU, _UNUSUAL_SPREAD_PU]) ** 2
     evidence = -0.5 * (offset**2 / (spreads + variance) + np.log(spreads + variance))

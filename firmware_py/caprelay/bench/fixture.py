@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from caprelay.bench.answers import Playback
 from caprelay.bench.playback import open_record, play, prepare
 from caprelay.bench.programme import DEFAULT_SETTLE_S
+from caprelay.bench.responses import Playback
 from caprelay.bench.rig_file import load_rig
 from caprelay.common.samples import Source
 from caprelay.common.tables import validate

@@ -11,8 +11,8 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
-from caprelay.bench.answers import Answer, contact_answer
 from caprelay.bench.programme import Cue, Frames
+from caprelay.bench.responses import Response, contact_response
 from caprelay.bench.rig_file import Hardware, Rig
 from caprelay.bench.sensing import ContactSensor
 from caprelay.common.errors import InputError
@@ -40,16 +40,16 @@ class HardwareDeck:
         self._thread = RealTimeThread(player.run, name="dac", cpu=cpu)
         self._started = False
 
-    def _start(self) -> list[Answer]:
+    def _start(self) -> list[Response]:
         if self._started:
             return []
         self._started = True
         self._thread.start()
         for warning in self._thread.warnings:
             log.warning("%s", warning)
-        return [contact_answer(name, True, -self._cue.settle_s) for name in self._sensor.closed_at_start]
+        return [contact_response(name, True, -self._cue.settle_s) for name in self._sensor.closed_at_start]
 
-    def _answers(self, has_ended: bool = False) -> list[Answer]:
+    def _responses(self, has_ended: bool = False) -> list[Response]:
         player = self.player
         if player.error:
             raise InputError(f"{self._cue.rig.origin}: a DAC or output line failed: {os.strerror(player.error)}. "
@@ -57,37 +57,37 @@ class HardwareDeck:
         if not player.n_updates:
             return []
         played_ns = player.start_ns + round(player.n_updates / self._cue.rig.tables.update_hz * 1e9)
-        # What a relay does once the outputs have dropped to zero is no answer to the record.
-        return [contact_answer(name, closed, (time_ns - player.start_ns) * 1e-9 - self._cue.settle_s)
+        # What a relay does once the outputs have dropped to zero is no response to the record.
+        return [contact_response(name, closed, (time_ns - player.start_ns) * 1e-9 - self._cue.settle_s)
                 for time_ns, name, closed in self._sensor.read(played_ns) if time_ns <= played_ns or not has_ended]
 
-    def write(self, frames: Frames) -> list[Answer]:
-        answers = []
+    def write(self, frames: Frames) -> list[Response]:
+        responses = []
         while True:
             frames = frames[self.player.queue(frames) :]
             if self.player.waiting() >= self._lead_frames:
-                answers += self._start()
-            answers += self._answers()
+                responses += self._start()
+            responses += self._responses()
             if not len(frames):
-                return answers
+                return responses
             time.sleep(_POLL_S)
 
-    def finish(self) -> list[Answer]:
+    def finish(self) -> list[Response]:
         self.player.finish()
-        answers = self._start()
+        responses = self._start()
         self._thread.join()
-        return answers + self._answers(has_ended=True)
+        return responses + self._responses(has_ended=True)
 
     def stop(self) -> None:
         self.player.stop()
         if self._thread.is_alive():
             self._thread.join()
-        self.player.park()
+        self.player.zero()
 
 
 @contextmanager
 def _signals_interrupt(player: Player) -> Iterator[None]:
-    """The first ending signal acts as Ctrl-C. Later ones are dropped, so that none cuts the parking short."""
+    """The first ending signal acts as Ctrl-C. Later ones are dropped, so that none cuts the zeroing short."""
     pending = [KeyboardInterrupt]
 
     def interrupt(*_: object) -> None:
@@ -145,12 +145,12 @@ def open_hardware(cue: Cue, hardware: Hardware, is_live: bool) -> Iterator[Hardw
         yield deck
 
 
-def park_outputs(rig: Rig) -> None:
+def zero_outputs(rig: Rig) -> None:
     """Both DACs where LDAC is wired and the board has a second port; a DAC cannot be asked if it is there."""
     hardware = rig.tables.hardware
     if not hardware:
-        raise InputError(f"{rig.origin} has no outputs to park. Give --rig and the file of a hardware rig.")
+        raise InputError(f"{rig.origin} has no outputs to zero. Give --rig and the file of a hardware rig.")
     board = open_board(hardware.board, rig.folder)
     has_second = hardware.ldac and "dac2" in board.profile.spi and board.spi_path("dac2").exists()
     with _open_port(board, hardware, 2 if has_second else 1) as port:
-        Player(port, [0], rig.tables.update_hz, 0.0).park()
+        Player(port, [0], rig.tables.update_hz, 0.0).zero()

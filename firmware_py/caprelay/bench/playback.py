@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from caprelay.bench.answers import Answer, Deck, Playback, Timing
 from caprelay.bench.programme import DEFAULT_SETTLE_S, Cue, Programme
+from caprelay.bench.responses import Deck, Playback, Response, Timing
 from caprelay.bench.rig_file import Rig
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Source
@@ -31,7 +31,7 @@ def open_record(path: Path, rig: Rig, settings: Settings | None, *, encoding: st
 
 def prepare(source: Source, rig: Rig, settings: Settings | None, *, settle_s: float = DEFAULT_SETTLE_S,
             scales: Mapping[str, float] | None = None, zero_s: float = 0.0) -> Programme:
-    """`zero_s` is the moment in the source that answers are timed from."""
+    """`zero_s` is the moment in the source that responses are timed from."""
     config = source.config if isinstance(source, RecordSource) else None
     line_hz = settings.frequency_hz if settings else config.line_hz if config else None
     return Programme(source, rig, settings, line_hz=line_hz, settle_s=settle_s, scales=scales, zero_s=zero_s,
@@ -55,17 +55,17 @@ def open_deck(cue: Cue, settings: Settings | None, *, is_live: bool = False) -> 
         raise InputError(f"{cue.rig.origin} plays into caprelay itself, which needs a bank file. Give one.")
 
 
-def play(programme: Programme, on_answer: Callable[[Answer], object] | None = None,
+def play(programme: Programme, on_response: Callable[[Response], object] | None = None,
          on_progress: Callable[[float], object] | None = None) -> Playback:
-    """`on_answer` hears each answer as it comes, and `on_progress` the share that has been played."""
-    cue, answers = programme.cue, []
+    """`on_response` hears each response as it comes, and `on_progress` the share that has been played."""
+    cue, responses = programme.cue, []
     n_frames = (cue.settle_s + programme.end_s) * cue.rig.tables.update_hz
 
-    def heard(fresh: list[Answer]) -> None:
-        for answer in fresh:
-            answers.append(answer)
-            if on_answer:
-                on_answer(answer)
+    def heard(fresh: list[Response]) -> None:
+        for response in fresh:
+            responses.append(response)
+            if on_response:
+                on_response(response)
 
     with open_deck(cue, programme.settings) as deck:
         for frames in programme.frames():
@@ -73,4 +73,4 @@ def play(programme: Programme, on_answer: Callable[[Answer], object] | None = No
             if on_progress:
                 on_progress(min(1.0, deck.player.n_updates / n_frames))
         heard(deck.finish())
-    return Playback(answers, deck.contact_names, Timing.of(deck.player, cue.rig))
+    return Playback(responses, deck.contact_names, Timing.of(deck.player, cue.rig))

@@ -97,7 +97,7 @@ class Cue:
 class Programme:
     """Reads the source through once, to find its peaks, and again for each call of `frames`.
 
-    The pre-roll repeats only cycles from before `steady_until_s`, such as a record's trigger. Answers are
+    The pre-roll repeats only cycles from before `steady_until_s`, such as a record's trigger. Responses are
     timed from `zero_s` into the source. Without `line_hz`, the waveform decides between 50 and 60 Hz.
     """
 
@@ -155,7 +155,7 @@ class Programme:
     def frames(self) -> Iterator[Frames]:
         for block in self._played(self._filler()):
             frames = self.cue.frames(block)
-            # Short pieces keep answers and progress prompt.
+            # Short pieces keep responses and progress prompt.
             yield from (frames[start : start + _PIECE_FRAMES] for start in range(0, len(frames), _PIECE_FRAMES))
 
     @cached_property

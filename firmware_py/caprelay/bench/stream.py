@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from caprelay.bench.answers import Timing
 from caprelay.bench.conditioning import GapFiller
 from caprelay.bench.playback import open_deck
 from caprelay.bench.programme import Cue, Selection
+from caprelay.bench.responses import Timing
 from caprelay.bench.rig_file import load_rig
 from caprelay.bench.scaling import choose_scales
 from caprelay.common.samples import Block, Layout, Source

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caprelay.bench.analog_path import AnalogPath
-from caprelay.bench.answers import Answer, contact_answer
 from caprelay.bench.programme import Cue, Frames
+from caprelay.bench.responses import Response, contact_response
 from caprelay.bench.rig_file import LOOPBACK_PEAK_V, OUTPUTS_PER_DAC, Virtual
 from caprelay.common.samples import Block, Floats, Layout
 from caprelay.drivers import ads131m08
@@ -79,7 +79,7 @@ class VirtualDeck:
     def _zero_s(self) -> float:
         return self.player.start_ns * 1e-9 + self._cue.settle_s
 
-    def _retimed(self, event: Event) -> Answer:
+    def _retimed(self, event: Event) -> Response:
         onset_s, reported_s = (
             round(self._loopback.first_s + round(relay_s * self._adc_hz) * self._loopback.period_s - self._zero_s, 6)
             for relay_s in (event.onset_s, event.reported_s))
@@ -87,18 +87,18 @@ class VirtualDeck:
         return {**event.as_dict(), "onset_s": onset_s, "reported_s": reported_s,
                 "time": utc_text(start + timedelta(seconds=onset_s)) if start else None}
 
-    def write(self, frames: Frames) -> list[Answer]:
+    def write(self, frames: Frames) -> list[Response]:
         times_s, volts, bits = self._loopback.play(frames)
         status = (bits[:, None] >> np.arange(len(self._cue.status)) & 1).astype(np.uint8)
         block = Block(volts / [output.volts_per_unit for output in self._cue.outputs], status)
         contacts = np.concatenate([self._contacts[-1:], np.zeros(len(block), np.uint64)])
-        answers = [self._retimed(event) for event in self._relay.process(block, contacts[1:])]
+        responses = [self._retimed(event) for event in self._relay.process(block, contacts[1:])]
         for row in np.flatnonzero(contacts[1:] != contacts[:-1]):
             before, after = int(contacts[row]), int(contacts[row + 1])
-            answers += [contact_answer(name, bool(after >> bit & 1), float(times_s[row]) - self._zero_s)
+            responses += [contact_response(name, bool(after >> bit & 1), float(times_s[row]) - self._zero_s)
                         for bit, name in enumerate(self.contact_names) if (before ^ after) >> bit & 1]
         self._contacts = contacts
-        return sorted(answers, key=lambda answer: answer["reported_s"])
+        return sorted(responses, key=lambda response: response["reported_s"])
 
-    def finish(self) -> list[Answer]:
+    def finish(self) -> list[Response]:
         return []

@@ -40,7 +40,7 @@ def _echo(result: Result, place: str) -> None:
 @json_option
 def command(plan_name: str, rig_name: str, bank: Path | None, only: tuple[str, ...], html: Path | None,
             junit: Path | None, show: bool, as_json: bool) -> None:
-    """Run a test plan against a relay and judge its answers.
+    """Run a test plan against a relay and judge its responses.
 
     PLAN is a TOML file or the name of a shipped plan. Exit status 1 means that a test failed or that nothing
     could be judged, and 2 that a test could not be played.

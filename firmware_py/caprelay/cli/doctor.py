@@ -72,8 +72,8 @@ def command(bank: Path, seconds: float, as_json: bool) -> None:
         findings.append(finding)
         if not as_json:
             click.echo(f"{click.style(f'{finding.result:<8}', _COLOURS[finding.result])} {finding.check:<12} "
-                       f"{finding.found}" + (f"\n{'':22}{finding.mend}" if finding.mend else ""))
+                       f"{finding.found}" + (f"\n{'':22}{finding.remedy}" if finding.remedy else ""))
     fit = all(finding.result != "failed" for finding in findings)
     if as_json:
-        echo_json({"ok": fit, "checks": [finding._asdict() for finding in findings]})
+        echo_json({"ok": fit, "checks": [finding.as_dict() for finding in findings]})
     raise click.exceptions.Exit(0 if fit else 1)

@@ -29,7 +29,7 @@ from caprelay.settings.file import Settings, load_settings
 
 
 class _Played:
-    """A source that also goes out of a DAC. As a context, it opens the outputs and parks them."""
+    """A source that also goes out of a DAC. As a context, it opens the outputs and zeroes them."""
 
     def __init__(self, source: Source) -> None:
         self.layout, self._blocks = source.layout, source.blocks()

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import click
 
-from caprelay.bench.answers import CONTACT, Answer, describe_answer
 from caprelay.bench.playback import open_record, play, prepare
 from caprelay.bench.programme import DEFAULT_SETTLE_S, Programme
+from caprelay.bench.responses import CONTACT, Response, describe_response
 from caprelay.bench.rig_file import load_rig
 from caprelay.bench.scaling import OUTPUT_HEADS
 from caprelay.cli._options import PATH, echo_json, encoding_option, json_option
@@ -66,7 +66,7 @@ def _announce(programme: Programme, as_json: bool, dry_run: bool) -> None:
 @json_option
 def command(files: tuple[Path, ...], rig_name: str, scales: tuple[str, ...], settle_s: float, dry_run: bool,
             contacts: bool, park: bool, encoding: str | None, as_json: bool) -> None:
-    """Play a record through the DACs into a relay, and time its answers.
+    """Play a record through the DACs into a relay, and time its responses.
 
     Times count from the record's first sample. A hardware rig needs no BANK. Exit status 1 means that too many
     updates were late.
@@ -75,9 +75,9 @@ def command(files: tuple[Path, ...], rig_name: str, scales: tuple[str, ...], set
         raise click.UsageError("--park takes no files." if park else "Give a bank file and a record.")
     rig = load_rig(rig_name, calibrated=not park)
     if park:
-        from caprelay.bench.hardware_rig import park_outputs
+        from caprelay.bench.hardware_rig import zero_outputs
 
-        park_outputs(rig)
+        zero_outputs(rig)
         return
     if rig.is_virtual and len(files) == 1 and not dry_run:
         raise click.UsageError("Give a bank file and a record. The virtual rig's relay needs the bank file.")
@@ -88,12 +88,12 @@ def command(files: tuple[Path, ...], rig_name: str, scales: tuple[str, ...], set
     if dry_run:
         return
 
-    def show(answer: Answer) -> None:
+    def show(response: Response) -> None:
         if not as_json:
-            zone = f"{answer['bank']}: " if settings and len(settings.zones) > 1 and "bank" in answer else ""
-            click.echo(f"{answer['reported_s']:9.4f} s  {zone}{describe_answer(answer)}")
-        elif answer["type"] != CONTACT or contacts or not rig.is_virtual:
-            echo_json(answer)
+            zone = f"{response['bank']}: " if settings and len(settings.zones) > 1 and "bank" in response else ""
+            click.echo(f"{response['reported_s']:9.4f} s  {zone}{describe_response(response)}")
+        elif response["type"] != CONTACT or contacts or not rig.is_virtual:
+            echo_json(response)
 
     with progress_bar(files[-1].name) as advance:
         run = play(programme, show, advance)
@@ -101,5 +101,5 @@ def command(files: tuple[Path, ...], rig_name: str, scales: tuple[str, ...], set
         log.error("%s", run.timing.describe())
         raise click.exceptions.Exit(1)
     if not as_json:
-        click.echo(f"Played {programme.end_s:.3f} s{'' if run.answers else ', and the relay did nothing'}. "
+        click.echo(f"Played {programme.end_s:.3f} s{'' if run.responses else ', and the relay did nothing'}. "
                    f"{run.timing.describe()}")

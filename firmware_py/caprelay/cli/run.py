@@ -37,7 +37,7 @@ def _serve(service: Service, signals: queue.SimpleQueue[int]) -> None:
     watchdog = Watchdog(service)
     notify("READY=1")
     while True:
-        watchdog.tend()
+        watchdog.poll()
         with suppress(queue.Empty):
             if signals.get(timeout=watchdog.every_s) != signal.SIGHUP:
                 break

@@ -2,4 +2,4 @@
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the place and the mend; commands exit with status 2."""
+    """Bad input. The message names the file, the place and the remedy; commands exit with status 2."""

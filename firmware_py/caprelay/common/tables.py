@@ -96,8 +96,8 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
     table = f"[{'.'.join(path[:-1]).replace('.#', ' #')}] " if len(path) > 1 else ""
     if error["type"] == "extra_forbidden":
         close = difflib.get_close_matches(key.lower(), allowed, 1)
-        mend = f"Did you mean {close[0]}?" if close else f"The keys here are: {', '.join(allowed)}."
-        return f"{table}{key} is not a known key. {mend}"
+        remedy = f"Did you mean {close[0]}?" if close else f"The keys here are: {', '.join(allowed)}."
+        return f"{table}{key} is not a known key. {remedy}"
     if error["type"] == "missing":
         return f"{table}{key} is missing. Add it. {description}"
     if error["type"] == "value_error":
@@ -110,7 +110,7 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
 
 
 def validate(model: type[T], data: object, file: object) -> T:
-    """`data` as a `model`, or one InputError that names the file, the place and the mend."""
+    """`data` as a `model`, or one InputError that names the file, the place and the remedy."""
     try:
         return model.model_validate(data)
     except ValidationError as failure:

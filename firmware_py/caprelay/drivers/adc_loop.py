@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 _RING_S = 4.0
 _READ_INTERVAL_S = 0.02
-FAULT_MENDS = {
+FAULT_REMEDIES = {
     "late_read": "the loop wakes too late. Use a real-time kernel and the installer's tuning, or lower rate_hz",
     "bad_crc": "frames arrive damaged. Shorten the SPI wires or lower spi_hz",
     "dead_bus": "the ADC does not answer. Check its power and the SPI wires",
@@ -35,7 +35,7 @@ FAULT_MENDS = {
     "out_of_step": "a chip has lost step. Check the shared clock and the SYNC/RESET wire",
     "chip_reset": "the ADC resets by itself. Check its supply and the SYNC/RESET wire",
 }
-FAULT_MENDS["fifo_overflow"] = FAULT_MENDS["late_read"]
+FAULT_REMEDIES["fifo_overflow"] = FAULT_REMEDIES["late_read"]
 
 
 @dataclass(frozen=True)
@@ -124,8 +124,8 @@ class AdcLoop:
             return next(windows)
 
     def last_cause(self) -> str:
-        """Why samples were last lost, and the mend."""
-        return FAULT_MENDS[(self._run and FAULTS[self._run.acquisition.last_fault]) or "late_read"]
+        """Why samples were last lost, and the remedy."""
+        return FAULT_REMEDIES[(self._run and FAULTS[self._run.acquisition.last_fault]) or "late_read"]
 
     def _alarms(self, run: _Run, clipped: dict[str, int]) -> list[str]:
         loop, alarms = run.acquisition, []

@@ -108,8 +108,8 @@ def _refusal(step: Step, response: int) -> str:
         return "does not answer: its data line stays at one level. Check its power, DOUT, SCLK and CS"
     if response == -2:
         return "answers with a bad CRC. Check that it is an ADS131M08; shorten the SPI wires or lower spi_hz"
-    mend = "It is another chip: check [board] adc" if step.answer == _ID else "Check DIN, the clock and SYNC/RESET"
-    return f"answers 0x{response:04X} for {step.name}, not 0x{step.answer:04X}. {mend}"
+    remedy = "It is another chip: check [board] adc" if step.answer == _ID else "Check DIN, the clock and SYNC/RESET"
+    return f"answers 0x{response:04X} for {step.name}, not 0x{step.answer:04X}. {remedy}"
 
 
 def open_ads131m08(stack: ExitStack, board: Board, *, ratio: int, gains: Sequence[int], crystal: bool,

@@ -13,5 +13,5 @@ class Ads131m08(Converter):
     response: int
     def __init__(
         self, fds: Sequence[int], reset: tuple[int, int], commands: bytes,
-        answers: Sequence[Sequence[tuple[int, int]]], null: bytes,
+        responses: Sequence[Sequence[tuple[int, int]]], null: bytes,
     ) -> None: ...

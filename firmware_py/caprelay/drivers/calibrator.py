@@ -85,8 +85,9 @@ def corrections_for(adc: Adc, reading: Reading, applied: Sequence[Applied],
             raise UnfitSource(f"{wire.id} reads {abs(source.phasor / factor):.5g}, not {abs(source.phasor):.5g}. "
                               "Give the rms value at the relay's terminals, and check front_end and gain.")
         if abs(angle_deg) > MOST_ANGLE_DEG:
-            mend = "One of the two is reversed" if abs(angle_deg) > 170 else "Check the phases and the angles given"
-            raise UnfitSource(f"{wire.id} is {-angle_deg:.1f}° from where it should be against {reference.id}. {mend}.")
+            remedy = "One of the two is reversed" if abs(angle_deg) > 170 else "Check the phases and the angles given"
+            raise UnfitSource(f"{wire.id} is {-angle_deg:.1f}° from where it should be against {reference.id}. "
+                              f"{remedy}.")
         corrections.append(Correction(
             input=wire.number, adc=adc.chip, front_end=wire.front_end, gain=wire.gain, frequency_hz=adc.line_hz,
             factor=round(abs(factor), 6), angle_deg=round(angle_deg, 4) + 0.0, date=f"{datetime.now(UTC):%Y-%m-%d}",

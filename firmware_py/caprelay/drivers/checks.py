@@ -1,4 +1,4 @@
-"""What `caprelay doctor` looks at. Each finding that is not good comes with its mend."""
+"""What `caprelay doctor` looks at. Each finding that is not good comes with its remedy."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from caprelay.common.errors import InputError
-from caprelay.drivers.adc_loop import FAULT_MENDS, AdcLoop
+from caprelay.drivers.adc_loop import FAULT_REMEDIES, AdcLoop
 from caprelay.drivers.board import Board
 from caprelay.drivers.host import device_error, read_system_file
 
@@ -20,17 +20,20 @@ class Finding(NamedTuple):
     check: str
     result: Literal["ok", "warning", "failed"]
     found: str
-    mend: str = ""
+    remedy: str = ""
+
+    def as_dict(self) -> dict[str, str]:
+        return {"check": self.check, "result": self.result, "found": self.found, "mend": self.remedy}
 
 
-def advice(check: str, good: bool, found: str, mend: str) -> Finding:
-    return Finding(check, "ok", found) if good else Finding(check, "warning", found, mend)
+def advice(check: str, good: bool, found: str, remedy: str) -> Finding:
+    return Finding(check, "ok", found) if good else Finding(check, "warning", found, remedy)
 
 
 def refusal(check: str, error: InputError | str) -> Finding:
-    """Our messages end with their mend, after the first sentence."""
-    found, _, mend = str(error).partition(". ")
-    return Finding(check, "failed", found, mend)
+    """Our messages end with their remedy, after the first sentence."""
+    found, _, remedy = str(error).partition(". ")
+    return Finding(check, "failed", found, remedy)
 
 
 def _cpus(text: str) -> set[int]:
@@ -84,9 +87,9 @@ def _loss(health: dict[str, Any], alarm_pu: float) -> Finding:
                        *(f"{count} x {name.replace('_', ' ')}" for name, count in faults.items())])
     if not health["lost"]:
         return Finding("loss", "ok", found)
-    mend = FAULT_MENDS[max(faults, key=faults.__getitem__, default="late_read")]
+    remedy = FAULT_REMEDIES[max(faults, key=faults.__getitem__, default="late_read")]
     return Finding("loss", "failed" if health["lost"] > alarm_pu * health["samples"] else "warning", found,
-                   f"{mend[0].upper()}{mend[1:]}.")
+                   f"{remedy[0].upper()}{remedy[1:]}.")
 
 
 def check_acquisition(loop: AdcLoop, duration_s: float) -> Iterator[Finding]:
@@ -113,7 +116,7 @@ def check_acquisition(loop: AdcLoop, duration_s: float) -> Iterator[Finding]:
     yield advice("latency", wake["worst"] + work["mean"] < period_us,
                  f"wakes in {wake['mean']:.0f} us (worst {wake['worst']:.0f}) and reads in {work['mean']:.0f} us "
                  f"(worst {work['worst']:.0f}), of {period_us:.0f} us",
-                 "Mend the warnings above, stop other work, or lower rate_hz.")
+                 "Correct the warnings above, stop other work, or lower rate_hz.")
     clipped = [name for name, count in health["clipped"].items() if count]
     yield advice("range", not clipped, f"{', '.join(clipped) or 'no input'} clipped",
                  "Lower the gain, or check the wiring.")

@@ -41,12 +41,12 @@ def board_package(name: str) -> ModuleType:
 
 
 def device_error(device: object, error: OSError) -> InputError:
-    mends = {
+    remedies = {
         errno.ENOENT: "Enable the board's overlay (deploy/install does), and reboot.",
         errno.EACCES: "Use sudo, or join the groups: sudo usermod -aG gpio,spi $USER, and log in again.",
         errno.EBUSY: "If the relay is running, stop it first: sudo systemctl stop caprelay. "
                      "Otherwise `gpioinfo` shows who holds the line.",
     }
-    mends[errno.EPERM] = mends[errno.EACCES]
-    mend = mends.get(error.errno or 0, "Check the board's profile and overlay.")
-    return InputError(f"{device}: {error.strerror or error}. {mend}")
+    remedies[errno.EPERM] = remedies[errno.EACCES]
+    remedy = remedies.get(error.errno or 0, "Check the board's profile and overlay.")
+    return InputError(f"{device}: {error.strerror or error}. {remedy}")

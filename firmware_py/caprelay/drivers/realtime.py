@@ -37,7 +37,7 @@ def _lock_memory() -> bool:
 
 
 def make_realtime(priority: int = DEFAULT_PRIORITY, cpu: int | None = None) -> list[str]:
-    """Tune the calling thread. Returns what was refused, each with its mend."""
+    """Tune the calling thread. Returns what was refused, each with its remedy."""
     warnings = []
     if not _lock_memory():
         warnings.append("memory cannot be locked, so a page fault may lose samples. "

@@ -30,19 +30,19 @@ _MOST_SUN_PU = 0.015
 _CONVENTIONAL = ("59NU", "60P", "60N", "87V", "21C", "50Q")
 
 
-class Upset(NamedTuple):
+class SystemEvent(NamedTuple):
     title: str
     seconds: float
     keys: dict[str, Any]
 
 
-UPSETS = {
-    "ground-fault": Upset("Ground fault", 0.1, {"kind": "fault", "phases": "AG"}),
-    "phase-fault": Upset("Phase fault", 0.1, {"kind": "fault", "phases": "BC"}),
-    "load": Upset("Load step", 3.0, {"kind": "load"}),
-    "open-pole": Upset("Open pole", 1.0, {"kind": "open_pole", "phases": "B"}),
-    "lost-vt": Upset("Lost VT", 3.0, {"kind": "vt_loss", "phases": "C"}),
-    "switch-off": Upset("Switch off", 3.0, {"kind": "bank_off"}),
+SYSTEM_EVENTS = {
+    "ground-fault": SystemEvent("Ground fault", 0.1, {"kind": "fault", "phases": "AG"}),
+    "phase-fault": SystemEvent("Phase fault", 0.1, {"kind": "fault", "phases": "BC"}),
+    "load": SystemEvent("Load step", 3.0, {"kind": "load"}),
+    "open-pole": SystemEvent("Open pole", 1.0, {"kind": "open_pole", "phases": "B"}),
+    "lost-vt": SystemEvent("Lost VT", 3.0, {"kind": "vt_loss", "phases": "C"}),
+    "switch-off": SystemEvent("Switch off", 3.0, {"kind": "bank_off"}),
 }
 
 
@@ -73,7 +73,7 @@ class LabBank:
         self._run = Simulation(self.zone, scenario, "the simulated bank").start()
         self.layout = replace(self._run.layout, start_utc=None)
         self.last_failure_s = -math.inf
-        self._upsets_end_s: dict[str, float] = {}
+        self._events_end_s: dict[str, float] = {}
         self.sun_is_on = False
 
     def blocks(self) -> Iterator[Block]:
@@ -108,16 +108,16 @@ class LabBank:
             (elements if failure["count"] else fuses)[label] += failure["count"] or 1
         return elements, fuses
 
-    def upsets_on(self) -> list[str]:
-        return [name for name, end_s in self._upsets_end_s.items() if self.time_s < end_s]
+    def events_on(self) -> list[str]:
+        return [name for name, end_s in self._events_end_s.items() if self.time_s < end_s]
 
-    def upset(self, name: str) -> str:
-        if name not in UPSETS:
-            raise InputError(f"{name!r} is not a disturbance. Use one of: {', '.join(UPSETS)}.")
-        title, seconds, keys = UPSETS[name]
-        if name not in self.upsets_on():
+    def disturb(self, name: str) -> str:
+        if name not in SYSTEM_EVENTS:
+            raise InputError(f"{name!r} is not a disturbance. Use one of: {', '.join(SYSTEM_EVENTS)}.")
+        title, seconds, keys = SYSTEM_EVENTS[name]
+        if name not in self.events_on():
             self._run.inject(Disturbance.model_validate({**keys, "start_s": 0, "end_s": seconds}))
-            self._upsets_end_s[name] = self.time_s + seconds
+            self._events_end_s[name] = self.time_s + seconds
         return f"{title}, for {seconds:g} s."
 
     def set_noise(self, snr_db: float) -> str:

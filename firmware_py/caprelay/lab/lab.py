@@ -11,7 +11,7 @@ from pydantic import Field
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Source
 from caprelay.common.tables import Table, validate
-from caprelay.lab.bank import SNR_RANGE_DB, UPSETS, LabBank
+from caprelay.lab.bank import SNR_RANGE_DB, SYSTEM_EVENTS, LabBank
 from caprelay.lab.methods import Comparison
 from caprelay.relay.events import LOCATED_TYPES
 from caprelay.settings.file import Settings
@@ -67,11 +67,12 @@ class Lab(Generic[R]):
 
     def options(self) -> dict[str, Any]:
         return {"banks": list(self._banks), "bank": self._name, "kinds": self._bank.failure_kinds(),
-                "disturbances": {name: upset.title for name, upset in UPSETS.items()}, "snr_range_db": SNR_RANGE_DB}
+                "disturbances": {name: kind.title for name, kind in SYSTEM_EVENTS.items()},
+                "snr_range_db": SNR_RANGE_DB}
 
     def state(self, status: dict[str, Any]) -> dict[str, Any]:
         bank = self._bank
-        return {"snr_db": bank.snr_db, "sun": bank.sun_is_on, "disturbances": bank.upsets_on(),
+        return {"snr_db": bank.snr_db, "sun": bank.sun_is_on, "disturbances": bank.events_on(),
                 **self._comparison.state(status["zones"][bank.zone.name])}
 
     def act(self, request: dict[str, Any]) -> str:
@@ -83,7 +84,7 @@ class Lab(Generic[R]):
             case "fail":
                 return self._bank.fail(asked.name, asked.kind)
             case "disturb":
-                return self._bank.upset(asked.name)
+                return self._bank.disturb(asked.name)
             case "noise":
                 return self._bank.set_noise(asked.snr_db)
             case "sun":

@@ -4,7 +4,7 @@ from caprelay.core.stage import Context, Stage
 
 class BusPotential(Stage):
     def __init__(
-        self, context: Context, bus: Sequence[int], base_v: float, witness: Sequence[int], witness_pu: float,
+        self, context: Context, bus: Sequence[int], base_v: float, reference: Sequence[int], reference_pu: float,
         energised: int, first_slot: int,
     ) -> None: ...
 

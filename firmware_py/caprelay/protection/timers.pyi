@@ -2,28 +2,28 @@ from collections.abc import Sequence
 
 from caprelay.core.stage import Context, Stage
 
-_Lanes = Sequence[tuple[int, int, float]]
+_Comparators = Sequence[tuple[int, int, float]]
 
 class DefiniteTime(Stage):
     def __init__(
-        self, context: Context, lanes: _Lanes, pickup_flag: int, blocks: Sequence[int], delay_s: float,
+        self, context: Context, comparators: _Comparators, pickup_flag: int, blocks: Sequence[int], delay_s: float,
         under: bool = False, from_onset: bool = True,
     ) -> None: ...
 
 class InverseTime(Stage):
     def __init__(
-        self, context: Context, lanes: _Lanes, pickup_flag: int, blocks: Sequence[int], k_s: float, c_s: float,
-        exponent: float, reset_s: float, disc: bool,
+        self, context: Context, comparators: _Comparators, pickup_flag: int, blocks: Sequence[int], k_s: float,
+        c_s: float, exponent: float, reset_s: float, disc: bool,
     ) -> None: ...
 
 class TabulatedTime(Stage):
     def __init__(
-        self, context: Context, lanes: _Lanes, pickup_flag: int, blocks: Sequence[int], multiples: Sequence[float],
-        times_s: Sequence[float], reset_s: float, of_crest: bool,
+        self, context: Context, comparators: _Comparators, pickup_flag: int, blocks: Sequence[int],
+        multiples: Sequence[float], times_s: Sequence[float], reset_s: float, of_crest: bool,
     ) -> None: ...
 
 class ThermalReplica(Stage):
     def __init__(
-        self, context: Context, lanes: _Lanes, alarm_flag: int, blocks: Sequence[int], heat_slot: int,
+        self, context: Context, comparators: _Comparators, alarm_flag: int, blocks: Sequence[int], heat_slot: int,
         time_constant_s: float, alarm_heat: float,
     ) -> None: ...

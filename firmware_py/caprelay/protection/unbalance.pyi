@@ -7,11 +7,11 @@ SLOW_SIGNAL: int
 FAST_SIGNAL: int
 POINT_SIGNAL: int
 WATCHING_SIGNAL: int
-SIGNALS_PER_LANE: int
-KEPT_PER_LANE: int
+SIGNALS_PER_COMPARATOR: int
+KEPT_PER_COMPARATOR: int
 
 class Unbalance(Stage):
     def __init__(
-        self, context: Context, lanes: Sequence[object], output_slot: int, null_slot: int, worst_slot: int,
-        refused_flag: int, energised_flag: int, bus: Sequence[int], neutral: int, base_v: float, eager: bool,
+        self, context: Context, comparators: Sequence[object], output_slot: int, null_slot: int, worst_slot: int,
+        refused_flag: int, energised_flag: int, bus: Sequence[int], neutral: int, base_v: float, without_null: bool,
     ) -> None: ...

@@ -136,7 +136,7 @@ class AsciiRows:
             else:
                 cut_short = InputError(
                     f"{self._span.path}: line {number} has {len(fields)} fields where the header needs "
-                    f"{self._n_fields}. Check that both files belong to one record, or mend that line."
+                    f"{self._n_fields}. Check that both files belong to one record, or correct that line."
                 )
                 if len(fields) > self._n_fields:
                     raise cut_short
@@ -146,7 +146,7 @@ class AsciiRows:
 
     def _number(self, fields: list[str], column: int, separator: str, line_number: int) -> float:
         text = fields[column]
-        problem = "is not a number. Mend it, or leave the field blank to mark the value as missing"
+        problem = "is not a number. Correct it, or leave the field blank to mark the value as missing"
         if separator in _THOUSANDS and _THOUSANDS[separator].fullmatch(text):
             problem = "may hold a thousands separator. Save the data with commas between fields, and none in numbers"
         else:

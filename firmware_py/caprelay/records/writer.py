@@ -95,7 +95,7 @@ def _encode(plan: _Plan, first_row: int, spooled: NDArray[Any]) -> bytes:
 
 
 def _spool(blocks: Iterable[Block], spool: IO[bytes], spool_type: np.dtype[Any]) -> tuple[int, Floats]:
-    """Park the samples on disk, since the header's scales and count depend on all of them."""
+    """Spool the samples on disk, since the header's scales and count depend on all of them."""
     n_rows, peaks = 0, np.zeros(spool_type["analog"].shape)
     for block in blocks:
         rows = np.empty(len(block), spool_type)

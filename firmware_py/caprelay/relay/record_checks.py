@@ -45,6 +45,6 @@ class BreakerWatch:
 
     def advice(self) -> str:
         assert self._wire
-        mend = ("If it is a 52a contact, remove its invert" if self._wire.invert else
+        remedy = ("If it is a 52a contact, remove its invert" if self._wire.invert else
                 'If it is a 52b contact, write breaker = { id = "...", invert = true }')
-        return f"breaker ({self._wire.id}) reads open throughout. {mend}."
+        return f"breaker ({self._wire.id}) reads open throughout. {remedy}."

@@ -107,7 +107,7 @@ def _plane(zone: BankZone, found: ZoneEvidence, locator: dict[str, Any]) -> Html
     if not by_name:
         return None
     if found.trace:
-        name = found.trace.liveliest(list(by_name))[0]
+        name = found.trace.most_active(list(by_name))[0]
         path = found.trace.path(name).tolist()
     else:
         points = {equation["name"]: complex(*equation["point"]) for equation in locator["equations"]}

@@ -65,7 +65,7 @@ def trace_plots(zone: Zone, traced: Traced, events: Sequence[EventDict]) -> list
     if isinstance(zone, BankZone) and (equations := [plane.name for plane in planes(zone)]):
         trace = traced.banks[zone.name]
         lines = [Series(equation_title(name), time_s, np.abs(trace.points[name]))
-                 for name in trace.liveliest(equations)[:4]]
+                 for name in trace.most_active(equations)[:4]]
         plots.append(Plot("Unbalance, with what was found at each step", lines, "Time, s", "Elements",
                           marks=marks, from_zero=True))
         highest = sorted(trace.stress_pu, key=lambda label: -np.nan_to_num(trace.stress_pu[label]).max(initial=0.0))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from caprelay.bank.study import LEVELS, Study
-from caprelay.relay.protection.unbalance_plan import LanePlan, Planner
+from caprelay.relay.protection.unbalance_plan import ComparatorPlan, Planner
 
 if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
@@ -34,13 +34,13 @@ def all_signals(report: dict[str, Any]) -> dict[str, Any]:
     return {**report["signals"], **report["other_signals"]}
 
 
-def _lane_entry(study: Study, lane: LanePlan) -> dict[str, Any]:
+def _comparator_entry(study: Study, comparator: ComparatorPlan) -> dict[str, Any]:
     return {
-        "label": lane.equation.label,
-        **study.scale(lane.equation),
-        "follows_system": lane.equation.follows_system,
-        "levels": [sector.as_dict() for sector in lane.sectors],
-        "fast_pu": lane.fast_pu,
+        "label": comparator.equation.label,
+        **study.scale(comparator.equation),
+        "follows_system": comparator.equation.follows_system,
+        "levels": [sector.as_dict() for sector in comparator.sectors],
+        "fast_pu": comparator.fast_pu,
     }
 
 
@@ -49,11 +49,11 @@ def in_force(zone: BankZone, study: Study, origin: str) -> dict[str, Any]:
     planner = Planner(zone, origin)
     return {
         "elements": {plan.name: {"alarm_s": plan.table.alarm_s, "slow_s": plan.slow_s, "fast_s": plan.fast_s,
-                                 "lanes": [_lane_entry(study, lane) for lane in plan.lanes]}
+                                 "lanes": [_comparator_entry(study, comparator) for comparator in plan.comparators]}
                      for plan in planner.elements()},
         "rack_fault": {"delay_s": planner.rack_fault_s(),
-                       "fast_pu": {name: max(lane.fast_pu for lane in lanes)
-                                   for name, lanes in planner.rack_fault().items()}},
+                       "fast_pu": {name: max(comparator.fast_pu for comparator in comparators)
+                                   for name, comparators in planner.rack_fault().items()}},
     }
 
 
@@ -91,10 +91,10 @@ def growth_table(location: dict[str, Any], kind: str) -> TextTable:
 def _element_rows(name: str, element: dict[str, Any]) -> Iterator[list[str]]:
     """The phases share their rows unless the settings make them differ."""
     alike: dict[tuple[str, ...], list[str]] = {}
-    for lane in element["lanes"]:
-        for sector in lane["levels"]:
-            levels = (sector["alarm_pu"], sector["slow_pu"], lane["fast_pu"])
-            cells = (*map(number, levels), f"{number(sector['slow_pu'] * lane['base'])} {lane['unit']}")
+    for comparator in element["lanes"]:
+        for sector in comparator["levels"]:
+            levels = (sector["alarm_pu"], sector["slow_pu"], comparator["fast_pu"])
+            cells = (*map(number, levels), f"{number(sector['slow_pu'] * comparator['base'])} {comparator['unit']}")
             alike.setdefault(cells, []).extend(sector["label"].split(", "))
     delays = " / ".join(f"{element[key]:g}" for key in ("alarm_s", "slow_s", "fast_s"))
     for cells, labels in alike.items():

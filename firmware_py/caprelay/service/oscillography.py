@@ -107,7 +107,7 @@ class Recorder:
         self._open.append(_Recording(record_name(sequence, event), event, mark, end))
         return self._open[-1]
 
-    def tend(self, cut_short: bool = False) -> None:
+    def poll(self, cut_short: bool = False) -> None:
         """Send off the recordings that are complete, or all of them, and let old samples go."""
         while self._open and (cut_short or self._open[0].end <= self._history.end):
             recording = self._open.pop(0)
@@ -118,7 +118,7 @@ class Recorder:
             min([self._history.end - self._depth(), *(recording.mark.position for recording in self._open)]))
 
     def close(self) -> None:
-        self.tend(cut_short=True)
+        self.poll(cut_short=True)
         self._writer.finish(timeout_s=30)
 
     def _event_channels(self, recording: _Recording) -> dict[str, list[tuple[int, bool]]]:
@@ -180,7 +180,7 @@ class Recorder:
                 break
             self._remove(name)
             total_bytes -= sizes.pop(name)
-        # The writer parks the samples in a file of about the same size first.
+        # The writer spools the samples in a file of about the same size first.
         if shutil.disk_usage(self._folder).free < 2 * n_bytes + _SPARED_BYTES:
             raise OSError("the disk is nearly full, and what is left is kept for the journal.")
 

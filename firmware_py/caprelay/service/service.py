@@ -187,8 +187,8 @@ class Service:
             if save or asked or detected or own:
                 self._store(asked + detected + own, last)
                 self._saves.note(self._stamper.elapsed_s, contacts, eventful=bool(asked or detected))
-            self.journal.tend()
-            self._recorder.tend(cut_short=finished)
+            self.journal.poll()
+            self._recorder.poll(cut_short=finished)
             if finished > self._finished:
                 log.info("%s has ended. The relay keeps running until it is stopped.", self.layout.name)
             self._finished, self.polled_s = finished, now_s
@@ -309,7 +309,7 @@ class Service:
             self._looping.close()
             try:
                 self._poll(save=True)
-                self._recorder.tend(cut_short=True)
+                self._recorder.poll(cut_short=True)
                 self._core.replace(relay)
                 self._recorder.settings = relay.settings
                 self._digest, self._settings_stored = settings_digest(relay.settings), False

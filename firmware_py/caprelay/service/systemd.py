@@ -31,7 +31,7 @@ class Watchdog:
         self.every_s = min(1.0, max(0.05, int(timeout_us) / 4e6)) if is_ours else 1.0
         self._is_wanted = is_ours
 
-    def tend(self) -> None:
+    def poll(self) -> None:
         before, self._n_samples = self._n_samples, self._service.relay.engine.snapshot()[0][0]
         is_live = self._n_samples != before or self._service.state == "finished"
         if self._is_wanted and is_live and time.monotonic() - self._service.polled_s < _MAX_JOURNAL_LAG_S:

@@ -38,7 +38,8 @@ class UnbalanceElement(Blockable):
     alarm_s: Seconds = 10.0
     slow_s: Seconds | None = None
     fast_s: Seconds | None = None
-    null_pu: list[Pair] | None = Field(None, description="It lists [real, imaginary] for each lane, as in the status.")
+    null_pu: list[Pair] | None = Field(
+        None, description="It lists [real, imaginary] for each comparator, as in the status.")
 
 
 class VoltageDifferential(UnbalanceElement):

@@ -10,10 +10,10 @@ from pydantic import AfterValidator, Field, StringConstraints, model_validator
 from caprelay.common.tables import Table
 
 
-def _matching(pattern: str, mend: str) -> AfterValidator:
+def _matching(pattern: str, remedy: str) -> AfterValidator:
     def check(text: str) -> str:
         if not re.fullmatch(pattern, text.strip(), re.ASCII):
-            raise ValueError(f"{text[:60]!r} is not {mend}.")
+            raise ValueError(f"{text[:60]!r} is not {remedy}.")
         return text.strip()
 
     return AfterValidator(check)

@@ -143,7 +143,7 @@ def test_damage_in_a_large_journal_is_found_by_its_reader(tmp_path, monkeypatch)
         stored_events(tmp_path)
     with closing(Journal(tmp_path)) as journal:
         assert len(list(journal.events(Query()))) == 77
-        journal.tend()
+        journal.poll()
         assert list(journal.alarms()) == ["journal damaged"]
         assert len(list(journal.events(Query()))) == 399
 

@@ -1,1 +1,1 @@
-"""Test plans: what to play, what the relay should answer, and the reports of how it did."""
+"""Test plans: what to play, what the relay should do, and the reports of how it did."""

@@ -91,15 +91,15 @@ def _capacitance_for(signals: Signals, equation: Equation, place: Location, targ
 def _unbalance_stages(zone: BankZone, origin: str) -> Iterator[_Stage]:
     planner = Planner(zone, origin)
     for plan in planner.elements():
-        lane, action = plan.lanes[0], plan.table.action
-        sector = lane.sectors[0]
-        is_mixed = len(set(map(is_current, planner.signals.weights(lane.equation)))) > 1
+        comparator, action = plan.comparators[0], plan.table.action
+        sector = comparator.sectors[0]
+        is_mixed = len(set(map(is_current, planner.signals.weights(comparator.equation)))) > 1
         blur_pu = _MIXED_BLUR_PU if is_mixed else _BLUR_PU
         place = find_location(sector.label.split(",")[0], zone.circuit.locations)
         for stage, level_pu, delay_s, kind in (("alarm", sector.alarm_pu, plan.table.alarm_s, "alarm"),
                                                ("slow", sector.slow_pu, plan.slow_s, action),
-                                               ("fast", lane.fast_pu, plan.fast_s, action)):
-            level = partial(_capacitance_for, planner.signals, lane.equation, place, level_pu * sector.direction)
+                                               ("fast", comparator.fast_pu, plan.fast_s, action)):
+            level = partial(_capacitance_for, planner.signals, comparator.equation, place, level_pu * sector.direction)
             tolerance = min(max(round(blur_pu / abs(level(1.0)), 2), _PICKUP_TOLERANCE), 0.2)
             yield _Stage(f"{plan.name} {stage}", action if action == "none" else kind,
                          {"vary": "capacitance", "location": place.label}, level, 1.5, delay_s, tolerance=tolerance)

@@ -1,4 +1,4 @@
-"""Holds what a relay answered against what a test expects."""
+"""Holds a relay's responses against what a test expects."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from caprelay.bench.answers import CONTACT, Answer, Playback, contact_answer, describe_answer
 from caprelay.bench.plan.tables import Expectation, Ramp
+from caprelay.bench.responses import CONTACT, Playback, Response, contact_response, describe_response
 from caprelay.relay.events import place_of
 from caprelay.simulator.scoring import score
 
@@ -24,7 +24,7 @@ class Check:
     expected: str
     measured: str
     verdict: Verdict
-    lane: str | None = None  # where on the timeline the window belongs
+    track: str | None = None  # where on the timeline the window belongs
     window_s: tuple[float, float] | None = None
     value: float | None = None  # the measured time in seconds, or a ramp's level
 
@@ -36,11 +36,11 @@ def _fold(text: object) -> str:
     return "-".join(re.findall(r"[^\W_]+", str(text).casefold()))
 
 
-def lane_of(answer: Mapping[str, Any]) -> str:
-    """Answers about the same thing share a lane of the timeline."""
-    if answer["type"] == CONTACT:
-        return f"contact {answer['contact']}"
-    return str(answer.get("element") or answer["type"].replace("_", " "))
+def track_of(response: Mapping[str, Any]) -> str:
+    """Responses about the same thing share a track of the timeline."""
+    if response["type"] == CONTACT:
+        return f"contact {response['contact']}"
+    return str(response.get("element") or response["type"].replace("_", " "))
 
 
 def _seconds(time_s: float) -> str:
@@ -63,64 +63,65 @@ def _wording(expected: Expectation) -> str:
     return ", ".join(filter(None, [_subject(expected), " ".join(bounds)]))
 
 
-def _matches(expected: Expectation, answer: Answer) -> bool:
+def _matches(expected: Expectation, response: Response) -> bool:
     if expected.contact:
-        return answer.get("contact") == expected.contact and answer["closed"] == expected.closed
-    wanted = [(expected.element, answer.get("element")), (expected.location, place_of(answer, "-")),
-              (expected.count, answer.get("count")), (expected.zone, answer.get("bank"))]
-    return answer["type"] == expected.event and all(want is None or _fold(want) == _fold(got) for want, got in wanted)
+        return response.get("contact") == expected.contact and response["closed"] == expected.closed
+    wanted = [(expected.element, response.get("element")), (expected.location, place_of(response, "-")),
+              (expected.count, response.get("count")), (expected.zone, response.get("bank"))]
+    return response["type"] == expected.event and all(want is None or _fold(want) == _fold(got) for want, got in wanted)
 
 
-def _listed(answers: Sequence[Answer]) -> str:
-    more = f"; and {len(answers) - _MOST_LISTED} more" if len(answers) > _MOST_LISTED else ""
-    return "; ".join(f"{describe_answer(a)} at {_seconds(a['reported_s'])}" for a in answers[:_MOST_LISTED]) + more
+def _listed(responses: Sequence[Response]) -> str:
+    more = f"; and {len(responses) - _MOST_LISTED} more" if len(responses) > _MOST_LISTED else ""
+    return "; ".join(f"{describe_response(a)} at {_seconds(a['reported_s'])}" for a in responses[:_MOST_LISTED]) + more
 
 
-def _never(expected: Expectation, answers: Sequence[Answer]) -> tuple[Verdict, str]:
+def _never(expected: Expectation, responses: Sequence[Response]) -> tuple[Verdict, str]:
     from_s, to_s = expected.window_s
-    found = [a for a in answers if _matches(expected, a) and from_s <= a["reported_s"] <= to_s]
+    found = [a for a in responses if _matches(expected, a) and from_s <= a["reported_s"] <= to_s]
     if found:
         return "fail", _listed(found)
     if expected.contact:
-        moves = [a for a in answers if a.get("contact") == expected.contact]
+        moves = [a for a in responses if a.get("contact") == expected.contact]
         # With no start to the window, what counts is how the contact stood at time zero.
         before = [a for a in moves if a["reported_s"] <= (0.0 if expected.from_s is None else from_s)]
-        if _matches(expected, before[-1] if before else contact_answer(expected.contact, False, 0.0)):
+        if _matches(expected, before[-1] if before else contact_response(expected.contact, False, 0.0)):
             return "fail", f"it was already {'closed' if expected.closed else 'open'}"
     return "pass", "none"
 
 
-def _why_missing(expected: Expectation, spare: Sequence[Answer]) -> str:
+def _why_missing(expected: Expectation, spare: Sequence[Response]) -> str:
     from_s, to_s = expected.window_s
-    if matching := [answer["reported_s"] for answer in spare if _matches(expected, answer)]:
+    if matching := [response["reported_s"] for response in spare if _matches(expected, response)]:
         time_s = min(matching, key=lambda time_s: max(from_s - time_s, time_s - to_s))
         miss = f"{_seconds(from_s - time_s)} early" if time_s < from_s else f"{_seconds(time_s - to_s)} late"
         return f"it came at {_seconds(time_s)}, which is {miss}"
-    if similar := [answer for answer in spare if answer["type"] == expected.event]:
+    if similar := [response for response in spare if response["type"] == expected.event]:
         return f"it did not come. Instead: {_listed(similar)}"
     return "it did not come"
 
 
 def check_expectations(expectations: Sequence[Expectation], run: Playback, sees_events: bool) -> list[Check]:
-    """One answer meets only one expectation; the tightest choose first."""
-    spare, met = list(run.answers), {}
+    """One response meets only one expectation; the tightest choose first."""
+    spare, met = list(run.responses), {}
     wanted = [(k, expected) for k, expected in enumerate(expectations) if not expected.never]
     for k, expected in sorted(wanted, key=lambda item: (item[1].window_s[1], -len(item[1].model_fields_set))):
         from_s, to_s = expected.window_s
-        for answer in spare:
-            if _matches(expected, answer) and from_s <= answer["reported_s"] <= to_s:
-                spare.remove(answer)
-                met[k] = answer["reported_s"]
+        for response in spare:
+            if _matches(expected, response) and from_s <= response["reported_s"] <= to_s:
+                spare.remove(response)
+                met[k] = response["reported_s"]
                 break
     checks = []
     for k, expected in enumerate(expectations):
-        lane = lane_of({"type": expected.event or CONTACT, "contact": expected.contact, "element": expected.element})
-        check = Check(_wording(expected), _UNSEEN, "skip", lane, expected.window_s)
+        track = track_of({"type": expected.event or CONTACT, "contact": expected.contact, "element": expected.element})
+        check = Check(_wording(expected), _UNSEEN, "skip", track, expected.window_s)
         if expected.event and not sees_events:
-            checks.append(replace(check, lane=None))
+            checks.append(replace(check, track=None))
         elif expected.never:
-            verdict, measured = _never(expected, run.answers)
-            checks.append(replace(check, measured=measured, verdict=verdict, lane=lane if verdict == "fail" else None))
+            verdict, measured = _never(expected, run.responses)
+            checks.append(replace(check, measured=measured, verdict=verdict,
+                                  track=track if verdict == "fail" else None))
         elif k in met:
             checks.append(replace(check, measured=f"at {_seconds(met[k])}", verdict="pass", value=met[k]))
         else:
@@ -143,11 +144,11 @@ def check_answer(answer: Mapping[str, Any], run: Playback, sees_events: bool) ->
     return Check(expected, f"after {delays}" if delays else "none", "pass", value=max(result.delays_s, default=None))
 
 
-def _moves(ramp: Ramp, answers: Sequence[Answer]) -> list[tuple[float, bool]]:
+def _moves(ramp: Ramp, responses: Sequence[Response]) -> list[tuple[float, bool]]:
     """When the watched contact or element operated (True) and released."""
     if ramp.contact:
-        return [(a["reported_s"], a["closed"]) for a in answers if a.get("contact") == ramp.contact]
-    own = [a for a in answers if _fold(a.get("element")) == _fold(ramp.element)]
+        return [(a["reported_s"], a["closed"]) for a in responses if a.get("contact") == ramp.contact]
+    own = [a for a in responses if _fold(a.get("element")) == _fold(ramp.element)]
     return [(a["reported_s"], a["type"] != "cleared") for a in own
             if ramp.zone is None or _fold(a["bank"]) == _fold(ramp.zone)]
 
@@ -155,7 +156,7 @@ def _moves(ramp: Ramp, answers: Sequence[Answer]) -> list[tuple[float, bool]]:
 def check_ramp(ramp: Ramp, run: Playback, sees_events: bool) -> list[Check]:
     watched = f"contact {ramp.contact}" if ramp.contact else ramp.element
     unit = " elements" if ramp.vary == "elements" else " pu"
-    levels, moves, checks = ramp.levels, _moves(ramp, run.answers), []
+    levels, moves, checks = ramp.levels, _moves(ramp, run.responses), []
     for verb, wanted, operated in (("picks up", ramp.pickup, True), ("drops out", ramp.dropout, False)):
         if wanted is None:
             continue

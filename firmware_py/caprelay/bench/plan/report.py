@@ -9,13 +9,13 @@ from importlib.metadata import version
 
 import numpy as np
 
-from caprelay.bench.answers import Playback, describe_answer
 from caprelay.bench.plan.load import Plan
 from caprelay.bench.plan.runner import Result, tally
 from caprelay.bench.plan.tables import Ramp
 from caprelay.bench.plan.timeline import WIDTH_PX, timeline
 from caprelay.bench.plan.waveforms import waveform_plots
 from caprelay.bench.programme import Programme
+from caprelay.bench.responses import Playback, describe_response
 from caprelay.bench.scaling import OUTPUT_HEADS
 from caprelay.reports.markup.page import Tone, badge, facts, figure, notice, page, section, table
 from caprelay.reports.markup.plot import Guide, Series, line_plot
@@ -23,7 +23,7 @@ from caprelay.reports.markup.tags import Html, join, tag
 
 _TONES: dict[str, Tone] = {"pass": "good", "fail": "bad", "error": "bad", "skip": "warn"}
 _MARGIN_S = 0.06
-_MOST_ANSWERS = 200
+_MOST_RESPONSES = 200
 
 
 def _badge(outcome: str) -> Html:
@@ -33,7 +33,7 @@ def _badge(outcome: str) -> Html:
 def _span_s(result: Result, programme: Programme, run: Playback) -> tuple[float, float]:
     """The stretch in which something happened or was meant to."""
     step = result.step
-    times_s = [answer["reported_s"] for answer in run.answers]
+    times_s = [response["reported_s"] for response in run.responses]
     times_s += [time_s for check in result.checks for time_s in check.window_s or () if time_s]
     if step.truth:
         times_s += [failure["time"] for failure in step.truth["failures"]]
@@ -59,15 +59,16 @@ def _ramp_plot(ramp: Ramp, result: Result, span_s: tuple[float, float]) -> Html:
 
 def _evidence(result: Result, programme: Programme, run: Playback) -> Html:
     span_s, ramp = _span_s(result, programme, run), result.step.case.ramp
-    lanes = timeline(run.answers, result.checks, span_s)
+    tracks = timeline(run.responses, result.checks, span_s)
     caption = "A trace is high while closed or operated. Shaded boxes are the expected windows; dashed ones failed."
-    rows = [(f"{answer['reported_s']:.4f}", describe_answer(answer)) for answer in run.answers[:_MOST_ANSWERS]]
-    n_more = len(run.answers) - len(rows)
+    rows = [(f"{response['reported_s']:.4f}", describe_response(response))
+            for response in run.responses[:_MOST_RESPONSES]]
+    n_more = len(run.responses) - len(rows)
     return join(
-        figure(lanes, caption) if lanes else None,
+        figure(tracks, caption) if tracks else None,
         figure(_ramp_plot(ramp, result, span_s)) if ramp else None,
         map(figure, waveform_plots(programme, span_s)),
-        tag("h3", "Answers"),
+        tag("h3", "Responses"),
         table(("Time, s", "What the relay did"), rows, n_text_columns=2) if rows else tag("p", "None."),
         tag("p", f"{n_more} more are left out.", class_="small") if n_more else None,
         tag("h3", "Outputs"),
@@ -85,7 +86,7 @@ def _test(number: int, result: Result) -> Html:
     if result.programme and result.run:
         rows = [(_badge(check.verdict), check.expected, check.measured) for check in result.checks]
         parts += [table(("", "Expected", "Measured"), rows, n_text_columns=3),
-                  tag("details", tag("summary", "Contacts, waveforms and answers"),
+                  tag("details", tag("summary", "Contacts, waveforms and responses"),
                       _evidence(result, result.programme, result.run),
                       open="" if result.outcome == "fail" or number == 1 else None)]
     else:

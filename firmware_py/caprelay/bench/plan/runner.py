@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from caprelay.bench.answers import Playback
 from caprelay.bench.plan.judge import Check, check_answer, check_expectations, check_ramp
 from caprelay.bench.plan.load import Step
 from caprelay.bench.playback import play, prepare
 from caprelay.bench.programme import Programme
+from caprelay.bench.responses import Playback
 from caprelay.bench.rig_file import Rig
 from caprelay.common.errors import InputError
 
@@ -46,7 +46,7 @@ class Result:
         return {"name": self.step.case.name, "kind": self.step.case.kind, "outcome": self.outcome,
                 "error": self.error, "checks": [check.as_dict() for check in self.checks],
                 "late_updates": self.run.timing.n_late if self.run else None,
-                "answers": self.run.answers if self.run else []}
+                "answers": self.run.responses if self.run else []}
 
 
 def tally(results: Sequence[Result]) -> str:

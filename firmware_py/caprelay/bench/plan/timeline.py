@@ -6,17 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from caprelay.bench.answers import CONTACT, Answer, describe_answer
-from caprelay.bench.plan.judge import Check, lane_of
+from caprelay.bench.plan.judge import Check, track_of
+from caprelay.bench.responses import CONTACT, Response, describe_response
 from caprelay.relay.events import LOCATED_TYPES, place_of
 from caprelay.reports.markup.axis import Axis, tick_text
 from caprelay.reports.markup.tags import Html, svg, tag
 
 WIDTH_PX = 800
 _LEFT_PX, _RIGHT_PX = 64.0, WIDTH_PX - 18.0
-_LANE_PX = 40
+_TRACK_PX = 40
 _LETTER_PX = 6.6
-_MOST_LANES = 24
+_MOST_TRACKS = 24
 _MOST_MARKS = 200
 _INK = "#14508c"
 _WINDOW_COLOURS = {"pass": "#17663a", "fail": "#b3261e"}
@@ -35,51 +35,51 @@ def _window(check: Check, axis: Axis, base_px: float) -> Html:
                class_=f"window {check.verdict}")
 
 
-def _trace(answers: Sequence[Answer], axis: Axis, base_px: float) -> Html:
+def _trace(responses: Sequence[Response], axis: Axis, base_px: float) -> Html:
     """High while a contact is closed, or while any phase of an element is operated."""
     path, up = f"M{_LEFT_PX} {base_px}", set()
-    for answer in answers:
-        key = (answer.get("bank"), place_of(answer, "-"))
-        if answer.get("closed", answer["type"] != "cleared"):
+    for response in responses:
+        key = (response.get("bank"), place_of(response, "-"))
+        if response.get("closed", response["type"] != "cleared"):
             up.add(key)
         else:
             up.discard(key)
-        path += f"H{_x_px(axis, answer['reported_s'])}V{base_px - 15 * bool(up)}"
+        path += f"H{_x_px(axis, response['reported_s'])}V{base_px - 15 * bool(up)}"
     return tag("path", d=f"{path}H{_RIGHT_PX}", fill="none", stroke=_INK, stroke_width=2, class_="trace")
 
 
-def _marks(answers: Sequence[Answer], axis: Axis, base_px: float) -> list[Html]:
+def _marks(responses: Sequence[Response], axis: Axis, base_px: float) -> list[Html]:
     marks = [tag("path", d=f"M{_LEFT_PX} {base_px}H{_RIGHT_PX}", stroke=_INK, opacity=0.3)]
-    places_px = [_x_px(axis, answer["reported_s"]) for answer in answers]
-    for answer, x_px, next_px in zip(answers, places_px, [*places_px, WIDTH_PX][1:], strict=True):
-        label = f"{place_of(answer, '-')} +{answer['count']}" if answer["type"] in LOCATED_TYPES else ""
-        marks.append(tag("circle", tag("title", describe_answer(answer)), cx=x_px, cy=base_px - 8, r=4, fill=_INK))
+    places_px = [_x_px(axis, response["reported_s"]) for response in responses]
+    for response, x_px, next_px in zip(responses, places_px, [*places_px, WIDTH_PX][1:], strict=True):
+        label = f"{place_of(response, '-')} +{response['count']}" if response["type"] in LOCATED_TYPES else ""
+        marks.append(tag("circle", tag("title", describe_response(response)), cx=x_px, cy=base_px - 8, r=4, fill=_INK))
         if x_px + 10 + _LETTER_PX * len(label) < next_px:
             marks.append(tag("text", label, x=x_px + 7, y=base_px - 4))
     return marks
 
 
-def timeline(answers: Sequence[Answer], checks: Sequence[Check], span_s: tuple[float, float]) -> Html | None:
-    lanes: dict[str, list[Answer]] = {check.lane: [] for check in checks if check.lane}
-    spelt = {name.casefold(): name for name in lanes}
-    for answer in answers:
-        lanes.setdefault(spelt.get(lane_of(answer).casefold(), lane_of(answer)), []).append(answer)
-    names = sorted(list(lanes)[:_MOST_LANES], key=lambda name: name.startswith(CONTACT))
+def timeline(responses: Sequence[Response], checks: Sequence[Check], span_s: tuple[float, float]) -> Html | None:
+    tracks: dict[str, list[Response]] = {check.track: [] for check in checks if check.track}
+    spelt = {name.casefold(): name for name in tracks}
+    for response in responses:
+        tracks.setdefault(spelt.get(track_of(response).casefold(), track_of(response)), []).append(response)
+    names = sorted(list(tracks)[:_MOST_TRACKS], key=lambda name: name.startswith(CONTACT))
     if not names:
         return None
     axis = Axis(np.array(span_s), _LEFT_PX, _RIGHT_PX, log=False, widen=False)
-    bottom_px = _LANE_PX * len(names) + 8
+    bottom_px = _TRACK_PX * len(names) + 8
     parts = [tag("path", d="".join(f"M{axis.pixel(tick)} 0V{bottom_px}" for tick in axis.ticks),
                  stroke="currentColor", opacity=0.13),
              *(tag("text", tick_text(tick), x=axis.pixel(tick), y=bottom_px + 15, text_anchor="middle")
                for tick in axis.ticks),
              tag("text", "Time, s", x=(_LEFT_PX + _RIGHT_PX) / 2, y=bottom_px + 33, text_anchor="middle")]
     for row, name in enumerate(names, 1):
-        base_px, shown = float(_LANE_PX * row - 3), lanes[name][:_MOST_MARKS]
-        has_states = name.startswith(CONTACT) or any(answer.get("element") for answer in shown)
+        base_px, shown = float(_TRACK_PX * row - 3), tracks[name][:_MOST_MARKS]
+        has_states = name.startswith(CONTACT) or any(response.get("element") for response in shown)
         parts.append(tag(
             "g", tag("text", name, x=_LEFT_PX, y=base_px - 23, font_weight=600),
-            (_window(check, axis, base_px) for check in checks if check.lane == name and check.window_s),
-            _trace(shown, axis, base_px) if has_states else _marks(shown, axis, base_px), class_="lane"))
+            (_window(check, axis, base_px) for check in checks if check.track == name and check.window_s),
+            _trace(shown, axis, base_px) if has_states else _marks(shown, axis, base_px), class_="track"))
     return svg(WIDTH_PX, bottom_px + 38, "Contacts and events against time", tag("g", parts, font_size=12),
                class_="plot timeline")

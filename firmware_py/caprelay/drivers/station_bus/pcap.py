@@ -38,15 +38,15 @@ def read_frames(path: Path, *, warn: bool = False) -> Iterator[tuple[bytes, NDAr
         with path.open("rb") as file:
             piece = file.read(4)
             if piece not in _MAGICS:
-                mend = "Unpack it with gunzip" if piece[:2] == b"\x1f\x8b" else "Save it as one from Wireshark"
-                raise InputError(f"{path}: is not a pcap or pcapng file. {mend}.")
+                remedy = "Unpack it with gunzip" if piece[:2] == b"\x1f\x8b" else "Save it as one from Wireshark"
+                raise InputError(f"{path}: is not a pcap or pcapng file. {remedy}.")
             while more := file.read(_PIECE_BYTES):
                 piece += more
                 try:
                     frames, used = scanner.scan(piece)
                 except ValueError as error:
                     raise InputError(f"{path}: is damaged at byte {scanner.position}: {error}. "
-                                     "Mend it with pcapfix, or capture again.") from None
+                                     "Repair it with pcapfix, or capture again.") from None
                 yield piece, frames
                 piece = piece[used:]
     except OSError as error:

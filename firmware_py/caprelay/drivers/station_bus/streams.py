@@ -18,7 +18,7 @@ _PER_COUNT = {"A": 0.001, "V": 0.01, "": 1.0}
 _MAX_VALUES = 180  # fill an Ethernet frame
 _MAX_ID_BYTES = 129
 
-# For each counter of a stream that shows a fault: what happened to those samples, and the mend.
+# For each counter of a stream that shows a fault: what happened to those samples, and the remedy.
 FAULTS = {
     "simulated": "are marked as simulated and were ignored. To use them, set test_mode = true in [sampled_values]",
     "wrong_data_set": "have a data set of another size than the channel ids need. Check the ids",

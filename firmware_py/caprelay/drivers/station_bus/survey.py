@@ -28,7 +28,7 @@ class FoundStream(NamedTuple):
 def _rate_hz(times_ns: np.ndarray, counts: np.ndarray) -> int | None:
     """The count wraps once a second. A capture too short for that has only its timestamps to go by."""
     steps, waits_ns = np.diff(counts), np.diff(times_ns)
-    # Only counts that follow on from the one before are believed; the others border a gap, or are damaged.
+    # Only counts that follow on from the one before are used; the others border a gap, or are damaged.
     running = (abs(steps) < _LONGEST_STEP) & (waits_ns < _LONGEST_WAIT_NS)
     top = int(counts[1:][running].max(initial=0)) + 1
     wraps = top > _LONGEST_STEP and bool(np.any((counts[:-1] == top - 1) & (counts[1:] == 0)))

@@ -165,6 +165,6 @@ def read_journal(place: Path) -> Iterator[JournalFile]:
         with closing(_open_to_read(path)) as journal:
             yield journal
     except sqlite3.Error as error:
-        mend = ("`caprelay run` sets a damaged journal aside and saves what it can." if is_damage(error)
+        remedy = ("`caprelay run` sets a damaged journal aside and saves what it can." if is_damage(error)
                 else "Check that you may read it and write in its folder.")
-        raise InputError(f"{path}: cannot be read: {error}. {mend}") from None
+        raise InputError(f"{path}: cannot be read: {error}. {remedy}") from None

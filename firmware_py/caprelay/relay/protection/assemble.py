@@ -35,12 +35,12 @@ def _add_voltage_elements(inputs: BankInputs) -> None:
     for name, curve in numbered("59C", protection.capacitor_overvoltage).items():
         add_capacitor_overvoltage(inputs, name, curve)
     for name, over in numbered("59", protection.overvoltage).items():
-        lanes = measure_for(builder, "[protection.59]", over, inputs.wires("59", BUS_VOLTAGES))
-        add_voltage(builder, zone, name, over, lanes, base_v)
+        comparators = measure_for(builder, "[protection.59]", over, inputs.wires("59", BUS_VOLTAGES))
+        add_voltage(builder, zone, name, over, comparators, base_v)
     for name, under in numbered("27", protection.undervoltage).items():
-        lanes = measure_for(builder, "[protection.27]", under, inputs.wires("27", BUS_VOLTAGES), under.quantity)
+        comparators = measure_for(builder, "[protection.27]", under, inputs.wires("27", BUS_VOLTAGES), under.quantity)
         lost = [inputs.lost[role] for role in BUS_VOLTAGES if role in inputs.lost]
-        add_voltage(builder, zone, name, under, lanes, base_v, under=True, blocks=[inputs.breaker_open, *lost])
+        add_voltage(builder, zone, name, under, comparators, base_v, under=True, blocks=[inputs.breaker_open, *lost])
 
 
 def _add_current_elements(inputs: BankInputs) -> None:
@@ -51,18 +51,18 @@ def _add_current_elements(inputs: BankInputs) -> None:
         ground = element.endswith("G")
         roles = ("ig",) if ground and "ig" in inputs.wired else PHASE_CURRENTS
         for name, table in numbered(element, stages).items():
-            lanes = measure_for(builder, f"[protection.{element}]", table, inputs.wires(element, roles),
+            comparators = measure_for(builder, f"[protection.{element}]", table, inputs.wires(element, roles),
                                 "residual" if ground and len(roles) == 3 else "each")
-            add_overcurrent(builder, zone, name, table, lanes, base_a,
+            add_overcurrent(builder, zone, name, table, comparators, base_a,
                             message=f"{'ground' if ground else 'phase'} overcurrent")
     for name, overload in numbered("49", protection.overload).items():
-        lanes = measure_for(builder, "[protection.49]", overload, inputs.wires("49", PHASE_CURRENTS))
-        add_thermal(builder, zone, name, overload, lanes, base_a)
+        comparators = measure_for(builder, "[protection.49]", overload, inputs.wires("49", PHASE_CURRENTS))
+        add_thermal(builder, zone, name, overload, comparators, base_a)
     for name, under in numbered("37", protection.undercurrent).items():
         if inputs.breaker < 0:
             raise inputs.missing("37", "breaker")
-        lanes = measure_for(builder, "[protection.37]", under, inputs.wires("37", PHASE_CURRENTS))
-        add_definite(builder, zone, name, lanes, under.pickup(base_a) or 0.0, under.delay_s, action=under.action,
+        comparators = measure_for(builder, "[protection.37]", under, inputs.wires("37", PHASE_CURRENTS))
+        add_definite(builder, zone, name, comparators, under.pickup(base_a) or 0.0, under.delay_s, action=under.action,
                      message="undercurrent with the breaker closed", under=True,
                      blocks=block_slots(builder, under, [inputs.breaker_open]))
 

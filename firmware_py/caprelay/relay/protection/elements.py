@@ -1,7 +1,7 @@
 """Builds level and thermal elements for any kind of zone.
 
-An element has lanes, such as one for each phase. Lane "A" of element "50P" is the flag "50P A", and its
-events name the element "50P". The flag "50P pickup" is up while any lane is timing.
+An element has comparators, such as one for each phase. Comparator "A" of element "50P" is the flag "50P A", and its
+events name the element "50P". The flag "50P pickup" is up while any comparator is timing.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ _WEIGHTS: dict[Quantity, list[complex]] = {
 }
 
 
-class Lane(NamedTuple):
+class Comparator(NamedTuple):
     """A signal that holds a magnitude, or NaN for none. `label` is such as "A", "A-left" or ""."""
 
     label: str
@@ -44,19 +44,20 @@ class Lane(NamedTuple):
 
 
 def measure(builder: Builder, wires: Sequence[AnalogWire], quantity: Quantity = "each", *, order: int = 1,
-            labels: Sequence[str] = PHASES) -> list[Lane]:
-    """A lane for each wire, or one for a sequence quantity of three. `order` is a harmonic or RMS_ORDER."""
+            labels: Sequence[str] = PHASES) -> list[Comparator]:
+    """A comparator for each wire, or one for a sequence quantity of three. `order` is a harmonic or RMS_ORDER."""
     numbers = [builder.channel(wire) for wire in wires]
     channels = [[number] for number in numbers] if quantity == "each" else [numbers]
     key = ("", f"{quantity} of order {order} in {numbers}")
     if key not in builder.signals:
         slot = builder.signal(*key, len(channels))
         builder.add(Quantities(builder.context, slot, channels, _WEIGHTS[quantity], order))
-    return [Lane(labels[k] if len(channels) > 1 else "", builder.signals[key].slot + k) for k in range(len(channels))]
+    return [Comparator(labels[k] if len(channels) > 1 else "", builder.signals[key].slot + k)
+            for k in range(len(channels))]
 
 
 def measure_for(builder: Builder, place: str, table: Level, wires: Sequence[AnalogWire], quantity: Quantity = "each",
-                labels: Sequence[str] = PHASES) -> list[Lane]:
+                labels: Sequence[str] = PHASES) -> list[Comparator]:
     """What a table's `measure` and `harmonic` ask for. `place`, such as "[protection.50P]", is for messages."""
     order = table.harmonic or (RMS_ORDER if table.measure == "rms" else 1)
     if order == RMS_ORDER and quantity != "each":
@@ -72,25 +73,26 @@ def block_slots(builder: Builder, table: Blockable, others: Sequence[int] = ()) 
     return [*others, builder.status(table.block)] if table.block else list(others)
 
 
-def lane_flags(builder: Builder, zone: str, name: str, lanes: Sequence[Lane], pickup: float | Sequence[float],
-               action: Action, message: str) -> list[tuple[int, int, float]]:
-    """Make each lane's flag. Returns the lanes as the compiled timers take them."""
-    pickups = pickup if isinstance(pickup, Sequence) else [pickup] * len(lanes)
+def comparator_flags(builder: Builder, zone: str, name: str, comparators: Sequence[Comparator],
+                     pickup: float | Sequence[float], action: Action, message: str) -> list[tuple[int, int, float]]:
+    """Make each comparator's flag. Returns the comparators as the compiled timers take them."""
+    pickups = pickup if isinstance(pickup, Sequence) else [pickup] * len(comparators)
     made = []
-    for lane, level in zip(lanes, pickups, strict=True):
-        fields: dict[str, Any] = dict(zip(("phase", "section"), filter(None, lane.label.split("-")), strict=False))
+    for comparator, level in zip(comparators, pickups, strict=True):
+        fields: dict[str, Any] = dict(zip(("phase", "section"), filter(None, comparator.label.split("-")),
+                                          strict=False))
         # A standing alarm is kept, so that a restart does not clear it and raise it again.
-        flag = builder.flag(zone, f"{name} {lane.label}".strip(), "state" if action == "none" else action,
+        flag = builder.flag(zone, f"{name} {comparator.label}".strip(), "state" if action == "none" else action,
                             keep=action == "alarm", element=name, message=message, **fields)
-        made.append((lane.slot, flag, level))
+        made.append((comparator.slot, flag, level))
     return made
 
 
-def add_definite(builder: Builder, zone: str, name: str, lanes: Sequence[Lane], pickup: float | Sequence[float],
-                 delay_s: float, *, action: Action = "trip", message: str = "", blocks: Sequence[int] = (),
-                 under: bool = False, from_onset: bool = True) -> None:
+def add_definite(builder: Builder, zone: str, name: str, comparators: Sequence[Comparator],
+                 pickup: float | Sequence[float], delay_s: float, *, action: Action = "trip", message: str = "",
+                 blocks: Sequence[int] = (), under: bool = False, from_onset: bool = True) -> None:
     """A definite-time element on any signals. Clear `from_onset` unless they come from a one-cycle filter."""
-    timed = lane_flags(builder, zone, name, lanes, pickup, action, message)
+    timed = comparator_flags(builder, zone, name, comparators, pickup, action, message)
     builder.add(DefiniteTime(builder.context, timed, builder.flag(zone, f"{name} pickup"), blocks, delay_s, under,
                              from_onset))
 
@@ -103,45 +105,46 @@ def _pickup(builder: Builder, zone: str, name: str, table: Level, base: float | 
     return pickup
 
 
-def add_overcurrent(builder: Builder, zone: str, name: str, table: Overcurrent, lanes: Sequence[Lane],
+def add_overcurrent(builder: Builder, zone: str, name: str, table: Overcurrent, comparators: Sequence[Comparator],
                     base_a: float | None, *, message: str = "overcurrent", blocks: Sequence[int] = ()) -> None:
     """Definite or inverse time. Any signal in `blocks` resets it, as the table's own `block` does."""
     pickup_a, blocks = _pickup(builder, zone, name, table, base_a), block_slots(builder, table, blocks)
     if table.curve == "definite":
-        add_definite(builder, zone, name, lanes, pickup_a, table.delay_s, action=table.action, message=message,
+        add_definite(builder, zone, name, comparators, pickup_a, table.delay_s, action=table.action, message=message,
                      blocks=blocks)
         return
     curve, multiplier = CURVES[table.curve], table.time_multiplier
     disc = table.reset == "curve"
     reset_s = multiplier * (table.reset_s or curve.reset_s) if disc else table.reset_s or 0.0
-    timed = lane_flags(builder, zone, name, lanes, pickup_a, table.action, message)
+    timed = comparator_flags(builder, zone, name, comparators, pickup_a, table.action, message)
     builder.add(InverseTime(builder.context, timed, builder.flag(zone, f"{name} pickup"), blocks,
                             multiplier * curve.k_s, multiplier * curve.c_s, curve.exponent, reset_s, disc))
 
 
-def add_voltage(builder: Builder, zone: str, name: str, table: VoltageLevel, lanes: Sequence[Lane],
+def add_voltage(builder: Builder, zone: str, name: str, table: VoltageLevel, comparators: Sequence[Comparator],
                 base_v: float | None, *, under: bool = False, message: str = "", blocks: Sequence[int] = ()) -> None:
-    add_definite(builder, zone, name, lanes, _pickup(builder, zone, name, table, base_v), table.delay_s,
+    add_definite(builder, zone, name, comparators, _pickup(builder, zone, name, table, base_v), table.delay_s,
                  action=table.action, message=message or ("undervoltage" if under else "overvoltage"),
                  blocks=block_slots(builder, table, blocks), under=under)
 
 
-def add_thermal(builder: Builder, zone: str, name: str, table: Thermal, lanes: Sequence[Lane],
+def add_thermal(builder: Builder, zone: str, name: str, table: Thermal, comparators: Sequence[Comparator],
                 base_a: float | None, *, message: str = "thermal overload") -> None:
     """The heat survives a restart, less what cooled meanwhile, and shows in the status as "NAME heat"."""
-    timed = lane_flags(builder, zone, name, lanes, _pickup(builder, zone, name, table, base_a), table.action, message)
+    pickup_a = _pickup(builder, zone, name, table, base_a)
+    timed = comparator_flags(builder, zone, name, comparators, pickup_a, table.action, message)
     alarm = builder.flag(zone, f"{name} alarm", "state" if table.action == "none" else "alarm", keep=True,
                          message=f"near {message}")
-    slot = builder.signal(zone, f"{name} heat", len(lanes), keep=True)
+    slot = builder.signal(zone, f"{name} heat", len(comparators), keep=True)
     builder.add(ThermalReplica(builder.context, timed, alarm, block_slots(builder, table), slot,
                                table.time_constant_s, table.alarm_heat_pu))
 
     def cool(engine: Engine, away_s: float) -> None:
-        heat = engine.snapshot()[0][slot : slot + len(lanes)]
+        heat = engine.snapshot()[0][slot : slot + len(comparators)]
         engine.preset(slot, (heat * math.exp(-away_s / table.time_constant_s)).tolist())
 
     builder.on_restore.append(cool)
-    builder.view(zone, f"{name} heat", lambda signals: signals[slot : slot + len(lanes)].tolist())
+    builder.view(zone, f"{name} heat", lambda signals: signals[slot : slot + len(comparators)].tolist())
 
 
 def numbered(name: str, tables: Sequence[T]) -> dict[str, T]:

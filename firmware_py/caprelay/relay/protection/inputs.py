@@ -11,7 +11,7 @@ from caprelay.bank.signals import Signals
 from caprelay.common.errors import InputError
 from caprelay.protection.breaker import Energisation
 from caprelay.protection.potential import BusPotential, TapPotential
-from caprelay.relay.protection.elements import Lane, add_definite
+from caprelay.relay.protection.elements import Comparator, add_definite
 from caprelay.settings.channels import AnalogWire
 from caprelay.settings.protection import LossOfPotential
 
@@ -65,33 +65,34 @@ class BankInputs:
     def _level(self, role: str) -> float:
         return abs(self.signals.healthy[role])
 
-    def _bus_witness(self) -> tuple[Sequence[str], float]:
+    def _bus_reference(self) -> tuple[Sequence[str], float]:
         """What else follows the bus, and its level for one per unit there."""
         if self.live_roles:
             return self.live_roles, self._level(self.live_roles[0])
         common = self.signals.common_mode
         return next((([role], abs(common[role])) for role in ("vn", "ig") if role in self.wired), ((), 0.0))
 
-    def _tap_witness(self, tap: str) -> str:
+    def _tap_reference(self, tap: str) -> str:
         phase, next_phase = tap[-1], {"a": "b", "b": "c", "c": "a"}[tap[-1]]
         return next(role for role in (f"i{phase}", f"v{phase}", tap[:-1] + next_phase) if role in self.wired)
 
     def _alarm(self, name: str, roles: Sequence[str], labels: Sequence[str], slot: int, delay_s: float) -> None:
         self.lost |= {role: slot + k for k, role in enumerate(roles)}
-        add_definite(self.builder, self.zone.name, name, [Lane(label, slot + k) for k, label in enumerate(labels)],
-                     0.5, delay_s, action="alarm", message="loss of potential. Check the VT and its fuses",
+        comparators = [Comparator(label, slot + k) for k, label in enumerate(labels)]
+        add_definite(self.builder, self.zone.name, name, comparators, 0.5, delay_s, action="alarm",
+                     message="loss of potential. Check the VT and its fuses",
                      from_onset=False)
 
     def _supervise(self, table: LossOfPotential) -> None:
         builder, name = self.builder, self.zone.name
-        witness, level = self._bus_witness()
-        if self.has(BUS_VOLTAGES) and witness:
+        reference, level = self._bus_reference()
+        if self.has(BUS_VOLTAGES) and reference:
             slot = builder.signal(name, "bus VTs lost", 3)
             builder.add(BusPotential(builder.context, self.channels(BUS_VOLTAGES), self.zone.circuit.base_v,
-                                     self.channels(witness), 1 / level, self.energised, slot))
+                                     self.channels(reference), 1 / level, self.energised, slot))
             self._alarm("LOP", BUS_VOLTAGES, PHASES, slot, table.alarm_s)
         if taps := [role for role in ALL_TAPS if role in self.wired]:
-            pairs = [(tap, self._tap_witness(tap)) for tap in taps]
+            pairs = [(tap, self._tap_reference(tap)) for tap in taps]
             slot = builder.signal(name, "tap VTs lost", len(taps))
             builder.add(TapPotential(builder.context, [self.channels(pair) for pair in pairs],
                                      [[1 / self._level(role) for role in pair] for pair in pairs],

@@ -10,7 +10,7 @@ from caprelay.bank.thresholds import solve_failed
 from caprelay.common.errors import InputError
 from caprelay.protection.capacitor_voltage import CapacitorVoltage
 from caprelay.protection.timers import TabulatedTime
-from caprelay.relay.protection.elements import Lane, block_slots, lane_flags
+from caprelay.relay.protection.elements import Comparator, block_slots, comparator_flags
 from caprelay.relay.protection.inputs import BankInputs
 from caprelay.settings.protection import CapacitorOvervoltage
 
@@ -50,8 +50,9 @@ def add_capacitor_overvoltage(inputs: BankInputs, name: str, table: CapacitorOve
                          'reactor. Use "current".')
     slot = _measure(inputs, source) + (3 if table.measure == "rms" else 0)
     pickup_pu = table.curve[0][0]
-    timed = lane_flags(builder, zone.name, name, [Lane(phase, slot + k) for k, phase in enumerate(PHASES)], pickup_pu,
-                       table.action, f"{table.measure} overvoltage on the capacitors")
+    comparators = [Comparator(phase, slot + k) for k, phase in enumerate(PHASES)]
+    timed = comparator_flags(builder, zone.name, name, comparators, pickup_pu, table.action,
+                             f"{table.measure} overvoltage on the capacitors")
     # The bus stays alive behind an open breaker, but the capacitors do not.
     blocks = block_slots(builder, table, [inputs.breaker_open] if source == "voltage" else [])
     builder.add(TabulatedTime(builder.context, timed, builder.flag(zone.name, f"{name} pickup"), blocks,

@@ -42,7 +42,7 @@ class Sector(NamedTuple):
                 "slow_pu": self.slow_pu}
 
 
-class LanePlan(NamedTuple):
+class ComparatorPlan(NamedTuple):
     equation: Equation
     sectors: list[Sector]
     fast_pu: float
@@ -53,7 +53,7 @@ class LanePlan(NamedTuple):
 class ElementPlan(NamedTuple):
     name: str
     table: UnbalanceElement
-    lanes: list[LanePlan]
+    comparators: list[ComparatorPlan]
     slow_s: float
     fast_s: float
 
@@ -88,7 +88,7 @@ class Planner:
         except InputError as error:
             raise InputError(f"{self.origin}: [protection.{name}] {key}: {error}") from None
 
-    def _lane(self, name: str, table: UnbalanceElement, equation: Equation) -> LanePlan:
+    def _comparator(self, name: str, table: UnbalanceElement, equation: Equation) -> ComparatorPlan:
         alarms, slows = self._given(name, "alarm_pu", table.alarm_pu), self._given(name, "slow_pu", table.slow_pu)
         gain = self._thresholds.gain(equation)
         sectors: dict[int, Sector] = {}
@@ -113,31 +113,31 @@ class Planner:
                 sectors[twelfth] = Sector(place.label, trip / abs(trip), alarm_pu, slow_pu)
         highest_pu = max([*reached_pu, *(sector.slow_pu for sector in sectors.values())], default=0.0)
         fast_pu = table.fast_pu or max(FAST_OVER_SLOW * highest_pu, FAST_CAPACITANCE_PU * gain)
-        return LanePlan(equation, list(sectors.values()), fast_pu, gain, self._thresholds.shorted(equation))
+        return ComparatorPlan(equation, list(sectors.values()), fast_pu, gain, self._thresholds.shorted(equation))
 
-    def _lanes(self, name: str, table: UnbalanceElement, equations: list[Equation]) -> list[LanePlan]:
-        return [lane for equation in equations if (lane := self._lane(name, table, equation)).sectors]
+    def _comparators(self, name: str, table: UnbalanceElement, equations: list[Equation]) -> list[ComparatorPlan]:
+        return [comparator for equation in equations if (comparator := self._comparator(name, table, equation)).sectors]
 
     def element(self, name: str, table: UnbalanceElement) -> ElementPlan:
         against_bus = not isinstance(table, VoltageDifferential) or table.against == "bus"
-        lanes = self._lanes(name, table, self._equations(name, against_bus))
-        if not lanes:
+        comparators = self._comparators(name, table, self._equations(name, against_bus))
+        if not comparators:
             raise InputError(f"{self.origin}: [protection.{name}] of {self.zone.name!r} needs {_NEEDS[name]} in "
                              "[channels]. Wire them or remove the table.")
-        if table.null_pu is not None and len(table.null_pu) != len(lanes):
+        if table.null_pu is not None and len(table.null_pu) != len(comparators):
             raise InputError(f"{self.origin}: [protection.{name}] null_pu has {len(table.null_pu)} pairs, but the "
-                             f"element has {len(lanes)} lanes. Give one [real, imaginary] for each.")
-        # A signal that follows the system must outwait its faults and a single-pole reclose.
-        slow_s, fast_s = (5.0, 2.0) if lanes[0].equation.follows_system else (0.5, self.fast_s)
-        return ElementPlan(name, table, lanes, slow_s if table.slow_s is None else table.slow_s,
+                             f"element has {len(comparators)} comparators. Give one [real, imaginary] for each.")
+        # A signal that follows the system must ride through its faults and a single-pole reclose.
+        slow_s, fast_s = (5.0, 2.0) if comparators[0].equation.follows_system else (0.5, self.fast_s)
+        return ElementPlan(name, table, comparators, slow_s if table.slow_s is None else table.slow_s,
                            fast_s if table.fast_s is None else table.fast_s)
 
     def elements(self) -> list[ElementPlan]:
         return [self.element(name, table) for name, table in self.zone.protection.unbalance_elements().items()]
 
-    def rack_fault(self) -> dict[str, list[LanePlan]]:
-        """The lanes of the stage that is on by default: those that can be nulled and that cancel the system."""
-        chosen: dict[str, list[LanePlan]] = {}
+    def rack_fault(self) -> dict[str, list[ComparatorPlan]]:
+        """The comparators of the stage that is on by default: those that can be nulled and that cancel the system."""
+        chosen: dict[str, list[ComparatorPlan]] = {}
         if not self.zone.protection.rack_fault.enabled:
             return chosen
         table = UnbalanceElement.model_validate({})
@@ -147,8 +147,8 @@ class Planner:
                 continue
             equations = [equation for equation in self._equations(name)
                          if equation.reference and not equation.follows_system]
-            if lanes := self._lanes(name, table, equations):
-                chosen[name] = lanes
+            if comparators := self._comparators(name, table, equations):
+                chosen[name] = comparators
         return chosen
 
     def rack_fault_s(self) -> float:

@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from caprelay.bank.locations import PHASES
 from caprelay.protection.directional import NegativeSequenceDirection
-from caprelay.relay.protection.elements import Lane, add_overcurrent, add_thermal, add_voltage, measure_for, numbered
+from caprelay.relay.protection.elements import (
+    Comparator,
+    add_overcurrent,
+    add_thermal,
+    add_voltage,
+    measure_for,
+    numbered,
+)
 from caprelay.relay.svc.differential import Bounds, add_differential
 from caprelay.settings.channels import AnalogWire
 from caprelay.settings.elements import Level
@@ -36,24 +43,24 @@ class _Cts(NamedTuple):
 
 
 def _add_current_elements(builder: Builder, zone: str, tables: CurrentProtection, cts: _Cts, heated: _Cts) -> None:
-    def lanes(name: str, table: Level, where: _Cts) -> list[Lane]:
+    def comparators(name: str, table: Level, where: _Cts) -> list[Comparator]:
         measured = measure_for(builder, f"{name} of {zone!r}:", table, where.wires, labels=where.labels)
-        return [Lane(label, lane.slot) for label, lane in zip(where.labels, measured, strict=True)]
+        return [Comparator(label, comparator.slot) for label, comparator in zip(where.labels, measured, strict=True)]
 
     for name, table in {**numbered("50P", tables.instantaneous), **numbered("51P", tables.timed)}.items():
-        add_overcurrent(builder, zone, name, table, lanes(name, table, cts), cts.rated_a,
+        add_overcurrent(builder, zone, name, table, comparators(name, table, cts), cts.rated_a,
                         message=f"overcurrent at harmonic {table.harmonic}" if table.harmonic else "overcurrent")
     if tables.thermal:
-        add_thermal(builder, zone, "49", tables.thermal, lanes("49", tables.thermal, heated), heated.rated_a)
+        add_thermal(builder, zone, "49", tables.thermal, comparators("49", tables.thermal, heated), heated.rated_a)
 
 
 def _add_bus(builder: Builder, bus: BusZone) -> None:
     tables, voltages = bus.protection, bus.channels.wired(VOLTAGES)
     incomer = _Cts(bus.channels.wired(CURRENTS), PHASES, bus.rated_a)
     if tables.differential:
-        lanes = {phase: Bounds(incomer.wires[k : k + 1], [feeder.wires[k] for feeder in bus.feeders], bus.rated_a)
+        comparators = {phase: Bounds(incomer.wires[k : k + 1], [feeder.wires[k] for feeder in bus.feeders], bus.rated_a)
                  for k, phase in enumerate(incomer.labels)}
-        add_differential(builder, bus.name, "87B", tables.differential, lanes, "fault on the bus")
+        add_differential(builder, bus.name, "87B", tables.differential, comparators, "fault on the bus")
     _add_current_elements(builder, bus.name, tables, incomer, incomer)
     for name, residual in numbered("59N", tables.residual).items():
         add_voltage(builder, bus.name, name, residual,
@@ -64,16 +71,16 @@ def _add_bus(builder: Builder, bus: BusZone) -> None:
                     bus.phase_v, under=name.startswith("27"))
 
 
-def _delta_lanes(line: _Cts, branch: _Cts, ends: Sequence[AnalogWire]) -> dict[str, Bounds]:
+def _delta_comparators(line: _Cts, branch: _Cts, ends: Sequence[AnalogWire]) -> dict[str, Bounds]:
     """Each corner, and each branch that has two CTs. Together they cover the whole delta."""
-    lanes: dict[str, Bounds] = {}
+    comparators: dict[str, Bounds] = {}
     for k in range(3):
         if line.wires:
             arriving = (ends or branch.wires)[k - 1]
-            lanes[PHASES[k]] = Bounds([line.wires[k], arriving], [branch.wires[k]], line.rated_a)
+            comparators[PHASES[k]] = Bounds([line.wires[k], arriving], [branch.wires[k]], line.rated_a)
         if ends:
-            lanes[BRANCHES[k]] = Bounds([branch.wires[k]], [ends[k]], branch.rated_a)
-    return lanes
+            comparators[BRANCHES[k]] = Bounds([branch.wires[k]], [ends[k]], branch.rated_a)
+    return comparators
 
 
 def _add_reactor(builder: Builder, reactor: ReactorZone) -> None:
@@ -82,7 +89,7 @@ def _add_reactor(builder: Builder, reactor: ReactorZone) -> None:
     branch = _Cts(wired(BRANCH_STARTS), BRANCHES, reactor.rated_a / math.sqrt(3))
     if tables.differential:
         add_differential(builder, reactor.name, "87R", tables.differential,
-                         _delta_lanes(line, branch, wired(BRANCH_ENDS)), "fault in the reactor's delta")
+                         _delta_comparators(line, branch, wired(BRANCH_ENDS)), "fault in the reactor's delta")
     # Triplen harmonics stay in the delta, so only the branch currents show all of the heating.
     _add_current_elements(builder, reactor.name, tables, line if line.wires else branch,
                           branch if branch.wires else line)
@@ -91,7 +98,7 @@ def _add_reactor(builder: Builder, reactor: ReactorZone) -> None:
         builder.add(NegativeSequenceDirection(
             builder.context, [builder.channel(wire) for wire in wired(VOLTAGES + CURRENTS)], slot,
             table.reach_pu * reactor.phase_v / reactor.rated_a, reactor.phase_v))
-        add_overcurrent(builder, reactor.name, name, table, [Lane("", slot)], reactor.rated_a,
+        add_overcurrent(builder, reactor.name, name, table, [Comparator("", slot)], reactor.rated_a,
                         message="unbalance inside the reactor, as from shorted turns")
 
 

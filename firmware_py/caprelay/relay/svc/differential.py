@@ -1,4 +1,4 @@
-"""Builds a differential element from the currents that bound each of its lanes."""
+"""Builds a differential element from the currents that bound each of its comparators."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from caprelay.protection import differential as core
-from caprelay.relay.protection.elements import Lane, add_definite, block_slots
+from caprelay.relay.protection.elements import Comparator, add_definite, block_slots
 from caprelay.settings.channels import AnalogWire
 from caprelay.settings.svc_elements import Differential
 
@@ -22,22 +22,22 @@ class Bounds(NamedTuple):
     rated_a: float
 
 
-def add_differential(builder: Builder, zone: str, name: str, table: Differential, lanes: Mapping[str, Bounds],
+def add_differential(builder: Builder, zone: str, name: str, table: Differential, comparators: Mapping[str, Bounds],
                      message: str) -> None:
-    """Also adds the alarm "NAME CT" for a standing difference, and the state "NAME through" of each lane."""
+    """Also adds the alarm "NAME CT" for a standing difference, and the state "NAME through" of each comparator."""
     slots = {}
-    for label, (into, out_of, rated_a) in lanes.items():
+    for label, (into, out_of, rated_a) in comparators.items():
         slots[label] = builder.signal(zone, f"{name} currents {label}", 3)
         builder.add(core.Differential(
             builder.context, [builder.channel(wire) for wire in (*into, *out_of)], [1] * len(into) + [-1] * len(out_of),
             slots[label], builder.flag(zone, f"{name} through {label}", element=f"{name} through"),
             table.slope, table.high_slope, table.through_fault_pu * rated_a,
         ))
-    ratings_a, blocks = [bounds.rated_a for bounds in lanes.values()], block_slots(builder, table)
-    add_definite(builder, zone, name, [Lane(label, slot) for label, slot in slots.items()],
+    ratings_a, blocks = [bounds.rated_a for bounds in comparators.values()], block_slots(builder, table)
+    add_definite(builder, zone, name, [Comparator(label, slot) for label, slot in slots.items()],
                  [table.pickup_pu * rated_a for rated_a in ratings_a], table.delay_s,
                  action=table.action, message=message, blocks=blocks, from_onset=False)
-    add_definite(builder, zone, f"{name} CT", [Lane(label, slot + 1) for label, slot in slots.items()],
+    add_definite(builder, zone, f"{name} CT", [Comparator(label, slot + 1) for label, slot in slots.items()],
                  [table.alarm_pu * rated_a for rated_a in ratings_a], table.alarm_delay_s, action="alarm",
                  message="the currents do not add up: check the CTs, their ratios and their polarity", blocks=blocks)
 

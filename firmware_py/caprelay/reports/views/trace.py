@@ -34,7 +34,7 @@ class BankTrace:
         points = np.array(self.points[equation], complex)
         return np.compress(np.isfinite(points), points)
 
-    def liveliest(self, equations: list[str]) -> list[str]:
+    def most_active(self, equations: list[str]) -> list[str]:
         """Those of `equations` that moved by half an element, the farthest first; or else just the first."""
         reach = {name: float(np.abs(path - path[:1]).max(initial=0.0))
                  for name in equations for path in [self.path(name)]}

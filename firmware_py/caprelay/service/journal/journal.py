@@ -88,7 +88,7 @@ class Journal:
                 self._unwritten.add("sent")
                 self._attempt()
 
-    def tend(self) -> None:
+    def poll(self) -> None:
         """Call often: it tries a refusing disk again, and acts on damage that a reader has met."""
         if self._suspected or (self._refusal and time.monotonic() >= self._retry_at_s):
             with self._lock:
@@ -140,7 +140,7 @@ class Journal:
                 self._write(starting=False)
             self._refusal = None
         except (sqlite3.Error, OSError) as error:
-            self._refusal = (f"{self._path} cannot be written: {error}. Free some space or mend the card. "
+            self._refusal = (f"{self._path} cannot be written: {error}. Free some space or replace the card. "
                              "Until then a power cut may lose events.")
             self._retry_at_s = time.monotonic() + _RETRY_S
 

@@ -26,7 +26,7 @@ SETTLE_S = 3.0
 _LOOK_S = 1.0
 _WAIT_S = 0.05
 _RETRY_S = (0.25, 0.5, 1.0, 2.0, 5.0)
-_FAREWELL_S = 3.0
+_SIGN_OFF_S = 3.0
 _BATCH = 200
 
 log = logging.getLogger(__name__)
@@ -133,8 +133,8 @@ class _Session:
             self._marked_s = now_s
             self._journal.mark_sent(settled)
 
-    def say_farewell(self) -> None:
-        deadline_s = time.monotonic() + _FAREWELL_S
+    def sign_off(self) -> None:
+        deadline_s = time.monotonic() + _SIGN_OFF_S
         self._looked_s = -math.inf
         self.work()
         while not self.is_idle and time.monotonic() < deadline_s - 1:
@@ -168,7 +168,7 @@ class Publisher:
 
     def stop(self) -> None:
         self._stopping.set()
-        self._thread.join(_FAREWELL_S + 1 if self._session else _WAIT_S)
+        self._thread.join(_SIGN_OFF_S + 1 if self._session else _WAIT_S)
 
     def health(self) -> dict[str, Any]:
         journal, session = self._service.journal, self._session
@@ -208,7 +208,7 @@ class Publisher:
                 if not announced and (session.is_idle or session.acknowledged > journal.sent):
                     log.info("publishing to %s", self._broker.address)
                     announced, self._problem = True, None
-            session.say_farewell()
+            session.sign_off()
         finally:
             self._session = None
             connection.abandon()

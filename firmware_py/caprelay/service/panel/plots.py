@@ -57,7 +57,7 @@ def record_plots(settings: Settings, path: Path, event: EventDict) -> dict[str, 
         traced = recorded.trace(most_points=250)
         trace = traced.banks[zone.name]
         lines = [{"name": equation_title(name), "values": _short(np.abs(trace.points[name]))}
-                 for name in trace.liveliest(names)[:4]]
+                 for name in trace.most_active(names)[:4]]
         plots["unbalance"] = {"x": (1e3 * (traced.time_s - onset_s)).round(1).tolist(), "charts": [{
             "title": "Unbalance", "unit": "", "from_zero": True, "lines": lines,
             "note": "In elements, over the whole record. There is a gap where the locator held."}]}

@@ -64,8 +64,8 @@ class Scope(Protocol):
 def unknown(what: str, name: str, known: Iterable[str], otherwise: str = "") -> LogicError:
     names = list(dict.fromkeys(known))
     close = difflib.get_close_matches(name, names, 1, 0.75)
-    mend = f"Did you mean {close[0]!r}?" if close else f"Those known here are: {', '.join(names) or 'none'}."
-    return LogicError(f"{name!r} is not {what}. {mend} {otherwise}".strip())
+    remedy = f"Did you mean {close[0]!r}?" if close else f"Those known here are: {', '.join(names) or 'none'}."
+    return LogicError(f"{name!r} is not {what}. {remedy} {otherwise}".strip())
 
 
 def _shown(node: ast.expr) -> str:
@@ -116,9 +116,9 @@ class Program:
         value = self._value(node)
         if value.kind == kind or (kind, value.kind) == ("phasor", "number"):
             return value
-        mend = {"phasor": "Take its abs(), real() or imag()", "number": "Compare it with a level",
+        remedy = {"phasor": "Take its abs(), real() or imag()", "number": "Compare it with a level",
                 "condition": "Join conditions with and, or, not"}[value.kind]
-        raise LogicError(f"{_shown(node)} is a {value.kind}, where a {kind} is needed. {mend}.")
+        raise LogicError(f"{_shown(node)} is a {value.kind}, where a {kind} is needed. {remedy}.")
 
     def _value(self, node: ast.expr) -> Value:
         match node:

@@ -13,7 +13,7 @@ _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
 
 
 class LogicError(ValueError):
-    """What is wrong with an expression, and the mend."""
+    """What is wrong with an expression, and the remedy."""
 
 
 def _depth(tree: ast.AST) -> int:

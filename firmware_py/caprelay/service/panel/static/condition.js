@@ -42,16 +42,16 @@ export function showCondition({ condition, service, zones, zone_name: zoneName }
 const contactTitle = (name) => sentence(name.replace(/^lamp_([abc])/, (_, phase) => `lamp ${phase.toUpperCase()}`)
   .replaceAll("_", " "));
 
-/** One row for each lane: its signal against the levels of the sector that it points to. */
+/** One row for each comparator: its signal against the levels of the sector that it points to. */
 function gauges(elements) {
-  return Object.entries(elements).flatMap(([name, { state, lanes }]) => lanes.map((lane) => {
-    const [real, imaginary] = lane.point_pu;
+  return Object.entries(elements).flatMap(([name, { state, lanes }]) => lanes.map((comparator) => {
+    const [real, imaginary] = comparator.point_pu;
     const along = (sector) => Math.cos(Math.atan2(imaginary, real) - sector.angle_deg * Math.PI / 180);
-    const sector = lane.levels.reduce((best, each) => (along(each) > along(best) ? each : best));
+    const sector = comparator.levels.reduce((best, each) => (along(each) > along(best) ? each : best));
     const size = Math.hypot(real, imaginary);
     const level = state !== "watching" ? "off" : size >= sector.slow_pu ? "trip" : size >= sector.alarm_pu ? "alarm" : "ok";
     const words = { off: state, ok: "below alarm", alarm: "above alarm", trip: "above trip" }[level];
-    return { title: `${name} ${lane.label}`, level, words, share: Number((size / sector.slow_pu).toFixed(2)),
+    return { title: `${name} ${comparator.label}`, level, words, share: Number((size / sector.slow_pu).toFixed(2)),
       mark: Number((sector.alarm_pu / sector.slow_pu).toFixed(2)) };
   }));
 }

@@ -1,4 +1,4 @@
-"""What comes back from a rig: the answers of the relay under test, and how well the updates kept time."""
+"""What comes back from a rig: the responses of the relay under test, and how well the updates kept time."""
 
 from __future__ import annotations
 
@@ -11,33 +11,33 @@ from caprelay.drivers.dac_player import Player
 from caprelay.relay.events import describe
 
 # An event's JSON object. A contact that moves is one too, of type "contact".
-Answer = dict[str, Any]
+Response = dict[str, Any]
 
 CONTACT = "contact"
 _LONGEST_HOLE_S = 0.002
 
 
-def contact_answer(name: str, closed: bool, time_s: float) -> Answer:
+def contact_response(name: str, closed: bool, time_s: float) -> Response:
     return {"type": CONTACT, "contact": name, "closed": closed, "reported_s": round(time_s, 6)}
 
 
-def describe_answer(answer: Answer) -> str:
-    if answer["type"] == CONTACT:
-        return f"contact {answer['contact']} {'closes' if answer['closed'] else 'opens'}"
-    return describe(answer)
+def describe_response(response: Response) -> str:
+    if response["type"] == CONTACT:
+        return f"contact {response['contact']} {'closes' if response['closed'] else 'opens'}"
+    return describe(response)
 
 
 class Deck(Protocol):
-    """A rig that is playing. Answers are timed from the source's first sample at the output terminals."""
+    """A rig that is playing. Responses are timed from the source's first sample at the output terminals."""
 
     player: Player
     contact_names: tuple[str, ...]
 
-    def write(self, frames: Frames) -> list[Answer]:
-        """Play these next, waiting for room if need be, and return what the relay has answered meanwhile."""
+    def write(self, frames: Frames) -> list[Response]:
+        """Play these next, waiting for room if need be, and return the relay's responses meanwhile."""
 
-    def finish(self) -> list[Answer]:
-        """Wait for the last frame, and return the remaining answers."""
+    def finish(self) -> list[Response]:
+        """Wait for the last frame, and return the remaining responses."""
 
 
 @dataclass(frozen=True)
@@ -64,18 +64,23 @@ class Timing:
 class Playback:
     """One run. Times count from the record's first sample, and are negative while the relay settles."""
 
-    answers: list[Answer]
+    responses: list[Response]
     contact_names: tuple[str, ...]
     timing: Timing
 
     @property
-    def events(self) -> list[Answer]:
-        """The relay's events as JSON objects. Only the virtual rig sees them."""
-        return [answer for answer in self.answers if answer["type"] != CONTACT]
+    def answers(self) -> list[Response]:
+        """`responses`, under the name that they have in the JSON of `caprelay bench`."""
+        return self.responses
 
     @property
-    def contacts(self) -> list[Answer]:
-        return [answer for answer in self.answers if answer["type"] == CONTACT]
+    def events(self) -> list[Response]:
+        """The relay's events as JSON objects. Only the virtual rig sees them."""
+        return [response for response in self.responses if response["type"] != CONTACT]
+
+    @property
+    def contacts(self) -> list[Response]:
+        return [response for response in self.responses if response["type"] == CONTACT]
 
     def closed_s(self, contact: str) -> float | None:
         """When a contact first closed, or None if it never did."""
