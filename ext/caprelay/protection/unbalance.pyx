@@ -185,7 +185,7 @@ cdef class Unbalance(Stage):
             if not comparator.refused:
                 comparator.null[0], comparator.null[1], comparator.null[2] = standing.real, standing.imag, NULLED
 
-    cdef inline void _stand_down(self, Comparator* comparator, double trips) noexcept nogil:
+    cdef inline void _block(self, Comparator* comparator, double trips) noexcept nogil:
         """An alarm stands until the bank is seen healthy again. Trips hold on NaN and reset on 0."""
         comparator.outputs[ALARM], comparator.outputs[SLOW], comparator.outputs[FAST] = NAN, trips, trips
         comparator.outputs[WATCHING] = comparator.steady_s = 0.0
@@ -201,10 +201,10 @@ cdef class Unbalance(Stage):
         for i in range(comparator.n_terms):
             term = &comparator.terms[i]
             if self.measurement.unusable_samples[term.channel]:
-                self._stand_down(comparator, NAN)
+                self._block(comparator, NAN)
                 return
             if squared(phasor[term.channel]) < term.dead_squared or (term.lost >= 0 and self.signals[term.lost]):
-                self._stand_down(comparator, 0.0)
+                self._block(comparator, 0.0)
                 return
             clipped |= self.measurement.clipped_samples[term.channel] != 0
             signal += term.weight * phasor[term.channel]
@@ -283,7 +283,7 @@ cdef class Unbalance(Stage):
             if self.signals[self._energised]:
                 self._watch(comparator, zero_sequence_pu)
             else:
-                self._stand_down(comparator, 0.0)
+                self._block(comparator, 0.0)
             if isnan(worst) or comparator.outputs[FAST] > worst:
                 worst = comparator.outputs[FAST]
             refused |= comparator.refused

@@ -11,9 +11,9 @@ from caprelay.bank.roles import BUS_VOLTAGES, is_current
 from caprelay.bank.signals import Signals
 from caprelay.common.samples import Floats
 from caprelay.protection import unbalance as core
-from caprelay.relay.protection.elements import Action, Lane, add_definite, block_slots
+from caprelay.relay.protection.elements import Action, Comparator, add_definite, block_slots
 from caprelay.relay.protection.inputs import BankInputs
-from caprelay.relay.protection.unbalance_plan import ElementPlan, LanePlan, Planner, Sector
+from caprelay.relay.protection.unbalance_plan import ComparatorPlan, ElementPlan, Planner, Sector
 
 _TUNING_STEP_PU = 0.04
 _DEAD_VOLTAGE_PU, _DEAD_CURRENT_PU = 0.5, 0.25
@@ -31,7 +31,7 @@ class _Term(NamedTuple):
     lost: int
 
 
-class _Lane(NamedTuple):
+class _Comparator(NamedTuple):
     """As core.Unbalance takes it."""
 
     terms: list[_Term]
@@ -48,7 +48,7 @@ class _Lane(NamedTuple):
     null: complex | None
 
 
-def _open_poles(signals: Signals, plan: LanePlan) -> list[complex]:
+def _open_poles(signals: Signals, plan: ComparatorPlan) -> list[complex]:
     """What the signal reads with one pole of the bank's own breaker open, which overstresses nothing."""
     circuit, points = signals.circuit, []
     for phase in PHASES:
@@ -58,7 +58,7 @@ def _open_poles(signals: Signals, plan: LanePlan) -> list[complex]:
     return [point for point in points if abs(point) > plan.fast_pu]
 
 
-def _system_slope(signals: Signals, plan: LanePlan, weights: dict[str, complex]) -> float:
+def _system_slope(signals: Signals, plan: ComparatorPlan, weights: dict[str, complex]) -> float:
     """How much of the system's unbalance can leak into the signal through errors that the null never saw."""
     one_phase_alone = len(plan.equation.reference) == 1 and signals.circuit.bank.grounding == "solid"
     if plan.equation.follows_system or one_phase_alone:
@@ -67,23 +67,23 @@ def _system_slope(signals: Signals, plan: LanePlan, weights: dict[str, complex])
     return _SYSTEM_SLOPE * max(plan.gain, largest_term)
 
 
-def _compile(inputs: BankInputs, plan: LanePlan, null: complex | None, wary: bool) -> _Lane:
-    """A `wary` lane does without the VT supervision, and ignores what overstresses nothing: an open pole, a lost
-    CT, and shorted units whose external fuses hold."""
+def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coarse: bool) -> _Comparator:
+    """A `coarse` comparator does without the VT supervision, and ignores what overstresses nothing: an open pole,
+    a lost CT, and shorted units whose external fuses hold."""
     equation, signals, circuit = plan.equation, inputs.signals, inputs.zone.circuit
     below, at, above = (signals.weights(equation, 1 + step * _TUNING_STEP_PU) for step in (-1, 0, 1))
     terms = []
     for role, weight in at.items():
         tuning = (weight, (above[role] - below[role]) / (2 * _TUNING_STEP_PU),
                   (above[role] + below[role] - 2 * weight) / (2 * _TUNING_STEP_PU**2))
-        dead_pu = _DEAD_CURRENT_PU * (wary or equation.relative) if is_current(role) else _DEAD_VOLTAGE_PU
+        dead_pu = _DEAD_CURRENT_PU * (coarse or equation.relative) if is_current(role) else _DEAD_VOLTAGE_PU
         live = abs(signals.healthy[role]) if abs(signals.healthy[role]) > 1e-7 * circuit.base(role) else 0.0
-        terms.append(_Term(inputs.channel(role), tuning, dead_pu * live, -1 if wary else inputs.lost.get(role, -1)))
+        terms.append(_Term(inputs.channel(role), tuning, dead_pu * live, -1 if coarse else inputs.lost.get(role, -1)))
     bus_weight = max(abs(at.get(role, 0)) for role in BUS_VOLTAGES) * circuit.base_v
-    return _Lane(
+    return _Comparator(
         terms, [(inputs.channel(role), weight) for role, weight in signals.reference_weights(equation).items()],
-        plan.sectors, _open_poles(signals, plan) if wary else [],
-        [_SHORTED_MARGIN * point for point in plan.shorted if wary], equation.relative, bool(equation.compensating),
+        plan.sectors, _open_poles(signals, plan) if coarse else [],
+        [_SHORTED_MARGIN * point for point in plan.shorted if coarse], equation.relative, bool(equation.compensating),
         plan.fast_pu, plan.gain, _system_slope(signals, plan, at),
         _VT_SLOPE * bus_weight, null if equation.reference else 0j,
     )
@@ -95,28 +95,29 @@ class _Slots(NamedTuple):
     worst: int
 
 
-def _add_stage(inputs: BankInputs, name: str, plans: Sequence[LanePlan],
-               nulls: Sequence[Sequence[float]] | None, *, wary: bool) -> _Slots:
+def _add_stage(inputs: BankInputs, name: str, plans: Sequence[ComparatorPlan],
+               nulls: Sequence[Sequence[float]] | None, *, coarse: bool) -> _Slots:
     builder, zone = inputs.builder, inputs.zone.name
-    lanes = [_compile(inputs, plan, complex(*nulls[k]) if nulls else None, wary) for k, plan in enumerate(plans)]
+    comparators = [_compile(inputs, plan, complex(*nulls[k]) if nulls else None, coarse)
+                   for k, plan in enumerate(plans)]
     # A stored null is only good for the equations that it was taken with, and yields to a new one in the settings.
     basis = repr(([(list(plan.equation.operating), plan.equation.compensating) for plan in plans], nulls))
     kept = f"learned {name} null {hashlib.sha256(basis.encode()).hexdigest()[:8]}"
-    slots = _Slots(builder.signal(zone, f"{name} levels", core.SIGNALS_PER_LANE * len(lanes)),
-                   builder.signal(zone, kept, core.KEPT_PER_LANE * len(lanes), learned=True),
+    slots = _Slots(builder.signal(zone, f"{name} levels", core.SIGNALS_PER_COMPARATOR * len(comparators)),
+                   builder.signal(zone, kept, core.KEPT_PER_COMPARATOR * len(comparators), learned=True),
                    builder.signal(zone, f"{name} worst"))
     refused = builder.flag(zone, f"{name} null", "alarm", message="the standing unbalance is too large to null. "
                            "Check the ratios, the polarities and the bank")
     bus = inputs.channels(BUS_VOLTAGES) if inputs.has(BUS_VOLTAGES) else []
     neutral = inputs.channel("vn") if "vn" in inputs.wired else -1
-    builder.add(core.Unbalance(builder.context, lanes, *slots, refused, inputs.energised, bus, neutral,
-                               inputs.zone.circuit.base_v, not wary), zone)
+    builder.add(core.Unbalance(builder.context, comparators, *slots, refused, inputs.energised, bus, neutral,
+                               inputs.zone.circuit.base_v, not coarse), zone)
     return slots
 
 
-def _show(plans: Sequence[LanePlan], slots: _Slots, signals: Floats) -> dict[str, Any]:
-    outputs = signals[slots.outputs :][: core.SIGNALS_PER_LANE * len(plans)].reshape(len(plans), -1)
-    nulls = signals[slots.nulls :][: core.KEPT_PER_LANE * len(plans)].reshape(len(plans), -1)
+def _show(plans: Sequence[ComparatorPlan], slots: _Slots, signals: Floats) -> dict[str, Any]:
+    outputs = signals[slots.outputs :][: core.SIGNALS_PER_COMPARATOR * len(plans)].reshape(len(plans), -1)
+    nulls = signals[slots.nulls :][: core.KEPT_PER_COMPARATOR * len(plans)].reshape(len(plans), -1)
     watching = "watching" if outputs[:, core.WATCHING_SIGNAL].all() else "held"
     return {
         "state": watching if (nulls[:, 2] == 1).all() else "nulling",
@@ -132,16 +133,16 @@ def _show(plans: Sequence[LanePlan], slots: _Slots, signals: Floats) -> dict[str
 
 def _add_element(inputs: BankInputs, plan: ElementPlan) -> _Slots:
     table = plan.table
-    slots = _add_stage(inputs, plan.name, plan.lanes, table.null_pu, wary=False)
+    slots = _add_stage(inputs, plan.name, plan.comparators, table.null_pu, coarse=False)
     stages: list[tuple[str, int, float, Action, str]] = [
         ("alarm", core.ALARM_SIGNAL, table.alarm_s, "none" if table.action == "none" else "alarm", "unbalance"),
         ("slow", core.SLOW_SIGNAL, plan.slow_s, table.action, "unbalance that overstresses healthy units"),
         ("fast", core.FAST_SIGNAL, plan.fast_s, table.action, "very large unbalance"),
     ]
     for stage, offset, delay_s, action, message in stages:
-        lanes = [Lane(lane.equation.label, slots.outputs + core.SIGNALS_PER_LANE * k + offset)
-                 for k, lane in enumerate(plan.lanes)]
-        add_definite(inputs.builder, inputs.zone.name, f"{plan.name} {stage}", lanes, 1.0, delay_s, action=action,
+        comparators = [Comparator(comparator.equation.label, slots.outputs + core.SIGNALS_PER_COMPARATOR * k + offset)
+                 for k, comparator in enumerate(plan.comparators)]
+        add_definite(inputs.builder, inputs.zone.name, f"{plan.name} {stage}", comparators, 1.0, delay_s, action=action,
                      message=message, blocks=block_slots(inputs.builder, table))
     return slots
 
@@ -149,12 +150,12 @@ def _add_element(inputs: BankInputs, plan: ElementPlan) -> _Slots:
 def add_unbalance(inputs: BankInputs) -> None:
     builder, zone = inputs.builder, inputs.zone
     planner = Planner(zone, builder.settings.origin)
-    if rack_lanes := [lane for lanes in planner.rack_fault().values() for lane in lanes]:
+    if rack_comparators := [comparator for comparators in planner.rack_fault().values() for comparator in comparators]:
         table = zone.protection.rack_fault
-        rack = _add_stage(inputs, "rack_fault", rack_lanes, None, wary=True)
-        add_definite(builder, zone.name, "rack_fault", [Lane("", rack.worst)], 1.0, planner.rack_fault_s(),
+        rack = _add_stage(inputs, "rack_fault", rack_comparators, None, coarse=True)
+        add_definite(builder, zone.name, "rack_fault", [Comparator("", rack.worst)], 1.0, planner.rack_fault_s(),
                      action=table.action, message="very large unbalance", blocks=block_slots(builder, table))
-        builder.view(zone.name, "rack_fault", lambda signals: _show(rack_lanes, rack, signals)["state"])
+        builder.view(zone.name, "rack_fault", lambda signals: _show(rack_comparators, rack, signals)["state"])
     if added := [(plan, _add_element(inputs, plan)) for plan in planner.elements()]:
         builder.view(zone.name, "unbalance",
-                     lambda signals: {plan.name: _show(plan.lanes, slots, signals) for plan, slots in added})
+                     lambda signals: {plan.name: _show(plan.comparators, slots, signals) for plan, slots in added})
