@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from caprelay.cli import _sources
+from caprelay.cli import _progress
 from caprelay.common.errors import InputError
 from caprelay.records.source import open_source, read_all
 from support.commands import run
@@ -55,11 +55,11 @@ def test_bad_input_exits_with_2(record, arguments, message):
 
 def test_progress_shows_only_on_a_terminal_and_keeps_every_sample(tmp_path, monkeypatch, capsys):
     source = open_source(save_wave(tmp_path, np.arange(40_000) / 3840, [(3840, 40_000)]))
-    assert _sources.with_progress(source) is source
+    assert _progress.with_progress(source) is source
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    monkeypatch.setattr(_sources, "_QUIET_S", -1)
+    monkeypatch.setattr(_progress, "_QUIET_S", -1)
     monkeypatch.setenv("TERM", "xterm")
-    np.testing.assert_array_equal(read_all(_sources.with_progress(source)).analog, read_all(source).analog)
+    np.testing.assert_array_equal(read_all(_progress.with_progress(source)).analog, read_all(source).analog)
     printed = capsys.readouterr()
     assert "r.cfg" in printed.err and not printed.out
 

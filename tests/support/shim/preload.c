@@ -139,7 +139,7 @@ static bool is_core_code(void *address)
     Dl_info place;
     if (entry->address != address) {
         entry->address = address;
-        entry->core = dladdr(address, &place) && place.dli_fname && strstr(place.dli_fname, "/caprelay/core/");
+        entry->core = dladdr(address, &place) && place.dli_fname && strstr(place.dli_fname, "/caprelay/drivers/");
     }
     return entry->core;
 }
