@@ -20,7 +20,7 @@ cdef class Baseline(Owner):
     cdef double* age_s  # since the data that it rests on, as of `learned_to`
 
     cdef int64_t learned_to  # chunk
-    cdef bint restored  # from storage, and not taught since
+    cdef bint restored  # from storage, and not updated since
 
     cdef Windows _windows
     cdef Noise _noise
@@ -28,7 +28,6 @@ cdef class Baseline(Owner):
     cdef double _chunk_s
     cdef double _floor_variance
     cdef double* _drift_per_s  # (n_equations,) one sigma
-    cdef double _drift_ends_s
 
     cdef void age(self, double away_s) noexcept nogil
     cdef double drift_variance(self, int j, int64_t chunk) noexcept nogil

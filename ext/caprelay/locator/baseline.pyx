@@ -2,11 +2,9 @@
 
 cimport cython
 
+cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport scaled
 from caprelay.locator.windows cimport Fit
-
-# Drift faster than the design's bound is still followed: each lesson counts for at least about a fifth.
-cdef double LEAST_WANDER = 1.0 / 16
 
 
 @cython.final
@@ -14,7 +12,7 @@ cdef class Baseline(Owner):
     def __init__(self, Windows windows, Noise noise, design):
         self._windows, self._noise, self._n_equations = windows, noise, len(design.equations)
         self._chunk_s, self._floor_variance = design.chunk_s, design.floor**2
-        self._drift_per_s, self._drift_ends_s = self.doubles(design.drift_per_s), design.drift_ends_s
+        self._drift_per_s = self.doubles(design.drift_per_s)
 
     cdef void age(self, double away_s) noexcept nogil:
         cdef int j
@@ -23,13 +21,13 @@ cdef class Baseline(Owner):
 
     cdef double drift_variance(self, int j, int64_t chunk) noexcept nogil:
         cdef double age_s = self.age_s[j] + max(0, chunk - self.learned_to) * self._chunk_s
-        return (self._drift_per_s[j] * min(age_s, self._drift_ends_s)) ** 2
+        return (self._drift_per_s[j] * min(age_s, tuning.DRIFT_ENDS_S)) ** 2
 
     cdef double drift_over(self, int j, int64_t n_chunks) noexcept nogil:
         return (self._drift_per_s[j] * n_chunks * self._chunk_s) ** 2
 
     cdef double unwatched_s(self, int64_t chunk, const bint* usable) noexcept nogil:
-        """The longest that a usable residual has gone without a lesson, by `chunk`."""
+        """The longest that a usable residual has gone without an update, by `chunk`."""
         cdef double age_s = 0.0
         cdef int j
         for j in range(self._n_equations):
@@ -38,7 +36,7 @@ cdef class Baseline(Owner):
         return age_s + max(0, chunk - self.learned_to) * self._chunk_s
 
     cdef bint is_stale(self, int64_t chunk) noexcept nogil:
-        """Whether drift since the last lesson could have moved a residual noticeably by `chunk`."""
+        """Whether drift since the last update could have moved a residual noticeably by `chunk`."""
         cdef int j
         for j in range(self._n_equations):
             if self.drift_variance(j, chunk) > self._floor_variance:
@@ -52,20 +50,19 @@ cdef class Baseline(Owner):
         """
         cdef Fit fit
         cdef int j, s
-        cdef double seen, gain
+        cdef double seen, gain, noticeable = tuning.NOTICEABLE_FLOORS * self._floor_variance
         cdef bint more = self._windows.fit(max(start, self.learned_to), end, &fit)
         # After an absence a step could stand in all of the window, too short for it to have been noticed.
-        more = more and (not self.is_stale(fit.start)
-                         or fit.n >= self._noise.chunks_to_reach(4 * self._floor_variance, usable))
+        more = more and (not self.is_stale(fit.start) or fit.n >= self._noise.chunks_to_reach(noticeable, usable))
         more = more and fit.n >= self._noise.scales[1].chunks
         s = self._noise.scale_of(fit.n) if more else 0
         for j in range(self._n_equations):
             expected.phasor[j] = self.phasor[j]
             expected.variance[j] = self.variance[j] + self.drift_variance(j, end)
             if more and usable[j]:
-                seen = ((self._noise.variance(s, j) + 8 * self._noise.excess(s, j, &fit))
+                seen = ((self._noise.variance(s, j) + tuning.EXCESS_WEIGHT * self._noise.excess(s, j, &fit))
                         * max(fit.spread.rr, fit.spread.ii))
-                expected.variance[j] += LEAST_WANDER * min(seen, expected.variance[j] * 4)
+                expected.variance[j] += tuning.LEAST_WANDER * min(seen, expected.variance[j] * tuning.MOST_WANDER)
                 gain = expected.variance[j] / (expected.variance[j] + seen)
                 expected.phasor[j] += scaled(fit.phasor[j] - self.phasor[j], gain)
                 expected.variance[j] *= 1 - gain

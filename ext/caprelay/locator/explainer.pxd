@@ -25,7 +25,7 @@ cdef class Explainer(Owner):
     cdef int n_rows
     cdef double step[MAX_ROWS]
     cdef Row covariance[MAX_ROWS]  # the lower triangle; overwritten
-    cdef int glimpsed  # a location that was seen to fail, unreported, before the step grew; else -1
+    cdef int pending  # a location that was seen to fail, unreported, before the step grew; else -1
     cdef double least_variance[MAX_ROWS]  # what the longest window would leave
     cdef double signature[MAX_LOCATIONS][MAX_ROWS]
 

@@ -6,15 +6,7 @@ It is an integer least-squares problem, searched depth first with bounds, one mo
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-cdef enum:
-    MOST_PLACES = 6
-    MOST_STEPS = 20000  # bounds the time that one sample can take
-
-# A less likely explanation that no length of window could put this far behind is no rival: the simpler stands.
-cdef double HOPELESS = 36
-cdef double LEAST_PLACE_PENALTY = 13
-cdef double MOST_FURTHER_PENALTY = 48  # 16 more elements than places
-cdef double GLIMPSE_PENALTY = 26  # for leaving out a failure that was all but decided
+cimport caprelay.locator.tuning as tuning
 
 
 @cython.final
@@ -43,7 +35,7 @@ cdef class Explainer(Owner):
                 for m in range(i):
                     total -= self.covariance[i][m] * white[k][m]
                 white[k][i] = total * self.covariance[i][i]
-        self._misfit_limit, self.misfit_of_none = n + 5 * sqrt(2.0 * n) + 10, 0.0
+        self._misfit_limit, self.misfit_of_none = n + tuning.FIT_SIGMAS * sqrt(2.0 * n) + tuning.FIT_MARGIN, 0.0
         for i in range(n):
             self.misfit_of_none += white[n_locations][i] ** 2
         self.misfit_of_one = self.smallest = INFINITY
@@ -55,7 +47,7 @@ cdef class Explainer(Owner):
                 energy += white[k][i] ** 2
                 projection += white[k][i] * white[n_locations][i]
             size = self._failures.first_size[k]
-            self._visible[k] = length * size * size > 1e-4
+            self._visible[k] = length * size * size > tuning.LEAST_VISIBLE**2
             if self._visible[k]:
                 self.smallest = min(self.smallest, sqrt(length * size * size))
                 self.misfit_of_one = min(self.misfit_of_one,
@@ -86,22 +78,23 @@ cdef class Explainer(Owner):
         cdef int places, searched = 0
         self._margin_over_rarer, self._ignore_supersets = margin_over_rarer, ignore_supersets
         self.best.n_places, self.best.misfit, self.best.penalty = 0, INFINITY, 0.0
-        self._bound, self._steps_left, self.n_rivals = INFINITY, MOST_STEPS, 0
+        self._bound, self._steps_left, self.n_rivals = INFINITY, tuning.MOST_SEARCH_STEPS, 0
         self.size_is_unsure = False
         for self._collecting in range(2):
-            for places in range(1, MOST_PLACES + 1):
-                if self._rest + places * LEAST_PLACE_PENALTY > self._bound:
+            for places in range(1, tuning.MOST_PLACES + 1):
+                if self._rest + places * tuning.LEAST_PLACE_PENALTY > self._bound:
                     break
                 self._trial.n_places = places
                 # Single places are few, so all are tried. Beyond them, only what could be believed.
                 self._misfit_bound = INFINITY if places == 1 else self._misfit_limit + margin
-                self._penalty_bound = INFINITY if places == 1 else places * LEAST_PLACE_PENALTY + MOST_FURTHER_PENALTY
+                self._penalty_bound = INFINITY if places == 1 else (places * tuning.LEAST_PLACE_PENALTY
+                                                                    + tuning.MOST_FURTHER_PENALTY)
                 self._descend(self._failures.n_locations - 1, places, self._rest, 0.0)
                 if self._collecting and self._steps_left > 0:
                     searched = places
             self._bound = self.best.misfit + self.best.penalty + margin
             self.complete = self._steps_left > 0 or searched > self.best.n_places
-            self._steps_left = MOST_STEPS
+            self._steps_left = tuning.MOST_SEARCH_STEPS
 
     cdef void _descend(self, int k, int places_left, double misfit, double penalty) noexcept nogil:
         cdef int i, later
@@ -119,14 +112,14 @@ cdef class Explainer(Owner):
         for later in range(k + 1, self._failures.n_locations):
             gap -= self._root[k][later] * self._sizes[later]
         self._steps_left -= 2
-        cost = penalty + (GLIMPSE_PENALTY if k == self.glimpsed else 0.0)
-        if k >= places_left and misfit + gap * gap + cost + places_left * LEAST_PLACE_PENALTY < self._bound:
+        cost = penalty + (tuning.PENDING_PENALTY if k == self.pending else 0.0)
+        if k >= places_left and misfit + gap * gap + cost + places_left * tuning.LEAST_PLACE_PENALTY < self._bound:
             self._trial.option[k], self._sizes[k] = -1, 0.0
             self._descend(k - 1, places_left, misfit + gap * gap, cost)
         if not (places_left and self._visible[k]):
             return
         for i in range(self._failures.n_options[k]):
-            cost = penalty + self._failures.options[k][i].penalty + (places_left - 1) * LEAST_PLACE_PENALTY
+            cost = penalty + self._failures.options[k][i].penalty + (places_left - 1) * tuning.LEAST_PLACE_PENALTY
             self._steps_left -= 1
             if misfit + cost >= self._bound or cost > self._penalty_bound or self._steps_left <= 0:
                 return
@@ -150,7 +143,7 @@ cdef class Explainer(Owner):
             for i in range(self.n_rows):
                 apart += (self.predicted(&self._trial, i) - self.predicted(&self.best, i)) ** 2 / self.least_variance[i]
             self._steps_left -= self.n_rows
-            if apart + self._trial.penalty - self.best.penalty < HOPELESS:
+            if apart + self._trial.penalty - self.best.penalty < tuning.HOPELESS:
                 return
         for i in range(self.n_rivals):
             if self.same_report(&self._trial, &self.rivals[i]):
@@ -169,7 +162,7 @@ cdef class Explainer(Owner):
         cdef int k
         for k in range(self._failures.n_locations):
             if self.best.option[k] >= 0 and fabs(self._sizes[k] - self._failures.options[k][self.best.option[k]].size
-                                                 ) > 0.5 * fabs(self._failures.first_size[k]):
+                                                 ) > tuning.COUNTABLE_REST * fabs(self._failures.first_size[k]):
                 return True
         return False
 
@@ -189,7 +182,7 @@ cdef class Explainer(Owner):
         for k in range(self._failures.n_locations):
             more += abs(self.count(&self._trial, k)) - abs(self.count(&self.best, k))
             elsewhere |= self._trial.option[k] >= 0 and self.best.option[k] < 0
-        if self._trial.penalty - self.best.penalty >= LEAST_PLACE_PENALTY:
+        if self._trial.penalty - self.best.penalty >= tuning.LEAST_PLACE_PENALTY:
             return more > 0 or self._trial.n_places < self.best.n_places
         return (more > 0 and elsewhere and self._trial.penalty > self.best.penalty
                 and self._trial.n_places >= max(2, self.best.n_places))

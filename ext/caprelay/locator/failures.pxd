@@ -28,6 +28,7 @@ cdef struct Option:
 cdef class Failures(Owner):
     cdef int n_locations
     cdef Tally* tally  # (n_locations,)
+    cdef double* shown_change  # (n_locations,) signals: change(k), as of the last update
     cdef double known[MAX_EQUATIONS * MAX_WAVES]  # (n_equations, n_waves) what they add to the equations
     cdef Option options[MAX_LOCATIONS][MAX_OPTIONS]  # in order of penalty
     cdef int n_options[MAX_LOCATIONS]  # 0 where the wiring cannot see

@@ -4,17 +4,11 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memset
 
+cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport scaled
 
 TALLY_SIGNALS = sizeof(Tally) // sizeof(double)
 MOST_TABLE_ELEMENTS = MAX_OPTIONS - 4 * LESSER_SIZES
-
-# Penalties are -2 ln of how much rarer a thing is. They make the fewest failures win a tie.
-cdef double PLACE_PENALTY = 10
-cdef double ELEMENT_PENALTY = 3
-cdef double APART_PENALTY = 9  # failures tend to follow each other, since the neighbours take the stress
-cdef double FURTHER_FUSE_PENALTY = 10  # each fuse needs its own unit to have shorted first
-cdef double BURST_APART_PENALTY = 12
 
 
 cdef void strike(Tally* tally, int count, int cluster) noexcept nogil:
@@ -79,7 +73,7 @@ cdef class Failures(Owner):
             for c in range(waves):
                 self._branch_waves_now[k][c] = self._branch_waves[k * waves + c]
         for k in range(n):
-            gain = self._change_of(k, &self.tally[k])
+            gain = self.shown_change[k] = self._change_of(k, &self.tally[k])
             if not gain:
                 continue
             gain /= max(1 - gain * coupling[k][k], 1e-3)
@@ -112,7 +106,7 @@ cdef class Failures(Owner):
         change /= 1 - change * feedback
         if abs(count) == 1 and (not self.first_size[k] or fabs(change) < fabs(self.first_size[k])):
             self.first_size[k] = change
-        penalty += PLACE_PENALTY + ELEMENT_PENALTY * abs(count)
+        penalty += tuning.PLACE_PENALTY + tuning.ELEMENT_PENALTY * abs(count)
         while at and self.options[k][at - 1].penalty > penalty:
             self.options[k][at] = self.options[k][at - 1]
             at -= 1
@@ -130,18 +124,18 @@ cdef class Failures(Owner):
             return
         for count in range(1, self._most[3 * k + 1] - worst + 1):
             self._offer(k, count, -1, 0.0, feedback)
-        for count in range(1, min(room_for_fuses, 4) + 1):
-            self._offer(k, -count, -1, FURTHER_FUSE_PENALTY * (count - 1), feedback)
+        for count in range(1, min(room_for_fuses, tuning.MOST_FUSES_AT_ONCE) + 1):
+            self._offer(k, -count, -1, tuning.FURTHER_FUSE_PENALTY * (count - 1), feedback)
         if not (worst and self._most[3 * k + 2]):
             return
         for size in range(LESSER_SIZES):
             if size == 0 or tally.lesser[size]:
                 if size + 1 < LESSER_SIZES and size < self._most[3 * k + 1]:
-                    self._offer(k, 1, size, APART_PENALTY, feedback)
+                    self._offer(k, 1, size, tuning.APART_PENALTY, feedback)
                 if room_for_fuses > 0:
-                    self._offer(k, -1, size, APART_PENALTY, feedback)
+                    self._offer(k, -1, size, tuning.APART_PENALTY, feedback)
         for count in range(2, min(LESSER_SIZES, self._most[3 * k + 1] + 1)):
-            self._offer(k, count, 0, BURST_APART_PENALTY, feedback)
+            self._offer(k, count, 0, tuning.BURST_APART_PENALTY, feedback)
 
     cdef void apply(self, int k, const Option* option) noexcept nogil:
         """Call update() after the last of these."""

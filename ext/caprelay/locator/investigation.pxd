@@ -10,12 +10,12 @@ from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.step cimport Step
 from caprelay.locator.supervision cimport Supervision
 
-cdef enum Outcome:
+cpdef enum Outcome:
     UNDECIDED
     NO_STEP  # it was noise
     HARMLESS  # a step too small to be a failure, or one that the bus made
     LOCATED  # see `answer`
-    # The rest are unexplained steps, in the order of their texts in relay/location.py.
+    # Unexplained steps
     NOTHING_FITS
     SEVERAL_FIT
     DRIFT_FITS
@@ -23,6 +23,8 @@ cdef enum Outcome:
     ONE_VT_MOVED
     MAYBE_SWITCHED
     REPAIR_FITS
+    # Not of an investigation, but a report's code like the others
+    INPUTS_REFUSED
 
 
 @cython.final
@@ -45,10 +47,10 @@ cdef class Investigation(Owner):
     cdef int64_t _now  # chunks, as are the next two
     cdef int64_t _opened
     cdef int64_t _due
-    cdef int _glimpsed  # the place of a lone failure that only a coincidence rivalled; else -1
-    cdef int _glimpsed_n  # chunks in the window
-    cdef double complex _glimpsed_size[MAX_EQUATIONS]
-    cdef double _glimpsed_variance[MAX_EQUATIONS]
+    cdef int _pending  # the place of a lone failure that only a coincidence rivalled; else -1
+    cdef int _pending_n  # chunks in the window
+    cdef double complex _pending_size[MAX_EQUATIONS]
+    cdef double _pending_variance[MAX_EQUATIONS]
     cdef Hypothesis _standing  # the best explanation at every look since `_standing_from`
     cdef int64_t _standing_from  # chunk; -1 when the last look had none that fitted
     cdef bint _stood
@@ -56,14 +58,15 @@ cdef class Investigation(Owner):
     cdef void open(self, int64_t first, int64_t now) noexcept nogil
     cdef void close(self) noexcept nogil
     cdef Outcome advance(self, int64_t now) noexcept nogil
+    cdef double size_elements(self) noexcept nogil
     cdef void _load_covariance(self) noexcept nogil
     cdef void _load_signatures(self) noexcept nogil
     cdef bint _is_just_the_move(self) noexcept nogil
-    cdef Outcome _judge(self, bint last_word) noexcept nogil
+    cdef Outcome _judge(self, bint final) noexcept nogil
     cdef Outcome _give_up(self, bint stands_out) noexcept nogil
     cdef bint _has_stood(self) noexcept nogil
     cdef bint _settle_rivals(self) noexcept nogil
-    cdef void _glimpse(self) noexcept nogil
+    cdef void _note_pending(self) noexcept nogil
     cdef bint _has_grown(self) noexcept nogil
     cdef bint _undoes_failures(self) noexcept nogil
     cdef bint _one_vt_moved(self) noexcept nogil

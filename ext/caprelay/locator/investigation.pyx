@@ -3,23 +3,10 @@
 cimport cython
 from libc.math cimport sqrt
 
+cimport caprelay.locator.tuning as tuning
 from caprelay.locator.explainer cimport MAX_ROWS, Row
 from caprelay.core.numbers cimport scaled, squared
 from caprelay.locator.windows cimport LONGEST_WINDOW, Spread
-
-# Margins are differences of chi-square, so a wrong choice has odds of about exp(-margin / 2).
-cdef double OVER_NOTHING = 37  # it is tested at every moment of a bank's life, so it is the highest
-cdef double OVER_RIVALS = 24
-cdef double OVER_RIVALS_LATER = 16
-cdef double OVER_RIVALS_AT_LAST = 8
-cdef double OVER_OTHER_COUNTS = 4  # at a sure place; a closer count makes the answer "at least"
-cdef double WORTH_A_DOUBT = 12  # by which a failure must beat a moved bus or an unsure baseline, not to be dismissed
-
-cdef double SIZE_ERROR = 0.02  # of a step, along its own direction
-cdef double HARMLESS_SIZE = 0.4  # of the smallest failure
-cdef double REPAIR_ERROR = 0.3  # of the step
-cdef int SUPERSET_CYCLES = 4  # then what is sure is reported, and a further failure is left to be found
-cdef int SHORT_WAIT_CYCLES = 30  # for a move of the bus to pass, or to rule out a coincidence of failures
 
 
 @cython.final
@@ -29,8 +16,8 @@ cdef class Investigation(Owner):
         self._step, self._noise, self._supervision = step, noise, supervision
         self._failures, self._residuals, self.explainer = failures, residuals, Explainer(failures)
         self._n_equations, self._cycle_chunks = len(design.equations), design.cycle_chunks
-        self._short_wait_chunks = SHORT_WAIT_CYCLES * self._cycle_chunks
-        self._longest_wait_chunks = round(design.longest_wait_s / design.chunk_s)
+        self._short_wait_chunks = tuning.SHORT_WAIT_CYCLES * self._cycle_chunks
+        self._longest_wait_chunks = round(tuning.LONGEST_WAIT_S / design.chunk_s)
         self._model_variance = (design.floor / 2) ** 2
         self.close()
 
@@ -41,22 +28,23 @@ cdef class Investigation(Owner):
 
     cdef void close(self) noexcept nogil:
         """Call it after an outcome. A hold only suspends an investigation."""
-        self._glimpsed = -1
+        self._pending = -1
 
     cdef Outcome advance(self, int64_t now) noexcept nogil:
         """Looks again each time that the step is about a twelfth older."""
-        cdef int n, patience, stride = max(1, min(now - self._step.onset, LONGEST_WINDOW) // 12)
-        cdef bint moved, ripe, patient
+        cdef int n, full_chunks
+        cdef int stride = max(1, min(now - self._step.onset, LONGEST_WINDOW) // tuning.LOOKS_PER_AGE)
+        cdef bint moved, conclusive, window_full
         if now < self._due:
             return UNDECIDED
-        self._now, self._due = now, now + min(stride, 2 * self._cycle_chunks)
+        self._now, self._due = now, now + min(stride, tuning.LONGEST_LOOK_CYCLES * self._cycle_chunks)
         if not self._stood:
             self._standing_from = -1
         self._stood = False
-        # The last word rests on a window wholly after the suspicion, which no wrong onset can spoil.
-        patience = self._step.patience_chunks()
-        patient = now - self._opened >= patience
-        if not self._step.measure(stride, self._opened if patient else 0):
+        # A final decision rests on a window wholly after the suspicion, which no wrong onset can spoil.
+        full_chunks = self._step.full_window_chunks()
+        window_full = now - self._opened >= full_chunks
+        if not self._step.measure(stride, self._opened if window_full else 0):
             return UNDECIDED
         # After an absence the bus is wherever it is, and will not come back.
         moved = self._step.bus_has_moved() and not (self._step.dwarfs_the_move() or self._step.is_after_absence())
@@ -64,20 +52,29 @@ cdef class Investigation(Owner):
         self._load_signatures()
         if not self.explainer.weigh():
             return UNDECIDED
-        self.explainer.glimpsed = self._glimpsed if self._has_grown() else -1
+        self.explainer.pending = self._pending if self._has_grown() else -1
         n = self._step.fit.n
-        if self._step.significance < self.explainer.n_rows + 4 and not moved and n >= self._cycle_chunks:
+        if (self._step.significance < self.explainer.n_rows + tuning.NO_STEP_MARGIN and not moved
+                and n >= self._cycle_chunks):
             return NO_STEP
         if (self.explainer.fits(self.explainer.misfit_of_none) and n >= 2 * self._cycle_chunks
-                and self._step.is_within(HARMLESS_SIZE)
-                and self.explainer.misfit_of_one - self.explainer.misfit_of_none > OVER_NOTHING):
+                and self._step.is_within(tuning.HARMLESS_SIZE)
+                and self.explainer.misfit_of_one - self.explainer.misfit_of_none > tuning.OVER_NOTHING):
             return HARMLESS
         # A fault ends and a lost input returns, and then the answer is plain.
-        ripe = not self._supervision.abnormal and self._step.is_clear()
-        if moved and ripe and n >= self._short_wait_chunks and self._is_just_the_move():
+        conclusive = not self._supervision.abnormal and self._step.is_clear()
+        if moved and conclusive and n >= self._short_wait_chunks and self._is_just_the_move():
             return HARMLESS
         return self._judge(now - self._opened > self._longest_wait_chunks
-                           or (patient and ripe and not moved and 4 * n >= 3 * patience))
+                           or (window_full and conclusive and not moved and 4 * n >= 3 * full_chunks))
+
+    cdef double size_elements(self) noexcept nogil:
+        """The step's length over all residuals, against that of the smallest failure."""
+        cdef double energy = 0.0
+        cdef int j
+        for j in range(self._n_equations):
+            energy += squared(self._step.size[j])
+        return sqrt(energy) / self.explainer.smallest
 
     cdef void _load_covariance(self) noexcept nogil:
         """Hand the step, and all that could have bent it, to the explainer."""
@@ -104,14 +101,14 @@ cdef class Investigation(Owner):
             lasting = self._model_variance + self._step.gain_variance[j]
             for column in range(row, row + 2):
                 covariance[column][column] += lasting + self._step.before.variance[j] + self._step.moved_variance[j]
-                self.explainer.least_variance[column] = (lasting + SIZE_ERROR**2 * squared(self._step.size[j])
+                self.explainer.least_variance[column] = (lasting + tuning.SIZE_ERROR**2 * squared(self._step.size[j])
                                                          + self._noise.variance(s, j) / (8 * self._short_wait_chunks))
             self.explainer.step[row], self.explainer.step[row + 1] = self._step.size[j].real, self._step.size[j].imag
             row += 2
         self.explainer.n_rows = row
         for row in range(self.explainer.n_rows):
             for column in range(row + 1):
-                covariance[row][column] += SIZE_ERROR**2 * self.explainer.step[row] * self.explainer.step[column]
+                covariance[row][column] += tuning.SIZE_ERROR**2 * self.explainer.step[row] * self.explainer.step[column]
 
     cdef void _load_signatures(self) noexcept nogil:
         cdef int j, k, row
@@ -128,39 +125,39 @@ cdef class Investigation(Owner):
         if not self.explainer.fits(self.explainer.misfit_of_none):
             return False
         self.explainer.search(0.0, 0.0, False)
-        return self.explainer.misfit_of_none - self.explainer.best.misfit < WORTH_A_DOUBT
+        return self.explainer.misfit_of_none - self.explainer.best.misfit < tuning.WORTH_A_DOUBT
 
-    cdef Outcome _judge(self, bint last_word) noexcept nogil:
+    cdef Outcome _judge(self, bint final) noexcept nogil:
         cdef int n = self._step.fit.n
-        cdef bint waited, fits, stands_out, confirmed, alone
-        # The search starts a little early, so that its answer has stood by the time that it is enough.
-        if not last_word and self.explainer.misfit_of_none < 0.75 * OVER_NOTHING:
+        cdef double margin
+        cdef bint waited, fits, stands_out, accepted, alone
+        if not final and self.explainer.misfit_of_none < tuning.SEARCH_FROM * tuning.OVER_NOTHING:
             return UNDECIDED
         waited = n >= self._short_wait_chunks
-        self.explainer.search(OVER_RIVALS_AT_LAST if last_word else OVER_RIVALS_LATER if waited else OVER_RIVALS,
-                              OVER_RIVALS_AT_LAST if waited else OVER_RIVALS, n >= SUPERSET_CYCLES * self._cycle_chunks)
+        margin = tuning.OVER_RIVALS_AT_LAST if final else tuning.OVER_RIVALS_LATER if waited else tuning.OVER_RIVALS
+        self.explainer.search(margin, tuning.OVER_RIVALS_AT_LAST if waited else tuning.OVER_RIVALS,
+                              n >= tuning.SUPERSET_CYCLES * self._cycle_chunks)
         self.answer, self.at_least = self.explainer.best, False
         fits = self.explainer.fits(self.answer.misfit)
-        # As in Student's t: with few chunks to spare, a rise in the noise could have gone unseen.
         stands_out = (self.explainer.misfit_of_none - self.answer.misfit
-                      > OVER_NOTHING * (1 + 30.0 / (n - 3) ** 2) + self.answer.penalty)
-        confirmed = fits and (self._has_stood() or last_word) and stands_out and self.explainer.complete
-        if self.explainer.size_is_unsure and not (last_word or waited or self._step.is_saturated()):
-            confirmed = False
-        alone = confirmed and (not self.explainer.n_rivals
-                               or ((last_word or self._step.is_saturated()) and self._settle_rivals()))
+                      > tuning.OVER_NOTHING * (1 + tuning.FEW_CHUNKS_MARGIN / (n - 3) ** 2) + self.answer.penalty)
+        accepted = fits and (self._has_stood() or final) and stands_out and self.explainer.complete
+        if self.explainer.size_is_unsure and not (final or waited or self._step.is_saturated()):
+            accepted = False
+        alone = accepted and (not self.explainer.n_rivals
+                               or ((final or self._step.is_saturated()) and self._settle_rivals()))
         if alone and self._one_vt_moved():
-            return ONE_VT_MOVED if last_word else UNDECIDED
+            return ONE_VT_MOVED if final else UNDECIDED
         if alone and self._supervision.maybe_switched():
-            return MAYBE_SWITCHED if last_word else UNDECIDED
+            return MAYBE_SWITCHED if final else UNDECIDED
         if alone and self._step.follows_an_outage() and self._undoes_failures():
-            return REPAIR_FITS if last_word else UNDECIDED
+            return REPAIR_FITS if final else UNDECIDED
         if alone:
             return LOCATED
-        if last_word:
+        if final:
             return self._give_up(stands_out)
         if fits and stands_out:
-            self._glimpse()
+            self._note_pending()
         return UNDECIDED
 
     cdef Outcome _give_up(self, bint stands_out) noexcept nogil:
@@ -168,21 +165,21 @@ cdef class Investigation(Owner):
         cdef int j
         for j in range(self._n_equations):
             if self._supervision.usable[j]:
-                size = max(size, squared(self._step.size[j]) - 4 * self._step.variance[j])
+                size = max(size, squared(self._step.size[j]) - tuning.TRIM_VARIANCES * self._step.variance[j])
                 drift += self._step.before.variance[j]
                 moved += self._step.moved_variance[j]
-        if size < (HARMLESS_SIZE * self.explainer.smallest) ** 2:
+        if size < (tuning.HARMLESS_SIZE * self.explainer.smallest) ** 2:
             return HARMLESS if self._step.is_clear() else NO_STEP
         if not stands_out and self.explainer.fits(self.explainer.misfit_of_none):
             if not self._step.is_after_absence() and (self.explainer.misfit_of_none - self.answer.misfit
-                                                      < WORTH_A_DOUBT):
+                                                      < tuning.WORTH_A_DOUBT):
                 return HARMLESS
             return BUS_MOVED if moved > drift else DRIFT_FITS
         return SEVERAL_FIT if self.explainer.fits(self.answer.misfit) else NOTHING_FITS
 
     cdef bint _has_stood(self) noexcept nogil:
         """An offset or a tone can mimic a failure in one window, but seldom in the next."""
-        cdef int k, n_failures = 0, needed = max(1, (self._cycle_chunks + 8) // 20)
+        cdef int k, n_failures = 0, needed = max(1, (self._cycle_chunks + 8) // tuning.STAND_PART)
         if self._standing_from < 0 or not self.explainer.same_report(&self._standing, &self.answer):
             self._standing, self._standing_from = self.answer, self._now
         self._stood = True
@@ -197,7 +194,7 @@ cdef class Investigation(Owner):
     cdef bint _settle_rivals(self) noexcept nogil:
         """When the rivals differ only in the count at one sure place, answer with the least of the close ones."""
         cdef int i, k = self.explainer.first_place(&self.answer), best = self.explainer.count(&self.answer, k)
-        cdef double close = self.answer.misfit + self.answer.penalty + OVER_OTHER_COUNTS
+        cdef double close = self.answer.misfit + self.answer.penalty + tuning.OVER_OTHER_COUNTS
         cdef const Hypothesis* rival
         for i in range(self.explainer.n_rivals):
             rival = &self.explainer.rivals[i]
@@ -211,30 +208,31 @@ cdef class Investigation(Owner):
                     self.answer = rival[0]
         return True
 
-    cdef void _glimpse(self) noexcept nogil:
+    cdef void _note_pending(self) noexcept nogil:
         """Remember a lone failure that is still waiting, so that it and the next do not pass for a third."""
         cdef int i, k = self.explainer.first_place(&self.answer)
         if self.answer.n_places != 1:
             return
-        # Only a sharper look at the same step replaces the first, or the glimpse would creep after the next step.
-        if self._glimpsed >= 0 and (self._glimpsed != k or self._has_grown() or self._step.fit.n < 2 * self._glimpsed_n
+        # Only a sharper look at the same step replaces the first, or the pending one would creep after the next step.
+        if self._pending >= 0 and (self._pending != k or self._has_grown() or self._step.fit.n < 2 * self._pending_n
                                     or not self._step.is_pure()):
             return
         for i in range(self.explainer.n_rivals):
             if self.explainer.rivals[i].n_places == 1 and self.explainer.rivals[i].option[k] < 0:
                 return
-        self._glimpsed, self._glimpsed_n = k, self._step.fit.n
-        self._glimpsed_size = self._step.size
-        self._glimpsed_variance = self._step.variance
+        self._pending, self._pending_n = k, self._step.fit.n
+        self._pending_size = self._step.size
+        self._pending_variance = self._step.variance
 
     cdef bint _has_grown(self) noexcept nogil:
-        """Whether the step is no longer the one that was glimpsed."""
+        """Whether the step is no longer the one that was pending."""
         cdef int j
-        if self._glimpsed < 0:
+        if self._pending < 0:
             return False
         for j in range(self._n_equations):
-            if self._supervision.usable[j] and squared(self._step.size[j] - self._glimpsed_size[j]) > (
-                    0.4**2 + 5**2 * max(self._step.variance[j], self._glimpsed_variance[j])):
+            if self._supervision.usable[j] and squared(self._step.size[j] - self._pending_size[j]) > (
+                    tuning.GROWN_SIZE**2
+                    + tuning.GROWN_SIGMAS**2 * max(self._step.variance[j], self._pending_variance[j])):
                 return True
         return False
 
@@ -252,11 +250,11 @@ cdef class Investigation(Owner):
                 undone = self._failures.change(k) * self.explainer.signature[k][row]
                 rest += (self.explainer.step[row] + undone) ** 2
                 left[row] += undone
-            if rest < REPAIR_ERROR**2 * size:
+            if rest < tuning.REPAIR_ERROR**2 * size:
                 return True
         for row in range(n_rows):
             rest_of_all += left[row] ** 2
-        return rest_of_all < REPAIR_ERROR**2 * size
+        return rest_of_all < tuning.REPAIR_ERROR**2 * size
 
     cdef bint _one_vt_moved(self) noexcept nogil:
         """A failure leaves the bus where it was. A step that one bus voltage makes alone is that VT's fault."""
@@ -269,6 +267,6 @@ cdef class Investigation(Owner):
                 if self._supervision.usable[j]:
                     size += squared(self._step.size[j])
                     rest += squared(self._step.size[j] - scaled(move, self._residuals.weight(j, phase)))
-            if size > (2.5 * self.explainer.smallest) ** 2 and rest < 0.1 * size:
+            if size > (tuning.LONE_VT_SIZE * self.explainer.smallest) ** 2 and rest < tuning.LONE_VT_REST * size:
                 return True
         return False

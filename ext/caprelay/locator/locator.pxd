@@ -5,15 +5,29 @@ from caprelay.locator.baseline cimport Baseline
 from caprelay.locator.failures cimport Failures
 from caprelay.locator.investigation cimport Investigation, Outcome
 from caprelay.locator.noise cimport Noise
-from caprelay.locator.parking cimport Parking
 from caprelay.locator.residuals cimport Residuals
 from caprelay.locator.ripple cimport Ripple
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
 from caprelay.core.stage cimport Stage
+from caprelay.locator.standby cimport Standby
+from caprelay.locator.startup cimport Startup
 from caprelay.locator.step cimport Step
 from caprelay.locator.supervision cimport Supervision
 from caprelay.locator.windows cimport Fit, Windows
-from caprelay.locator.wiring cimport Wiring
+
+cpdef enum State:
+    LEARNING
+    WATCHING
+    INVESTIGATING
+    HOLDING  # blocked by the supervision
+    MISWIRED
+
+
+cdef struct Shown:
+    # One residual, among the signals.
+    double complex step  # that is not concluded yet
+    double chunk_variance  # of its noise
+    double usable
 
 
 @cython.final
@@ -26,13 +40,12 @@ cdef class Locator(Stage):
     cdef Windows _windows
     cdef Noise _noise
     cdef Baseline _baseline
-    cdef Parking _parking
-    cdef Wiring _wiring
+    cdef Standby _standby
+    cdef Startup _startup
     cdef Step _step
     cdef Investigation _investigation
 
     # Signals
-    cdef double* _has_baseline
     cdef double* _away_s
     cdef double* _state
     cdef double* _armed_shown
@@ -40,46 +53,40 @@ cdef class Locator(Stage):
     cdef double* _blind
     cdef double* _miswired
     cdef double* _unexplained
-    cdef double complex* _first_baseline  # (n_equations,) as commissioned
-    cdef double* _shown  # (n_equations, 4): step real and imaginary, noise variance of a chunk, usable
+    cdef Shown* _shown  # (n_equations,)
 
     cdef int _n_equations
     cdef int _chunk_samples
     cdef int _cycle_chunks
     cdef double _chunk_s
     cdef double _floor_variance
-    cdef double _opening_chi2
-    cdef double _longest_wait_s
+    cdef double _pickup_chi2
     cdef double complex _carrier  # turns the oscillator into the waves' phase
     cdef double complex _response
     cdef double _response_hz
     cdef bint _held
     cdef bint _unmoved[MAX_EQUATIONS]  # usable, on a bus that had not moved, when last looked at
-    cdef bint _teachable[MAX_EQUATIONS]  # so at one of the last two looks, since a hold starts after its cause
+    cdef bint _learnable[MAX_EQUATIONS]  # so at one of the last two looks, since a hold starts after its cause
     cdef double complex _standing[MAX_EQUATIONS]  # the step that is not concluded yet
     cdef double _blind_s
-    cdef bint _wiring_passed
-    cdef int _n_implausible
-    cdef int64_t _study_chunks  # of steady signal since the start, while learning
-    cdef bint _armed
     cdef bint _investigating
     cdef int64_t _first  # chunk: the history holds one state of the bank from here
     cdef int64_t _unseen_from  # chunk: where watching stopped before `first`; -1 when it did not
     cdef int64_t _calm_from  # chunk: tails have died by then
-    cdef int64_t _mark  # chunk: the end of the next lesson for the baseline
+    cdef int64_t _mark  # chunk: the end of the next update of the baseline
     cdef int64_t _mark_due
     cdef double complex _mark_wave[MAX_WAVES]
 
     cdef bint trusted(self) noexcept nogil
+    cdef State _state_now(self) noexcept nogil
     cdef void _chunk(self) noexcept nogil
     cdef void _learn_ripple(self, double complex basis) noexcept nogil
-    cdef void _study(self) noexcept nogil
-    cdef void _check_wiring(self) noexcept nogil
+    cdef void _start_up(self) noexcept nogil
     cdef void _scan(self) noexcept nogil
     cdef bint _suspect(self, int s, const Fit* fit) noexcept nogil
     cdef void _follow_drift(self) noexcept nogil
     cdef void _conclude(self, Outcome outcome) noexcept nogil
-    cdef void _tell(self, Outcome outcome) noexcept nogil
+    cdef void _count_and_report(self, Outcome outcome) noexcept nogil
     cdef void _hold(self) noexcept nogil
     cdef void _restart(self, int64_t first) noexcept nogil
     cdef void _refold(self) noexcept nogil

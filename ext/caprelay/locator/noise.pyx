@@ -7,11 +7,8 @@ not read as noise, while flicker, interharmonics and coloured noise do.
 cimport cython
 from libc.math cimport sqrt
 
+cimport caprelay.locator.tuning as tuning
 from caprelay.locator.windows cimport LONGEST_WINDOW, both, distance
-
-cdef double MEMORY = 256  # windows
-cdef double CLIP = 5  # times the variance, so that one step barely moves the estimate
-cdef double UNCLIPPED = 8  # windows, while there is no estimate to clip against
 
 
 @cython.final
@@ -39,13 +36,12 @@ cdef class Noise(Owner):
         cdef double weight, energy, misfit, determinant, worst = 0.0
         cdef Spread spread
         cdef double complex change[MAX_EQUATIONS]
-        cdef bint settled = scale.n_seen >= UNCLIPPED or s > self.cycle_scale
+        cdef bint settled = scale.n_seen >= tuning.NOISE_UNCLIPPED or s > self.cycle_scale
         if fit.start < scale.last_end:
             return
         if scale.last_end >= 0 and step_chunk < scale.last_end - scale.chunks:
-            scale.n_seen = min(scale.n_seen + 1, MEMORY)
-            # More than the weight of a plain mean, to forget the first windows, when the ripple was not learned.
-            weight = 1.5 / (scale.n_seen + 0.5)
+            scale.n_seen = min(scale.n_seen + 1, tuning.NOISE_MEMORY)
+            weight = tuning.NOISE_RECENCY / (scale.n_seen + (tuning.NOISE_RECENCY - 1))
             spread = both(fit.spread, 1.0, scale.last_spread, 1.0)
             for j in range(self._n_equations):
                 change[j] = fit.phasor[j] - scale.last_phasor[j] if usable[j] else 0
@@ -54,17 +50,17 @@ cdef class Noise(Owner):
                 energy, misfit = distance(change[j], spread, 2.0, 0.0), fit.misfit[j] / (fit.n - 3)
                 worst = max(worst, energy / scale.variance[j])
                 if settled:
-                    energy = min(energy, CLIP * scale.variance[j])
-                    misfit = min(misfit, CLIP * max(scale.misfit[j], self._least))
+                    energy = min(energy, tuning.NOISE_CLIP * scale.variance[j])
+                    misfit = min(misfit, tuning.NOISE_CLIP * max(scale.misfit[j], self._least))
                 if s > self.cycle_scale:
                     energy /= self.scales[self.cycle_scale].variance[j]
                 scale.measured[j] += weight * (energy - scale.measured[j])
                 scale.misfit[j] += weight * (misfit - scale.misfit[j])
-            scale.n_clipped = scale.n_clipped + 1 if worst > CLIP else 0
-            if scale.n_clipped > 2:
-                # A step spoils two comparisons. More mean that the noise has risen, so start afresh.
-                scale.n_seen, scale.n_clipped = min(scale.n_seen, UNCLIPPED / 2), 0
-            if s < CORRELATED_SCALES and (worst < 2 * CLIP or not settled):
+            scale.n_clipped = scale.n_clipped + 1 if worst > tuning.NOISE_CLIP else 0
+            if scale.n_clipped > tuning.CLIPPED_BY_A_STEP:
+                # The noise has risen, so start afresh.
+                scale.n_seen, scale.n_clipped = min(scale.n_seen, tuning.NOISE_UNCLIPPED / 2), 0
+            if s < CORRELATED_SCALES and (worst < 2 * tuning.NOISE_CLIP or not settled):
                 determinant = 2 * (spread.rr * spread.ii - spread.ri * spread.ri)
                 spread = both(spread, 1 / determinant, spread, 0.0)
                 for j in range(self._n_equations):
@@ -93,7 +89,8 @@ cdef class Noise(Owner):
                     scale.variance[j] = max(self._least, (1 + error) * scale.measured[j])
                     continue
                 scale.variance[j] = max(self.scales[s - 1].variance[j],
-                                        (1 - 2 * error) * scale.measured[j] * self.scales[self.cycle_scale].variance[j])
+                                        (1 - tuning.NOISE_RISE_SIGMAS * error) * scale.measured[j]
+                                        * self.scales[self.cycle_scale].variance[j])
                 if not scale.n_seen:
                     scale.misfit[j] = self.scales[s - 1].misfit[j]
 
@@ -111,11 +108,12 @@ cdef class Noise(Owner):
     cdef double excess(self, int s, int j, const Fit* fit) noexcept nogil:
         """The misfit, for each chunk, that the usual noise cannot account for."""
         cdef double usual = max(self.scales[s].misfit[j], self.scales[min(s + 1, self.n_scales - 1)].misfit[j])
-        return max(0.0, fit.misfit[j] / (fit.n - 3) - usual * (1.3 + 3 * sqrt(2.0 / (fit.n - 3))))
+        cdef double slack = tuning.MISFIT_SLACK + tuning.MISFIT_SIGMAS * sqrt(2.0 / (fit.n - 3))
+        return max(0.0, fit.misfit[j] / (fit.n - 3) - usual * slack)
 
     cdef double colour(self, int s, int j) noexcept nogil:
         """How much more the usual noise scatters the phasor than its misfit would suggest."""
-        return min(self.scales[s].variance[j] / max(self.scales[s].misfit[j], self._least), 20.0)
+        return min(self.scales[s].variance[j] / max(self.scales[s].misfit[j], self._least), tuning.MOST_COLOUR)
 
     cdef double correlation(self, int s, int j, int k) noexcept nogil:
         """For k < j. Shrunk towards none while few windows have been seen."""
@@ -123,7 +121,8 @@ cdef class Noise(Owner):
         cdef double norm = sqrt(self._products[s][j][j] * self._products[s][k][k]), n = self.scales[s].n_seen
         if not norm > 1e-30:
             return 0.0
-        return 0.95 * n / (n + 3 * self._n_equations) * self._products[s][j][k] / norm
+        return (tuning.MOST_CORRELATION * n / (n + tuning.CORRELATION_WINDOWS * self._n_equations)
+                * self._products[s][j][k] / norm)
 
     cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil:
         """The window in which every residual's phasor is known that well."""

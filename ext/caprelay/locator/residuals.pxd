@@ -3,6 +3,9 @@ cimport cython
 from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
 
+cdef enum:
+    FILTER_DELAY_SAMPLES = 2
+
 
 cdef struct WaveFilter:
     int channel

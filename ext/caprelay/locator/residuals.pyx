@@ -7,6 +7,7 @@ chunks, about 24 a cycle.
 
 cimport cython
 
+cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport conjugate, rectangular, scaled
 
 
@@ -84,7 +85,7 @@ cdef class Residuals(Owner):
             real_part += self._fold[row + c] * wave[c]
             imag_part += self._fold[size + row + c] * wave[c]
         determinant = (conjugate(real_part) * imag_part).imag
-        if determinant < 0.1:
+        if determinant < tuning.LEAST_FOLD_DETERMINANT:
             return step
         return scaled(rectangular((conjugate(step) * imag_part).imag, (conjugate(real_part) * step).imag),
                       1 / determinant)

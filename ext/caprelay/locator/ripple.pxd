@@ -18,4 +18,4 @@ cdef class Ripple(Owner):
 
     cdef void remove(self, double* residual, double complex turn) noexcept nogil
     cdef void learn(self, const double* residual, const bint* usable, bint clip) noexcept nogil
-    cdef void hurry(self) noexcept nogil
+    cdef void relearn(self) noexcept nogil

@@ -7,15 +7,14 @@ the odd ones up to 13. At a low sample rate the highest are aliased, and are fol
 cimport cython
 from libc.math cimport sqrt
 
-cdef double MEMORY_CYCLES = 16
-cdef double CLIP_SIGMAS = 4
+cimport caprelay.locator.tuning as tuning
 
 
 @cython.final
 cdef class Ripple(Owner):
     def __init__(self, int n_equations, double cycle_chunks):
         self._n_equations = n_equations
-        self._memory_chunks = MEMORY_CYCLES * cycle_chunks
+        self._memory_chunks = tuning.RIPPLE_MEMORY_CYCLES * cycle_chunks
         # It starts at the largest gain that is stable for this many terms.
         self._n_learned = 3 * TERMS
 
@@ -49,12 +48,12 @@ cdef class Ripple(Owner):
             if not usable[j]:
                 continue
             error = residual[j]
-            if clip and error * error > CLIP_SIGMAS * CLIP_SIGMAS * self._variance[j]:
-                error = CLIP_SIGMAS * sqrt(self._variance[j]) * (1 if error > 0 else -1)
+            if clip and error * error > tuning.RIPPLE_CLIP_SIGMAS * tuning.RIPPLE_CLIP_SIGMAS * self._variance[j]:
+                error = tuning.RIPPLE_CLIP_SIGMAS * sqrt(self._variance[j]) * (1 if error > 0 else -1)
             self._variance[j] += gain * (error * error + 1e-9 - self._variance[j])
             for i in range(TERMS):
                 self._amplitude[j][i] += error * step[i]
 
-    cdef void hurry(self) noexcept nogil:
+    cdef void relearn(self) noexcept nogil:
         """The harmonics may have changed, so learn fast for a while."""
-        self._n_learned = min(self._n_learned, 3 * self._memory_chunks / 4)
+        self._n_learned = min(self._n_learned, 3 * self._memory_chunks * tuning.RIPPLE_RELEARN_SHARE)

@@ -42,7 +42,7 @@ cdef class Step(Owner):
 
     cdef void find(self, int64_t first) noexcept nogil
     cdef bint measure(self, int stride, int64_t not_before) noexcept nogil
-    cdef int patience_chunks(self) noexcept nogil
+    cdef int full_window_chunks(self) noexcept nogil
     cdef bint bus_has_moved(self) noexcept nogil
     cdef bint dwarfs_the_move(self) noexcept nogil
     cdef bint is_after_absence(self) noexcept nogil

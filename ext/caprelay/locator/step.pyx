@@ -3,21 +3,14 @@
 cimport cython
 from libc.math cimport INFINITY
 
+cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
 from caprelay.locator.windows cimport LONGEST_WINDOW, SHORTEST_FIT, Spread, both, distance
 
 cdef enum:
     CANDIDATES = 5
-    MOST_ROUGH_LOOKS = 3
 
 cdef int[CANDIDATES] EIGHTHS = [0, 1, 2, 4, 6]  # where the candidate windows start, between the onset and now
-cdef double LEAST_TRANSFORMER_ERROR = 0.006
-cdef double CROSS_ERROR = 0.012  # of a step, in any direction
-cdef double ROUGHNESS = 0.02  # of a step
-cdef double PLAUSIBLE_ONSET = 9  # chi-square above the likeliest
-cdef double VERY_CLEAN = 0.02  # of an element: the noise of one cycle's phasor
-cdef double ABSENCE_S = 60  # longer than the locator ever takes over one step
-cdef double COHERENT_CHUNKS = 4  # what spoils a fit is not white: it is taken to keep its sign this long
 
 
 @cython.final
@@ -41,7 +34,7 @@ cdef class Step(Owner):
         """Move the onset by up to two strides, and measure over a window that starts no earlier than
         `not_before`. False when no window can be trusted yet.
         """
-        cdef int64_t now = self._windows.now, age = now - self.onset
+        cdef int64_t now = self._windows.now, age = now - self.onset, gap
         cdef int i, j, other
         cdef double noise, largest
         if age < LONGEST_WINDOW:
@@ -51,8 +44,8 @@ cdef class Step(Owner):
         self._start = self._safe_start() if age < 3 * self._cycle_chunks // 2 else self.onset + self._guard_chunks
         self._start = max(self._start, not_before)
         # Leave a gap, in case the step began earlier than it seems.
-        self._baseline.expect(self._first, self.onset - self._guard_chunks - min(age, self.patience_chunks()) // 4,
-                              self._usable, &self.before)
+        gap = self._guard_chunks + min(age, self.full_window_chunks()) // tuning.UNNOTICED_PART
+        self._baseline.expect(self._first, self.onset - gap, self._usable, &self.before)
         if not self._choose_window():
             return False
         self.scale, self.significance = self._noise.scale_of(self.fit.n), 0.0
@@ -67,17 +60,18 @@ cdef class Step(Owner):
                                           + min(self.before.variance[j], self._baseline.variance[j]))
             for other in range(self._n_equations):
                 largest = max(largest, squared(self.size[other]) * self._crosstalk[j * self._n_equations + other] ** 2)
-            self.gain_variance[j] = (max(CROSS_ERROR**2, self._squared_error(j)) * squared(self.size[j])
-                                     + (CROSS_ERROR / 2) ** 2 * largest)
+            self.gain_variance[j] = (max(tuning.CROSS_ERROR**2, self._squared_error(j)) * squared(self.size[j])
+                                     + (tuning.CROSS_ERROR / 2) ** 2 * largest)
         return True
 
-    cdef int patience_chunks(self) noexcept nogil:
+    cdef int full_window_chunks(self) noexcept nogil:
         """The window past which more looking adds little."""
-        return max(6 * self._cycle_chunks, self._noise.chunks_to_reach(self._floor_variance, self._usable))
+        return max(tuning.LEAST_FULL_CYCLES * self._cycle_chunks,
+                   self._noise.chunks_to_reach(self._floor_variance, self._usable))
 
     cdef double _squared_error(self, int j) noexcept nogil:
         """Of the transformers in a residual, per unit, as its baseline shows them."""
-        return LEAST_TRANSFORMER_ERROR**2 + squared(self._baseline.phasor[j]) / self._supervision.gross(j)
+        return tuning.LEAST_TRANSFORMER_ERROR**2 + squared(self._baseline.phasor[j]) / self._supervision.gross(j)
 
     cdef bint bus_has_moved(self) noexcept nogil:
         """Enough that a failure could hide in the move."""
@@ -85,7 +79,7 @@ cdef class Step(Owner):
         cdef bint moved = False
         for j in range(self._n_equations):
             self.moved_variance[j] = self._squared_error(j) * self._supervision.moved(j, self._supervision.anchor) / 2
-            moved |= self._usable[j] and self.moved_variance[j] > 4 * self._floor_variance
+            moved |= self._usable[j] and self.moved_variance[j] > tuning.NOTICEABLE_FLOORS * self._floor_variance
         return moved
 
     cdef bint dwarfs_the_move(self) noexcept nogil:
@@ -95,11 +89,12 @@ cdef class Step(Owner):
         for j in range(self._n_equations):
             if self._usable[j]:
                 size, move = size + squared(self.size[j]), move + self.moved_variance[j]
-        return size > 20**2 * move
+        return size > tuning.DWARFS_THE_MOVE**2 * move
 
     cdef bint is_after_absence(self) noexcept nogil:
         """Whether the bank went unwatched for long enough to drift."""
-        return self._baseline.is_stale(self._first) and self._baseline.unwatched_s(self._first, self._usable) > ABSENCE_S
+        return (self._baseline.is_stale(self._first)
+                and self._baseline.unwatched_s(self._first, self._usable) > tuning.ABSENCE_S)
 
     cdef bint follows_an_outage(self) noexcept nogil:
         """Whether the relay has been restarted, or has held for long, since the baseline last learned."""
@@ -110,7 +105,8 @@ cdef class Step(Owner):
         cdef int j
         for j in range(self._n_equations):
             if self._usable[j] and squared(self.size[j]) > max(
-                    size * size, 3**2 * (self.variance[j] + self.before.variance[j] + self.moved_variance[j])):
+                    size * size,
+                    tuning.WITHIN_SIGMAS**2 * (self.variance[j] + self.before.variance[j] + self.moved_variance[j])):
                 return False
         return True
 
@@ -120,7 +116,7 @@ cdef class Step(Owner):
         cdef double distortion = self._supervision.distortion()
         for j in range(self._n_equations):
             if self._usable[j] and self._noise.excess(self.scale, j, &self.fit) > (
-                    self.fit.n * self._floor_variance / 16 + 2 * squared(self.size[j]) * distortion):
+                    self.fit.n * self._floor_variance * tuning.PURE_SHARE + 2 * squared(self.size[j]) * distortion):
                 return False
         return True
 
@@ -130,25 +126,26 @@ cdef class Step(Owner):
         cdef double spare = 0.0
         for j in range(self._n_equations):
             if self._usable[j]:
-                spare += VERY_CLEAN**2 * self._cycle_chunks - self._noise.scales[self._noise.cycle_scale].variance[j]
+                spare += (tuning.VERY_CLEAN**2 * self._cycle_chunks
+                          - self._noise.scales[self._noise.cycle_scale].variance[j])
         return self.fit.n < (self._cycle_chunks if spare < 0 else self._cycle_chunks // 3)
 
     cdef bint is_clear(self) noexcept nogil:
         """Whether the size is known about as well as the window's length allows."""
         cdef int j
         for j in range(self._n_equations):
-            if (self._usable[j] and self.variance[j] > 3 * self._floor_variance
-                    and self.disorder[j] > 2 * self._noise.variance(self.scale, j)):
+            if (self._usable[j] and self.variance[j] > tuning.CLEAR_FLOORS * self._floor_variance
+                    and self.disorder[j] > tuning.CLEAR_DISORDER * self._noise.variance(self.scale, j)):
                 return False
         return True
 
     cdef bint is_saturated(self) noexcept nogil:
         """Whether transformer errors, and no longer noise, limit how well the size is known."""
         cdef int j
-        if self.fit.n < 4 * self._cycle_chunks or self._supervision.abnormal:
+        if self.fit.n < tuning.SATURATED_CYCLES * self._cycle_chunks or self._supervision.abnormal:
             return False
         for j in range(self._n_equations):
-            if self._usable[j] and 4 * self.variance[j] < self.gain_variance[j]:
+            if self._usable[j] and tuning.SATURATED_VARIANCES * self.variance[j] < self.gain_variance[j]:
                 return True
         return False
 
@@ -191,11 +188,11 @@ cdef class Step(Owner):
         cdef double cost
         for split in range(self.onset + 1, self._windows.now - SHORTEST_FIT + 1):
             cost = self._split_cost(split)
-            if cost < self._onset_cost + PLAUSIBLE_ONSET:
+            if cost < self._onset_cost + tuning.PLAUSIBLE_ONSET:
                 latest = split
             if cost < self._onset_cost:
                 self._onset_cost, self.onset = cost, split
-            if cost > self._onset_cost + 10 * PLAUSIBLE_ONSET and split > latest + SHORTEST_FIT:
+            if cost > self._onset_cost + tuning.HOPELESS_ONSET and split > latest + SHORTEST_FIT:
                 break
         return max(self.onset + self._guard_chunks, latest + self._guard_chunks // 2)
 
@@ -211,8 +208,8 @@ cdef class Step(Owner):
                 continue
             harmonics = distortion * squared(fit.phasor[j] - self.before.phasor[j])
             rest = max(0.0, self._noise.excess(s, j, fit) - 2 * harmonics) * max(1.0, self._noise.colour(s, j) / 2)
-            disorder[j] = (harmonics + COHERENT_CHUNKS * rest
-                           + 2 * self._squared_error(j) * self._supervision.gross(j) * fit.activity / 3)
+            disorder[j] = (harmonics + tuning.COHERENT_CHUNKS * rest
+                           + tuning.ACTIVITY_SHARE * self._squared_error(j) * self._supervision.gross(j) * fit.activity)
             total += 1 + disorder[j] / self._noise.scales[self._noise.cycle_scale].variance[j]
         return total * (fit.spread.rr + fit.spread.ii)
 
@@ -230,7 +227,7 @@ cdef class Step(Owner):
         to say how much more, and a burst of noise can pass for a step there.
         """
         cdef int j, s = self._noise.scale_of(fit.n)
-        cdef double allowed = self._largest(fit) * (2 * self._supervision.distortion() + ROUGHNESS**2)
+        cdef double allowed = self._largest(fit) * (2 * self._supervision.distortion() + tuning.ROUGHNESS**2)
         for j in range(self._n_equations):
             if self._usable[j] and self._noise.excess(s, j, fit) > allowed:
                 return True
@@ -239,7 +236,7 @@ cdef class Step(Owner):
     cdef bint _traps_charge(self, const Fit* fit) noexcept nogil:
         """Real transformers let much trapped charge leak away, which a part of a cycle would take for a step."""
         cdef int j
-        cdef double allowed = 4**2 * max(1.0, self._largest(fit))
+        cdef double allowed = tuning.TRAPPED_CHARGE**2 * max(1.0, self._largest(fit))
         for j in range(self._n_equations):
             if self._usable[j] and fit.tail[j] ** 2 > allowed:
                 return True
@@ -255,7 +252,7 @@ cdef class Step(Owner):
                 spread = both(part.spread, self._noise.variance(s, j) + part_disorder[j],
                               whole.spread, whole_disorder[j])
                 apart += distance(whole.phasor[j] - part.phasor[j], spread, 1.0, self._floor_variance)
-        return apart <= 8 + 4 * self._n_equations
+        return apart <= tuning.AGREE_MARGIN + tuning.AGREE_PER_EQUATION * self._n_equations
 
     cdef bint _choose_window(self) noexcept nogil:
         """Take the surest window up to now that agrees with all later ones, so that it holds one state."""
@@ -277,7 +274,7 @@ cdef class Step(Owner):
             if shortest <= fits[i].n < self._cycle_chunks and self._is_rough(&fits[i]):
                 doubts[i] = INFINITY
                 self._n_rough += i == n - 1 or fits[i + 1].n < shortest
-        if self._n_rough > MOST_ROUGH_LOOKS or (n and self._traps_charge(&fits[0])):
+        if self._n_rough > tuning.MOST_ROUGH_LOOKS or (n and self._traps_charge(&fits[0])):
             shortest = max(shortest, self._cycle_chunks)
         for i in range(n):
             better = fits[i].n >= shortest and doubts[i] < (doubts[chosen] if chosen >= 0 else INFINITY)

@@ -2,21 +2,11 @@
 
 cimport cython
 
+cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport conjugate, dot, magnitude, rectangular, scaled, squared
 
-cdef double LIVE_PU = 0.5
-cdef double HIGHEST_PU = 1.5
-# No failure moves the bus, so a small move means a fault or a VT. Currents and taps move with failures.
-cdef double BUS_MOVE_PU = 0.06
-cdef double LASTING_MOVE_PU = 0.15  # no fault lasts LASTING_CYCLES, so by then this much is just unbalance
-cdef double LASTING_CYCLES = 120
-cdef double DRIVING_MOVE_PU = 0.35
-cdef double LOST_PU = 0.3
-cdef double RUNAWAY_PU = 4
-cdef double NOISY_ACTIVITY = 30  # times the median, which noise alone does not reach
-cdef double MEDIAN_STEP = 1.01
-# With some equations lost, wait out a system fault before deciding on the rest.
-cdef double PARTIAL_CYCLES = 18
+cdef enum:
+    MOST_TICKS = 10000  # counters stop here, past every limit that they are held against
 
 
 cdef inline double median(double a, double b, double c) noexcept nogil:
@@ -31,7 +21,8 @@ cdef inline bint is_near(double complex ratio, double complex common, double lim
     """With no limit, anything that failures could make of a wave counts as near."""
     if limit:
         return squared(ratio - common) <= limit * limit
-    return dot(ratio, common) >= LOST_PU * squared(common) and squared(ratio) <= RUNAWAY_PU**2 * squared(common)
+    return (dot(ratio, common) >= tuning.LOST_PU * squared(common)
+            and squared(ratio) <= tuning.RUNAWAY_PU**2 * squared(common))
 
 
 @cython.final
@@ -50,7 +41,7 @@ cdef class Supervision(Owner):
         for j in range(self._n_equations):
             self._needs[j] = sum([1 << c for c in range(self._n_waves) if design.gross[j, c]])
         self._ticks_per_cycle = 1 / (measurement.nominal_hz * measurement.tick_s)
-        self._usual_activity = 1 / NOISY_ACTIVITY
+        self._usual_activity = 1 / tuning.NOISY_ACTIVITY
         self.reference = 1
         self.holding = True
 
@@ -70,6 +61,7 @@ cdef class Supervision(Owner):
         cdef double complex total = 0, phasor
         cdef double size, change, worst = 0.0
         cdef double slow = self._measurement.nominal_hz / self._measurement.frequency_hz
+        cdef bint disturbed
         cdef int c
         self.activity = 0.0
         for c in range(self._n_waves):
@@ -84,14 +76,15 @@ cdef class Supervision(Owner):
             if self._drive <= c < self._drive + 3:
                 self.activity = max(self.activity, change)
         size = magnitude(total)
-        if size > LIVE_PU:
+        if size > tuning.LIVE_PU:
             self.reference = scaled(total, 1 / size)
         for c in range(self._n_waves):
             self.wave[c] = self.wave[c] * conjugate(self.reference)
-        self._quiet_ticks = 0 if worst > NOISY_ACTIVITY * self._usual_activity else min(self._quiet_ticks + 1, 1000)
-        self._usual_activity = max(1 / NOISY_ACTIVITY, self._usual_activity * (
-            MEDIAN_STEP if worst > self._usual_activity else 1 / MEDIAN_STEP))
-        self.settled = 2 * self._quiet_ticks >= self._ticks_per_cycle
+        disturbed = worst > tuning.NOISY_ACTIVITY * self._usual_activity
+        self._quiet_ticks = 0 if disturbed else min(self._quiet_ticks + 1, MOST_TICKS)
+        self._usual_activity = max(1 / tuning.NOISY_ACTIVITY, self._usual_activity * (
+            tuning.MEDIAN_STEP if worst > self._usual_activity else 1 / tuning.MEDIAN_STEP))
+        self.settled = self._quiet_ticks >= tuning.SETTLE_CYCLES * self._ticks_per_cycle
 
     cdef uint32_t _find_abnormal(self, double bus_move_pu) noexcept nogil:
         cdef uint32_t abnormal = 0
@@ -99,7 +92,7 @@ cdef class Supervision(Owner):
         cdef double complex against_nominal[3]
         cdef double complex common, balanced
         cdef const Watch* watch
-        cdef double limit = bus_move_pu if self._drive_is_bus else DRIVING_MOVE_PU
+        cdef double limit = bus_move_pu if self._drive_is_bus else tuning.DRIVING_MOVE_PU
         cdef bint drives, senses_nothing = True, carries_nothing = True, has_currents = False
         cdef int c
         for c in range(3):
@@ -112,20 +105,20 @@ cdef class Supervision(Owner):
             if self._measurement.unusable_samples[watch.channel] or self._measurement.clipped_samples[watch.channel]:
                 abnormal |= 1u << c
             if watch.inverse_nominal == 0:
-                senses_nothing &= squared(self.wave[c] * watch.inverse_anchor) < 0.04
+                senses_nothing &= squared(self.wave[c] * watch.inverse_anchor) < tuning.SILENT_SHARE**2
                 continue
             drives = self._drive <= c < self._drive + 3
             if not (drives and self._drive_is_bus):
                 has_currents = True
-                carries_nothing &= squared(self.wave[c] * watch.inverse_nominal) < 0.01
+                carries_nothing &= squared(self.wave[c] * watch.inverse_nominal) < tuning.NO_CURRENT_PU**2
             if self.anchored and not (is_near(self.wave[c] * watch.inverse_anchor, common, limit * drives)
                                       or is_near(self.wave[c] * watch.inverse_nominal, balanced, limit * drives)):
                 abnormal |= 1u << c
-        if self.anchored and not LIVE_PU * LIVE_PU < squared(balanced) < HIGHEST_PU * HIGHEST_PU:
+        if self.anchored and not tuning.LIVE_PU**2 < squared(balanced) < tuning.HIGHEST_PU**2:
             abnormal |= 7u << self._drive
         # A neutral that falls silent as the bus dips is a bank switched out, not a bank in perfect balance.
         self._presumed_off = (self.unsure_of_breaker and self.anchored and senses_nothing
-                              and (self._presumed_off or self._level < 0.999))
+                              and (self._presumed_off or self._level < tuning.SWITCHED_OUT_LEVEL))
         if self._breaker != NULL:
             # A broken status wire must not blind the locator.
             self.breaker_contradicted = not self._breaker[0] and has_currents and not carries_nothing
@@ -139,11 +132,11 @@ cdef class Supervision(Owner):
         cdef bint any_usable = False
         cdef int j
         self._measure()
-        abnormal = self._find_abnormal(BUS_MOVE_PU)
-        self._moved_ticks = min(self._moved_ticks + 1, 10000) if abnormal else 0
-        if self._moved_ticks > LASTING_CYCLES * self._ticks_per_cycle:
-            abnormal = self._find_abnormal(LASTING_MOVE_PU)
-        self._same_ticks = min(self._same_ticks + 1, 1000) if abnormal == self.abnormal else 0
+        abnormal = self._find_abnormal(tuning.BUS_MOVE_PU)
+        self._moved_ticks = min(self._moved_ticks + 1, MOST_TICKS) if abnormal else 0
+        if self._moved_ticks > tuning.LASTING_CYCLES * self._ticks_per_cycle:
+            abnormal = self._find_abnormal(tuning.LASTING_MOVE_PU)
+        self._same_ticks = min(self._same_ticks + 1, MOST_TICKS) if abnormal == self.abnormal else 0
         self.abnormal = abnormal
         if not self.energised or self._measurement.tracker.stray_hz:
             self._quiet_ticks, self.settled = 0, False
@@ -151,7 +144,7 @@ cdef class Supervision(Owner):
             self.usable[j] = not abnormal & self._needs[j]
             any_usable |= self.usable[j]
         self.holding = not (self.settled and any_usable and self._same_ticks > (
-            PARTIAL_CYCLES * self._ticks_per_cycle if abnormal else 0.5 * self._ticks_per_cycle))
+            tuning.PARTIAL_CYCLES if abnormal else tuning.SETTLE_CYCLES) * self._ticks_per_cycle)
 
     cdef double moved(self, int j, const double complex* anchor) noexcept nogil:
         """The squared step in residual `j` that errors of 100 % would make of the bus's move from `anchor`.
@@ -184,16 +177,16 @@ cdef class Supervision(Owner):
             channel = self._watch[c].channel
             worst = max(worst, self._measurement.rms[channel] ** 2
                         / max(squared(self._measurement.phasor[channel]), 1e-30) - 1)
-        # Integration divides a current's harmonics by their order, which is about five.
-        return min(worst / 25 if self._watch[self._drive].is_current else worst, 1.0)
+        return min(worst / tuning.USUAL_HARMONIC**2 if self._watch[self._drive].is_current else worst, 1.0)
 
     cdef bint maybe_switched(self) noexcept nogil:
         """The bus rose as a silent neutral came alive: the baseline may be that of a bank switched out."""
         cdef int c
         for c in range(self._n_waves):
-            if self._watch[c].inverse_nominal == 0 and squared(self.anchor[c]) > 0.005 * squared(self.wave[c]):
+            if (self._watch[c].inverse_nominal == 0
+                    and squared(self.anchor[c]) > tuning.CAME_ALIVE_ENERGY * squared(self.wave[c])):
                 return False
-        return self.unsure_of_breaker and self._level > 1.005
+        return self.unsure_of_breaker and self._level > tuning.SWITCHED_IN_LEVEL
 
     cdef double complex lone_bus_move(self, int phase) noexcept nogil:
         """How far one bus voltage, wave number `phase`, has moved against the other two."""

@@ -16,6 +16,8 @@ cdef enum:
     ACTIVITY = 3
     EQUATIONS = 4
 
+LONGEST_WINDOW_CHUNKS = LONGEST_WINDOW
+
 
 @cython.final
 cdef class Windows(Owner):

@@ -3,16 +3,8 @@
 cimport cython
 from libc.math cimport fabs
 
+cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport conjugate, magnitude, scaled, squared
-
-cdef enum:
-    CYCLES = 6
-
-cdef double LOWEST_PU = 0.6
-cdef double HIGHEST_PU = 1.4
-# CVTs are far from exact at the third harmonic, so only a gross error counts there.
-cdef double THIRD_RANGE = 4
-cdef double LEAST_THIRD_PU = 1e-3  # less may be the leak of a DFT that has only just locked
 
 
 @cython.final
@@ -40,26 +32,26 @@ cdef class Wiring(Owner):
                 self._total[c] = self._third[c] = self._third_energy[c] = 0
             third = self._measurement.harmonic(self._channels[c], 3) * self._third_gain[c] * back
             self._total[c] += wave[c]
-            self._third[c] += scaled(third, 1.0 / CYCLES)
-            self._third_energy[c] += squared(third) / CYCLES
+            self._third[c] += scaled(third, 1.0 / tuning.WIRING_CYCLES)
+            self._third_energy[c] += squared(third) / tuning.WIRING_CYCLES
         self._n_cycles += 1
-        if self._n_cycles < CYCLES:
+        if self._n_cycles < tuning.WIRING_CYCLES:
             return TOO_EARLY
         self._n_cycles = 0
         for c in range(self._n_waves):
-            self.mean[c] = scaled(self._total[c], 1.0 / CYCLES)
+            self.mean[c] = scaled(self._total[c], 1.0 / tuning.WIRING_CYCLES)
             if self._nominal[c] == 0:
                 self.ratio[c] = self._third_ratio(c)
             else:
                 self.ratio[c] = self.mean[c] / (self._nominal[c] if learned == NULL else learned[c])
         for c in range(self._drive, self._drive + 3):
             common += scaled(self.ratio[c], 1.0 / 3)
-        plausible = LOWEST_PU < magnitude(common) < HIGHEST_PU
+        plausible = tuning.WIRING_LOWEST_PU < magnitude(common) < tuning.WIRING_HIGHEST_PU
         for c in range(self._n_waves):
             if self._nominal[c] == 0:
                 plausible &= (magnitude(self.mean[c]) < self._tolerance_pu[c]
-                              and self.ratio[c].real > -0.5 * magnitude(self.ratio[c])
-                              and 1 / THIRD_RANGE < magnitude(self.ratio[c]) < THIRD_RANGE)
+                              and self.ratio[c].real > tuning.REVERSED_COSINE * magnitude(self.ratio[c])
+                              and 1 / tuning.THIRD_RANGE < magnitude(self.ratio[c]) < tuning.THIRD_RANGE)
             else:
                 plausible &= magnitude(self.ratio[c] - common) < self._tolerance_pu[c] * magnitude(common)
         return PLAUSIBLE if plausible else IMPLAUSIBLE
@@ -79,7 +71,8 @@ cdef class Wiring(Owner):
                     gross += fabs(weights[other]) * magnitude(self._third[other])
                     heaviest = max(heaviest, fabs(weights[other]))
                 scatter += weights[other] ** 2 * (self._third_energy[other] - squared(self._third[other]))
-            if (weights[c] and magnitude(rest) > max(0.3 * gross, LEAST_THIRD_PU * heaviest)
-                    and squared(rest) > 64 * scatter / (CYCLES - 1)):
+            if (weights[c] and magnitude(rest) > max(tuning.LEAST_THIRD_SHARE * gross,
+                                                     tuning.LEAST_THIRD_PU * heaviest)
+                    and squared(rest) > tuning.THIRD_SIGMAS**2 * scatter / (tuning.WIRING_CYCLES - 1)):
                 return scaled(self._third[c], weights[c]) / rest
         return 1

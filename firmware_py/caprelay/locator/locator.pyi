@@ -1,10 +1,15 @@
+from enum import IntEnum
+
 from caprelay.core.stage import Context, Stage
 
-STATES: tuple[str, ...]
-LOCATED_CODE: int
-MISWIRED_CODE: int
-REPORT_HEADER: int
-REPORT_STRIDE: int
+SHOWN_SIGNALS: int
+
+class State(IntEnum):
+    LEARNING = ...
+    WATCHING = ...
+    INVESTIGATING = ...
+    HOLDING = ...
+    MISWIRED = ...
 
 class Locator(Stage):
     def __init__(self, context: Context, design: object, slots: object) -> None: ...

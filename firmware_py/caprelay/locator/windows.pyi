@@ -1,3 +1,5 @@
 from caprelay.core.memory import Owner
 
+LONGEST_WINDOW_CHUNKS: int
+
 class Windows(Owner): ...

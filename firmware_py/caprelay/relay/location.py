@@ -8,6 +8,8 @@ from typing import Any
 
 from caprelay.locator import locator
 from caprelay.locator.failures import TALLY_SIGNALS
+from caprelay.locator.investigation import Outcome
+from caprelay.locator.packing import unpack_step
 from caprelay.protection.stress import Stress
 from caprelay.relay.builder import Builder
 from caprelay.relay.events import Finding
@@ -18,17 +20,15 @@ from caprelay.settings.bank_zone import BankZone
 
 _MOST_CANDIDATES = 12
 _BLIND = "an input stays lost or abnormal, or the breaker reads open while the bank is live"
-_SEVERAL_FIT = "more than one set of failures fits it"
-# In the order of Outcome in investigation.pxd.
-_REASONS = (
-    "no set of failures fits it",
-    _SEVERAL_FIT,
-    "the baseline is too old or unsure, so drift could explain it too",
-    "the bus moved with it, so transformer errors could explain it too",
-    "one bus voltage moved alone, which points to its VT",
-    "the bus level moved with it, and no breaker status says whether the bank was switched",
-    "it undoes counted failures, as a repair would; if so, run `caprelay repaired`",
-)
+_REASONS = {
+    Outcome.NOTHING_FITS: "no set of failures fits it",
+    Outcome.SEVERAL_FIT: "more than one set of failures fits it",
+    Outcome.DRIFT_FITS: "the baseline is too old or unsure, so drift could explain it too",
+    Outcome.BUS_MOVED: "the bus moved with it, so transformer errors could explain it too",
+    Outcome.ONE_VT_MOVED: "one bus voltage moved alone, which points to its VT",
+    Outcome.MAYBE_SWITCHED: "the bus level moved with it, and no breaker status says whether the bank was switched",
+    Outcome.REPAIR_FITS: "it undoes counted failures, as a repair would; if so, run `caprelay repaired`",
+}
 
 
 def _kind(count: int) -> str:
@@ -38,10 +38,6 @@ def _kind(count: int) -> str:
 class _Decoder:
     def __init__(self, zone: BankZone, groups: list[tuple[int, ...]]) -> None:
         self.zone, self.groups = zone, groups
-
-    def _row(self, values: list[float], row: int) -> dict[int, int]:
-        start = locator.REPORT_HEADER + row * locator.REPORT_STRIDE
-        return {k: int(value) for k, value in enumerate(values[start : start + len(self.groups)]) if value}
 
     def _candidates(self, rows: list[dict[int, int]]) -> list[list[dict[str, Any]]]:
         places = self.zone.circuit.locations
@@ -54,26 +50,28 @@ class _Decoder:
 
     def __call__(self, code: int, values: list[float]) -> list[Finding]:
         name = self.zone.name
-        if code == locator.MISWIRED_CODE:
+        if code == Outcome.INPUTS_REFUSED:
             return [Finding("alarm", name, {"element": "wiring", "message": explain_miswiring(self.zone, values)})]
-        unseen, at_least, size, n_candidates = values[: locator.REPORT_HEADER]
-        notes = {key: True for key, value in (("onset_unseen", unseen), ("at_least", at_least)) if value}
+        step = unpack_step(values)
+        notes = {key: True for key in ("onset_unseen", "at_least") if step[key]}
+        rows = [{k: int(count) for k, count in enumerate(row) if count}
+                for row in step["counts"][: int(step["n_candidates"])]]
 
-        def unexplained(reason: str, rows: list[dict[int, int]]) -> Finding:
+        def unexplained(outcome: Outcome, rows: list[dict[int, int]]) -> Finding:
             return Finding("unexplained_step", name, {
-                "reason": reason, "size_elements": round(size, 2), "candidates": self._candidates(rows), **notes})
+                "reason": _REASONS[outcome], "size_elements": round(step["size_elements"], 2),
+                "candidates": self._candidates(rows), **notes})
 
-        if code != locator.LOCATED_CODE:
-            rows = [self._row(values, row) for row in range(int(n_candidates))]
-            return [unexplained(_REASONS[code - locator.LOCATED_CODE - 1], rows)]
-        counts, totals = self._row(values, 0), self._row(values, 1)
+        if code != Outcome.LOCATED:
+            return [unexplained(Outcome(code), rows)]
+        counts = rows[0]
         findings = [
             Finding(_kind(count), name, {**self.zone.circuit.locations[k]._asdict(), "count": abs(count),
-                                         "total": totals[k], **notes})
+                                         "total": int(step["totals"][k]), **notes})
             for k, count in counts.items() if len(self.groups[k]) == 1
         ]
         alike = {k: count for k, count in counts.items() if len(self.groups[k]) > 1}
-        return [*findings, unexplained(_SEVERAL_FIT, [alike])] if alike else findings
+        return [*findings, unexplained(Outcome.SEVERAL_FIT, [alike])] if alike else findings
 
 
 def _allocate(builder: Builder, zone: BankZone) -> LocatorSlots:
@@ -86,6 +84,7 @@ def _allocate(builder: Builder, zone: BankZone) -> LocatorSlots:
     return LocatorSlots(
         breaker=None if breaker is None else builder.status(breaker),
         tallies=builder.signal(name, "tallies", TALLY_SIGNALS * len(zone.circuit.locations), keep=True),
+        change=builder.signal(name, "change at each location", len(zone.circuit.locations)),
         has_baseline=learned("at all", 1),
         baseline=learned("baseline", 2 * n_equations),
         baseline_variance=learned("baseline variance", n_equations),

@@ -13,26 +13,15 @@ from caprelay.bank.balance import Balance
 from caprelay.bank.branch import Branch, Damage
 from caprelay.bank.resolution import lookalike_groups
 from caprelay.common.samples import Complexes, Floats
+from caprelay.locator import tuning
 from caprelay.locator.failures import MOST_TABLE_ELEMENTS
 from caprelay.settings.bank_zone import BankZone
-
-CHUNKS_PER_CYCLE = 24
-CORNER_PU = 1 / 3  # of the wave filter, against the system frequency: its tail decays in half a cycle
-GUARD_S = 1e-3  # a failure's impulse, and the input filter's ringing after it
-GUARD_SAMPLES = 4
-FLOOR = 0.06  # of the smallest failure: steps of a few times this are left to the baseline
-WIRING_TOLERANCE_PU = 0.25
-LONGEST_WAIT_S = 20.0
-# Sun on one phase can move its capacitance 1.5 % in an hour, which is taken as three sigmas.
-DRIFT_PER_S = 0.015 / 3 / 3600
-DRIFT_ENDS_S = 2 * 3600.0
-_MOST_TABLE_FUSES = 16
 
 
 @cache
 def _tables(branch: Branch, per_element: bool) -> tuple[Floats, Floats]:
     """The change of capacitance, and the stress for each volt, by blown fuses and failed elements."""
-    fuses = min(branch.most_units(), _MOST_TABLE_FUSES) if branch.fusing == "external" else 0
+    fuses = min(branch.most_units(), tuning.MOST_TABLE_FUSES) if branch.fusing == "external" else 0
     elements = min(branch.most_elements(), MOST_TABLE_ELEMENTS)
     damage = [[Damage(n, m) for n in range(elements + 1)] for m in range(fuses + 1)]
     stress = branch.element_stress_per_v if per_element else branch.unit_stress_per_v
@@ -42,7 +31,7 @@ def _tables(branch: Branch, per_element: bool) -> tuple[Floats, Floats]:
 
 def _fold(gross: Floats, nominal: Complexes) -> Complexes:
     """The likeliest gain and delay errors, as gain + j delay, that make a residual read 1 and read j."""
-    spread = np.concatenate([gross, 0.3 * gross])
+    spread = np.concatenate([gross, tuning.DELAY_ERROR_SHARE * gross])
     effect = np.concatenate([nominal, 1j * nominal]) * spread
     errors = spread[:, None] * np.linalg.pinv(np.array([effect.real, effect.imag]))
     gains, delays = np.split(errors.T, 2, axis=1)
@@ -53,7 +42,7 @@ def _crosstalk(balance: Balance) -> Floats:
     """(n_equations, n_equations): for a step of 1 in the second residual, how much the first has to cancel."""
     sizes, wired = np.abs(balance.signatures), balance.equations != 0
     ratios = np.divide(sizes[:, None], sizes[None], out=np.zeros((len(sizes), *sizes.shape)), where=sizes[None] > 0)
-    return np.asarray(np.clip(ratios.max(axis=2), 0.3 * (wired @ wired.T), 1.0), float)
+    return np.asarray(np.clip(ratios.max(axis=2), tuning.SHARED_INPUT_CROSSTALK * (wired @ wired.T), 1.0), float)
 
 
 class LocatorDesign:
@@ -81,32 +70,31 @@ class LocatorDesign:
         self.watched = np.where(bridge, 0, self.nominal)
         self.unsure_of_breaker = (zone.channels.breaker is None and self.drive_is_bus
                                   and np.count_nonzero(self.watched) == 3)
-        self.wiring_tolerance_pu = WIRING_TOLERANCE_PU + np.divide(0.05, np.abs(self.nominal), where=bridge,
-                                                                   out=np.zeros(len(bridge)))
+        self.wiring_tolerance_pu = tuning.WIRING_TOLERANCE_PU + np.divide(
+            tuning.BRIDGE_TOLERANCE_PU, np.abs(self.nominal), where=bridge, out=np.zeros(len(bridge)))
         sizes = np.linalg.norm(balance.signatures, axis=0)
         smallest = min(1.0, float(sizes[sizes > 0].min()))
-        # A disturbance is a change that transformer errors of 0.7 % would turn into a seventh of an element.
-        harmless_pu = smallest / 7 / 0.007 / float(np.abs(self.gross * self.nominal).max())
-        self.activity_limits_pu = [min(max(harmless_pu, 0.015), 0.15) if role in drive else 0.25
-                                   for role in balance.roles]
+        residual_per_pu = tuning.USUAL_TRANSFORMER_ERROR * float(np.abs(self.gross * self.nominal).max())
+        harmless_pu = smallest * tuning.DISTURBANCE_SIZE / residual_per_pu
+        drive_pu = min(max(harmless_pu, tuning.LEAST_ACTIVITY_PU), tuning.MOST_ACTIVITY_PU)
+        self.activity_limits_pu = [drive_pu if role in drive else tuning.FOLLOWER_ACTIVITY_PU for role in balance.roles]
 
         # Residuals, Baseline and Investigation
         self.fold = np.stack([_fold(row, self.nominal) for row in self.gross], axis=1)
-        self.floor = FLOOR * smallest
+        self.floor = tuning.FLOOR * smallest
         self.crosstalk = _crosstalk(balance)
         branch_pu = np.abs(balance.branch_waves @ balance.nominal)
-        self.drift_per_s = DRIFT_PER_S * np.abs(balance.influence * branch_pu).max(axis=1)
-        self.drift_ends_s, self.longest_wait_s = DRIFT_ENDS_S, LONGEST_WAIT_S
+        self.drift_per_s = tuning.DRIFT_PER_S * np.abs(balance.influence * branch_pu).max(axis=1)
 
     def _design_filters(self, rate_hz: float, frequency_hz: float) -> None:
         """For Residuals and Windows."""
         turn_rad = 2 * math.pi * frequency_hz / rate_hz
-        self.chunk_samples = max(1, round(rate_hz / frequency_hz / CHUNKS_PER_CYCLE))
+        self.chunk_samples = max(1, round(rate_hz / frequency_hz / tuning.CHUNKS_PER_CYCLE))
         self.chunk_s = self.chunk_samples / rate_hz
         self.cycle_chunks = round(1 / (frequency_hz * self.chunk_s))
-        self.shortest_chunks = max(5, round(self.cycle_chunks * 0.27))
-        self.guard_chunks = math.ceil(max(GUARD_S, GUARD_SAMPLES / rate_hz) / self.chunk_s)
-        self.pole = math.exp(-CORNER_PU * turn_rad)
+        self.shortest_chunks = max(tuning.SHORTEST_CHUNKS, round(self.cycle_chunks * tuning.SHORTEST_CYCLES))
+        self.guard_chunks = math.ceil(max(tuning.GUARD_S, tuning.GUARD_SAMPLES / rate_hz) / self.chunk_s)
+        self.pole = math.exp(-tuning.CORNER_PU * turn_rad)
         self.slope_scale = 1 / (2 * math.sin(turn_rad) * self.chunk_samples)
         self.curve_scale = 1 / (4 * math.sin(turn_rad / 2) ** 2 * self.chunk_samples)
         # The trapezoid rule reads low by (w T)^2 / 12. A three-tap filter makes up for that.
@@ -131,3 +119,4 @@ class LocatorDesign:
             self.stress_pu[k, :n_fuses, :n_elements] = stress_per_v * zone.circuit.base_v
             apart = branch.fusing != "fuseless" or branch.strings * branch.parallel_units > 1
             self.most.append((n_fuses - 1, n_elements - 1, int(apart)))
+        self.first_change = self.change[:, 0, min(1, shape[1] - 1)]

@@ -9,15 +9,15 @@ import numpy as np
 
 from caprelay.bank.resolution import lookalike_groups
 from caprelay.common.samples import Floats
+from caprelay.locator import tuning
 from caprelay.locator.failures import TALLY_SIGNALS
-from caprelay.locator.locator import STATES
+from caprelay.locator.locator import SHOWN_SIGNALS, State
+from caprelay.locator.windows import LONGEST_WINDOW_CHUNKS
 from caprelay.relay.locator_design import LocatorDesign
 from caprelay.settings.bank_zone import BankZone
 
-# The margins of investigation.pyx, over the part of a chi-square that the error floor leaves.
-_DECISION_CHI2 = 50 / 0.8
-_RIVAL_CHI2 = 24 / 0.8
-_LONGEST_WINDOW_CHUNKS = 16384
+_DECISION_CHI2 = (tuning.OVER_NOTHING + tuning.LEAST_PLACE_PENALTY) / tuning.NOISE_SHARE
+_RIVAL_CHI2 = tuning.OVER_RIVALS / tuning.NOISE_SHARE
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class LocatorSlots:
 
     breaker: int | None
     tallies: int
+    change: int
     has_baseline: int
     baseline: int
     baseline_variance: int
@@ -57,9 +58,10 @@ def assess(zone: BankZone, design: LocatorDesign, chunk_variance: Floats) -> lis
         nearest = float(np.linalg.norm(np.delete(white, group, axis=0) - signature, axis=1).min(initial=np.inf)) ** 2
         chunks = max(_DECISION_CHI2 / max(chi2_per_chunk, 1e-30), _RIVAL_CHI2 / max(nearest, 1e-30))
         delay_s = None
-        if chunks < _LONGEST_WINDOW_CHUNKS:
+        if chunks < LONGEST_WINDOW_CHUNKS:
             # Under a cycle, the fit's third term costs more and more of the signal.
-            chunks = max(chunks, min(design.cycle_chunks, (chunks * (design.cycle_chunks / 1.6) ** 4) ** 0.2))
+            short_chunks = (chunks * (design.cycle_chunks * tuning.TAIL_COST_CYCLES) ** 4) ** 0.2
+            chunks = max(chunks, min(design.cycle_chunks, short_chunks))
             delay_s = round((design.guard_chunks + 1 + max(chunks, design.shortest_chunks)) * design.chunk_s, 4)
         results.append({"signal_to_noise": round((chi2_per_chunk * design.cycle_chunks) ** 0.5, 2),
                         "expected_delay_s": delay_s})
@@ -93,7 +95,7 @@ class LocatorView:
     def __call__(self, signals: Floats) -> dict[str, Any]:
         slots, design, n_equations = self.slots, self.design, len(self.names)
         tallies = signals[slots.tallies :][: TALLY_SIGNALS * len(self.locations)].reshape(-1, TALLY_SIGNALS)
-        shown = signals[slots.shown :][: 4 * n_equations].reshape(-1, 4)
+        shown = signals[slots.shown :][: SHOWN_SIGNALS * n_equations].reshape(-1, SHOWN_SIGNALS)
         baseline, first = (signals[slot:][: 2 * n_equations].view(complex)
                            for slot in (slots.baseline, slots.first_baseline))
         measured = bool(shown[:, 2].all())
@@ -104,9 +106,9 @@ class LocatorView:
             counts = {"total": elements, "fuses_blown": fuses} if len(group) == 1 else {"suspected": elements + fuses}
             stress_pu = round(float(signals[slots.stress_pu + group[0]]), 4) or None
             locations.append({**location, **counts, "stress_pu": stress_pu, **assessments[k]})
-        point = self._known(tallies) + baseline - first + shown[:, 0] + 1j * shown[:, 1]
+        point = self._known(signals) + baseline - first + shown[:, 0] + 1j * shown[:, 1]
         return {
-            "state": STATES[int(signals[slots.state])],
+            "state": State(int(signals[slots.state])).name.lower(),
             "armed": bool(signals[slots.armed]),
             "locations": locations,
             "equations": [
@@ -118,12 +120,7 @@ class LocatorView:
             "trip_pu": self.zone.stress.trip_pu,
         }
 
-    def _known(self, tallies: Floats) -> Any:
+    def _known(self, signals: Floats) -> Any:
         """What the located failures add to each residual, near enough to draw."""
-        sizes = []
-        for change, (fuses, elements, _), (_, blown, worst, *lesser) in zip(
-                self.design.change, self.design.most, tallies.astype(int).tolist(), strict=True):
-            total = change[min(blown, fuses), min(worst, elements)]
-            total += sum(n * change[0, min(size, elements)] for size, n in enumerate(lesser))
-            sizes.append(total / change[0, 1] if elements else 0.0)
-        return self.zone.balance.signatures @ np.array(sizes)
+        change, first = signals[self.slots.change :][: len(self.locations)], self.design.first_change
+        return self.zone.balance.signatures @ np.divide(change, first, out=np.zeros(len(first)), where=first != 0)

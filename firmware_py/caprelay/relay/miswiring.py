@@ -9,10 +9,13 @@ from itertools import combinations
 import numpy as np
 
 from caprelay.bank import roles
-from caprelay.relay.locator_design import WIRING_TOLERANCE_PU
+from caprelay.locator import tuning
+from caprelay.locator.packing import unpack_wiring
 from caprelay.settings.bank_zone import BankZone
 
-_NEAR = 0.35
+_NEAR = 0.35  # two ratios that differ by less of the larger one agree
+_REVERSED_DEG = 150
+_SHIFTED_DEG = 12  # beyond any transformer, and short of the 30 between a line and a phase
 
 
 def _plain(value: float) -> str:
@@ -24,9 +27,7 @@ class _Inputs:
 
     def __init__(self, zone: BankZone, values: list[float]) -> None:
         self.zone, names = zone, zone.balance.roles
-        table = np.array(values[: 4 * len(names)]).view(complex).reshape(-1, 2)
-        self.wave = dict(zip(names, table[:, 0].tolist(), strict=True))
-        self.ratio = dict(zip(names, table[:, 1].tolist(), strict=True))
+        self.wave, self.ratio = (dict(zip(names, row, strict=True)) for row in unpack_wiring(values, len(names)))
         self.nominal = {role: complex(wave) for role, wave in zip(names, zone.balance.nominal, strict=True)
                         if abs(wave) > 1e-9}
         self.sets = [members for members in roles.THREE_PHASE_SETS if members[0] in self.nominal]
@@ -63,7 +64,7 @@ def _agree(ratios: list[complex]) -> bool:
 
 def _within_set(inputs: _Inputs, members: tuple[str, ...]) -> str | None:
     for role in members:
-        if not 0.6 < abs(inputs.ratio[role]) < 1.4:
+        if not tuning.WIRING_LOWEST_PU < abs(inputs.ratio[role]) < tuning.WIRING_HIGHEST_PU:
             return inputs.wrong_level(role, abs(inputs.nominal[role]))
     ratios = [inputs.ratio[role] for role in members]
     if _agree(ratios):
@@ -81,26 +82,26 @@ def _within_set(inputs: _Inputs, members: tuple[str, ...]) -> str | None:
 def _between_sets(inputs: _Inputs, members: tuple[str, ...], lead: complex) -> str | None:
     shift = sum(inputs.ratio[role] for role in members) / 3 / lead
     degrees = math.degrees(cmath.phase(shift))
-    if abs(degrees) > 150:
+    if abs(degrees) > _REVERSED_DEG:
         return inputs.reversed(members)
-    if abs(degrees) > 12:
+    if abs(degrees) > _SHIFTED_DEG:
         return (f"{', '.join(map(inputs.name, members))} lie {degrees:.0f} degrees from where "
                 f"{', '.join(inputs.sets[0])} put them. Check that both sets name the same phases, to ground.")
     worst = max(members, key=lambda role: abs(inputs.ratio[role] / lead - 1))
-    if abs(inputs.ratio[worst] / lead - 1) > WIRING_TOLERANCE_PU:
+    if abs(inputs.ratio[worst] / lead - 1) > tuning.WIRING_TOLERANCE_PU:
         return inputs.wrong_level(worst, abs(inputs.nominal[worst] * lead))
     return None
 
 
 def _unbalance_input(inputs: _Inputs, role: str) -> str | None:
     ratio = inputs.ratio[role]
-    if abs(inputs.wave[role]) >= WIRING_TOLERANCE_PU:
+    if abs(inputs.wave[role]) >= tuning.WIRING_TOLERANCE_PU:
         return (f"{inputs.name(role)} reads {inputs.reading(role, abs(inputs.wave[role]))} where a healthy bank "
                 "gives almost nothing. Check the channel and its ratio.")
-    if not 0.25 < abs(ratio) < 4:
+    if not 1 / tuning.THIRD_RANGE < abs(ratio) < tuning.THIRD_RANGE:
         return (f"{inputs.name(role)} carries {abs(ratio):.3g} times the third harmonic that the other inputs "
                 "call for. Check the channel and its ratio, and that the bank is switched in.")
-    return inputs.reversed((role,)) if ratio.real <= -0.5 * abs(ratio) else None
+    return inputs.reversed((role,)) if ratio.real <= tuning.REVERSED_COSINE * abs(ratio) else None
 
 
 def explain_miswiring(zone: BankZone, values: list[float]) -> str:

@@ -9,7 +9,7 @@ from caprelay.locator.windows cimport Windows
 
 
 @cython.final
-cdef class Parking(Owner):
+cdef class Standby(Owner):
     cdef Baseline _baseline
     cdef Supervision _supervision
     cdef Windows _windows
@@ -19,11 +19,11 @@ cdef class Parking(Owner):
     cdef double _chunk_s
     cdef bint _occupied
     cdef int64_t _since  # chunk
-    cdef Expectation _parked
+    cdef Expectation _stored
     cdef double complex _anchor[MAX_WAVES]
 
-    cdef void park(self) noexcept nogil
-    cdef void doubt(self, int j, double variance) noexcept nogil
+    cdef void store(self) noexcept nogil
+    cdef void widen(self, int j, double variance) noexcept nogil
     cdef void drop(self) noexcept nogil
     cdef bint is_due(self, int64_t chunk) noexcept nogil
     cdef bint resume(self) noexcept nogil

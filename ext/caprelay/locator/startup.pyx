@@ -1,0 +1,69 @@
+"""What comes before the locator is armed: the wiring check and, unless one is stored, the first baseline."""
+
+cimport cython
+
+cimport caprelay.locator.tuning as tuning
+from caprelay.locator.windows cimport Fit
+from caprelay.locator.wiring cimport IMPLAUSIBLE, PLAUSIBLE, Verdict
+
+
+@cython.final
+cdef class Startup(Owner):
+    def __init__(self, Wiring wiring, Supervision supervision, Windows windows, Baseline baseline, Residuals residuals,
+                 Failures failures, design):
+        self.wiring, self._supervision, self._windows = wiring, supervision, windows
+        self._baseline, self._residuals, self._failures = baseline, residuals, failures
+        self._cycle_chunks = design.cycle_chunks
+
+    cdef void forget(self) noexcept nogil:
+        """The bank has changed, so check it and learn it again."""
+        self.has_baseline[0] = 0.0
+        self._supervision.anchored = self.armed = self.wiring_passed = False
+
+    cdef void interrupt(self) noexcept nogil:
+        if not self.armed:
+            self.steady_chunks = 0
+            self.wiring.restart()
+
+    cdef Progress advance(self, int64_t first) noexcept nogil:
+        """Call it for each steady chunk until it is armed. The history is steady from chunk `first`."""
+        cdef int64_t cycles
+        cdef Verdict verdict
+        self.steady_chunks += 1
+        if self.steady_chunks % self._cycle_chunks:
+            return LEARNING
+        cycles = self.steady_chunks // self._cycle_chunks
+        if not self.wiring_passed:
+            verdict = self.wiring.add_cycle(self._supervision.wave, self._supervision.reference,
+                                            self._supervision.anchor if self.has_baseline[0] else NULL)
+            self.wiring_passed = verdict == PLAUSIBLE
+            if verdict == IMPLAUSIBLE:
+                self.steady_chunks = 0
+                return WIRING_REFUSED
+        if (not self.has_baseline[0] and self._take_baseline(first, self.wiring_passed and cycles > tuning.NOISE_FROM)
+                and cycles < tuning.RIPPLE_FROM):
+            # The first rounds are inexact by the bus's unbalance, so the later ones leave them out.
+            return START_AGAIN
+        self.armed = self.has_baseline[0] and self.wiring_passed and cycles >= tuning.ARMED_FROM
+        return ARMED if self.armed else LEARNING
+
+    cdef bint _take_baseline(self, int64_t first, bint final) noexcept nogil:
+        cdef Fit fit
+        cdef int j
+        if not self._windows.fit(first, self._windows.now, &fit):
+            return False
+        for j in range(self._residuals.n_equations):
+            self.first_baseline[j] = self._baseline.phasor[j] + self._residuals.baseline_move(
+                j, fit.phasor[j] - self._baseline.phasor[j], self._supervision.wave)
+            self._baseline.phasor[j] = self.first_baseline[j]
+        self._residuals.refold(self._baseline.phasor, self._failures.known)
+        self._baseline.learned_to = self._windows.now
+        if final:
+            self._supervision.set_anchor(self._supervision.wave)
+            self.has_baseline[0] = 1.0
+            for j in range(self._residuals.n_equations):
+                # The misfit bounds the noise, which is not known yet, and the unlearned harmonics.
+                self._baseline.variance[j] = (tuning.FIRST_BASELINE_MARGIN * fit.misfit[j] / fit.n
+                                              * max(fit.spread.rr, fit.spread.ii))
+                self._baseline.age_s[j] = 0.0
+        return True

@@ -1,0 +1,172 @@
+# Every number that tunes the locator, with its reason. Residuals are in elements: the weakest one that an equation sees
+# reads 1. Margins and penalties are differences of chi-square, so they stand for odds of about exp(-margin / 2).
+#
+# A .pxd cannot assign a double, so each is declared with its value as its C name. tuning.pyx exports some to Python.
+
+cdef extern from *:
+    # Filters and windows
+    const int CHUNKS_PER_CYCLE "24"  # enough for a fit to a quarter cycle, and for the 11th harmonic
+    const double CORNER_PU "(1.0 / 3)"  # of the wave filter, against the system frequency: its tail lasts half a cycle
+    const double GUARD_S "1e-3"  # skipped after an onset: a failure's impulse, and the input filter's ringing
+    const int GUARD_SAMPLES "4"  # the same, where the sample rate sets the input filter
+    const double SHORTEST_CYCLES "0.27"  # a shorter fit cannot tell a sine from the filter's tail
+    const int SHORTEST_CHUNKS "5"  # three unknowns, and two to judge the fit by
+    const int TAIL_CYCLES "4"  # after a step or a block, the filter's tail is then below a thousandth
+
+    # What the transformers and the weather do
+    const double FLOOR "0.06"  # of the smallest failure: steps of a few times this are left to the baseline
+    const double LEAST_TRANSFORMER_ERROR "0.006"  # two class 0.5 transformers, however small the baseline happens to be
+    const double USUAL_TRANSFORMER_ERROR "0.007"  # the same before any baseline is known
+    const double DELAY_ERROR_SHARE "0.3"  # a transformer's angle error in radians, against its ratio error
+    const double SIZE_ERROR "0.02"  # of a step along its own direction: the tolerance of one element
+    const double CROSS_ERROR "0.012"  # of a step in any direction: ratio and angle errors
+    const double SHARED_INPUT_CROSSTALK "0.3"  # of CROSS_ERROR, between equations that only share an input
+    const double DRIFT_PER_S "(0.015 / 3 / 3600)"  # sun can move a phase 1.5 % in an hour, taken as three sigmas
+    const double DRIFT_ENDS_S "7200.0"  # by then a unit has reached its new temperature
+
+    # Start-up, in cycles of steady signal
+    const int RIPPLE_FROM "3"  # two rounds of the baseline come first, since the bus's unbalance makes one inexact
+    const int NOISE_FROM "5"  # the ripple is mostly out by then
+    const int ARMED_FROM "13"  # eight cycles of noise have been seen
+    const double FIRST_BASELINE_MARGIN "8.0"  # on its variance, which only the misfit can bound so early
+
+    # The wiring check
+    const int WIRING_CYCLES "6"  # enough to tell a steady third harmonic from noise
+    const double WIRING_TOLERANCE_PU "0.25"  # beyond any tolerance or unbalance, and short of a wrong tap or root 3
+    const double BRIDGE_TOLERANCE_PU "0.05"  # of the phase current, added for a bridge between unequal sections
+    const double WIRING_LOWEST_PU "0.6"  # root 3 too low or too high must fail
+    const double WIRING_HIGHEST_PU "1.4"
+    const double REVERSED_COSINE "(-0.5)"  # more than 120 degrees off is a reversed input
+    const double THIRD_RANGE "4.0"  # CVTs are far from exact at the third harmonic, so only a gross error counts
+    const double LEAST_THIRD_PU "1e-3"  # less may be the leak of a DFT that has only just locked
+    const double LEAST_THIRD_SHARE "0.3"  # of the inputs' third harmonics must be left after they have cancelled
+    const double THIRD_SIGMAS "8.0"  # above its own scatter, since a wrong verdict blocks the locator
+
+    # Supervision
+    const double LIVE_PU "0.5"  # below it the bus is dead or faulted
+    const double HIGHEST_PU "1.5"  # above it the transformers saturate
+    const double BUS_MOVE_PU "0.06"  # no failure moves the bus, so this much on one phase is a fault or a VT
+    const double LASTING_MOVE_PU "0.15"  # after LASTING_CYCLES, this much is just unbalance
+    const double LASTING_CYCLES "120.0"  # longer than any system fault is left on
+    const double DRIVING_MOVE_PU "0.35"  # as BUS_MOVE_PU for currents and taps, which do move with failures
+    const double LOST_PU "0.3"  # no failure leaves so little of a current or a tap voltage
+    const double RUNAWAY_PU "4.0"  # nor makes so much of it
+    const double SILENT_SHARE "0.2"  # of its usual level: a neutral that has fallen silent
+    const double NO_CURRENT_PU "0.1"  # induction and offsets stay below it on a bank that is switched out
+    const double SWITCHED_OUT_LEVEL "0.999"  # the bus dips at least so far when a bank is switched out
+    const double SWITCHED_IN_LEVEL "1.005"  # and a rise beyond this is more than load makes in an instant
+    const double CAME_ALIVE_ENERGY "0.005"  # a neutral that had less of its present energy was silent
+    const double DISTURBANCE_SIZE "(1.0 / 7)"  # a change in a cycle that would leave this much residual blocks
+    const double LEAST_ACTIVITY_PU "0.015"  # but flicker must not
+    const double MOST_ACTIVITY_PU "0.15"  # and a fault must
+    const double FOLLOWER_ACTIVITY_PU "0.25"  # for waves that failures move
+    const double NOISY_ACTIVITY "30.0"  # times the median, which noise alone does not reach
+    const double MEDIAN_STEP "1.01"  # a tick, so that the median follows in seconds and a fault does not move it
+    const double SETTLE_CYCLES "0.5"  # of repeating waveforms, on top of the cycle that the phasors span
+    const double PARTIAL_CYCLES "18.0"  # with some equations lost, ride through a system fault before using the rest
+    const double USUAL_HARMONIC "5.0"  # the order by which integration divides a current's distortion
+
+    # Offset and harmonics
+    const double RIPPLE_MEMORY_CYCLES "16.0"  # adds little noise, yet follows a change of load
+    const double RIPPLE_RELEARN_SHARE "0.25"  # of that memory is kept after a block
+    const double RIPPLE_CLIP_SIGMAS "4.0"  # so that a spike teaches little
+
+    # Noise
+    const double LEAST_NOISE "(1.0 / 20)"  # of FLOOR in one chunk, so that a noiseless record divides by no zero
+    const double NOISE_MEMORY "256.0"  # windows, which gives the variance to 6 %
+    const double NOISE_CLIP "5.0"  # times the variance, so that one step barely moves the estimate
+    const double NOISE_UNCLIPPED "8.0"  # windows, while there is no estimate to clip against
+    const int CLIPPED_BY_A_STEP "2"  # comparisons in a row; more mean that the noise has risen
+    const double NOISE_RECENCY "1.5"  # over a plain mean's weight, to forget the windows before the ripple was learned
+    const double NOISE_RISE_SIGMAS "2.0"  # by which a long window must be noisier than a short one, to be believed
+    const double MISFIT_SLACK "1.3"  # on the usual misfit, which is itself an estimate
+    const double MISFIT_SIGMAS "3.0"  # of the misfit's own scatter, on top
+    const double MOST_COLOUR "20.0"  # a misfit near zero must not make any excess seem huge
+    const double MOST_CORRELATION "0.95"  # keeps the covariance positive
+    const double CORRELATION_WINDOWS "3.0"  # for each equation, before half of a correlation is believed
+
+    # The baseline
+    const double LEAST_WANDER "(1.0 / 16)"  # so each update counts for about a fifth, and faster drift is followed too
+    const double MOST_WANDER "4.0"  # times its variance, so that one noisy window cannot loosen it
+    const double EXCESS_WEIGHT "8.0"  # an unusual misfit is not white, so the window counts for that much less
+    const int UPDATE_CYCLES "12"  # at least, between updates: any clear failure has been noticed by then
+    const int UNNOTICED_CYCLES "2"  # before a block may hold a failure that was not noticed yet
+    const int UNNOTICED_PART "4"  # and so may this part of a long window
+    const double NOTICEABLE_FLOORS "4.0"  # in variance: a move of twice FLOOR could hide part of a failure
+    const double ABSENCE_S "60.0"  # longer than the locator ever takes over one step
+    const double STANDBY_S "60.0"  # after that, drift would make the standby baseline the worse one
+    const double STANDBY_NEARER "16.0"  # in squared distance: the bus has come three quarters of the way back
+    const double LEAST_FOLD_DETERMINANT "0.1"  # below it the bus is too unbalanced to correct a step for
+    const double NOISE_STEP_VARIANCES "16.0"  # noise opens most harmless steps, so only what passes 4 sigmas is taken
+    const double TAKE_WHOLE "4.0"  # times a step's square, added to the baseline's variance to take the step in
+    const double TRIM_SIZE "0.25"  # a remainder too small for another failure: the element was not quite nominal
+    const double TRIM_VARIANCES "4.0"  # of that remainder, the part beyond 2 sigmas is believed
+
+    # Measuring a step
+    const double PICKUP_SIGMAS "10.0"  # picking up only costs time, so noise may do it about once in 100,000 windows
+    const double PICKUP_MARGIN "12.0"  # added, since a chi-square of few degrees has a long tail
+    const int LOOKS_PER_AGE "12"  # a look each time that the step is a twelfth older costs 4 % of delay
+    const int LONGEST_LOOK_CYCLES "2"  # between looks, however old the step
+    const double PLAUSIBLE_ONSET "9.0"  # chi-square above the likeliest
+    const double HOPELESS_ONSET "90.0"  # past this, later onsets are not tried
+    const double ROUGHNESS "0.02"  # of a step: the misfit that its own transient may leave
+    const int MOST_ROUGH_LOOKS "3"  # then it is a burst of noise, and only whole cycles are trusted
+    const double TRAPPED_CHARGE "4.0"  # times the step: a larger tail leaks through real transformers
+    const double COHERENT_CHUNKS "4.0"  # what spoils a fit is not white: it is taken to keep its sign this long
+    const double ACTIVITY_SHARE "(2.0 / 3)"  # of the worst phase's change is taken to be in a residual's inputs
+    const double AGREE_MARGIN "8.0"  # chi-square within which two windows hold one state
+    const double AGREE_PER_EQUATION "4.0"  # added: twice the mean
+    const double VERY_CLEAN "0.02"  # the noise of one cycle's phasor, below which a third of a cycle shows two steps
+    const double PURE_SHARE "(1.0 / 16)"  # of FLOOR's variance: what else a window may hold and still be just a step
+    const double CLEAR_FLOORS "3.0"  # in variance: a size known this well needs no cleaner window
+    const double CLEAR_DISORDER "2.0"  # times the usual noise: a cleaner window would add little
+    const int SATURATED_CYCLES "4"  # at least, before transformer errors are blamed for what is still unsure
+    const double SATURATED_VARIANCES "4.0"  # they then exceed twice the noise
+    const int LEAST_FULL_CYCLES "6"  # in the window of a final decision, however clean the inputs
+    const double DWARFS_THE_MOVE "20.0"  # a step this many times what the bus's move could make is not the move's
+    const double WITHIN_SIGMAS "3.0"  # a residual is not clearly beyond a size until it is this far out
+
+    # What could have failed. A penalty is -2 ln of how much rarer a thing is, so the fewest failures win a tie.
+    const double PLACE_PENALTY "10.0"  # two places at one instant are a coincidence
+    const double ELEMENT_PENALTY "3.0"  # a failure often takes a neighbour with it
+    const double LEAST_PLACE_PENALTY "13.0"  # the sum of those two, which bounds the search
+    const double APART_PENALTY "9.0"  # failures tend to follow each other, since the neighbours take the stress
+    const double BURST_APART_PENALTY "12.0"  # several at once, in a unit that was whole
+    const double FURTHER_FUSE_PENALTY "10.0"  # each fuse needs its own unit to have shorted first
+    const int MOST_FUSES_AT_ONCE "4"  # more is a rack fault, which protection trips without a count
+    const int MOST_TABLE_FUSES "16"  # any bank has tripped long before
+    const double MOST_FURTHER_PENALTY "48.0"  # 16 more elements than places
+    const double PENDING_PENALTY "26.0"  # for leaving out a failure that was all but decided
+    const int MOST_PLACES "6"  # in one step
+    const int MOST_SEARCH_STEPS "20000"  # bounds the time that one sample can take
+    const double LEAST_VISIBLE "0.01"  # a signature shorter than this is rounding
+    const double FIT_SIGMAS "5.0"  # an explanation fits within this of the mean misfit
+    const double FIT_MARGIN "10.0"  # added, since a chi-square of few degrees has a long tail
+    const double HOPELESS "36.0"  # a rarer explanation that no window could put this far behind is no rival
+    const double COUNTABLE_REST "0.5"  # of one element: a remainder that could be counted as one more
+
+    # Deciding
+    const double OVER_NOTHING "37.0"  # it is tested at every moment of a bank's life, so it is the highest
+    const double FEW_CHUNKS_MARGIN "30.0"  # as in Student's t: with few chunks, a rise in the noise could go unseen
+    const double SEARCH_FROM "0.75"  # of OVER_NOTHING, so that an answer has stood by the time that it is enough
+    const double OVER_RIVALS "24.0"  # a wrong place about once in 100,000 failures
+    const double OVER_RIVALS_LATER "16.0"  # after SHORT_WAIT_CYCLES
+    const double OVER_RIVALS_AT_LAST "8.0"  # once more looking cannot help
+    const double OVER_OTHER_COUNTS "4.0"  # at a sure place; a closer count makes the answer "at least"
+    const double WORTH_A_DOUBT "12.0"  # by which a failure must beat a moved bus or an unsure baseline, to be told
+    const double NO_STEP_MARGIN "4.0"  # over the mean chi-square: the pickup was noise
+    const double HARMLESS_SIZE "0.4"  # of the smallest failure: nearer to none than to one
+    const double GROWN_SIZE "0.4"  # a pending step that has changed by so much holds a further failure
+    const double GROWN_SIGMAS "5.0"  # if noise cannot have done it
+    const double REPAIR_ERROR "0.3"  # of the step: a new unit has its own tolerance
+    const double LONE_VT_SIZE "2.5"  # the bus's own unbalance can mimic a smaller move of one VT
+    const double LONE_VT_REST "0.1"  # of the step's energy may be left once that VT's move is taken out
+    const int SUPERSET_CYCLES "4"  # then what is sure is reported, and a further failure is left to be found
+    const int SHORT_WAIT_CYCLES "30"  # for a move of the bus to pass, or to rule out a coincidence of failures
+    const double LONGEST_WAIT_S "20.0"  # for any decision, and before a block raises an alarm
+    const int STAND_PART "20"  # of a cycle: an answer must hold for two looks at least
+    const double UNSEEN_ONSET_S "2.0"  # a step found after a shorter block is dated to the block's start
+
+    # The predicted delay
+    const double NOISE_SHARE "0.8"  # of a step's chi-square is left once the error floor has had its part
+    const double TAIL_COST_CYCLES "(1 / 1.6)"  # in a shorter window, the fit's third term takes most of the signal
