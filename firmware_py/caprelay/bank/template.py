@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import json
+import tomli_w
 
 from caprelay.bank import roles
 from caprelay.bank.nameplate import Bank
@@ -50,7 +50,7 @@ def bank_template(name: str, connection: str, grounding: str, fusing: str) -> st
         "# then run `caprelay check` on this file.",
         "",
         "[bank]",
-        f"name = {json.dumps(name, ensure_ascii=False)}",
+        tomli_w.dumps({"name": name}).rstrip(),
         "frequency_hz = 60",
         _line("voltage_kv = 138", "line to line"),
         _line(f'connection = "{connection}"', "single-wye, double-wye or h-bridge"),

@@ -10,6 +10,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
+import tomli_w
 
 from caprelay.bench.calibration import MAX_DELAY_US, MAX_GAIN_ERROR, MAX_OFFSET_V, Trim
 from caprelay.bench.playback import open_deck
@@ -123,7 +124,6 @@ def measure_outputs(rig: Rig, numbers: Sequence[int], meter: Meter | None) -> li
 
 
 def calibration_text(readings: Sequence[Reading], measured: datetime) -> str:
-    lines = ["# Written by `caprelay loopback`.", "format = 1", f'measured = "{measured:%Y-%m-%d %H:%M} UTC"']
-    for reading in readings:
-        lines += ["", "[[outputs]]", *(f"{key} = {value!r}" for key, value in reading.as_trim())]
-    return "\n".join(lines) + "\n"
+    return "# Written by `caprelay loopback`.\n" + tomli_w.dumps({
+        "format": 1, "measured": f"{measured:%Y-%m-%d %H:%M} UTC",
+        "outputs": [reading.as_trim().model_dump() for reading in readings]})

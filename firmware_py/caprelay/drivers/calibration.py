@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import cmath
-import json
 import math
 import os
 from collections.abc import Iterable
@@ -11,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
+import tomli_w
 from pydantic import BeforeValidator, Field, StringConstraints
 
 from caprelay.common.errors import InputError
@@ -63,14 +63,13 @@ def read_calibration(path: Path) -> dict[int, Correction]:
 
 def write_calibration(path: Path, corrections: Iterable[Correction]) -> None:
     """The whole file or the old one, whenever the power fails."""
-    lines = ["# Written by `caprelay calibrate`. Each input is multiplied by factor and advanced by angle_deg.",
-             "format = 1"]
-    for correction in sorted(corrections, key=lambda each: each.input):
-        lines += ["", "[[inputs]]", *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in correction)]
+    inputs = [correction.model_dump() for correction in sorted(corrections, key=lambda each: each.input)]
+    text = ("# Written by `caprelay calibrate`. Each input is multiplied by factor and advanced by angle_deg.\n"
+            + tomli_w.dumps({"format": 1, "inputs": inputs}))
     partial = path.resolve().with_name(f".{path.name}.part")
     try:
         with partial.open("w", encoding="utf-8") as file:
-            print(*lines, sep="\n", file=file, flush=True)
+            print(text, end="", file=file, flush=True)
             os.fchmod(file.fileno(), 0o644)  # the service reads it as another user
             os.fsync(file.fileno())
         partial.replace(path.resolve())

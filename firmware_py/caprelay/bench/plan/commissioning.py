@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Iterator
+
+import tomli_w
 
 from caprelay.bank.branch import Damage
 from caprelay.bank.locations import Location
@@ -25,22 +26,13 @@ _LONGEST_RAMP_S = 300.0
 _CLEAN = {"tolerance": 0.0, "negative_sequence": 0.0, "snr_db": 90.0}
 
 
-def _toml(value: object) -> str:
+def _rounded(value: object) -> object:
+    """People read and edit the plan, so 0.7 must not be written as 0.7000000000000001."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+        return {key: _rounded(item) for key, item in value.items()}
     if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(round(value, 12) if isinstance(value, float) else value, ensure_ascii=False)
-
-
-def _lines(test: Test, prefix: str = "") -> Iterator[str]:
-    for key, value in test.items():
-        if isinstance(value, dict):
-            yield from _lines(value, f"{prefix}{key}.")
-        elif isinstance(value, list) and len(value) > 1 and isinstance(value[0], dict):
-            yield from (f"{prefix}{key} = [", *(f"    {_toml(item)}," for item in value), "]")
-        else:
-            yield f"{prefix}{key} = {_toml(value)}"
+        return [_rounded(item) for item in value]
+    return round(float(value), 12) if isinstance(value, float) else value
 
 
 def _security(zone: BankZone) -> Iterator[Test]:
@@ -114,9 +106,7 @@ def commissioning_plan(settings: Settings, rig: Rig) -> str:
         prefix = f"{zone.name[:40]}: " * (len(settings.banks) > 1)
         own = (*_locations(zone), *_stress(zone), *element_tests(zone, settings.origin))
         tests += [{**test, "name": prefix + test["name"]} for test in own]
-    lines = ["format = 1", f"name = {_toml(f'Commissioning of {settings.name}'[:100])}"]
     for test in tests:
         if "expect" in test:
             test["expect"] = [item for item in test["expect"] if "event" in item or item["contact"] in contacts]
-        lines += ["", "[[tests]]", *_lines(test)]
-    return "\n".join(lines) + "\n"
+    return tomli_w.dumps({"format": 1, "name": f"Commissioning of {settings.name}"[:100], "tests": _rounded(tests)})
