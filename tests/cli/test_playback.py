@@ -182,3 +182,8 @@ def test_every_published_and_quiet_record_scores_right_through_the_rig(shared):
         result = run("playback", path.parent / answer["bank"], path.with_suffix(".cfg"), "--rig", "virtual", "--json")
         problems[path.stem] = [result.stderr] if result.exit_code else score(answer, json_lines(result.stdout)).problems
     assert paths and {name: found for name, found in problems.items() if found} == {}
+
+
+def test_an_unknown_board_names_the_key_of_the_rig_file(tmp_path):
+    (tmp_path / "rig.toml").write_text('[hardware]\nboard = "pi3"\n')
+    assert "Set board under [hardware] to one of" in run("playback", "--park", "--rig", tmp_path / "rig.toml").stderr

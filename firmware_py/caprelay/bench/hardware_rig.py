@@ -24,6 +24,7 @@ from caprelay.drivers.realtime import RealTimeThread
 
 log = logging.getLogger(__name__)
 
+_BOARD_KEY = "board under [hardware]"
 _POLL_S = 0.01
 _REFERENCE_SETTLES_S = 0.05
 _RESET_PULSE_S = 0.25
@@ -124,7 +125,7 @@ def open_hardware(cue: Cue, hardware: Hardware, is_live: bool) -> Iterator[Hardw
     if cue.n_dacs > 1 and not hardware.ldac:
         raise InputError(f"{rig.origin}: outputs past 8 need two DACs, which update together only through a "
                          'shared LDAC line. Wire it, and add ldac = "PIN" under [hardware].')
-    board = open_board(hardware.board, rig.folder)
+    board = open_board(hardware.board, rig.folder, _BOARD_KEY)
     with ExitStack() as stack:
         port = stack.enter_context(_open_port(board, hardware, cue.n_dacs))
         player = Player(port, [output.number - 1 for output in cue.outputs], rig.tables.update_hz,
@@ -150,7 +151,7 @@ def zero_outputs(rig: Rig) -> None:
     hardware = rig.tables.hardware
     if not hardware:
         raise InputError(f"{rig.origin} has no outputs to zero. Give --rig and the file of a hardware rig.")
-    board = open_board(hardware.board, rig.folder)
+    board = open_board(hardware.board, rig.folder, _BOARD_KEY)
     has_second = hardware.ldac and "dac2" in board.profile.spi and board.spi_path("dac2").exists()
     with _open_port(board, hardware, 2 if has_second else 1) as port:
         Player(port, [0], rig.tables.update_hz, 0.0).zero()

@@ -135,5 +135,5 @@ class Board:
         return lines
 
 
-def open_board(profile: str | Path | None = None, folder: Path | None = None) -> Board:
-    return Board(load_profile(profile, folder))
+def open_board(profile: str | Path | None = None, folder: Path | None = None, key: str = "profile") -> Board:
+    return Board(load_profile(profile, folder, key))

@@ -102,10 +102,13 @@ def _read(path: Path) -> Profile:
     return validate(Profile, read_toml(path), path)
 
 
-def load_profile(name: str | Path | None = None, folder: Path | None = None) -> Profile:
-    """A shipped profile, a .toml file (from `folder`), or without a name the one for this machine."""
+def load_profile(name: str | Path | None = None, folder: Path | None = None, key: str = "profile") -> Profile:
+    """A shipped profile, a .toml file (from `folder`), or without a name the one for this machine.
+
+    `key` is what the user's file calls this setting.
+    """
     shipped = shipped_profiles()
-    choices = f"Set profile to one of {', '.join(shipped)}, or to a .toml file of your own."
+    choices = f"Set {key} to one of {', '.join(shipped)}, or to a .toml file of your own."
     if name is None:
         model = read_system_file("/proc/device-tree/model")
         for profile in map(_read, shipped.values()):
