@@ -12,6 +12,7 @@ import sys
 import click
 
 from caprelay import cli
+from caprelay.cli._help import grouped, summary
 from caprelay.common.errors import InputError
 
 
@@ -27,6 +28,13 @@ class _Commands(click.Group):
             return None
         command: click.Command = importlib.import_module(f"caprelay.cli.{cmd_name.replace('-', '_')}").command
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        names = self.list_commands(ctx)
+        width = max(map(len, names))
+        for title, members in grouped(names).items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), summary(name)) for name in members])
 
     def invoke(self, ctx: click.Context) -> object:
         try:
