@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 LOCATED_TYPES = ("element_failure", "fuse_blown")
+_SPOKEN = {"rack_fault": "rack fault", "unexplained": "unexplained step"}
 
 
 def utc_text(moment: datetime) -> str:
@@ -74,14 +75,24 @@ def _failures(fields: dict[str, Any]) -> str:
     return f"{least}{counted(fields['count'], noun)} {verb} in {_place(fields)}"
 
 
+def _headline(event: dict[str, Any]) -> str:
+    """Such as "51P trip in phase A" or "59NU alarm cleared"."""
+    is_cleared = event["type"] == "cleared"
+    kind = (event.get("was") or "" if is_cleared else event["type"]).replace("_", " ")
+    name = event.get("element") or ""
+    if name == "failure" and event.get("message"):  # the message says it
+        name = ""
+    name = _SPOKEN.get(name, name).removesuffix(f" {kind}")
+    return " ".join(filter(None, [name, kind, _place(event) and f"in {_place(event)}", "cleared" * is_cleared]))
+
+
 def describe(event: dict[str, Any]) -> str:
     """One line for people, from an event's JSON object."""
     kind = event["type"]
     if kind in LOCATED_TYPES:
-        return f"{_failures(event)}, {event['total']} there in all"
+        return _failures(event) + (f", for a total of {event['total']}" if event["total"] != event["count"] else "")
     if kind == "unexplained_step":
         guesses = [" and ".join(map(_failures, candidate)) for candidate in event.get("candidates", [])]
         return f"unexplained step: {event.get('reason', '')}" + (
             f". It could be {'; or '.join(guesses)}" if guesses else "")
-    what = " ".join(filter(None, [event.get("element"), _place(event)]))
-    return ": ".join(filter(None, [kind.replace("_", " "), what, event.get("message")]))
+    return ": ".join(filter(None, [_headline(event), event.get("message")]))

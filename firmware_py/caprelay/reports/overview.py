@@ -17,9 +17,8 @@ def plain(text: str) -> str:
 
 
 def event_line(event: EventDict) -> str:
-    """With its date; a `?` marks a time from a clock that was not synchronised."""
-    when = event["time"][:23].replace("T", " ") + ("Z " if event.get("clock_synchronised") else "Z?")
-    return plain(f"{when}  {event['bank']}  {describe(event)}")
+    doubt = "" if event.get("clock_synchronised") else " [clock not synchronised]"
+    return plain(f"{event['time'][:23].replace('T', ' ')} UTC  {event['bank']}  {describe(event)}{doubt}")
 
 
 class Overview:
