@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from caprelay.service.control import ask
+from caprelay.service.mqtt.session import SETTLE_S
+from support.forked_relay import ForkedRelay
 from support.mosquitto import Mosquitto
-from support.running import SIGNAL, RunningRelay, bank_file, failures_in, stored_events
+from support.running import SIGNAL, bank_file, failures_in, stored_events
 from support.simulate import save, simulate
 from support.waiting import wait_for
 
 _SPEED = 4
+_CALM_SHARE = 0.04
 
 
 @dataclass
@@ -72,7 +75,7 @@ def run_kills(folder, n_rounds, seed):
         broker.start()
 
         def start():
-            return RunningRelay(bank.settings, record, state, "--mqtt", broker.url, "--speed", _SPEED)
+            return ForkedRelay(bank.settings, record, state, "--mqtt", broker.url, "--speed", _SPEED)
 
         def kill_relay():
             assert relay.process.poll() is None, relay.log()
@@ -84,10 +87,13 @@ def run_kills(folder, n_rounds, seed):
         relay = start()
         try:
             for _ in range(n_rounds):
-                # Most rounds wait for the start, so that a slow machine does not spend them all on imports.
+                # Most rounds wait for the start, so that a slow machine does not spend them all on it.
                 if chance.random() < 0.85:
                     relay.wait_for_log("is running")
                 time.sleep(chance.uniform(0, 0.5))
+                # Only a calm spell lets events be marked as sent, and the kill should fall near that too.
+                if chance.random() < _CALM_SHARE:
+                    time.sleep(SETTLE_S + chance.uniform(0, 2))
                 if chance.random() < 0.4:
                     broker.kill()
                     kills["broker"] += 1

@@ -4,6 +4,7 @@ import getpass
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import threading
@@ -77,6 +78,15 @@ class Mosquitto:
         """In good order, so that it saves its sessions."""
         self._process.terminate()
         self._process.wait()
+
+    def allow(self, acl):
+        """Change its access list while it runs."""
+        (self.folder / "acl").write_text(acl)
+        self._process.send_signal(signal.SIGHUP)
+
+    def n_connections(self):
+        """How many a relay has made."""
+        return (self.folder / "log").read_text().count(" as caprelay")
 
     def kill(self):
         if self._process:

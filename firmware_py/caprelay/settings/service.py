@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import ipaddress
 from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from caprelay.common.tables import Table
 
@@ -61,6 +62,19 @@ def _check_listen(text: str) -> str:
     return text
 
 
+def client_network(text: str) -> ipaddress.IPv4Network | ipaddress.IPv6Network:
+    try:
+        return ipaddress.ip_network(text.strip().strip("[]"), strict=False)
+    except ValueError:
+        raise ValueError(f'{text[:60]!r} is not an IP address or network. Write, for example, "192.0.2.7" or '
+                         '"192.0.2.0/24".') from None
+
+
+def _check_client(text: str) -> str:
+    client_network(text)
+    return text
+
+
 def _check_prefix(prefix: str) -> str:
     if prefix.startswith("$") or not prefix.isprintable() or set(prefix) & set("+#") or "" in prefix.split("/"):
         raise ValueError('needs levels such as "utility/north", without +, #, a leading $ or an empty level.')
@@ -68,6 +82,9 @@ def _check_prefix(prefix: str) -> str:
 
 
 FileName = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
+Listen = Annotated[str, Field(max_length=300), AfterValidator(_check_listen)]
+Clients = Annotated[list[Annotated[str, AfterValidator(_check_client)]], Field(min_length=1, max_length=64),
+                    BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)]
 Baud = Annotated[int, Field(ge=300, le=921600, description="It is the line's speed, such as 9600 or 19200.")]
 
 
@@ -80,6 +97,11 @@ class MqttTable(Table):
     key_file: FileName | None = None
     prefix: Annotated[str, Field(max_length=200), AfterValidator(_check_prefix)] = "caprelay"
     every_s: float = Field(10.0, ge=0.1, le=3600, description="It is the time between metering messages.")
+    alarm_after_s: float | None = Field(None, ge=1, le=604_800, description="It is how long the broker may be away.")
+    client_id: str | None = Field(None, min_length=1, max_length=128, pattern=r"^[!-~]*$",
+                                  description="It is ASCII without spaces.")
+    max_packet_bytes: int | None = Field(None, ge=256, le=1 << 28, description="It is the broker's limit on a packet.")
+    retain: bool = True
 
     @model_validator(mode="after")
     def _key_has_certificate(self) -> Self:
@@ -89,7 +111,8 @@ class MqttTable(Table):
 
 
 class ModbusTable(Table):
-    listen: Annotated[str, Field(max_length=300), AfterValidator(_check_listen)] | None = None
+    listen: Listen | None = None
+    allow: Clients | None = None
     device: FileName | None = None
     baud: Baud = 19200
     parity: Literal["even", "odd", "none"] = "even"

@@ -2,36 +2,22 @@ import json
 import socket
 import subprocess
 import threading
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
-import jsonschema
 import pytest
 
 from caprelay.common.errors import InputError
 from caprelay.service.journal.journal import Journal
-from caprelay.service.mqtt import publisher as publisher_module
+from caprelay.service.mqtt import session as session_module
 from caprelay.service.mqtt.broker import find_broker
-from caprelay.service.mqtt.publisher import Publisher
 from caprelay.service.mqtt.watcher import listen
 from caprelay.settings.service import MqttTable
 from support.commands import json_lines, run
 from support.mosquitto import Mosquitto, make_certificates, need
+from support.publishing import check_schema, publishing
 from support.running import bank_file, failures_in, made_up_events, played, stored_events
 from support.waiting import wait_for
-
-SCHEMA = json.loads((Path(__file__).parents[3] / "docs/mqtt.schema.json").read_text())
-
-
-@contextmanager
-def publishing(service, url, folder=Path(), **options):
-    table = MqttTable(url=url, **options)
-    publisher = Publisher(service, find_broker(table, folder), table)
-    publisher.start()
-    try:
-        yield publisher
-    finally:
-        publisher.stop()
 
 
 def problem(service, url, folder=Path(), **options):
@@ -73,7 +59,7 @@ def test_every_message_fits_the_schema_and_the_state_is_retained(tmp_path, servi
     assert late.bodies("metering")[0]["channels"]["VA"]["fundamental"] == pytest.approx(138e3 / 3**0.5, rel=0.03)
     for kind in ("event", "status", "counts", "metering"):
         for body in early.bodies(kind):
-            jsonschema.validate(body, {"$defs": SCHEMA["$defs"], "$ref": f"#/$defs/{kind}"})
+            check_schema(kind, body)
     assert service.journal.sent == 3
 
 
@@ -95,7 +81,7 @@ def test_a_backlog_waits_for_the_broker_and_drains_in_order(tmp_path):
 
 
 def test_what_a_broker_acknowledged_just_before_it_died_is_sent_again(tmp_path, service, monkeypatch):
-    monkeypatch.setattr(publisher_module, "SETTLE_S", 600)
+    monkeypatch.setattr(session_module, "SETTLE_S", 600)
     with Mosquitto(tmp_path, "persistence true") as broker:
         broker.subscribe("-c", "-i", "scada").stop()
         broker.stop()
@@ -110,7 +96,7 @@ def test_what_a_broker_acknowledged_just_before_it_died_is_sent_again(tmp_path, 
 
 
 def test_an_event_is_marked_sent_once_the_broker_has_outlived_it(tmp_path, service, monkeypatch):
-    monkeypatch.setattr(publisher_module, "SETTLE_S", 0.1)
+    monkeypatch.setattr(session_module, "SETTLE_S", 0.1)
     with Mosquitto(tmp_path) as broker:
         with publishing(service, broker.url, every_s=3600):
             wait_for(lambda: service.journal.sent == 2)
@@ -122,8 +108,9 @@ def test_an_event_is_marked_sent_once_the_broker_has_outlived_it(tmp_path, servi
 
 
 def test_an_event_that_the_access_list_refuses_is_not_marked_sent(tmp_path, service):
-    with Mosquitto(tmp_path, acl="topic readwrite caprelay/+/status\n") as broker:
-        assert "refused an event on caprelay/north/event" in problem(service, broker.url)
+    acl = "topic readwrite caprelay/+/status\n"
+    with Mosquitto(tmp_path, acl=acl) as broker, publishing(service, broker.url) as publisher:
+        wait_for(lambda: "refused an event on caprelay/north/event" in str(publisher.health()["problem"]))
     assert service.journal.sent == 0
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from caprelay.reports.overview import Overview
+from caprelay.settings.file import Settings
 
 SCHEMA_VERSION = 1
 _LOCATION_KEYS = ("label", "phase", "section", "position", "total", "fuses_blown", "suspected")
@@ -14,7 +15,7 @@ def offline(name: str, state: str) -> dict[str, Any]:
     return {"schema": SCHEMA_VERSION, "relay": name, "online": False, "state": state}
 
 
-def slow_messages(status: dict[str, Any]) -> dict[tuple[str, str], dict[str, Any]]:
+def slow_messages(status: dict[str, Any], settings: Settings) -> dict[tuple[str, str], dict[str, Any]]:
     """By name and kind, those that are sent when they change. They hold no time, or they always would."""
     overview, service = Overview(status), status["service"]
     messages = {(status["name"], "status"): offline(status["name"], service["state"]) | {
@@ -36,7 +37,7 @@ def _zone_metering(status: dict[str, Any], name: str) -> dict[str, Any]:
     return {**status["zones"][name].get("metering", {}), **({"stress_pu": stress_pu} if stress_pu else {})}
 
 
-def metering(status: dict[str, Any]) -> dict[str, Any]:
+def metering(status: dict[str, Any], settings: Settings) -> dict[str, Any]:
     return {
         "schema": SCHEMA_VERSION, "relay": status["name"], "time": status["service"]["time"],
         "frequency_hz": status["frequency_hz"], "channels": status["channels"],
