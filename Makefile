@@ -6,6 +6,8 @@ CAPRELAY := $(VENV)/bin/caprelay
 COMPILED := $(wildcard ext/caprelay/*/*) setup.py
 PIP_INSTALL := $(PYTHON) -m pip install -q
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
+# Python compiles each module when it is first imported, rather than pip compiling all of them, so it must keep them.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help build demo test lint env
 
@@ -20,7 +22,7 @@ $(PYTHON):
 $(VENV)/.product: pyproject.toml | $(PYTHON)
 	@echo "Compiling the core. This takes about a minute, and longer on a board."
 	$(PIP_INSTALL) --no-compile 'setuptools>=77' 'Cython>=3.1'
-	$(PIP_INSTALL) --no-build-isolation -e .
+	$(PIP_INSTALL) --no-compile --no-build-isolation -e .
 	@touch $@ $(VENV)/.compiled
 
 $(VENV)/.tools: $(VENV)/.product

@@ -31,9 +31,9 @@ class BuildChanged(build_ext):
         super().run()
 
 
-def extension(name: str, source: str) -> Extension:
-    return Extension(name, [source], include_dirs=HEADER_FOLDERS, depends=["setup.py"], extra_compile_args=FLAGS,
-                     extra_link_args=SANITIZE)
+def extension(name: str, source: str, *flags: str) -> Extension:
+    return Extension(name, [source], include_dirs=HEADER_FOLDERS, depends=["setup.py"],
+                     extra_compile_args=[*FLAGS, *flags], extra_link_args=SANITIZE)
 
 
 def compiled_modules() -> list[Extension]:
@@ -41,7 +41,7 @@ def compiled_modules() -> list[Extension]:
     modules = [extension(".".join(path.relative_to("ext").with_suffix("").parts), str(path))
                for path in sorted(Path("ext").rglob("*.pyx"))]
     return cythonize(
-        [extension(SHARED, f"{GENERATED}/_cython.c"), *modules],
+        [extension(SHARED, f"{GENERATED}/_cython.c", "-O0"), *modules],  # no sample passes through the first
         include_path=["ext"],
         build_dir=GENERATED,
         nthreads=os.cpu_count(),
