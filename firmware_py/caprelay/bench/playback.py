@@ -9,6 +9,7 @@ from pathlib import Path
 from caprelay.bench.programme import DEFAULT_SETTLE_S, Cue, Programme
 from caprelay.bench.responses import Deck, Playback, Response, Timing
 from caprelay.bench.rig_file import Rig
+from caprelay.bench.stand_in.relay import StandIn
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Source
 from caprelay.records.source import RecordSource
@@ -39,7 +40,8 @@ def prepare(source: Source, rig: Rig, settings: Settings | None, *, settle_s: fl
 
 
 @contextmanager
-def open_deck(cue: Cue, settings: Settings | None, *, is_live: bool = False) -> Iterator[Deck]:
+def open_deck(cue: Cue, settings: Settings | None, *, is_live: bool = False,
+              stand_in: StandIn | None = None) -> Iterator[Deck]:
     """However the block ends, the outputs are left at zero volts."""
     tables = cue.rig.tables
     if tables.hardware:
@@ -47,16 +49,16 @@ def open_deck(cue: Cue, settings: Settings | None, *, is_live: bool = False) -> 
 
         with open_hardware(cue, tables.hardware, is_live) as deck:
             yield deck
-    elif tables.virtual and settings:
+    elif tables.virtual and (relay := stand_in or (settings and StandIn(settings, {}))):
         from caprelay.bench.virtual_rig import VirtualDeck
 
-        yield VirtualDeck(cue, tables.virtual, settings)
+        yield VirtualDeck(cue, tables.virtual, relay)
     else:
         raise InputError(f"{cue.rig.origin} plays into caprelay itself, which needs a bank file. Give one.")
 
 
 def play(programme: Programme, on_response: Callable[[Response], object] | None = None,
-         on_progress: Callable[[float], object] | None = None) -> Playback:
+         on_progress: Callable[[float], object] | None = None, stand_in: StandIn | None = None) -> Playback:
     """`on_response` hears each response as it comes, and `on_progress` the share that has been played."""
     cue, responses = programme.cue, []
     n_frames = (cue.settle_s + programme.end_s) * cue.rig.tables.update_hz
@@ -67,7 +69,7 @@ def play(programme: Programme, on_response: Callable[[Response], object] | None 
             if on_response:
                 on_response(response)
 
-    with open_deck(cue, programme.settings) as deck:
+    with open_deck(cue, programme.settings, stand_in=stand_in) as deck:
         for frames in programme.frames():
             heard(deck.write(frames))
             if on_progress:

@@ -10,10 +10,11 @@ from caprelay.bench.rig_file import Rig
 from caprelay.drivers.dac_player import Player
 from caprelay.relay.events import describe
 
-# An event's JSON object. A contact that moves is one too, of type "contact".
+# An event's JSON object. A contact that moves is one too, of type "contact"; its "label" is the plan's spelling.
 Response = dict[str, Any]
 
 CONTACT = "contact"
+PICKUP = "pickup"  # the type of event that only the bench sees
 _LONGEST_HOLE_S = 0.002
 
 
@@ -23,7 +24,7 @@ def contact_response(name: str, closed: bool, time_s: float) -> Response:
 
 def describe_response(response: Response) -> str:
     if response["type"] == CONTACT:
-        return f"contact {response['contact']} {'closes' if response['closed'] else 'opens'}"
+        return f"contact {response.get('label', response['contact'])} {'closes' if response['closed'] else 'opens'}"
     return describe(response)
 
 

@@ -11,12 +11,12 @@ from caprelay.bench.analog_path import AnalogPath
 from caprelay.bench.programme import Cue, Frames
 from caprelay.bench.responses import Response, contact_response
 from caprelay.bench.rig_file import LOOPBACK_PEAK_V, OUTPUTS_PER_DAC, Virtual
+from caprelay.bench.stand_in.relay import StandIn
 from caprelay.common.samples import Block, Floats, Layout
 from caprelay.drivers import ads131m08
 from caprelay.drivers.dac_player import Player
 from caprelay.relay.events import Event, utc_text
 from caprelay.relay.relay import Relay
-from caprelay.settings.file import Settings
 from caprelay.simulator import ads131m08_model
 from caprelay.simulator.dac_model import LOG_ROWS, ModelPort
 
@@ -66,13 +66,15 @@ class VirtualDeck:
     on a real bench.
     """
 
-    def __init__(self, cue: Cue, flaws: Virtual, settings: Settings) -> None:
-        self._cue, self._adc_hz = cue, flaws.adc_hz
+    def __init__(self, cue: Cue, flaws: Virtual, stand_in: StandIn) -> None:
+        self._cue, self._adc_hz, self._stand_in = cue, flaws.adc_hz, stand_in
         self._loopback = VirtualLoopback(cue, flaws)
         self.player = self._loopback.player
         channels = tuple(output.channel for output in cue.outputs)
-        self._relay = Relay(settings, Layout(cue.rig.origin, flaws.adc_hz, channels, cue.status))
-        self.contact_names = self._relay.contact_names
+        self._relay = Relay(stand_in.settings, Layout(cue.rig.origin, flaws.adc_hz, channels, cue.status),
+                            stand_in.extras)
+        self.contact_names = stand_in.contact_names
+        self._unsaid = stand_in.at_rest(-cue.settle_s)
         self._contacts = np.zeros(1, np.uint64)
 
     @property
@@ -96,8 +98,9 @@ class VirtualDeck:
         for row in np.flatnonzero(contacts[1:] != contacts[:-1]):
             before, after = int(contacts[row]), int(contacts[row + 1])
             responses += [contact_response(name, bool(after >> bit & 1), float(times_s[row]) - self._zero_s)
-                        for bit, name in enumerate(self.contact_names) if (before ^ after) >> bit & 1]
-        self._contacts = contacts
+                          for bit, name in enumerate(self._relay.contact_names) if (before ^ after) >> bit & 1]
+        responses = self._unsaid + [seen for response in responses for seen in self._stand_in.translate(response)]
+        self._contacts, self._unsaid = contacts, []
         return sorted(responses, key=lambda response: response["reported_s"])
 
     def finish(self) -> list[Response]:
