@@ -15,6 +15,7 @@ from support.simulate import save, simulate
 from support.waiting import wait_for
 
 _SPEED = 4
+_BROKER_SHARE = 0.4
 _CALM_SHARE = 0.04
 
 
@@ -86,7 +87,7 @@ def run_kills(folder, n_rounds, seed):
         record = bank.next_record(state)
         relay = start()
         try:
-            for _ in range(n_rounds):
+            for turn in chance.sample(range(n_rounds), n_rounds):
                 # Most rounds wait for the start, so that a slow machine does not spend them all on it.
                 if chance.random() < 0.85:
                     relay.wait_for_log("is running")
@@ -94,7 +95,7 @@ def run_kills(folder, n_rounds, seed):
                 # Only a calm spell lets events be marked as sent, and the kill should fall near that too.
                 if chance.random() < _CALM_SHARE:
                     time.sleep(SETTLE_S + chance.uniform(0, 2))
-                if chance.random() < 0.4:
+                if turn < _BROKER_SHARE * n_rounds:
                     broker.kill()
                     kills["broker"] += 1
                     time.sleep(chance.uniform(0, 0.3))
