@@ -4,11 +4,24 @@ from libc.stdint cimport int64_t, uint64_t
 from caprelay.core.frequency cimport FrequencyTracker
 from caprelay.core.memory cimport Owner
 
+cdef enum:
+    MOST_SOURCES = 24
+
+
+cdef struct Derived:
+    # A channel that is a weighted sum of wired ones, as they were `delay_cycles` ago.
+    int n_sources
+    int sources[MOST_SOURCES]
+    double weights[MOST_SOURCES]
+    double delay_cycles  # 0, or from a quarter to three quarters
+    double gain  # a stage may change it
+
 
 @cython.final
 cdef class Measurement(Owner):
     # Fixed
-    cdef readonly int n_channels
+    cdef readonly int n_channels  # the wired ones, then the derived ones
+    cdef readonly int n_wired
     cdef readonly double rate_hz
     cdef readonly double nominal_hz
     cdef readonly int tick_samples  # a protection pass runs about eight times a cycle
@@ -30,6 +43,8 @@ cdef class Measurement(Owner):
     cdef double cycle_samples
     cdef FrequencyTracker tracker
 
+    cdef Derived* derived  # (n_channels - n_wired,)
+
     cdef int* _column  # (n_channels,) where each channel is in the source
     cdef double* _scale
     cdef double* _loss  # (n_channels,) lost samples, less those that good ones have made up for
@@ -48,5 +63,7 @@ cdef class Measurement(Owner):
     cdef double past(self, int channel, int age_samples) noexcept nogil
     cdef double complex harmonic(self, int channel, int order) noexcept nogil
     cdef double _bridge(self, int channel) noexcept nogil
+    cdef double _derive(self, const Derived* derived) noexcept nogil
+    cdef void _inherit_faults(self) noexcept nogil
     cdef void _tune(self, double frequency_hz) noexcept nogil
     cdef void _tick(self) noexcept nogil

@@ -15,8 +15,18 @@ cdef double LOSS_RECOVERY = 0.125  # so at most one sample in eight may be lost 
 
 @cython.final
 cdef class Measurement(Owner):
-    def __init__(self, columns, scales, sets, set_levels, double rate_hz, double nominal_hz):
-        cdef int n = len(columns), c, ring = 64
+    def __init__(self, columns, scales, sets, set_levels, double rate_hz, double nominal_hz, derived=()):
+        """Each of `derived` is a mapping from wired channels to weights, and a delay in cycles."""
+        cdef int n = len(columns) + len(derived), c, i, ring = 64
+        self.n_wired = len(columns)
+        self.derived = <Derived*>self.doubles(len(derived) * (sizeof(Derived) // sizeof(double) + 1))
+        for c, (weights, delay_cycles) in enumerate(derived):
+            if len(weights) > MOST_SOURCES or not (delay_cycles == 0 or 0.25 <= delay_cycles <= 0.75):
+                raise ValueError("a derived channel has too many sources, or a delay that the ring does not hold")
+            self.derived[c].n_sources, self.derived[c].delay_cycles = len(weights), delay_cycles
+            self.derived[c].gain = 1.0
+            for i, (source, weight) in enumerate(weights.items()):
+                self.derived[c].sources[i], self.derived[c].weights[i] = source, weight
         self.n_channels, self.rate_hz, self.nominal_hz = n, rate_hz, nominal_hz
         self.tick_samples = self._countdown = max(1, round(rate_hz / nominal_hz / 8))
         self.tick_s = self.tick_samples / rate_hz
@@ -67,6 +77,35 @@ cdef class Measurement(Owner):
             value += self._weights[i] * self.past(channel, self._whole_samples - 2 + i)
         return value
 
+    cdef double _derive(self, const Derived* derived) noexcept nogil:
+        cdef double total = 0.0, delay = derived.delay_cycles * self.cycle_samples
+        cdef int i, source, age = <int>delay
+        cdef double x = delay - age
+        for i in range(derived.n_sources):
+            source = derived.sources[i]
+            if not age:
+                total += derived.weights[i] * self.sample[source]
+                continue
+            # The cubic through the four samples around the delay.
+            total += derived.weights[i] * (
+                (x + 1) * (x - 2) / 2 * ((x - 1) * self.past(source, age) - x * self.past(source, age + 1))
+                + x * (x - 1) / 6 * ((x + 1) * self.past(source, age + 2) - (x - 2) * self.past(source, age - 1)))
+        return derived.gain * total
+
+    cdef void _inherit_faults(self) noexcept nogil:
+        """A derived channel is unusable or clipped while a source is, and for its delay after that."""
+        cdef const Derived* derived
+        cdef int c, i, source, delay
+        for c in range(self.n_wired, self.n_channels):
+            derived = &self.derived[c - self.n_wired]
+            delay = <int>(derived.delay_cycles * self.cycle_samples)
+            for i in range(derived.n_sources):
+                source = derived.sources[i]
+                if self.unusable_samples[source]:
+                    self.unusable_samples[c] = max(self.unusable_samples[c], self.unusable_samples[source] + delay)
+                if self.clipped_samples[source]:
+                    self.clipped_samples[c] = max(self.clipped_samples[c], self.clipped_samples[source] + delay)
+
     cdef bint push(self, const double* analog, uint64_t clipped) noexcept nogil:
         """Take one sample of every source column. True when it completes a tick."""
         cdef int n = self.n_channels, c, slot
@@ -87,15 +126,18 @@ cdef class Measurement(Owner):
                 sums[c] = 0.0
         before = sums - 3 * n if slot else sums
         for c in range(n):
-            value = analog[self._column[c]] * self._scale[c]
-            if not fabs(value) < LARGEST_SAMPLE:
-                value = self._bridge(c)
+            if c < self.n_wired:
+                value = analog[self._column[c]] * self._scale[c]
+                if not fabs(value) < LARGEST_SAMPLE:
+                    value = self._bridge(c)
+            else:
+                value = self._derive(&self.derived[c - self.n_wired])
             self.sample[c] = value
             sums[c] = before[c] + value * real
             sums[n + c] = before[n + c] + value * imag
             sums[2 * n + c] = before[2 * n + c] + value * value
         if clipped:
-            for c in range(n):
+            for c in range(self.n_wired):
                 if self._column[c] < 64 and clipped >> self._column[c] & 1:
                     self.clipped_samples[c] = self._whole_samples + self.tick_samples + TAPS
         self._countdown -= 1
@@ -129,6 +171,7 @@ cdef class Measurement(Owner):
                 self._loss[c] = max(0.0, self._loss[c] - LOSS_RECOVERY * self.tick_samples)
             self.unusable_samples[c] = max(0, self.unusable_samples[c] - self.tick_samples)
             self.clipped_samples[c] = max(0, self.clipped_samples[c] - self.tick_samples)
+        self._inherit_faults()
         # One Newton step keeps the oscillator on the unit circle.
         self.rotor = scaled(self.rotor, 1.5 - 0.5 * squared(self.rotor))
         self.tracker.tick(self.phasor, self.unusable_samples)

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint32_t
 from caprelay.core.memory cimport Owner
 
 cdef enum:
-    REPORT_VALUES = 96
+    REPORT_VALUES = 256
     REPORT_CAPACITY = 512  # a power of two
 
 

@@ -1,6 +1,6 @@
-# The largest bank zone: every role of a tapped double wye, or the quadrants of an H-bridge.
+# The largest bank zone: eight strings in each phase, each with its own CT.
 
 cdef enum:
-    MAX_WAVES = 18
-    MAX_EQUATIONS = 16
-    MAX_LOCATIONS = 12
+    MAX_WAVES = 32  # one bit of a 32-bit mask each
+    MAX_EQUATIONS = 28
+    MAX_LOCATIONS = 24

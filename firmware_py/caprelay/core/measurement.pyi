@@ -1,9 +1,10 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from caprelay.core.memory import Owner
 
 class Measurement(Owner):
     n_channels: int
+    n_wired: int
     rate_hz: float
     nominal_hz: float
     tick_samples: int
@@ -12,4 +13,5 @@ class Measurement(Owner):
     def __init__(
         self, columns: Sequence[int], scales: Sequence[float], sets: Sequence[Sequence[int]],
         set_levels: Sequence[float], rate_hz: float, nominal_hz: float,
+        derived: Sequence[tuple[Mapping[int, float], float]] = (),
     ) -> None: ...
