@@ -11,7 +11,8 @@ def main(n_rounds=200, seed=0):
     with tempfile.TemporaryDirectory() as folder:
         outcome = run_kills(Path(folder), n_rounds, seed)
     print(f"{outcome.kills['relay']} kills of the relay and {outcome.kills['broker']} of the broker")
-    print(f"{outcome.n_failures} failures, {outcome.n_events} events, {outcome.n_repeats} repeated deliveries")
+    print(f"{outcome.n_failures} failures, {outcome.n_events} events, {outcome.n_repeats} repeated deliveries by MQTT "
+          f"and {outcome.n_dnp3_repeats} by DNP3")
     print("\n".join(outcome.problems) or "every failure was counted once, and every event delivered in order")
     return bool(outcome.problems)
 

@@ -8,7 +8,8 @@ from caprelay.cli.main import main
 from support.running import RunningRelay
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["caprelay.cli.run", "caprelay.service.mqtt.publisher", "support.forked_relay"])
+_FORKS.set_forkserver_preload(["caprelay.cli.run", "caprelay.service.mqtt.publisher",
+                               "caprelay.service.scada.dnp3.outstation", "support.forked_relay"])
 
 
 def _run(arguments, out, err):

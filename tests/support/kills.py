@@ -1,4 +1,7 @@
-"""Kills the relay or the broker at random moments while a bank's elements fail, then checks the history."""
+"""Kills the relay or the broker at random moments while a bank's elements fail, then checks the history.
+
+An MQTT subscriber and a DNP3 master listen throughout.
+"""
 
 import random
 import time
@@ -8,11 +11,12 @@ from itertools import zip_longest
 
 from caprelay.service.control import ask
 from caprelay.service.mqtt.session import SETTLE_S
+from support.dnp3_master import Master, utc_ms
 from support.forked_relay import ForkedRelay
 from support.mosquitto import Mosquitto
 from support.running import SIGNAL, bank_file, failures_in, stored_events
 from support.simulate import save, simulate
-from support.waiting import wait_for
+from support.waiting import free_port, wait_for
 
 _SPEED = 4
 _BROKER_SHARE = 0.4
@@ -25,14 +29,15 @@ class Outcome:
     n_failures: int
     n_events: int
     n_repeats: int
+    n_dnp3_repeats: int
     problems: list
 
 
 class _Bank:
     """Its life comes as one record after another. Between two, an element fails unseen or a crew repairs it."""
 
-    def __init__(self, folder, chance):
-        self.settings, self._folder, self._chance = bank_file(folder), folder, chance
+    def __init__(self, folder, chance, tables):
+        self.settings, self._folder, self._chance = bank_file(folder, tables), folder, chance
         self.failures, self._totals = [], Counter()
 
     def _fail(self):
@@ -52,7 +57,7 @@ class _Bank:
         return save(simulate(self.settings, " ".join(words), seconds=3.5, **SIGNAL), self._folder / "record")
 
 
-def _problems(bank, stored, printed, heard):
+def _problems(bank, stored, printed, heard, polled):
     by_id = {event["id"]: event for event in stored}
     pairs = enumerate(zip_longest(bank.failures, failures_in(stored)), 1)
     wrong = [f"failure {number} was {true}, but the journal has {found}" for number, (true, found) in pairs
@@ -63,14 +68,18 @@ def _problems(bank, stored, printed, heard):
         "two events share an id": len(by_id) == len(stored),
         "an event was told that the journal lacks": all(by_id.get(each["id"]) == each for each in printed + heard),
         "events were not delivered in order": list(dict.fromkeys(event["id"] for event in heard)) == list(by_id),
+        "DNP3 did not give each event in order, with its time": list(dict.fromkeys(
+            (each["sequence"], each["total"], each["utc_ms"]) for each in polled)) == [
+            (each["sequence"], each["total"] or 0, utc_ms(each)) for each in stored],
     }
     return wrong[:3] + [problem for problem, passed in checks.items() if not passed]
 
 
 def run_kills(folder, n_rounds, seed):
     chance, state = random.Random(seed), folder / "state"
-    bank, kills, printed = _Bank(folder, chance), Counter(), []
-    with Mosquitto(folder, "persistence true", "autosave_interval 1") as broker:
+    port, kills, printed = free_port(), Counter(), []
+    bank = _Bank(folder, chance, f'[dnp3]\nlisten = "127.0.0.1:{port}"\n')
+    with Mosquitto(folder, "persistence true", "autosave_interval 1") as broker, Master(port) as master:
         listener = broker.subscribe("-c", "-i", "scada", topic="caprelay/+/event")
         broker.stop()
         broker.start()
@@ -107,10 +116,14 @@ def run_kills(folder, n_rounds, seed):
                 kill_relay()
                 relay = start()
             relay.wait_for_log("has ended")
-            stored = stored_events(state)
-            wait_for(lambda: stored[-1]["id"] in (event["id"] for event in listener.bodies("event")))
+            last = stored_events(state)[-1]
+            wait_for(lambda: last["id"] in (event["id"] for event in listener.bodies("event")))
+            wait_for(lambda: last["sequence"] in (event["sequence"] for event in master.events()))
         finally:
             relay.kill()
-        heard = listener.bodies("event")
-    return Outcome(kills, len(bank.failures), len(stored), len(heard) - len(stored),
-                   _problems(bank, stored, printed, heard))
+        # The service may have had more to say since, such as that an alarm has cleared.
+        stored, printed, heard, polled = (
+            [event for event in events if event["sequence"] <= last["sequence"]]
+            for events in (stored_events(state), printed, listener.bodies("event"), master.events()))
+    return Outcome(kills, len(bank.failures), len(stored), len(heard) - len(stored), len(polled) - len(stored),
+                   _problems(bank, stored, printed, heard, polled))

@@ -12,7 +12,7 @@ GROUPS = {
     "Describe a bank": ("init", "check", "settings", "balance"),
     "Study records": ("inspect", "view", "convert", "replay", "report", "history", "phasors", "locate-line"),
     "Test a relay": ("bench", "playback", "loopback"),
-    "Commission a board": ("doctor", "meter", "calibrate", "contacts", "icd"),
+    "Commission a board": ("doctor", "meter", "calibrate", "contacts", "points", "icd"),
     "Run the relay": ("run", "status", "events", "watch", "reset", "repaired", "null-unbalance", "reload"),
 }
 

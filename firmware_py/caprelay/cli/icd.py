@@ -7,11 +7,10 @@ from pathlib import Path
 
 import click
 
+from caprelay.cli._idle_relay import idle_relay
 from caprelay.cli._options import PATH, bank_argument
 from caprelay.common.errors import InputError
-from caprelay.common.samples import MAX_SAMPLES_PER_CYCLE, Channel, Layout
 from caprelay.drivers.station_bus.scl import describe_relay
-from caprelay.relay.relay import Relay
 from caprelay.settings.file import load_settings
 from caprelay.settings.station_bus import Goose
 
@@ -25,10 +24,9 @@ def command(bank: Path, output: Path | None) -> None:
     Import the file into the tool that sets up the devices that subscribe to this relay.
     """
     settings = load_settings(bank)
-    channel_ids = list(dict.fromkeys(wire.id for wire in settings.analog_wires()))
-    layout = Layout(str(bank), MAX_SAMPLES_PER_CYCLE * settings.frequency_hz, tuple(map(Channel, channel_ids)),
-                    tuple(name for name in settings.channel_ids() if name not in channel_ids))
-    contacts = {name: name.startswith(("trip", "breaker_failure")) for name in Relay(settings, layout).contact_names}
+    relay = idle_relay(settings)
+    channel_ids = [channel.id for channel in relay.layout.analog]
+    contacts = {name: name.startswith(("trip", "breaker_failure")) for name in relay.contact_names}
     text = describe_relay(settings.name, version("caprelay"), settings.tables.goose or Goose.model_validate({}),
                           contacts, channel_ids if settings.tables.sampled_values else [])
     if output is None:

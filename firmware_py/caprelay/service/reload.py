@@ -12,7 +12,7 @@ from caprelay.settings.file import Settings
 from caprelay.settings.panel import PanelTables
 from caprelay.settings.station_bus import StationBusTables
 
-_OPENED_AT_START = ("mqtt", "modbus", "console",
+_OPENED_AT_START = ("mqtt", "modbus", "dnp3", "console",
                     *BoardTables.model_fields, *PanelTables.model_fields, *StationBusTables.model_fields)
 
 

@@ -126,6 +126,22 @@ class ModbusTable(Table):
         return self
 
 
+class Dnp3Table(Table):
+    listen: Listen = Field(description='It is HOST:PORT, such as "0.0.0.0:20000".')
+    allow: Clients | None = None
+    address: int = Field(10, ge=0, le=65519, description="It is the relay's link address.")
+    master_address: int = Field(1, ge=0, le=65519, description="It is the master's link address.")
+    unsolicited: bool = True
+    confirm_s: float = Field(5.0, ge=0.1, le=3600, description="It is the time that the master has to confirm events.")
+    fragment_bytes: int = Field(2048, ge=249, le=2048, description="It is the largest fragment that the master takes.")
+
+    @model_validator(mode="after")
+    def _two_addresses(self) -> Self:
+        if self.address == self.master_address:
+            raise ValueError(f"address and master_address are both {self.address}. Give each end its own.")
+        return self
+
+
 class ConsoleTable(Table):
     device: FileName = Field(description='It is the serial port, such as "/dev/ttyUSB0".')
     baud: Baud = 115200
@@ -142,6 +158,7 @@ class OscillographyTable(Table):
 class ServiceTables(Table):
     mqtt: MqttTable | None = None
     modbus: ModbusTable | None = None
+    dnp3: Dnp3Table | None = None
     console: ConsoleTable | None = None
     oscillography: OscillographyTable = Field(default_factory=lambda: OscillographyTable.model_construct())
 
@@ -149,4 +166,6 @@ class ServiceTables(Table):
     def _one_use_a_port(self) -> Self:
         if self.modbus and self.console and self.modbus.device == self.console.device:
             raise ValueError("[modbus] and [console] name the same device. Give each its own serial port.")
+        if self.modbus and self.dnp3 and self.modbus.listen == self.dnp3.listen:
+            raise ValueError("[modbus] and [dnp3] listen at the same address. Give each its own port.")
         return self

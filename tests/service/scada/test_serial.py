@@ -1,28 +1,16 @@
 """Modbus and the console, through Debian's mbpoll and a pair of pseudo-terminals."""
 
 import re
-import subprocess
 from contextlib import contextmanager
 
 import pytest
 import serial
 
 from caprelay.service.console import Console
-from caprelay.service.scada.modbus import ModbusServer
-from support.mosquitto import need
+from caprelay.service.scada.modbus.server import ModbusServer
+from support.modbus import cable, mbpoll, read
 from support.running import bank_file, played, stored_events, totals
 from support.waiting import free_port, wait_for
-
-
-@contextmanager
-def cable(folder):
-    ends = [folder / "relay-tty", folder / "laptop-tty"]
-    with subprocess.Popen([need("socat"), *(f"pty,raw,echo=0,link={end}" for end in ends)]) as socat:
-        try:
-            wait_for(lambda: all(end.exists() for end in ends))
-            yield str(ends[1])
-        finally:
-            socat.terminate()
 
 
 @contextmanager
@@ -37,17 +25,6 @@ def serving(folder, tables, link_type):
             link.stop()
 
 
-def mbpoll(port, *options, write=()):
-    return subprocess.run([need("mbpoll"), "-1", "-0", "-B", "-o", "10", *map(str, (*options, *port, *write))],
-                          capture_output=True, text=True)
-
-
-def read(port, address, count=1, kind="3"):
-    result = mbpoll(port, "-r", address, "-c", count, "-t", kind)
-    assert result.returncode == 0, result.stderr
-    return [float(value) for value in re.findall(r"^\[\d+\]:\s+(\S+)", result.stdout, re.MULTILINE)]
-
-
 def check_the_map(port, service):
     assert read(port, 0, 4) == [1, 3, 0b11 | service.status()["service"]["clock_synchronised"] << 3, 1]
     assert read(port, 4, kind="3:int") == [service.journal.last_sequence]
@@ -58,7 +35,8 @@ def check_the_map(port, service):
     assert read(port, 520, 12) == [0, 0, 0, 0, 3, 0, 0, 0, 1, 0, 0, 0]
     assert read(port, 600, 3, kind="3:float") == pytest.approx([138e3 / 3**0.5] * 3, rel=0.03)
     assert read(port, 700, 3, kind="3:float") == pytest.approx([0, -120, 120], abs=2)
-    assert "Illegal data address" in mbpoll(port, "-r", 1000, "-t", 3).stderr
+    assert read(port, 998, 4) == read(port, 65532, 4) == [0] * 4
+    assert read(port, 50010, 2) == [3, 0]
     for kind, values in (("4", [0]), ("4", [0, 0]), ("0", [1])):
         assert "Illegal function" in mbpoll(port, "-r", 511, "-t", kind, write=values).stderr
     assert read(port, 511) == [3]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from contextlib import ExitStack
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Protocol
 
 from caprelay.service.control import ControlServer
@@ -13,6 +14,8 @@ from caprelay.settings.service import MqttTable
 
 if TYPE_CHECKING:
     from caprelay.service.mqtt.broker import Broker
+
+_NO_DNP3 = "[dnp3] needs the py1815 package. Install caprelay with its dnp3 extra, and restart the relay."
 
 log = logging.getLogger(__name__)
 
@@ -67,9 +70,15 @@ def start_links(stack: ExitStack, service: Service, broker: Broker | None, http:
         publisher.start()
         publishing.callback(publisher.stop)
     if tables.modbus:
-        from caprelay.service.scada.modbus import ModbusServer
+        from caprelay.service.scada.modbus.server import ModbusServer
 
         start(ModbusServer(service, tables.modbus))
+    if tables.dnp3 and find_spec("py1815") is None:
+        service.links["dnp3"] = lambda: {"alarms": [f"dnp3: {_NO_DNP3}"]}
+    elif tables.dnp3:
+        from caprelay.service.scada.dnp3.outstation import Outstation
+
+        start(Outstation(service, tables.dnp3))
     if tables.console:
         from caprelay.service.console import Console
 

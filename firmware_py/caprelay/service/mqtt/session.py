@@ -14,6 +14,7 @@ from caprelay.service.mqtt import messages
 from caprelay.service.mqtt.connection import KEEPALIVE_S, BrokerError, Connection
 from caprelay.service.mqtt.payloads import fitted, packet_bytes, payload
 from caprelay.service.mqtt.topics import topic
+from caprelay.service.scada.snapshot import Snapshot, take_snapshot
 from caprelay.service.service import Service
 from caprelay.settings.service import MqttTable
 
@@ -62,6 +63,7 @@ class Session:
         self._due: dict[str, dict[str, Any]] = {}
         self._looked_s = self._metered_s = self._marked_s = -math.inf
         self._looked_at = 0
+        self._snapshot: Snapshot | None = None
         self._repeat_at_s = time.monotonic() + OLD_WILL_S
         self._held_until_s: float | None = None  # after a refused event, until one is accepted
 
@@ -108,8 +110,8 @@ class Session:
         if now_s - self._looked_s < min(_LOOK_S, self._options.every_s) and last == self._looked_at:
             return
         self._looked_s, self._looked_at = now_s, last
-        status = self._service.status()
-        status_topic, metering_topic = (self._topic(status["name"], kind) for kind in ("status", "metering"))
+        self._snapshot = snapshot = take_snapshot(self._service, self._snapshot)
+        status_topic, metering_topic = (self._topic(snapshot.status["name"], kind) for kind in ("status", "metering"))
         needs_proof = self._unsettled and not self._flights and now_s - self._unsettled[0][0] >= SETTLE_S
         if now_s >= self._repeat_at_s or (needs_proof and metering_topic in self.refused):
             self._repeat_at_s = math.inf if now_s >= self._repeat_at_s else self._repeat_at_s
@@ -118,12 +120,12 @@ class Session:
             # What a broker has refused, or cannot retain, goes again with each metering message.
             self._retained = {name: text for name, text in self._retained.items()
                               if self._connection.retains and name not in self.refused}
-        for (name, kind), message in messages.slow_messages(status, self._service.settings).items():
+        for (name, kind), message in messages.slow_messages(snapshot).items():
             if self._retained.get(place := self._topic(name, kind)) != (text := payload(message)):
                 self._retained[place], self._due[place] = text, message
         if is_metered:
             self._metered_s = now_s
-            self._due[metering_topic] = messages.metering(status, self._service.settings)
+            self._due[metering_topic] = messages.metering(snapshot)
 
     def _send(self) -> None:
         while self._due and len(self._flights) < self._connection.window:

@@ -10,7 +10,6 @@ import re
 import socket
 import ssl
 import threading
-import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Coroutine
 from dataclasses import dataclass
@@ -18,13 +17,13 @@ from http import HTTPStatus
 from typing import Any
 
 from caprelay.common.errors import InputError
+from caprelay.service.cpu_share import CpuShare
 from caprelay.service.panel.exchange import MAX_HEAD_BYTES, Exchange
 from caprelay.service.panel.messages import RefusedError, Request, Response
 
 log = logging.getLogger(__name__)
 
 _CHUNK_BYTES = 65536
-_BURST_CPU_S = 0.05
 _ADDRESS = re.compile(r"(?:https?://)?(?:(\[[^\]]+\]|[^:/\[\]]*):)?([0-9]{1,5})/?")
 
 
@@ -76,8 +75,8 @@ class Listener:
         self.url = f"{'https' if tls else 'http'}://{shown}:{port}/"
         self._clients: dict[asyncio.Task[None], str] = {}  # to their addresses; the longest silent comes first
         self._loop = asyncio.new_event_loop()
-        self._stopping, self._turn = asyncio.Event(), asyncio.Lock()
-        self._paid_until_s, self._cpu_s, self._sending_bytes = 0.0, 0.0, 0
+        self._stopping, self._share = asyncio.Event(), CpuShare(limits.cpu_share)
+        self._sending_bytes = 0
         self._thread = threading.Thread(target=lambda: self._loop.run_until_complete(self._serve()), name="panel",
                                         daemon=True)
 
@@ -99,18 +98,10 @@ class Listener:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _keep_to_share(self) -> None:
-        """Wait until the processor time that this thread has used is within its share."""
-        async with self._turn:
-            share, now_s, cpu_s = self._limits.cpu_share, time.monotonic(), time.thread_time()
-            self._paid_until_s = max(self._paid_until_s, now_s - _BURST_CPU_S / share) + (cpu_s - self._cpu_s) / share
-            self._cpu_s = cpu_s
-            await asyncio.sleep(self._paid_until_s - now_s)
-
     async def _accept(self) -> None:
         self._socket.setblocking(False)
         while True:
-            await self._keep_to_share()
+            await self._share.wait()
             try:
                 connection, place = await self._loop.sock_accept(self._socket)
             except OSError:
@@ -159,7 +150,7 @@ class Listener:
         try:
             async with asyncio.timeout(self._limits.patience_s):
                 request = await exchange.read(peer)
-            await self._keep_to_share()
+            await self._share.wait()
             response = await self._answer_safely(request)
         except RefusedError as refusal:
             response = refusal.response

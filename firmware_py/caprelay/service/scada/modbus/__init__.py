@@ -1,0 +1,1 @@
+"""The Modbus server, read-only, by TCP and RTU."""
