@@ -13,12 +13,13 @@ from open61850.quality import Quality
 
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Block, Channel, Layout
+from caprelay.drivers.station_bus.capture import open_capture
 from caprelay.drivers.station_bus.goose import Goose
 from caprelay.drivers.station_bus.subscriber import Subscriber
 from caprelay.relay.relay import Relay
 from caprelay.settings.station_bus import GooseInput
 from support.banks import bank
-from support.station_bus import CONTROL_BLOCK, double_point, goose_frame, quality, write_pcap
+from support.station_bus import CONTROL_BLOCK, START_NS, double_point, goose_frame, quality, stream, write_pcap
 from support.waiting import wait_for
 
 SECOND_NS = 10**9
@@ -30,7 +31,8 @@ def subscriber(test_mode=False, **options):
 
 
 def hear(listener, *entries, at_s=0, **fields):
-    listener.take(goose_frame(*entries, **fields)[14:], at_s * SECOND_NS)
+    frame = goose_frame(*entries, **fields)
+    listener.take(frame[14:], at_s * SECOND_NS, frame[:6])
     return listener.states()[0]
 
 
@@ -68,6 +70,8 @@ def test_a_double_point_holds_while_it_travels():
         ({"entry": 2}, [True], {}, "no entry 2"),
         ({}, [data.IntData(1)], {}, "neither a BOOLEAN"),
         ({"conf_rev": 2}, [True], {}, "confRev 1, not 2"),
+        ({"app_id": 3}, [True], {}, "come with APPID 0x0002"),
+        ({"address": "01-0c-cd-01-00-03"}, [True], {}, "to 01-0C-CD-01-00-02"),
         ({}, [True], {"nds_com": True}, "needs commissioning"),
         ({}, [True], {"simulation": True}, "no message"),
         ({}, [True], {"control_block": CONTROL_BLOCK + "0"}, "no message"),
@@ -77,6 +81,41 @@ def test_a_message_that_cannot_be_trusted_sets_nothing(options, entries, fields,
     listener = subscriber(**options)
     assert not hear(listener, *entries, **fields)
     assert problem in listener.problems()["in1"]
+
+
+STRAYS = [{"app_id": 3}, {"destination": "01:0c:cd:01:00:03"}]
+
+
+@pytest.mark.parametrize("stray", STRAYS)
+def test_a_message_with_another_address_neither_sets_an_input_nor_keeps_it_alive(stray):
+    listener = subscriber(app_id=2, address="01-0C-CD-01-00-02")
+    assert hear(listener, True)
+    assert hear(listener, False, st_num=2, at_s=1, **stray)
+    assert (listener.problems(), listener.n_misaddressed, listener.deadline_ns()) == ({}, 1, 2 * SECOND_NS)
+
+
+@pytest.mark.parametrize("stray", STRAYS)
+def test_without_settings_the_first_address_holds_and_a_second_is_an_alarm(stray):
+    listener = subscriber()
+    assert hear(listener, True)
+    assert hear(listener, False, st_num=2, **stray)
+    assert "Give app_id and address" in listener.problems()["in1"]
+    assert hear(listener, True, at_s=2) and listener.problems() == {}
+    listener.expire(4 * SECOND_NS)
+    assert hear(listener, True, at_s=5, **stray) and listener.problems() == {}
+
+
+@pytest.mark.parametrize(("address", "state"), [("01-0C-CD-01-00-02", 1), ("01-0C-CD-01-00-03", 0)])
+def test_a_capture_is_held_to_the_destination_too(tmp_path, address, state):
+    path = write_pcap(tmp_path / "bus.pcap", stream(range(3992, 4008)), [(START_NS, goose_frame(True))])
+    tables = bank(tables={"goose": {"inputs": [INPUT | {"address": address}]}}).tables
+    [block] = open_capture(path, ids=["MU1.VA", "in1"], options=tables).blocks()
+    assert block.status[-1, 0] == state
+
+
+def test_inputs_of_one_control_block_must_agree_on_its_address():
+    with pytest.raises(InputError, match="differ in app_id or address"):
+        bank(tables={"goose": {"inputs": [INPUT | {"app_id": 1}, INPUT | {"id": "in2", "app_id": 2}]}})
 
 
 def test_in_test_mode_a_test_set_takes_over():

@@ -57,13 +57,14 @@ def double_point(bits):
     return data.BitStringData(bytes([bits << 6]), 6)
 
 
-def goose_frame(*entries, st_num=1, life_ms=1000, changed_s=0.0, control_block=CONTROL_BLOCK, **fields):
+def goose_frame(*entries, st_num=1, life_ms=1000, changed_s=0.0, control_block=CONTROL_BLOCK, app_id=2,
+                destination="01:0c:cd:01:00:02", **fields):
     values = [data.BoolData(entry) if isinstance(entry, bool) else entry for entry in entries]
     fields = {"sq_num": 0, "simulation": False, "conf_rev": 1, "nds_com": False, **fields}
     pdu = goose.GoosePDU(control_block, life_ms, "BAY1CTRL/LLN0$ds1", "bay1",
                          datetime(2026, 1, 1, tzinfo=UTC) + timedelta(seconds=changed_s), st_num,
                          num_dat_set_entries=len(values), all_data=values, **fields)
-    return goose.encode_goose_frame(pdu, dst_mac="01:0c:cd:01:00:02", src_mac="02:00:00:00:00:09", app_id=2)
+    return goose.encode_goose_frame(pdu, dst_mac=destination, src_mac="02:00:00:00:00:09", app_id=app_id)
 
 
 def write_pcap(path, *timed_frames, order="<", link=1):

@@ -30,6 +30,8 @@ cdef enum:
     OFFSET = 2
     SIZE = 3
     SOURCE_MAC = 4
+    DESTINATION_MAC = 5  # -1 where the capture does not keep it
+    N_COLUMNS = 6
 
 cdef double LATEST_NS = 4e18  # the year 2096; any sum of two times still fits in 64 bits
 
@@ -54,7 +56,7 @@ cdef class Scanner:
         """A table of frames, and how many bytes were used. Raises ValueError at a damaged record."""
         cdef Span rest = Span(piece, len(piece))
         cdef int used = 1
-        frames = np.empty((len(piece) // 28 + 1, 5), np.int64)
+        frames = np.empty((len(piece) // 28 + 1, N_COLUMNS), np.int64)
         self._piece, self._frames, self._n_frames = rest.data, frames, 0
         while used:
             if not self.position:
@@ -154,6 +156,7 @@ cdef class Scanner:
         cdef int64_t* frame = &self._frames[self._n_frames, 0]
         frame[TIME_NS], frame[ETHERTYPE], frame[SOURCE_MAC] = self._time_ns, ethertype, mac_number(packet.data + mac_at)
         frame[OFFSET], frame[SIZE] = payload.data - self._piece, payload.size
+        frame[DESTINATION_MAC] = <int64_t>mac_number(packet.data) if link == LINK_ETHERNET else -1
         self._n_frames += 1
 
 

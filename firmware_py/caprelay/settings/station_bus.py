@@ -45,6 +45,8 @@ class SampledValues(Table):
 class GooseInput(Table):
     id: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=128)]
     control_block: Reference = Field(description="It is the sender's gocbRef, such as BAY1CTRL/LLN0$GO$gcb1.")
+    app_id: int | None = Field(None, ge=0, le=0xFFFF, description="SCL files give it in hexadecimal: write 0x0001.")
+    address: Multicast | None = None
     entry: int = Field(ge=1, le=750, description="It is the value's place in the data set, counted from 1.")
     quality_entry: int | None = Field(None, ge=1, le=750)
     conf_rev: int | None = Field(None, ge=0, lt=1 << 32)
@@ -71,6 +73,10 @@ class Goose(Table):
         for each in self.inputs:
             if ids.count(each.id.casefold()) > 1:
                 raise ValueError(f"two inputs have the id {each.id!r}. Give each its own.")
+            alike = [other for other in self.inputs if other.control_block == each.control_block]
+            if (len({other.app_id for other in alike} - {None}) > 1
+                    or len({other.address.upper().replace(":", "-") for other in alike if other.address}) > 1):
+                raise ValueError(f"the inputs from {each.control_block} differ in app_id or address. Make them agree.")
         return self
 
 

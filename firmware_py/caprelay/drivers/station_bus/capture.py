@@ -148,9 +148,9 @@ class CaptureSource:
                 note(deadline_ns)
 
         for piece, frames in read_frames(self._path):
-            for time_ns, _, offset, size, _ in frames[frames[:, 1] == ETHERTYPE_GOOSE].tolist():
+            for time_ns, _, offset, size, _, to_mac in frames[frames[:, 1] == ETHERTYPE_GOOSE].tolist():
                 run_clock(time_ns)
-                subscriber.take(piece[offset : offset + size], time_ns)
+                subscriber.take(piece[offset : offset + size], time_ns, to_mac.to_bytes(6) if to_mac >= 0 else b"")
                 note(time_ns)
         run_clock(aligner.first_ns + aligner.n_rows * 10**9 // self._rate_hz)
         for name, problem in subscriber.problems().items():

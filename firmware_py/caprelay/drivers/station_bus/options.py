@@ -6,6 +6,10 @@ from collections.abc import Sequence
 from typing import Protocol
 
 
+def mac_bytes(text: str) -> bytes:
+    return bytes.fromhex(text.replace("-", "").replace(":", ""))
+
+
 class SampledValuesOptions(Protocol):
     @property
     def stream(self) -> str | None: ...
@@ -26,6 +30,10 @@ class InputOptions(Protocol):
     def id(self) -> str: ...
     @property
     def control_block(self) -> str: ...
+    @property
+    def app_id(self) -> int | None: ...
+    @property
+    def address(self) -> str | None: ...
     @property
     def entry(self) -> int: ...
     @property

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from caprelay.common.errors import InputError
-from caprelay.drivers.station_bus.options import InputOptions
+from caprelay.drivers.station_bus.options import InputOptions, mac_bytes
 
 if TYPE_CHECKING:
     from open61850.data import IECData
@@ -23,6 +23,14 @@ _DOUBLE_POINT = {0b01: False, 0b10: True}
 
 class _Unusable(Exception):
     """A message that cannot set an input; the text says why."""
+
+
+class _Address(NamedTuple):
+    app_id: int
+    destination: bytes  # empty in a capture that does not keep it
+
+    def __str__(self) -> str:
+        return f"APPID 0x{self.app_id:04X}" + (f" to {self.destination.hex('-').upper()}" if self.destination else "")
 
 
 @dataclass
@@ -43,6 +51,13 @@ class _Sender:
     last: GoosePDU | None = None
     deadline_ns: int | None = None  # None while it is silent
     simulated: bool = False
+    heard_as: _Address | None = None
+    rival: tuple[_Address, int] | None = None  # another that uses its gocbRef, and when that one times out
+
+    def is_set_for(self, address: _Address) -> bool:
+        return all(each.options.app_id in (None, address.app_id) and (
+            each.options.address is None or address.destination in (b"", mac_bytes(each.options.address)))
+            for each in self.inputs)
 
 
 def _entry(pdu: GoosePDU, number: int) -> IECData:
@@ -97,10 +112,10 @@ class Subscriber:
         self._senders: dict[str, _Sender] = {}
         for each in self._inputs:
             self._senders.setdefault(each.options.control_block, _Sender([])).inputs.append(each)
-        self.n_messages = self.n_malformed = 0
+        self.n_messages = self.n_malformed = self.n_misaddressed = 0
 
-    def take(self, payload: bytes, now_ns: int) -> None:
-        """One frame, from its APPID on."""
+    def take(self, payload: bytes, now_ns: int, destination: bytes = b"") -> None:
+        """One frame, from its APPID on, and the Ethernet address that it was sent to if that is known."""
         # A busy bus carries mostly others' messages, and this is far cheaper than decoding them.
         if not any(reference.encode() in payload for reference in self._senders):
             return
@@ -110,11 +125,16 @@ class Subscriber:
             self.n_malformed += 1
             return
         sender = self._senders.get(pdu.gocb_ref)
-        if sender is None or not self._is_news(sender, pdu, pdu.simulation or bool(payload[4] & 0x80)):
+        address = _Address(int.from_bytes(payload[:2]), destination)
+        simulated = pdu.simulation or bool(payload[4] & 0x80)
+        deadline_ns = now_ns + _LIVES * min(pdu.time_allowed_to_live, _LONGEST_LIFE_MS) * 10**6
+        if sender is None or not (self._is_rightly_addressed(sender, address, simulated, deadline_ns)
+                                  and self._is_news(sender, pdu, simulated)):
             return
         self.n_messages += 1
-        sender.last = pdu
-        sender.deadline_ns = now_ns + _LIVES * min(pdu.time_allowed_to_live, _LONGEST_LIFE_MS) * 10**6
+        sender.last, sender.heard_as, sender.deadline_ns = pdu, address, deadline_ns
+        if sender.rival and (sender.rival[1] <= now_ns or sender.rival[0] == address):
+            sender.rival = None
         for each in sender.inputs:
             try:
                 state = _read(pdu, each.options, self._test_mode)
@@ -122,6 +142,19 @@ class Subscriber:
                 each.fail(str(problem))
             else:
                 each.state, each.problem = each.state if state is None else state, None
+
+    def _is_rightly_addressed(self, sender: _Sender, address: _Address, simulated: bool, deadline_ns: int) -> bool:
+        """What the settings leave open is taken from the first message, for as long as that sender is alive."""
+        if not sender.is_set_for(address):
+            if sender.deadline_ns is None:
+                for each in sender.inputs:
+                    each.fail(f"its messages come with {address}. Check app_id and address")
+        elif sender.deadline_ns is not None and simulated == sender.simulated and address != sender.heard_as:
+            sender.rival = address, deadline_ns
+        else:
+            return True
+        self.n_misaddressed += 1
+        return False
 
     def _is_news(self, sender: _Sender, pdu: GoosePDU, simulated: bool) -> bool:
         if simulated and self._test_mode and not sender.simulated:
@@ -151,4 +184,7 @@ class Subscriber:
         return [each.state for each in self._inputs]
 
     def problems(self) -> dict[str, str]:
-        return {each.options.id: problem for each in self._inputs if (problem := each.problem)}
+        rivals = {each.options.id: f"its control_block comes both with {sender.heard_as}, which is used, and with "
+                                   f"{sender.rival[0]}. Give app_id and address"
+                  for sender in self._senders.values() if sender.rival for each in sender.inputs}
+        return rivals | {each.options.id: problem for each in self._inputs if (problem := each.problem)}
