@@ -63,7 +63,8 @@ def test_the_record_replays_to_its_answer(folder, options, record):
     answer = json.loads((folder / written["answer"]).read_text())
     assert answer["bank"] == "bank.toml"
     assert answer["failures"] == [
-        {"time": 1.2, "phase": "B", "section": "right", "position": None, "count": 1, "zone": "north"}]
+        {"time": 1.2, "phase": "B", "section": "right", "position": None, "part": None, "count": 1,
+         "zone": "north"}]
     assert answer["disturbances"] == [{"kind": "fault", "start": 1.5, "end": 1.6, "phases": "AG"}]
     located = [e for e in json_lines(run("replay", "bank.toml", record, "--json").stdout) if e["count"]]
     assert [(event["phase"], event["section"], event["count"]) for event in located] == [("B", "right", 1)]

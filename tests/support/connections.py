@@ -1,7 +1,7 @@
 """A bank of each connection, with every role that it has wired."""
 
 from caprelay.bank.nameplate import Bank
-from caprelay.bank.roles import possible_roles
+from caprelay.bank.roles import usual_roles
 from caprelay.settings.file import parse_settings
 
 _FUSINGS = {
@@ -31,6 +31,6 @@ def connection(name, wired=None, **keys):
     racks, unit = _FUSINGS[fusing]
     bank = {"name": name, "frequency_hz": 60, "voltage_kv": 138, "connection": kind, "grounding": grounding,
             "fusing": fusing, "series_groups": 6, **racks, **extra, **keys}
-    roles = wired.split() if wired else possible_roles(Bank.model_validate(bank))
+    roles = wired.split() if wired else usual_roles(Bank.model_validate(bank))
     return parse_settings({"bank": bank, "unit": {"voltage_kv": 15.5, "kvar": 400, **unit},
                            "channels": {**{role: role.upper() for role in roles}, "breaker": "52A"}})

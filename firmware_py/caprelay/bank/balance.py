@@ -6,7 +6,7 @@ waves a network of capacitors has real coefficients, which hold at every frequen
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -14,13 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caprelay.bank.branch import Damage
-from caprelay.bank.circuit import POSITIVE_SEQUENCE, Circuit
-from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, PHASE_CURRENTS, is_current
+from caprelay.bank.circuit import Circuit
+from caprelay.bank.derived import Derivation, derive_inputs
+from caprelay.bank.roles import ALL_TAPS, ON_THE_BUS, PHASE_CURRENTS, is_current, is_string_current
+from caprelay.bank.waves import choose_waves
 from caprelay.common.samples import Complexes, Floats
 
 _ZERO = 1e-9
 _SINGULAR = 1e-8  # rounding in the nodal solution must not make tied channels look independent
 _FAINT = 0.015  # against the strongest signature in its equation, a weaker one is a side effect
+_FAINT_AUXILIARY = 0.1  # an auxiliary capacitor that reads less than this of the main one is taken as unseen
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Balance:
     """With relative capacitance changes d, the residuals `equations @ waves` equal
     `influence @ (d * v)`, where the branch voltages are `v = branch_waves @ waves + coupling @ (d * v)`.
     This is exact at any size of failure. Each residual is scaled so that the weakest element that it sees
-    reads 1.
+    reads 1. A derived input that only completes a set is among the roles, but in no equation.
     """
 
     roles: tuple[str, ...]
@@ -39,6 +42,9 @@ class Balance:
     branch_waves: Floats  # (n_locations, n_roles)
     coupling: Floats  # (n_locations, n_locations)
     signatures: Complexes  # (n_equations, n_locations) the residuals after one element fails
+    moves: Floats  # (n_roles, n_locations) how the waves move for each unit of `d * v`
+    drive: tuple[str, ...]  # the three roles, next to each other, that show the state of the bus; or none
+    common_mode: Floats  # (n_roles,) the waves of the healthy bank with one per unit of zero sequence on the bus
 
     def name(self, equation: int) -> str:
         """The roles that an equation ties together, such as "va vb vc vn"."""
@@ -50,13 +56,14 @@ class Balance:
 
 
 def _respond(circuit: Circuit, roles: Sequence[str], farads: Floats, harmonic: float) -> tuple[Floats, Floats]:
-    """Waves (n_roles, 3) and branch voltages (n_locations, 3) for one per unit on each phase in turn."""
+    """Waves (n_roles, n_sources) and branch voltages (n_locations, n_sources) for one per unit on each source."""
     frequency_hz = circuit.bank.frequency_hz * harmonic
-    solutions = [circuit.solve(farads, bus_v, frequency_hz) for bus_v in (circuit.base_v * np.eye(3)).astype(complex)]
+    solutions = [circuit.solve(farads, bus_v, frequency_hz)
+                 for bus_v in (circuit.base_v * np.eye(circuit.n_sources)).astype(complex)]
     waves = [[s.signals[role] / circuit.base(role) / (1j * harmonic if is_current(role) else 1)
               for s in solutions] for role in roles]
     branch_pu = np.array([s.branch_v for s in solutions]).T / circuit.base_v
-    return np.array(waves).real.reshape(len(roles), 3), branch_pu.real
+    return np.array(waves).real.reshape(len(roles), circuit.n_sources), branch_pu.real
 
 
 def _tie(rows: Floats) -> Floats:
@@ -77,12 +84,14 @@ def _sparsest_ties(waves: Floats, roles: Sequence[str]) -> list[list[int]]:
     live = [c for c in range(len(roles)) if norms[c] > _ZERO]
     chosen = [[c] for c in range(len(roles)) if c not in live]
     basis = np.eye(len(roles))[[members[0] for members in chosen]]
-    # Three sources drive the bank, so any four channels are tied.
-    subsets = [list(subset) for size in (2, 3, 4) for subset in combinations(live, size)]
+    # Three sources drive the bank, so any four channels are tied. The first string of a leg stands for the rest.
+    leaders = [c for c in live if not is_string_current(roles[c]) or roles[c].endswith("1")]
+    subsets = [list(subset) for size in range(2, waves.shape[1] + 2)
+               for subset in combinations(live if size == 2 else leaders, size)]
 
     def cost(members: list[int]) -> tuple[int, int, int]:
         names = [roles[c] for c in members]
-        return sum(name in BUS_VOLTAGES for name in names), len(names), len(set(map(is_current, names)))
+        return sum(name in ON_THE_BUS for name in names), len(names), len(set(map(is_current, names)))
 
     for members in sorted(subsets, key=cost):
         if len(chosen) == wanted:
@@ -99,18 +108,25 @@ def _sparsest_ties(waves: Floats, roles: Sequence[str]) -> list[list[int]]:
     return chosen
 
 
-def _express(target: Floats, waves: Floats, roles: Sequence[str], own_tap: str) -> Floats | None:
-    """A branch's voltage from the fewest channels, and from bus voltages last, since a VT can be lost."""
-    taps = sorted((role for role in roles if role in ALL_TAPS), key=lambda role: role != own_tap)
+def _express(target: Floats, waves: Floats, roles: Sequence[str], own: Sequence[str]) -> Floats | None:
+    """A branch's voltage from the fewest channels, and from bus voltages last, since a VT can be lost.
+
+    `own` are the roles that would sit at that branch.
+    """
+    strings = [role for role in roles if is_string_current(role) and role in own]
+    taps = sorted((role for role in roles if role in ALL_TAPS), key=lambda role: role not in own)
     currents = [role for role in roles if role in PHASE_CURRENTS]
-    buses = [role for role in roles if role in BUS_VOLTAGES]
+    buses = [role for role in roles if role in ON_THE_BUS]
     neutral = [role for role in roles if role == "vn"]
-    for pool in (currents + taps + neutral, buses + neutral):
-        for size in (1, 2, 3):
-            for subset in combinations(pool, size):
+    # Where the zero sequence or the neutral is not measured, the last resort is to take it as small.
+    for sources in (np.eye(len(target)), np.eye(len(target), 2) - np.eye(len(target), 2, -1)):
+        wanted = target @ sources
+        for pool in (strings + currents + taps + neutral, buses + neutral):
+            for subset in (subset for size in (1, 2, 3, 4) for subset in combinations(pool, size)):
                 members = [roles.index(role) for role in subset]
-                weights = np.linalg.lstsq(waves[members].T, target, rcond=_SINGULAR)[0]
-                if np.linalg.norm(weights @ waves[members] - target) < 1e-7:
+                given = waves[members] @ sources
+                weights = np.linalg.lstsq(given.T, wanted, rcond=_SINGULAR)[0]
+                if np.linalg.norm(weights @ given - wanted) < 1e-7:
                     row = np.zeros(len(roles))
                     row[members] = weights
                     return row
@@ -136,43 +152,74 @@ def relative_change(circuit: Circuit, location: int, damage: Damage) -> float:
     return branch.farads(damage) / branch.farads() - 1
 
 
-def derive_balance(circuit: Circuit, wired: Sequence[str]) -> Balance:
-    roles = tuple(role for role in circuit.roles if role in wired)
-    # The damping resistor turns the waves by a fixed, tiny angle, which the baseline absorbs.
-    lossless = Circuit(circuit.bank.model_copy(update={"reactor_parallel_ohm": None}), circuit.unit,
-                       circuit.untapped)
-    waves, branch_pu = _respond(lossless, roles, circuit.healthy_farads, 1.0)
-    slower, _ = _respond(lossless, roles, circuit.healthy_farads, 0.5)
-    on_waves, on_branches = _injections(lossless, roles, waves, branch_pu)
-
-    ties = _sparsest_ties(waves, roles)
+def _equations(circuit: Circuit, roles: Sequence[str], compared: Sequence[str], waves: Floats) -> tuple[Floats, Floats]:
+    """The ties among the `compared` roles, and their curvature."""
+    slower, _ = _respond(circuit, roles, circuit.healthy_farads, 0.5)
+    columns = [roles.index(role) for role in compared]
+    ties = [[columns[c] for c in members] for members in _sparsest_ties(waves[columns], compared)]
     equations, curvature = np.zeros((2, len(ties), len(roles)))
     for j, members in enumerate(ties):
         equations[j, members] = _tie(waves[members])
         curvature[j, members] = (_tie(slower[members]) - equations[j, members]) / (0.5**2 - 1)
     curvature[np.abs(curvature) < 1e-7] = 0.0
+    return equations, curvature
+
+
+def _moves_as_measured(circuit: Circuit, roles: Sequence[str], derived: Mapping[str, Derivation],
+                       on_roles: Floats) -> Complexes:
+    """An inexact input moves with its sources, and not as the quantity that it stands for."""
+    def own(role: str) -> Complexes:
+        return np.asarray(on_roles[circuit.roles.index(role)], complex)
+
+    return np.array([np.sum([factor * own(source) for source, factor in derived[role].factors().items()], axis=0)
+                     if role in derived and not derived[role].exact else own(role) for role in roles])
+
+
+def _unseen_auxiliaries(circuit: Circuit, signatures: Complexes) -> NDArray[np.bool_]:
+    sizes, auxiliary = np.abs(signatures), np.array([place.is_auxiliary for place in circuit.locations])
+    seen = (sizes > _FAINT_AUXILIARY * sizes[:, ~auxiliary].max(axis=1, keepdims=True)).any(axis=0)
+    return np.asarray(auxiliary & ~seen)
+
+
+def derive_balance(circuit: Circuit, wired: Sequence[str], derived: Mapping[str, Derivation] | None = None) -> Balance:
+    """`derived` is what `derive_inputs` gives for this wiring, which is also the default."""
+    derived = derive_inputs(circuit, wired) if derived is None else derived
+    roles, compared, drive = choose_waves(circuit, wired, derived)
+    # A damping resistor turns the waves by a fixed, tiny angle, which the baseline absorbs.
+    lossless = circuit.without_losses()
+    every_wave, branch_pu = _respond(lossless, circuit.roles, circuit.healthy_farads, 1.0)
+    on_roles, on_branches = _injections(lossless, circuit.roles, every_wave, branch_pu)
+    rows = [circuit.roles.index(role) for role in roles]
+    waves, on_waves = every_wave[rows], on_roles[rows]
+    equations, curvature = _equations(lossless, roles, compared, waves)
 
     influence = equations @ on_waves
     influence[np.abs(influence) < _ZERO + _SINGULAR * np.abs(equations) @ np.abs(on_waves)] = 0.0
     branch_waves = np.zeros((len(circuit.locations), len(roles)))
     for k, location in enumerate(circuit.locations):
-        own_tap = f"vt{(location.section or '')[:1]}{location.phase.lower()}"
-        row = _express(branch_pu[k], waves, roles, own_tap)
+        own = [f"vt{(location.section or '')[:1]}{location.phase.lower()}",
+               *(role for role, place in circuit.string_roles.items() if place == location)]
+        row = _express(branch_pu[k], waves, roles, own) if drive else None
         if row is None:
             influence[:, k] = 0.0
         else:
             branch_waves[k] = row
-    coupling = on_branches - branch_waves @ on_waves
+    # Of what a failure adds to a branch's estimate, only the part in line with that branch's voltage matters.
+    branch_v = branch_pu[:, :3] @ circuit.sequence
+    along = np.outer(branch_v.conj(), branch_v)
+    moves = _moves_as_measured(circuit, roles, derived, on_roles)
+    coupling = on_branches - (branch_waves @ moves * along).real / along.real
 
     first = np.array([relative_change(circuit, k, Damage(1)) if circuit.branches[location].most_elements()
                       else 0.0 for k, location in enumerate(circuit.locations)])
-    signatures = influence * (first * (branch_pu @ POSITIVE_SEQUENCE))
-    nominal = waves @ POSITIVE_SEQUENCE
+    influence[:, _unseen_auxiliaries(circuit, influence * first * branch_v)] = 0.0
+    signatures = influence * (first * branch_v)
+    nominal = waves[:, :3] @ circuit.sequence
     scale = _scales(equations, signatures, np.abs(nominal) > _ZERO)
     kept = scale > 0
     return Balance(roles, nominal, (scale[:, None] * equations)[kept],
                    (scale[:, None] * curvature)[kept], (scale[:, None] * influence)[kept], branch_waves,
-                   coupling, (scale[:, None] * signatures)[kept])
+                   coupling, (scale[:, None] * signatures)[kept], moves.real, drive, waves[:, :3].sum(axis=1))
 
 
 def _scales(equations: Floats, signatures: Complexes, live: NDArray[np.bool_]) -> Floats:

@@ -31,7 +31,11 @@ class _String(NamedTuple):
 
 @dataclass(frozen=True)
 class Branch:
-    """`strings` in parallel, each of `groups` in series, each of `parallel_units` units."""
+    """`strings` in parallel, each of `groups` in series, each of `parallel_units` units.
+
+    Strings that differ have their units in a group in `widths`. `parallel_units` is then the narrowest, which
+    a failure stresses most.
+    """
 
     unit: Unit
     unit_farads: float
@@ -39,6 +43,20 @@ class Branch:
     groups: int
     parallel_units: int
     strings: int
+    widths: tuple[int, ...] = ()
+
+    def width(self, string: int) -> int:
+        """The units in one group of a string, counted from 0."""
+        return self.widths[string] if self.widths and self.strings > 1 else self.parallel_units
+
+    @property
+    def total_width(self) -> int:
+        """The units side by side in all strings together."""
+        return sum(self.widths) if self.widths and self.strings > 1 else self.strings * self.parallel_units
+
+    @property
+    def n_units(self) -> int:
+        return self.groups * self.total_width
 
     def most_elements(self) -> int:
         """The largest `Damage.elements` that leaves the string neither open nor shorted."""
@@ -77,7 +95,7 @@ class Branch:
         return 1 / elastance_pu if elastance_pu else math.inf
 
     def farads(self, damage: Damage = Damage()) -> float:  # noqa: B008
-        healthy_pu = (self.strings - 1) * self.parallel_units / self.groups
+        healthy_pu = (self.total_width - self.parallel_units) / self.groups
         return self.unit_farads * (healthy_pu + self._string_pu(self._string(damage)))
 
     def _shares(self, damage: Damage) -> tuple[float, float]:

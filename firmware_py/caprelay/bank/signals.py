@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from caprelay.bank.circuit import POSITIVE_SEQUENCE, Circuit
-from caprelay.bank.locations import PHASES, Location, Phase
-from caprelay.bank.roles import ALL_TAPS, BRIDGE_CURRENTS, BUS_VOLTAGES, LEFT_TAPS, PHASE_CURRENTS, RIGHT_TAPS, TAPS
+from caprelay.bank.circuit import Circuit
+from caprelay.bank.locations import Location, Phase
+from caprelay.bank.roles import (
+    ALL_TAPS,
+    BRIDGE_CURRENTS,
+    BUS_VOLTAGES,
+    LEFT_TAPS,
+    LINE_VOLTAGES,
+    PHASE_CURRENTS,
+    RIGHT_TAPS,
+    TAPS,
+)
 from caprelay.common.samples import Complexes
 
 MEANINGS = {
@@ -19,11 +28,14 @@ MEANINGS = {
     "3I0": "neutral-to-ground current",
     "60N": "neutral unbalance current",
     "60P": "phase unbalance current",
+    "60X": "auxiliary capacitor's unbalance current",
     "87V": "tap voltage differential",
     "21C": "reactance change of a phase",
 }
 Roles = tuple[str, ...]
-_REFERENCE_SETS = (PHASE_CURRENTS, BUS_VOLTAGES, TAPS, LEFT_TAPS, RIGHT_TAPS)
+STRING_IMPEDANCE = "21C-string"
+_REFERENCE_SETS = (PHASE_CURRENTS, BUS_VOLTAGES, LINE_VOLTAGES, TAPS, LEFT_TAPS, RIGHT_TAPS)
+_LONE_REFERENCES = (*BUS_VOLTAGES, *LINE_VOLTAGES, *PHASE_CURRENTS)
 
 
 def angle_deg(value: complex) -> float:
@@ -59,6 +71,7 @@ class Signals:
     def __init__(self, circuit: Circuit, wired: Collection[str]) -> None:
         self.circuit, self.wired = circuit, [role for role in circuit.roles if role in wired]
         self._responses: dict[float, dict[str, Complexes]] = {}
+        self._main = tuple(place for place in circuit.locations if not place.is_auxiliary)
 
     @cached_property
     def healthy(self) -> dict[str, complex]:
@@ -95,7 +108,7 @@ class Signals:
 
     def reference_weights(self, equation: Equation) -> dict[str, complex]:
         """From primary phasors to the bus voltage that they stand for, in per unit: of phase A for a set."""
-        own = POSITIVE_SEQUENCE["ABC".index(equation.label[:1] or "A")]
+        own = self.circuit.sequence["ABC".index(equation.label[:1] or "A")]
         return {role: own / self.healthy[role] / len(equation.reference) for role in equation.reference}
 
     def value(self, equation: Equation, signals: Mapping[str, complex]) -> complex:
@@ -119,8 +132,8 @@ class Signals:
             return []
         compensating = self._compensation(operating, [(), *choices])
         # Currents are the better reference, since no VT fuse takes them away, unless the bus is needed anyway.
-        sets = (BUS_VOLTAGES,) if compensating == BUS_VOLTAGES else _REFERENCE_SETS
-        return [Equation("", operating, compensating or (), self._first_wired(*sets), self.circuit.locations,
+        sets = (BUS_VOLTAGES,) if compensating == BUS_VOLTAGES else (*_REFERENCE_SETS, *zip(_LONE_REFERENCES))
+        return [Equation("", operating, compensating or (), self._first_wired(*sets), self._main,
                          follows_system=compensating is None)]
 
     def _one_phase(self, label: str, role: str, choices: Sequence[Roles], references: Sequence[str], *,
@@ -133,14 +146,23 @@ class Signals:
                 return []  # tap against tap is one signal for both sections
             label = label[0]
         reference = self._first_wired(*((name,) for name in references))
-        watched = tuple(place for place in self.circuit.locations if place.label.startswith(label))
+        watched = tuple(place for place in self._main if place.label.startswith(label))
         return [Equation(label, {role: 1}, compensating, reference, watched, relative=relative)]
 
     def _by_phase(self, name: str, phase: Phase, tap_to_tap: bool) -> list[Equation]:
         voltage, current = f"v{phase.lower()}", f"i{phase.lower()}"
+        references = [*(roles[self.circuit.phases.index(phase)] for roles in _REFERENCE_SETS), *_LONE_REFERENCES]
         if name == "60P":
             return self._one_phase(phase, f"ih{phase.lower()}", [(), (current,), (voltage,), (voltage, "vn")],
-                                   [roles[PHASES.index(phase)] for roles in _REFERENCE_SETS])
+                                   references)
+        if name == "60X":
+            halves = tuple(place for place in self.circuit.locations if place.is_auxiliary and place.phase == phase)
+            return [replace(equation, locations=halves)
+                    for equation in self._one_phase(phase, f"ix{phase.lower()}", [()], references)]
+        if name == STRING_IMPEDANCE:
+            return [equation for role, place in self.circuit.string_roles.items() if place.phase == phase
+                    for equation in self._one_phase(place.label, voltage, [(role,), (role, "vn")], [role],
+                                                    relative=True)]
         if name == "21C":
             return self._one_phase(phase, voltage, [(current,), (current, "vn")], [current], relative=True)
         equations = []
@@ -155,15 +177,18 @@ class Signals:
 
     def equations(self, name: str, *, against_bus: bool = True) -> list[Equation]:
         """A signal's equations; none if the wiring lacks it. `against_bus` False does without the bus VTs."""
-        bus = [BUS_VOLTAGES] if against_bus else []
+        bus: list[Roles] = [BUS_VOLTAGES, LINE_VOLTAGES[:2], ("v3v0",)] if against_bus else []
         if name == "59N":
-            return self._whole_bank({"vnn" if "vnn" in self.wired else "vn": 1}, bus)
+            neutral = self._whole_bank({"vnn" if "vnn" in self.wired else "vn": 1}, bus)
+            # The open delta reads the bus's zero sequence less the neutral, so it needs no compensation.
+            needs_more = not neutral or (against_bus and neutral[0].follows_system)
+            return (self._whole_bank({"vod": -1}, []) if needs_more else []) or neutral
         if name == "3I2":
-            return self._whole_bank(dict(zip(PHASE_CURRENTS, POSITIVE_SEQUENCE.tolist(), strict=True)), bus)
+            return self._whole_bank(dict(zip(PHASE_CURRENTS, self.circuit.sequence.tolist(), strict=True)), bus)
         if name == "3I0":
             return self._whole_bank({"ig": 1}, bus)
         if name == "60N":
             # An H-bridge has one neutral, so its 60N is the sum of the three bridge currents.
             operating = BRIDGE_CURRENTS if self.circuit.bank.connection == "h-bridge" else ("in",)
             return self._whole_bank(dict.fromkeys(operating, 1), [("ig",), PHASE_CURRENTS, *bus])
-        return [equation for phase in PHASES for equation in self._by_phase(name, phase, not against_bus)]
+        return [equation for phase in self.circuit.phases for equation in self._by_phase(name, phase, not against_bus)]

@@ -10,7 +10,7 @@ from caprelay.bank.branch import Branch, Damage
 from caprelay.bank.circuit import Circuit
 from caprelay.bank.locations import Location
 from caprelay.bank.roles import is_current
-from caprelay.bank.signals import MEANINGS, Equation, Signals, angle_deg
+from caprelay.bank.signals import MEANINGS, STRING_IMPEDANCE, Equation, Signals, angle_deg
 from caprelay.bank.thresholds import (
     UNIT_LIMIT_PU,
     Failed,
@@ -22,9 +22,9 @@ from caprelay.bank.thresholds import (
 )
 from caprelay.common.errors import InputError
 
-STRING = "21C-string"
+STRING = STRING_IMPEDANCE
 LEVELS = ("one_element", "one_unit", "alarm", "trip")
-_OTHER_SIGNALS = ("3I0", STRING)
+_OTHER_SIGNALS = ("3I0", "60X", STRING)
 _MOST_ROWS = 24
 _BOUNDLESS_PU = 1e6  # the circuit model's stand-in for an open branch reads beyond this
 
@@ -46,13 +46,18 @@ class Study:
         self.signals = Signals(circuit, circuit.roles)
         self.thresholds = Thresholds(self.signals)
         self.healthy = solve_failed(circuit, {})
-        grounded = circuit.bank.grounding in ("solid", "capacitor")
+        grounded = not circuit.bank.floats
         self.equations = {name: equations for name in MEANINGS
                           if (equations := self.signals.equations(name)) and (grounded or name != "21C")}
-        self.by_string = "21C" in self.equations and circuit.bank.connection != "h-bridge"
+        self.by_string = bool(circuit.string_roles) or (grounded and circuit.bank.connection != "h-bridge")
 
     def _own(self, name: str, location: Location) -> Equation:
-        return next(equation for equation in self.equations[name] if location in equation.locations)
+        """The equation that watches a location, or else the first of its phase."""
+        equations = [equation for equation in self.equations[name] if equation.label[:1] in ("", location.phase[0])]
+        return next((equation for equation in equations if location in equation.locations), equations[0])
+
+    def _watches(self, name: str, location: Location) -> bool:
+        return not location.is_auxiliary if name == STRING else location in self._own(name, location).locations
 
     def _string_pu(self, branch: Branch, damage: Damage) -> float:
         """The damaged string's change of reactance, in per unit of the phase's."""
@@ -65,16 +70,19 @@ class Study:
 
     def scale(self, equation: Equation) -> dict[str, Any]:
         """A signal's unit, its base in that unit, and the ratio from secondary to primary where known."""
-        if equation.relative:
-            known = "va" in self.ratios and "ia" in self.ratios
-            return {"unit": "ohm", "base": self.circuit.base_v / self.circuit.base_a,
-                    "ratio": self.ratios["va"] / self.ratios["ia"] if known else None}
         role = equation.role
+        if equation.relative:
+            return self._impedance_scale(role, equation.reference[0])
         return {"unit": "A" if is_current(role) else "V", "base": self.circuit.base(role),
                 "ratio": self.ratios.get(role)}
 
+    def _impedance_scale(self, voltage: str, current: str) -> dict[str, Any]:
+        known, healthy = voltage in self.ratios and current in self.ratios, self.signals.healthy
+        return {"unit": "ohm", "base": abs(healthy[voltage] / healthy[current]),
+                "ratio": self.ratios[voltage] / self.ratios[current] if known else None}
+
     def _scale(self, name: str) -> dict[str, Any]:
-        return self.scale(self.equations["21C" if name == STRING else name][0])
+        return self._impedance_scale("va", "ia") if name == STRING else self.scale(self.equations[name][0])
 
     def _levels(self, name: str, location: Location) -> dict[str, float | None]:
         limit = self.thresholds.limits[location]
@@ -90,7 +98,8 @@ class Study:
 
     def _signal(self, name: str) -> dict[str, Any]:
         """Each level is the smallest over the locations, so that it holds wherever the failure is."""
-        by_location = {place.label: self._levels(name, place) for place in self.thresholds.limits}
+        by_location = {place.label: self._levels(name, place) for place in self.thresholds.limits
+                       if self._watches(name, place)}
         entry = {"meaning": MEANINGS.get(name, "reactance change of a string"), **self._scale(name)}
         for level in LEVELS:
             values = (levels[f"{level}_pu"] for levels in by_location.values())
@@ -126,7 +135,7 @@ class Study:
         }
 
     def report(self) -> dict[str, Any]:
-        """Locations are given for phase A; the other phases are the same."""
+        """Locations are given for the first phase; the other phases are the same."""
         circuit = self.circuit
         signals = {name: self._signal(name) for name in [*self.equations, *[STRING] * self.by_string]}
         return {

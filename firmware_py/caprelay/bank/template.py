@@ -33,7 +33,7 @@ def _line(text: str, comment: str = "") -> str:
 def _channel_lines(bank: Bank) -> list[str]:
     optional = roles.BRIDGE_CURRENTS if bank.connection == "double-wye" else ()
     return [_line(f'{"# " * (role in optional)}{role} = "{role.upper()}"', _MEANINGS.get(role, ""))
-            for role in roles.possible_roles(bank)]
+            for role in roles.usual_roles(bank)]
 
 
 def bank_template(name: str, connection: str, grounding: str, fusing: str) -> str:

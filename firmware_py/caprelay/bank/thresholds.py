@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal, NamedTuple, cast
@@ -102,16 +103,16 @@ class Thresholds:
 
     def __init__(self, signals: Signals, basis: Basis = "unit", limit_pu: float = UNIT_LIMIT_PU) -> None:
         self.signals, self.circuit = signals, signals.circuit
-        # The phases are alike, so phase A's limits serve all three.
+        # The phases are alike, so the first one's limits serve all three.
         self.limits = {place: find_limit(self.circuit, place, basis, limit_pu)
-                       for place in self.circuit.locations if place.phase == "A"}
+                       for place in self.circuit.locations if place == self.circuit.twin(place)}
         self._shorted = {place: find_limit(self.circuit, place, basis, limit_pu, shorting=True)
                          for place in self.limits if self.circuit.bank.fusing == "external"}
         self._solved: dict[Location, list[Solution]] = {}
 
     def readings(self, equation: Equation, location: Location) -> Readings:
         if location not in self._solved:
-            limit = self.limits[location._replace(phase="A")]
+            limit = self.limits[self.circuit.twin(location)]
             cases = ((Damage(elements=1), None), (Damage(units=1), None), (limit.damage, limit.branch))
             self._solved[location] = [solve_failed(self.circuit, {location: damage}, model).solution
                                       for damage, model in cases]
@@ -119,11 +120,13 @@ class Thresholds:
 
     def shorted(self, equation: Equation) -> list[complex]:
         """The signal from each location when shorted units, whose external fuses hold, bring the rest to the limit."""
-        points = []
+        points: list[complex] = []
         for place in equation.locations if self._shorted else ():
-            limit = self._shorted[place._replace(phase="A")]
+            limit = self._shorted[self.circuit.twin(place)]
             failed = solve_failed(self.circuit, {place: limit.damage}, limit.branch)
-            points.append(self.signals.value(equation, failed.solution.signals))
+            point = self.signals.value(equation, failed.solution.signals)
+            if not any(cmath.isclose(point, other, rel_tol=0.05) for other in points):  # as a leg's strings are
+                points.append(point)
         return points
 
     def gain(self, equation: Equation) -> float:

@@ -97,7 +97,7 @@ def command(bank: Path, name: str | None, elements: tuple[str, ...], units: tupl
     if not settings.banks:
         raise InputError(f"{bank}: has no capacitor bank to calculate for. Add a [[banks]] table.")
     zone = settings.bank(name)
-    circuit = Circuit(zone.bank, zone.unit)
+    circuit = Circuit(zone.bank, zone.unit, wired=zone.channels.analog)
     study = Study(circuit, _ratios(zone, circuit, ratios))
     report = study.report() | text.in_force(zone, study, settings.origin)
     if damage := _damage(circuit, elements, units):

@@ -11,10 +11,12 @@ from caprelay.common.samples import MAX_SAMPLES_PER_CYCLE, MIN_SAMPLES_PER_CYCLE
 from caprelay.core import engine
 from caprelay.core.measurement import Measurement
 from caprelay.core.stage import MAX_SIGNALS, Context, Stage
+from caprelay.core.switchgear import Poles, StepShare
 from caprelay.relay.events import Finding
-from caprelay.settings.channels import AnalogWire, StatusWire
+from caprelay.settings.channels import AnalogWire, BreakerWire, DerivedWire, StatusWire
 
 if TYPE_CHECKING:
+    from caprelay.settings.bank_zone import BankZone
     from caprelay.settings.file import Settings
 
 # From a report's code and values to what it means.
@@ -26,6 +28,12 @@ class Signal(NamedTuple):
     size: int
     keep: bool  # it survives a restart
     learned: bool  # but not a change of its zone's nameplate, wiring or scaling
+
+
+class PoleSlots(NamedTuple):
+    all_closed: int
+    any_closed: int
+    disagree: int
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,9 @@ class Builder:
         self.settings, self.layout = settings, layout
         self._check_rate()
         self.wires = settings.analog_wires()
+        derived = list(dict.fromkeys(wire for zone in settings.banks for wire in zone.inputs.values()
+                                     if isinstance(wire, DerivedWire)))
+        self._channels = {wire: number for number, wire in enumerate([*self.wires, *derived])}
         ids = [channel.id for channel in layout.analog]
         columns = [self._column(wire.id, ids, "analog") for wire in self.wires]
         scales = [-wire.ratio if wire.invert else wire.ratio for wire in self.wires]
@@ -55,8 +66,10 @@ class Builder:
         self.context = Context(Measurement(
             columns, scales, [[self.channel(wire) for wire in s.wires] for s in sets], [s.level for s in sets],
             layout.rate_hz, settings.frequency_hz,
+            [({self.channel(source): weight for source, weight in wire.sources}, wire.delay_cycles)
+             for wire in derived],
         ))
-        self.n_signals = engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * len(self.wires)
+        self.n_signals = engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * len(self._channels)
         self.signals: dict[tuple[str, str], Signal] = {}
         # Python sets this one, and makes its events. It is not among `flags`: only contacts may follow it.
         self.service_flag = Flag("", "service", "state", self.signal("", "service"), {})
@@ -66,6 +79,17 @@ class Builder:
         self.inputs: list[tuple[int, int, int]] = []
         self.external: dict[StatusWire, int] = {}
         self.on_restore: list[Callable[[engine.Engine, float], None]] = []
+        for zone in settings.banks:
+            if zone.channels.other_steps:
+                self._share_cts(zone)
+
+    def _share_cts(self, zone: BankZone) -> None:
+        others = zone.channels.other_steps
+        breakers = [zone.channels.breaker, *(step.breaker for step in others)]
+        self.add(StepShare(
+            self.context, [self.status(wire) if wire else -1 for wire in breakers],
+            [zone.mvar, *(step.mvar for step in others)],
+            [self.channel(wire) for wire in zone.inputs.values() if isinstance(wire, DerivedWire) and wire.step]))
 
     def _check_rate(self) -> None:
         per_cycle = self.layout.rate_hz / self.settings.frequency_hz
@@ -87,16 +111,26 @@ class Builder:
         return matches[0]
 
     def channel(self, wire: AnalogWire) -> int:
-        """The measurement's number for an analog input."""
-        return self.wires.index(wire)
+        """The measurement's number for an analog input, wired or derived."""
+        return self._channels[wire]
 
     def phasor(self, signals: Floats, wire: AnalogWire) -> complex:
         """An input's rms phasor, from a snapshot of the signals."""
         slot = engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * self.channel(wire)
         return complex(signals[slot], signals[slot + 1])
 
+    def poles(self, wire: BreakerWire) -> PoleSlots:
+        """The slots that follow a breaker with a status for each pole."""
+        slots = [self.status(pole) for pole in wire.poles]
+        key = ("", f"poles {slots}")
+        if key not in self.signals:
+            self.add(Poles(self.context, slots, self.signal(*key, 3)))
+        return PoleSlots(*range(self.signals[key].slot, self.signals[key].slot + 3))
+
     def status(self, wire: StatusWire) -> int:
         """The slot that follows a status input."""
+        if isinstance(wire, BreakerWire) and wire.poles:
+            return self.poles(wire).all_closed
         key = ("", f"input {'not ' * wire.invert}{wire.id.casefold()}")
         if key not in self.signals:
             slot = self.signal(*key)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from caprelay.bank.locations import Location
+
 LOCATED_TYPES = ("element_failure", "fuse_blown")
 _SPOKEN = {"rack_fault": "rack fault", "unexplained": "unexplained step"}
 
@@ -36,19 +38,20 @@ class Event:
     count: int | None = None
     total: int | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    part: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """The event's JSON object."""
         return {
             "type": self.type, "bank": self.bank, "zone": self.bank,
-            "phase": self.phase, "section": self.section, "position": self.position,
+            "phase": self.phase, "section": self.section, "position": self.position, "part": self.part,
             "count": self.count, "total": self.total,
             "onset_s": self.onset_s, "reported_s": self.reported_s, "time": self.time, **self.details,
         }
 
 
 class Finding(NamedTuple):
-    """An event before it has its times. `fields` may hold phase, section, position, count and total."""
+    """An event before it has its times. `fields` may hold phase, section, position, part, count and total."""
 
     type: str
     zone: str
@@ -57,7 +60,7 @@ class Finding(NamedTuple):
 
 def place_of(event: Mapping[str, Any], separator: str = " ") -> str:
     """Such as "B left", or "" for an event of no one place. With "-" it is the location's label."""
-    return separator.join(event[key] for key in ("phase", "section", "position") if event.get(key))
+    return separator.join(event[key] for key in Location._fields if event.get(key))
 
 
 def counted(count: int, noun: str) -> str:

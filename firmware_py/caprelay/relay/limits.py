@@ -12,9 +12,9 @@ _EXAMPLES = 2
 
 def _additions(zone: BankZone) -> list[tuple[str, ...]]:
     """The sets of inputs that the bank has and the file does not wire."""
-    spare = [role for role in zone.circuit.roles if role not in zone.channels.analog]
-    sets = [members for members in roles.THREE_PHASE_SETS if members[0] in spare]
-    return [(role,) for role in spare if not any(role in members for members in sets)] + list(sets)
+    spare = [role for role in roles.usual_roles(zone.bank) if role in zone.circuit.roles and role not in zone.measured]
+    sets = [missing for members in roles.THREE_PHASE_SETS if (missing := tuple(r for r in members if r in spare))]
+    return [(role,) for role in spare if not any(role in members for members in sets)] + sets
 
 
 def _advice(zone: BankZone) -> str:
@@ -65,7 +65,8 @@ def wiring_limits(zone: BankZone) -> list[str]:
     limits += _at_one_instant(zone)
     if limits and (advice := _advice(zone)):
         limits.append(advice)
-    if any(visible) and zone.channels.breaker is None and not {"ia", *roles.ALL_TAPS} & set(wired):
+    shows_current = {*roles.PHASE_CURRENTS, *roles.ALL_TAPS} & set(zone.inputs)
+    if any(visible) and zone.channels.breaker is None and not shows_current:
         limits.append("Nothing says whether the bank is switched in, so a step that comes with a change of bus "
                       "voltage is left unexplained. Wire the breaker's status.")
     unchecked = [name for name in map(balance.name, range(len(balance.equations))) if name in wired]

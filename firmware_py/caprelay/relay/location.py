@@ -124,7 +124,7 @@ def add_location(builder: Builder, zone: BankZone) -> None:
     if not any(zone.balance.visible()):
         builder.view(zone.name, "locator", lambda _: blind_view(zone))
         return
-    wires = zone.channels.analog
+    wires = zone.inputs
     design = LocatorDesign(zone, [builder.channel(wires[role]) for role in zone.balance.roles],
                            builder.layout.rate_hz)
     slots = _allocate(builder, zone)

@@ -62,9 +62,8 @@ class LocatorDesign:
         through_branches = np.abs(balance.influence) @ np.abs(balance.branch_waves) / 2
         self.gross = np.hypot(self.equations, through_branches)
         self.gross[self.gross < 1e-6] = 0.0
-        drive = next(members for members in roles.THREE_PHASE_SETS if members[0] in balance.roles
-                     and self.nominal[balance.roles.index(members[0])])
-        self.drive, self.drive_is_bus = balance.roles.index(drive[0]), drive == roles.BUS_VOLTAGES
+        drive = balance.drive
+        self.drive, self.drive_is_bus = balance.roles.index(drive[0]), drive[0] in roles.ON_THE_BUS
         # Between unequal sections a bridge current is a small difference, which any failure changes a lot.
         bridge = np.isin(balance.roles, roles.BRIDGE_CURRENTS) & (self.nominal != 0)
         self.watched = np.where(bridge, 0, self.nominal)

@@ -30,7 +30,7 @@ from caprelay.relay.svc.assemble import add_other_zones
 from caprelay.settings.file import Settings
 
 STATE_FORMAT = 1
-_LOCATION_FIELDS = ("phase", "section", "position", "count", "total")
+_LOCATION_FIELDS = ("phase", "section", "position", "part", "count", "total")
 
 
 class _Command(IntEnum):

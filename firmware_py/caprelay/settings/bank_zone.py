@@ -11,59 +11,15 @@ from caprelay.bank import roles
 from caprelay.bank.balance import Balance, derive_balance
 from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import Circuit
+from caprelay.bank.derived import Derivation, derive_inputs
 from caprelay.bank.nameplate import Bank, Section, Unit
 from caprelay.common.tables import Table
-from caprelay.settings.channels import AnalogWire, StatusWire, ThreePhase
+from caprelay.settings.bank_channels import MOST_LOCATIONS, Channels
+from caprelay.settings.channels import AnalogWire, DerivedWire, ThreePhase
 from caprelay.settings.protection import Protection
 
 # Outside this range of its rating, a healthy unit's voltage points to a slip in the nameplate.
 _PLAUSIBLE_STRESS_PU = (0.2, 1.1)
-
-
-class Channels(Table):
-    va: AnalogWire | None = None
-    vb: AnalogWire | None = None
-    vc: AnalogWire | None = None
-    vn: AnalogWire | None = None
-    vnn: AnalogWire | None = None
-    ia: AnalogWire | None = None
-    ib: AnalogWire | None = None
-    ic: AnalogWire | None = None
-    ig: AnalogWire | None = None
-    in_: AnalogWire | None = Field(None, alias="in")
-    iha: AnalogWire | None = None
-    ihb: AnalogWire | None = None
-    ihc: AnalogWire | None = None
-    vta: AnalogWire | None = None
-    vtb: AnalogWire | None = None
-    vtc: AnalogWire | None = None
-    vtla: AnalogWire | None = None
-    vtlb: AnalogWire | None = None
-    vtlc: AnalogWire | None = None
-    vtra: AnalogWire | None = None
-    vtrb: AnalogWire | None = None
-    vtrc: AnalogWire | None = None
-    breaker: StatusWire | None = None
-
-    @property
-    def analog(self) -> dict[str, AnalogWire]:
-        """The wired roles."""
-        return {name.rstrip("_"): wire for name, wire in self if isinstance(wire, AnalogWire)}
-
-    @model_validator(mode="after")
-    def _whole(self) -> Self:
-        if not self.analog:
-            raise ValueError('wires no analog input. Add roles, such as va = "VA".')
-        for members in roles.THREE_PHASE_SETS:
-            missing = [role for role in members if role not in self.analog]
-            if 0 < len(missing) < 3:
-                raise ValueError(f"lacks {' and '.join(missing)}. Wire all of {', '.join(members)} or none.")
-        seen: dict[str, str] = {}
-        for role, wire in self.analog.items():
-            if seen.setdefault(wire.id.casefold(), role) != role:
-                raise ValueError(f"{seen[wire.id.casefold()]} and {role} are both {wire.id!r}. "
-                                 "Give each its own channel.")
-        return self
 
 
 class Stress(Table):
@@ -76,32 +32,36 @@ class Stress(Table):
     trip: bool = True
 
 
+class Locator(Table):
+    confirm_s: float = Field(1.0, ge=0.1, le=60.0)
+
+
 class BankZone(Table):
     bank: Bank
     unit: Unit
     channels: Channels
     stress: Stress = Field(default_factory=lambda: Stress.model_validate({}))
+    locator: Locator = Field(default_factory=lambda: Locator.model_validate({}))
     protection: Protection = Field(default_factory=lambda: Protection.model_validate({}))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        possible = roles.possible_roles(self.bank)
-        for role in self.channels.analog:
-            if role not in possible:
-                raise ValueError(
-                    f"[channels] {role} does not exist in this {self.bank.grounding} {self.bank.connection} "
-                    f"bank. Its roles are: {', '.join(possible)}, breaker."
-                )
+        self.channels.check_against(self.bank)
+        if len(self.circuit.locations) > MOST_LOCATIONS:
+            raise ValueError(f"[channels] divide the bank into {len(self.circuit.locations)} locations, and the relay "
+                             f"follows {MOST_LOCATIONS}. Leave out the string CTs of one section.")
         healthy = self.circuit.solve()
         if healthy.signals["ia"].imag <= 0:
             raise ValueError(f"[bank] reactor_mh = {self.bank.reactor_mh} outweighs the capacitors at "
                              f"{self.bank.frequency_hz:g} Hz. It is in mH; check it and the units' size.")
-        for branch, volts in zip(self.circuit.branches.values(), healthy.branch_v, strict=True):
+        for (place, branch), volts in zip(self.circuit.branches.items(), healthy.branch_v, strict=True):
             stress_pu = abs(volts) * branch.unit_stress_per_v(Damage())
-            if not _PLAUSIBLE_STRESS_PU[0] <= stress_pu <= _PLAUSIBLE_STRESS_PU[1]:
+            # An auxiliary capacitor may be rated mostly for harmonics.
+            if stress_pu > _PLAUSIBLE_STRESS_PU[1] or (stress_pu < _PLAUSIBLE_STRESS_PU[0] and not place.is_auxiliary):
                 raise ValueError(
-                    f"[unit] voltage_kv = {self.unit.voltage_kv:g} puts healthy units at {stress_pu:.0%} of "
-                    "their rating. Check it against [bank] voltage_kv (line to line) and series_groups."
+                    f"[{'bank.auxiliary.' * place.is_auxiliary}unit] voltage_kv = {branch.unit.voltage_kv:g} puts "
+                    f"healthy units at {stress_pu:.0%} of their rating. Check it against [bank] voltage_kv (line to "
+                    "line) and series_groups."
                 )
         return self
 
@@ -114,17 +74,42 @@ class BankZone(Table):
         """The network as the relay sees it: a tap without a VT does not divide its string."""
         first_taps: dict[Section | None, str] = {None: "vta", "left": "vtla", "right": "vtra"}
         untapped = [section for section, role in first_taps.items() if role not in self.channels.analog]
-        return Circuit(self.bank, self.unit, untapped)
+        return Circuit(self.bank, self.unit, untapped, self.channels.analog)
+
+    @property
+    def mvar(self) -> float:
+        return 3 * self.circuit.base_v * self.circuit.base_a / 1e6
+
+    @cached_property
+    def derivations(self) -> dict[str, Derivation]:
+        share = self.mvar / (self.mvar + sum(step.mvar for step in self.channels.other_steps))
+        return derive_inputs(self.circuit, self.channels.analog, list(self.channels.shared), share)
+
+    @property
+    def inputs(self) -> dict[str, AnalogWire]:
+        """The wired roles, and those that the measurement derives from them."""
+        named, inputs = self.channels.named, self.channels.analog
+        for role, (weights, delay_cycles, _, share) in self.derivations.items():
+            inputs[role] = DerivedWire(
+                id=f"from {', '.join(named[source].id for source in weights)}"[:128], ratio=1.0,
+                sources=tuple((named[source], weight) for source, weight in weights.items()),
+                delay_cycles=delay_cycles, step=self.name if share else None)
+        return inputs
+
+    @property
+    def measured(self) -> dict[str, AnalogWire]:
+        """The inputs that are as good as wired: they hold whatever has failed, and whatever the bus does."""
+        return {role: wire for role, wire in self.inputs.items()
+                if role not in self.derivations or self.derivations[role].exact}
 
     @cached_property
     def balance(self) -> Balance:
-        return derive_balance(self.circuit, list(self.channels.analog))
+        return derive_balance(self.circuit, list(self.channels.analog), self.derivations)
 
     def three_phase_sets(self) -> list[ThreePhase]:
-        healthy, wired = self.circuit.solve().signals, self.channels.analog
+        healthy, inputs = self.circuit.solve().signals, self.inputs
+        order = ["ABC".index(phase) for phase in self.bank.rotation]
         return [
-            ThreePhase(tuple(wired[role] for role in members), abs(healthy[members[0]]),
-                       roles.is_current(members[0]))
-            for members in roles.THREE_PHASE_SETS
-            if members[0] in wired and members != roles.BRIDGE_CURRENTS
+            ThreePhase(tuple(inputs[members[k]] for k in order), abs(healthy[members[0]]), roles.is_current(members[0]))
+            for members in roles.LIVE_SETS if all(role in inputs for role in members)
         ]

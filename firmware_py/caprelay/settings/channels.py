@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Any, NamedTuple, TypeVar
 
-from pydantic import BaseModel, Field, StringConstraints, field_validator, model_validator
+from pydantic import BaseModel, Field, StringConstraints, ValidationError, field_validator, model_validator
 
 from caprelay.common.tables import Table
 
-W = TypeVar("W", bound="Wire")
+W = TypeVar("W", bound=BaseModel)
 
 
 def parse_ratio(text: str) -> float:
@@ -53,8 +53,35 @@ class StatusWire(Wire):
     """A status input; `invert` is for a contact that opens when the condition holds, such as a 52b."""
 
 
+class BreakerWire(StatusWire):
+    """A breaker's status, or a list of three: one for each pole. It then reads closed while all of them do."""
+
+    poles: tuple[StatusWire, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_poles(cls, data: Any) -> Any:
+        if not isinstance(data, list):
+            return data
+        try:
+            ids = [StatusWire.model_validate(pole).id for pole in data]
+        except ValidationError:
+            return {"id": "poles", "poles": data}  # for the message to name the pole that is wrong
+        if len(ids) != 3 or len({name.casefold() for name in ids}) != 3:
+            raise ValueError('needs one status, or three different ones for poles A, B and C: ["52A", "52B", "52C"].')
+        return {"id": "+".join(ids)[:128], "poles": data}
+
+
+class DerivedWire(AnalogWire):
+    """An input that the measurement makes from wired ones. No file names one; see bank/derived.py."""
+
+    sources: tuple[tuple[AnalogWire, float], ...]
+    delay_cycles: float
+    step: str | None  # the bank whose share of the sources it is, behind CTs that several steps have
+
+
 class ThreePhase(NamedTuple):
-    """Three channels that the frequency can be tracked on, and their normal rms level."""
+    """Three channels that the frequency can be tracked on, in the order that they turn, and their normal rms level."""
 
     wires: tuple[AnalogWire, ...]
     level: float
@@ -62,8 +89,10 @@ class ThreePhase(NamedTuple):
 
 
 def find_wires(value: object, kind: type[W]) -> Iterator[W]:
-    """Every wire of one kind, anywhere in a tree of tables."""
-    if isinstance(value, kind):
+    """Every wire or other table of one kind, anywhere in a tree of tables."""
+    if isinstance(value, BreakerWire) and value.poles:
+        yield from find_wires(value.poles, kind)
+    elif isinstance(value, kind):
         yield value
     elif isinstance(value, BaseModel | dict):
         for _, child in value.items() if isinstance(value, dict) else value:

@@ -21,6 +21,7 @@ from caprelay.settings.outputs import OutputTables
 from caprelay.settings.panel import PanelTables
 from caprelay.settings.service import ServiceTables
 from caprelay.settings.station_bus import StationBusTables
+from caprelay.settings.steps import link_steps
 from caprelay.settings.svc import SvcTables
 
 MAX_BANKS = 32
@@ -98,7 +99,7 @@ def parse_settings(document: dict[str, Any], origin: str = "settings", folder: P
     else:
         many = validate(_ManyZones, document, origin)
         settings = Settings(origin, folder, document, many.relay.name, many.relay.frequency_hz,
-                            tuple(many.banks), many)
+                            link_steps(many.banks, origin), many)
     names = [zone.name.casefold() for zone in settings.zones]
     if not names:
         raise InputError(f"{origin}: [relay] has no zone. Add a [[banks]] table.")

@@ -26,6 +26,7 @@ class _Failure(_Entry):
     phase: Phase
     section: Section | None = None
     position: Position | None = None
+    part: str | None = None
     count: int = Field(1, ge=0)
     zone: str | None = None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from functools import partial
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from caprelay.bank.circuit import GROUND
 from caprelay.bank.locations import PHASES, Location, find_location
-from caprelay.bank.roles import BUS_VOLTAGES, is_current
+from caprelay.bank.roles import ON_THE_BUS, is_current
 from caprelay.common.errors import InputError
 from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.channels import StatusWire, find_wires
 from caprelay.simulator.grid import BUS, Poles
 from caprelay.simulator.instruments import Instruments, rating
 from caprelay.simulator.network import Capacitor, Inductor, Probe, Resistor
@@ -23,7 +25,7 @@ DISCHARGE_S = 50.0  # the units' own resistors: down to 50 V in about five minut
 NEUTRAL_VT_OHM = 2e7  # a resistive potential device
 FUSE_CLEARING_S = 3e-4
 _FAST_DISCHARGE_S = 0.005  # while switched off; stands in for the minutes that a real bank waits
-_REACTOR_Q = 200.0  # of a reactor without a damping resistor
+REACTOR_Q = 200.0  # of a reactor without a damping resistor
 _OPEN_PU, _SHORTED_PU = 1e-6, 1e6  # of the healthy capacitance
 
 
@@ -38,8 +40,9 @@ class BankModel:
             for row, farads in zip(circuit.incidence, circuit.healthy_farads * self._errors, strict=True)
         ]
         self.racks = {location: Rack(branch) for location, branch in circuit.branches.items()}
-        self.breaker = Poles(solver, {phase: (BUS[phase], self._add_reactor(top))
-                                      for phase, top in zip(PHASES, self._nodes[:3], strict=True)})
+        self.breaker = Poles(solver, {phase: (BUS[phase], terminal)
+                                      for phase, terminal in zip(PHASES, self._nodes[:3], strict=True)})
+        self._add_reactors_and_resistors()
         for name, node in zip(circuit.nodes, self._nodes, strict=True):
             if name == "neutral" and zone.bank.grounding == "ungrounded":
                 network.add(Resistor(node, GROUND, NEUTRAL_VT_OHM))
@@ -49,34 +52,36 @@ class BankModel:
     def _end(self, incidence: np.ndarray, sign: int) -> str:
         return next((node for node, entry in zip(self._nodes, incidence, strict=True) if entry == sign), GROUND)
 
-    def _add_reactor(self, top: str) -> str:
-        """Returns the node that the breaker feeds."""
-        bank, network = self.zone.bank, self._solver.network
-        if bank.reactor_mh is None:
-            return top
-        terminal, ohm = f"{top} terminal", abs(self.zone.circuit.reactor_ohm(bank.frequency_hz))
-        winding_ohm = 0.0 if bank.reactor_parallel_ohm else ohm / _REACTOR_Q
-        network.add(Inductor(terminal, top, bank.reactor_mh * 1e-3, winding_ohm))
-        if bank.reactor_parallel_ohm:
-            network.add(Resistor(terminal, top, bank.reactor_parallel_ohm))
-        return terminal
+    def _add_reactors_and_resistors(self) -> None:
+        circuit, network = self.zone.circuit, self._solver.network
+        nodes = {GROUND: GROUND, **dict(zip(circuit.nodes, self._nodes, strict=True))}
+        for a, b, henries, damped in circuit.reactors:
+            winding_ohm = 0.0 if damped else 2 * math.pi * circuit.bank.frequency_hz * henries / REACTOR_Q
+            network.add(Inductor(nodes[a], nodes[b], henries, winding_ohm))
+        for a, b, ohm in circuit.resistors:
+            network.add(Resistor(nodes[a], nodes[b], ohm))
 
     def probe(self, role: str) -> Probe:
         circuit = self.zone.circuit
         row = circuit.roles.index(role)
-        if role in BUS_VOLTAGES:
-            return {BUS[PHASES[row]]: 1.0}
+        if role in ON_THE_BUS:
+            weights = zip(BUS.values(), circuit.node_probes[row, :3], strict=True)
+            return {node: weight for node, weight in weights if weight}
         if is_current(role):
             return dict(zip(self.capacitors, circuit.current_probes[row], strict=True))
         return dict(zip(self._nodes, circuit.node_probes[row], strict=True))
 
     def wire(self, instruments: Instruments) -> None:
         channels = self.zone.channels
-        for role, wire in channels.analog.items():
+        for role, wire in channels.named.items():
             instruments.add_analog(wire, "A" if is_current(role) else "V", self.probe(role),
-                                   rating(self.zone.circuit, role))
-        if channels.breaker:
+                                   rating(self.zone.circuit, role), summed=role in channels.shared)
+        if channels.breaker and not channels.breaker.poles:
             instruments.add_status(channels.breaker, lambda: not self.breaker.all_open)
+        for phase, pole in zip(PHASES, channels.breaker.poles if channels.breaker else (), strict=False):
+            instruments.add_status(pole, partial(self.breaker.is_closed, phase))
+        for status in find_wires(channels.other_steps, StatusWire):
+            instruments.add_idle_status(status)
 
     def locate(self, label: str) -> Location:
         return find_location(label, self.zone.circuit.locations)
@@ -137,5 +142,5 @@ class BankModel:
         for location, capacitor in zip(self.racks, self.capacitors, strict=False):
             capacitor.warming_per_s = sum(
                 (sun.change_pu or 0.0) / ((sun.end_s or 0.0) - sun.start_s) for sun in self._suns
-                if (self.locate(sun.location) == location if sun.location else location.phase in sun.poles)
+                if (self.locate(sun.location) == location if sun.location else location.phase[0] in sun.poles)
             )

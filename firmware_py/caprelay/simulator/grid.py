@@ -10,7 +10,8 @@ import numpy as np
 
 from caprelay.bank.circuit import GROUND, POSITIVE_SEQUENCE
 from caprelay.bank.locations import PHASES
-from caprelay.simulator.network import Emf, Equations, Inductor, Resistor
+from caprelay.common.samples import Complexes
+from caprelay.simulator.network import Capacitor, Emf, Equations, Inductor, Resistor
 from caprelay.simulator.scenario import Disturbance, Scenario
 from caprelay.simulator.solver import Solver
 
@@ -22,6 +23,8 @@ FREQUENCY_RANGE_PU = 0.15  # ramps stop this far from nominal
 # In per unit of the source's reactance.
 _LINE_PU, _EARTH_RETURN_PU, _LOAD_PU, _LOAD_STEP_PU = 0.1 + 1j, 0.3 + 0.6j, 10 + 5j, 20.0
 _DAMPING_PU = 100.0  # across a reactance, for the losses that rise with frequency
+_CABLE_PU = 1000.0  # the reactance of each phase to ground, in an ungrounded system
+_CABLE_LOSS = 5.0  # the resistance beside it, as a multiple
 _FAULT_OHM = 0.5
 _WANDER_KNOT_S, _WANDER_MEMORY_S = 0.25, 10.0
 
@@ -39,6 +42,9 @@ class Poles:
             self._holds[phase] += 1 if holding else -1
             (self._solver.open if self._holds[phase] else self._solver.close)(self.switches[phase])
 
+    def is_closed(self, phase: str) -> bool:
+        return not self._holds[phase]
+
     @property
     def all_open(self) -> bool:
         return all(self._holds[phase] for phase in self.switches)
@@ -46,7 +52,8 @@ class Poles:
 
 class Grid:
     def __init__(self, solver: Solver, scenario: Scenario, phase_v: float, source_ohm: float,
-                 rng: np.random.Generator) -> None:
+                 rng: np.random.Generator, sequence: Complexes = POSITIVE_SEQUENCE) -> None:
+        self._sequence = sequence
         self._solver, self._scenario, self._rng = solver, scenario, rng
         self.phase_v, self._source_ohm = phase_v, source_ohm
         self._names = itertools.count()
@@ -59,16 +66,27 @@ class Grid:
 
         angle, negative_angle = np.exp(2j * np.pi * rng.random(2))
         self._emfs = []
-        self._impedance("star", GROUND, _EARTH_RETURN_PU)
-        for phase, turn in zip(PHASES, POSITIVE_SEQUENCE, strict=True):
+        self._ground_system(scenario.system_grounding == "solid")
+        for phase, turn in zip(PHASES, sequence, strict=True):
             volts = {order: phase_v * scenario.harmonics * size * (angle * turn) ** order
                      for order, size in HARMONICS_PU.items()}
             volts[1] = phase_v * angle * (turn + scenario.negative_sequence * negative_angle / turn)
             self._emfs.append(solver.network.add(Emf(f"source {phase}", "star", volts)))
             self._impedance(f"source {phase}", f"line {phase}", _LINE_PU)
-            self._impedance(BUS[phase], GROUND, _LOAD_PU)
+            self._impedance(BUS[phase], self._load_star, _LOAD_PU)
         self._line = Poles(solver, {phase: (f"line {phase}", BUS[phase]) for phase in PHASES})
         solver.at(0.0, self._steer)
+
+    def _ground_system(self, solidly: bool) -> None:
+        """An ungrounded system is held near ground by its cables, and by the resistors on its broken deltas."""
+        self._load_star = GROUND if solidly else "load star"
+        if solidly:
+            self._impedance("star", GROUND, _EARTH_RETURN_PU)
+            return
+        network, ohm = self._solver.network, _CABLE_PU * self._source_ohm
+        for node in BUS.values():
+            network.add(Capacitor(node, GROUND, 1 / (2 * math.pi * self._solver.nominal_hz * ohm)))
+            network.add(Resistor(node, GROUND, _CABLE_LOSS * ohm))
 
     def _impedance(self, a: str, b: str, pu: complex) -> None:
         ohm, network = pu * self._source_ohm, self._solver.network
@@ -81,7 +99,7 @@ class Grid:
         emf_v = np.array([emf.volts.get(1, 0j) for emf in network.emfs])
         _, bus_v = Equations(network, [{node: 1.0} for node in BUS.values()]).steady_state(
             emf_v, self._solver.nominal_hz)
-        scale = self._scenario.voltage_pu * self.phase_v / abs(np.mean(bus_v / POSITIVE_SEQUENCE))
+        scale = self._scenario.voltage_pu * self.phase_v / abs(np.mean(bus_v / self._sequence))
         for emf in self._emfs:
             emf.volts = {order: volts * scale for order, volts in emf.volts.items()}
 

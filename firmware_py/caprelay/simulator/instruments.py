@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caprelay.bank.circuit import Circuit
-from caprelay.bank.roles import ALL_TAPS, BRIDGE_CURRENTS
+from caprelay.bank.roles import ALL_TAPS, AUXILIARY_CURRENTS, BRIDGE_CURRENTS
 from caprelay.common.samples import Block, Channel
 from caprelay.settings.channels import AnalogWire, StatusWire
 from caprelay.simulator.grid import BUS
@@ -24,13 +24,18 @@ _GROUND_CT_A = 50.0
 
 def rating(circuit: Circuit, role: str) -> float:
     """The rms level that a channel's noise and offset are stated against."""
-    if role == "in" or role in BRIDGE_CURRENTS:
+    if role in ("in", *BRIDGE_CURRENTS, *AUXILIARY_CURRENTS):
         return _UNBALANCE_CT_A
     if role == "ig":
         return _GROUND_CT_A
-    if role in ("vn", "vnn"):
-        return circuit.base_v * (0.05 if circuit.bank.grounding == "capacitor" else 0.1)
-    return abs(circuit.solve().signals[role]) if role in ALL_TAPS else circuit.base(role)
+    if role in ("vn", "vnn", "vod", "v3v0"):
+        return circuit.base(role) * (0.1 if circuit.bank.floats or role == "v3v0" else 0.05)
+    own_level = role in ALL_TAPS or role in circuit.string_roles
+    return abs(circuit.solve().signals[role]) if own_level else circuit.base(role)
+
+
+def _idle() -> bool:
+    return False
 
 
 class _Input(NamedTuple):
@@ -55,11 +60,18 @@ class Instruments:
         self._gaps = 0
         self.snr_db = scenario.snr_db
 
-    def add_analog(self, wire: AnalogWire, unit: str, probe: Probe, rated: float, *, replace: bool = False) -> None:
-        """Record `probe` so that the wire's ratio and inversion give it back. `rated` is in primary units."""
+    def add_analog(self, wire: AnalogWire, unit: str, probe: Probe, rated: float, *, replace: bool = False,
+                   summed: bool = False) -> None:
+        """Record `probe` so that the wire's ratio and inversion give it back. `rated` is in primary units.
+
+        A `summed` probe adds to what the channel has already, as the steps behind one CT do.
+        """
         scenario = self._scenario
         ratio, angle, offset = self._rng.uniform(-1, 1, 3)
-        if wire.id.casefold() in self._inputs and not replace:
+        if (known := self._inputs.get(wire.id.casefold())) and not replace:
+            if summed:
+                self._inputs[wire.id.casefold()] = known._replace(probe={**known.probe, **probe},
+                                                                  rating=known.rating + rated / wire.ratio)
             return
         self._inputs[wire.id.casefold()] = _Input(
             Channel(wire.id, unit), probe, (-1 if wire.invert else 1) * (1 + ratio * scenario.ratio_error) / wire.ratio,
@@ -69,7 +81,12 @@ class Instruments:
 
     def add_status(self, wire: StatusWire, read: Callable[[], bool]) -> None:
         """`read` is asked after every action of the solver."""
-        self._contacts.setdefault(wire.id.casefold(), (wire, read))
+        if self._contacts.setdefault(wire.id.casefold(), (wire, read))[1] is _idle:
+            self._contacts[wire.id.casefold()] = wire, read
+
+    def add_idle_status(self, wire: StatusWire) -> None:
+        """A breaker that reads open unless its bank is simulated too."""
+        self._contacts.setdefault(wire.id.casefold(), (wire, _idle))
 
     @property
     def analog(self) -> tuple[Channel, ...]:
@@ -88,7 +105,8 @@ class Instruments:
         for phase in disturbance.poles:
             self._lost_vts[BUS[phase]] += 1 if begins else -1
         for column, entry in enumerate(self._inputs.values()):
-            lost = any(count and entry.probe == {node: 1.0} for node, count in self._lost_vts.items())
+            # A VT between two lines is lost with either of them.
+            lost = len(entry.probe) < 3 and any(count and node in entry.probe for node, count in self._lost_vts.items())
             self._solver.stepper.channel_gains[column] = 0.0 if lost else entry.gain
 
     def gap(self, _: Disturbance, begins: bool) -> None:

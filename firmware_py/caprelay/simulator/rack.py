@@ -42,7 +42,8 @@ class Rack:
     def fail(self, failure: Failure) -> list[tuple[Place, int]]:
         """Where each of the failures fell, and the elements that it amounts to; 0 is an external fuse."""
         branch = self.branch
-        sizes = {"string": branch.strings, "group": branch.groups, "unit": branch.parallel_units, "row": self._rows}
+        n_units = branch.width(min(failure.string, branch.strings) - 1)
+        sizes = {"string": branch.strings, "group": branch.groups, "unit": n_units, "row": self._rows}
         for key, size in sizes.items():
             if getattr(failure, key) > size:
                 raise InputError(f"{key} = {getattr(failure, key)}, but {failure.location} has only {size}.")
@@ -69,7 +70,7 @@ class Rack:
 
     def _next_working(self, failure: Failure, whole: bool) -> Place:
         """The unit named, or once that is spent the next in its group, or in the next group of its string."""
-        string, n_units = failure.string - 1, self.branch.parallel_units
+        string, n_units = failure.string - 1, self.branch.width(failure.string - 1)
         blows_a_short = whole and self.branch.fusing == "external"
         for group in _from(failure.group - 1, self.branch.groups):
             working = [(string, group, unit) for unit in _from(failure.unit - 1, n_units)
@@ -93,9 +94,9 @@ class Rack:
         strings: dict[int, dict[int, list[float]]] = {0: {}}
         for place in sorted({*self._shorted, *self._blown, *self._open}):
             strings.setdefault(place[0], {}).setdefault(place[1], []).append(self._unit_pu(place))
-        total_pu = (branch.strings - len(strings)) * branch.parallel_units / branch.groups
+        total_pu = (branch.total_width - sum(map(branch.width, strings))) / branch.groups
         for string, groups in strings.items():
             standing = branch.groups - (self.flashed_groups if string == 0 else 0)
             units = (groups.get(group, []) for group in range(standing))
-            total_pu += _series(sum(damaged) + branch.parallel_units - len(damaged) for damaged in units)
+            total_pu += _series(sum(damaged) + branch.width(string) - len(damaged) for damaged in units)
         return total_pu * branch.unit_farads

@@ -117,6 +117,7 @@ class Scenario(Table):
     offset_hz: float = Field(0.0, ge=-10, le=10)
     ramp_hz_per_s: float = Field(0.0, ge=-10, le=10)
     wander_hz: float = Field(0.0, ge=0, le=1)
+    system_grounding: Literal["solid", "ungrounded"] = "solid"
     short_circuit_ratio: float = Field(40.0, ge=5, le=10_000)
 
     tolerance: float = Field(0.005, ge=0, le=0.2, description="It is per unit: for 0.5 %, write 0.005.")

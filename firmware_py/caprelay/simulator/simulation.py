@@ -48,7 +48,7 @@ class Run:
         self.network = Network()
         self.solver = Solver(self.network, rate_hz, nominal_hz, steps_per_cycle)
         source_ohm = phase_v / sum(zone.circuit.base_a for zone in zones) / scenario.short_circuit_ratio
-        self.grid = Grid(self.solver, scenario, phase_v, source_ohm, grid_rng)
+        self.grid = Grid(self.solver, scenario, phase_v, source_ohm, grid_rng, zones[0].circuit.sequence)
         self.instruments = Instruments(self.solver, scenario, instrument_rng)
         self.banks = [BankModel(zone, self.solver, scenario, bank_rng) for zone in zones]
         for bank in self.banks:

@@ -102,7 +102,7 @@ class Planner:
             trip = readings.trip if abs(readings.trip) > least_pu else readings.one_unit
             slow_pu = slows.get(place, max(abs(readings.trip), least_pu))
             alarm_pu = alarms.get(place, readings._replace(trip=slow_pu).alarm_pu(table.alarm_on))
-            if self._thresholds.limits[place._replace(phase="A")].reached:
+            if self._thresholds.limits[self.zone.circuit.twin(place)].reached:
                 reached_pu.append(slow_pu)
             twelfth = round(angle_deg(trip) / 30) % 12
             if other := sectors.get(twelfth):

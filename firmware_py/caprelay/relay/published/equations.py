@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caprelay.bank.circuit import POSITIVE_SEQUENCE
 from caprelay.bank.locations import PHASES, Location
 from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS
 from caprelay.common.samples import Complexes
@@ -27,7 +26,7 @@ class Sums:
     """`sums["va"] - sums["vn"]` is the row of weights that takes that difference."""
 
     def __init__(self, zone: BankZone) -> None:
-        self.roles = list(zone.channels.analog)
+        self.roles, self._sequence = list(zone.channels.analog), zone.circuit.sequence
 
     def __getitem__(self, role: str) -> Complexes:
         if role not in self.roles:
@@ -36,7 +35,7 @@ class Sums:
 
     def sequence(self, roles: tuple[str, ...], order: int) -> Complexes:
         """The positive sequence for order 1, and the negative for 2."""
-        total: Complexes = POSITIVE_SEQUENCE.conj() ** order @ np.array([self[role] for role in roles]) / 3
+        total: Complexes = self._sequence.conj() ** order @ np.array([self[role] for role in roles]) / 3
         return total
 
 
@@ -88,7 +87,8 @@ def _neutral_law(zone: BankZone, sums: Sums) -> tuple[list[Complexes], Complexes
 
 
 def _one_branch_a_phase(zone: BankZone) -> bool:
-    return len(zone.circuit.locations) == 3
+    bank = zone.bank
+    return len(zone.circuit.locations) == 3 and bank.connection != "delta" and bank.grounding != "resistor"
 
 
 def superimposed_reactance(zone: BankZone, sums: Sums) -> Scheme | None:
@@ -124,7 +124,8 @@ def neutral_current(zone: BankZone, sums: Sums) -> Scheme | None:
 
 def voltage_differential(zone: BankZone, sums: Sums) -> Scheme | None:
     """(4.72) for each tap, and (4.73), left tap against right, while a phase's bus voltage is lost."""
-    if zone.bank.grounding != "solid" or zone.bank.connection == "h-bridge":
+    if zone.bank.grounding != "solid" or zone.bank.connection == "h-bridge" or any(
+            place.part for place in zone.circuit.locations):
         return None
     scheme = Scheme()
     for phase in PHASES:
@@ -144,6 +145,8 @@ def voltage_differential(zone: BankZone, sums: Sums) -> Scheme | None:
 def fixed_angle(zone: BankZone, sums: Sums) -> Scheme | None:
     """(3.1), (3.13), (3.31) and (3.34): sectors fixed against the positive sequence."""
     bank = zone.bank
+    if bank.auxiliary:
+        return None
     if bank.connection == "h-bridge":
         return _bridge(zone, sums)
     if bank.grounding == "ungrounded" and _one_branch_a_phase(zone):
@@ -157,7 +160,7 @@ def fixed_angle(zone: BankZone, sums: Sums) -> Scheme | None:
         equation = _against(sums["vnn"], positive)
     else:
         return None
-    return Scheme([equation], [Sector(location, 0, positive * POSITIVE_SEQUENCE[PHASES.index(location.phase)])
+    return Scheme([equation], [Sector(location, 0, positive * zone.circuit.sequence[PHASES.index(location.phase)])
                                for location in zone.circuit.locations])
 
 
