@@ -46,7 +46,8 @@ def test_commissioning_tests_each_location_and_element_and_catches_a_changed_set
     bank = write_toml(tmp_path / "bank.toml", document("va vb vc vn ia ib ic breaker", tables=tables))
     result = run("bench", "commissioning", "--bank", bank)
     assert result.exit_code == 0, result.stdout
-    for name in ("One element in C", "Stress trip: the count", "59: pickup", "51P: time", "59NU fast: pickup"):
+    for name in ("One element in C", "Stress trip: the count", "59: pickup", "51P: pickup", "51P: time",
+                 "59NU fast: pickup"):
         assert name in result.stdout
 
     saved = tmp_path / "saved.toml"
@@ -80,11 +81,12 @@ def test_a_wrong_expectation_fails_and_both_reports_say_why(tmp_path):
     assert (suite.get("tests"), suite.get("failures"), suite.find("testcase").get("name")) == ("3", "2", name)
     assert re.search(r"it came at \d+\.\d ms, which is \d+\.\d ms late", suite.find("testcase/failure").get("message"))
     with chromium() as browser, open_page(browser, html.as_uri()) as page:
-        text = page.locator("#test-1").inner_text()
+        text = page.locator("#result-1").inner_text()
         assert all(words in text for words in (name, "ms late", "it did not come", "contact alarm closes"))
-        assert "at 1.11 pu (+4.72 %)" in page.locator("#test-2").inner_text()
-        assert page.locator("#test-1 .window.fail:visible").count() == 3
-        assert page.locator("#test-1 svg:visible").count() == 3  # the timeline, the phases and the neutral
+        assert "1.06 pu ± 2 %\t1.11 pu\t+4.72 %" in page.locator("#result-2").inner_text()
+        assert page.locator("#failed-1 .window.fail:visible").count() == 3
+        page.locator("summary").first.click()
+        assert page.locator("#test-1 svg:visible").count() == 2  # the phases and the neutral
         assert page.locator("img").count() == page.locator("#test-3 svg:visible").count() == 0
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from caprelay.bench.plan.report import html_report
 from caprelay.bench.plan.runner import Result, run_step, tally
 from caprelay.bench.plan.shipped import SHIPPED, plan_document, shipped_text
 from caprelay.bench.rig_file import load_rig
+from caprelay.bench.stand_in.tables import load_stand_in
 from caprelay.cli._options import PATH, echo_json, json_option
 from caprelay.cli._outputs import check_output
 from caprelay.cli._rig import progress_bar, rig_option
@@ -33,12 +35,19 @@ def _echo(result: Result, place: str) -> None:
 @click.argument("plan_name", metavar="PLAN")
 @rig_option
 @click.option("--bank", type=PATH, metavar="FILE", help="The bank file for tests that name none of their own.")
+@click.option("--rehearse", is_flag=True,
+              help="Check the plan against the rig file, and play it into the stand-in relay. No hardware is touched.")
+@click.option("--stand-in", "stand_in_file", type=PATH, metavar="FILE",
+              help="A file whose [stand_in] table replaces the plan's own.")
+@click.option("--tester", metavar="NAME", help="For the report, in place of the plan's own.")
+@click.option("--serial", metavar="NUMBER", help="The relay's serial number, likewise.")
 @click.option("--only", multiple=True, metavar="TEXT", help="Run only the tests whose names hold this text.")
-@click.option("--html", type=PATH, metavar="FILE", help="Write a report with waveforms and contact traces.")
+@click.option("--html", type=PATH, metavar="FILE", help="Write the report, to print and sign.")
 @click.option("--junit", type=PATH, metavar="FILE", help="Write JUnit XML.")
 @click.option("--show", is_flag=True, help="Print a shipped plan, to save and edit, and run nothing.")
 @json_option
-def command(plan_name: str, rig_name: str, bank: Path | None, only: tuple[str, ...], html: Path | None,
+def command(plan_name: str, rig_name: str, bank: Path | None, rehearse: bool, stand_in_file: Path | None,
+            tester: str | None, serial: str | None, only: tuple[str, ...], html: Path | None,
             junit: Path | None, show: bool, as_json: bool) -> None:
     """Run a test plan against a relay and judge its responses.
 
@@ -51,14 +60,17 @@ def command(plan_name: str, rig_name: str, bank: Path | None, only: tuple[str, .
         return
     check_output(html)
     check_output(junit, "XML")
-    plan = load_plan(plan_document(plan_name, settings, rig), Path(plan_name), rig, settings, only)
+    plan = load_plan(plan_document(plan_name, settings, rig), Path(plan_name), rig, settings, only,
+                     rehearse=rehearse, stand_in=load_stand_in(stand_in_file) if stand_in_file else None)
+    given = {key: text for key, text in (("tester", tester), ("serial", serial)) if text}
+    plan = replace(plan, heading=plan.heading.model_copy(update=given))
     started, total = datetime.now(UTC), str(len(plan.steps))
     results: list[Result] = []
     try:
         for number, step in enumerate(plan.steps, 1):
             place = f"{number:{len(total)}}/{total}"
             with progress_bar(f"{place} {step.case.name}") as advance:
-                results.append(run_step(step, rig, advance))
+                results.append(run_step(step, plan.rig, advance))
             if as_json:
                 echo_json(results[-1].as_dict())
             else:
@@ -69,6 +81,7 @@ def command(plan_name: str, rig_name: str, bank: Path | None, only: tuple[str, .
             write_page(junit, junit_xml(plan, results, started))
         if html:
             write_page(html, html_report(plan, results, started))
-    click.echo(f"{plan.name}: {tally(results)}.", err=as_json)
+    rehearsed = ", in rehearsal" * any(rehearse or (step.stand_in and step.stand_in.extras) for step in plan.steps)
+    click.echo(f"{plan.name}: {tally(results)}{rehearsed}.", err=as_json)
     outcomes = {result.outcome for result in results}
     raise click.exceptions.Exit(2 if "error" in outcomes else 1 if "fail" in outcomes or outcomes == {"skip"} else 0)

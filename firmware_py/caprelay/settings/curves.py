@@ -18,6 +18,9 @@ class Curve(NamedTuple):
     exponent: float
     reset_s: float
 
+    def operate_s(self, multiple: float) -> float:
+        return float(self.k_s / (multiple**self.exponent - 1) + self.c_s)
+
 
 # IEC 60255-151 and IEEE C37.112. The IEC gives no reset constants; these are the ones in common use.
 CURVES: dict[str, Curve] = {

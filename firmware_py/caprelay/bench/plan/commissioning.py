@@ -11,7 +11,7 @@ from caprelay.bank.branch import Damage
 from caprelay.bank.locations import Location
 from caprelay.bank.resolution import lookalike_groups
 from caprelay.bench.plan.element_tests import Test, element_tests
-from caprelay.bench.plan.load import sensed_contacts
+from caprelay.bench.plan.rehearsal import sensed_contacts
 from caprelay.bench.rig_file import Rig
 from caprelay.common.errors import InputError
 from caprelay.settings.bank_zone import BankZone

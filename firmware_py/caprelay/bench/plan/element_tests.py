@@ -50,7 +50,7 @@ def _overcurrent(name: str, table: Overcurrent, zone: BankZone) -> _Stage:
                     standing_pu=float(roles == ("ia",)))
     stage = _Stage(name, table.action, {"vary": "channels", "channels": list(roles)}, level, 2.0, table.delay_s)
     if curve := CURVES.get(table.curve):
-        delay_s = table.time_multiplier * (curve.k_s / (3.0**curve.exponent - 1) + curve.c_s)
+        delay_s = table.time_multiplier * curve.operate_s(3.0)
         return stage._replace(multiple=3.0, delay_s=delay_s, is_definite=False)
     return stage
 
@@ -113,13 +113,15 @@ def _tests(stage: _Stage, zone: BankZone) -> Iterator[Test]:
     variation, towards = {**stage.variation, "zone": zone.name}, 1 if stage.multiple > 1 else -1
     event = {"event": stage.action, "element": stage.name, "zone": zone.name}
     latest_s = stage.delay_s * (1 + _TIME_TOLERANCE) + _START_S
-    if stage.is_definite and stage.delay_s <= _LONGEST_DWELL_S:
+    if not stage.is_definite or stage.delay_s <= _LONGEST_DWELL_S:
+        # Just past its pickup a curve takes for ever, so the ramp watches the pickup itself.
+        watched, dwell_s = (stage.name, latest_s) if stage.is_definite else (f"{stage.name} pickup", _START_S)
         start, pickup, stop = (_figures(stage.level(1 + towards * k * 2 * stage.tolerance)) for k in (-1, 0, 1))
         yield {"name": f"{stage.name}: pickup",
                "ramp": {**variation, "start": start, "stop": stop, "step": _figures(abs(stop - start) / 16),
-                        "dwell_s": round(latest_s + _START_S, 2), "element": stage.name, "pickup": pickup,
+                        "dwell_s": round(dwell_s + _START_S, 2), "element": watched, "pickup": pickup,
                         "tolerance": stage.tolerance}}
-    elif stage.is_definite:
+    else:
         for name, side in (("holds just short of", -1), ("operates just past", 1)):
             level = _figures(stage.level(1 + towards * side * stage.tolerance))
             yield {"name": f"{stage.name}: {name} its pickup",

@@ -13,7 +13,7 @@ from caprelay.common.errors import InputError
 from caprelay.common.textfile import read_toml
 from caprelay.settings.file import Settings
 
-SHIPPED = ("published", "masking", "commissioning")
+SHIPPED = ("overcurrent", "published", "masking", "commissioning")
 
 
 def shipped_text(name: str, bank: Settings | None, rig: Rig) -> str:
@@ -22,7 +22,7 @@ def shipped_text(name: str, bank: Settings | None, rig: Rig) -> str:
         raise InputError(f"{name}: is not a shipped plan. Name one of: {', '.join(SHIPPED)}.")
     if name != "commissioning":
         if bank:
-            raise InputError(f"the {name} plan brings its own banks. Leave out --bank.")
+            raise InputError(f"the {name} plan takes no bank file. Leave out --bank.")
         return files("caprelay.bench").joinpath("plans", f"{name}.toml").read_text("utf-8")
     if not bank:
         raise InputError("the commissioning plan is made from a bank file. Give it with --bank FILE.")

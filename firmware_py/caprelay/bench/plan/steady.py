@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from caprelay.bank.branch import Damage
 from caprelay.bank.locations import find_location
 from caprelay.bank.roles import is_current
 from caprelay.bench.plan.tables import Variation
+from caprelay.bench.sequencer import State
+from caprelay.bench.synthesis import Wave
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Block, Channel, Layout
 from caprelay.settings.bank_zone import BankZone
@@ -33,6 +37,8 @@ def _varied(zone: BankZone, variation: Variation, level: float) -> dict[str, com
         location = find_location(variation.location, circuit.locations)
         farads = circuit.healthy_farads.copy()
         if variation.vary == "capacitance":
+            if level < -1:
+                raise InputError(f"a capacitance cannot change by {level:g}. For 1 % less, write -0.01.")
             farads[circuit.locations.index(location)] *= 1 + level
         elif level in range((most := circuit.branches[location].most_elements()) + 1):
             farads = circuit.farads({location: Damage(int(level))})
@@ -50,12 +56,11 @@ def _varied(zone: BankZone, variation: Variation, level: float) -> dict[str, com
     return signals
 
 
-class Staircase:
-    """A source that holds each (level, seconds) in turn. A level of None is the healthy bank."""
+class SteadyBank:
+    """The banks of a settings file, with one quantity to vary."""
 
-    def __init__(self, settings: Settings, variation: Variation, steps: Sequence[tuple[float | None, float]],
-                 name: str) -> None:
-        self._target = settings.bank(variation.zone)
+    def __init__(self, settings: Settings, variation: Variation, name: str) -> None:
+        self._variation, self._target, self._line_hz = variation, settings.bank(variation.zone), settings.frequency_hz
         # The varied bank comes last, so that it has its way on a channel that it shares.
         self._zones = sorted(settings.banks, key=lambda zone: zone is self._target)
         channels = {wire.id.casefold(): Channel(wire.id, "A" if is_current(role) else "V")
@@ -63,19 +68,13 @@ class Staircase:
         breakers = {wire.id.casefold(): not wire.invert for zone in self._zones if (wire := zone.channels.breaker)}
         status = {wire.id.casefold(): (wire.id, breakers.get(wire.id.casefold(), wire.invert))
                   for wire in settings.status_wires()}
-        self._status = np.array([[state for _, state in status.values()]], np.uint8)
-        steps = [(None, LEAD_S), *steps]
-        self._peaks = np.array([[phasors[key] for key in channels]
-                                for phasors in (self._phasors(variation, level) for level, _ in steps)]) * math.sqrt(2)
-        rate_hz = _SAMPLES_PER_CYCLE * settings.frequency_hz
-        self._ends = np.rint(np.cumsum([seconds for _, seconds in steps]) * rate_hz)
-        self.zero_s = float(self._ends[0] / rate_hz)
-        self.layout = Layout(name, rate_hz, tuple(channels.values()), tuple(name for name, _ in status.values()),
-                             n_samples=int(self._ends[-1]))
+        self.status = tuple(state for _, state in status.values())
+        self.layout = Layout(name, _SAMPLES_PER_CYCLE * self._line_hz, tuple(channels.values()),
+                             tuple(name for name, _ in status.values()))
 
-    def _phasors(self, variation: Variation, level: float | None) -> dict[str, complex]:
-        """By channel id, as the relay must read them."""
-        phasors = {}
+    def phasors(self, level: float | None) -> list[complex]:
+        """By column, as the relay must read them. A level of None is the healthy bank."""
+        variation, phasors = self._variation, {}
         bus_pu = level if variation.vary == "bus" and level is not None else 1.0
         for zone in self._zones:
             varied = level is not None and zone is self._target
@@ -83,7 +82,24 @@ class Staircase:
             for role, wire in zone.channels.analog.items():
                 phasor = signals[role] if _is_live(zone, role, signals[role]) else 0.0
                 phasors[wire.id.casefold()] = bus_pu * phasor / (-wire.ratio if wire.invert else wire.ratio)
-        return phasors
+        return [phasors[channel.id.casefold()] for channel in self.layout.analog]
+
+    def state(self, level: float | None, seconds: float) -> State:
+        waves = tuple(Wave(abs(phasor), math.degrees(cmath.phase(phasor)), self._line_hz)
+                      for phasor in self.phasors(level))
+        return State("healthy" if level is None else f"{level:g}", seconds, waves, self.status)
+
+
+class Staircase:
+    """A source that holds each (level, seconds) in turn."""
+
+    def __init__(self, bank: SteadyBank, steps: Sequence[tuple[float | None, float]]) -> None:
+        steps, rate_hz = [(None, LEAD_S), *steps], bank.layout.rate_hz
+        self._status = np.array([bank.status], np.uint8)
+        self._peaks = np.array([bank.phasors(level) for level, _ in steps]) * math.sqrt(2)
+        self._ends = np.rint(np.cumsum([seconds for _, seconds in steps]) * rate_hz)
+        self.zero_s = float(self._ends[0] / rate_hz)
+        self.layout = replace(bank.layout, n_samples=int(self._ends[-1]))
 
     def blocks(self) -> Iterator[Block]:
         n_samples = int(self._ends[-1])

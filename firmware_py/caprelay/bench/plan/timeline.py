@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from caprelay.bench.plan.judge import Check, track_of
+from caprelay.bench.plan.checks import Check
+from caprelay.bench.plan.judge import track_of
 from caprelay.bench.responses import CONTACT, Response, describe_response
+from caprelay.bench.watch import fold
 from caprelay.relay.events import LOCATED_TYPES, place_of
 from caprelay.reports.markup.axis import Axis, tick_text
 from caprelay.reports.markup.tags import Html, svg, tag
@@ -59,23 +61,38 @@ def _marks(responses: Sequence[Response], axis: Axis, base_px: float) -> list[Ht
     return marks
 
 
-def timeline(responses: Sequence[Response], checks: Sequence[Check], span_s: tuple[float, float]) -> Html | None:
+def _states(states: Sequence[tuple[str, float]], axis: Axis, bottom_px: float) -> list[Html]:
+    """Each name stands at the top of its stretch, where there is room for it."""
+    edges_px, parts = [*(_x_px(axis, start_s) for _, start_s in states), WIDTH_PX], []
+    for (name, _), left_px, right_px in zip(states, edges_px, edges_px[1:], strict=False):
+        parts.append(tag("path", tag("title", name), d=f"M{left_px} 0V{bottom_px}", stroke="currentColor", opacity=0.5,
+                         stroke_dasharray="2 3"))
+        if left_px + 4 + _LETTER_PX * len(name) < right_px:
+            parts.append(tag("text", name, x=left_px + 4, y=11, font_style="italic"))
+    return parts
+
+
+def timeline(responses: Sequence[Response], checks: Sequence[Check], span_s: tuple[float, float],
+             states: Sequence[tuple[str, float]] = ()) -> Html | None:
+    """`states` holds each state's name and start."""
     tracks: dict[str, list[Response]] = {check.track: [] for check in checks if check.track}
-    spelt = {name.casefold(): name for name in tracks}
+    spelt = {fold(name): name for name in tracks}
     for response in responses:
-        tracks.setdefault(spelt.get(track_of(response).casefold(), track_of(response)), []).append(response)
+        tracks.setdefault(spelt.get(fold(track_of(response)), track_of(response)), []).append(response)
     names = sorted(list(tracks)[:_MOST_TRACKS], key=lambda name: name.startswith(CONTACT))
     if not names:
         return None
     axis = Axis(np.array(span_s), _LEFT_PX, _RIGHT_PX, log=False, widen=False)
-    bottom_px = _TRACK_PX * len(names) + 8
+    top_px = 16 * bool(states)
+    bottom_px = top_px + _TRACK_PX * len(names) + 8
     parts = [tag("path", d="".join(f"M{axis.pixel(tick)} 0V{bottom_px}" for tick in axis.ticks),
                  stroke="currentColor", opacity=0.13),
              *(tag("text", tick_text(tick), x=axis.pixel(tick), y=bottom_px + 15, text_anchor="middle")
                for tick in axis.ticks),
-             tag("text", "Time, s", x=(_LEFT_PX + _RIGHT_PX) / 2, y=bottom_px + 33, text_anchor="middle")]
+             tag("text", "Time, s", x=(_LEFT_PX + _RIGHT_PX) / 2, y=bottom_px + 33, text_anchor="middle"),
+             *_states(states, axis, bottom_px)]
     for row, name in enumerate(names, 1):
-        base_px, shown = float(_TRACK_PX * row - 3), tracks[name][:_MOST_MARKS]
+        base_px, shown = float(top_px + _TRACK_PX * row - 3), tracks[name][:_MOST_MARKS]
         has_states = name.startswith(CONTACT) or any(response.get("element") for response in shown)
         parts.append(tag(
             "g", tag("text", name, x=_LEFT_PX, y=base_px - 23, font_weight=600),

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from caprelay.bank.nameplate import Name
-from caprelay.common.tables import Table
+from caprelay.common.tables import Table, validate
+from caprelay.common.textfile import read_toml
 from caprelay.settings.curves import CurveName
 from caprelay.settings.elements import Overcurrent, Seconds
 from caprelay.settings.outputs import contact_name
@@ -87,3 +89,12 @@ class StandInTables(Table):
                 free = [other for other, table in self.functions.items() if not table.blocked_by]
                 raise ValueError(f"{name} cannot be blocked by {blocker!r}. Name one of: {', '.join(free) or 'none'}.")
         return self
+
+
+class _File(Table):
+    format: Literal[1] = Field(1, description="A later format needs a later caprelay.")
+    stand_in: StandInTables
+
+
+def load_stand_in(path: Path) -> StandInTables:
+    return validate(_File, read_toml(path), path).stand_in

@@ -29,12 +29,27 @@ class Axis:
             margin = abs(high) * 0.05 or 1.0
             low, high = low - margin, high + margin
         step = _round_step(high - low, whole=log or bool((shown == np.round(shown)).all()))
+        if log and high - low <= 2:
+            self._use_few_decades(low, high)
+            return
         if widen or log:
             low, high = math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step
-        self._low, self._high = low, high
+        self._low: float = low
+        self._high: float = high
         ticks = [k * step for k in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
-        self.ticks = [10.0**tick for tick in ticks] if log else ticks
-        self.minor_ticks = [k * tick for tick in self.ticks[:-1] for k in range(2, 10)] if log and step == 1 else []
+        self.ticks: list[float] = [10.0**tick for tick in ticks] if log else ticks
+        self.minor_ticks: list[float] = [k * tick for tick in self.ticks[:-1] for k in range(2, 10)
+                                         if log and step == 1]
+
+    def _use_few_decades(self, low: float, high: float) -> None:
+        """Ends and numbers at 1, 2 and 5, since whole decades would leave most of the plot empty."""
+        decades = [10.0**power for power in range(math.floor(low) - 1, math.ceil(high) + 1)]
+        numbered = [k * decade for decade in decades for k in (1, 2, 5)]
+        first = max(tick for tick in numbered if math.log10(tick) <= low + 1e-12)
+        last = min(tick for tick in numbered if math.log10(tick) >= high - 1e-12 and tick > first)
+        self._low, self._high = math.log10(first), math.log10(last)
+        self.ticks = [tick for tick in numbered if first <= tick <= last]
+        self.minor_ticks = [k * decade for decade in decades for k in range(3, 10) if first < k * decade < last]
 
     def _scaled(self, values: ArrayLike) -> Floats:
         numbers = np.asarray(values, float)

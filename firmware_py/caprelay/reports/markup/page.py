@@ -35,6 +35,7 @@ td.number { white-space: nowrap }
 dl { display: grid; grid-template-columns: auto 1fr; gap: .3rem 1.2rem; margin: .6rem 0; align-content: start }
 dt { color: var(--muted) }
 dd { margin: 0; font-weight: 500 }
+.columns > div > figure:only-child svg.plot { max-width: 32rem }
 .columns { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(21rem, 100%), 1fr)); gap: .5rem 2rem }
 figure { margin: .8rem 0 }
 figure svg { display: block; width: 100%; height: auto; margin: auto }
@@ -62,15 +63,16 @@ figure, tr, dl, .notice { break-inside: avoid }
 """)
 
 
-def page(title: str, *body: object, kind: str = "", subtitle: str = "", footer: str = "") -> Html:
-    """A whole document. `kind`, such as "Settings sheet", stands above the title."""
+def page(title: str, *body: object, kind: str = "", subtitle: str = "", footer: str = "", style: Html | None = None
+         ) -> Html:
+    """A whole document. `kind`, such as "Settings sheet", stands above the title. `style` adds CSS."""
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
         tag("title", f"{kind}: {title}" if kind else title),
-        tag("style", _STYLE),
+        tag("style", _STYLE, style),
     )
     header = tag("header", tag("p", kind, class_="kind"), tag("h1", title), tag("p", subtitle))
     content = tag("body", header, tag("main", *body), tag("footer", footer) if footer else None)
@@ -99,6 +101,11 @@ def facts(values: Mapping[str, object]) -> Html:
 
 def figure(drawing: Html, caption: object = None) -> Html:
     return tag("figure", drawing, tag("figcaption", caption) if caption else None)
+
+
+def wide(block: Html) -> Html:
+    """On a phone it scrolls sideways, since shrinking it would leave its text unreadable."""
+    return tag("div", tag("div", block, style="min-width: 34rem"), class_="scroll")
 
 
 def columns(*blocks: object) -> Html:

@@ -19,6 +19,7 @@ _TONES = {"plain": "#566574", "good": "#17663a", "warn": "#a86a00", "bad": "#b32
 _FONT_PX = 12
 _LETTER_PX = 6.9
 _MOST_DOTS = 2000
+_ROW_PX, _MOST_ROWS = 14, 4  # of the labels above a plot
 
 
 class Series(NamedTuple):
@@ -27,7 +28,7 @@ class Series(NamedTuple):
     label: str
     x: ArrayLike
     y: ArrayLike
-    style: Literal["line", "marked", "points", "steps"] = "line"
+    style: Literal["line", "marked", "points", "crosses", "steps"] = "line"
 
 
 class Guide(NamedTuple):
@@ -36,6 +37,14 @@ class Guide(NamedTuple):
     label: str
     value: float
     tone: Literal["plain", "good", "warn", "bad"] = "plain"
+
+
+class Band(NamedTuple):
+    """A shaded stretch, such as a tolerance."""
+
+    x: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
 
 
 def _envelope(x_px: Floats, y_px: Floats) -> tuple[Floats, Floats]:
@@ -59,6 +68,10 @@ def _trace(index: int, style: str, x_px: Floats, y_px: Floats) -> Html:
     n_points = len(x_px)
     if not n_points:
         return Html()
+    if style == "crosses":
+        path = "".join(f"M{x - 4:.1f} {y - 4:.1f}l8 8m0 -8l-8 8" for x, y in zip(x_px, y_px, strict=True)
+                       if np.isfinite(x + y))
+        return tag("g", tag("path", d=path, stroke=_TONES["bad"], stroke_width=2), class_="series")
     if style == "steps":
         x_px, y_px = np.repeat(x_px, 2)[1:], np.repeat(y_px, 2)[:-1]
     if style != "points" or n_points > _MOST_DOTS:
@@ -79,7 +92,7 @@ def _legend(series: Sequence[Series], left_px: float, right_px: float) -> tuple[
             width_px = 44 + _LETTER_PX * len(one.label)
             if x_px > left_px and x_px + width_px > right_px:
                 x_px, y_px = left_px, y_px + 17
-            ends_px = np.array([x_px + 11] if one.style == "points" else [x_px, x_px + 22])
+            ends_px = np.array([x_px + 11] if one.style in ("points", "crosses") else [x_px, x_px + 22])
             keys += [_trace(index, one.style, ends_px, np.full(len(ends_px), y_px - 4)),
                      tag("text", one.label, x=x_px + 29, y=y_px)]
             x_px += width_px
@@ -104,44 +117,91 @@ def _grid(x: Axis, y: Axis) -> list[Html]:
 
 def _guide(guide: Guide, path: str, **text_place: object) -> Html:
     colour = _TONES[guide.tone]
-    return tag("g", tag("path", d=path, stroke=colour, stroke_dasharray="5 4"),
-               tag("text", guide.label, fill=colour, font_weight=600, **text_place), class_="guide")
+    return tag("g", tag("title", guide.label), tag("path", d=path, stroke=colour, stroke_dasharray="5 4"),
+               tag("text", guide.label, fill=colour, font_weight=600, **text_place) if text_place else None,
+               class_="guide")
 
 
-def _guides(levels: Sequence[Guide], marks: Sequence[Guide], x: Axis, y: Axis) -> list[Html]:
+def _levels(levels: Sequence[Guide], x: Axis, y: Axis) -> list[Html]:
     parts = []
     last_px, text_px = -np.inf, x.start_px + 6
     for level in sorted((level for level in levels if y.holds(level.value)), key=lambda level: -level.value):
         y_px = y.pixel(level.value)
         if y_px - last_px > _FONT_PX:
             text_px = x.start_px + 6
-        parts.append(_guide(level, f"M{x.start_px} {y_px}H{x.end_px}", x=text_px, y=y_px - 4))
+        parts.append(_guide(level, f"M{x.start_px} {y_px}H{x.end_px}", x=text_px, y=y_px - 4, stroke="#fff",
+                            stroke_width=3, paint_order="stroke"))
         last_px, text_px = y_px, text_px + _LETTER_PX * (len(level.label) + 2)
-    for index, mark in enumerate(mark for mark in marks if x.holds(mark.value)):
-        x_px = x.pixel(mark.value)
-        flipped = x_px + _LETTER_PX * len(mark.label) > x.end_px
-        parts.append(_guide(mark, f"M{x_px} {y.start_px}V{y.end_px}", x=x_px + (-4 if flipped else 4),
-                            y=y.start_px - 6 - 14 * (index % 4), text_anchor="end" if flipped else None))
     return parts
 
 
+class _Flag(NamedTuple):
+    """A mark's label above the plot, where it covers no trace. Row 0 is for one that found no room."""
+
+    mark: Guide
+    x_px: float
+    left_px: float
+    right_px: float
+    row: int
+
+    def crosses(self, other: _Flag) -> bool:
+        lower, upper = sorted((self, other), key=lambda flag: flag.row)
+        if lower.row == upper.row:
+            return self.left_px < other.right_px and other.left_px < self.right_px
+        return lower.row > 0 and lower.left_px + 1 < upper.x_px < lower.right_px - 1
+
+
+def _flags(marks: Sequence[Guide], x: Axis) -> list[_Flag]:
+    """Labels point right, except at the right edge. Each goes in the lowest row where it meets no line or text."""
+    loose = []
+    for mark in (mark for mark in marks if x.holds(mark.value)):
+        x_px, width_px = x.pixel(mark.value), 6 + _LETTER_PX * len(mark.label)
+        left_px = x_px - width_px * (x_px + width_px > x.end_px + 14)
+        loose.append(_Flag(mark, x_px, left_px, left_px + width_px, 0))
+    placed: list[_Flag] = []
+    for flag in sorted(loose, key=lambda flag: (0, flag.x_px) if flag.left_px < flag.x_px else (1, -flag.x_px)):
+        tries = (flag._replace(row=row) for row in range(1, _MOST_ROWS + 1))
+        placed.append(next((one for one in tries if not any(map(one.crosses, placed))), flag))
+    return placed
+
+
+def _mark(flag: _Flag, y: Axis) -> Html:
+    top_px = y.end_px - _ROW_PX * flag.row
+    path = f"M{flag.x_px} {y.start_px}V{top_px}"
+    if not flag.row:
+        return _guide(flag.mark, path)
+    flipped = flag.left_px < flag.x_px
+    return _guide(flag.mark, path, x=flag.x_px + (-4 if flipped else 4), y=top_px + 9,
+                  text_anchor="end" if flipped else None)
+
+
+def _band(band: Band, x: Axis, y: Axis) -> Html:
+    x_px = x.pixels(band.x)
+    outline = _path(np.append(x_px, x_px[::-1]), np.append(y.pixels(band.low), y.pixels(band.high)[::-1]))
+    return tag("path", d=f"{outline}z", fill=_COLOURS[0], fill_opacity=0.2, class_="band")
+
+
 def line_plot(series: Sequence[Series], x_label: str, y_label: str, *, levels: Sequence[Guide] = (),
-              marks: Sequence[Guide] = (), log_x: bool = False, log_y: bool = False, from_zero: bool = False,
-              width_px: int = 720, height_px: int = 300) -> Html:
+              marks: Sequence[Guide] = (), band: Band | None = None, log_x: bool = False, log_y: bool = False,
+              from_zero: bool = False, width_px: int = 720, height_px: int = 300) -> Html:
     """`levels` are horizontal guides and `marks` vertical ones. In `columns`, use a width of about 460."""
     xs = [np.asarray(one.x, float) for one in series]
     ys = [np.asarray(one.y, float) for one in series]
     right_px = width_px - 18.0
     keys, top_px = _legend(series, 60.0, right_px)
-    y_values = np.concatenate([*ys, [level.value for level in levels], [0.0] * from_zero])
+    edges = [np.asarray(edge, float) for edge in (band[1:] if band else ())]
+    y_values = np.concatenate([*ys, *edges, [level.value for level in levels], [0.0] * from_zero])
     y = Axis(y_values, height_px - 40.0, top_px + 6, log=log_y, widen=True)
     left_px = round(30 + _LETTER_PX * max(4, *(len(tick_text(tick)) for tick in y.ticks)))
     x = Axis(np.concatenate([*xs, []]), left_px, right_px, log=log_x, widen=False)
+    flags = _flags(marks, x)
+    flags_px = _ROW_PX * max((flag.row for flag in flags), default=0)
+    y.start_px, y.end_px, height_px = y.start_px + flags_px, y.end_px + flags_px, height_px + flags_px
     middle_px = (y.start_px + y.end_px) / 2
     content = tag(
-        "g", _grid(x, y), keys,
+        "g", _grid(x, y), keys, _band(band, x, y) if band else None,
         (_trace(k, one.style, x.pixels(xs[k]), y.pixels(ys[k])) for k, one in enumerate(series)),
-        _guides(levels, marks, x, y),
+        _levels(levels, x, y), (_mark(flag, y) for flag in flags),
         tag("text", x_label, x=(left_px + right_px) / 2, y=height_px - 5, text_anchor="middle"),
         tag("text", y_label, transform=f"translate(13 {middle_px}) rotate(-90)", text_anchor="middle"),
         font_size=_FONT_PX,
