@@ -17,7 +17,7 @@ from caprelay.records.summary import summarise_record
 from caprelay.relay.relay import Relay
 from caprelay.settings.file import load_settings, parse_settings
 from caprelay.settings.logic.compiler import USAGE
-from support import banks, comtrade_forms, station_bus
+from support import banks, comtrade_forms, other_formats, station_bus
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA_MARK = b"\n==DAT==\n"  # splits one input into a .cfg and a .dat; without it the input is a .cff
@@ -64,6 +64,34 @@ def comtrade_seeds(folder):
         seeds.append(header + DATA_MARK + rows)
         seeds.append(b"--- file type: CFG ---\n" + header + b"--- file type: DAT ---\n" + rows)
     return seeds
+
+
+def _one_file(name):
+    def run(data, folder):
+        (folder / name).write_bytes(data)
+        json.dumps(asdict(summarise_record(folder / name)), allow_nan=False)
+        _check_blocks(open_source(folder / name))
+
+    return run
+
+
+def csv_seeds(folder):
+    rows = [f"{n / 3840:.6f},{n * 1.5},{n % 2}\n" for n in range(24)]
+    uneven = "".join(rows[:9] + rows[12:])
+    return [text.encode() for text in (
+        "t,VA [kV],52A\n" + "".join(rows), "Model,X\nTime,VA,VB\n(ms),(V),(V)\n" + uneven,
+        ("Zeit,VA,VB\n" + uneven).replace(",", ";").replace(".", ","),
+        "X,CH1,Start,Increment\nSequence,Volt,0,1e-4\n0,1\n1,2\n2,3\n")]
+
+
+def cev_seeds(folder):
+    return [other_formats.cev(comtrade_forms.wave(np.arange(16) / 3840), trigger=4).encode()]
+
+
+def zip_seeds(folder):
+    header, _, rows = comtrade_seeds(folder)[8].partition(DATA_MARK)
+    return [other_formats.zipped(folder / "seed", files, method).read_bytes() for method in (0, 8)
+            for files in ({"r.cfg": header, "r.dat": rows}, {"a/r.csv": csv_seeds(folder)[0]})]
 
 
 _GOOSE = {"goose": {"inputs": [{"id": "52A", "control_block": station_bus.CONTROL_BLOCK, "entry": 1}]}}
@@ -154,6 +182,9 @@ def logic_seeds(folder):
 
 TARGETS = {
     "comtrade": Target(comtrade, comtrade_seeds, ("ASCII", "BINARY", "1991", "99999", ",", "\n", "\x1a", '"', ";")),
+    "csv": Target(_one_file("r.csv"), csv_seeds, (",", ";", "\t", '"', "[kV]", "(ms)", "nan", "1e", "12:00:")),
+    "cev": Target(_one_file("r.cev"), cev_seeds, ('"TRIG"', '"FREQ"', ">", "*", "-99999")),
+    "zip": Target(_one_file("r.zip"), zip_seeds, (".cfg", ".dat", ".cev", "PK")),
     "capture": Target(capture, capture_seeds),
     "settings": Target(settings, settings_seeds, ("[", "]", "[[", " = ", "{ id = ", "ratio = ", "invert = true")),
     "logic": Target(logic, logic_seeds, (*(f"{name}(" for name in USAGE), " and ", " or ", "not ", " if ", "**")),

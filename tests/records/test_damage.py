@@ -91,7 +91,7 @@ def test_damaged_data_is_refused_with_its_place(tmp_path, data_format, damage, m
         ("3,2A,1D", "4,3A,1D", "line 5: should describe analog channel 3 of 3"),
         ("3,2A,1D", "2,2A,0D", "line 5: should hold the line frequency alone"),
         ("VB,,,V,1,", "VB,,,V,one,", "line 4: the multiplier of channel 'VB' is 'one'"),
-        ("VB,,,V,1,", "VB,,,V,0,5,", "line 4: channel 'VB' has '1' where P or S belongs"),
+        ("VB,,,V,1,", "VB,,,V,0,5,", "line 4: channel 'VB' has too many numbers"),
         ("VB,,,V,1,", "VB,,,V,1e300,", "channel 'VB' has a scale past"),
         ("3840,200", "-3840,200", "line 8: the sample rate -3840 is outside"),
         ("3840,200", "3840,1e12", "line 8: .* past the limit"),

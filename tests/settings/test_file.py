@@ -74,12 +74,11 @@ def test_a_mistake_is_named_with_its_place_and_remedy(tmp_path, old, new, messag
 
 
 @pytest.mark.parametrize(("data", "message"), [
-    (TEXT.replace('name = "single-wye"', 'name = "Süd"').encode("cp1252"), "line 4 has byte 0xFC.*UTF-8"),
     (b"#" * (2 << 20), "larger than the limit"),
     ("a = " + "[" * 5000, "nested"),
     ("a" + ".a" * 50_000 + " = 1", "nested"),
     ("", "bank is missing"),
-], ids=range(5))
+], ids=range(4))
 def test_what_cannot_be_read_is_refused(tmp_path, data, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, data)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from caprelay.cli._table import echo_table
 from caprelay.drivers.station_bus.pcap import is_capture
 from caprelay.records.summary import Summary, summarise_record, summarise_source
 from caprelay.relay.sources import open_any
+
+_MOST_SHOWN = 200
 
 
 def _value(value: float | None) -> str:
@@ -56,10 +59,30 @@ def _describe(summary: Summary) -> None:
             n_text_columns=2,
         )
     if summary.status:
-        # Lines break between ids only, so an id's own spaces are hidden while the text is wrapped.
-        ids = ", ".join(name.replace(" ", "\0") for name in summary.status)
-        text = textwrap.fill(f"Status: {ids}", 100, subsequent_indent="  ", break_on_hyphens=False)
-        click.echo("\n" + text.replace("\0", " "))
+        click.echo()
+        _echo_ids("Status", summary.status)
+        if summary.status_on_at_start:
+            _echo_ids("On at the start", summary.status_on_at_start)
+        _echo_changes(summary)
+
+
+def _echo_ids(title: str, ids: Sequence[str]) -> None:
+    # Lines break between ids only, so an id's own spaces are hidden while the text is wrapped.
+    joined = ", ".join(name.replace(" ", "\0") for name in ids)
+    text = textwrap.fill(f"{title}: {joined}", 100, subsequent_indent="  ", break_on_hyphens=False)
+    click.echo(text.replace("\0", " "))
+
+
+def _echo_changes(summary: Summary) -> None:
+    if not summary.n_status_changes:
+        click.echo("No status changes.")
+        return
+    click.echo()
+    echo_table(("Status change", "To", "Time (s)", "Sample"), [
+        (change.id, "on" if change.state else "off", "" if change.time_s is None else f"{change.time_s:.4f}",
+         str(change.sample + 1)) for change in summary.status_changes[:_MOST_SHOWN]], n_text_columns=2)
+    if summary.n_status_changes > _MOST_SHOWN:
+        click.echo(f"{summary.n_status_changes - _MOST_SHOWN} more follow. --json and `caprelay view` show more.")
 
 
 @click.command("inspect")
@@ -67,10 +90,10 @@ def _describe(summary: Summary) -> None:
 @encoding_option
 @json_option
 def command(record: Path, encoding: str | None, as_json: bool) -> None:
-    """Show what a record holds: its form, its length and its channels.
+    """Show what a record holds: its form, its channels and when each status changed.
 
-    RECORD is a COMTRADE .cfg, .dat or .cff, shown in its own units, or a .pcap or .pcapng capture of
-    Sampled Values, shown in volts and amperes.
+    RECORD is COMTRADE (.cfg, .dat, .cff, .zip or .zic), an SEL .cev report or a .csv file, shown in its own
+    units; or a .pcap or .pcapng capture of Sampled Values, shown in volts and amperes.
     """
     summary = _summarise(record, encoding)
     if as_json:

@@ -105,6 +105,14 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
         if not isinstance(error["input"], dict):
             where = f"{table}{key}: "
         return f"{where}{error['msg'].removeprefix('Value error, ')}"
+    if error["type"] in ("too_long", "too_short") and isinstance(error["input"], list | dict):
+        limits = error.get("ctx", {})
+        limit = (f"the limit is {limits['max_length']}" if "max_length" in limits
+                 else f"it needs at least {limits['min_length']}")
+        return f"{table}{key} has {len(error['input'])} entries, and {limit}. {description}"
+    if isinstance(error["input"], list | dict) and len(repr(error["input"])) > 60:
+        kind = "list" if isinstance(error["input"], list) else "table"
+        return f"{table}{key} is a {kind}, but {error['msg'].removeprefix('Input ')}. {description}"
     reason = "should be a table" if error["type"] == "model_type" else error["msg"].removeprefix("Input ")
     return f"{table}{key} = {str(repr(error['input']))[:60]}: {reason}. {description}"
 

@@ -14,8 +14,8 @@ from caprelay.common.samples import Floats
 from caprelay.records.config import FLOAT_MARKER, Config
 from caprelay.records.files import DataSpan, skip_mark
 from caprelay.records.rows import CHUNK_BYTES, Rows
+from caprelay.records.text_lines import MAX_LINE_CHARS
 
-MAX_LINE_CHARS = 1 << 18
 _BLANK = " \t\r\n\x00\x1a\xa0"
 # By the separator of fields: what a spreadsheet may have meant as either 1234 or 1.234.
 _THOUSANDS = {";": re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}"), "\t": re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")}
@@ -49,7 +49,7 @@ class AsciiRows:
         """Whole lines, each ending in a line feed, except perhaps the last of the file."""
         decoder = codecs.getincrementaldecoder(self._span.encoding)("replace")
         rest = ""
-        with self._span.path.open("rb") as file:
+        with self._span.file.open() as file:
             file.seek(self._span.offset)
             while data := file.read(CHUNK_BYTES):
                 text = rest + decoder.decode(data)

@@ -32,7 +32,7 @@ class BinaryRows:
         self._n_analog = len(config.analog)
         self._type = row_type(config.data_format, self._n_analog, len(config.status))
         whole_rows, odd_bytes = divmod(span.n_bytes, self._type.itemsize)
-        with span.path.open("rb") as file:
+        with span.file.open() as file:
             file.seek(span.offset)
             head = file.read(256)
             file.seek(span.offset + max(0, span.n_bytes - 4096 - self._type.itemsize))
@@ -50,7 +50,7 @@ class BinaryRows:
         status_bytes, status_bits = np.divmod(np.array(status, dtype=np.intp), 8)
         shifts = status_bits.astype(np.uint8)
         chunk_rows = max(64, CHUNK_BYTES // self._type.itemsize)
-        with self._span.path.open("rb") as file:
+        with self._span.file.open() as file:
             file.seek(self._span.offset)
             for first in range(0, self._n_rows, chunk_rows):
                 wanted = min(chunk_rows, self._n_rows - first) * self._type.itemsize

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from caprelay.records.rate_clock import rate_clock
+from caprelay.records.rate_conflict import timestamps_overrule
 from caprelay.records.record import Record
 from caprelay.records.stamp_clock import stamp_clock
 from caprelay.records.timing import Clock
@@ -13,4 +14,5 @@ TRACKING_MARGIN = 0.97
 
 def read_clock(record: Record, min_rate_hz: float) -> Clock:
     """Rows slower than `min_rate_hz` are not waveforms: recorders fill such segments with magnitudes."""
-    return (rate_clock if record.config.segments else stamp_clock)(record, TRACKING_MARGIN * min_rate_hz)
+    by_rate = record.config.segments and not timestamps_overrule(record)
+    return (rate_clock if by_rate else stamp_clock)(record, TRACKING_MARGIN * min_rate_hz)

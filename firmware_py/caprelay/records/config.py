@@ -1,13 +1,14 @@
-"""What a COMTRADE header says (IEEE C37.111, 1991 to 2013), and the limits on it."""
+"""What a COMTRADE header says (IEEE C37.111, 1991 to 2013), or another format in its terms, and the limits on it."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
+
+from caprelay.records.units import base_unit
 
 MAX_HEADER_BYTES = 4 << 20
 MAX_ANALOG = 2048
@@ -21,13 +22,6 @@ FORMATS = ("ASCII", *BINARY_TYPES)
 NO_STAMP = 0xFFFFFFFF
 FLOAT_MARKER = float(np.finfo(np.float32).max)  # a value of this size or more is a missing one
 ASSUMED_LINE_HZ = 50.0  # for counting samples a cycle, when nobody gives the frequency
-
-_UNIT = re.compile(
-    r"(?P<prefix>kilo|milli|mega|[kmuµμкм])? ?(?:(?P<volt>v|volts?|в)|a|amps?|amperes?|а)"
-    r"(?:[ _(]*(?:rms|peak|pk|ac|dc|pri|prim|sec)\)?)?",
-    re.IGNORECASE,
-)
-_PREFIXES = {"": 1.0, "k": 1e3, "к": 1e3, "kilo": 1e3, "m": 1e-3, "м": 1e-3, "milli": 1e-3, "mega": 1e6}
 
 
 @dataclass(frozen=True)
@@ -45,14 +39,12 @@ class AnalogChannel:
 
     def base_unit(self) -> tuple[str, float]:
         """The unit without its prefix ("V", "A", or "" for any other), and the prefix's factor."""
-        match = _UNIT.fullmatch(self.unit)
-        if not match:
-            return "", 1.0
-        prefix = match["prefix"] or ""
-        if match["volt"] and prefix == "M":
-            return "V", 1e6
-        # "MA" is a milliampere typed in capitals: no power system carries mega-amperes.
-        return "V" if match["volt"] else "A", _PREFIXES.get(prefix.lower(), 1e-6)
+        return base_unit(self.unit)
+
+
+def plain_channel(name: str, unit: str) -> AnalogChannel:
+    """One whose values are written out as they are."""
+    return AnalogChannel(name, "", unit, 1.0, 0.0, 0.0, 0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -69,7 +61,7 @@ class Config:
 
     station: str
     device: str
-    revision: str
+    revision: str  # "" for a format other than COMTRADE
     analog: tuple[AnalogChannel, ...]
     status: tuple[str, ...]
     line_hz: float | None
@@ -78,12 +70,22 @@ class Config:
     start: datetime | None  # by the recorder's clock, without a zone
     trigger_s: float | None  # from the first sample
     data_format: str
-    tick_s: float  # the unit of timestamps
-    utc_offset: timedelta
+    tick_s: float = 1e-6  # the unit of timestamps
+    utc_offset: timedelta = timedelta()
+    usual_rate_hz: float | None = None  # what uneven timestamps are resampled to, if not their fastest rate
+    dates_swapped: bool | None = None  # against the revision's order of day and month; None if either order fits
+    other_start: datetime | None = None  # `start` in the other order, if either fits
 
     @property
     def start_utc(self) -> datetime | None:
         return self.start and (self.start - self.utc_offset).replace(tzinfo=UTC)
+
+
+def roundest_rate(low_hz: float, high_hz: float) -> float:
+    """The rate with the fewest digits in a range: what the recorder most likely used."""
+    middle_hz = (low_hz + high_hz) / 2
+    rounded = (round(middle_hz, digits) for digits in range(-3, 7))
+    return next((rate_hz for rate_hz in rounded if low_hz <= rate_hz <= high_hz), middle_hz)
 
 
 def row_type(data_format: str, n_analog: int, n_status: int) -> np.dtype[Any]:

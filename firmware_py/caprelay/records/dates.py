@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
+_LONGEST_RECORD = timedelta(days=2)
 _MOMENT = re.compile(
     r"(\d{1,4})[/.-] ?(\d{1,2}|[a-z]{3})[/.-] ?(\d{1,4})[ ,T]+"
     r"(\d{1,2}): ?(\d{1,2})(?:: ?(\d{1,2})(?:[.,:](\d{0,12}))?)? ?([ap]m)?",
@@ -14,8 +16,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _ZONE = re.compile(r"([+-]?)(\d{1,2})(?:[h:](\d\d)?)?t?", re.IGNORECASE | re.ASCII)
 
 
-def parse_moment(text: str, *, month_first: bool) -> datetime | None:
-    """A date and time, or None if impossible. Day and month are swapped when only that makes sense."""
+def _in_order(text: str, month_first: bool) -> datetime | None:
     match = _MOMENT.match(text)
     if not match:
         return None
@@ -28,7 +29,7 @@ def parse_moment(text: str, *, month_first: bool) -> datetime | None:
         year, month, day = int(first), int(middle), int(last)
     else:
         year, month, day = int(last), int(middle), int(first)
-        if (month_first and day <= 12) or month > 12:
+        if month_first:
             month, day = day, month
     if year < 100:
         year += 1900 if year >= 70 else 2000
@@ -40,6 +41,28 @@ def parse_moment(text: str, *, month_first: bool) -> datetime | None:
     except ValueError:
         return None
     return whole_minute + timedelta(seconds=int(second or 0), microseconds=int(fraction[:6].ljust(6, "0")))
+
+
+def parse_moment(text: str, *, month_first: bool) -> datetime | None:
+    """A date and time, or None if impossible. Day and month are swapped when only that makes sense."""
+    return _in_order(text, month_first) or _in_order(text, not month_first)
+
+
+class Dates(NamedTuple):
+    start: datetime | None
+    trigger: datetime | None
+    swapped: bool | None  # None if either order fits
+    other_start: datetime | None  # in the order that was not taken, if that fits too and differs
+
+
+def parse_dates(start: str, trigger: str, *, month_first: bool) -> Dates:
+    """A header's two dates have one order of day and month: that of its revision, unless the other fits better."""
+    readings = [(_in_order(start, order), _in_order(trigger, order)) for order in (month_first, not month_first)]
+    merits = [(bool(first), bool(first and second and abs(second - first) < _LONGEST_RECORD), bool(second))
+              for first, second in readings]
+    if merits[0] == merits[1]:
+        return Dates(*readings[0], None, readings[1][0] if readings[1][0] != readings[0][0] else None)
+    return Dates(*readings[merits[1] > merits[0]], merits[1] > merits[0], None)
 
 
 def has_nanoseconds(text: str) -> bool:

@@ -1,17 +1,23 @@
-"""Find a record's header and data, in a .cfg and .dat pair or in one .cff."""
+"""Find a record's header and data, in a .cfg and .dat pair or in one .cff, zipped or not."""
 
 from __future__ import annotations
 
 import codecs
 import os
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from caprelay.common.errors import InputError
-from caprelay.common.textfile import marked_encoding, read_bytes
+from caprelay.common.textfile import marked_encoding
 from caprelay.records.config import MAX_HEADER_BYTES
+from caprelay.records.foreign import foreign_format
+from caprelay.records.stored import Stored, archive_of, members, on_disk
 
+COMTRADE_SUFFIXES = (".cfg", ".dat", ".cff", ".hdr", ".inf")
+TEXT_SUFFIXES = (".cev", ".csv", ".tsv", ".txt")
+_MOST_NAMED = 5
 _SECTION = re.compile(
     r"(?<![^\r\n])(?:\ufeff|\xef\xbb\xbf)?[ \t]{0,40}-{1,40} {0,9}file {0,9}type[: ]{0,9}(CFG|INF|HDR|DAT)"
     r"[^\r\n,:]{0,40}(?:: {0,9}(\d{1,18}))?[- \t]{0,80}(?:\r\n?|\n|\Z)",
@@ -23,11 +29,15 @@ _SECTION = re.compile(
 class DataSpan:
     """Where the rows are. The encoding and the line number matter only for ASCII data."""
 
-    path: Path
+    file: Stored
     offset: int
     n_bytes: int
     encoding: str = "latin-1"
     first_line: int = 1
+
+    @property
+    def path(self) -> Path:
+        return self.file.path
 
 
 @dataclass(frozen=True)
@@ -64,14 +74,12 @@ def skip_mark(span: DataSpan) -> DataSpan:
     """The span of a text file of its own, past the byte-order mark and with the encoding it gives."""
     if span.offset:
         return span
-    with span.path.open("rb") as file:
-        encoding, skipped = _text_encoding(file.read(64))
-    return DataSpan(span.path, skipped, span.n_bytes - skipped, encoding)
+    encoding, skipped = _text_encoding(span.file.head(64))
+    return DataSpan(span.file, skipped, span.n_bytes - skipped, encoding)
 
 
-def _split_combined(path: Path) -> RecordFiles:
-    with path.open("rb") as file:
-        head = file.read(MAX_HEADER_BYTES)
+def _split_combined(file: Stored) -> RecordFiles:
+    path, head = file.path, file.head(MAX_HEADER_BYTES)
     encoding, skipped = _text_encoding(head)
     text = head[skipped:].decode(encoding, "replace")
     markers = []
@@ -89,32 +97,79 @@ def _split_combined(path: Path) -> RecordFiles:
     index = kinds.index("CFG")
     start, end, data = markers[index].end(), markers[index + 1].start(), markers[-1]
     offset = skipped + len(text[: data.end()].encode(encoding))
-    n_bytes = max(0, path.stat().st_size - offset)
+    n_bytes = max(0, file.n_bytes - offset)
     if data[2] and "ASCII" not in data[0].upper() and 0 < n_bytes - int(data[2]) <= 2:
         n_bytes = int(data[2])  # a line end after binary data
-    span = DataSpan(path, offset, n_bytes, encoding, text.count("\n", 0, data.end()) + 1)
+    span = DataSpan(file, offset, n_bytes, encoding, text.count("\n", 0, data.end()) + 1)
     header = head[:skipped] + text[start:end].encode(encoding)
     return RecordFiles(path, header, text.count("\n", 0, start) + 1, span)
 
 
-def find_files(path: Path) -> RecordFiles:
-    """`path` is the .cfg, .dat or .cff, or their name without an extension, in any letter case."""
+def record_paths(paths: Iterable[Path]) -> list[Path]:
+    """One path for each record among these files. Other text counts only where it is alone, as it is mostly notes."""
+    paths = sorted(paths)
+    records = [path for path in paths if path.suffix.lower() in (".cfg", ".cff", ".cev")]
+    # Some recorders add a table of settings or events to each record.
+    stems = {str(path.with_suffix("")).casefold() for path in records}
+    tables = [path for path in paths if path.suffix.lower() in (".csv", ".tsv")
+              and str(path.with_suffix("")).casefold() not in stems]
+    return records + tables or [path for path in paths if path.suffix.lower() == ".txt"]
+
+
+def _only_record(archive: Path) -> Path:
+    files = [member.path for member in members(archive).values()]
+    found = record_paths(files)
+    found = [path for path in found if path.suffix.lower() not in (".csv", ".tsv")] or found
+    if len(found) == 1:
+        return found[0]
+    names = ", ".join(str(path.relative_to(archive)) for path in (found or files)[:_MOST_NAMED])
+    names += " and more" * (len(found or files) > _MOST_NAMED)
+    if found:
+        raise InputError(f"{archive}: holds {len(found)} records: {names}. Name one, as in {found[0]}.")
+    raise InputError(f"{archive}: holds no .cfg, .cff, .cev or .csv file, but {names or 'nothing'}. "
+                     "An archive inside it must be unzipped first.")
+
+
+def _find(path: Path, exact: Stored | None, beside: Callable[[Path, str], Stored | None]) -> RecordFiles | Stored:
     suffix = path.suffix.lower()
-    stem = path.with_suffix("") if suffix in (".cfg", ".dat", ".cff", ".hdr", ".inf") else path
+    if exact and suffix not in COMTRADE_SUFFIXES:
+        head = exact.head(4096)
+        if advice := None if b"SAM/CYC" in head else foreign_format(path, head):
+            raise InputError(f"{path}: {advice}")
+        if suffix in TEXT_SUFFIXES or b"SAM/CYC" in head:
+            return exact
+    stem = path.with_suffix("") if suffix in COMTRADE_SUFFIXES else path
 
-    def part(wanted: str) -> Path | None:
-        if suffix == wanted and path.is_file():
-            return path
-        return _sibling(stem, wanted.upper() if path.suffix.isupper() else wanted)
+    def part(wanted: str) -> Stored | None:
+        if suffix == wanted and exact:
+            return exact
+        return beside(stem, wanted.upper() if path.suffix.isupper() else wanted)
 
-    header, data, combined = part(".cfg"), part(".dat"), part(".cff")
-    if combined and (suffix == ".cff" or not (header or suffix in (".cfg", ".dat"))):
+    # Looking for a file that is not there lists the folder, which may hold thousands.
+    header = None if suffix == ".cff" else part(".cfg")
+    if not (header or suffix in (".cfg", ".dat")) and (combined := part(".cff")):
         return _split_combined(combined)
-    if suffix == ".cff" or not (header or data):
-        problem = "is not a COMTRADE record" if path.exists() else "there is no such record"
-        raise InputError(f"{path}: {problem}. Give the path of a .cfg, .dat or .cff file.")
+    data = None if suffix == ".cff" else part(".dat")
+    if not (header or data):
+        problem = "is not a record" if exact or path.exists() else "there is no such record"
+        raise InputError(f"{path}: {problem}. Give the path of a .cfg, .dat, .cff, .zip, .cev or .csv file.")
     if not header:
-        raise InputError(f"{data}: has no header {stem.name}.cfg beside it. Copy both files of the record.")
+        assert data
+        raise InputError(f"{data.path}: has no header {stem.name}.cfg beside it. Copy both files of the record.")
     if not data:
-        raise InputError(f"{header}: has no data file {stem.name}.dat beside it. Copy both files of the record.")
-    return RecordFiles(header, read_bytes(header, MAX_HEADER_BYTES), 1, DataSpan(data, 0, data.stat().st_size))
+        raise InputError(f"{header.path}: has no data file {stem.name}.dat beside it. Copy both files of the record.")
+    return RecordFiles(header.path, header.read(MAX_HEADER_BYTES), 1, DataSpan(data, 0, data.n_bytes))
+
+
+def find_files(path: Path) -> RecordFiles | Stored:
+    """A COMTRADE record's files, or the one file of a record in text.
+
+    `path` is any file of the record, or for COMTRADE their name without an extension, in any letter case.
+    It may be a zip archive of one record, or lead into an archive.
+    """
+    if archive := archive_of(path):
+        inside = members(archive)
+        path = _only_record(archive) if path == archive else path
+        return _find(path, inside.get(str(path).casefold()), lambda stem, end: inside.get(f"{stem}{end}".casefold()))
+    return _find(path, on_disk(path) if path.is_file() else None,
+                 lambda stem, end: on_disk(found) if (found := _sibling(stem, end)) else None)

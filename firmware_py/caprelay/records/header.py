@@ -6,7 +6,7 @@ import csv
 import logging
 import math
 import re
-from datetime import datetime
+from collections.abc import Callable
 from pathlib import Path
 
 from caprelay.common.errors import InputError
@@ -22,6 +22,8 @@ from caprelay.records.config import (
     Config,
     Segment,
 )
+from caprelay.records.header_fields import ShiftedError, analog_fields, status_fields, to_float
+from caprelay.records.units import rating_factor, split_pair
 
 log = logging.getLogger(__name__)
 
@@ -54,8 +56,8 @@ class _Lines:
         line = self._lines[index][1] if index < len(self._lines) else ""
         return [field.strip(' "') for field in line.split(self._separator) if field.strip(' "')]
 
-    def advance(self, what: str | None) -> list[str]:
-        """The next line's fields. `what` names a line that must be there."""
+    def advance(self, what: str | None, line_up: Callable[[list[str]], list[str]] | None = None) -> list[str]:
+        """The next line's fields. `what` names a line that must be there, and `line_up` undoes stray commas."""
         if self._next == len(self._lines):
             if what:
                 raise InputError(f"{self.path}: ends before {what}. Copy or export the record again.")
@@ -68,9 +70,15 @@ class _Lines:
         fields = line.split(self._separator)
         if '"' in line and line.count('"') % 2 == 0:
             fields = next(csv.reader([line], delimiter=self._separator, skipinitialspace=True))
+        while fields and not fields[-1].strip():
+            fields.pop()
+        if line_up and fields and self._separator == ",":
+            try:
+                fields = line_up(fields)
+            except ShiftedError:
+                raise self.error(f"channel {fields[1].strip()!r} has too many numbers, as decimal commas would make. "
+                                 "Write each number with a decimal point.") from None
         self._fields = [field.strip() for field in fields]
-        while self._fields and not self._fields[-1]:
-            self._fields.pop()
         return self._fields
 
     def text(self, index: int) -> str:
@@ -80,27 +88,18 @@ class _Lines:
         text = self.text(index)
         if not text and default is not None:
             return default
-        value = _to_float(text)
+        value = to_float(text)
         if value is None:
             raise self.error(f"{what} is {text[:40]!r}. Write a number there, with a decimal point.")
         return value
 
     def count(self, text: str, what: str, limit: int) -> int:
-        value = _to_float(text)
+        value = to_float(text)
         if value is None or value < 0 or value != int(value):
             raise self.error(f"{what} is {text[:40]!r}. Write a whole number there.")
         if value > limit:
             raise self.error(f"{what} is {text[:40]}, past the limit of {limit}. Export a part of the record.")
         return int(value)
-
-
-def _to_float(text: str) -> float | None:
-    try:
-        # A comma survives only in a file that a spreadsheet separated with semicolons or tabs.
-        value = float(text.replace(",", ".").replace("\u2212", "-"))
-    except ValueError:
-        return None
-    return value if math.isfinite(value) else None
 
 
 def _channel_counts(lines: _Lines) -> tuple[int, int]:
@@ -134,36 +133,49 @@ def _ratio(lines: _Lines, name: str) -> float:
 
 
 def _analog_channel(lines: _Lines, index: int, n_analog: int) -> AnalogChannel:
-    if len(lines.advance(f"analog channel {index}")) < 6:
+    if len(lines.advance(f"analog channel {index}", analog_fields)) < 6:
         raise lines.error(
             f"should describe analog channel {index} of {n_analog}, as in 1,VA,,,kV,0.01,0,0,-32767,32767. "
             "Check the channel counts."
         )
     name = lines.text(1)
-    max_raw = _to_float(lines.text(9))
+    max_raw = to_float(lines.text(9))
+    unit, ratio = lines.text(4), _ratio(lines, name)
+    if (pair := split_pair(unit)) and (flag := lines.text(12).upper()[:1]):
+        unit = pair[flag == "P"]
+        ratio *= rating_factor(pair, lines.number(10, "the primary rating", 0)) if flag == "S" else 1.0
     return AnalogChannel(
         id=name,
         phase=lines.text(2),
-        unit=lines.text(4),
+        unit=unit,
         multiplier=lines.number(5, f"the multiplier of channel {name!r}", 1.0),
         offset=lines.number(6, f"the offset of channel {name!r}", 0.0),
         skew_s=lines.number(7, f"the skew of channel {name!r}", 0.0) * 1e-6,
         max_raw=max_raw or 0.0,
-        ratio=_ratio(lines, name),
+        ratio=ratio,
     )
 
 
-def _status_channel(lines: _Lines, index: int) -> str:
-    lines.advance(f"status channel {index}")
+def _status_channel(lines: _Lines, index: int, revision: str) -> str:
+    lines.advance(f"status channel {index}", lambda fields: status_fields(fields, revision))
     return lines.text(1)
+
+
+def _with_decimal_comma(n_fields: int) -> Callable[[list[str]], list[str]]:
+    """For a line of `n_fields` in which only the first can have decimals."""
+    def line_up(fields: list[str]) -> list[str]:
+        is_split = len(fields) == n_fields + 1 and all(field.strip().isdecimal() for field in fields)
+        return [f"{fields[0].strip()}.{fields[1].strip()}", *fields[2:]] if is_split else fields
+
+    return line_up
 
 
 def _line_frequency(lines: _Lines) -> float | None:
     if len(lines.peek()) == 1 and len(lines.peek(1)) == 2 and not _is_date(lines.peek(1)):
         return None  # it was left blank, so this line is already the number of rates
-    if len(lines.advance("the line frequency")) > 1:
+    if len(lines.advance("the line frequency", _with_decimal_comma(1))) > 1:
         raise lines.error("should hold the line frequency alone. Check the channel counts.")
-    line_hz = _to_float(lines.text(0).lower().removesuffix("hz"))
+    line_hz = to_float(lines.text(0).lower().removesuffix("hz"))
     return line_hz if line_hz and 10 <= line_hz <= 1000 else None
 
 
@@ -180,7 +192,7 @@ def _segments(lines: _Lines) -> tuple[tuple[Segment, ...], int | None]:
         # Some recorders list fewer rates than they count.
         if _is_date(lines.peek()) and (segments or not n_rates):
             break
-        lines.advance("the sample rates")
+        lines.advance("the sample rates", _with_decimal_comma(2))
         rate_hz = lines.number(0, "the sample rate")
         if rate_hz and not 1e-6 <= rate_hz <= MAX_RATE_HZ:
             raise lines.error(f"the sample rate {rate_hz:g} is outside 0 to {MAX_RATE_HZ:g} Hz. Correct it.")
@@ -197,11 +209,10 @@ def _segments(lines: _Lines) -> tuple[tuple[Segment, ...], int | None]:
     return tuple(segments) if timed_by_rate else (), end_row or None
 
 
-def _moment(lines: _Lines, revision: str) -> tuple[str, datetime | None]:
+def _moment_text(lines: _Lines) -> str:
     if "".join(lines.peek()).upper() in FORMATS:
-        return "", None
-    text = ",".join(lines.advance("the start and trigger times"))
-    return text, dates.parse_moment(text, month_first=revision == "1991")
+        return ""
+    return ",".join(lines.advance("the start and trigger times"))
 
 
 def _data_format(lines: _Lines) -> str:
@@ -221,18 +232,21 @@ def parse_header(path: Path, text: str, first_line: int = 1) -> Config:
     names = lines.advance("the station's name")
     has_year = len(names) > 2 and re.fullmatch(r"(19|20)\d\d(\.0*)?", names[-1])
     revision = names[-1][:4] if has_year else "1991"
-    station, device = lines.text(0), lines.text(1)
+    # A comma in the station's name is commoner than one in the device's.
+    titles = names[:-1] if has_year else names
+    station, device = (", ".join(titles[:-1]), titles[-1]) if len(titles) > 2 else (lines.text(0), lines.text(1))
     n_analog, n_status = _channel_counts(lines)
     analog = tuple(_analog_channel(lines, index + 1, n_analog) for index in range(n_analog))
-    status = tuple(_status_channel(lines, index + 1) for index in range(n_status))
+    status = tuple(_status_channel(lines, index + 1, revision) for index in range(n_status))
     line_hz = _line_frequency(lines)
     segments, declared_rows = _segments(lines)
-    start_text, start = _moment(lines, revision)
-    _, trigger = _moment(lines, revision)
+    start_text = _moment_text(lines)
+    start, trigger, swapped, other_start = dates.parse_dates(start_text, _moment_text(lines),
+                                                             month_first=revision == "1991")
     data_format = _data_format(lines)
     if start is None:
         log.warning("%s: the start time %r is not a date, so only relative times are known.", path, start_text)
-    lines.advance(None)
+    lines.advance(None, _with_decimal_comma(1))
     time_multiplier = lines.number(0, "the time multiplier", 1.0)
     if time_multiplier and not 1e-9 <= time_multiplier <= 1e12:
         raise lines.error(f"the time multiplier {time_multiplier:g} is outside 1e-9 to 1e12. It is usually 1.")
@@ -251,4 +265,6 @@ def parse_header(path: Path, text: str, first_line: int = 1) -> Config:
         data_format=data_format,
         tick_s=(time_multiplier or 1.0) * (1e-9 if dates.has_nanoseconds(start_text) else 1e-6),
         utc_offset=dates.parse_utc_offset(lines.text(0)),
+        dates_swapped=swapped,
+        other_start=other_start,
     )

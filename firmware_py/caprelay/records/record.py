@@ -1,9 +1,9 @@
-"""A COMTRADE record as it was saved: its header, and its rows in the file's own units."""
+"""A record as it was saved: its header, and its rows in the file's own units."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,27 +11,53 @@ import numpy as np
 from caprelay.common.errors import InputError
 from caprelay.records.ascii_rows import AsciiRows
 from caprelay.records.binary_rows import BinaryRows
+from caprelay.records.cev import is_cev, read_cev
+from caprelay.records.csv_record import read_csv
 from caprelay.records.encoding import decode_header
-from caprelay.records.files import find_files
+from caprelay.records.files import RecordFiles, find_files
 from caprelay.records.header import parse_header
 from caprelay.records.rows import RowReader, Rows
+from caprelay.records.stored import Stored
+from caprelay.records.text_lines import text_encoding
+from caprelay.records.units import is_understood
 
 log = logging.getLogger(__name__)
 
 
 class Record:
     def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self.warnings: list[str] = []
         try:
             files = find_files(path)
-            text, self.encoding = decode_header(files.header_path, files.header, encoding)
-            self.config = parse_header(files.header_path, text, files.header_line)
-            reader = AsciiRows if self.config.data_format == "ASCII" else BinaryRows
-            self._reader: RowReader = reader(self.config, files.data)
+            if isinstance(files, Stored):
+                self._open_text(files, encoding)
+            else:
+                self._open_comtrade(files, encoding)
         except OSError as error:
             raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}.") from None
-        self.path = files.header_path
-        self.data_path = files.data.path
-        self.warnings: list[str] = []
+
+    def _open_comtrade(self, files: RecordFiles, encoding: str | None) -> None:
+        self.path, self.data_path = files.header_path, files.data.path
+        text, self.encoding = decode_header(self.path, files.header, encoding)
+        self.config = parse_header(self.path, text, files.header_line)
+        reader = AsciiRows if self.config.data_format == "ASCII" else BinaryRows
+        self._reader: RowReader = reader(self.config, files.data)
+
+    def _open_text(self, file: Stored, encoding: str | None) -> None:
+        self.path = self.data_path = file.path
+        self.encoding = text_encoding(file, encoding)
+        read = read_cev if file.path.suffix.lower() == ".cev" or is_cev(file.head(4096)) else read_csv
+        self.config, self._reader, warnings = read(file, self.encoding)
+        for warning in warnings:
+            self.warn(warning)
+
+    def warn_of_units(self, analog: Iterable[int]) -> None:
+        """A unit that is not understood may hide a prefix."""
+        channels = [self.config.analog[column] for column in analog]
+        for unit in dict.fromkeys(channel.unit for channel in channels if not is_understood(channel.unit)):
+            names = ", ".join([channel.id for channel in channels if channel.unit == unit][:6])
+            self.warn(f"the unit {unit!r} of {names} is not understood, so no prefix is applied. "
+                      "If it is a voltage or a current, write V, kV, A or kA there.")
 
     def warn(self, problem: str) -> None:
         """Log a problem once, however often the record is read."""

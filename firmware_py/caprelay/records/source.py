@@ -1,4 +1,4 @@
-"""A COMTRADE record as a source of samples: primary volts and amperes at one rate."""
+"""A record as a source of samples: primary volts and amperes at one rate."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ MAX_SKEW_S = 0.02
 MAX_READ_ALL_BYTES = 512 << 20
 MAX_ADDED_SAMPLES = 10**8
 _MAX_VALUE = 1e30
+_FAST_SAMPLES_PER_CYCLE = 8  # beside rows as fast as this, slower ones hold magnitudes
+_ANY_SAMPLES_PER_CYCLE = 1e-9
 
 
 def _key(channel_id: str) -> str:
@@ -61,12 +63,14 @@ class RecordSource:
     """See `open_source`. `config` is the header, and `blocks` may be called any number of times."""
 
     def __init__(
-        self, record: Record, line_hz: float | None, columns: tuple[list[int], list[int]], min_samples_per_cycle: int
+        self, record: Record, line_hz: float | None, columns: tuple[list[int], list[int]],
+        min_samples_per_cycle: int | None,
     ) -> None:
         self._record = record
         self.config = record.config
         self._analog, self._status = columns
-        channels = [self.config.analog[column] for column in self._analog]
+        self.channels = channels = [self.config.analog[column] for column in self._analog]
+        record.warn_of_units(self._analog)
         to_primary = [channel.ratio * channel.base_unit()[1] for channel in channels]
         self._gains = np.array([each.multiplier * factor for each, factor in zip(channels, to_primary, strict=True)])
         self._offsets = np.array([each.offset * factor for each, factor in zip(channels, to_primary, strict=True)])
@@ -87,9 +91,13 @@ class RecordSource:
             n_samples=-(-self._n_grid // self._factor),
         )
 
-    def _plan_rate(self, line_hz: float, min_samples_per_cycle: int) -> None:
-        min_rate_hz = min_samples_per_cycle * line_hz
-        self._clock = clock = read_clock(self._record, min_rate_hz)
+    def _plan_rate(self, line_hz: float, min_samples_per_cycle: int | None) -> None:
+        min_rate_hz = (min_samples_per_cycle or _ANY_SAMPLES_PER_CYCLE) * line_hz
+        waveform_hz = max(min_rate_hz, _FAST_SAMPLES_PER_CYCLE * line_hz)
+        clock = read_clock(self._record, waveform_hz)
+        if min_rate_hz < waveform_hz and clock.rate_hz < TRACKING_MARGIN * waveform_hz:
+            clock = read_clock(self._record, min_rate_hz)
+        self._clock = clock
         if clock.rate_hz < TRACKING_MARGIN * min_rate_hz:
             raise InputError(
                 f"{self._record.path}: {clock.rate_hz:g} samples a second are {clock.rate_hz / line_hz:.3g} "
@@ -99,7 +107,7 @@ class RecordSource:
         self._grid_hz = max(clock.rate_hz, min_rate_hz)
         self._is_on_grid = clock.is_uniform and self._grid_hz == clock.rate_hz and not self._skews_s.any()
         self._n_grid = math.floor(clock.duration_s * self._grid_hz + 1e-3) + 1
-        self._factor = decimation_factor(self._grid_hz, line_hz)
+        self._factor = decimation_factor(self._grid_hz, line_hz) if min_samples_per_cycle else 1
         if self._n_grid - 16 * clock.n_rows > MAX_ADDED_SAMPLES:
             raise InputError(
                 f"{self._record.path}: {clock.duration_s:.6g} s at its fastest rate, {clock.rate_hz:g} Hz, "
@@ -147,11 +155,12 @@ def open_source(
     encoding: str | None = None,
     ids: Iterable[str] | None = None,
     optional_ids: Iterable[str] = (),
-    min_samples_per_cycle: int = MIN_SAMPLES_PER_CYCLE,
+    min_samples_per_cycle: int | None = MIN_SAMPLES_PER_CYCLE,
 ) -> RecordSource:
-    """Open a record by its .cfg, .dat, .cff or bare name.
+    """Open a record by any of its files; see `find_files`.
 
     Blocks come at one rate of at most 256 samples a cycle of `line_hz`, which defaults to the header's.
+    With `min_samples_per_cycle` None they come at the record's own rate, however slow or fast.
     Whatever is not a known waveform sample is NaN. `ids` limits the channels, ignoring case and outer
     spaces; they stay in the file's order. `optional_ids` are added to them where the record has them.
     """

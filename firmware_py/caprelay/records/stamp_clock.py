@@ -5,20 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from caprelay.common.samples import Floats
-from caprelay.records.config import MAX_RATE_HZ
+from caprelay.records.config import MAX_RATE_HZ, roundest_rate
 from caprelay.records.counters import CounterScan, Steps
 from caprelay.records.record import Record
 from caprelay.records.rows import Rows
 from caprelay.records.timing import Clock, Timer, Times, TimingError, report_gaps, uniform_clock
 
 _RATE_WINDOW_ROWS = 64
-
-
-def _roundest(low_hz: float, high_hz: float) -> float:
-    """The rate with the fewest digits in a range: what the recorder most likely used."""
-    middle_hz = (low_hz + high_hz) / 2
-    rounded = (round(middle_hz, digits) for digits in range(-3, 7))
-    return next((rate_hz for rate_hz in rounded if low_hz <= rate_hz <= high_hz), middle_hz)
 
 
 class _Elapsed:
@@ -76,6 +69,8 @@ def stamp_clock(record: Record, min_rate_hz: float) -> Clock:
     scan, survey, elapsed = CounterScan(record), _Survey(tick_s), _Elapsed(tick_s, min_rate_hz)
     for first, steps in scan:
         survey.add(first, elapsed(first, steps))
+    if record.config.usual_rate_hz:
+        survey.shortest_period_s = 1 / record.config.usual_rate_hz
     if not 1 / MAX_RATE_HZ <= survey.shortest_period_s < np.inf or 2 * survey.n_unusable >= scan.n_rows:
         raise TimingError(
             f"{record.path}: gives no sample rate, and the timestamps do not advance. Write the rate in the "
@@ -84,9 +79,9 @@ def stamp_clock(record: Record, min_rate_hz: float) -> Clock:
     if survey.n_unusable:
         record.warn(f"{survey.n_unusable} timestamps are absent or step back. Their rows are read as missing.")
     elif 0 < survey.low_period_s <= survey.high_period_s:
-        return uniform_clock(scan.n_rows, _roundest(1 / survey.high_period_s, 1 / survey.low_period_s))
+        return uniform_clock(scan.n_rows, roundest_rate(1 / survey.high_period_s, 1 / survey.low_period_s))
 
-    rate_hz = _roundest(0.999 / survey.shortest_period_s, 1.001 / survey.shortest_period_s)
+    rate_hz = roundest_rate(0.999 / survey.shortest_period_s, 1.001 / survey.shortest_period_s)
     skips = np.array([row for row, count in scan.skips().items() if count > 0], dtype=np.int64)
     if rate_hz >= min_rate_hz:
         report_gaps(record, survey.n_gaps, survey.gaps_s)

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caprelay.common.samples import MIN_SAMPLES_PER_CYCLE, Floats, Source
 from caprelay.records.clocks import read_clock
 from caprelay.records.config import ASSUMED_LINE_HZ
 from caprelay.records.record import Record
 from caprelay.records.timing import TimingError
+
+MAX_CHANGES = 10_000
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +36,14 @@ class ChannelSummary:
 
 
 @dataclass(frozen=True)
+class StatusChange:
+    id: str
+    time_s: float | None  # None when the rows cannot be placed in time
+    sample: int  # from 0
+    state: int
+
+
+@dataclass(frozen=True)
 class Summary:
     revision: str | None
     format: str
@@ -48,6 +59,34 @@ class Summary:
     line_hz: float | None = None
     trigger_s: float | None = None
     warnings: tuple[str, ...] = ()
+    status_on_at_start: tuple[str, ...] = ()
+    status_changes: tuple[StatusChange, ...] = ()  # the first MAX_CHANGES
+    n_status_changes: int = 0
+
+
+class _StatusWatch:
+    def __init__(self, ids: Sequence[str]) -> None:
+        self._ids = ids
+        self._last: NDArray[np.uint8] | None = None
+        self.n_rows = self.n_changes = 0
+        self.on_at_start: tuple[str, ...] = ()
+        self.changes: list[StatusChange] = []
+
+    def see(self, status: NDArray[np.uint8], time_s: Floats | None) -> None:
+        if self._last is None:
+            self._last = status[:1]
+            self.on_at_start = tuple(name for name, state in zip(self._ids, status[0], strict=True) if state)
+        rows, columns = np.nonzero(status != np.concatenate((self._last, status[:-1])))
+        room = MAX_CHANGES - len(self.changes)
+        self.changes += [
+            StatusChange(self._ids[column], None if time_s is None else round(float(time_s[row]), 9),
+                         self.n_rows + row, int(status[row, column]))
+            for row, column in zip(rows[:room].tolist(), columns[:room].tolist(), strict=True)]
+        self._last, self.n_rows, self.n_changes = status[-1:], self.n_rows + len(status), self.n_changes + len(rows)
+
+    def added_to(self, summary: Summary) -> Summary:
+        return replace(summary, status_on_at_start=self.on_at_start, status_changes=tuple(self.changes),
+                       n_status_changes=self.n_changes)
 
 
 def _known(value: float) -> float | None:
@@ -78,7 +117,7 @@ def _summarise_channels(
 
 
 def summarise_record(path: Path, encoding: str | None = None) -> Summary:
-    """A COMTRADE record's rows as they were saved, even if it is too slow to replay."""
+    """A record's rows as they were saved, even if it is too slow to replay."""
     record = Record(path, encoding)
     config = record.config
     try:
@@ -88,12 +127,18 @@ def summarise_record(path: Path, encoding: str | None = None) -> Summary:
         clock = None
     multipliers = np.array([channel.multiplier for channel in config.analog])
     offsets = np.array([channel.offset for channel in config.analog])
-    n_rows, analog = _summarise_channels(
-        [(channel.id, channel.unit, channel.ratio) for channel in config.analog],
-        (rows.raw * multipliers + offsets for rows in record.rows(range(len(config.analog)))),
-    )
-    return Summary(
-        revision=config.revision,
+    watch, timer = _StatusWatch(config.status), clock.new_timer() if clock else None
+    record.warn_of_units(range(len(config.analog)))
+
+    def chunks() -> Iterator[Floats]:
+        for rows in record.rows(range(len(config.analog)), range(len(config.status))):
+            watch.see(rows.status, timer(watch.n_rows, rows).time_s if timer else None)
+            yield rows.raw * multipliers + offsets
+
+    n_rows, analog = _summarise_channels([(channel.id, channel.unit, channel.ratio) for channel in config.analog],
+                                         chunks())
+    return watch.added_to(Summary(
+        revision=config.revision or None,
         format=config.data_format,
         samples=n_rows,
         rate_hz=clock.rate_hz if clock else None,
@@ -107,17 +152,21 @@ def summarise_record(path: Path, encoding: str | None = None) -> Summary:
         line_hz=config.line_hz,
         trigger_s=config.trigger_s,
         warnings=tuple(record.warnings),
-    )
+    ))
 
 
 def summarise_source(source: Source, data_format: str) -> Summary:
     """Any other source, in volts and amperes."""
     layout = source.layout
-    n_rows, analog = _summarise_channels(
-        [(channel.id, channel.unit, 1.0) for channel in layout.analog],
-        (block.analog for block in source.blocks()),
-    )
-    return Summary(
+    watch = _StatusWatch(layout.status)
+
+    def chunks() -> Iterator[Floats]:
+        for block in filter(len, source.blocks()):
+            watch.see(block.status, (watch.n_rows + np.arange(len(block))) / layout.rate_hz)
+            yield block.analog
+
+    n_rows, analog = _summarise_channels([(channel.id, channel.unit, 1.0) for channel in layout.analog], chunks())
+    return watch.added_to(Summary(
         revision=None,
         format=data_format,
         samples=n_rows,
@@ -126,4 +175,4 @@ def summarise_source(source: Source, data_format: str) -> Summary:
         start=layout.start_utc.replace(tzinfo=None).isoformat(timespec="microseconds") if layout.start_utc else None,
         status=layout.status,
         analog=analog,
-    )
+    ))

@@ -110,7 +110,7 @@ def _spool(blocks: Iterable[Block], spool: IO[bytes], spool_type: np.dtype[Any])
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
+def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is whole and on the disk."""
     partial = path.with_name(f".{os.urandom(8).hex()}.partial")
     try:
@@ -121,6 +121,11 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def check_folder(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: cannot be written, because there is no folder {path.parent}. Make it first.")
 
 
 def _check_form(path: Path, data_format: str, revision: str | int | None) -> str:
@@ -158,8 +163,7 @@ def write_record(
         path = path.with_suffix(".cfg") if path.suffix.lower() == ".dat" else Path(f"{path}.cfg")
     value_type = "f8" if data_format == "BINARY32" else "f4"
     spool_type = np.dtype([("analog", value_type, (len(layout.analog),)), ("status", "u1", (len(layout.status),))])
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: cannot be written, because there is no folder {path.parent}. Make it first.")
+    check_folder(path)
     with tempfile.TemporaryFile(dir=path.parent) as spool, ExitStack() as stack:
         n_rows, peaks = _spool(blocks, spool, spool_type)
         if not (0 < n_rows <= MAX_ROWS and spool_type.itemsize):
@@ -167,13 +171,13 @@ def write_record(
         is_scaled = (peaks > 1e-30) & (data_format != "FLOAT32")
         plan = _Plan(layout, data_format, revision, n_rows, np.where(is_scaled, peaks / _FULL_SCALE[data_format], 1.0))
         header = _header(plan, station, device, line_hz, trigger_s)
-        file = stack.enter_context(_replacing(path))
+        file = stack.enter_context(replacing(path))
         if path.suffix.lower() == ".cff":
             file.write(b"--- file type: CFG ---\r\n" + header + _cff_markers(plan))
         else:
             file.write(header)
             # The stack unwinds in reverse, so the header appears last and never lacks its data.
-            file = stack.enter_context(_replacing(path.with_suffix(".DAT" if path.suffix == ".CFG" else ".dat")))
+            file = stack.enter_context(replacing(path.with_suffix(".DAT" if path.suffix == ".CFG" else ".dat")))
         chunk_rows = max(1, CHUNK_BYTES // spool_type.itemsize)
         for first_row in range(0, n_rows, chunk_rows):
             spooled = np.frombuffer(spool.read(chunk_rows * spool_type.itemsize), spool_type)

@@ -1,4 +1,4 @@
-"""Opens a COMTRADE record or a capture, for the commands and the public API alike."""
+"""Opens a record or a capture, for the commands and the public API alike."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def open_any(
     line_hz: float | None = None,
     encoding: str | None = None,
     ids: Iterable[str] | None = None,
-    min_samples_per_cycle: int = MIN_SAMPLES_PER_CYCLE,
+    min_samples_per_cycle: int | None = MIN_SAMPLES_PER_CYCLE,
 ) -> Source:
     """A record or a capture in primary volts and amperes. The arguments are those of `open_source`."""
     if is_capture(path):
