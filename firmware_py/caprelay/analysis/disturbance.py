@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
+from caprelay.analysis.episodes import is_interruption, self_clearing_end, start_up_end
 from caprelay.analysis.steady import cycle_change, steady_period
 from caprelay.analysis.waveforms import Waveforms
 from caprelay.common.samples import Floats
@@ -29,6 +31,8 @@ class Disturbance:
     end: int
     before: slice
     period: float | None  # the samples in a cycle before the fault, if there are enough to tell
+    is_interruption: bool = False  # load current stopped, and there was no fault
+    cleared_itself: bool = False
 
     def window(self, period: float) -> slice:
         """The fault without its first moments, which belong to the recorder's filters."""
@@ -93,24 +97,37 @@ def _first_interruption(currents: Floats, period: float) -> int:
     return cycle + int(dead[0]) if len(dead) else len(currents)
 
 
-def find_disturbance(waves: Waveforms) -> Disturbance | None:
-    """The first large change after a calm start, or None."""
+def _telling(waves: Waveforms) -> tuple[Floats, NDArray[np.str_]]:
+    """The channels in per unit, and their units."""
     samples, period = waves.per_unit(), waves.samples_per_cycle
     # An idle input's noise is large only against itself.
     telling = _quietest_cycle(samples, period) < _MAX_NOISE_PU
     telling |= not telling.any()
-    samples = samples[:, telling]
-    period = steady_period(samples[: round(2 * period)], period) or period
-    onset = _onset(samples, period)
+    return samples[:, telling], np.array([channel.unit for channel in waves.channels])[telling]
+
+
+def find_start(waves: Waveforms) -> int:
+    """The first sample after a simulator's start-up; 0 for any other record."""
+    return start_up_end(_telling(waves)[0], waves.samples_per_cycle)
+
+
+def find_disturbance(waves: Waveforms) -> Disturbance | None:
+    """The first large change after a calm start, or None."""
+    (samples, units), period = _telling(waves), waves.samples_per_cycle
+    start = start_up_end(samples, period)
+    period = steady_period(samples[start : start + round(2 * period)], period) or period
+    onset = _onset(samples[start:], period) if len(samples) > start + period else None
     if onset is None:
         return None
+    onset += start
     # A gap in channels that otherwise have samples bounds both the fault and the calm before it.
     gaps = np.flatnonzero(np.isnan(samples[:, ~np.isnan(samples[onset])]).any(axis=1))
-    first = max(onset - round(_MAX_PREFAULT_CYCLES * period), int(gaps[gaps < onset].max(initial=-1)) + 1)
+    first = max(start, onset - round(_MAX_PREFAULT_CYCLES * period), int(gaps[gaps < onset].max(initial=-1)) + 1)
     last = min(onset + round(_MAX_FAULT_CYCLES * period), int(gaps[gaps > onset].min(initial=len(samples))))
     before = slice(first, max(first, onset - math.ceil(period / 8)))
     measured = steady_period(samples[before], period)
     fault = samples[onset:last]
-    currents = fault[:, np.array([channel.unit == "A" for channel in waves.channels])[telling]]
-    length = min(_next_event(fault, measured or period), _first_interruption(currents, period))
-    return Disturbance(onset, onset + length, before, measured)
+    length = min(_next_event(fault, measured or period), _first_interruption(fault[:, units == "A"], period))
+    lasting = self_clearing_end(samples[before], fault[:length], measured or period)
+    return Disturbance(onset, onset + lasting, before, measured, is_interruption(samples, units, onset, period),
+                       lasting < length)

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 from caprelay.analysis import prony
 from caprelay.analysis.filters import FILTERS
+from caprelay.analysis.waveforms import FAST_SAMPLES_PER_CYCLE
 from caprelay.common.samples import Complexes, Floats
 
 METHODS = ("prony", *FILTERS)
 FALLBACK = "least-squares"
+SHORTEST = "dft1"
 # A window cut to whole nominal cycles is a little short when the system runs slow.
 _SHORTFALL = 0.97
 
@@ -37,6 +39,11 @@ def estimate(samples: Floats, rate_hz: float, frequency_hz: float, method: str) 
     period = rate_hz / frequency_hz
     if method != "prony":
         return Estimate(FILTERS[method].apply(samples, period), method)
+    if not has_room(FALLBACK, len(samples), period):
+        return Estimate(FILTERS[SHORTEST].apply(samples, period), SHORTEST)
+    if period < _SHORTFALL * FAST_SAMPLES_PER_CYCLE:
+        # The relay's filter has taken the modes out, and the samples are too few to fit any.
+        return Estimate(FILTERS[FALLBACK].apply(samples, period), FALLBACK)
     if len(samples) < _SHORTFALL * prony.MIN_CYCLES * period:
         flaw = f"the window is under {prony.MIN_CYCLES:g} cycles"
     else:

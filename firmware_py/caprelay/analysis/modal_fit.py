@@ -19,8 +19,9 @@ from caprelay.common.samples import Complexes, Floats
 _MIN_DISTANCE_RAD = 3.0
 _MAX_GROWTH_NEPERS = 1.0  # over the window
 _MAX_STEPS = 25
-# Below this relative noise, differences between models are rounding and not evidence.
-_NOISE_FLOOR = 1e-6
+# Below this relative noise, differences between models are rounding and not evidence. A simulation that is saved
+# in 16 bits has no noise to hide its rounding, which repeats and would be fitted as one mode after another.
+_NOISE_FLOOR = 1e-4
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,27 @@ from __future__ import annotations
 import cmath
 import logging
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from caprelay.analysis import prony
-from caprelay.analysis.disturbance import WINDOW_CYCLES, Disturbance, find_disturbance
-from caprelay.analysis.estimate import Estimate, estimate, has_room, min_cycles
+from caprelay.analysis.disturbance import WINDOW_CYCLES, Disturbance, find_disturbance, find_start
+from caprelay.analysis.episodes import sliding_peaks
+from caprelay.analysis.estimate import SHORTEST, Estimate, estimate, has_room, min_cycles
 from caprelay.analysis.steady import steady_period
-from caprelay.analysis.waveforms import Waveforms
+from caprelay.analysis.waveforms import FAST_SAMPLES_PER_CYCLE, Waveforms
 from caprelay.common.errors import InputError
+from caprelay.common.samples import Floats
 
 log = logging.getLogger(__name__)
 
 MAX_WINDOW_CYCLES = 60
+_FILTER_CYCLES = 1.25  # that a filtered report takes to follow a change
+_FADED_SHARE = 0.15  # of the largest cycle in the window
+
+Progress = Callable[[range], Iterable[int]]
 
 
 @dataclass(frozen=True)
@@ -41,22 +48,39 @@ class ChannelPhasor:
     method: str | None
     note: str | None = None
     modes: tuple[Mode, ...] = ()
+    value: float | None = None  # the median in the window, of a channel that holds no waveform
 
 
-def _first_clean_window(waves: Waveforms) -> slice:
+def _first_clean_window(waves: Waveforms, first: int) -> slice:
     """The first stretch without a gap that is long enough, or else the longest."""
-    missing = np.isnan(waves.samples)
+    missing = np.isnan(waves.samples[first:])
     gaps = np.flatnonzero(missing[:, missing.mean(axis=0) <= max(0.5, missing.mean(axis=0).min())].any(axis=1))
     starts, stops = np.append(0, gaps + 1), np.append(gaps, len(missing))
     lengths = np.minimum(stops - starts, round(WINDOW_CYCLES * waves.samples_per_cycle))
     best = int(np.argmax(lengths))
-    return slice(int(starts[best]), int(starts[best] + lengths[best]))
+    return slice(first + int(starts[best]), first + int(starts[best] + lengths[best]))
+
+
+def _usual_window(waves: Waveforms, fault: Disturbance | None) -> slice:
+    period = waves.samples_per_cycle
+    if not fault:
+        return _first_clean_window(waves, find_start(waves))
+    if fault.is_interruption:
+        # The poles open one after another, and the first may have gone unnoticed.
+        stop = max(fault.before.stop - math.ceil(period / 2), min(fault.before.stop, math.ceil(2 * period)))
+        return slice(max(fault.before.start, stop - round(WINDOW_CYCLES * period)), stop)
+    window = fault.window(period)
+    if period < FAST_SAMPLES_PER_CYCLE * 0.97 and window.stop - fault.onset >= (_FILTER_CYCLES + 1.5) * period:
+        return slice(fault.onset + math.ceil(_FILTER_CYCLES * period), window.stop)
+    if fault.cleared_itself and window.stop - window.start < math.ceil(period):
+        return slice(fault.onset, fault.onset + math.ceil(period))
+    return window
 
 
 def _choose_window(waves: Waveforms, fault: Disturbance | None, start_s: float | None, cycles: float | None) -> slice:
     period, n_samples = waves.samples_per_cycle, len(waves.samples)
     if start_s is None:
-        window = fault.window(period) if fault else _first_clean_window(waves)
+        window = _usual_window(waves, fault)
         start, stop = window.start, window.stop
     else:
         start = math.ceil((start_s - waves.first_s) * waves.rate_hz - 1e-6)
@@ -86,7 +110,8 @@ def _frequency_hz(waves: Waveforms, fault: Disturbance | None, window: slice) ->
     samples = samples[:, [at for at in np.argsort(-merits)[:3] if levels[at] > 0]]
     period = steady_period(samples, waves.samples_per_cycle)
     first_hz = waves.rate_hz / period if period else waves.line_hz
-    if not samples.size or len(samples) < prony.MIN_CYCLES * waves.samples_per_cycle:
+    if (not samples.size or len(samples) < prony.MIN_CYCLES * waves.samples_per_cycle
+            or waves.samples_per_cycle < FAST_SAMPLES_PER_CYCLE * 0.97):
         return first_hz
     found = prony.decompose(samples, waves.rate_hz, first_hz, nominal_hz=waves.line_hz)
     return first_hz if found.flaw else found.frequency_hz
@@ -114,23 +139,30 @@ def _distinct_ids(waves: Waveforms) -> list[str]:
 
 
 class PhasorStudy:
-    """One window of a record. Without `start_s` it is the fault, if there is one, or else the start."""
+    """One window of a record. Without `start_s` it is the fault, the load before an interruption, or the start."""
 
-    def __init__(self, waves: Waveforms, start_s: float | None = None, cycles: float | None = None) -> None:
-        self.waves = waves
+    def __init__(self, waves: Waveforms, start_s: float | None = None, cycles: float | None = None,
+                 progress: Progress = iter) -> None:
+        self.waves, self._progress = waves, progress
         self.ids = _distinct_ids(waves)
         self.fault = find_disturbance(waves)
         self.window = _choose_window(waves, self.fault, start_s, cycles)
         self.start_s, self.end_s = waves.time_s(self.window.start), waves.time_s(self.window.stop)
-        self.fault_s = waves.time_s(self.fault.onset) if self.fault else None
+        onset_s = waves.time_s(self.fault.onset) if self.fault else None
+        interrupted = bool(self.fault and self.fault.is_interruption)
+        self.fault_s = None if interrupted else onset_s
+        self.interruption_s = onset_s if interrupted else None
+        self.cleared_s = waves.time_s(self.fault.end) if self.fault and self.fault.cleared_itself else None
+        self._is_whole_fault = self.cleared_s is not None and start_s is None and cycles is None
         self.frequency_hz = _frequency_hz(waves, self.fault, self.window)
         self._estimates: dict[str, list[Estimate | None]] = {}
 
     def has_room(self, method: str) -> bool:
+        method = SHORTEST if method == "prony" and self._is_whole_fault else method
         return has_room(method, self.window.stop - self.window.start, self.waves.rate_hz / self.frequency_hz)
 
     def estimates(self, method: str) -> list[Estimate | None]:
-        """One for each channel, or None where the window has a gap."""
+        """One for each channel, or None where the window has a gap or the channel holds no waveform."""
         if not self.has_room(method):
             raise InputError(
                 f"{self.waves.name}: the window from {self.start_s:.4f} s is "
@@ -139,15 +171,36 @@ class PhasorStudy:
             )
         if method not in self._estimates:
             self._estimates[method] = [
-                None if np.isnan(wave).any() else estimate(wave[:, None], self.waves.rate_hz, self.frequency_hz, method)
-                for wave in self.waves.samples[self.window].T
+                None if at in self.waves.slow else self._estimate(self.waves.samples[self.window, at], method)
+                for at in self._progress(range(len(self.ids)))
             ]
         return self._estimates[method]
+
+    def _estimate(self, wave: Floats, method: str) -> Estimate | None:
+        if np.isnan(wave).any():
+            return None
+        found = estimate(wave[:, None], self.waves.rate_hz, self.frequency_hz, method)
+        note = None
+        if self._is_whole_fault and found.method == SHORTEST and method == "prony":
+            note = f"the fault ended by itself by {self.cleared_s:.4f} s, so {SHORTEST} is used and may read low"
+        elif found.decomposition:
+            largest = float(sliding_peaks(wave[:, None], self.waves.rate_hz / self.frequency_hz).max())
+            if largest > 0.5 * np.abs(wave).max() and abs(found.phasors[0]) < _FADED_SHARE * largest:
+                note = (f"the wave dies away inside the window, from {largest / math.sqrt(2):.4g} rms in its largest "
+                        "cycle, and the phasor is only what remains")
+        return replace(found, note=note) if note else found
 
     def phasors(self, method: str) -> dict[str, ChannelPhasor]:
         to_rms_at_first_sample = cmath.exp(-2j * math.pi * self.frequency_hz * self.start_s) / math.sqrt(2)
         results = {}
-        for name, channel, found in zip(self.ids, self.waves.channels, self.estimates(method), strict=True):
+        estimates = self.estimates(method)
+        for at, (name, channel, found) in enumerate(zip(self.ids, self.waves.channels, estimates, strict=True)):
+            if at in self.waves.slow:
+                value = float(np.median(self.waves.samples[self.window, at]))
+                results[name] = ChannelPhasor(channel.unit, None, None, None, "no phasor is fitted to a magnitude, an "
+                                              "angle or another value that is not a waveform",
+                                              value=None if math.isnan(value) else value)
+                continue
             if found is None:
                 results[name] = ChannelPhasor(channel.unit, None, None, None, "the window has missing samples")
                 continue

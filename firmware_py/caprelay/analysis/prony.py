@@ -21,6 +21,7 @@ from caprelay.common.samples import Complexes, Floats
 MIN_CYCLES = 2.0
 MAX_MODES = 16
 _MAX_ERROR, _MAX_MISFIT = 0.05, 0.03  # of the signal's rms
+_CLOSE_MISFIT = 0.002  # of the signal's rms
 _MAX_OVERSHOOT = 1.5
 _FIT_SAMPLES_PER_CYCLE = 64
 _MAX_SLOW_ORDER = 9
@@ -71,6 +72,11 @@ def _best(*fits: Fit | None) -> Fit:
     return min(filter(None, fits), key=lambda fit: fit.score)
 
 
+def _is_close(fit: Fit) -> bool:
+    """In a record without noise, further modes would always fit better, and change nothing that matters."""
+    return fit.cost < fit.samples.size * _CLOSE_MISFIT**2
+
+
 def _choose_modes(steady: Fit) -> Fit:
     # Alone, the steady wave's frequency is pulled by the modes, so their search starts from the first guess.
     best, n_worse = steady.refined(), 0
@@ -79,7 +85,7 @@ def _choose_modes(steady: Fit) -> Fit:
         best, n_worse = fit, n_worse + 1 if fit is best else 0
         if n_worse == 3:
             break
-    while len(best.model.poles) < MAX_MODES:
+    while len(best.model.poles) < MAX_MODES and not _is_close(best):
         models = (replace(best.model, poles=(*best.model.poles, pole)) for pole in _next_poles(best))
         fit = _best(best, *map(best.with_model, models))
         if fit is best:

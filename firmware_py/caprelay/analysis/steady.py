@@ -20,8 +20,10 @@ def cycle_change(samples: Floats, period: float) -> Floats:
     whole = math.ceil(period)
     if len(samples) <= whole:
         return samples[:0]
-    later = whole - period
-    return samples[whole:] - (1 - later) * samples[:-whole] - later * samples[1 : len(samples) - whole + 1]
+    # These weights are exact for the fundamental, which a straight line is not at few samples a cycle.
+    later, turn = whole - period, 2 * math.pi / max(period, 3.0)
+    first, second = (math.sin(share * turn) / math.sin(turn) for share in (1 - later, later))
+    return samples[whole:] - first * samples[:-whole] - second * samples[1 : len(samples) - whole + 1]
 
 
 def steady_period(samples: Floats, period: float) -> float | None:

@@ -1,16 +1,40 @@
-"""Shows how far a long source has been read."""
+"""Shows how far a long job has come."""
 
 from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from caprelay.common.samples import Block, Layout, Source
 
+_T = TypeVar("_T")
 _QUIET_S = 0.5  # a job shorter than this shows no bar
+
+
+def _under_bar(items: Iterable[_T], title: str, total: int | None, size: Callable[[_T], int]) -> Iterator[_T]:
+    rest, started_s, done = iter(items), time.monotonic(), 0
+    for item in rest:
+        yield item
+        done += size(item)
+        if time.monotonic() - started_s > _QUIET_S:
+            break
+    else:
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    # Lines printed meanwhile go above the bar, but output that is piped must stay in its pipe.
+    console = Console(stderr=True, soft_wrap=True)
+    with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task(escape(title), total=total, completed=done)
+        for item in rest:
+            yield item
+            bar.advance(task, size(item))
 
 
 @dataclass(frozen=True)
@@ -22,25 +46,12 @@ class _WithProgress:
         return self.source.layout
 
     def blocks(self) -> Iterator[Block]:
-        blocks, started_s, done = self.source.blocks(), time.monotonic(), 0
-        for block in blocks:
-            yield block
-            done += len(block)
-            if time.monotonic() - started_s > _QUIET_S:
-                yield from self._under_bar(blocks, done)
+        return _under_bar(self.source.blocks(), Path(self.layout.name).name, self.layout.n_samples, len)
 
-    def _under_bar(self, blocks: Iterator[Block], done: int) -> Iterator[Block]:
-        from rich.console import Console
-        from rich.markup import escape
-        from rich.progress import Progress
 
-        # Lines printed meanwhile go above the bar, but output that is piped must stay in its pipe.
-        console = Console(stderr=True, soft_wrap=True)
-        with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-            task = bar.add_task(escape(Path(self.layout.name).name), total=self.layout.n_samples, completed=done)
-            for block in blocks:
-                yield block
-                bar.advance(task, len(block))
+def counted_off(items: Sequence[_T], title: str) -> Iterable[_T]:
+    """The same items, with a progress bar while they are worked through if standard error is a terminal."""
+    return _under_bar(items, title, len(items), lambda _: 1) if sys.stderr.isatty() else items
 
 
 def with_progress(source: Source) -> Source:

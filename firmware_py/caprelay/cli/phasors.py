@@ -12,6 +12,7 @@ from caprelay.analysis.estimate import METHODS
 from caprelay.analysis.phasors import MAX_WINDOW_CYCLES, ChannelPhasor, PhasorStudy
 from caprelay.cli._analysis import Between, line_hz_option, method_option, open_waveforms
 from caprelay.cli._options import PATH, echo_json, encoding_option, json_option, record_argument
+from caprelay.cli._progress import counted_off
 from caprelay.cli._table import echo_table
 from caprelay.common.errors import InputError
 from caprelay.reports.markup.page import write_page
@@ -39,6 +40,7 @@ def _to_json(study: PhasorStudy, results: Results, method: str) -> dict[str, obj
         "method": method,
         "frequency_hz": study.frequency_hz,
         "fault_s": study.fault_s,
+        "interruption_s": study.interruption_s,
         "start_s": study.start_s,
         "end_s": study.end_s,
         "channels": plain.pop(method),
@@ -76,7 +78,8 @@ def command(
     """
     if plot and plot.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{plot}: the plot is a web page. Give it a name that ends in .html.")
-    study = PhasorStudy(open_waveforms(record, line_hz, encoding, ids or None, start_s), start_s, cycles)
+    study = PhasorStudy(open_waveforms(record, line_hz, encoding, ids or None, start_s), start_s, cycles,
+                        lambda columns: counted_off(columns, record.name))
     others = [other for other in METHODS if compare and other != method and study.has_room(other)]
     results = {each: study.phasors(each) for each in (method, *others)}
     notes = {name: phasor.note for name, phasor in results[method].items() if phasor.note}

@@ -22,14 +22,21 @@ _PLOT_WIDTH_PX = 460
 
 def study_facts(study: PhasorStudy) -> dict[str, str]:
     cycles = (study.end_s - study.start_s) * study.frequency_hz
+    fault = "no onset found" if study.fault_s is None else f"at {study.fault_s:.4f} s"
+    if study.interruption_s is not None:
+        fault = f"none; the load current is interrupted at {study.interruption_s:.4f} s"
+    elif study.cleared_s is not None:
+        fault += f", and gone by itself by {study.cleared_s:.4f} s"
     return {
-        "Fault": "no onset found" if study.fault_s is None else f"at {study.fault_s:.4f} s",
+        "Fault": fault,
         "Window": f"{study.start_s:.4f} to {study.end_s:.4f} s, {cycles:.2f} cycles",
         "Frequency": f"{study.frequency_hz:.3f} Hz",
     }
 
 
 def phasor_row(name: str, phasor: ChannelPhasor) -> tuple[str, ...]:
+    if phasor.value is not None:
+        return name, "not a waveform", phasor.unit, f"{phasor.value:.6g}", ""
     if phasor.rms is None:
         return name, "", phasor.unit, "missing", ""
     return name, phasor.method or "", phasor.unit, f"{phasor.rms:.6g}", f"{phasor.angle_deg:z.2f}"
