@@ -46,7 +46,8 @@ def test_there_are_five():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_an_exercise_gives_its_figures(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    steps, answers = page.read_text(encoding="utf-8").split("## Answers")
+    steps = page.read_text(encoding="utf-8")
+    answers = page.with_name("answers.md").read_text(encoding="utf-8").split("\n## ")[int(page.name[0])]
     shown = []
     for verb, name, table, session in STEP.findall(steps):
         if verb:

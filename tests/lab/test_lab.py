@@ -10,6 +10,8 @@ from contextlib import contextmanager
 import pytest
 
 from caprelay.bank import examples
+from caprelay.bank.branch import Damage
+from caprelay.bank.thresholds import solve_failed
 from caprelay.cli.lab import lab_banks
 from caprelay.common.errors import InputError
 from caprelay.lab.bank import SYSTEM_EVENTS
@@ -25,6 +27,9 @@ class Stepped:
     def __init__(self, settings, source, on_event):
         self.relay = Relay(settings, source.layout, [add_published()])
         self._blocks, self._on_event = source.blocks(), on_event
+
+    def repaired(self, bank, location, *, by):
+        self.relay.repaired(bank, location)
 
     def run(self, seconds):
         until_s = self.relay.status()["elapsed_s"] + seconds
@@ -66,6 +71,34 @@ def test_each_kind_of_failure_is_found_in_each_example(lab, banks, name):
         assert ours["verdict"] == "right", kind
         assert place.label.replace("-", " ") in ours["says"]
         assert 0 < ours["delay_s"] < 0.5
+
+
+def test_a_repair_renews_one_location_in_the_bank_and_in_the_relay(lab):
+    for phase in "BBC":
+        lab.act({"do": "fail", "name": phase})
+        lab.relay.run(1.2)
+    lab.act({"do": "repair", "name": "B"})
+    assert (rows(lab, 2.5)["caprelay"]["says"], lab.relay.run(0)["zones"]["single-wye"]["alarms"].count("unexplained")
+            ) == ("C\u00a0×\u00a01", 0)
+    lab.act({"do": "fail", "name": "B"})
+    assert rows(lab, 0.5)["caprelay"]["verdict"] == "right"
+
+
+@pytest.mark.parametrize(("name", "kind", "count"), [("single-wye", "element", 9), ("double-wye", "element", 3),
+                                                     ("externally-fused", "fuse", 1)])
+def test_the_drawing_of_a_rack_agrees_with_the_settings_calculation(banks, name, kind, count):
+    with Lab({name: banks[name]}, stepped) as lab:
+        circuit = banks[name].bank().circuit
+        place = circuit.locations[0]
+        for _ in range(count):
+            lab.act({"do": "fail", "name": place.label, "kind": kind})
+        drawn = lab.inside(place.label)
+    failed = solve_failed(circuit, {place: Damage(0, count) if kind == "fuse" else Damage(count)})
+    assert max(drawn["unit_pu"]) == pytest.approx(failed.unit_stress_pu[place])
+    assert max(drawn["element_pu"]) == pytest.approx(failed.element_stress_pu[place])
+    drawings = "".join(figure["drawing"] for figure in drawn["figures"])
+    # Eight shorts are one whole unit, and the ninth is in the next.
+    assert drawings.count('class="shorted"') + drawings.count('class="open"') == (2 if count == 9 else count)
 
 
 def test_masking_blinds_the_conventional_element(lab):

@@ -20,6 +20,7 @@ from caprelay.cli._outputs import check_output
 from caprelay.cli._table import echo_table
 from caprelay.common.errors import InputError
 from caprelay.reports import study_tables as text
+from caprelay.reports.functions_in_force import functions_in_force, functions_table
 from caprelay.reports.markup.page import write_page
 from caprelay.reports.settings_sheet import settings_sheet
 from caprelay.settings.bank_zone import BankZone
@@ -59,7 +60,7 @@ def _echo(title: str, table: text.TextTable) -> None:
         echo_table(table.heads, table.rows, n_text_columns=table.n_text_columns)
 
 
-def _describe(report: dict[str, Any]) -> None:
+def _describe(zone: BankZone, report: dict[str, Any]) -> None:
     click.echo(f"{report['bank']}: {text.number(report['mvar'])} Mvar. One per unit is {text.number(report['base_v'])}"
                f" V, {text.number(report['base_a'])} A or {text.number(report['base_ohm'])} ohm.")
     click.echo(f"Units reach 110 % of their rating at an overvoltage factor of {report['trip_factor']:.3f}.")
@@ -73,7 +74,8 @@ def _describe(report: dict[str, Any]) -> None:
     for name, location in text.distinct_locations(report):
         for kind in ("elements", "units"):
             _echo(f"Signals in per unit against failed {kind}: {name}", text.growth_table(location, kind))
-    _echo("In force with this file", text.elements_table(report))
+    _echo("Unbalance protection in force with this file", text.elements_table(report))
+    _echo("Other protection in force", functions_table(zone))
 
 
 @click.command("settings")
@@ -100,6 +102,7 @@ def command(bank: Path, name: str | None, elements: tuple[str, ...], units: tupl
     circuit = Circuit(zone.bank, zone.unit, wired=zone.channels.analog)
     study = Study(circuit, _ratios(zone, circuit, ratios))
     report = study.report() | text.in_force(zone, study, settings.origin)
+    report["functions"] = [row._asdict() for row in functions_in_force(zone)]
     if damage := _damage(circuit, elements, units):
         report["case"] = study.case(damage)
     if sheet:
@@ -108,4 +111,4 @@ def command(bank: Path, name: str | None, elements: tuple[str, ...], units: tupl
     if as_json:
         echo_json(report)
     else:
-        _describe(report)
+        _describe(zone, report)

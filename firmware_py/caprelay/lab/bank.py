@@ -9,14 +9,19 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from caprelay.bank.balance import relative_change
 from caprelay.bank.branch import Damage
-from caprelay.bank.locations import find_location
+from caprelay.bank.locations import Location, find_location
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Block
+from caprelay.lab.inside import inside
+from caprelay.relay.events import place_of
 from caprelay.relay.protection.unbalance_plan import Planner
 from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.file import Settings, parse_settings
+from caprelay.simulator.rack import Rack
 from caprelay.simulator.scenario import Disturbance, Failure, Scenario
 from caprelay.simulator.simulation import Simulation
 
@@ -27,6 +32,7 @@ _BLOCK_S = 0.02
 _SUN_S_PER_ELEMENT = 40.0
 _SUN_ELEMENTS = 3.0
 _MOST_SUN_PU = 0.015
+_REPAIR_S = 1.0
 _CONVENTIONAL = ("59NU", "60P", "60N", "87V", "21C", "50Q")
 
 
@@ -75,6 +81,8 @@ class LabBank:
         self.last_failure_s = -math.inf
         self._events_end_s: dict[str, float] = {}
         self.sun_is_on = False
+        # The simulator's own racks change a moment later, and in another thread.
+        self._racks = {location: Rack(branch) for location, branch in self.zone.circuit.branches.items()}
 
     def blocks(self) -> Iterator[Block]:
         while True:
@@ -92,20 +100,38 @@ class LabBank:
         location = find_location(label, self.zone.circuit.locations)
         if kind not in self.failure_kinds():
             raise InputError(f"{kind!r} cannot fail in this bank. Use one of: {', '.join(self.failure_kinds())}.")
+        failure = Failure.model_validate({"time_s": 0, "location": location.label, "kind": kind})
         try:
-            self._run.inject(Failure.model_validate({"time_s": 0, "location": location.label, "kind": kind}))
+            self._run.inject(failure)
         except InputError:
             raise InputError(f"Nothing more can fail in that string of {location.label}. Start again.") from None
+        self._racks[location].fail(failure)
         self.last_failure_s = self._run.answer()["failures"][-1]["time"]
         what = {"element": "An element failed", "unit": "A whole unit failed", "fuse": "A fuse blew"}[kind]
         return f"{what} in phase {location.label.replace('-', ' ')}."
+
+    def repair(self, label: str) -> Location:
+        """As a crew would: with the bank switched off."""
+        location = find_location(label, self.zone.circuit.locations)
+        if "switch-off" not in self.events_on():
+            self._run.inject(Disturbance.model_validate({"kind": "bank_off", "start_s": 0, "end_s": _REPAIR_S}))
+            self._events_end_s["switch-off"] = self.time_s + _REPAIR_S
+        self._run.repair(location.label)
+        self._racks[location] = Rack(self._racks[location].branch)
+        return location
+
+    def inside(self, label: str) -> dict[str, Any]:
+        """At nominal bus voltage."""
+        circuit = self.zone.circuit
+        location = find_location(label, circuit.locations)
+        branch_v = circuit.solve(np.array([self._racks[place].farads() for place in circuit.locations])).branch_v
+        return inside(self._racks[location], float(abs(branch_v[circuit.locations.index(location)])))
 
     def truth(self) -> tuple[Counter[str], Counter[str]]:
         """The failed elements and the blown external fuses, by location."""
         elements, fuses = Counter[str](), Counter[str]()
         for failure in self._run.answer()["failures"]:
-            label = "-".join(filter(None, (failure["phase"], failure["section"], failure["position"])))
-            (elements if failure["count"] else fuses)[label] += failure["count"] or 1
+            (elements if failure["count"] else fuses)[place_of(failure, "-")] += failure["count"] or 1
         return elements, fuses
 
     def events_on(self) -> list[str]:
@@ -123,7 +149,7 @@ class LabBank:
     def set_noise(self, snr_db: float) -> str:
         self.snr_db = snr_db
         self._run.set_noise(snr_db)
-        return f"The noise is {snr_db:g} dB below each channel's rating."
+        return f"The noise is {100 * 10 ** (-snr_db / 20):.2g} % of each channel's rating."
 
     def set_sun(self, on: bool) -> str:
         """On the first rack only. A ramp that is under way is left to finish, and the way back runs beside it."""

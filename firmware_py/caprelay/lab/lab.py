@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack
-from typing import Any, Generic, Literal, Self, TypeVar
+from typing import Any, Generic, Literal, Protocol, Self, TypeVar
 
 from pydantic import Field
 
@@ -12,11 +12,17 @@ from caprelay.common.errors import InputError
 from caprelay.common.samples import Source
 from caprelay.common.tables import Table, validate
 from caprelay.lab.bank import SNR_RANGE_DB, SYSTEM_EVENTS, LabBank
+from caprelay.lab.exercises import exercise_page, exercise_titles
 from caprelay.lab.methods import Comparison
 from caprelay.relay.events import LOCATED_TYPES
 from caprelay.settings.file import Settings
 
-R = TypeVar("R")
+
+class _Repairable(Protocol):
+    def repaired(self, bank: str | None, location: str | None, *, by: str) -> object: ...
+
+
+R = TypeVar("R", bound=_Repairable)
 # Runs a relay on a source for as long as the context lasts, and tells a function of each event.
 RunRelay = Callable[[Settings, Source, Callable[[dict[str, Any]], None]], AbstractContextManager[R]]
 
@@ -24,7 +30,7 @@ RunRelay = Callable[[Settings, Source, Callable[[dict[str, Any]], None]], Abstra
 class _Request(Table):
     """What the page asks for. `name` is the bank, the location or the disturbance."""
 
-    do: Literal["start", "fail", "disturb", "noise", "sun"]
+    do: Literal["start", "fail", "repair", "disturb", "noise", "sun"]
     name: str = Field("", max_length=200)
     kind: str = Field("element", max_length=20)
     snr_db: float = Field(SNR_RANGE_DB[1], ge=SNR_RANGE_DB[0], le=SNR_RANGE_DB[1])
@@ -68,7 +74,19 @@ class Lab(Generic[R]):
     def options(self) -> dict[str, Any]:
         return {"banks": list(self._banks), "bank": self._name, "kinds": self._bank.failure_kinds(),
                 "disturbances": {name: kind.title for name, kind in SYSTEM_EVENTS.items()},
-                "snr_range_db": SNR_RANGE_DB}
+                "snr_range_db": SNR_RANGE_DB, "exercises": exercise_titles(),
+                "locations": [location.label for location in self._bank.zone.circuit.locations]}
+
+    def inside(self, label: str) -> dict[str, Any]:
+        return self._bank.inside(label)
+
+    def exercise(self, name: str) -> str | None:
+        return exercise_page(name)
+
+    def _repair(self, label: str) -> str:
+        location = self._bank.repair(label)
+        self.relay.repaired(None, location.label, by="the lab")
+        return f"The bank is switched off while phase {location.label.replace('-', ' ')} gets new units."
 
     def state(self, status: dict[str, Any]) -> dict[str, Any]:
         bank = self._bank
@@ -83,6 +101,8 @@ class Lab(Generic[R]):
                 return self._change_to(asked.name)
             case "fail":
                 return self._bank.fail(asked.name, asked.kind)
+            case "repair":
+                return self._repair(asked.name)
             case "disturb":
                 return self._bank.disturb(asked.name)
             case "noise":

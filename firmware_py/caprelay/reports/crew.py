@@ -15,9 +15,10 @@ from caprelay.reports.markup.bank_drawing import draw_bank
 from caprelay.reports.markup.tags import Html, join, tag
 from caprelay.reports.plots import Plot
 from caprelay.reports.views.condition import Condition, about, zone_condition
-from caprelay.reports.views.plane import equation_title, planes
+from caprelay.reports.views.plane import equation_title, planes, size_note
 from caprelay.settings.bank_zone import BankZone
 
+_DOUBT = " *"
 _TONES: dict[str, page.Tone] = {"ok": "good", "alarm": "warn", "trip": "bad", "wait": "plain", "off": "plain"}
 
 
@@ -27,7 +28,7 @@ def _percent(per_unit: float | None) -> str:
 
 def _when(event: EventDict) -> str:
     time = event["time"][:23].replace("T", " ") if event["time"] else f"{event['onset_s']:.3f} s"
-    return f"{time}{'?' * (event.get('clock_synchronised') is False)}{' or later' * ('onset_unseen' in event)}"
+    return f"{time}{_DOUBT * (event.get('clock_synchronised') is False)}{' or later' * ('onset_unseen' in event)}"
 
 
 def _sentence(text: str) -> str:
@@ -106,15 +107,17 @@ def _plane(zone: BankZone, found: ZoneEvidence, locator: dict[str, Any]) -> Html
     by_name = {plane.name: plane for plane in planes(zone)}
     if not by_name:
         return None
-    if found.trace:
+    equations = {equation["name"]: equation for equation in locator["equations"]}
+    name = max(by_name, key=lambda name: round(abs(complex(*equations[name]["point"]))))
+    point = complex(*equations[name]["point"])
+    if found.trace and abs(point) < 0.5:
         name = found.trace.most_active(list(by_name))[0]
-        path = found.trace.path(name).tolist()
-    else:
-        points = {equation["name"]: complex(*equation["point"]) for equation in locator["equations"]}
-        name = max(by_name, key=lambda name: round(abs(points[name])))
-        path = [points[name]]
-    return page.figure(by_name[name].draw(path), f"The unbalance of {equation_title(name)}, in elements. Failures in "
-                                                 "different places can cancel here; the counts keep them apart.")
+        point = complex(*equations[name]["point"])
+    # The path has gaps where the locator held, and may end in one.
+    path = [*(found.trace.path(name).tolist() if found.trace else ()), point]
+    return page.figure(by_name[name].draw(path), (
+        f"The unbalance of {equation_title(name)} is {abs(point):.1f} times the signal of the first failed element. "
+        f"{size_note(equations[name], locator['locations'])}"))
 
 
 def _bank(zone: BankZone, found: ZoneEvidence, condition: Condition, locator: dict[str, Any]) -> list[Html | None]:
@@ -130,11 +133,6 @@ def _figures(plots: list[Plot], width_px: int, height_px: int) -> list[Html]:
     return [page.figure(plot.svg(width_px, height_px), plot.title) for plot in plots]
 
 
-def _wide(figure: Html) -> Html:
-    """On a phone it scrolls sideways, since shrinking it would leave its text unreadable."""
-    return tag("div", tag("div", figure, style="min-width: 34rem"), class_="scroll")
-
-
 def _zone(evidence: Evidence, found: ZoneEvidence) -> Html:
     zone, several = found.zone, len(evidence.zones) > 1
     condition, lines = summary(evidence, found)
@@ -146,7 +144,7 @@ def _zone(evidence: Evidence, found: ZoneEvidence) -> Html:
     if isinstance(zone, BankZone):
         parts += _bank(zone, found, condition, evidence.status["zones"][zone.name]["locator"])
     if found.plots:
-        parts += [tag("h3" if several else "h2", "How it came about"), map(_wide, _figures(found.plots, 720, 230))]
+        parts += [tag("h3" if several else "h2", "How it came about"), map(page.wide, _figures(found.plots, 720, 230))]
     for event, plots in found.close_ups:
         parts += [tag("h3", f"{_sentence(describe(event))} ({_when(event)})"), page.columns(*_figures(plots, 460, 200))]
     return tag("section", parts)
@@ -162,8 +160,8 @@ def _events(evidence: Evidence) -> Html:
             for event in evidence.events]
     if evidence.n_events > len(rows):
         notes.append(f"These are the last {len(rows)} of {evidence.n_events}.")
-    if any("?" in row[0] for row in rows):
-        notes.append("A ? marks a time from a clock that was not synchronised.")
+    if any(_DOUBT in row[0] for row in rows):
+        notes.append("* The clock was not synchronised.")
     table = page.table(["Onset, UTC", *["Zone"] * several, "Event", "Found in"], rows, n_text_columns=2 + several)
     return page.section("Events", table, tag("p", " ".join(notes), class_="small") if notes else None)
 

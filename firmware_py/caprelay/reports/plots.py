@@ -66,7 +66,8 @@ def trace_plots(zone: Zone, traced: Traced, events: Sequence[EventDict]) -> list
         trace = traced.banks[zone.name]
         lines = [Series(equation_title(name), time_s, np.abs(trace.points[name]))
                  for name in trace.most_active(equations)[:4]]
-        plots.append(Plot("Unbalance, with what was found at each step", lines, "Time, s", "Elements",
+        plots.append(Plot("Unbalance, in multiples of the first failed element's signal, with the count at each step",
+                          lines, "Time, s", "× first element",
                           marks=marks, from_zero=True))
         highest = sorted(trace.stress_pu, key=lambda label: -np.nan_to_num(trace.stress_pu[label]).max(initial=0.0))
         lines = [Series(label.replace("-", " "), time_s, 100 * np.array(trace.stress_pu[label]))

@@ -10,12 +10,19 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from caprelay.bank.branch import Branch
 from caprelay.common.errors import InputError
 from caprelay.simulator.scenario import Failure
 
 Place = tuple[int, int, int]  # string, group and unit, from 0
+
+
+class UnitState(NamedTuple):
+    capacitance_pu: float  # zero when open, and infinite when shorted
+    shorted_rows: int
+    blown: tuple[int, ...]  # internal fuses, by row
 
 
 def _series(capacitances: Iterable[float]) -> float:
@@ -88,6 +95,11 @@ class Rack:
         weakest_first = sorted(1 - blown / self._width for blown in self._blown.get(place, Counter()).values())
         rows = weakest_first + [1.0] * (self._rows - len(weakest_first) - self._shorted[place])
         return self._rows * _series(rows[bool(arcing) :])
+
+    def unit_state(self, place: Place) -> UnitState:
+        blown = self._blown.get(place, Counter())
+        return UnitState(self._unit_pu(place), self._shorted[place],
+                         tuple(blown[row] for row in range(1, self._rows + 1)))
 
     def farads(self) -> float:
         branch = self.branch

@@ -89,6 +89,37 @@ def test_the_page_goes_stale_when_the_relay_stops_and_recovers_when_it_is_back(b
                 expect(page.locator("#link-state")).to_have_text("Live")
 
 
+def test_the_lab_draws_a_failure_repairs_it_and_links_its_exercises(browser):
+    with lab_at({"test": lab_settings(bank().bank(), "test")}) as url, open_page(browser, url) as page:
+        fail(page, "B")
+        expect(page.locator("#inside .shorted")).to_have_count(1)
+        expect(page.locator("#inside-place")).to_have_value("B")
+        page.get_by_label("Mark B as repaired").click()
+        expect(page.locator("#inside .shorted")).to_have_count(0)
+        expect(page.locator('[data-location="B"] .count')).to_have_text("healthy")
+        expect(page.locator("#snr")).to_contain_text("0.016 %")
+        page.locator("#noise").fill("-60")
+        expect(page.locator("#snr")).to_contain_text("0.1 %")
+        page.goto(url + page.get_by_role("link", name="Masking").get_attribute("href"))
+        assert "120 degrees apart" not in page.inner_text("body")
+        page.get_by_role("link", name="answers").click()
+        expect(page.locator(":target")).to_have_text("Exercise 3: masking")
+        expect(page.locator("body")).to_contain_text("120 degrees apart")
+
+
+def test_after_a_record_the_trip_keeps_its_colour_and_the_point_its_place(browser, tmp_path):
+    off = {"kind": "bank_off", "start_s": 2.6}
+    source = simulate(document(), "B*18@1.2", off, seconds=2.9)
+    with Service(bank(), PacedLoop(source, 100), tmp_path) as service, serve_panel(service, "0") as url:
+        wait_for(lambda: service.state == "finished")
+        with open_page(browser, url) as page:
+            expect(page.locator("#link-state")).to_have_text("Ended")
+            assert page.title().startswith("TRIP")
+            assert page.evaluate("[...document.all].every((each) => getComputedStyle(each).filter == 'none')")
+            expect(page.locator("#plane-reading")).to_contain_text("The count is 18: it reads more")
+            assert "(0px, 0px)" not in page.locator("#plane .point").get_attribute("style")
+
+
 def test_repaired_asks_for_the_password(browser, tmp_path):
     file = bank_file(tmp_path, password_table(tmp_path))
     with (played(file, tmp_path / "state", "B*2@1.2 C@1.6") as service, serve_panel(service, "0") as url,

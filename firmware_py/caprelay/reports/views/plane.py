@@ -1,16 +1,18 @@
 """The unbalance plane of one balance equation: which way each location's failures move it, and how far.
 
-The radius is the inverse hyperbolic sine of the unbalance in elements. So it is nearly linear up to two
-elements, and a trip at fifty still fits. The page's script uses `data-scale` and `data-rim` to do the same.
+The radius is the inverse hyperbolic sine of the unbalance, in multiples of the first failed element's. So it is
+nearly linear up to two, and a trip at fifty still fits.
+The page's script uses `data-scale` and `data-rim` to do the same.
 """
 
 from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 from caprelay.bank.balance import relative_change
 from caprelay.bank.branch import Damage
@@ -71,6 +73,23 @@ def find_sectors(zone: BankZone, equation: int) -> list[Sector]:
 
 def equation_title(name: str) -> str:
     return ", ".join(name.upper().split())
+
+
+def size_note(equation: Mapping[str, Any], places: Sequence[Mapping[str, Any]]) -> str:
+    """Why the point's distance is not the count of failures, where they differ. It takes parts of the status."""
+    n_elements = sum(place["total"] + place.get("suspected", 0) for place in places)
+    n_fuses = sum(place["fuses_blown"] for place in places)
+    size = abs(complex(*equation["point"]) - complex(*equation["drift"]))
+    if n_fuses:
+        return "A blown fuse moves it as far as many elements do."
+    if not n_elements or abs(size - n_elements) < 0.5:
+        return ""
+    counted = f"The count is {n_elements}"
+    if size > n_elements:
+        return f"{counted}: it reads more, since each failure in one place adds more than the last."
+    if sum(bool(place["total"]) for place in places) > 1:
+        return f"{counted}: it reads less, since failures in different places cancel or show in another equation."
+    return f"{counted}: it reads less, since these failures move this equation less than the first."
 
 
 def _names(sector: Sector, everywhere: Sequence[Location]) -> list[str]:
@@ -153,7 +172,7 @@ class Plane:
             if last + 17 < radius < _RIM - 8:
                 last, spot = radius, cmath.rect(radius, -bearing_rad)
                 parts += [tag("circle", r=radius, fill="none", stroke="currentColor", opacity=0.13),
-                          tag("text", elements, x=spot.real, y=spot.imag + 4, text_anchor="middle", font_size=11,
+                          tag("text", f"{elements}×", x=spot.real, y=spot.imag + 4, text_anchor="middle", font_size=11,
                               class_="ring-label")]
         return tag("g", parts)
 

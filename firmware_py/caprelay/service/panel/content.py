@@ -13,7 +13,7 @@ from caprelay.records.journal.query import Query
 from caprelay.relay.events import describe
 from caprelay.reports.markup.bank_drawing import draw_bank
 from caprelay.reports.views.condition import about, zone_condition
-from caprelay.reports.views.plane import equation_title, planes
+from caprelay.reports.views.plane import equation_title, planes, size_note
 from caprelay.reports.views.waves import wave_groups
 from caprelay.service.panel import plots
 from caprelay.service.panel.messages import Response, json_response
@@ -35,6 +35,10 @@ class Lab(Protocol):
     def options(self) -> dict[str, Any]: ...
 
     def state(self, status: dict[str, Any]) -> dict[str, Any]: ...
+
+    def inside(self, label: str) -> dict[str, Any]: ...
+
+    def exercise(self, name: str) -> str | None: ...
 
     def act(self, request: dict[str, Any]) -> str: ...
 
@@ -105,11 +109,14 @@ class Content:
         def read() -> object:
             status = self._look()
             conditions = {each.name: zone_condition(self.settings, each, status) for each in self.settings.zones}
+            locator = status["zones"][zone.name].get("locator", {})
             return status | {
                 "revision": self._revision, "silent_s": round(self._looked_s - self._advanced_s, 1),
                 "zones": [{"name": name, "level": condition.level} for name, condition in conditions.items()],
                 "zone_name": zone.name, "zone": status["zones"][zone.name],
                 "condition": asdict(conditions[zone.name]),
+                "plane_notes": {equation["name"]: size_note(equation, locator["locations"])
+                                for equation in locator.get("equations", ())},
                 "lab": self._lab.state(status) if self._lab else None,
             }
 

@@ -60,7 +60,7 @@ def record_plots(settings: Settings, path: Path, event: EventDict) -> dict[str, 
                  for name in trace.most_active(names)[:4]]
         plots["unbalance"] = {"x": (1e3 * (traced.time_s - onset_s)).round(1).tolist(), "charts": [{
             "title": "Unbalance", "unit": "", "from_zero": True, "lines": lines,
-            "note": "In elements, over the whole record. There is a gap where the locator held."}]}
+            "note": "In multiples of one element's signal. There is a gap where the locator held."}]}
     return plots
 
 

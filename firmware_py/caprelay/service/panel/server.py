@@ -146,11 +146,15 @@ class _Routes:
                 return content.live(_zone(content.settings, request))
             case "/page/waves":
                 return content.waves(_zone(content.settings, request))
+            case "/page/inside" if self._lab:
+                return json_response(self._lab.inside(request.query.get("location", "")))
             case "/page/trends" if request.query.get("span") in SPANS_S:
                 return content.trends(_zone(content.settings, request), request.query["span"])
             case "/page/record" if "before" in request.query:
                 query = _event_query(request)
                 return await self._record_jobs.run(lambda: self._record(content, query.before))
+        if self._lab and (exercise := self._lab.exercise(request.path.removeprefix("/page/exercises/"))):
+            return Response(exercise.encode(), "text/html; charset=utf-8")
         if (wanted := _RECORD.fullmatch(request.path)) and (path := content.service.record_path(wanted[1])):
             archive = await self._record_jobs.run(lambda: plots.record_archive(path))
             return Response(archive, "application/zip", headers={"Content-Disposition": "attachment"})

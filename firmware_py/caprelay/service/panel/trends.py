@@ -26,9 +26,9 @@ class _Chart(NamedTuple):
 
 _Line = tuple[str, _Chart, str]  # the zone, the chart and the line's name
 _EQUATION_CHARTS = {
-    "point": _Chart("Unbalance", "", "In elements, since commissioning: failures and drift together."),
-    "drift": _Chart("Drift", "", "In elements: the slow change that the locator has learned away."),
-    "noise": _Chart("Noise", "", "In elements, over one cycle. More noise means a slower answer."),
+    "point": _Chart("Unbalance", "", "In multiples of one element's signal: failures and drift together."),
+    "drift": _Chart("Drift", "", "In the same unit: the slow change that the locator has learned away."),
+    "noise": _Chart("Noise", "", "In the same unit, over one cycle. More noise means a slower answer."),
 }
 _STRESS = _Chart("Stress", "%", "The highest voltage in each phase, against its rating.", from_zero=False)
 

@@ -8,6 +8,7 @@ import { $, html, icon, setText, show } from "./dom.js";
 import { EventLists } from "./events.js";
 import { duration, fixed } from "./format.js";
 import { showHealth, showZoneDetails } from "./health.js";
+import { buildInside, showInside } from "./inside.js";
 import { buildLab, showLab } from "./lab.js";
 import { buildPlane, showPlane } from "./plane.js";
 import { showSignals } from "./signals.js";
@@ -27,6 +28,7 @@ function build(zoneName) {
   setText($("product"), setup.lab ? "caprelay lab · simulated" : "caprelay");
   $("reset").hidden = setup.actions === "none";
   buildBank(setup, zone, buildLab(setup));
+  buildInside(setup);
   buildPlane(zone);
   buildTrends(setup);
 }
@@ -47,6 +49,7 @@ function render() {
   events.follow(live.service.last_sequence);
   if (view === "overview") {
     showBank(setup, zone, live);
+    showInside(live.lab);
     showContacts(live);
     showZoneDetails(zone, live);
   }
@@ -75,29 +78,31 @@ const poll = throttled(0, async () => {
   }
 });
 
-function staleReason() {
+/** The link's state, and what the banner says of it. A record that has ended is complete, not stale. */
+function linkState() {
   const unheardS = (performance.now() - heard.ms) / 1000;
   if (unheardS > STALE_S) {
     const shown = heard.date ? ` This page shows it as it was at ${heard.date.toISOString().slice(11, 19)} UTC.` : "";
-    return `The relay has not answered for ${duration(Math.round(unheardS))}.${shown}`;
+    return ["stale", `The relay has not answered for ${duration(Math.round(unheardS))}.${shown}`];
   }
-  if (live?.service.state === "finished") return "The source has ended. This page shows the relay at its last sample.";
+  if (live?.service.state === "finished") return ["ended", "The source has ended. This page shows the relay at its last sample."];
   if (live && (live.silent_s > STALE_S || live.service.state !== "running")) {
-    return `The relay has had no samples for ${duration(Math.round(live.silent_s))}, so nothing is protected.`;
+    return ["stale", `The relay has had no samples for ${duration(Math.round(live.silent_s))}, so nothing is protected.`];
   }
-  return null;
+  return [live ? "live" : "connecting", null];
 }
 
 function showLink() {
-  const reason = staleReason();
-  const state = reason ? "stale" : live ? "live" : "connecting";
+  const [state, reason] = linkState();
   document.body.dataset.link = state;
   $("stale").hidden = !reason;
+  setText($("stale-title"), { stale: "Stale data", ended: "Not live" }[state] ?? "");
   setText($("stale-reason"), reason ?? "");
-  setText($("link-state"), { stale: "Stale", live: "Live", connecting: "Connecting" }[state]);
+  setText($("link-state"), { stale: "Stale", ended: "Ended", live: "Live", connecting: "Connecting" }[state]);
   if (reason) setText($("frequency"), "");
   const levels = live?.zones.map((each) => each.level) ?? [];
-  const prefix = reason ? "STALE · " : levels.includes("trip") ? "TRIP · " : levels.includes("alarm") ? "ALARM · " : "";
+  const prefix = (state === "stale" ? "STALE · " : "")
+    + (levels.includes("trip") ? "TRIP · " : levels.includes("alarm") ? "ALARM · " : "");
   document.title = `${prefix}${setup ? `${setup.name} · ` : ""}caprelay`;
 }
 
@@ -120,7 +125,7 @@ function route() {
 
 $("reset").addEventListener("click", () => askAction(setup, {
   title: "Reset the latches", verb: "Reset", path: "api/reset", body: {},
-  effect: "This releases each latched contact whose cause has gone. Counts of failed elements stay.",
+  effect: "This releases each latched contact whose cause has gone. One whose cause remains stays latched. Counts of failed elements stay.",
 }));
 for (const button of document.querySelectorAll("[data-close]")) {
   button.addEventListener("click", () => button.closest("dialog").close());

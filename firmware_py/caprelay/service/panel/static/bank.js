@@ -5,7 +5,7 @@ import { $, badge, drawing, html, setText, show, svg, table } from "./dom.js";
 import { NOTHING, duration, percent, significant } from "./format.js";
 
 const BAR_INSET = 10;
-let boxes = new Map();
+let boxes = new Map(), onRepair;
 
 /** Gives the box's room to the live values, and adds a bar for the stress. */
 function refit(group, onFail) {
@@ -37,8 +37,10 @@ function refit(group, onFail) {
   return { group, count, stress, fill, barWidth: bar.width };
 }
 
-/** `onFail` is the lab's: it gets the label of a location that is clicked. */
-export function buildBank(setup, zone, onFail) {
+/** In the lab, `lab.onFail` and `lab.onRepair` get the label of a location. */
+export function buildBank(setup, zone, lab) {
+  const onFail = lab?.onFail;
+  onRepair = lab?.onRepair;
   $("bank-card").hidden = $("locations-card").hidden = !zone.drawing;
   boxes = new Map();
   if (!zone.drawing) return;
@@ -57,7 +59,9 @@ export function buildBank(setup, zone, onFail) {
 }
 
 function repairButton(setup, zone, place) {
-  return html("button", { type: "button", "aria-label": `Mark ${place.name} as repaired`, onclick: () => askAction(setup, {
+  const button = { type: "button", "aria-label": `Mark ${place.name} as repaired` };
+  if (onRepair) return html("button", { ...button, onclick: () => onRepair(place.label) }, "Repaired");
+  return html("button", { ...button, onclick: () => askAction(setup, {
     title: `Mark phase ${place.name} as repaired`, verb: "Mark as repaired", path: "api/repaired",
     body: { bank: zone.name, location: place.label },
     effect: "Do this only after the failed units were replaced. It clears the count there, and the relay learns "
@@ -68,7 +72,7 @@ function repairButton(setup, zone, place) {
 function showTable(setup, zone, live) {
   const measured = live.zone.locator.locations;
   const places = live.condition.locations;
-  const mayRepair = setup.actions !== "none" && !setup.lab;
+  const mayRepair = setup.actions !== "none";
   show($("locations"), [setup.revision, zone.name, places.map((place) => [place.level, place.failures, place.to_trip])], () =>
     table(["Location", "Failures", "Stress", "Signal to noise", "Expected delay"], places.map((place) => [
       place.name,

@@ -3,7 +3,8 @@
 import { askAction, done, toast } from "./actions.js";
 import { post } from "./api.js";
 import { $, badge, html, setText, show, table } from "./dom.js";
-import { duration, sentence } from "./format.js";
+import { duration, sentence, significant } from "./format.js";
+import { lookInside } from "./inside.js";
 
 let password; // the lab's own, kept until the page is closed: it guards only a simulation
 let kind, sunIsOn;
@@ -26,12 +27,14 @@ async function act(setup, body) {
 const part = (title, ...children) => html("div", null, html("h3", null, title), children);
 const button = (text, onclick, more) => html("button", { type: "button", onclick, ...more }, text);
 
+const noiseText = (snrDb) => `${significant(100 * 10 ** (-snrDb / 20), 2)} % of each channel's rating`;
+
 // The slider runs from quiet to noisy, so it holds the signal-to-noise ratio with its sign turned.
 function noiseSlider(setup) {
   const [noisiest, quietest] = setup.lab.snr_range_db;
   return html("input", {
     id: "noise", type: "range", min: -quietest, max: -noisiest, step: 2, "aria-label": "Noise",
-    oninput: (input) => setText($("snr"), `${-input.target.value} dB signal to noise`),
+    oninput: (input) => setText($("snr"), noiseText(-input.target.value)),
     onchange: (change) => act(setup, { do: "noise", snr_db: -change.target.value }),
   });
 }
@@ -45,7 +48,7 @@ function kindButtons(kinds) {
     button(title, choose(name), { "aria-pressed": String(name === kind) })));
 }
 
-/** Returns what a click on a location does; null when this is a real relay. */
+/** Returns what failing and repairing a location do; null when this is a real relay. */
 export function buildLab(setup) {
   const { lab } = setup;
   $("lab").hidden = $("methods-card").hidden = !lab;
@@ -67,8 +70,14 @@ export function buildLab(setup) {
       part("Noise", noiseSlider(setup), html("p", { class: "hint", id: "snr" })),
       part("Weather", html("div", { class: "stack" },
         button("Sun on one rack", () => act(setup, { do: "sun", on: !sunIsOn }), { id: "sun" })),
-      html("p", { class: "hint" }, "It moves the point slowly, yet nothing has failed."))));
-  return (name) => act(setup, { do: "fail", name, kind });
+      html("p", { class: "hint" }, "It moves the point slowly, yet nothing has failed.")),
+      part("Exercises", html("ol", null, Object.entries(lab.exercises).map(([name, title]) =>
+        html("li", null, html("a", { href: `page/exercises/${name}`, target: "_blank" }, sentence(title))))))));
+  const at = (what) => (name) => {
+    lookInside(name);
+    act(setup, { do: what, name, kind });
+  };
+  return { onFail: at("fail"), onRepair: at("repair") };
 }
 
 export function showLab(state) {
@@ -81,7 +90,7 @@ export function showLab(state) {
   if ($("noise").dataset.set !== String(state.snr_db)) {
     $("noise").dataset.set = state.snr_db;
     $("noise").value = -state.snr_db;
-    setText($("snr"), `${state.snr_db} dB signal to noise`);
+    setText($("snr"), noiseText(state.snr_db));
   }
   show($("methods"), [state.truth, state.methods], () => table(["Method", "Says", "Verdict", "Delay"], [
     [html("b", null, "What really failed"), html("b", null, state.truth), "", ""],

@@ -56,7 +56,7 @@ export function showPlane(live, visible) {
   const plane = planes.find((each) => each.name === $("equation").value) ?? liveliest(equations);
   if (shown?.name !== plane.name) shown = draw(plane);
   const equation = equations.get(plane.name), trail = trails.get(plane.name) ?? [];
-  const point = reading(equation) ? equation.point : trail.at(-1) ?? [0, 0];
+  const { point } = equation; // without a reading, it is the last one and what has been counted since
   shown.path.setAttribute("points", [...trail, point].map(shown.place).join(" "));
   shown.point.style.transform = `translate(${shown.place(point).join("px, ")}px)`;
   shown.point.classList.toggle("held", !reading(equation));
@@ -67,8 +67,8 @@ export function showPlane(live, visible) {
   }
   const size = Math.hypot(...point);
   const angle = size > 0.2 ? ` at ${fixed(Math.atan2(point[1], point[0]) * 180 / Math.PI, 0)}°` : "";
-  setText($("plane-reading"), `${plane.title}: ` + (reading(equation)
-    ? `${fixed(size, 2)} elements${angle}, drift ${fixed(Math.hypot(...equation.drift), 2)}, `
-      + `noise ${significant(equation.noise, 1)}`
-    : "no reading now"));
+  const state = reading(equation)
+    ? `drift ${fixed(Math.hypot(...equation.drift), 2)}, noise ${significant(equation.noise, 1)}` : "as last measured";
+  setText($("plane-reading"), `${plane.title}: ${fixed(size, 1)} × the signal of the first failed element${angle}; `
+    + `${state}. ${live.plane_notes[plane.name]}`);
 }
