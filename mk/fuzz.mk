@@ -1,8 +1,8 @@
 .PHONY: fuzz
-FUZZ_TARGETS ?= comtrade capture settings logic
+FUZZ_TARGETS ?= comtrade capture settings logic modbus dnp3
 FUZZ_SECONDS ?= 120
 
-fuzz: env ## Fuzz the COMTRADE, capture, settings and logic parsers with atheris
+fuzz: env ## Fuzz the COMTRADE, capture, settings, logic, Modbus and DNP3 parsers with atheris
 	$(PYTHON) -m pip install -q atheris
 	rm -rf build/fuzz/*/findings
 	for target in $(FUZZ_TARGETS); do \

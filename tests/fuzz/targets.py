@@ -17,6 +17,7 @@ from caprelay.records.summary import summarise_record
 from caprelay.relay.relay import Relay
 from caprelay.settings.file import load_settings, parse_settings
 from caprelay.settings.logic.compiler import USAGE
+from fuzz import scada_targets
 from support import banks, comtrade_forms, other_formats, station_bus
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -186,6 +187,8 @@ TARGETS = {
     "cev": Target(_one_file("r.cev"), cev_seeds, ('"TRIG"', '"FREQ"', ">", "*", "-99999")),
     "zip": Target(_one_file("r.zip"), zip_seeds, (".cfg", ".dat", ".cev", "PK")),
     "capture": Target(capture, capture_seeds),
+    "modbus": Target(scada_targets.modbus, scada_targets.modbus_seeds),
+    "dnp3": Target(scada_targets.dnp3, scada_targets.dnp3_seeds),
     "settings": Target(settings, settings_seeds, ("[", "]", "[[", " = ", "{ id = ", "ratio = ", "invert = true")),
     "logic": Target(logic, logic_seeds, (*(f"{name}(" for name in USAGE), " and ", " or ", "not ", " if ", "**")),
 }

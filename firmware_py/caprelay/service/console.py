@@ -14,6 +14,7 @@ from caprelay.common.errors import InputError
 from caprelay.records.journal.query import Query
 from caprelay.reports.overview import Overview, event_line, plain
 from caprelay.service.alarms import port_trouble
+from caprelay.service.cpu_budget import CpuBudget
 from caprelay.service.service import Service
 from caprelay.settings.service import ConsoleTable
 
@@ -28,6 +29,7 @@ _MAINTENANCE_HELP = ["reset         release the latches",
                      "null [BANK]   take the standing unbalance as zero"]
 _ERASERS = b"\x08\x7f"
 _CANCEL = 0x03
+_CPU_SHARE = 0.05  # a USB port has no baud rate to hold it back
 
 
 def _meter(status: dict[str, Any]) -> list[str]:
@@ -73,6 +75,7 @@ class Console:
         self._service, self._options = service, options
         self._trouble: str | None = None
         self._is_open = False
+        self._budget = CpuBudget(_CPU_SHARE)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="console", daemon=True)
 
@@ -115,6 +118,8 @@ class Console:
                     line.append(byte)
                     reply = bytes([byte])
                 previous = byte
+                if self._stopping.wait(self._budget.pause_s()):
+                    return
                 with suppress(serial.SerialTimeoutException):
                     port.write(reply)
 

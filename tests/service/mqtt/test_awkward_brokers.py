@@ -95,7 +95,8 @@ def test_every_event_passes_a_packet_limit_and_what_cannot_is_an_alarm(tmp_path,
         assert (broker.n_connections(), n_wills(heard)) == (1, 0)
     short = heard.bodies("event")[reset["sequence"] - 1]
     assert short == {key: value for key, value in reset.items() if key not in ("note", "message")} | {"truncated": True}
-    for kind in ("event", "status"):
+    for kind in ("event", "status", "metering"):
+        assert heard.bodies(kind)
         for body in heard.bodies(kind):
             check_schema(kind, body)
 

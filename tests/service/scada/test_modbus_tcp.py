@@ -10,6 +10,7 @@ from pymodbus.client import ModbusTcpClient
 
 from caprelay.common.errors import InputError
 from caprelay.service.scada import tcp_port
+from caprelay.service.scada.modbus.functions import Device
 from caprelay.service.scada.modbus.server import ModbusServer
 from caprelay.settings.file import load_settings
 from caprelay.settings.service import ModbusTable
@@ -75,6 +76,21 @@ def test_a_client_that_never_reads_is_dropped(service, monkeypatch):
         assert ask(client) == ANSWER
         send_until_stuck(client)
         wait_for(lambda: server.health()["clients"] == 0)
+
+
+def test_clients_wait_once_the_share_of_the_processor_is_spent(service, monkeypatch):
+    def busy(_, request):
+        until_s = time.thread_time() + 0.03
+        while time.thread_time() < until_s:
+            pass
+        return request
+
+    monkeypatch.setattr(Device, "answer", busy)
+    with serving(service) as (_, _, connect):
+        client, started_s = connect(), time.monotonic()
+        assert [ask(client) for _ in range(6)] == [POLL] * 6
+        # Five answers of 30 ms, less the burst of 50 ms, at 15 % of a core. Load only lengthens it.
+        assert time.monotonic() - started_s > 0.6
 
 
 def test_idle_clients_give_way_and_the_master_stays(service):

@@ -10,6 +10,7 @@ from typing import Any
 _ESSENTIAL = {
     "event": ("id", "sequence", "type", "bank", "phase", "section", "position", "count", "total", "time"),
     "status": ("schema", "relay", "online", "state"),
+    "metering": ("schema", "relay", "time", "frequency_hz", "last_sequence"),
 }
 _PUBLISH_OVERHEAD_BYTES = 10  # MQTT 5.0, 3.3: the fixed header, the topic's length, the number and no properties
 

@@ -13,13 +13,14 @@ from pathlib import Path
 import serial
 
 from caprelay.service.alarms import port_trouble
+from caprelay.service.cpu_budget import CpuBudget
 from caprelay.service.scada.modbus.functions import Device
 from caprelay.service.scada.modbus.rtu_frames import Framer, silence_s
 from caprelay.service.scada.tcp_port import RETRY_S
 from caprelay.settings.service import ModbusTable
 
 _IDLE_S = 0.3  # longer than the 255 ms that a USB adapter's latency timer can be set to
-_BITS_PER_BYTE = 10  # at the least
+_CPU_SHARE = 0.15  # far more than a real line needs, but a USB port has no baud rate to hold it back
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,7 @@ class RtuPort:
 
     def __init__(self, path: Path, options: ModbusTable, device: Device) -> None:
         self._path, self._options, self._device = path, options, device
+        self._budget = CpuBudget(_CPU_SHARE)
         self.is_open = False
         self.trouble: str | None = None
         self._stopping = threading.Event()
@@ -66,8 +68,7 @@ class RtuPort:
                     raise OSError("it has gone")
                 framer.hear(data)
                 is_talking = True
-                if len(data) > 1024:  # a virtual port has no speed of its own, and is held to the line's
-                    self._stopping.wait(len(data) * _BITS_PER_BYTE / self._options.baud)
+                self._stopping.wait(self._budget.pause_s())
             elif not is_talking:
                 framer.forget()
             else:
