@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -55,10 +56,21 @@ def unseal(data: object, crc: object) -> Any:
     return json.loads(data)
 
 
+def _tables(db: sqlite3.Connection) -> list[list[bytes]]:
+    return [sql.split() for sql, in db.execute("SELECT CAST(sql AS BLOB) FROM sqlite_master WHERE sql IS NOT NULL")]
+
+
+@cache
+def _own_tables() -> list[list[bytes]]:
+    with closing(sqlite3.connect(":memory:")) as db:
+        db.executescript(_SCHEMA)
+        return _tables(db)
+
+
 class JournalFile:
     """Events by sequence number, and named facts: `saved`, `sent`, `identity` and `settings DIGEST`."""
 
-    def __init__(self, path: Path, mode: str = "ro") -> None:
+    def __init__(self, path: Path, mode: str = "ro", *, checked: bool = True) -> None:
         self.path = path
         self._db = sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, check_same_thread=False)
         self._db.text_factory = bytes
@@ -69,10 +81,14 @@ class JournalFile:
                     "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 256;")
             if mode == "rwc" and not self._one("SELECT count(*) FROM sqlite_master"):
                 self._db.executescript(_SCHEMA)
-            self._check_format()
+            if checked:
+                self._check_format()
         except (sqlite3.Error, InputError):
             self._db.close()
             raise
+        except (UnicodeError, MemoryError):  # SQLite quotes a damaged schema in its message, or trusts a wild size
+            self._db.close()
+            raise DamagedError("its schema cannot be read") from None
 
     def _one(self, sql: str, values: Sequence[object] = ()) -> Any:
         return self._db.execute(sql, values).fetchone()[0]
@@ -80,16 +96,20 @@ class JournalFile:
     def _check_format(self) -> None:
         if self._one("PRAGMA application_id") != _APPLICATION_ID:
             raise DamagedError("it is not a caprelay journal")
-        if (found := self._one("PRAGMA user_version")) > FORMAT:
+        found, is_ours = self._one("PRAGMA user_version"), _tables(self._db) == _own_tables()
+        # One flipped bit must not pass for a later format.
+        if found > FORMAT and not (is_ours and (found ^ FORMAT).bit_count() == 1):
             raise InputError(f"{self.path}: has format {found}, and this caprelay knows format {FORMAT}. "
                              "Install a later caprelay, or use another state folder.")
+        if found != FORMAT or not is_ours:
+            raise DamagedError("its header or schema has changed")
 
     def close(self) -> None:
         self._db.close()
 
     def check(self) -> None:
         """Read the whole file."""
-        if self._one("PRAGMA quick_check(1)") != b"ok":
+        if self._one("PRAGMA integrity_check(1)") != b"ok":
             raise DamagedError("its pages do not fit together")
         for data, crc in self._db.execute("SELECT json, crc FROM events UNION ALL SELECT json, crc FROM facts"):
             if not isinstance(data, bytes) or zlib.crc32(data) != crc:

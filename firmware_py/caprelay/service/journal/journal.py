@@ -133,8 +133,8 @@ class Journal:
                 if self._suspected:
                     raise self._suspected
                 self._write(starting)
-            except sqlite3.Error as error:
-                if not is_damage(error):
+            except (sqlite3.Error, UnicodeError, MemoryError) as error:
+                if isinstance(error, sqlite3.Error) and not is_damage(error):
                     raise
                 self._begin_again(error)
                 self._write(starting=False)
@@ -188,11 +188,18 @@ class Journal:
     def _load(self, starting: bool) -> None:
         if not self._path.exists():
             raise DamagedError("it is missing")
+        # Before any connection, whose locks the closing of this file would drop.
+        with self._path.open("rb") as header:
+            if starting and not set(header.read(20)[18:]) <= {1, 2}:
+                raise DamagedError("its header forbids writing")
         with closing(JournalFile(self._path)) as file:
             if self._path.stat().st_size <= _CHECK_WHOLE_BYTES:
                 file.check()
             stored = {name: file.fact(name) for name in ("identity", "sent", "saved", "sequence")}
             last = max(file.last_sequence(), stored["sequence"] or 0)
+        if stored["identity"] is None or (starting and self.saved and stored["identity"] == self.identity
+                                          and stored["saved"] is None):
+            raise DamagedError("its identity or its checkpoint is missing")
         if starting:
             # The spare is written after the journal, so it can only be ahead of one that lost its end.
             if last < self.last_sequence and stored["identity"] == self.identity:
@@ -208,8 +215,8 @@ class Journal:
         events: list[EventDict] = []
         facts: dict[str, Any] = {}
         self._suspected = None
-        with suppress(sqlite3.Error):
-            self._file = self._file or JournalFile(self._path)
+        with suppress(sqlite3.Error, UnicodeError, MemoryError):
+            self._file = self._file or JournalFile(self._path, checked=False)
             events, facts = salvage(self._file, self.last_sequence)
         self._close_file()
         kept = set_aside(self._path)
