@@ -1,4 +1,4 @@
-.PHONY: element-accuracy unbalance-security
+.PHONY: element-accuracy unbalance-security dependability safeguards journal-bits
 
 PROTECTION_BENCHMARK = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
 
@@ -7,3 +7,12 @@ element-accuracy: env ## Sweep pickup, timing and phasor accuracy through the co
 
 unbalance-security: env ## The unbalance elements on 1,500 disturbed healthy banks, and on rack faults
 	$(PROTECTION_BENCHMARK) tests/benchmarks/unbalance_security.py
+
+dependability: env ## 2,000 faults that must trip, each with a failed input, a gap, a restart or the like
+	$(PROTECTION_BENCHMARK) tests/benchmarks/dependability.py $(or $(RUNS),2000) $(or $(FIRST),0)
+
+safeguards: env ## Remove each safeguard of the trip path in turn, and see that a test fails
+	$(PROTECTION_BENCHMARK) tests/benchmarks/safeguard_removal.py $(ONLY)
+
+journal-bits: env ## Flip each bit of a small journal in turn, and start on it
+	$(PROTECTION_BENCHMARK) tests/benchmarks/journal_bits.py

@@ -73,3 +73,11 @@ def test_a_count_too_large_to_be_sure_of_is_a_lower_bound_and_trips():
     ((place, count),) = located(found)
     assert place == "A" and 18 <= count <= 20
     assert "stress" in [e["element"] for e in of_type(found, "trip")]
+
+
+def test_the_timer_pauses_while_the_locator_is_blocked():
+    def trip_s(*disturbances):
+        ((_, time_s),) = trips(grounded(delay_s=1.5), "B*4@1 B*4@1.3", *disturbances, seconds=5)
+        return time_s
+
+    assert trip_s(("gap", 2.0, 2.8)) - trip_s() == pytest.approx(0.85, abs=0.1)

@@ -115,9 +115,9 @@ def test_a_null_from_the_settings_acts_at_once_and_replaces_a_stored_one():
     assert point_pu(rig, "59NU") == pytest.approx(0.005)
 
 
-def test_a_bank_that_is_faulted_or_miswired_from_the_start_is_not_nulled():
+def test_a_standing_unbalance_that_fits_no_fault_is_refused_as_the_null():
     rig = rig_with("", settle=False)
-    events = rig.inject(1.0, {"vn": 0.2 * rig.circuit.base_v})
+    events = rig.inject(1.0, {"vn": 0.2j * rig.circuit.base_v})
     assert (raised(events, "alarm"), raised(events)) == (["rack_fault null"], [])
     unsettled = rig_with("59NU", settle=False)
     assert raised(unsettled.inject(0.2, failed(unsettled, "A", units=5))) == ["59NU fast"]

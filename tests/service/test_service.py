@@ -135,10 +135,12 @@ def test_the_status_tells_of_a_latched_trip_whose_cause_has_gone(tmp_path, state
 
 
 def test_the_counts_of_a_bank_that_the_settings_stop_naming_are_kept(tmp_path, state):
-    for name, failures in (("north", "B@1.1"), ("south", ""), ("north", "B@0")):
-        with played(bank_file(tmp_path, name=name), state, failures, live=True) as service:
-            status = service.status()
-    assert totals(status) == [0, 1, 0]
+    for name, neutral, failures, expected in (("north", "VN", "B@1", [0, 1, 0]), ("south", "V0", "", [0, 0, 0]),
+                                              ("north", "VN", "B@0", [0, 1, 0])):
+        bank = bank_file(tmp_path, name=name)
+        bank.write_text(bank.read_text().replace('"VN"', f'"{neutral}"'))
+        with played(bank, state, failures, live=True) as service:
+            assert totals(service.status(), name) == expected
 
 
 def test_protection_goes_on_past_a_damaged_journal_whose_alarm_stands_until_reset(tmp_path, state, monkeypatch):

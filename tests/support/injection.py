@@ -12,13 +12,14 @@ from caprelay.settings.file import parse_settings
 class Injector:
     """Every channel carries the healthy bank's phasor unless `inject` is given another."""
 
-    def __init__(self, document, *, rate_hz=4000.0, hz=None, start_rad=0.3, state=None, away_s=0.0):
+    def __init__(self, document, *, rate_hz=4000.0, hz=None, start_rad=0.3, state=None, away_s=0.0, by_message=()):
         self.settings = parse_settings(document)
         self.zone = self.settings.banks[0]
         self.circuit, self.roles = self.zone.circuit, list(self.zone.channels.analog)
         self.rate_hz, self.hz, self.angle_rad = rate_hz, hz or self.settings.frequency_hz, start_rad
         self.healthy = self.circuit.solve(frequency_hz=self.hz).signals
-        self.status_ids = tuple(dict.fromkeys(wire.id for wire in self.settings.status_wires()))
+        self.status_ids = tuple(dict.fromkeys(wire.id for wire in self.settings.status_wires()
+                                              if wire.id not in by_message))
         channels = tuple(Channel(wire.id) for wire in self.zone.channels.analog.values())
         self.relay = Relay(self.settings, Layout("injection", rate_hz, channels, self.status_ids))
         if state is not None:
@@ -32,10 +33,11 @@ class Injector:
         """The phasors of the bank with this damage."""
         return self.circuit.solve(self.circuit.farads(damage), bus_v, self.hz).signals
 
-    def inject(self, seconds, phasors=(), *, harmonics=(), on=("52A",), lost=()):
+    def inject(self, seconds, phasors=(), *, harmonics=(), on=("52A",), lost=(), clipped=()):
         """The event dicts, each with `after_s`, its time from the start of this step.
 
-        `harmonics` holds (role, order, rms phasor), `on` the status inputs that are 1, `lost` roles with no samples.
+        `harmonics` holds (role, order, rms phasor), `on` the status inputs that are 1, `lost` roles with no samples,
+        and `clipped` roles that the converter marks as past its range.
         """
         n_samples = round(seconds * self.rate_hz)
         angles = self.angle_rad + 2 * math.pi * self.hz / self.rate_hz * np.arange(n_samples + 1)
@@ -48,7 +50,9 @@ class Injector:
             analog[:, self.roles.index(role)] = np.nan
         status = np.tile(np.array([name in on for name in self.status_ids], np.uint8), (n_samples, 1))
         self.contacts = np.zeros(n_samples, np.uint64)
-        events = self.relay.process(Block(analog, status), self.contacts)
+        if clipped:
+            self.relay.engine.process(analog, status, self.contacts, sum(1 << self.roles.index(r) for r in clipped))
+        events = self.relay.drain() if clipped else self.relay.process(Block(analog, status), self.contacts)
         began_s, self.elapsed_s = self.elapsed_s, self.elapsed_s + n_samples / self.rate_hz
         return [event.as_dict() | {"after_s": event.reported_s - began_s} for event in events]
 

@@ -1,24 +1,44 @@
 """Reports each change of the alarm and trip flags."""
 
 cimport cython
+from libc.stdint cimport int64_t
 
 from caprelay.core.stage cimport Context, Stage
 
 
+cdef struct Change:
+    bint waiting  # the flag's first change that has not been reported
+    bint state  # at the last tick
+    int64_t sample_index
+
+
 @cython.final
 cdef class Annunciator(Stage):
+    """A change that finds the queue full waits for room, even if the flag has changed back by then."""
+
     cdef int _n_flags
     cdef int* _slots  # (n_flags, 2): the flag, and what was last reported of it
+    cdef Change* _changes
 
     def __init__(self, Context context, slots):
         Stage.__init__(self, context)
         self._n_flags, self._slots = len(slots), self.ints(slots)
+        self._changes = <Change*>self.doubles(len(slots) * (sizeof(Change) // sizeof(double) + 1))
 
     cdef void tick(self) noexcept nogil:
         cdef int i
-        cdef double state
+        cdef bint state
+        cdef double* reported
+        cdef Change* change
         for i in range(self._n_flags):
-            state = self.signals[self._slots[2 * i]]
-            if state != self.signals[self._slots[2 * i + 1]]:
-                self.signals[self._slots[2 * i + 1]] = state
-                self.report(i, self.measurement.sample_index).values[0] = state
+            state, reported = self.signals[self._slots[2 * i]] != 0, &self.signals[self._slots[2 * i + 1]]
+            change = &self._changes[i]
+            if change.waiting:
+                # A second operation is lost, and its dropout with it.
+                self.context.reports.overflows += 2 * (state != change.state and state != reported[0])
+            elif state != reported[0]:
+                change.waiting, change.sample_index = True, self.measurement.sample_index
+            change.state = state
+            if change.waiting and not self.context.reports.full():
+                change.waiting, reported[0] = False, not reported[0]
+                self.report(i, change.sample_index).values[0] = reported[0]

@@ -1,6 +1,6 @@
 cimport cython
 from cpython.ref cimport PyObject
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from caprelay.core.measurement cimport Measurement
 from caprelay.core.memory cimport Owner
@@ -20,7 +20,7 @@ cdef struct Command:
 
 @cython.final
 cdef class Engine(Owner):
-    cdef readonly Context context  # context.contacts is what a loop drives
+    cdef readonly Context context
     cdef readonly int n_analog  # columns of the source
     cdef readonly int n_status
 
@@ -39,8 +39,24 @@ cdef class Engine(Owner):
     cdef uint32_t _posted  # written by Python
     cdef uint32_t _obeyed  # written by the real-time thread
 
+    # A loop keeps the engine that it was started with. After a reload, that one passes the samples on.
+    cdef PyObject* _in_force  # this engine, or its successor
+    cdef tuple _successors  # the last two, since another thread may still be reading the one before
+    cdef uint32_t _pause_asked  # written by Python: odd while it wants a pause
+    cdef uint32_t _pause_seen  # written by the real-time thread
+    cdef int64_t _n_steps
+    cdef int64_t _first_step  # of the engine in force
+    cdef uint64_t _carried  # the contacts at the hand-over
+    cdef uint64_t contacts  # what the loop drives. Other threads use read_contacts(), as 32-bit ARM could tear it
+    cdef uint32_t _contacts_version  # odd while they change
+
     # One sample. `analog` has n_analog values, NaN where lost; `status` has n_status; bit k of `clipped`
     # says that column k hit the converter's limit. Only one thread may call it.
     cdef void step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
+    cdef bint read_contacts(self, uint64_t* contacts) noexcept nogil  # False, with no result, if they were changing
+    cdef bint _is_paused(self) noexcept nogil
+    cdef void _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
+    cdef void _show_contacts(self, uint64_t contacts) noexcept nogil
+    cdef void _step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
     cdef void _obey(self) noexcept nogil
     cdef void _show_measurements(self) noexcept nogil

@@ -18,6 +18,7 @@ cdef enum:
     LOCKED = 2
     STRAY_FREQUENCY = 3
     CHANNELS = 4
+    CARRIED_CYCLES = 6  # a successor has measured, and raised its own flags, by then
 
 ALL_STAGES, SET_SIGNAL = ALL, SIGNAL
 HEADER_SIGNALS, SIGNALS_PER_CHANNEL, STAGE_LIMIT = CHANNELS, 4, MAX_STAGES
@@ -32,7 +33,7 @@ cdef class Engine(Owner):
         self.context, self._measurement, self._reports = context, context.measurement, context.reports
         self.n_analog, self.n_status, self._n_signals = n_analog, n_status, n_signals
         self._n_inputs, self._inputs = len(inputs), self.ints(inputs)
-        self._stages = list(stages)
+        self._stages, self._in_force, self._successors = list(stages), <PyObject*>self, ()
         for stage in self._stages:
             stage.index = self._n_ticked
             self._ticked[self._n_ticked] = <PyObject*>stage
@@ -41,7 +42,45 @@ cdef class Engine(Owner):
                 self._sampled[self._n_sampled] = <PyObject*>stage
                 self._n_sampled += 1
 
+    cdef bint _is_paused(self) noexcept nogil:
+        cdef uint32_t asked = load_acquire(&self._pause_asked)
+        if asked != self._pause_seen:
+            if asked % 2 == 0 and (<Engine>self._in_force)._measurement.sample_index < 0:
+                self._first_step, self._carried = self._n_steps, self.contacts
+            store_release(&self._pause_seen, asked)
+        return asked % 2
+
     cdef void step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
+        if self._is_paused():
+            self._n_steps += 1
+        else:
+            self._advance(analog, status, clipped)
+
+    cdef void _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
+        self._n_steps += 1
+        (<Engine>self._in_force)._step(analog, status, clipped)
+        if self._carried and ((self._n_steps - self._first_step) * self._measurement.nominal_hz
+                              > CARRIED_CYCLES * self._measurement.rate_hz):
+            self._carried = 0
+        self._show_contacts((<Engine>self._in_force).context.contacts | self._carried)
+
+    cdef void _show_contacts(self, uint64_t contacts) noexcept nogil:
+        if contacts != self.contacts:
+            self._contacts_version += 1
+            fence_release()
+            self.contacts = contacts
+            store_release(&self._contacts_version, self._contacts_version + 1)
+
+    cdef bint read_contacts(self, uint64_t* contacts) noexcept nogil:
+        cdef uint32_t version = load_acquire(&self._contacts_version)
+        cdef uint64_t seen = self.contacts
+        fence_acquire()
+        if version % 2 or version != load_acquire(&self._contacts_version):
+            return False
+        contacts[0] = seen
+        return True
+
+    cdef void _step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
         cdef int i
         cdef const int* wire
         cdef bint ticked
@@ -91,20 +130,23 @@ cdef class Engine(Owner):
             signals[4 * c + 3] = not self._measurement.unusable_samples[c]
 
     def process(self, const double[:, ::1] analog not None, const uint8_t[:, ::1] status not None,
-                uint64_t[::1] contacts=None):
-        """Step through rows until the report queue is half full; returns how many. `contacts` is out."""
+                uint64_t[::1] contacts=None, uint64_t clipped=0):
+        """Step through rows until a pause, or until the report queue is half full; returns how many.
+
+        `contacts` is out. `clipped` is as for step(), and holds for every row.
+        """
         cdef Py_ssize_t n_rows = analog.shape[0], row = 0
         cdef bint traced = contacts is not None
         if (analog.shape[1] != self.n_analog or status.shape[1] != self.n_status or status.shape[0] != n_rows
                 or (traced and contacts.shape[0] != n_rows)):
             raise ValueError("the block does not have the shape of the source's layout")
         with nogil:
-            while row < n_rows:
-                self.step(&analog[row, 0], &status[row, 0] if self.n_status else NULL, 0)
+            while row < n_rows and not self._is_paused():
+                self._advance(&analog[row, 0], &status[row, 0] if self.n_status else NULL, clipped)
                 if traced:
-                    contacts[row] = self.context.contacts
+                    contacts[row] = self.contacts
                 row += 1
-                if self._reports.half_full():
+                if (<Engine>self._in_force)._reports.half_full():
                     break
         return row
 
@@ -117,7 +159,26 @@ cdef class Engine(Owner):
         return True
 
     def commands_waiting(self):
-        return self._posted - load_acquire(&self._obeyed)
+        """How much waits for the loop's next samples."""
+        cdef Engine engine = <Engine>self._in_force
+        return engine._posted - load_acquire(&engine._obeyed) + (self._pause_asked != load_acquire(&self._pause_seen))
+
+    def pause(self):
+        """Ask that samples be left out, with the contacts held. It is in force once `has_answered`."""
+        store_release(&self._pause_asked, self._pause_asked | 1)
+
+    def has_answered(self):
+        return self._pause_asked == load_acquire(&self._pause_seen)
+
+    def resume(self, Engine successor=None):
+        """End a pause. `successor`, which is given only during one, takes the samples from now on."""
+        if successor is not None:
+            self._successors, self._in_force = (*self._successors[len(self._successors) > 1:], successor), <PyObject*>successor
+        store_release(&self._pause_asked, self._pause_asked + self._pause_asked % 2)
+
+    def first_step(self):
+        """How many samples came before the successor's first. It is known once `has_answered` after `resume`."""
+        return self._first_step
 
     def snapshot(self):
         """The signals, the contacts and the count of reports, all between the same two samples."""

@@ -49,6 +49,7 @@ cdef class Measurement(Owner):
     cdef double* _scale
     cdef double* _loss  # (n_channels,) lost samples, less those that good ones have made up for
     cdef double _most_loss
+    cdef double* _lost_at  # (n_channels, 2) the index of the last lost sample, and of the last before its burst
     cdef int _mask  # ring length - 1
     cdef double* _raw  # (ring, n_channels)
     cdef double* _sums  # (ring, 3, n_channels) running sums since the ring last wrapped
@@ -62,6 +63,7 @@ cdef class Measurement(Owner):
     cdef bint push(self, const double* analog, uint64_t clipped) noexcept nogil
     cdef double past(self, int channel, int age_samples) noexcept nogil
     cdef double complex harmonic(self, int channel, int order) noexcept nogil
+    cdef double _cycle_before(self, int channel, int age_samples) noexcept nogil
     cdef double _bridge(self, int channel) noexcept nogil
     cdef double _derive(self, const Derived* derived) noexcept nogil
     cdef void _inherit_faults(self) noexcept nogil

@@ -38,6 +38,7 @@ cdef class Measurement(Owner):
         self._raw, self._sums = self.doubles(ring * n), self.doubles(ring * 3 * n)
         self._carry, self._window = self.doubles(3 * n), self.doubles(3 * n)
         self._loss, self.rms = self.doubles(n), self.doubles(n)
+        self._lost_at = self.doubles(2 * n)
         self._most_loss = max(1.0, rate_hz / nominal_hz / 16)
         self.phasor, self.previous_phasor = self.complexes(n), self.complexes(n)
         self.unusable_samples, self.clipped_samples = self.ints(n), self.ints(n)
@@ -66,15 +67,28 @@ cdef class Measurement(Owner):
         """The sample that many back, up to a little over one cycle."""
         return self._raw[((self.sample_index - age_samples) & self._mask) * self.n_channels + channel]
 
-    cdef double _bridge(self, int channel) noexcept nogil:
+    cdef double _cycle_before(self, int channel, int age_samples) noexcept nogil:
         cdef double value = 0.0
         cdef int i
+        for i in range(TAPS):
+            value += self._weights[i] * self.past(channel, age_samples + self._whole_samples - 2 + i)
+        return value
+
+    cdef double _bridge(self, int channel) noexcept nogil:
+        cdef double value = self._cycle_before(channel, 0)
+        cdef double* lost_at = &self._lost_at[2 * channel]
+        if self.sample_index > lost_at[0] + 2:
+            lost_at[1] = lost_at[0]
+        lost_at[0] = self.sample_index
         self.bridged = True
         self._loss[channel] = min(self._loss[channel] + 1, self._most_loss + 1)
-        if self._loss[channel] > self._most_loss or self.unusable_samples[channel]:
+        if self._loss[channel] > self._most_loss:
             self.unusable_samples[channel] = self._whole_samples + self.tick_samples + TAPS
-        for i in range(TAPS):
-            value += self._weights[i] * self.past(channel, self._whole_samples - 2 + i)
+        elif self.sample_index - lost_at[1] < self._whole_samples + 2 * TAPS:
+            # The cycle before may be a replacement too, and would be handed on for ever. So add how this cycle
+            # differs from it, carried on from the last two samples as a sine wave.
+            value += (2 * self._turn.real * (self.past(channel, 1) - self._cycle_before(channel, 1))
+                      - (self.past(channel, 2) - self._cycle_before(channel, 2)))
         return value
 
     cdef double _derive(self, const Derived* derived) noexcept nogil:

@@ -27,4 +27,5 @@ cdef class Reports(Owner):
 
     cdef Report* claim(self) noexcept nogil
     cdef void publish(self) noexcept nogil
+    cdef bint full(self) noexcept nogil
     cdef bint half_full(self) noexcept nogil

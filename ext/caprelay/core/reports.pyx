@@ -14,7 +14,7 @@ cdef class Reports(Owner):
     cdef Report* claim(self) noexcept nogil:
         """A cleared report to fill. Python sees it once the sample's work is published."""
         cdef Report* report = &self._spare
-        if self._claimed - load_acquire(&self._taken) < REPORT_CAPACITY:
+        if not self.full():
             report = &self._ring[self._claimed % REPORT_CAPACITY]
             self._claimed += 1
         else:
@@ -25,6 +25,9 @@ cdef class Reports(Owner):
     cdef void publish(self) noexcept nogil:
         if self._published != self._claimed:
             store_release(&self._published, self._claimed)
+
+    cdef bint full(self) noexcept nogil:
+        return self._claimed - load_acquire(&self._taken) >= REPORT_CAPACITY
 
     cdef bint half_full(self) noexcept nogil:
         return self._claimed - load_acquire(&self._taken) >= REPORT_CAPACITY // 2

@@ -16,7 +16,7 @@ cdef class Context(Owner):
     # Everything that stages show to each other or to Python, and all that survives a restart, lives in
     # this one table. Python names the slots. A flag is 0.0 or 1.0.
     cdef double* signals
-    cdef readonly uint64_t contacts  # bit k is the relay's k-th contact, 1 when operated
+    cdef uint64_t contacts  # bit k is the relay's k-th contact, 1 when operated
 
 
 cdef class Stage(Owner):

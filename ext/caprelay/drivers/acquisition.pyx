@@ -282,7 +282,7 @@ cdef class Acquisition(Owner):
             self._status.poll()
 
     cdef void _drive(self) noexcept nogil:
-        cdef uint64_t contacts = self._engine.context.contacts if self._engine is not None else 0
+        cdef uint64_t contacts = self._engine.contacts if self._engine is not None else 0
         self.lossy = alarming(self.lossy, self.loss_share, self._loss_alarm_share)
         self.clipping = alarming(self.clipping, self._clipped_share, CLIPPING_ALARM_SHARE)
         self.blind = self.n_samples - self._last_good > BLIND_S * self._rate_hz

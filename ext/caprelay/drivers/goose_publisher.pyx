@@ -154,8 +154,8 @@ cdef class Publisher:
 
         The contacts whose bits are set in `held` go out as released.
         """
-        cdef int64_t now_ns, moved_ns = monotonic_ns() - STALL_NS, seen_index = -1
-        cdef uint64_t contacts
+        cdef int64_t now_ns, moved_ns = monotonic_ns() - STALL_NS, seen_index = 0
+        cdef uint64_t contacts = 0
         cdef int64_t whole_ns = monotonic_ns()
         cdef int validity
         if not 0 <= n_contacts <= MOST_CONTACTS:
@@ -164,10 +164,11 @@ cdef class Publisher:
         with nogil:
             self._change(fd, 0, INVALID)
             while not load_acquire(&self._stopping):
-                now_ns, contacts = monotonic_ns(), engine.context.contacts & ~held
-                if engine.context.measurement.sample_index != seen_index:
-                    seen_index, moved_ns = engine.context.measurement.sample_index, now_ns
-                if _has_every_channel(engine.context.measurement):
+                engine.read_contacts(&contacts)
+                now_ns, contacts = monotonic_ns(), contacts & ~held
+                if engine._n_steps != seen_index:
+                    seen_index, moved_ns = engine._n_steps, now_ns
+                if _has_every_channel((<Engine>engine._in_force).context.measurement):
                     whole_ns = now_ns
                 validity = QUESTIONABLE if now_ns - whole_ns >= STALL_NS else GOOD
                 if now_ns - moved_ns >= STALL_NS:

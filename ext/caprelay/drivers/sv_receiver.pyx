@@ -56,8 +56,7 @@ cdef class Receiver:
             self._broken_rows = self._broken_rows + 1 if isnan(total) else 0
             if self._contacts is not None:
                 healthy = self._broken_rows < self._timeout_samples
-                self._contacts.drive(self._engine.context.contacts | (0 if healthy else self._contacts.alarm_mask),
-                                     healthy)
+                self._contacts.drive(self._engine.contacts | (0 if healthy else self._contacts.alarm_mask), healthy)
             self._ring.push(row, NULL)
             row = self._aligner.pull()
 

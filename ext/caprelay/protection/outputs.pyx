@@ -21,14 +21,15 @@ cdef class Outputs(Stage):
     cdef int* _flags
     cdef int* _ticks_left  # (n_contacts,) of the minimum time
     cdef int _reset_input  # a status signal, or -1
+    cdef int _reset_known  # a signal that is 0 while the input's messages are missing, or -1
     cdef bint _reset_was_on
 
-    def __init__(self, Context context, contacts, flags, int reset_input):
+    def __init__(self, Context context, contacts, flags, int reset_input, int reset_known):
         Stage.__init__(self, context)
         self._n_contacts, self._contacts = len(contacts), <Contact*>self.ints(contacts)
         self._flags, self._ticks_left = self.ints(flags), self.ints(len(contacts))
         # Only a rising edge resets, so a stuck button cannot defeat a latch, even over a restart.
-        self._reset_input, self._reset_was_on = reset_input, True
+        self._reset_input, self._reset_known, self._reset_was_on = reset_input, reset_known, True
 
     cdef void start(self) noexcept nogil:
         cdef int k
@@ -49,9 +50,12 @@ cdef class Outputs(Stage):
         cdef const Contact* contact
         cdef int k, i
         cdef bint on
-        if self._reset_input >= 0:
+        if self._reset_known >= 0 and not self.signals[self._reset_known]:
+            self._reset_was_on = True
+        elif self._reset_input >= 0:
             if self.signals[self._reset_input] and not self._reset_was_on:
                 self.command(RESET, 0)
+                self.report(RESET, self.measurement.sample_index)
             self._reset_was_on = self.signals[self._reset_input] != 0
         for k in range(self._n_contacts):
             contact, on = &self._contacts[k], False
@@ -71,3 +75,24 @@ cdef class Outputs(Stage):
                 on = True
             operated |= <uint64_t>on << k
         self.context.contacts = operated
+
+
+@cython.final
+cdef class TripSent(Stage):
+    """Sets `slot` while a flag reaches its contact. `paths` holds (flag, the contact's block or -1)."""
+
+    cdef int _n_paths
+    cdef int* _paths
+    cdef int _slot
+
+    def __init__(self, Context context, paths, int slot):
+        Stage.__init__(self, context)
+        self._n_paths, self._paths, self._slot = len(paths), self.ints(paths), slot
+
+    cdef void tick(self) noexcept nogil:
+        cdef bint sent = False
+        cdef int k, block
+        for k in range(self._n_paths):
+            block = self._paths[2 * k + 1]
+            sent |= self.signals[self._paths[2 * k]] != 0 and not (block >= 0 and self.signals[block])
+        self.signals[self._slot] = sent

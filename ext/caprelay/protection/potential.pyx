@@ -6,6 +6,7 @@ from caprelay.core.numbers cimport magnitude, positive_sequence, scaled
 from caprelay.core.stage cimport Context, Stage
 
 cdef double SAG_OF_HIGHEST = 0.9
+cdef double HIGHEST_PU = 1.05  # a phase that a fault has raised further does not make the others low
 cdef double SAG_PU = 0.8
 cdef double UNBALANCE_PU = 0.03  # a third of the smallest sag of one phase
 cdef double ALIVE_PU = 0.7
@@ -42,6 +43,8 @@ cdef class BusPotential(Stage):
             if self.measurement.unusable_samples[self._reference[i]]:
                 return False
             w[i] = scaled(self.measurement.phasor[self._reference[i]], self._reference_pu)
+            if self._n_references == 3 and magnitude(w[i]) > OVERLOAD_PU:
+                return False  # a fault in the bank, whose currents and taps no longer follow the bus
         if self._n_references == 1:
             own, seen = magnitude(v[0] + v[1] + v[2]) / 3, magnitude(w[0])
         else:
@@ -64,7 +67,7 @@ cdef class BusPotential(Stage):
                 return
             v[k] = scaled(self.measurement.phasor[self._bus[k]], self._per_v)
             size[k] = magnitude(v[k])
-        low_pu = max(SAG_PU, SAG_OF_HIGHEST * max(size[0], size[1], size[2]))
+        low_pu = max(SAG_PU, SAG_OF_HIGHEST * min(max(size[0], size[1], size[2]), HIGHEST_PU))
         for k in range(3):
             if size[k] > low_pu:
                 self._lost_s[k] = 0.0

@@ -13,6 +13,8 @@ from caprelay.core.stage cimport Context, Stage
 
 cdef double DROPOUT = 0.97  # of pickup, so that ripple at the threshold cannot restart a timer
 cdef double LONGEST_HOLD_S = 1.0  # after a longer gap, what a timer had gathered is stale
+# An arc goes out and strikes again, so a timer for such faults runs back slowly, and forgets only after a pause.
+RESTRIKE_RUN_BACK, RESTRIKE_RESET_S = 0.125, 0.5
 cdef double FILTER_LAG_CYCLES = 0.6  # what a curve loses, on average, while the filter fills
 cdef double THERMAL_DROPOUT = 0.9
 cdef double MOST_HEAT = 2.0  # so that one wild sample cannot hold a trip for hours
@@ -25,6 +27,7 @@ cdef struct Comparator:
     double per_pickup  # 1 / the setting
     double progress  # seconds for a definite timer; 0 to 1 for a curve
     double held_s
+    double idle_s  # since it last was picked up
     double older  # the multiple one to two cycles ago, frozen at pickup
     double newer
 
@@ -78,18 +81,25 @@ cdef class Element(Stage):
 
 @cython.final
 cdef class DefiniteTime(Element):
-    """With `from_onset`, the delay runs from when the input stepped, not from when the filter showed it."""
+    """With `from_onset`, the delay runs from when the input stepped, not from when the filter showed it.
 
+    Below pickup the timer runs back at `run_back` times its speed, and is zero after `reset_s`. An operation
+    also zeroes it at dropout, unless it `feeds` another timer that has yet to run.
+    """
+
+    cdef bint _feeds
+    cdef double _run_back
+    cdef double _reset_s
     cdef double _delay_s
     cdef bint _from_onset
     cdef int _ticks
     cdef int _cycle_ticks
 
     def __init__(self, Context context, comparators, int pickup_flag, blocks, double delay_s, bint under=False,
-                 bint from_onset=True):
+                 bint from_onset=True, double run_back=0.0, double reset_s=0.0, bint feeds=False):
         Element.__init__(self, context, comparators, pickup_flag, blocks, under)
-        self._delay_s, self._from_onset = delay_s, from_onset
-        self._cycle_ticks = round(self._cycle_s / self._tick_s)
+        self._delay_s, self._from_onset, self._run_back, self._reset_s = delay_s, from_onset, run_back, reset_s
+        self._feeds, self._cycle_ticks = feeds, round(self._cycle_s / self._tick_s)
 
     cdef void start(self) noexcept nogil:
         cdef int k
@@ -114,13 +124,17 @@ cdef class DefiniteTime(Element):
             comparator = &self._comparators[k]
             multiple = self._compare(comparator, blocked)
             if not comparator.picked_up:
-                comparator.progress = self.signals[comparator.flag] = 0.0
+                comparator.idle_s += self._tick_s
+                comparator.progress = fmax(comparator.progress - self._run_back * self._tick_s, 0.0)
+                if comparator.idle_s > self._reset_s or (self.signals[comparator.flag] and not self._feeds):
+                    comparator.progress = self.signals[comparator.flag] = 0.0
                 if self._ticks == 1:
                     comparator.older, comparator.newer = comparator.newer, multiple
             elif not isnan(multiple):
                 if comparator.progress + self._lag_s(comparator, multiple) >= self._delay_s:
                     self.signals[comparator.flag] = 1.0
                 comparator.progress += self._tick_s
+                comparator.idle_s = 0.0
             any_picked_up |= comparator.picked_up
         self.signals[self._pickup_flag] = any_picked_up
 

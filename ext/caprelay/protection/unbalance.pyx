@@ -100,6 +100,7 @@ cdef class Unbalance(Stage):
     cdef int _n_comparators
     cdef Comparator* _comparators
     cdef int _energised
+    cdef int _faulted  # above 0 while the nameplate shows a fault, which must not become the null
     cdef int _worst_slot
     cdef int _refused_flag
     cdef bint _without_null
@@ -109,7 +110,7 @@ cdef class Unbalance(Stage):
     cdef double _tuned_hz
 
     def __init__(self, Context context, comparators, int output_slot, int null_slot, int worst_slot, int refused_flag,
-                 int energised_flag, bus, int neutral, double base_v, bint without_null):
+                 int energised_flag, int faulted_slot, bus, int neutral, double base_v, bint without_null):
         Stage.__init__(self, context)
         self._n_comparators = len(comparators)
         self._comparators = <Comparator*>self.doubles(len(comparators) * (sizeof(Comparator) // sizeof(double) + 1))
@@ -122,7 +123,7 @@ cdef class Unbalance(Stage):
                 self._comparators[k].null[2] = NULLED
         self._worst_slot, self._refused_flag, self._energised = worst_slot, refused_flag, energised_flag
         self._bus, self._per_v, self._without_null = self.ints(bus or [-1]), 1 / base_v, without_null
-        self._neutral = neutral
+        self._neutral, self._faulted = neutral, faulted_slot
 
     cdef void _fill(self, Comparator* comparator, given) except *:
         cdef int i
@@ -230,7 +231,8 @@ cdef class Unbalance(Stage):
         per_reference = scaled(conjugate(reference), 1 / (size * size))
         signal = signal * per_reference
         if comparator.null[2] != NULLED:
-            if spread < 1.5 * CALM_PU and self.measurement.tracker.locked and not clipped:
+            if spread < 1.5 * CALM_PU and self.measurement.tracker.locked and not (
+                    clipped or self.signals[self._faulted] > 0):
                 self._learn(comparator, signal)
             else:
                 comparator.steady_s = 0.0

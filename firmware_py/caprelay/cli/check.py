@@ -16,9 +16,12 @@ from caprelay.cli._options import PATH, bank_argument, echo_json, encoding_optio
 from caprelay.cli._progress import with_progress
 from caprelay.common.samples import Channel, Layout, Source
 from caprelay.relay.limits import wiring_limits
+from caprelay.relay.protection.coverage import coverage
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
 from caprelay.relay.sources import open_for_relay
+from caprelay.reports.coverage_table import HEADS, NOTE, coverage_rows
+from caprelay.service.assembly.links import link_troubles
 from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.file import Settings, Tables, load_settings
 from caprelay.simulator.scenario import Scenario
@@ -56,7 +59,7 @@ def _on_simulated_noise(settings: Settings, snr_db: float) -> dict[str, Any]:
     return locators
 
 
-def _summary(zone: BankZone, locator: dict[str, Any]) -> dict[str, Any]:
+def _summary(zone: BankZone, locator: dict[str, Any], origin: str) -> dict[str, Any]:
     circuit = zone.circuit
     n_units = sum(b.groups * b.parallel_units * b.strings for b in circuit.branches.values())
     return {
@@ -74,6 +77,7 @@ def _summary(zone: BankZone, locator: dict[str, Any]) -> dict[str, Any]:
             for k, (place, branch) in enumerate(zip(locator["locations"], circuit.branches.values(), strict=True))
         ],
         "limits": wiring_limits(zone),
+        "coverage": coverage(zone, origin),
     }
 
 
@@ -93,6 +97,12 @@ def _print(console: Console, bank: dict[str, Any], noise: str) -> None:
     console.print("\nLimits of this wiring:" if bank["limits"] else "\nThis wiring tells all its locations apart.")
     for limit in bank["limits"]:
         console.print(f"- {limit}")
+    console.print("\nWhat trips:")
+    trips = Table(*HEADS, box=None, pad_edge=False)
+    for row in coverage_rows(bank["coverage"]):
+        trips.add_row(*row)
+    console.print(trips)
+    console.print(NOTE)
 
 
 @click.command()
@@ -103,7 +113,7 @@ def _print(console: Console, bank: dict[str, Any], noise: str) -> None:
 @json_option
 @encoding_option
 def command(bank: Path, record: Path | None, snr_db: float, as_json: bool, encoding: str | None) -> None:
-    """Validate a bank file, and say what its wiring can and cannot locate.
+    """Validate a bank file, and say what it can locate and what trips.
 
     With a RECORD it also checks the inputs' phases, levels and polarity, and measures their noise.
     """
@@ -114,11 +124,15 @@ def command(bank: Path, record: Path | None, snr_db: float, as_json: bool, encod
     else:
         source = open_for_relay(settings, record, encoding=encoding)
         locators, noise = _locators(settings, with_progress(source)), f"measured in {record}"
-    banks = [_summary(zone, locators[zone.name]) for zone in settings.banks]
+    banks = [_summary(zone, locators[zone.name], settings.origin) for zone in settings.banks]
+    warnings = [f"{trouble} It would not start on this computer." for trouble in link_troubles(settings)]
     if as_json:
-        echo_json({"valid": True, "zones": [zone.name for zone in settings.zones], "noise": noise, "banks": banks})
+        echo_json({"valid": True, "zones": [zone.name for zone in settings.zones], "noise": noise, "banks": banks,
+                   "warnings": warnings})
         return
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(f"{bank} is valid.", soft_wrap=True)
+    for warning in warnings:
+        console.print(f"Warning: {warning}", soft_wrap=True)
     for summary in banks:
         _print(console, summary, noise)

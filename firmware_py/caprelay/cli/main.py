@@ -13,6 +13,7 @@ import click
 
 from caprelay import cli
 from caprelay.cli._help import grouped, summary
+from caprelay.cli._signals import catch_while_preparing
 from caprelay.common.errors import InputError
 
 
@@ -59,6 +60,8 @@ def caprelay() -> None:
 
 
 def main() -> None:
+    if sys.argv[1:2] == ["run"]:
+        catch_while_preparing()
     # The matrices are tiny, and idle BLAS threads would compete with the real-time loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -11,13 +11,14 @@ from pathlib import Path
 
 import click
 
+from caprelay.cli import _signals
 from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option
 from caprelay.cli._output import unblocked_output
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Loop
 from caprelay.records.journal.query import EventDict
 from caprelay.reports.overview import event_line
-from caprelay.service.assembly.links import add_goose, broker_for, start_links
+from caprelay.service.assembly.links import add_goose, start_links
 from caprelay.service.assembly.loops import live_loop, record_loop
 from caprelay.service.service import Service
 from caprelay.service.systemd import Watchdog, notify
@@ -26,20 +27,13 @@ from caprelay.settings.file import load_settings
 log = logging.getLogger(__name__)
 
 
-def _catch_signals() -> queue.SimpleQueue[int]:
-    caught: queue.SimpleQueue[int] = queue.SimpleQueue()  # the one queue that a signal handler may use
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: caught.put(number))
-    return caught
-
-
-def _serve(service: Service, signals: queue.SimpleQueue[int]) -> None:
+def _serve(service: Service) -> None:
     watchdog = Watchdog(service)
     notify("READY=1")
     while True:
         watchdog.poll()
         with suppress(queue.Empty):
-            if signals.get(timeout=watchdog.every_s) != signal.SIGHUP:
+            if _signals.caught.get(timeout=watchdog.every_s) != signal.SIGHUP:
                 break
             try:
                 service.reload(by="SIGHUP")
@@ -69,7 +63,6 @@ def command(bank: Path, source: Path | None, state: Path, mqtt: str | None, http
     if not 0.001 <= speed <= 1e6 or (speed != 1 and not source):
         raise InputError(f"--speed {speed:g} is not possible. It goes with --source, and is from 0.001 to 1000000.")
     settings = load_settings(bank)
-    broker = broker_for(settings, mqtt)
     with ExitStack() as stack:
         out = stack.enter_context(unblocked_output())
 
@@ -81,10 +74,10 @@ def command(bank: Path, source: Path | None, state: Path, mqtt: str | None, http
         else:
             loop = live_loop(stack, settings)
         service = Service(settings, loop, state, on_event=show)
-        if contacts or not source:
+        if contacts and source:
             add_goose(service)
-        signals = _catch_signals()
-        start_links(stack, service, broker, http)
+        _signals.catch_while_running()
+        start_links(stack, service, mqtt, http, live=not source)
         log.info("%s is running on %s, with its journal in %s. Ctrl-C stops it.", settings.name, loop.layout.name,
                  state)
-        _serve(service, signals)
+        _serve(service)

@@ -7,7 +7,6 @@ MAX_SIGNALS: int
 class Context(Owner):
     measurement: Measurement
     reports: Reports
-    contacts: int
     def __init__(self, measurement: Measurement) -> None: ...
 
 class Stage(Owner):

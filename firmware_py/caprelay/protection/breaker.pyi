@@ -8,6 +8,12 @@ class Energisation(Stage):
         open_slot: int,
     ) -> None: ...
 
+class BreakerSupervision(Stage):
+    def __init__(
+        self, context: Context, channels: Sequence[int], per_unit: Sequence[float], closed_slot: int, energised: int,
+        open_slot: int, in_service_slot: int, contradicted_slot: int, blocked_slot: int,
+    ) -> None: ...
+
 class CloseInhibit(Stage):
     def __init__(self, context: Context, energised: int, flag: int, dead_slot: int, discharge_s: float) -> None: ...
 

@@ -4,5 +4,9 @@ from caprelay.core.stage import Context, Stage
 
 class Outputs(Stage):
     def __init__(
-        self, context: Context, contacts: Sequence[tuple[int, int, int, int]], flags: Sequence[int], reset_input: int
+        self, context: Context, contacts: Sequence[tuple[int, int, int, int]], flags: Sequence[int], reset_input: int,
+        reset_known: int,
     ) -> None: ...
+
+class TripSent(Stage):
+    def __init__(self, context: Context, paths: Sequence[tuple[int, int]], slot: int) -> None: ...

@@ -4,10 +4,13 @@ from caprelay.core.stage import Context, Stage
 
 _Comparators = Sequence[tuple[int, int, float]]
 
+RESTRIKE_RUN_BACK: float
+RESTRIKE_RESET_S: float
+
 class DefiniteTime(Stage):
     def __init__(
         self, context: Context, comparators: _Comparators, pickup_flag: int, blocks: Sequence[int], delay_s: float,
-        under: bool = False, from_onset: bool = True,
+        under: bool = False, from_onset: bool = True, run_back: float = 0.0, reset_s: float = 0.0, feeds: bool = False,
     ) -> None: ...
 
 class InverseTime(Stage):

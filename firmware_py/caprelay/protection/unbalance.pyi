@@ -13,5 +13,6 @@ KEPT_PER_COMPARATOR: int
 class Unbalance(Stage):
     def __init__(
         self, context: Context, comparators: Sequence[object], output_slot: int, null_slot: int, worst_slot: int,
-        refused_flag: int, energised_flag: int, bus: Sequence[int], neutral: int, base_v: float, without_null: bool,
+        refused_flag: int, energised_flag: int, faulted_slot: int, bus: Sequence[int], neutral: int, base_v: float,
+        without_null: bool,
     ) -> None: ...

@@ -9,11 +9,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from caprelay.common.errors import InputError
-from caprelay.protection.outputs import Outputs
+from caprelay.protection.outputs import Outputs, TripSent
 from caprelay.relay.builder import Builder, Flag
+from caprelay.relay.events import Finding
+from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.file import Settings
-from caprelay.settings.outputs import MAX_CONTACTS, Contact
+from caprelay.settings.outputs import MAX_CONTACTS, Contact, contact_name
 
+TRIP_SENT = "trip sent"  # the signal of a zone that starts its 50BF
+RESET_KNOWN = ("", "reset input known")  # for a reset input that comes by message
 _KINDS = {"any alarm": "alarm", "any trip": "trip"}
 
 
@@ -109,6 +113,40 @@ def _route(builder: Builder, name: str, contact: Contact, standard: dict[str, _R
                   usual.latch if contact.latch is None else contact.latch)
 
 
+def _breaker_contacts(settings: Settings, zone: BankZone, names: Sequence[str]) -> list[str]:
+    """The contacts that trip a bank's breaker: of `trip` and the bank's own, those that are wired or else set."""
+    table, board = zone.protection.breaker_failure, settings.tables.board
+    if table and table.contacts is not None:
+        chosen = [contact_name(name) for name in table.contacts]
+        if unknown := [name for name in chosen if name not in names]:
+            raise InputError(f"{settings.origin}: [protection.50BF] contacts: there is no contact {unknown[0]!r}. "
+                             f"Use one of: {', '.join(names)}.")
+        return chosen
+    usual = [name for name in ("trip", f"trip_{zone_suffixes(settings)[zone.name]}") if name in names]
+    return ([name for name in usual if board and name in board.contacts]
+            or [name for name in usual if name in settings.tables.outputs.contacts] or usual)
+
+
+def _start_breaker_failure(builder: Builder, zone: BankZone, sent: dict[str, tuple[_Route, int]]) -> None:
+    """Only a trip that goes out may start it: the breaker cannot fail to obey one that was blocked or excluded."""
+    others = {each.name for each in builder.settings.zones} - {zone.name}
+    paths = [(flag.slot, sent[name][1]) for name in _breaker_contacts(builder.settings, zone, list(sent))
+             for flag in sent[name][0].flags if flag.zone not in others and flag.name != "50BF"]
+    builder.add(TripSent(builder.context, paths, builder.signals[zone.name, TRIP_SENT].slot))
+
+
+def _add_contacts(builder: Builder, contacts: Sequence[tuple[int, int, int, int]], slots: Sequence[int]) -> None:
+    wire = builder.settings.tables.outputs.reset
+    if wire is None:
+        builder.add(Outputs(builder.context, contacts, slots, -1, -1))
+        return
+    reset, by = builder.status(wire), f"input {wire.id}"
+    known = builder.signal(*RESET_KNOWN) if wire in builder.external else -1
+    fields = {"by": by, "note": "", "message": f"latches released by {by}"}
+    builder.add(Outputs(builder.context, contacts, slots, reset, known),
+                decode=lambda code, values: [Finding("reset", builder.settings.name, fields)])
+
+
 def add_outputs(builder: Builder) -> list[str]:
     """Returns the names of the contacts, in the order of their bits."""
     outputs, standard = builder.settings.tables.outputs, _standard_routes(builder)
@@ -116,19 +154,24 @@ def add_outputs(builder: Builder) -> list[str]:
     if len(names) > MAX_CONTACTS:
         raise InputError(f"{builder.settings.origin}: [outputs] makes {len(names)} contacts with the standard "
                          f"ones, and the limit is {MAX_CONTACTS}. Remove some, or set lamps = false.")
-    contacts, slots = [], []
+    contacts, slots, sent = [], [], {}
     for name in names:
         contact = outputs.contacts.get(name) or Contact.model_validate({})
         route = _route(builder, name, contact, standard)
         min_time_s = contact.min_time_s
         if min_time_s is None:
             min_time_s = outputs.min_trip_s if any(flag.kind == "trip" for flag in route.flags) else 0.0
+        block = builder.status(contact.block) if contact.block else -1
+        sent[name] = route, block
         contacts.append((
             len(route.flags),
             builder.signal("", f"latch {name}", keep=True) if route.latch else -1,
-            builder.status(contact.block) if contact.block else -1,
+            block,
             math.ceil(min_time_s / builder.context.measurement.tick_s),
         ))
         slots += [flag.slot for flag in route.flags]
-    builder.add(Outputs(builder.context, contacts, slots, builder.status(outputs.reset) if outputs.reset else -1))
+    _add_contacts(builder, contacts, slots)
+    for zone in builder.settings.banks:
+        if zone.protection.breaker_failure:
+            _start_breaker_failure(builder, zone, sent)
     return names

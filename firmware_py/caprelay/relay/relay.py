@@ -24,8 +24,9 @@ from caprelay.relay.events import Event, Finding, utc_text
 from caprelay.relay.location import add_location
 from caprelay.relay.logic.assemble import add_logic
 from caprelay.relay.metering import add_metering
-from caprelay.relay.outputs import add_outputs
+from caprelay.relay.outputs import RESET_KNOWN, add_outputs
 from caprelay.relay.protection.assemble import add_protection
+from caprelay.relay.protection.blocks import add_block_alarms
 from caprelay.relay.svc.assemble import add_other_zones
 from caprelay.settings.file import Settings
 
@@ -56,7 +57,7 @@ class Relay:
             add_location(builder, zone)
             add_protection(builder, zone)
             add_metering(builder, zone)
-        for add in (add_other_zones, *extras, add_logic):
+        for add in (add_other_zones, add_block_alarms, *extras, add_logic):
             add(builder)
         self.contact_names = tuple(add_outputs(builder))
         add_annunciation(builder)
@@ -98,12 +99,16 @@ class Relay:
         return Event(finding.type, finding.zone, onset_s, reported_s,
                      utc_text(start + timedelta(seconds=onset_s)) if start else None, **located, details=details)
 
-    def _fingerprint(self, zone: str) -> str:
-        """Changes when a bank's learned values no longer apply: with its nameplate or its wiring."""
+    def fingerprint(self, zone: str, called: str | None = None) -> str:
+        """Changes when a bank's learned values no longer apply: with its nameplate or its wiring.
+
+        `called` gives the fingerprint that the bank had under that name.
+        """
         for bank in self.settings.banks:
             if bank.name == zone:
-                tables = bank.model_dump_json(include={"bank", "unit", "channels"}, exclude_none=True,
-                                              exclude_defaults=True)
+                named = bank.model_copy(update={"bank": bank.bank.model_copy(update={"name": called or zone})})
+                tables = named.model_dump_json(include={"bank", "unit", "channels"}, exclude_none=True,
+                                               exclude_defaults=True)
                 return hashlib.sha256(tables.encode()).hexdigest()[:16]
         return ""
 
@@ -116,7 +121,7 @@ class Relay:
         for (zone, name), (slot, size, keep, _) in self._builder.signals.items():
             if keep:
                 if zone not in zones:
-                    zones[zone] = {"fingerprint": self._fingerprint(zone), "signals": {}}
+                    zones[zone] = {"fingerprint": self.fingerprint(zone), "signals": {}}
                     if self.layout.scaling:
                         zones[zone]["scaling"] = self.layout.scaling
                 zones[zone]["signals"][name] = np.nan_to_num(signals[slot : slot + size]).tolist()
@@ -134,7 +139,7 @@ class Relay:
         for zone, stored in state["zones"].items():
             # A record states no scaling, so that one which the relay wrote replays from its stored state.
             rescaled = stored["fingerprint"] and self.layout.scaling not in ("", stored.get("scaling"))
-            if rescaled or stored["fingerprint"] != self._fingerprint(zone):
+            if rescaled or stored["fingerprint"] != self.fingerprint(zone):
                 changed.append(zone)
             for name, values in stored["signals"].items():
                 signal = self._builder.signals.get((zone, name))
@@ -168,11 +173,17 @@ class Relay:
         """Take the standing unbalance as the zero of the conventional elements."""
         self._command_zone(self.settings.bank(bank).name, _Command.NULL_UNBALANCE, 0)
 
-    def set_input(self, input_id: str, state: bool) -> None:
-        """Set a status input that arrives by message."""
+    def set_input(self, input_id: str, state: bool, known: bool = True) -> None:
+        """Set a status input that arrives by message. Unless `known`, the state only stands in for a missing one."""
         for wire, slot in self._builder.external.items():
             if wire.id.casefold() == input_id.casefold():
+                resets = wire == self.settings.tables.outputs.reset
+                # In this order, no step to or from a stand-in can be taken for the edge that resets.
+                if resets and not known:
+                    self._post(engine.SET_SIGNAL, self._builder.signals[RESET_KNOWN].slot, 0)
                 self._post(engine.SET_SIGNAL, slot, state != wire.invert)
+                if resets and known:
+                    self._post(engine.SET_SIGNAL, self._builder.signals[RESET_KNOWN].slot, 1)
 
     def set_service_alarm(self, state: bool) -> None:
         """Tell the contacts whether there is trouble outside the core, such as a full disk."""

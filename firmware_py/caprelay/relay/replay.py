@@ -34,6 +34,7 @@ def play(relay: Relay, source: Source) -> Iterator[Event]:
             _log.warning("%s: %s", bank_zone.name, warning)
     breakers = {zone.name: BreakerWatch(zone, source.layout) for zone in relay.settings.banks}
     doubts: dict[str, str] = {}
+    faulted: set[str] = set()
     held: list[Event] = []
     for block in source.blocks():
         for breaker in breakers.values():
@@ -45,6 +46,11 @@ def play(relay: Relay, source: Source) -> Iterator[Event]:
                 doubts[event.bank] = event.details["message"]
             else:
                 doubts.pop(event.bank, None)
+        # A fault that is there from the start also fails the wiring check, but only a fault trips on the nameplate.
+        faulted |= {event.bank for event in held
+                    if event.type == "trip" and event.details["element"] == "rack_fault"}
+        for bank in faulted & set(doubts):
+            del doubts[bank]
         if not doubts:
             yield from held
             held.clear()

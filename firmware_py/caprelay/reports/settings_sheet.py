@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 from caprelay.bank.circuit import Circuit
 from caprelay.bank.thresholds import ALARM_MARGIN, UNIT_LIMIT_PU
 from caprelay.common.tables import Table
+from caprelay.relay.protection.coverage import coverage
 from caprelay.relay.protection.elements import numbered
 from caprelay.reports import study_tables as text
+from caprelay.reports.coverage_table import HEADS, NOTE, coverage_rows
 from caprelay.reports.markup.bank_drawing import draw_bank
 from caprelay.reports.markup.page import columns, facts, figure, notice, page, section, table
 from caprelay.reports.markup.plot import Guide, Series, line_plot
@@ -152,6 +154,8 @@ def settings_sheet(zone: BankZone, circuit: Circuit, report: dict[str, Any], ori
                      "Each figure is the smallest over the bank's locations.", class_="small"),
         ),
         _in_force(zone, circuit, report),
+        section("What trips", table(HEADS, coverage_rows(coverage(zone, origin)), n_text_columns=3),
+                tag("p", NOTE, class_="small")),
         _case(report["case"], circuit) if "case" in report else None,
         section("As failures gather", columns(*_plots(zone, report)), _growth(report)),
         kind="Settings sheet",

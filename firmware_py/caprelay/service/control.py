@@ -97,9 +97,8 @@ class ControlServer:
             self._path.chmod(_MODE)  # before listen, so that nobody gets in ahead of it
             self._listener.listen()
         except OSError as error:
-            alarm = f"maintenance socket: {self._path} cannot be made: {error.strerror}."
-            self._service.links["control"] = lambda: {"alarms": [alarm]}
-            return
+            self._listener.close()
+            raise InputError(f"{self._path} cannot be made: {error.strerror}.") from None
         self._thread.start()
 
     def stop(self) -> None:

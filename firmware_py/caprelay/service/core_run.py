@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Callable
 from typing import Any
 
+from caprelay.common.errors import InputError
 from caprelay.common.samples import Block, Loop
 from caprelay.relay.events import Event
-from caprelay.relay.relay import Relay
+from caprelay.relay.relay import STATE_FORMAT, Relay
 from caprelay.service.history import History
 from caprelay.service.paced import PacedLoop
+from caprelay.service.renaming import follow_renames
 from caprelay.service.resume import Anchor, Bookmark, record_key, rerun, say_resumed, skip
 
 _MARK_EVERY_S = 0.5
+_ANSWER_S = 5.0
+_RELEARNED = "%s has another nameplate or wiring now. Its counts stay, and its baseline is learned again."
 
 log = logging.getLogger(__name__)
 
@@ -31,10 +36,17 @@ class CoreRun:
         self.bookmark: Bookmark | None = None
         self._n_reports = 0
         self._dormant: dict[str, Any] = {}  # the stored zones that these settings do not name
+        self.renamed: dict[str, str] = {}  # the old name of each zone that has a new one
+        self.unused_counts: str | None = None  # an alarm, until someone acknowledges it
+        self.fed = self.relay.engine  # what the loop feeds. It stays the same through reloads
+        self._fed_offset = 0
 
     def carry_on(self, saved: dict[str, Any], away_s: float, same_settings: bool) -> None:
         """Take up the journal's last checkpoint, and the record that it was made from."""
         loop, state, stored = self._loop, saved.get("relay"), saved.get("bookmark")
+        if state and state.get("format") == STATE_FORMAT:
+            state, self.renamed, self.unused_counts = follow_renames(self.relay, state)
+        self.unused_counts = self.unused_counts or saved.get("unused_counts")
         if not isinstance(loop, PacedLoop) or loop.layout.n_samples is None:
             self._begin(Anchor(0, state, away_s))
             return
@@ -67,23 +79,42 @@ class CoreRun:
     def _begin(self, anchor: Anchor) -> None:
         self.history = History(self._loop.layout, anchor.position)
         self._restore(anchor.state, anchor.away_s)
+        self.fed, self._fed_offset = self.relay.engine, self.offset
 
     def _restore(self, state: dict[str, Any] | None, away_s: float) -> None:
         for zone in self.relay.restore(state, away_s) if state else ():
             if any(zone == each.name for each in self.relay.settings.zones):
-                log.warning("%s has another nameplate or wiring now. Its counts stay, and its baseline is "
-                            "learned again.", zone)
+                log.warning(_RELEARNED, zone)
             else:
                 log.warning("the journal has counts for %s, which these settings do not name. They are kept.", zone)
                 self._dormant[zone] = state["zones"][zone] if state else {}
         self.offset, self._n_reports = self.history.end, 0
         self._checkpoint()
 
-    def replace(self, relay: Relay) -> None:
-        """Hand over to another core. The loop must be stopped, and `collect` called since."""
-        self.relay = relay
-        self._restore(self.state, 0.0)
+    def _await_loop(self) -> bool:
+        deadline_s = time.monotonic() + _ANSWER_S
+        while not self.fed.has_answered() and time.monotonic() < deadline_s:
+            time.sleep(0.001)
+        return self.fed.has_answered()
+
+    def replace(self, relay: Relay) -> list[Event]:
+        """Hand over to another core while the loop runs on and holds the contacts. Returns the old core's last
+        events, which are timed from the old `offset`."""
+        successor = None
+        self.fed.pause()
+        try:
+            if not self._await_loop():
+                raise InputError("the relay is taking no samples, so it cannot act. Check its source.")
+            events = self._checkpoint()
+            for zone in relay.restore(self.state, 0.0):
+                log.warning(_RELEARNED, zone)
+            successor = relay.engine
+        finally:
+            self.fed.resume(successor)
+        self.offset = self._fed_offset + self.fed.first_step() if self._await_loop() else self.history.end
+        self.relay, self._n_reports = relay, 0
         self.change_course()
+        return events
 
     def change_course(self) -> None:
         """Note that the samples alone no longer decide what the core does."""
@@ -112,4 +143,5 @@ class CoreRun:
 
     def as_saved(self) -> dict[str, Any]:
         bookmark = self.bookmark and self.bookmark.as_saved(self.position, self._loop.layout.rate_hz)
-        return {"relay": self.state | {"zones": self._dormant | self.state["zones"]}, "bookmark": bookmark}
+        return {"relay": self.state | {"zones": self._dormant | self.state["zones"]}, "bookmark": bookmark,
+                "unused_counts": self.unused_counts}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import shutil
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -29,6 +30,7 @@ from caprelay.settings.file import Settings
 _HISTORY_S = 20.0
 _MAX_HISTORY_BYTES = 10 << 20
 _ALARM_REPEAT_S = 3600.0  # an alarm that chatters must not wear the card out
+_PROBE_S = 2.0
 _SPARED_BYTES = 16 << 20  # of the disk, for the journal
 _MAX_EVENT_CHANNELS = 64
 _RANKS = {"alarm": 1, "unexplained_step": 2, **dict.fromkeys(LOCATED_TYPES, 2), "trip": 3}
@@ -56,6 +58,7 @@ class Recorder:
         self._alarmed_s: dict[tuple[str, str], float] = {}
         self._writer = Worker("oscillography", capacity=8)
         self._failure: str | None = None
+        self._probe_at_s, self._n_bytes = 0.0, 0
 
     def alarms(self) -> dict[str, str]:
         return {"oscillography": self._failure} if self._failure else {}
@@ -114,8 +117,22 @@ class Recorder:
             blocks = self._history.between(recording.mark.position, recording.end)
             if not self._writer.post(partial(self._write, recording, blocks)):
                 self._failure = f"{recording.name} was dropped, because the disk cannot keep up."
+        if not self._failure:
+            self._probe_at_s = time.monotonic() + _PROBE_S
+        elif time.monotonic() >= self._probe_at_s:
+            self._probe_at_s = time.monotonic() + _PROBE_S
+            self._writer.post(self._probe)
         self._history.forget_before(
             min([self._history.end - self._depth(), *(recording.mark.position for recording in self._open)]))
+
+    def _probe(self) -> None:
+        """End the alarm once a record like the last could be written."""
+        with suppress(OSError):
+            self._folder.mkdir(exist_ok=True)
+            self._check_space(self._n_bytes)
+            with tempfile.TemporaryFile(dir=self._folder) as file:
+                file.write(b"probe")
+            self._failure = None
 
     def close(self) -> None:
         self.poll(cut_short=True)
@@ -180,6 +197,10 @@ class Recorder:
                 break
             self._remove(name)
             total_bytes -= sizes.pop(name)
+        self._n_bytes = n_bytes
+        self._check_space(n_bytes)
+
+    def _check_space(self, n_bytes: int) -> None:
         # The writer spools the samples in a file of about the same size first.
         if shutil.disk_usage(self._folder).free < 2 * n_bytes + _SPARED_BYTES:
             raise OSError("the disk is nearly full, and what is left is kept for the journal.")

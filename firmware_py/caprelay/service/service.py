@@ -13,6 +13,7 @@ from typing import Any, Protocol, Self
 from caprelay.bank.locations import find_location
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Block, Layout, Loop
+from caprelay.core.engine import Engine
 from caprelay.records.journal.oscillograms import find_record
 from caprelay.records.journal.query import EventDict, Query
 from caprelay.relay.builder import Builder
@@ -38,9 +39,11 @@ log = logging.getLogger(__name__)
 
 
 class Companion(Protocol):
-    """Something that works beside the loop on the same core, as GOOSE does. Add it before the start."""
+    """Something that works beside the loop on the same core, as GOOSE does."""
 
-    def start(self, relay: Relay) -> None: ...
+    def start(self, relay: Relay, engine: Engine) -> None: ...
+
+    def replace(self, relay: Relay) -> None: ...
 
     def stop(self) -> None: ...
 
@@ -56,7 +59,7 @@ class Service:
                  on_event: Callable[[EventDict], None] | None = None, clock: Clock | None = None) -> None:
         self.state_dir = state_dir
         self.links: dict[str, Callable[[], dict[str, Any]]] = {}
-        self.companions: list[Companion] = []
+        self.companions: list[Companion] = []  # add to it before the start, and `attach` after
         self._loop, self._extras, self._on_event, self._clock = loop, extras, on_event, clock or Clock()
         self._core = CoreRun(lambda: Relay(settings, loop.layout, extras), loop)
         self._digest = settings_digest(settings)
@@ -67,6 +70,7 @@ class Service:
         self._saves = SavePlan()
         self._settings_stored = False
         self._finished = False
+        self._n_lost = 0
         self._advanced_s = self.polled_s = time.monotonic()
 
     @property
@@ -129,7 +133,12 @@ class Service:
         happenings: list[Happening] = [("restarted", {
             "clean": clean, "away_s": away_s and round(away_s, 3),
             "message": "after an orderly stop" if clean else "after a crash or a loss of power"})]
-        return happenings if same_settings else [*happenings, self._settings_change(saved["settings"])]
+        if same_settings:
+            return happenings
+        kind, fields = self._settings_change(saved["settings"])
+        for name, old in self._core.renamed.items():
+            fields["message"] += f". {old} is now {name}, and keeps its counts"
+        return [*happenings, (kind, fields)]
 
     def _settings_change(self, previous: str, **fields: Any) -> Happening:
         return "settings_changed", {"previous": previous, "message": f"from {previous} to {self._digest}", **fields}
@@ -137,11 +146,18 @@ class Service:
     def _start_loop(self) -> None:
         with ExitStack() as looping:
             for companion in self.companions:
-                companion.start(self.relay)
+                companion.start(self.relay, self._core.fed)
                 looping.callback(companion.stop)
-            self._loop.start(self.relay.engine)
+            self._loop.start(self._core.fed)
             looping.callback(self._loop.stop)
             self._looping = looping.pop_all()
+
+    def attach(self, companion: Companion) -> None:
+        """Start a companion beside the running loop."""
+        with self._turn:
+            companion.start(self.relay, self._core.fed)
+            self._looping.callback(companion.stop)
+            self.companions.append(companion)
 
     def _wind_down(self) -> None:
         with self._turn:
@@ -163,8 +179,11 @@ class Service:
                 failed = True
 
     def _poll(self, happenings: Sequence[Happening] = (), *, save: bool = False, last: bool = False,
-              zone: str | None = None) -> list[EventDict]:
-        """Collect from the core, and store what is new. Returns the events of `happenings`, which are `zone`'s."""
+              zone: str | None = None, taken: Sequence[EventDict] = ()) -> list[EventDict]:
+        """Collect from the core, and store what is new. Returns the events of `happenings`, which are `zone`'s.
+
+        `taken` are events that have left the core already.
+        """
         with self._turn:
             core, rate_hz, now_s = self._core, self.layout.rate_hz, time.monotonic()
             health = self._loop.health()
@@ -173,7 +192,7 @@ class Service:
             # After a record's end, telling the core takes lost samples, which would wipe its last measurements.
             if not (self._finished and self._alarms.standing):
                 self.relay.set_service_alarm(bool(self._alarms.standing))
-            contacts = self.relay.engine.context.contacts
+            contacts = self.relay.engine.snapshot()[1]
             save = save or finished > self._finished or self._saves.is_due(end / rate_hz, contacts)
             found = core.collect(thorough=save)
             if core.history.end > end:
@@ -182,7 +201,7 @@ class Service:
             troubles += self._read_clock()
             asked = [self._stamper.own(kind, zone or self.settings.name, fields) for kind, fields in happenings]
             own = [self._stamper.own(kind, self.settings.name, fields) for kind, fields in troubles]
-            detected = [self._stamper.from_core(event, core.offset / rate_hz) for event in found]
+            detected = [*taken, *(self._stamper.from_core(event, core.offset / rate_hz) for event in found)]
             self._recorder.trigger(detected, self.journal.last_sequence + len(asked) + 1)
             if save or asked or detected or own:
                 self._store(asked + detected + own, last)
@@ -200,8 +219,11 @@ class Service:
         present |= self.journal.alarms() | self._recorder.alarms()
         if self.state == "stalled":
             present["loop stalled"] = "the core is getting no samples, so nothing is protected."
-        if n_lost := self.relay.engine.context.reports.overflows + self.journal.n_dropped:
-            present["events lost"] = f"{n_lost} events came faster than they could be stored."
+        if self._core.unused_counts:
+            present["counts not in use"] = self._core.unused_counts
+        n_before, self._n_lost = self._n_lost, self.relay.engine.context.reports.overflows + self.journal.n_dropped
+        if self._n_lost > n_before or (self.journal.n_dropped and "journal unwritable" in present):
+            present["events lost"] = f"{self._n_lost} events came faster than they could be stored."
         return self._alarms.update(present, now_s)
 
     def _read_clock(self) -> list[Happening]:
@@ -256,7 +278,7 @@ class Service:
         """Release the latches whose cause has gone, and acknowledge a damaged journal."""
         def release() -> None:
             self.relay.reset()
-            self.journal.damage = None
+            self.journal.damage = self._core.unused_counts = None
 
         return self._act("reset", self.settings.name, release, "latches released", by, note)
 
@@ -306,13 +328,21 @@ class Service:
             previous = self._digest
             if settings_digest(relay.settings) == previous:
                 return None
-            self._looping.close()
-            try:
-                self._poll(save=True)
-                self._recorder.poll(cut_short=True)
-                self._core.replace(relay)
-                self._recorder.settings = relay.settings
-                self._digest, self._settings_stored = settings_digest(relay.settings), False
-            finally:
-                self._start_loop()
-            return self._poll([self._settings_change(previous, by=by, note=note)], save=True)[0]
+            self._poll(save=True)
+            self._recorder.poll(cut_short=True)
+            last = self._hand_over(relay)
+            self._recorder.settings = relay.settings
+            self._digest, self._settings_stored = settings_digest(relay.settings), False
+            return self._poll([self._settings_change(previous, by=by, note=note)], save=True, taken=last)[0]
+
+    def _hand_over(self, relay: Relay) -> list[EventDict]:
+        """The loop, the contacts and the links run on. Returns the old core's last events."""
+        offset_s = self._core.offset / self.layout.rate_hz
+        relay.set_service_alarm(bool(self._alarms.standing))
+        try:
+            for companion in self.companions:
+                companion.replace(relay)
+            return [self._stamper.from_core(event, offset_s) for event in self._core.replace(relay)]
+        finally:
+            for companion in self.companions:
+                companion.replace(self.relay)

@@ -82,7 +82,9 @@ class Overcurrent(CurrentLevel):
 
     def idle_keys(self) -> set[str]:
         """The settings that this curve does not use."""
-        return {"time_multiplier", "reset", "reset_s"} if self.curve == "definite" else {"delay_s"}
+        if self.curve != "definite":
+            return {"delay_s"}
+        return {"time_multiplier"} if self.reset == "linear" else {"time_multiplier", "reset", "reset_s"}
 
     @model_validator(mode="after")
     def _keys_suit_the_curve(self) -> Self:

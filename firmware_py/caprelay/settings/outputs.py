@@ -41,6 +41,7 @@ class OutputLogic(Table):
     min_trip_s: float = Field(0.1, ge=0, le=3600)
     reset: StatusWire | None = None
     lamps: bool = True
+    block_alarm_s: float = Field(900.0, ge=0, le=1e9)
     contacts: dict[str, Contact] = Field({}, max_length=MAX_CONTACTS)
 
     @field_validator("contacts")

@@ -49,6 +49,7 @@ class VoltageDifferential(UnbalanceElement):
 class RackFault(Element):
     enabled: bool = True
     delay_s: Seconds | None = None
+    backup_s: Seconds = 2.0
 
 
 class CapacitorOvervoltage(Element):
@@ -119,6 +120,8 @@ class BreakerFailure(Element):
     delay_s: Seconds = 0.15
     start: StatusWire | None = None
     use_breaker: bool = False
+    contacts: list[Annotated[str, Field(max_length=100)]] | None = Field(
+        None, max_length=64, description='It lists the contacts that trip this breaker, such as ["trip"].')
 
 
 class CloseInhibit(Table):

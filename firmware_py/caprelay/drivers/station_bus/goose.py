@@ -34,7 +34,7 @@ class RunningRelay(Protocol):
     def engine(self) -> Engine: ...
     @property
     def contact_names(self) -> tuple[str, ...]: ...
-    def set_input(self, input_id: str, state: bool) -> None: ...
+    def set_input(self, input_id: str, state: bool, known: bool = True) -> None: ...
 
 
 def make_publisher(options: GooseOptions, source_mac: bytes) -> Publisher:
@@ -48,7 +48,7 @@ def make_publisher(options: GooseOptions, source_mac: bytes) -> Publisher:
 
 
 class Goose:
-    """It may be stopped and started again with another relay, and then keeps its inputs and its stNum.
+    """It may be stopped and started again, or go on with another relay, and then keeps its inputs and its stNum.
 
     `open_socket` takes the Ethertype to receive, or 0, and gives the socket and its own address. `is_held`
     says of a contact's name whether it is disarmed.
@@ -60,18 +60,20 @@ class Goose:
         self._held: list[str] = []
         self._subscriber = Subscriber(options.inputs, options.test_mode) if options.inputs else None
         self._publisher: Publisher | None = None
-        self._told: dict[str, bool] = {}
+        self._told: dict[str, tuple[bool, bool]] = {}
+        self._telling = threading.Lock()
         self._created_s = time.monotonic()
         self._running = contextlib.ExitStack()
 
-    def start(self, relay: RunningRelay) -> None:
+    def start(self, relay: RunningRelay, engine: Engine | None = None) -> None:
+        """`engine` is the one that the loop feeds, where a reload has made that another than the relay's."""
         with contextlib.ExitStack() as running:
             link, own_mac = self._open_socket(ETHERTYPE_GOOSE if self._subscriber else 0)
             running.enter_context(link)
             if self._subscriber:
-                stopping, self._told = threading.Event(), {}
-                self._tell(self._subscriber, relay)  # so that a reloaded relay has them from its first sample
-                listener = threading.Thread(target=self._listen, args=(self._subscriber, link, relay, stopping),
+                stopping = threading.Event()
+                self.replace(relay)
+                listener = threading.Thread(target=self._listen, args=(self._subscriber, link, stopping),
                                             name="goose-in", daemon=True)
                 listener.start()
                 running.callback(listener.join)
@@ -79,7 +81,8 @@ class Goose:
             if self._options.publish:
                 publisher = self._publisher = self._publisher or make_publisher(self._options, own_mac)
                 n_contacts, held = len(relay.contact_names), self._hold(relay.contact_names)
-                sender = RealTimeThread(lambda: publisher.run(link.fileno(), relay.engine, n_contacts, held),
+                fed = engine or relay.engine
+                sender = RealTimeThread(lambda: publisher.run(link.fileno(), fed, n_contacts, held),
                                         name="goose-out", priority=_PUBLISHER_PRIORITY)
                 sender.start()
                 running.callback(sender.join)
@@ -93,18 +96,26 @@ class Goose:
             log.info("monitoring only: GOOSE will not operate %s until [board] armed = true.", ", ".join(self._held))
         return sum(1 << names.index(name) for name in self._held)
 
-    def _tell(self, subscriber: Subscriber, relay: RunningRelay) -> None:
-        for each, state in zip(self._options.inputs, subscriber.states(), strict=True):
-            if self._told.get(each.id) != state:
-                # A relay without samples refuses, and is told again on the next pass.
-                with contextlib.suppress(InputError):
-                    relay.set_input(each.id, state)
-                    self._told[each.id] = state
+    def replace(self, relay: RunningRelay) -> None:
+        """Give the inputs to this relay from now on, and at once, so that it has them from its first sample."""
+        with self._telling:
+            self._relay, self._told = relay, {}
+        if self._subscriber:
+            self._tell(self._subscriber)
 
-    def _listen(self, subscriber: Subscriber, link: socket.socket, relay: RunningRelay,
-                stopping: threading.Event) -> None:
+    def _tell(self, subscriber: Subscriber) -> None:
+        with self._telling:
+            problems = subscriber.problems()
+            for each, state in zip(self._options.inputs, subscriber.states(), strict=True):
+                if self._told.get(each.id) != (news := (state, each.id not in problems)):
+                    # A relay without samples refuses, and is told again on the next pass.
+                    with contextlib.suppress(InputError):
+                        self._relay.set_input(each.id, *news)
+                        self._told[each.id] = news
+
+    def _listen(self, subscriber: Subscriber, link: socket.socket, stopping: threading.Event) -> None:
         while not stopping.is_set():
-            self._tell(subscriber, relay)
+            self._tell(subscriber)
             now_ns = time.monotonic_ns()
             try:
                 subscriber.take(link.recv(2048, socket.MSG_DONTWAIT)[ETHERNET_HEADER_BYTES:], time.monotonic_ns())

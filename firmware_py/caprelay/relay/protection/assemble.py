@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS
 from caprelay.protection.breaker import BreakerFailure, CloseInhibit
+from caprelay.relay.outputs import TRIP_SENT
 from caprelay.relay.protection.elements import (
     add_definite,
     add_overcurrent,
@@ -73,7 +74,7 @@ def _add_breaker_failure(inputs: BankInputs, table: settings.BreakerFailure) -> 
     by_breaker = table.use_breaker or not currents
     if by_breaker and inputs.breaker < 0:
         raise inputs.missing("50BF", "breaker" if currents else "the phase currents or breaker")
-    starts = [flag.slot for flag in builder.flags if flag.zone == zone and flag.kind == "trip"]
+    starts = [builder.signal(zone, TRIP_SENT)]
     builder.add(BreakerFailure(
         builder.context, starts + ([builder.status(table.start)] if table.start else []), currents,
         table.pickup_pu * inputs.zone.circuit.base_a, inputs.breaker if by_breaker else -1,

@@ -14,7 +14,7 @@ from caprelay.bank.circuit import POSITIVE_SEQUENCE
 from caprelay.bank.locations import PHASES
 from caprelay.common.errors import InputError
 from caprelay.protection.quantities import RMS_ORDER, Quantities
-from caprelay.protection.timers import DefiniteTime, InverseTime, ThermalReplica
+from caprelay.protection.timers import RESTRIKE_RESET_S, RESTRIKE_RUN_BACK, DefiniteTime, InverseTime, ThermalReplica
 from caprelay.settings.channels import AnalogWire
 from caprelay.settings.curves import CURVES
 from caprelay.settings.elements import Blockable, Level, Overcurrent, Thermal, VoltageLevel
@@ -34,6 +34,17 @@ _WEIGHTS: dict[Quantity, list[complex]] = {
     "zero": [1 / 3] * 3,
     "residual": [1] * 3,
 }
+
+
+class Reset(NamedTuple):
+    """How a definite timer forgets below pickup: its speed backwards, and the pause after which it is zero."""
+
+    run_back: float
+    reset_s: float
+
+
+INSTANT = Reset(0.0, 0.0)
+RESTRIKE = Reset(RESTRIKE_RUN_BACK, RESTRIKE_RESET_S)
 
 
 class Comparator(NamedTuple):
@@ -90,11 +101,12 @@ def comparator_flags(builder: Builder, zone: str, name: str, comparators: Sequen
 
 def add_definite(builder: Builder, zone: str, name: str, comparators: Sequence[Comparator],
                  pickup: float | Sequence[float], delay_s: float, *, action: Action = "trip", message: str = "",
-                 blocks: Sequence[int] = (), under: bool = False, from_onset: bool = True) -> None:
+                 blocks: Sequence[int] = (), under: bool = False, from_onset: bool = True,
+                 reset: Reset = INSTANT) -> None:
     """A definite-time element on any signals. Clear `from_onset` unless they come from a one-cycle filter."""
     timed = comparator_flags(builder, zone, name, comparators, pickup, action, message)
     builder.add(DefiniteTime(builder.context, timed, builder.flag(zone, f"{name} pickup"), blocks, delay_s, under,
-                             from_onset))
+                             from_onset, *reset))
 
 
 def _pickup(builder: Builder, zone: str, name: str, table: Level, base: float | None) -> float:
@@ -111,7 +123,8 @@ def add_overcurrent(builder: Builder, zone: str, name: str, table: Overcurrent, 
     pickup_a, blocks = _pickup(builder, zone, name, table, base_a), block_slots(builder, table, blocks)
     if table.curve == "definite":
         add_definite(builder, zone, name, comparators, pickup_a, table.delay_s, action=table.action, message=message,
-                     blocks=blocks)
+                     blocks=blocks,
+                     reset=Reset(table.delay_s / table.reset_s, table.reset_s) if table.reset_s else INSTANT)
         return
     curve, multiplier = CURVES[table.curve], table.time_multiplier
     disc = table.reset == "curve"

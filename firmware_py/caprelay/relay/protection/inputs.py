@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from caprelay.bank.locations import PHASES
-from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, LEFT_TAPS, PHASE_CURRENTS, RIGHT_TAPS, TAPS
+from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, LEFT_TAPS, ON_THE_BUS, PHASE_CURRENTS, RIGHT_TAPS, TAPS
 from caprelay.bank.signals import Signals
 from caprelay.common.errors import InputError
-from caprelay.protection.breaker import Energisation
+from caprelay.protection.breaker import BreakerSupervision, Energisation
 from caprelay.protection.potential import BusPotential, TapPotential
 from caprelay.relay.protection.elements import Comparator, add_definite
 from caprelay.settings.channels import AnalogWire
@@ -20,10 +20,22 @@ if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
 
 _ENERGISED_PU = 0.1
+_BREAKER_ALARM_S = 5.0
+
+
+def fault_slot(builder: Builder, zone: str) -> int:
+    """A signal that is above 0 while the nameplate alone shows a fault. Nothing may learn that state as normal."""
+    key = (zone, "nameplate fault")
+    return builder.signals[key].slot if key in builder.signals else builder.signal(*key)
 
 
 class BankInputs:
-    """`energised`, `breaker_open`, `breaker` (-1 if not wired) and the values of `lost` are signal slots."""
+    """These are signal slots: `breaker` (-1 if not wired), `breaker_open`, the values of `lost`, and
+
+    energised     the breaker reads closed, or currents or taps are live
+    in_service    the same, or a neutral input is live
+    switched_out  the breaker reads open, and the bank is not in service
+    """
 
     def __init__(self, builder: Builder, zone: BankZone) -> None:
         self.builder, self.zone, self.wired = builder, zone, zone.channels.analog
@@ -35,6 +47,9 @@ class BankInputs:
         builder.add(Energisation(builder.context, self.channels(self.live_roles),
                                  [_ENERGISED_PU * self._level(role) for role in self.live_roles],
                                  self.breaker, self.energised, self.breaker_open))
+        self.in_service, self.switched_out = self.energised, self.breaker_open
+        if self.breaker >= 0:
+            self._supervise_breaker()
         self.lost: dict[str, int] = {}
         protection = zone.protection
         table = protection.loss_of_potential
@@ -65,6 +80,19 @@ class BankInputs:
     def _level(self, role: str) -> float:
         return abs(self.signals.healthy[role])
 
+    def _supervise_breaker(self) -> None:
+        builder, circuit, name = self.builder, self.zone.circuit, self.zone.name
+        neutrals = [] if self.live_roles else [role for role in self.wired if role not in ON_THE_BUS]
+        closed = builder.signal(name, "neutral levels", max(1, len(neutrals)), learned=True)
+        self.in_service, contradicted, self.switched_out = (
+            builder.signal(name, what) for what in ("in service", "live while open", "switched out"))
+        builder.add(BreakerSupervision(builder.context, self.channels(neutrals),
+                                       [1 / circuit.base(role) for role in neutrals], closed, self.energised,
+                                       self.breaker_open, self.in_service, contradicted, self.switched_out))
+        add_definite(builder, name, "breaker_status", [Comparator("", contradicted)], 0.5, _BREAKER_ALARM_S,
+                     action="alarm", message="the breaker reads open, but the bank is live. Check the 52a contact "
+                     "and its wire", from_onset=False)
+
     def _bus_reference(self) -> tuple[Sequence[str], float]:
         """What else follows the bus, and its level for one per unit there."""
         if self.live_roles:
@@ -89,7 +117,7 @@ class BankInputs:
         if self.has(BUS_VOLTAGES) and reference:
             slot = builder.signal(name, "bus VTs lost", 3)
             builder.add(BusPotential(builder.context, self.channels(BUS_VOLTAGES), self.zone.circuit.base_v,
-                                     self.channels(reference), 1 / level, self.energised, slot))
+                                     self.channels(reference), 1 / level, self.in_service, slot))
             self._alarm("LOP", BUS_VOLTAGES, PHASES, slot, table.alarm_s)
         if taps := [role for role in ALL_TAPS if role in self.wired]:
             pairs = [(tap, self._tap_reference(tap)) for tap in taps]

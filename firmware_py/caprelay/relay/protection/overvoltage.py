@@ -54,7 +54,7 @@ def add_capacitor_overvoltage(inputs: BankInputs, name: str, table: CapacitorOve
     timed = comparator_flags(builder, zone.name, name, comparators, pickup_pu, table.action,
                              f"{table.measure} overvoltage on the capacitors")
     # The bus stays alive behind an open breaker, but the capacitors do not.
-    blocks = block_slots(builder, table, [inputs.breaker_open] if source == "voltage" else [])
+    blocks = block_slots(builder, table, [inputs.switched_out] if source == "voltage" else [])
     builder.add(TabulatedTime(builder.context, timed, builder.flag(zone.name, f"{name} pickup"), blocks,
                               [level / pickup_pu for level, _ in table.curve],
                               [seconds for _, seconds in table.curve], table.reset_s,

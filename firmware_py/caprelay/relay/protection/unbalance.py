@@ -11,8 +11,11 @@ from caprelay.bank.roles import BUS_VOLTAGES, is_current
 from caprelay.bank.signals import Signals
 from caprelay.common.samples import Floats
 from caprelay.protection import unbalance as core
-from caprelay.relay.protection.elements import Action, Comparator, add_definite, block_slots
-from caprelay.relay.protection.inputs import BankInputs
+from caprelay.protection.nameplate import Nameplate
+from caprelay.protection.timers import DefiniteTime
+from caprelay.relay.protection.elements import RESTRIKE, Action, Comparator, add_definite, block_slots
+from caprelay.relay.protection.inputs import BankInputs, fault_slot
+from caprelay.relay.protection.nameplate import NameplateDesign
 from caprelay.relay.protection.unbalance_plan import ComparatorPlan, ElementPlan, Planner, Sector
 
 _TUNING_STEP_PU = 0.04
@@ -48,7 +51,7 @@ class _Comparator(NamedTuple):
     null: complex | None
 
 
-def _open_poles(signals: Signals, plan: ComparatorPlan) -> list[complex]:
+def open_poles(signals: Signals, plan: ComparatorPlan) -> list[complex]:
     """What the signal reads with one pole of the bank's own breaker open, which overstresses nothing."""
     circuit, points = signals.circuit, []
     for phase in PHASES:
@@ -82,7 +85,7 @@ def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coa
     bus_weight = max(abs(at.get(role, 0)) for role in BUS_VOLTAGES) * circuit.base_v
     return _Comparator(
         terms, [(inputs.channel(role), weight) for role, weight in signals.reference_weights(equation).items()],
-        plan.sectors, _open_poles(signals, plan) if coarse else [],
+        plan.sectors, open_poles(signals, plan) if coarse else [],
         [_SHORTED_MARGIN * point for point in plan.shorted if coarse], equation.relative, bool(equation.compensating),
         plan.fast_pu, plan.gain, _system_slope(signals, plan, at),
         _VT_SLOPE * bus_weight, null if equation.reference else 0j,
@@ -110,8 +113,8 @@ def _add_stage(inputs: BankInputs, name: str, plans: Sequence[ComparatorPlan],
                            "Check the ratios, the polarities and the bank")
     bus = inputs.channels(BUS_VOLTAGES) if inputs.has(BUS_VOLTAGES) else []
     neutral = inputs.channel("vn") if "vn" in inputs.wired else -1
-    builder.add(core.Unbalance(builder.context, comparators, *slots, refused, inputs.energised, bus, neutral,
-                               inputs.zone.circuit.base_v, not coarse), zone)
+    builder.add(core.Unbalance(builder.context, comparators, *slots, refused, inputs.in_service,
+                               fault_slot(builder, zone), bus, neutral, inputs.zone.circuit.base_v, not coarse), zone)
     return slots
 
 
@@ -143,19 +146,32 @@ def _add_element(inputs: BankInputs, plan: ElementPlan) -> _Slots:
         comparators = [Comparator(comparator.equation.label, slots.outputs + core.SIGNALS_PER_COMPARATOR * k + offset)
                  for k, comparator in enumerate(plan.comparators)]
         add_definite(inputs.builder, inputs.zone.name, f"{plan.name} {stage}", comparators, 1.0, delay_s, action=action,
-                     message=message, blocks=block_slots(inputs.builder, table))
+                     message=message, blocks=block_slots(inputs.builder, table), reset=RESTRIKE)
     return slots
+
+
+def _add_rack_fault(inputs: BankInputs, planner: Planner) -> None:
+    """One timer serves the stage that has a null and the one that has only the nameplate."""
+    builder, name, table = inputs.builder, inputs.zone.name, inputs.zone.protection.rack_fault
+    if plans := [plan for plans in planner.rack_fault().values() for plan in plans]:
+        slots = _add_stage(inputs, "rack_fault", plans, None, coarse=True)
+        builder.view(name, "rack_fault", lambda signals: _show(plans, slots, signals)["state"])
+    design, faulted, delay_s = NameplateDesign(inputs.zone), fault_slot(builder, name), planner.rack_fault_s()
+    timed_out, timing, operate, no_null = (builder.signal(name, f"rack_fault {what}")
+                                           for what in ("backup", "backup timing", "multiple", "without null"))
+    builder.add(Nameplate(builder.context, design, inputs.channels(design.roles), slots.worst if plans else no_null,
+                          timed_out, faulted, operate))
+    builder.add(DefiniteTime(builder.context, [(faulted, timed_out, 1.0)], timing, [], table.backup_s, False, False,
+                             *RESTRIKE, feeds=True))
+    add_definite(builder, name, "rack_fault", [Comparator("", operate)], 1.0, delay_s, action=table.action,
+                 message="very large unbalance", blocks=block_slots(builder, table), reset=RESTRIKE)
 
 
 def add_unbalance(inputs: BankInputs) -> None:
     builder, zone = inputs.builder, inputs.zone
     planner = Planner(zone, builder.settings.origin)
-    if rack_comparators := [comparator for comparators in planner.rack_fault().values() for comparator in comparators]:
-        table = zone.protection.rack_fault
-        rack = _add_stage(inputs, "rack_fault", rack_comparators, None, coarse=True)
-        add_definite(builder, zone.name, "rack_fault", [Comparator("", rack.worst)], 1.0, planner.rack_fault_s(),
-                     action=table.action, message="very large unbalance", blocks=block_slots(builder, table))
-        builder.view(zone.name, "rack_fault", lambda signals: _show(rack_comparators, rack, signals)["state"])
+    if zone.protection.rack_fault.enabled:
+        _add_rack_fault(inputs, planner)
     if added := [(plan, _add_element(inputs, plan)) for plan in planner.elements()]:
         builder.view(zone.name, "unbalance",
                      lambda signals: {plan.name: _show(plan.comparators, slots, signals) for plan, slots in added})

@@ -1,0 +1,188 @@
+"""What trips for each kind of fault in one bank, and what nothing covers.
+
+Faults in the rack are solved on the circuit model and shown to the relay's own levels, with a margin for the
+transformers, on a strong and on a weak bus. So the list holds for any connection and wiring.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from caprelay.bank.branch import Damage
+from caprelay.bank.circuit import Circuit
+from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS
+from caprelay.bank.thresholds import solve_failed
+from caprelay.common.samples import Floats
+from caprelay.core.measurement import Measurement
+from caprelay.core.stage import Context
+from caprelay.protection.nameplate import Nameplate
+from caprelay.relay.protection.elements import numbered
+from caprelay.relay.protection.nameplate import NameplateDesign, bridged_change, scaled_farads
+from caprelay.relay.protection.unbalance import open_poles
+from caprelay.relay.protection.unbalance_plan import ComparatorPlan, Planner
+from caprelay.settings.elements import Element
+
+if TYPE_CHECKING:
+    from caprelay.settings.bank_zone import BankZone
+
+MUST_TRIP_PU = 1.3
+FLASHOVER, BLOWN_FUSES = "flashover", "blown fuses"
+IN_SERVICE, NO_HISTORY = "in service", "at the first energisation, or with a wrong breaker status"
+_SHORT_CIRCUIT_RATIOS = (10.0, 1000.0)
+_MARGIN_ERRORS, _MARGIN = 2.0, 1.3  # above the nameplate's level in standard errors, and above any other as a factor
+_BOLTED = 1e4  # times the capacitance
+_LIVE_PU = 0.6  # below this share of its healthy value, an input may block a function that has a null
+
+Phasors = Mapping[str, complex]
+
+
+class _Case(NamedTuple):
+    location: str
+    size: int  # groups bridged, or units open
+    stress_pu: float | None  # None when the whole location is bridged
+    phasors: list[Phasors]  # on each bus
+
+
+class _Function(NamedTuple):
+    name: str
+    delay_s: float
+    plan: ComparatorPlan
+    level_pu: float
+    blind_spots: list[complex]
+    roles: list[str]
+
+
+def _on_each_bus(circuit: Circuit, farads: Floats, healthy: Phasors) -> list[Phasors]:
+    """The bus moves by what the fault's own current drops in the source."""
+    solved = [circuit.solve(farads, bus_v).signals for bus_v in np.eye(3, dtype=complex)]
+    siemens = np.array([[each[role] for each in solved] for role in PHASE_CURRENTS])
+    bus_v, line_a = (np.array([healthy[role] for role in roles]) for roles in (BUS_VOLTAGES, PHASE_CURRENTS))
+    ohms = [1j * circuit.base_v / circuit.base_a / ratio for ratio in _SHORT_CIRCUIT_RATIOS]
+    return [circuit.solve(farads, np.linalg.solve(np.eye(3) + ohm * siemens, bus_v + ohm * line_a)).signals
+            for ohm in ohms]
+
+
+def _flashovers(circuit: Circuit) -> Iterator[tuple[str, int, float | None, Floats]]:
+    per_v = np.array([branch.unit_stress_per_v(Damage()) for branch in circuit.branches.values()])
+    for k, (place, branch) in enumerate(circuit.branches.items()):
+        for groups in range(1, branch.groups):
+            share = groups / branch.groups
+            farads = scaled_farads(circuit, [k], 1 + float(bridged_change(circuit, place, share)))
+            stress_pu = abs(circuit.solve(farads).branch_v) * per_v
+            stress_pu[k] /= 1 - share
+            yield place.label, groups, float(stress_pu.max()), farads
+        farads = scaled_farads(circuit, [k], _BOLTED)
+        others_pu = float((abs(circuit.solve(farads).branch_v) * per_v).max())
+        if not place.position or others_pu > MUST_TRIP_PU:
+            yield place.label, branch.groups, None, farads
+
+
+def _blown_fuses(circuit: Circuit) -> Iterator[tuple[str, int, float | None, Floats]]:
+    for place, branch in circuit.branches.items():
+        for units in range(1, branch.most_units() + 1) if branch.fusing != "fuseless" else ():
+            damage = {place: Damage(units=units)}
+            yield place.label, units, solve_failed(circuit, damage).stress_pu("unit"), circuit.farads(damage)
+
+
+def _tripping(stages: Mapping[str, Sequence[Element]]) -> list[str]:
+    return [name for function, tables in stages.items() for name, table in numbered(function, tables).items()
+            if table.action == "trip"]
+
+
+class _Study:
+    def __init__(self, zone: BankZone, origin: str) -> None:
+        self._zone, self._planner = zone, Planner(zone, origin)
+        self._design = design = NameplateDesign(zone)
+        idle = Context(Measurement([], [], [], [], 64 * zone.bank.frequency_hz, zone.bank.frequency_hz))
+        self._nameplate = Nameplate(idle, design, range(len(design.roles)), 0, 0, 0, 0)
+        rack = zone.protection.rack_fault
+        self._rack_trips = rack.enabled and rack.action == "trip"
+        self._nulled = list(self._nulled_functions())
+
+    def _nulled_functions(self) -> Iterator[_Function]:
+        planner, signals = self._planner, self._planner.signals
+        for plans in planner.rack_fault().values() if self._rack_trips else ():
+            for plan in plans:
+                level_pu = max([plan.fast_pu, *map(abs, plan.shorted)])
+                yield _Function("rack_fault", planner.rack_fault_s(), plan, level_pu, open_poles(signals, plan),
+                                list(signals.weights(plan.equation)))
+        for element in planner.elements():
+            for plan in element.comparators if element.table.action == "trip" else ():
+                yield _Function(element.name, element.slow_s, plan, max(sector.slow_pu for sector in plan.sectors), [],
+                                list(signals.weights(plan.equation)))
+
+    def _operates(self, function: _Function, phasors: Phasors, lost: str | None) -> bool:
+        signals, equation = self._planner.signals, function.plan.equation
+        if lost in (*function.roles, *equation.reference) or any(
+                abs(phasors[role]) < _LIVE_PU * abs(signals.healthy[role]) for role in function.roles):
+            return False
+        point = signals.value(equation, phasors)
+        return abs(point) > _MARGIN * function.level_pu and all(
+            abs(point - spot) > (_MARGIN - 1) * abs(spot) for spot in function.blind_spots)
+
+    def trips(self, phasors: Phasors, lost: str | None, has_history: bool) -> tuple[str, float] | None:
+        """The function that is sure to trip first, and its delay."""
+        found = []
+        if self._rack_trips:
+            fast, slow = self._nameplate.study([phasors[role] * (role != lost) for role in self._design.roles],
+                                               _MARGIN_ERRORS)
+            if slow:
+                backup_s = 0.0 if fast else self._zone.protection.rack_fault.backup_s
+                found.append((self._planner.rack_fault_s() + backup_s, "rack_fault"))
+        for function in self._nulled if has_history else ():
+            if all(function.delay_s < delay_s for delay_s, _ in found) and self._operates(function, phasors, lost):
+                found.append((function.delay_s, function.name))
+        return min(found)[::-1] if found else None
+
+    def row(self, fault: str, cases: Sequence[_Case], condition: str, lost: str | None = None) -> dict[str, Any]:
+        delays_s: dict[str, float] = {}
+        uncovered = []
+        for case in cases:
+            found = [self.trips(phasors, lost, condition != NO_HISTORY) for phasors in case.phasors]
+            if all(found):
+                for name, delay_s in filter(None, found):
+                    delays_s[name] = max(delay_s, delays_s.get(name, 0.0))
+            else:
+                uncovered.append({"location": case.location, "size": case.size,
+                                  "stress_pu": case.stress_pu and round(case.stress_pu, 2)})
+        return {"fault": fault, "condition": condition, "lost": lost, "trips": list(delays_s),
+                "delay_s": round(max(delays_s.values()), 3) if delays_s else None,
+                "cases": len(cases), "uncovered": uncovered}
+
+
+def _other_rows(zone: BankZone) -> Iterator[dict[str, Any]]:
+    """The faults whose cover follows from which functions are on."""
+    protection, visible = zone.protection, zone.balance.visible()
+    counting = ["stress"] * (zone.stress.trip and any(visible)) + ["count"] * bool(
+        zone.stress.max_failures and any(visible))
+    unbalance = [plan.name for plan in Planner(zone, "").elements() if plan.table.action == "trip"]
+    unseen = [place.label for place, seen in zip(zone.circuit.locations, visible, strict=True) if not seen]
+    phase: dict[str, Sequence[Element]] = {"50P": protection.phase_instantaneous, "51P": protection.phase_timed}
+    for fault, trips in (
+        ("elements that fail one by one", counting + unbalance),
+        ("a fault between phases at the bank", _tripping(phase)),
+        ("a fault to ground at the bank",
+         _tripping({**phase, "50G": protection.ground_instantaneous, "51G": protection.ground_timed})),
+        ("lasting overvoltage", _tripping({"59C": protection.capacitor_overvoltage, "59": protection.overvoltage})),
+        ("harmonic overload", _tripping({"59C": protection.capacitor_overvoltage, "49": protection.overload})),
+        ("a breaker that fails to open", _tripping({"50BF": list(filter(None, [protection.breaker_failure]))})),
+    ):
+        gaps = unseen if trips and trips == counting else []
+        yield {"fault": fault, "condition": IN_SERVICE, "lost": None, "trips": trips, "delay_s": None, "cases": None,
+               "uncovered": [{"location": label, "size": None, "stress_pu": None} for label in gaps]}
+
+
+def coverage(zone: BankZone, origin: str) -> list[dict[str, Any]]:
+    """A row for each kind of fault and each condition, fit for JSON."""
+    study, circuit, rows = _Study(zone, origin), zone.circuit, []
+    healthy = circuit.solve().signals
+    for fault, states in ((FLASHOVER, _flashovers(circuit)), (BLOWN_FUSES, _blown_fuses(circuit))):
+        cases = [_Case(label, size, stress_pu, _on_each_bus(circuit, farads, healthy))
+                 for label, size, stress_pu, farads in states if stress_pu is None or stress_pu > MUST_TRIP_PU]
+        if cases:
+            rows += [study.row(fault, cases, IN_SERVICE), study.row(fault, cases, NO_HISTORY)]
+            rows += [study.row(fault, cases, f"with {role} lost", role) for role in zone.channels.analog]
+    return [*rows, *_other_rows(zone)]

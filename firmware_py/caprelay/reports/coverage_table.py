@@ -1,0 +1,44 @@
+"""The list of what trips for each kind of fault, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+from caprelay.relay.protection.coverage import FLASHOVER, IN_SERVICE, MUST_TRIP_PU
+
+HEADS = ("Fault", "Trips", "Not covered")
+NOTE = (f"Flashovers and blown fuses count once they put healthy units above {MUST_TRIP_PU:g} of their rating at "
+        "nominal voltage. A case is covered only if it trips with a margin, so some of the others trip too.")
+
+
+def _spans(sizes: Sequence[int]) -> str:
+    runs = [[size for _, size in run] for _, run in groupby(enumerate(sorted(sizes)), lambda pair: pair[1] - pair[0])]
+    return " or ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def _gaps(row: dict[str, Any]) -> str:
+    if not row["trips"]:
+        return "all"
+    if row["cases"] is None:
+        return ", ".join(case["location"] for case in row["uncovered"])
+    sizes = {case["size"] for case in row["uncovered"]}
+    noun = ("group", "bridged") if row["fault"] == FLASHOVER else ("unit", "open")
+    return (f"{len(row['uncovered'])} of {row['cases']} cases, with {_spans(list(sizes))} {noun[0]}"
+            f"{'s' * (sizes != {1})} {noun[1]}") if sizes else ""
+
+
+def _trips(row: dict[str, Any]) -> str:
+    delay = "" if row["delay_s"] is None else f" within {row['delay_s']:g} s"
+    return ", ".join(row["trips"]) + delay or "nothing"
+
+
+def coverage_rows(rows: Sequence[dict[str, Any]]) -> list[tuple[str, str, str]]:
+    """Lost inputs that have the same effect share a row."""
+    merged: dict[tuple[str, str, str, str], list[str]] = {}
+    for row in rows:
+        condition = "lost" if row["lost"] else "" if row["condition"] == IN_SERVICE else row["condition"]
+        merged.setdefault((row["fault"], condition, _trips(row), _gaps(row)), []).append(row["lost"])
+    return [(f"{fault}, with {' or '.join(lost)} lost" if condition == "lost" else f"{fault} {condition}".strip(),
+             trips, gaps) for (fault, condition, trips, gaps), lost in merged.items()]

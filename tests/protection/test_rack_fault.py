@@ -1,0 +1,178 @@
+"""The trip that needs no history, and the list of what it covers."""
+
+import json
+
+import numpy as np
+import pytest
+
+from caprelay.bank.circuit import POSITIVE_SEQUENCE
+from caprelay.bank.examples import example_path
+from caprelay.relay.protection.coverage import IN_SERVICE, NO_HISTORY, coverage
+from caprelay.settings.file import load_settings
+from support import dependability
+from support.banks import bank, document, of_type
+from support.commands import json_lines, run
+from support.injection import Injector, raised
+from support.running import bank_file
+from support.simulate import events, save, simulate
+
+WIRINGS = {
+    "neutral VT": ("va vb vc vn breaker", {}),
+    "ground CT": ("va vb vc ig breaker", {"grounding": "solid"}),
+    "phase CTs": ("va vb vc ia ib ic breaker", {}),
+    "neutral CT": ("ia ib ic in breaker", {"connection": "double-wye"}),
+    "taps": ("va vb vc vta vtb vtc breaker", {"grounding": "solid", "tap_uf": 900}),
+}
+each_wiring = pytest.mark.parametrize("wiring", WIRINGS)
+
+
+def rig_for(wiring, **tables):
+    roles, nameplate = WIRINGS[wiring]
+    return Injector(document(roles, strings=2, tables={"stress": {"trip": False}, **tables}, **nameplate))
+
+
+def bridged(rig, share=0.5, k=0, bus_pu=POSITIVE_SEQUENCE):
+    farads = rig.circuit.healthy_farads.copy()
+    farads[k] *= 1 + share / (1 - share) / 2
+    return rig.circuit.solve(farads, rig.circuit.base_v * bus_pu).signals
+
+
+def trip_s(found):
+    return min((event["after_s"] for event in of_type(found, "trip")), default=None)
+
+
+@each_wiring
+def test_the_first_energisation_onto_a_fault_trips_and_is_not_nulled(wiring):
+    rig = rig_for(wiring)
+    assert trip_s(rig.inject(1.0, bridged(rig, 0.3))) == pytest.approx(0.1, abs=0.02)
+    assert rig.status()["rack_fault"] == "nulling"
+
+
+@each_wiring
+def test_no_wiring_error_and_no_failed_input_trips_a_sound_bank(wiring):
+    rig = rig_for(wiring)
+    healthy = rig.failed({}, rig.circuit.base_v * (POSITIVE_SEQUENCE + 0.01 + 0.01j * POSITIVE_SEQUENCE.conj()))
+    sets = [[role for role in rig.roles if role[:-1] == stem and role[-1] in "abc"] for stem in ("v", "i", "vt")]
+    errors = [{role: factor * healthy[role]} for role in rig.roles for factor in (0, -1, 0.3)]
+    for a, b, c in filter(None, sets):
+        errors += [{b: healthy[c], c: healthy[b]}, {a: healthy[b], b: healthy[c], c: healthy[a]},
+                   *({role: factor * healthy[role] for role in (a, b, c)} for factor in (0, -1, 0.58, 1.73, 2000))]
+    for error in errors:
+        assert raised(rig_for(wiring).inject(2.3, healthy | error)) == [], error
+
+
+@each_wiring
+@pytest.mark.parametrize("bus_pu", [[0, 1, 1], [0.6, 1, 1], [1.12, 1, 1], [1, 0.75, 0.75], "earth fault"])
+def test_a_lasting_fault_on_the_system_does_not_trip(wiring, bus_pu):
+    rig = rig_for(wiring)
+    bus_pu = POSITIVE_SEQUENCE - 1 if bus_pu == "earth fault" else POSITIVE_SEQUENCE * bus_pu
+    assert raised(rig.inject(2.5, rig.failed({}, rig.circuit.base_v * bus_pu))) == []
+
+
+def test_a_neutral_voltage_that_misses_its_angle_is_no_fault():
+    rig = rig_for("neutral VT")
+    assert raised(rig.inject(0.5, {"vn": 0.15j * rig.circuit.base_v})) == []
+
+
+def test_an_earth_fault_that_stands_on_an_unearthed_system_does_not_trip_on_line_vts_and_a_neutral():
+    rig = Injector(document("vab vbc vn", tables={"protection": {"59NT": {"action": "alarm"}}}))
+    assert raised(rig.inject(3.0, rig.failed({}, rig.circuit.base_v * (POSITIVE_SEQUENCE - 1)))) == []
+
+
+@each_wiring
+def test_an_open_pole_does_not_trip(wiring):
+    rig = Injector(document(WIRINGS[wiring][0], fusing="internal", **WIRINGS[wiring][1]))
+    farads = rig.circuit.healthy_farads.copy()
+    farads[[k for k, place in enumerate(rig.circuit.locations) if place.phase == "B"]] = 0
+    assert raised(rig.inject(2.5, rig.circuit.solve(farads).signals)) == []
+
+
+@pytest.mark.parametrize(("wiring", "dead"), [
+    ("neutral VT", "vb"), ("neutral VT", "va"), ("neutral VT", "va vb vc"), ("ground CT", "vc"), ("neutral CT", "in")])
+def test_without_the_inputs_that_cancel_the_system_it_trips_after_the_backup_delay(wiring, dead):
+    rig = rig_for(wiring)
+    assert raised(rig.inject(0.5) + rig.inject(2.5, rig.scaled(dead, 0))) == []
+    assert trip_s(rig.inject(2.5, bridged(rig, 2 / 3) | rig.scaled(dead, 0))) == pytest.approx(2.1, abs=0.05)
+
+
+def test_an_input_without_samples_does_not_hold_it_for_ever():
+    rig = rig_for("neutral VT")
+    rig.inject(0.5)
+    assert trip_s(rig.inject(2.5, bridged(rig), lost=["vb"])) == pytest.approx(2.1, abs=0.05)
+
+
+@each_wiring
+def test_it_trips_with_the_breaker_reading_open(wiring):
+    rig = rig_for(wiring)
+    rig.inject(0.5)
+    assert trip_s(rig.inject(0.3, bridged(rig), on=())) < 0.12
+
+
+@pytest.mark.parametrize("has_null", [True, False])
+def test_an_arc_that_strikes_again_trips_but_arcs_far_apart_do_not(has_null):
+    def arcs(pause_s):
+        rig, on = rig_for("neutral VT"), ("52A",) * has_null
+        rig.inject(0.5, on=on)
+        return raised([event for _ in range(6)
+                       for event in rig.inject(0.04, bridged(rig, 2 / 3), on=on) + rig.inject(pause_s, on=on)])
+
+    assert (set(arcs(0.06)), arcs(0.6)) == ({"rack_fault"}, [])
+
+
+def test_an_arc_that_strikes_again_trips_with_a_dead_vt():
+    rig, dead = rig_for("neutral VT"), {"vb": 0}
+    found = [event for _ in range(50)
+             for event in rig.inject(0.06, bridged(rig, 2 / 3) | dead) + rig.inject(0.04, dead)]
+    assert "rack_fault" in raised(found)
+
+
+@pytest.mark.parametrize("table", [{"enabled": False}, {"action": "alarm"}, {"block": "52A"}])
+def test_the_rack_fault_table_governs_it(table):
+    rig = rig_for("neutral VT", protection={"rack_fault": table})
+    assert raised(rig.inject(2.5, bridged(rig))) == []
+
+
+def test_a_flashover_of_a_whole_phase_trips_the_tapped_example():
+    settings = load_settings(example_path("tapped-wye"))
+    found = events(settings, simulate(settings, "", {"kind": "flashover", "location": "B", "start_s": 0.6,
+                                                     "groups": settings.bank().bank.series_groups}, seconds=1))
+    assert of_type(found, "trip")[0]["reported_s"] < 0.75
+
+
+def test_replay_reports_a_fault_that_is_there_from_the_start_and_does_not_blame_the_wiring(tmp_path):
+    path = bank_file(tmp_path)
+    record = save(simulate(path, "", {"kind": "flashover", "location": "A", "groups": 3, "start_s": -1}, seconds=1),
+                  tmp_path / "fault")
+    result = run("replay", path, record, "--json")
+    assert result.exit_code == 0
+    assert [(event["type"], event["element"]) for event in json_lines(result.stdout)] == [("trip", "rack_fault")]
+
+
+def test_faults_drawn_from_the_circuit_trip_unless_check_says_otherwise():
+    verdicts = [dependability.run(seed).verdict for seed in (*range(25), 177, 227)]
+    assert set(verdicts) <= {"tripped", "announced"} and verdicts.count("tripped") >= 20
+
+
+def test_the_list_says_what_a_lost_input_leaves_uncovered():
+    rows = {row["condition"]: row for row in coverage(bank(strings=2).bank(), "") if row["fault"] == "flashover"}
+    for condition, delay_s in ((IN_SERVICE, 0.08), (NO_HISTORY, 0.08), ("with vb lost", 2.08)):
+        assert (rows[condition]["trips"], rows[condition]["delay_s"]) == (["rack_fault"], delay_s)
+    assert rows[IN_SERVICE]["uncovered"] == []
+    assert (rows["with vn lost"]["trips"], len(rows["with vn lost"]["uncovered"])) == ([], 12)
+
+
+def test_check_and_the_sheet_list_what_trips(tmp_path):
+    path = bank_file(tmp_path, "[protection.59C]")
+    (summary,) = json.loads(run("check", path, "--json").stdout)["banks"]
+    rows = {row["fault"]: row["trips"] for row in summary["coverage"] if row["condition"] == IN_SERVICE}
+    assert (rows["flashover"], rows["lasting overvoltage"], rows["a fault to ground at the bank"]) == (
+        ["rack_fault"], ["59C"], [])
+    assert run("settings", path, "--html", tmp_path / "sheet.html").exit_code == 0
+    for text in (run("check", path).stdout, (tmp_path / "sheet.html").read_text()):
+        assert "flashover, with vn lost" in " ".join(text.split()) and "Not covered" in text
+
+
+def test_a_standing_error_within_the_tolerances_is_no_fault():
+    rig = Injector(document("ia ib ic in", "double-wye", strings=12))
+    farads = rig.circuit.healthy_farads * np.array([1.05, 0.98, 1, 1, 1, 1])
+    assert raised(rig.inject(2.5, rig.circuit.solve(farads).signals)) == []
