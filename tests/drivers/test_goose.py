@@ -148,7 +148,7 @@ def test_without_open61850_the_message_says_what_to_install(monkeypatch):
 
 
 @contextmanager
-def on_the_bus(extra_contacts=0, held=(), **options):
+def on_the_bus(extra_contacts=0, held=(), is_synchronised=lambda: True, **options):
     """A relay that trips on its GOOSE input, the far end of its link, and a way to step it."""
     settings = bank(
         "va vb vc vn",
@@ -160,7 +160,8 @@ def on_the_bus(extra_contacts=0, held=(), **options):
     )
     relay = Relay(settings, Layout("test", 1920, tuple(map(Channel, ("VA", "VB", "VC", "VN")))))
     near, far = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
-    link = Goose(lambda _: (near, bytes.fromhex("020000000001")), settings.tables.goose, lambda name: name in held)
+    link = Goose(lambda _: (near, bytes.fromhex("020000000001")), settings.tables.goose, lambda name: name in held,
+                 is_synchronised)
 
     def step(value=0.0):
         relay.process(Block(np.full((4, 4), value), np.zeros((4, 0), np.uint8)))
@@ -198,6 +199,24 @@ def test_a_disarmed_contact_goes_out_as_released():
         frames = frames_until(far, lambda message: message.all_data[4].value, step)
         assert step()["contacts"]["trip"] and link.health()["disarmed"] == ["trip"]
     assert not any(decode(frame).all_data[2].value for frame in frames)
+
+
+def test_a_live_frame_to_another_destination_is_ignored():
+    with on_the_bus(publish=False, inputs=[INPUT | {"address": "01-0C-CD-01-00-03"}]) as (link, far, _):
+        far.send(goose_frame(True, life_ms=60_000))
+        wait_for(lambda: link.health()["misaddressed"])
+        assert link.health()["inputs"] == {"in1": False}
+
+
+def test_the_time_of_a_change_says_whether_the_clock_was_synchronised():
+    def is_flagged(frame):
+        return bool(frame[frame.index(b"CAPRELAY\x84\x08") + 17] & 0x20)
+
+    answers = []
+    with on_the_bus(is_synchronised=lambda: answers.append(bool(answers)) or answers[-1]) as (_, far, step):
+        frames = frames_until(far, lambda _: len(answers) > 2)
+        assert all(map(is_flagged, frames))  # a repetition keeps the time and its quality
+        assert not is_flagged(frames_until(far, lambda message: message.st_num > 1, step)[-1])
 
 
 def test_a_state_is_repeated_ever_more_slowly():

@@ -31,6 +31,8 @@ cdef enum:
     INVALID = 0x4000
     QUESTIONABLE = 0xC000
     TEST = 0x0010
+    # TimeQuality
+    CLOCK_NOT_SYNCHRONIZED = 0x20
     UNSPECIFIED_ACCURACY = 0x1F
 
 
@@ -47,6 +49,7 @@ cdef class Publisher:
     cdef readonly uint32_t st_num
     cdef readonly uint32_t n_sent
     cdef readonly bint failing  # the last frame could not be sent
+    cdef public bint clock_synchronised  # another thread keeps it up to date
 
     cdef tuple _texts  # owns the four spans
     cdef Span _header  # Ethernet, up to and with the APPID
@@ -63,6 +66,7 @@ cdef class Publisher:
     cdef uint64_t _contacts
     cdef int _validity
     cdef int64_t _changed_utc_ns
+    cdef int _time_quality  # of that moment
     cdef int64_t _wait_ns
     cdef int64_t _due_ns
     cdef uint32_t _stopping
@@ -125,7 +129,7 @@ cdef class Publisher:
         self._put_number(0x87, 0)  # simulation: only a test set says that
         self._put_number(0x86, self._sq_num)
         self._put_number(0x85, self.st_num)
-        self._put(seconds << 32 | fraction << 8 | UNSPECIFIED_ACCURACY, 8)
+        self._put(seconds << 32 | fraction << 8 | self._time_quality, 8)
         self._put_head(0x84, 8)
         self._put_bytes(0x83, self._go_id)
         self._put_bytes(0x82, self._data_set)
@@ -146,6 +150,7 @@ cdef class Publisher:
 
     cdef void _change(self, int fd, uint64_t contacts, int validity) noexcept nogil:
         self._contacts, self._validity, self._changed_utc_ns = contacts, validity, utc_ns()
+        self._time_quality = UNSPECIFIED_ACCURACY | (0 if self.clock_synchronised else CLOCK_NOT_SYNCHRONIZED)
         self.st_num, self._sq_num, self._wait_ns = max(1U, <uint32_t>(self.st_num + 1)), 0, self._min_ns
         self._send(fd)
 

@@ -4,6 +4,7 @@ class Publisher:
     st_num: int
     n_sent: int
     failing: bool
+    clock_synchronised: bool
     def __init__(
         self,
         header: bytes,

@@ -12,12 +12,14 @@ import pwd
 import socket
 import struct
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from caprelay.common.errors import InputError
+from caprelay.service.cpu_budget import CpuBudget
 
 if TYPE_CHECKING:
     from caprelay.service.service import Service
@@ -27,6 +29,7 @@ _MODE = 0o660
 _MAX_REQUEST_BYTES = 1 << 16
 _REQUEST_S = 2.0
 _ANSWER_S = 60.0
+_CPU_SHARE = 0.1
 _ARGUMENTS = {"status": (), "reset": ("note",), "repaired": ("bank", "location", "note"),
               "null_unbalance": ("bank", "note"), "reload": ("note",)}
 
@@ -110,7 +113,9 @@ class ControlServer:
         self._listener.close()
 
     def _run(self) -> None:
+        budget = CpuBudget(_CPU_SHARE)
         while True:
+            time.sleep(budget.pause_s())
             try:
                 link, _ = self._listener.accept()
             except OSError:

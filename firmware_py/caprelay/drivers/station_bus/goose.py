@@ -17,13 +17,14 @@ from caprelay.core.engine import Engine
 from caprelay.drivers.goose_publisher import Publisher
 from caprelay.drivers.realtime import RealTimeThread
 from caprelay.drivers.station_bus.link import ETHERNET_HEADER_BYTES, ETHERTYPE_GOOSE
-from caprelay.drivers.station_bus.options import GooseOptions
+from caprelay.drivers.station_bus.options import GooseOptions, mac_bytes
 from caprelay.drivers.station_bus.scl import CONTROL_BLOCK, DATA_SET, DEVICE
 from caprelay.drivers.station_bus.subscriber import NOT_HEARD, Subscriber
 
 _ETHERTYPE_VLAN = 0x8100
 _PUBLISHER_PRIORITY = 70  # below the sample loop's
 _LOOK_S = 0.02
+_CLOCK_LOOK_S = 0.5
 _FIRST_MESSAGE_S = 10.0  # senders repeat every 1 to 10 s
 
 log = logging.getLogger(__name__)
@@ -38,8 +39,7 @@ class RunningRelay(Protocol):
 
 
 def make_publisher(options: GooseOptions, source_mac: bytes) -> Publisher:
-    destination = bytes.fromhex(options.address.replace("-", "").replace(":", ""))
-    header = destination + source_mac + struct.pack(
+    header = mac_bytes(options.address) + source_mac + struct.pack(
         "!4H", _ETHERTYPE_VLAN, options.vlan_priority << 13 | options.vlan_id, ETHERTYPE_GOOSE, options.app_id)
     node = f"{options.ied_name}{DEVICE}/LLN0"
     return Publisher(header, f"{node}$GO${CONTROL_BLOCK}".encode(), f"{node}${DATA_SET}".encode(),
@@ -51,11 +51,12 @@ class Goose:
     """It may be stopped and started again, or go on with another relay, and then keeps its inputs and its stNum.
 
     `open_socket` takes the Ethertype to receive, or 0, and gives the socket and its own address. `is_held`
-    says of a contact's name whether it is disarmed.
+    says of a contact's name whether it is disarmed, and `is_synchronised` whether the clock is.
     """
 
     def __init__(self, open_socket: Callable[[int], tuple[socket.socket, bytes]], options: GooseOptions,
-                 is_held: Callable[[str], bool]) -> None:
+                 is_held: Callable[[str], bool], is_synchronised: Callable[[], bool] = lambda: False) -> None:
+        self._is_synchronised = is_synchronised
         self._open_socket, self._options, self._is_held = open_socket, options, is_held
         self._held: list[str] = []
         self._subscriber = Subscriber(options.inputs, options.test_mode) if options.inputs else None
@@ -81,6 +82,7 @@ class Goose:
             if self._options.publish:
                 publisher = self._publisher = self._publisher or make_publisher(self._options, own_mac)
                 n_contacts, held = len(relay.contact_names), self._hold(relay.contact_names)
+                self._follow_clock(publisher, running)
                 fed = engine or relay.engine
                 sender = RealTimeThread(lambda: publisher.run(link.fileno(), fed, n_contacts, held),
                                         name="goose-out", priority=_PUBLISHER_PRIORITY)
@@ -88,6 +90,18 @@ class Goose:
                 running.callback(sender.join)
                 running.callback(publisher.stop)
             self._running = running.pop_all()
+
+    def _follow_clock(self, publisher: Publisher, running: contextlib.ExitStack) -> None:
+        """On a thread of its own, so that a trip's message does not wait for the kernel's answer."""
+        def follow() -> None:
+            while not stopping.wait(_CLOCK_LOOK_S):
+                publisher.clock_synchronised = self._is_synchronised()
+
+        stopping, publisher.clock_synchronised = threading.Event(), self._is_synchronised()
+        follower = threading.Thread(target=follow, name="goose-clock", daemon=True)
+        follower.start()
+        running.callback(follower.join)
+        running.callback(stopping.set)
 
     def _hold(self, names: tuple[str, ...]) -> int:
         """The bits of the contacts that are disarmed."""
@@ -118,7 +132,8 @@ class Goose:
             self._tell(subscriber)
             now_ns = time.monotonic_ns()
             try:
-                subscriber.take(link.recv(2048, socket.MSG_DONTWAIT)[ETHERNET_HEADER_BYTES:], time.monotonic_ns())
+                frame = link.recv(2048, socket.MSG_DONTWAIT)
+                subscriber.take(frame[ETHERNET_HEADER_BYTES:], time.monotonic_ns(), frame[:6])
             except OSError:  # nothing waits, or the link is down
                 if subscriber.expire(now_ns):
                     continue
@@ -136,6 +151,7 @@ class Goose:
         if self._subscriber:
             ids = [each.id for each in self._options.inputs]
             health |= {"received": self._subscriber.n_messages, "malformed": self._subscriber.n_malformed,
+                       "misaddressed": self._subscriber.n_misaddressed,
                        "inputs": dict(zip(ids, self._subscriber.states(), strict=True))}
             is_early = time.monotonic() - self._created_s < _FIRST_MESSAGE_S
             health["alarms"] += [

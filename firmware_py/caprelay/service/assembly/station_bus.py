@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from caprelay.drivers.station_bus.goose import Goose
 from caprelay.drivers.station_bus.link import ETHERTYPE_SV, open_link
 from caprelay.drivers.station_bus.loop import SampledValuesLoop
+from caprelay.service.clock import Clock
 
 if TYPE_CHECKING:
     from caprelay.drivers.contact_driver import ContactDriver
@@ -34,4 +35,6 @@ def goose(settings: Settings) -> Goose | None:
         return link, link.getsockname()[4]
 
     is_armed = settings.tables.board is not None and settings.tables.board.armed
-    return Goose(open_socket, table, lambda name: not is_armed and settings.tables.operates_plant(name))
+    clock = Clock()
+    return Goose(open_socket, table, lambda name: not is_armed and settings.tables.operates_plant(name),
+                 lambda: clock.now().synchronised)
