@@ -44,15 +44,15 @@ def test_a_full_queue_keeps_its_oldest_reports_counts_the_lost_and_still_tells_o
 
 
 def test_the_oscillator_keeps_its_size():
-    rig = Injector(document("ia ib ic"), rate_hz=3840)
-    cycle = np.sqrt(2) * np.outer(np.exp(2j * np.pi * np.arange(64) / 64), [rig.healthy[r] for r in rig.roles]).real
-    block = Block(np.tile(cycle, (3600, 1)), np.zeros((64 * 3600, 0), np.uint8))
-    sizes = []
-    for _ in range(10):
+    # At this rate the oscillator seldom comes back to the same value, so its rounding errors add up.
+    rig = Injector(document("ia ib ic"), rate_hz=1021)
+    turns = np.exp(2j * np.pi * (60 * np.arange(1021) % 1021) / 1021)
+    second = np.sqrt(2) * np.outer(turns, [rig.healthy[role] for role in rig.roles]).real
+    block, sizes = Block(np.tile(second, (64, 1)), np.zeros((64 * 1021, 0), np.uint8)), []
+    for _ in range(20):
         rig.relay.process(block)
         sizes.append(rig.relay.status()["channels"]["IA"]["fundamental"])
-    # Left alone, it drifts by one rounding error at each sample: 1e-10 in these ten minutes.
-    assert sizes[-1] == pytest.approx(sizes[0], rel=2e-12)
+    assert sizes[-1] == pytest.approx(sizes[0], rel=1e-12)
 
 
 @pytest.mark.parametrize("wild", [1e300, np.inf])

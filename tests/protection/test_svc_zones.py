@@ -142,6 +142,13 @@ def test_the_directional_element_acts_only_on_unbalance_from_inside(ohm, live_pu
     assert list(operated(reactor(*waves, **{"67Q": {}}), waves)) == ["67Q"] * operates
 
 
+def test_a_lost_vt_that_blocks_the_directional_element_is_an_alarm(monkeypatch):
+    monkeypatch.setattr("caprelay.relay.svc.assemble._LOP_ALARM_S", 0.3)
+    for current_a, alarms in ((-500j, ["67Q LOP"]), (0, [])):
+        waves = three_phase("v", PHASE_V) | {"vb": wave(0)} | three_phase("i", current_a)
+        assert list(operated(reactor(*waves, **{"67Q": {}}), waves)) == alarms
+
+
 def test_a_resistors_elements_see_the_harmonics_that_heat_it():
     protection = {"50P": [{"pickup_a": 2}, {"pickup_a": 3.9, "harmonic": 5, "delay_s": 0.2},
                           {"pickup_a": 0.5, "harmonic": 7, "delay_s": 0.2}, {"pickup_a": 4.1, "measure": "rms"}],

@@ -15,7 +15,8 @@ cdef double LIVE_PU = 0.75  # a lost VT leaves two thirds, and would otherwise p
 
 @cython.final
 cdef class NegativeSequenceDirection(Stage):
-    """Sets one signal: the negative-sequence current while it points into the reactor, else 0."""
+    """Sets two signals: the negative-sequence current while it points into the reactor, else 0; and the
+    positive-sequence current while a low voltage blocks it, else 0."""
 
     cdef int* _channels  # va, vb, vc, ia, ib, ic
     cdef int _slot
@@ -32,7 +33,7 @@ cdef class NegativeSequenceDirection(Stage):
         cdef int k
         for k in range(6):
             if self.measurement.unusable_samples[self._channels[k]]:
-                self.signals[self._slot] = NAN
+                self.signals[self._slot] = self.signals[self._slot + 1] = NAN
                 return
             phasors[k] = self.measurement.phasor[self._channels[k]]
         cdef double complex current = positive_sequence(phasors[3], phasors[5], phasors[4])
@@ -43,3 +44,4 @@ cdef class NegativeSequenceDirection(Stage):
         cdef bint forward = power.imag < reach and fabs(power.real) < reach
         cdef bint live = magnitude(positive_sequence(phasors[0], phasors[1], phasors[2])) > self._live_v
         self.signals[self._slot] = magnitude(current) if forward and live else 0.0
+        self.signals[self._slot + 1] = 0.0 if live else magnitude(positive_sequence(phasors[3], phasors[4], phasors[5]))

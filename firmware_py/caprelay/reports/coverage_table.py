@@ -10,7 +10,8 @@ from caprelay.relay.protection.coverage import FLASHOVER, IN_SERVICE, MUST_TRIP_
 
 HEADS = ("Fault", "Trips", "Not covered")
 NOTE = (f"Flashovers and blown fuses count once they put healthy units above {MUST_TRIP_PU:g} of their rating at "
-        "nominal voltage. A case is covered only if it trips with a margin, so some of the others trip too.")
+        "nominal voltage. A case is covered only if it trips with a margin, so some of the others trip too, "
+        "as do those that the locator can count, by the stress trip.")
 
 
 def _spans(sizes: Sequence[int]) -> str:

@@ -32,7 +32,8 @@ MUST_TRIP_PU = 1.3
 FLASHOVER, BLOWN_FUSES = "flashover", "blown fuses"
 IN_SERVICE, NO_HISTORY = "in service", "at the first energisation, or with a wrong breaker status"
 _SHORT_CIRCUIT_RATIOS = (10.0, 1000.0)
-_MARGIN_ERRORS, _MARGIN = 2.0, 1.3  # above the nameplate's level in standard errors, and above any other as a factor
+_MARGIN_ERRORS, _MARGIN = 2.0, 1.1  # above the nameplate's level in standard errors, and above any other as a factor
+_BLIND_RADIUS = 0.3  # of what an open pole gives: the core ignores 0.2
 _BOLTED = 1e4  # times the capacitance
 _LIVE_PU = 0.6  # below this share of its healthy value, an input may block a function that has a null
 
@@ -121,7 +122,7 @@ class _Study:
             return False
         point = signals.value(equation, phasors)
         return abs(point) > _MARGIN * function.level_pu and all(
-            abs(point - spot) > (_MARGIN - 1) * abs(spot) for spot in function.blind_spots)
+            abs(point - spot) > _BLIND_RADIUS * abs(spot) for spot in function.blind_spots)
 
     def trips(self, phasors: Phasors, lost: str | None, has_history: bool) -> tuple[str, float] | None:
         """The function that is sure to trip first, and its delay."""

@@ -10,6 +10,7 @@ from caprelay.bank.locations import PHASES
 from caprelay.protection.directional import NegativeSequenceDirection
 from caprelay.relay.protection.elements import (
     Comparator,
+    add_definite,
     add_overcurrent,
     add_thermal,
     add_voltage,
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from caprelay.relay.builder import Builder
 
 BRANCHES = ("AB", "BC", "CA")
+
+_FLOWING_PU, _LOP_ALARM_S = 0.05, 5.0
 
 
 class _Cts(NamedTuple):
@@ -94,12 +97,15 @@ def _add_reactor(builder: Builder, reactor: ReactorZone) -> None:
     _add_current_elements(builder, reactor.name, tables, line if line.wires else branch,
                           branch if branch.wires else line)
     for name, table in numbered("67Q", tables.directional).items():
-        slot = builder.signal(reactor.name, f"{name} current")
+        slot = builder.signal(reactor.name, f"{name} current", 2)
         builder.add(NegativeSequenceDirection(
             builder.context, [builder.channel(wire) for wire in wired(VOLTAGES + CURRENTS)], slot,
             table.reach_pu * reactor.phase_v / reactor.rated_a, reactor.phase_v))
         add_overcurrent(builder, reactor.name, name, table, [Comparator("", slot)], reactor.rated_a,
                         message="unbalance inside the reactor, as from shorted turns")
+        add_definite(builder, reactor.name, f"{name} LOP", [Comparator("", slot + 1)], _FLOWING_PU * reactor.rated_a,
+                     _LOP_ALARM_S, action="alarm", from_onset=False,
+                     message=f"a low voltage blocks {name} while current flows. Check the VTs and their fuses")
 
 
 def _add_resistor(builder: Builder, resistor: ResistorZone) -> None:
