@@ -1,0 +1,1 @@
+"""The waveform viewer, for `caprelay view` and the panel alike."""
