@@ -15,7 +15,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _ROWS_AT_ONCE = 2048
 
 
-def heading_cell(text: str) -> str:
+def text_cell(text: str) -> str:
     """Quoted, and never a formula."""
     text = _CONTROL.sub(" ", text).strip().replace('"', '""')
     return f'"\'{text}"' if text.startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) else f'"{text}"'
@@ -26,7 +26,7 @@ def write_csv(path: Path, layout: Layout, blocks: Iterable[Block], first_s: floa
     check_folder(path)
     titles = ["Time [s]", *(f"{each.id} [{each.unit}]" if each.unit else each.id for each in layout.analog),
               *layout.status]
-    heading = ",".join(map(heading_cell, titles)) + "\r\n"
+    heading = ",".join(map(text_cell, titles)) + "\r\n"
     line = ",".join(["%.9f"] + ["%.8g"] * len(layout.analog) + ["%d"] * len(layout.status)) + "\r\n"
     n_rows = 0
     with replacing(path) as file:
