@@ -126,7 +126,7 @@ def test_a_fuse_that_discharges_its_row_leaves_the_count_right():
 
 def test_an_external_fuse_is_alarmed_before_it_blows():
     found = run(bank(fusing="external"), "B@1.1 B@1.3 B*0@1.6")
-    assert [e["type"] for e in found] == ["element_failure", "alarm", "element_failure", "fuse_blown"]
+    assert [e["type"] for e in found[:4]] == ["element_failure", "alarm", "element_failure", "fuse_blown"]
     assert located(found) == [("B", 1), ("B", 1), ("B", -1)]
 
 
@@ -224,10 +224,12 @@ def scaled_from(simulation, channel, time_s, factor):
 
 @pytest.mark.parametrize("factor", [0.9, 0.96, 0.98, 1.02, 1.04, 1.1])
 def test_a_vt_whose_ratio_jumps_is_not_a_failure(factor):
-    simulation = simulate(WYE, seconds=24, rate_hz=1920)
+    simulation = simulate(WYE, seconds=6, rate_hz=1920)
     found = [e.as_dict() for e in Relay(WYE, simulation.layout).process(scaled_from(simulation, "VB", 1.2, factor))]
     assert located(found) == []
-    assert len(of_type(found, "unexplained_step")) == 1
+    (alarm,) = found
+    assert (alarm["element"], alarm["input"], alarm["channel"]) == ("vt_ratio", "vb", "VB")
+    assert alarm["change_pu"] == pytest.approx(factor - 1, rel=0.1)
 
 
 def test_a_step_that_nothing_fits_is_reported_once_and_later_failures_are_found():

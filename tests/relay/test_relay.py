@@ -39,8 +39,9 @@ def across_restart(failures, away_s, settings_after=WYE):
 
 @pytest.mark.parametrize("away_s", [1, 3600, 1e7])
 def test_a_restart_keeps_the_counts_and_repeats_nothing(away_s):
-    relay, found, _ = across_restart("B*2@1.2 B@4.5", away_s)
-    assert [(e["type"], e["count"], e["total"]) for e in found] == [("element_failure", 1, 3)]
+    relay, found, _ = across_restart("B*2@0.8 B@4.5", away_s)
+    assert [(e["type"], e["count"], e["total"]) for e in found] == [("element_failure", 1, 3),
+                                                                   ("failure_confirmed", 1, 3)]
     assert totals(relay) == [0, 3, 0]
 
 
@@ -50,26 +51,23 @@ def test_a_failure_during_a_short_absence_is_located():
     assert found[0]["onset_unseen"]
 
 
-def test_after_hours_away_the_same_step_is_unexplained_with_its_candidate():
+def test_after_hours_away_the_same_step_is_taken_for_drift():
     relay, found, _ = across_restart("C@2.5", away_s=3 * 3600)
-    (step,) = of_type(found, "unexplained_step")
-    assert "drift" in step["reason"]
-    assert located(step["candidates"][0]) == [("C", 1)]
-    assert totals(relay) == [0, 0, 0]
+    assert (found, totals(relay)) == ([], [0, 0, 0])
 
 
-def test_after_a_long_absence_on_a_changed_bus_it_says_so_and_watches_on():
-    first, second = simulate(WYE, "A@1.1", negative_sequence=0), simulate(WYE, "C@1.1", negative_sequence=0.03)
+def test_after_a_long_absence_on_a_changed_bus_it_watches_on():
+    first, second = simulate(WYE, "A@0.8", negative_sequence=0), simulate(WYE, "C@1.1", negative_sequence=0.03)
     before, after = Relay(WYE, first.layout), Relay(WYE, second.layout)
     feed(before, samples(first))
     after.restore(before.checkpoint()[1], away_s=1e6)
     found = feed(after, samples(second))
-    assert [event["type"] for event in found] == ["unexplained_step", "alarm", "element_failure"]
+    assert [event["type"] for event in found] == ["element_failure"]
     assert located(found) == [("C", 1)]
 
 
 def test_a_repair_that_the_relay_was_not_told_of_is_no_new_failure():
-    damaged = simulate(WYE, "B@1.2", rate_hz=3840)
+    damaged = simulate(WYE, "B@0.8", rate_hz=3840)
     before, after = Relay(WYE, damaged.layout), Relay(WYE, damaged.layout)
     feed(before, samples(damaged))
     after.restore(before.checkpoint()[1], away_s=5)
@@ -79,7 +77,7 @@ def test_a_repair_that_the_relay_was_not_told_of_is_no_new_failure():
 
 
 def test_a_changed_nameplate_keeps_the_counts_but_learns_again():
-    relay, found, changed = across_restart("B@1.2", 1, bank(fusing="internal", voltage_kv=139))
+    relay, found, changed = across_restart("B@0.8", 1, bank(fusing="internal", voltage_kv=139))
     assert (changed, found, totals(relay)) == (["test"], [], [0, 1, 0])
 
 
@@ -89,7 +87,7 @@ def test_a_later_state_format_is_refused():
 
 
 def test_repaired_clears_one_location_and_learns_the_bank_again():
-    damaged = simulate(WYE, "A*2@1 B@1.3", seconds=2, rate_hz=3840)
+    damaged = simulate(WYE, "A*2@1 B@1.3", seconds=2.5, rate_hz=3840)
     relay = Relay(WYE, damaged.layout)
     feed(relay, samples(damaged))
     relay.repaired(location="a")

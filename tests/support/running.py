@@ -32,6 +32,9 @@ element_uf = 1.5
 series_groups = 4
 parallel_elements = 12
 
+[locator]
+confirm_s = {confirm_s}
+
 [channels]
 va = "VA"
 vb = "VB"
@@ -42,9 +45,10 @@ breaker = "52A"
 SIGNAL = {"snr_db": 80, "rate_hz": 1920}
 
 
-def bank_file(folder, tables="", name="north"):
+def bank_file(folder, tables="", name="north", confirm_s=60):
+    """By default no failure is confirmed within a test, so the journal's rows do not depend on its pace."""
     path = folder / "bank.toml"
-    path.write_text(_BANK.format(name=json.dumps(name)) + tables)
+    path.write_text(_BANK.format(name=json.dumps(name), confirm_s=confirm_s) + tables)
     return path
 
 

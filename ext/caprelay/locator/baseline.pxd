@@ -19,6 +19,7 @@ cdef class Baseline(Owner):
     cdef double* variance
     cdef double* age_s  # since the data that it rests on, as of `learned_to`
 
+    cdef const double* frequency_variance  # (n_equations,) added by the frequency since the last update
     cdef int64_t learned_to  # chunk
     cdef bint restored  # from storage, and not updated since
 

@@ -58,7 +58,7 @@ cdef class Baseline(Owner):
         s = self._noise.scale_of(fit.n) if more else 0
         for j in range(self._n_equations):
             expected.phasor[j] = self.phasor[j]
-            expected.variance[j] = self.variance[j] + self.drift_variance(j, end)
+            expected.variance[j] = self.variance[j] + self.drift_variance(j, end) + self.frequency_variance[j]
             if more and usable[j]:
                 seen = ((self._noise.variance(s, j) + tuning.EXCESS_WEIGHT * self._noise.excess(s, j, &fit))
                         * max(fit.spread.rr, fit.spread.ii))

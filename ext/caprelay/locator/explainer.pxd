@@ -33,6 +33,9 @@ cdef class Explainer(Owner):
     cdef double misfit_of_none
     cdef double misfit_of_one  # of the best single failure that these residuals can see
     cdef double smallest  # the length of the smallest such failure's signature
+    cdef bint visible[MAX_LOCATIONS]
+    cdef Row white[MAX_LOCATIONS]  # the signatures and the step, scaled so that their noise is white
+    cdef Row white_step
 
     # Out of search()
     cdef Hypothesis best
@@ -42,7 +45,6 @@ cdef class Explainer(Owner):
     cdef bint complete  # False when the search ran out of steps before it could rule out the rest
 
     cdef Failures _failures
-    cdef bint _visible[MAX_LOCATIONS]
     cdef double _root[MAX_LOCATIONS][MAX_LOCATIONS]  # the misfit is |root * sizes - target|^2 + rest
     cdef double _target[MAX_LOCATIONS]
     cdef double _rest
@@ -58,6 +60,7 @@ cdef class Explainer(Owner):
     cdef int _steps_left
 
     cdef bint weigh(self) noexcept nogil
+    cdef void whiten(self, const double* rows, double* white) noexcept nogil
     cdef bint fits(self, double misfit) noexcept nogil
     cdef void search(self, double margin, double margin_over_rarer, bint ignore_supersets) noexcept nogil
     cdef double predicted(self, const Hypothesis* hypothesis, int row) noexcept nogil

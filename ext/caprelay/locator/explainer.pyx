@@ -17,7 +17,7 @@ cdef class Explainer(Owner):
     cdef bint weigh(self) noexcept nogil:
         """Whiten the step and the signatures. False when the covariance is not positive."""
         cdef int n = self.n_rows, n_locations = self._failures.n_locations, i, j, k, m
-        cdef double white[MAX_LOCATIONS + 1][MAX_ROWS]
+        cdef Row* white = self.white
         cdef double total, length, energy, projection, size
         for i in range(n):
             for j in range(i + 1):
@@ -30,14 +30,12 @@ cdef class Explainer(Owner):
                     self.covariance[i][i] = 1 / sqrt(total)
                 else:
                     return False
-            for k in range(n_locations + 1):
-                total = self.signature[k][i] if k < n_locations else self.step[i]
-                for m in range(i):
-                    total -= self.covariance[i][m] * white[k][m]
-                white[k][i] = total * self.covariance[i][i]
+        for k in range(n_locations):
+            self.whiten(self.signature[k], white[k])
+        self.whiten(self.step, self.white_step)
         self._misfit_limit, self.misfit_of_none = n + tuning.FIT_SIGMAS * sqrt(2.0 * n) + tuning.FIT_MARGIN, 0.0
         for i in range(n):
-            self.misfit_of_none += white[n_locations][i] ** 2
+            self.misfit_of_none += self.white_step[i] ** 2
         self.misfit_of_one = self.smallest = INFINITY
         self._rest = self.misfit_of_none
         for k in range(n_locations):
@@ -45,10 +43,10 @@ cdef class Explainer(Owner):
             for i in range(n):
                 length += self.signature[k][i] ** 2
                 energy += white[k][i] ** 2
-                projection += white[k][i] * white[n_locations][i]
+                projection += white[k][i] * self.white_step[i]
             size = self._failures.first_size[k]
-            self._visible[k] = length * size * size > tuning.LEAST_VISIBLE**2
-            if self._visible[k]:
+            self.visible[k] = length * size * size > tuning.LEAST_VISIBLE**2
+            if self.visible[k]:
                 self.smallest = min(self.smallest, sqrt(length * size * size))
                 self.misfit_of_one = min(self.misfit_of_one,
                                          self.misfit_of_none - 2 * size * projection + size * size * energy)
@@ -69,6 +67,16 @@ cdef class Explainer(Owner):
                     total -= self._root[m][k] * self._root[m][j]
                 self._root[k][j] = total * size
         return self.smallest < INFINITY
+
+    cdef void whiten(self, const double* rows, double* white) noexcept nogil:
+        """Through the Cholesky factor that weigh() leaves in `covariance`."""
+        cdef int i, m
+        cdef double total
+        for i in range(self.n_rows):
+            total = rows[i]
+            for m in range(i):
+                total -= self.covariance[i][m] * white[m]
+            white[i] = total * self.covariance[i][i]
 
     cdef bint fits(self, double misfit) noexcept nogil:
         return misfit < self._misfit_limit
@@ -116,7 +124,7 @@ cdef class Explainer(Owner):
         if k >= places_left and misfit + gap * gap + cost + places_left * tuning.LEAST_PLACE_PENALTY < self._bound:
             self._trial.option[k], self._sizes[k] = -1, 0.0
             self._descend(k - 1, places_left, misfit + gap * gap, cost)
-        if not (places_left and self._visible[k]):
+        if not (places_left and self.visible[k]):
             return
         for i in range(self._failures.n_options[k]):
             cost = penalty + self._failures.options[k][i].penalty + (places_left - 1) * tuning.LEAST_PLACE_PENALTY

@@ -24,10 +24,16 @@ cdef struct Option:
     double penalty  # how unlikely it is, as a chi-square
 
 
+cdef void strike(Tally* tally, int count, int cluster) noexcept nogil
+
+
 @cython.final
 cdef class Failures(Owner):
     cdef int n_locations
-    cdef Tally* tally  # (n_locations,)
+    # (n_locations,) each
+    cdef Tally* tally  # folded into the equations
+    cdef Tally* reported  # the same, less repeats that have yet to stand
+    cdef Tally firm[MAX_LOCATIONS]  # of those, the failures that may trip
     cdef double* shown_change  # (n_locations,) signals: change(k), as of the last update
     cdef double known[MAX_EQUATIONS * MAX_WAVES]  # (n_equations, n_waves) what they add to the equations
     cdef Option options[MAX_LOCATIONS][MAX_OPTIONS]  # in order of penalty
@@ -49,12 +55,12 @@ cdef class Failures(Owner):
 
     cdef void update(self) noexcept nogil
     cdef void apply(self, int k, const Option* option) noexcept nogil
-    cdef void clear(self, int k) noexcept nogil
+    cdef bint can_change(self, int k, double size) noexcept nogil
     cdef double complex branch_voltage(self, int k, const double complex* wave) noexcept nogil
     cdef bint needs_wave(self, int k, int c) noexcept nogil
     cdef double influence(self, int j, int k) noexcept nogil
     cdef double change(self, int k) noexcept nogil
-    cdef double stress_pu(self, int k) noexcept nogil
+    cdef double stress_pu(self, int k, const Tally* tally) noexcept nogil
     cdef int _cell(self, int k, double fuses, double elements) noexcept nogil
     cdef double _change_of(self, int k, const Tally* tally) noexcept nogil
     cdef void _offer(self, int k, int count, int cluster, double penalty, double feedback) noexcept nogil

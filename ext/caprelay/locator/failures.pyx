@@ -13,6 +13,8 @@ MOST_TABLE_ELEMENTS = MAX_OPTIONS - 4 * LESSER_SIZES
 
 cdef void strike(Tally* tally, int count, int cluster) noexcept nogil:
     cdef int size, after
+    if cluster > 0 and tally.lesser[cluster] < 1:  # the failures before it have been taken back
+        cluster = 0
     if cluster > 0:
         tally.lesser[cluster] -= 1
     if count < 0:
@@ -141,8 +143,13 @@ cdef class Failures(Owner):
         """Call update() after the last of these."""
         strike(&self.tally[k], option.count, option.cluster)
 
-    cdef void clear(self, int k) noexcept nogil:
-        memset(&self.tally[k], 0, sizeof(Tally))
+    cdef bint can_change(self, int k, double size) noexcept nogil:
+        """Whether any failure moves the location's capacitance that way."""
+        cdef int i
+        for i in range(self.n_options[k]):
+            if self.options[k][i].size * size > 0:
+                return True
+        return False
 
     cdef double complex branch_voltage(self, int k, const double complex* wave) noexcept nogil:
         cdef double complex voltage = 0
@@ -162,5 +169,5 @@ cdef class Failures(Owner):
         """Of the location's capacitance, per unit, from all that has failed there."""
         return self._change_of(k, &self.tally[k])
 
-    cdef double stress_pu(self, int k) noexcept nogil:
-        return self._stress_pu[self._cell(k, self.tally[k].fuses, self.tally[k].worst)]
+    cdef double stress_pu(self, int k, const Tally* tally) noexcept nogil:
+        return self._stress_pu[self._cell(k, tally.fuses, tally.worst)]

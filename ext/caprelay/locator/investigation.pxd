@@ -1,11 +1,13 @@
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint32_t
 
+from caprelay.locator.bus cimport Bus
 from caprelay.locator.explainer cimport Explainer, Hypothesis
 from caprelay.locator.failures cimport Failures
 from caprelay.core.memory cimport Owner
 from caprelay.locator.noise cimport Noise
 from caprelay.locator.residuals cimport Residuals
+from caprelay.locator.rivals cimport Rival, Rivals
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.step cimport Step
 from caprelay.locator.supervision cimport Supervision
@@ -14,7 +16,10 @@ cpdef enum Outcome:
     UNDECIDED
     NO_STEP  # it was noise
     HARMLESS  # a step too small to be a failure, or one that the bus made
+    DRIFTED  # while nothing watched
     LOCATED  # see `answer`
+    RETURNED  # earlier steps have gone: see `rivals.best`
+    OTHER_CAUSE  # see `rivals.best`
     # Unexplained steps
     NOTHING_FITS
     SEVERAL_FIT
@@ -23,8 +28,7 @@ cpdef enum Outcome:
     ONE_VT_MOVED
     MAYBE_SWITCHED
     REPAIR_FITS
-    # Not of an investigation, but a report's code like the others
-    INPUTS_REFUSED
+    EITHER_WAY  # reported beside LOCATED or RETURNED
 
 
 @cython.final
@@ -33,7 +37,15 @@ cdef class Investigation(Owner):
     cdef Explainer explainer
     cdef Hypothesis answer
     cdef bint at_least  # larger counts at the same place fit too
+    cdef Rivals rivals
+    cdef bint either_way  # `answer` and the return in `rivals.best` cannot be told apart
+    cdef bint failures_fit_too  # beside another cause
 
+    cdef int64_t decided_at  # in: the chunk at which the newest step in the ledger was decided
+    cdef bint interrupted  # in: the bank or the relay has been off since the last step could have been seen
+    cdef uint32_t doubted  # out, at each look: the ledger's entries that may be going
+
+    cdef Bus _bus
     cdef Step _step
     cdef Noise _noise
     cdef Supervision _supervision
@@ -43,6 +55,7 @@ cdef class Investigation(Owner):
     cdef int _cycle_chunks
     cdef int _short_wait_chunks
     cdef int _longest_wait_chunks
+    cdef double _element_pu
     cdef double _model_variance  # of a signature, however small the step
     cdef int64_t _now  # chunks, as are the next two
     cdef int64_t _opened
@@ -54,19 +67,27 @@ cdef class Investigation(Owner):
     cdef Hypothesis _standing  # the best explanation at every look since `_standing_from`
     cdef int64_t _standing_from  # chunk; -1 when the last look had none that fitted
     cdef bint _stood
+    cdef Rival _standing_rival  # the best rival at every look since `_rival_from`
+    cdef int64_t _rival_from
 
     cdef void open(self, int64_t first, int64_t now) noexcept nogil
     cdef void close(self) noexcept nogil
     cdef Outcome advance(self, int64_t now) noexcept nogil
     cdef double size_elements(self) noexcept nogil
+    cdef bint abuts(self) noexcept nogil
+    cdef double complex modelled(self, int j) noexcept nogil
     cdef void _load_covariance(self) noexcept nogil
     cdef void _load_signatures(self) noexcept nogil
     cdef bint _is_just_the_move(self) noexcept nogil
     cdef Outcome _judge(self, bint final) noexcept nogil
+    cdef double _lead_over_rivals(self, bint fits, bint waited) noexcept nogil
+    cdef bint _stands_out(self, double misfit, double penalty) noexcept nogil
+    cdef Outcome _accept_rival(self, bint fits, bint final, bint waited) noexcept nogil
+    cdef bint _looks_like_a_repair(self, bint fits) noexcept nogil
     cdef Outcome _give_up(self, bint stands_out) noexcept nogil
     cdef bint _has_stood(self) noexcept nogil
     cdef bint _settle_rivals(self) noexcept nogil
     cdef void _note_pending(self) noexcept nogil
     cdef bint _has_grown(self) noexcept nogil
-    cdef bint _undoes_failures(self) noexcept nogil
+    cdef bint _undoes_failures(self, double error) noexcept nogil
     cdef bint _one_vt_moved(self) noexcept nogil

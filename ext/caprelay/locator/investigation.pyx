@@ -1,20 +1,23 @@
 """Decides what a step means, as soon as the evidence is enough and no sooner."""
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.locator.explainer cimport MAX_ROWS, Row
-from caprelay.core.numbers cimport scaled, squared
+from caprelay.core.numbers cimport magnitude, scaled, squared
+from caprelay.locator.ledger cimport VT_RATIO, Ledger
 from caprelay.locator.windows cimport LONGEST_WINDOW, Spread
 
 
 @cython.final
 cdef class Investigation(Owner):
     def __init__(self, Step step, Noise noise, Supervision supervision, Failures failures, Residuals residuals,
-                 design):
+                 Ledger ledger, Bus bus, design):
         self._step, self._noise, self._supervision = step, noise, supervision
         self._failures, self._residuals, self.explainer = failures, residuals, Explainer(failures)
+        self._bus, self._element_pu = bus, design.element_pu
+        self.rivals = Rivals(self.explainer, failures, ledger, bus, residuals, supervision, design)
         self._n_equations, self._cycle_chunks = len(design.equations), design.cycle_chunks
         self._short_wait_chunks = tuning.SHORT_WAIT_CYCLES * self._cycle_chunks
         self._longest_wait_chunks = round(tuning.LONGEST_WAIT_S / design.chunk_s)
@@ -24,6 +27,7 @@ cdef class Investigation(Owner):
     cdef void open(self, int64_t first, int64_t now) noexcept nogil:
         """Something looks wrong. Nothing before chunk `first` may be used."""
         self._opened, self._due, self._stood = now, now, False
+        self._rival_from, self.doubted = -1, 0
         self._step.find(first)
 
     cdef void close(self) noexcept nogil:
@@ -40,7 +44,7 @@ cdef class Investigation(Owner):
         self._now, self._due = now, now + min(stride, tuning.LONGEST_LOOK_CYCLES * self._cycle_chunks)
         if not self._stood:
             self._standing_from = -1
-        self._stood = False
+        self._stood = self.either_way = self.failures_fit_too = False
         # A final decision rests on a window wholly after the suspicion, which no wrong onset can spoil.
         full_chunks = self._step.full_window_chunks()
         window_full = now - self._opened >= full_chunks
@@ -75,6 +79,20 @@ cdef class Investigation(Owner):
         for j in range(self._n_equations):
             energy += squared(self._step.size[j])
         return sqrt(energy) / self.explainer.smallest
+
+    cdef bint abuts(self) noexcept nogil:
+        """Whether the step was there as soon as the one before it had been decided."""
+        return self._step.onset <= self.decided_at + tuning.ABUTTING_CYCLES * self._cycle_chunks
+
+    cdef double complex modelled(self, int j) noexcept nogil:
+        """What the failures of `answer` add to residual `j`."""
+        cdef double complex total = 0
+        cdef int k
+        for k in range(self._failures.n_locations):
+            if self.answer.option[k] >= 0:
+                total += scaled(self._failures.branch_voltage(k, self._supervision.wave),
+                                self._failures.influence(j, k) * self._failures.options[k][self.answer.option[k]].size)
+        return total
 
     cdef void _load_covariance(self) noexcept nogil:
         """Hand the step, and all that could have bent it, to the explainer."""
@@ -129,9 +147,11 @@ cdef class Investigation(Owner):
 
     cdef Outcome _judge(self, bint final) noexcept nogil:
         cdef int n = self._step.fit.n
-        cdef double margin
+        cdef double margin, lead
+        cdef Outcome outcome
         cdef bint waited, fits, stands_out, accepted, alone
         if not final and self.explainer.misfit_of_none < tuning.SEARCH_FROM * tuning.OVER_NOTHING:
+            self.doubted = 0
             return UNDECIDED
         waited = n >= self._short_wait_chunks
         margin = tuning.OVER_RIVALS_AT_LAST if final else tuning.OVER_RIVALS_LATER if waited else tuning.OVER_RIVALS
@@ -139,19 +159,39 @@ cdef class Investigation(Owner):
                               n >= tuning.SUPERSET_CYCLES * self._cycle_chunks)
         self.answer, self.at_least = self.explainer.best, False
         fits = self.explainer.fits(self.answer.misfit)
-        stands_out = (self.explainer.misfit_of_none - self.answer.misfit
-                      > tuning.OVER_NOTHING * (1 + tuning.FEW_CHUNKS_MARGIN / (n - 3) ** 2) + self.answer.penalty)
+        stands_out = self._stands_out(self.answer.misfit, self.answer.penalty)
         accepted = fits and (self._has_stood() or final) and stands_out and self.explainer.complete
+
+        self._bus.compare(self._bus.steady_from, self._step.calm_to, self._step.fit.start,
+                          self.size_elements() * self._element_pu)
+        self.rivals.search(self.abuts())
+        if self._looks_like_a_repair(fits):
+            return REPAIR_FITS if final else UNDECIDED
+        lead = self._lead_over_rivals(fits, final or waited)
+        self.doubted = self.rivals.best.gone if lead <= 0 else 0
+        if lead < 0:
+            outcome = self._accept_rival(fits, final, waited)
+            if outcome != UNDECIDED or not final:
+                return outcome
+            self.either_way = False
+            return self._give_up(stands_out)
+        self._rival_from = -1
+        if not lead:
+            if self._now - self._opened > self._longest_wait_chunks:
+                return self._give_up(stands_out)
+            if fits and stands_out:
+                self._note_pending()
+            return UNDECIDED
+
         if self.explainer.size_is_unsure and not (final or waited or self._step.is_saturated()):
             accepted = False
         alone = accepted and (not self.explainer.n_rivals
                                or ((final or self._step.is_saturated()) and self._settle_rivals()))
+        self.either_way &= alone and not (self._one_vt_moved() or self._supervision.maybe_switched())
         if alone and self._one_vt_moved():
             return ONE_VT_MOVED if final else UNDECIDED
         if alone and self._supervision.maybe_switched():
             return MAYBE_SWITCHED if final else UNDECIDED
-        if alone and self._step.follows_an_outage() and self._undoes_failures():
-            return REPAIR_FITS if final else UNDECIDED
         if alone:
             return LOCATED
         if final:
@@ -159,6 +199,70 @@ cdef class Investigation(Owner):
         if fits and stands_out:
             self._note_pending()
         return UNDECIDED
+
+    cdef bint _stands_out(self, double misfit, double penalty) noexcept nogil:
+        return (self.explainer.misfit_of_none - misfit
+                > tuning.OVER_NOTHING * (1 + tuning.FEW_CHUNKS_MARGIN / (self._step.fit.n - 3) ** 2) + penalty)
+
+    cdef double _lead_over_rivals(self, bint fits, bint waited) noexcept nogil:
+        """Positive when the failures of `answer` beat every other cause, negative when one beats them, else 0."""
+        cdef const Rival* rival = &self.rivals.best
+        cdef double lead
+        if not self.rivals.found:
+            return INFINITY
+        lead = rival.misfit - self.answer.misfit + self.rivals.bus_lead(&self.answer)
+        if fits and self.answer.n_places == 1 and self.rivals.is_recent():
+            # Both are everyday events, so only evidence may choose between them.
+            if fabs(lead) >= tuning.OVER_MIRROR:
+                return lead
+            self.either_way = self._step.fit.n >= self._cycle_chunks and (
+                self._now - self._step.onset >= tuning.MIRROR_WAIT_CYCLES * self._cycle_chunks and waited
+                or self.rivals.is_alike(&self.answer))
+            return 0.0 if not self.either_way else 1.0 if self.rivals.has_settled_failures() else -1.0
+        lead += rival.penalty - self.answer.penalty
+        if rival.cause == VT_RATIO and self.rivals.bus_misfit_of_none - rival.bus_misfit < tuning.OVER_RIVALS:
+            return 1.0 if waited or lead >= tuning.OVER_OTHER_CAUSES else 0.0
+        if waited and not fits:
+            return -1.0
+        return lead if waited or fabs(lead) >= tuning.OVER_OTHER_CAUSES else 0.0
+
+    cdef Outcome _accept_rival(self, bint fits, bint final, bint waited) noexcept nogil:
+        """None is urgent, so each needs a whole cycle."""
+        cdef const Rival* rival = &self.rivals.best
+        cdef int n = self._step.fit.n
+        if self._rival_from < 0 or (rival.gone != self._standing_rival.gone or rival.cause != self._standing_rival.cause
+                                    or rival.place != self._standing_rival.place):
+            self._standing_rival, self._rival_from = rival[0], self._now
+        if not (self._stands_out(rival.misfit, 0.0 if rival.gone else tuning.LEAST_PLACE_PENALTY)
+                and (final or n >= self._cycle_chunks and self._now - self._rival_from >= self._cycle_chunks // 4)
+                and (final or waited or self.rivals.lead >= tuning.OVER_OTHER_CAUSES)):
+            return UNDECIDED
+        if rival.gone:
+            if self.interrupted and self.rivals.has_settled_failures():
+                return REPAIR_FITS if final else UNDECIDED
+            return RETURNED
+        if self._supervision.abnormal or (n < tuning.PURE_CAUSE_CYCLES * self._cycle_chunks
+                                          and not self._step.is_pure()):
+            return UNDECIDED
+        if rival.cause == VT_RATIO:
+            return OTHER_CAUSE if magnitude(rival.amount) >= tuning.LEAST_VT_STEP_PU else UNDECIDED
+        if self.size_elements() < tuning.HARMLESS_SIZE or self._supervision.maybe_switched():
+            return UNDECIDED
+        # A failure that fits as well must be given its chance to do better.
+        self.failures_fit_too = (fits and self.answer.misfit - rival.misfit - self.rivals.bus_lead(&self.answer)
+                                 < tuning.OVER_RIVALS)
+        return UNDECIDED if self.failures_fit_too and not (final or waited) else OTHER_CAUSE
+
+    cdef bint _looks_like_a_repair(self, bint fits) noexcept nogil:
+        if (self.rivals.found and self.rivals.best.gone
+                and not (self.interrupted and self.rivals.has_settled_failures())):
+            return False
+        if self.explainer.misfit_of_none < tuning.OVER_RIVALS:
+            return False
+        # After a short break, one more failure is likelier than a repair that it mirrors.
+        if fits and self.answer.n_places == 1 and not self._step.follows_an_outage():
+            return False
+        return self._undoes_failures(tuning.REPAIR_ERROR if self.interrupted else tuning.ALIKE_SHARE)
 
     cdef Outcome _give_up(self, bint stands_out) noexcept nogil:
         cdef double size = 0.0, drift = 0.0, moved = 0.0
@@ -171,8 +275,9 @@ cdef class Investigation(Owner):
         if size < (tuning.HARMLESS_SIZE * self.explainer.smallest) ** 2:
             return HARMLESS if self._step.is_clear() else NO_STEP
         if not stands_out and self.explainer.fits(self.explainer.misfit_of_none):
-            if not self._step.is_after_absence() and (self.explainer.misfit_of_none - self.answer.misfit
-                                                      < tuning.WORTH_A_DOUBT):
+            if self._step.is_after_absence():
+                return DRIFTED
+            if self.explainer.misfit_of_none - self.answer.misfit < tuning.WORTH_A_DOUBT:
                 return HARMLESS
             return BUS_MOVED if moved > drift else DRIFT_FITS
         return SEVERAL_FIT if self.explainer.fits(self.answer.misfit) else NOTHING_FITS
@@ -236,7 +341,7 @@ cdef class Investigation(Owner):
                 return True
         return False
 
-    cdef bint _undoes_failures(self) noexcept nogil:
+    cdef bint _undoes_failures(self, double error) noexcept nogil:
         """Whether the step is that of a repair: of one location, or of all."""
         cdef int k, row, n_rows = self.explainer.n_rows
         cdef double size = 0.0, rest, rest_of_all = 0.0, undone
@@ -250,11 +355,11 @@ cdef class Investigation(Owner):
                 undone = self._failures.change(k) * self.explainer.signature[k][row]
                 rest += (self.explainer.step[row] + undone) ** 2
                 left[row] += undone
-            if rest < tuning.REPAIR_ERROR**2 * size:
+            if rest < error**2 * size:
                 return True
         for row in range(n_rows):
             rest_of_all += left[row] ** 2
-        return rest_of_all < tuning.REPAIR_ERROR**2 * size
+        return rest_of_all < error**2 * size
 
     cdef bint _one_vt_moved(self) noexcept nogil:
         """A failure leaves the bus where it was. A step that one bus voltage makes alone is that VT's fault."""

@@ -1,9 +1,15 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from caprelay.locator.announcer cimport Announcer
 from caprelay.locator.baseline cimport Baseline
+from caprelay.locator.bookkeeper cimport Bookkeeper
+from caprelay.locator.bus cimport Bus
+from caprelay.locator.confirmation cimport Confirmation
 from caprelay.locator.failures cimport Failures
+from caprelay.locator.frequency_response cimport FrequencyResponse
 from caprelay.locator.investigation cimport Investigation, Outcome
+from caprelay.locator.ledger cimport Ledger
 from caprelay.locator.noise cimport Noise
 from caprelay.locator.residuals cimport Residuals
 from caprelay.locator.ripple cimport Ripple
@@ -44,6 +50,12 @@ cdef class Locator(Stage):
     cdef Startup _startup
     cdef Step _step
     cdef Investigation _investigation
+    cdef FrequencyResponse _frequency
+    cdef Bus _bus
+    cdef Ledger _ledger
+    cdef Announcer _announcer
+    cdef Bookkeeper _bookkeeper
+    cdef Confirmation _confirmation
 
     # Signals
     cdef double* _away_s
@@ -52,7 +64,6 @@ cdef class Locator(Stage):
     cdef double* _holding
     cdef double* _blind
     cdef double* _miswired
-    cdef double* _unexplained
     cdef Shown* _shown  # (n_equations,)
 
     cdef int _n_equations
@@ -78,15 +89,17 @@ cdef class Locator(Stage):
     cdef double complex _mark_wave[MAX_WAVES]
 
     cdef bint trusted(self) noexcept nogil
+    cdef _use(self, slots)
     cdef State _state_now(self) noexcept nogil
     cdef void _chunk(self) noexcept nogil
     cdef void _learn_ripple(self, double complex basis) noexcept nogil
     cdef void _start_up(self) noexcept nogil
     cdef void _scan(self) noexcept nogil
+    cdef void _investigate(self) noexcept nogil
     cdef bint _suspect(self, int s, const Fit* fit) noexcept nogil
     cdef void _follow_drift(self) noexcept nogil
     cdef void _conclude(self, Outcome outcome) noexcept nogil
-    cdef void _count_and_report(self, Outcome outcome) noexcept nogil
+    cdef void _learn_again(self) noexcept nogil
     cdef void _hold(self) noexcept nogil
     cdef void _restart(self, int64_t first) noexcept nogil
     cdef void _refold(self) noexcept nogil

@@ -1,22 +1,24 @@
-"""The locator of one bank: learn, watch for a step, investigate it, report, and hold through disturbances."""
+"""The locator of one bank: learn, watch for a step, investigate it, report, and follow the report up."""
 
 cimport cython
 from libc.math cimport M_SQRT2, sqrt
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.commands cimport REPAIRED, RESET
-from caprelay.core.numbers cimport magnitude, rectangular, scaled, squared
+from caprelay.core.commands cimport RECOUNT_ELEMENTS, RECOUNT_FUSES, REPAIRED, RESET
+from caprelay.core.numbers cimport magnitude, scaled
 from caprelay.core.stage cimport Context
 from caprelay.locator.baseline cimport Expectation
-from caprelay.locator.explainer cimport Hypothesis
+from caprelay.locator.bookkeeper cimport Onset
 from caprelay.locator.failures cimport Tally
-from caprelay.locator.investigation cimport HARMLESS, INPUTS_REFUSED, LOCATED, NO_STEP, UNDECIDED
-from caprelay.locator.packing cimport pack_located, pack_unexplained, pack_wiring
+from caprelay.locator.frequency_response cimport Response
+from caprelay.locator.investigation cimport HARMLESS, LOCATED, NO_STEP, RETURNED, UNDECIDED
+from caprelay.locator.packing cimport INPUTS_REFUSED, pack_wiring
 from caprelay.locator.residuals cimport FILTER_DELAY_SAMPLES
 from caprelay.locator.startup cimport Progress
 from caprelay.locator.windows cimport LONGEST_WINDOW, distance
 from caprelay.locator.wiring cimport Wiring
 
+RESPONSE_SIGNALS = sizeof(Response) // sizeof(double)
 SHOWN_SIGNALS = sizeof(Shown) // sizeof(double)
 
 
@@ -31,7 +33,7 @@ cdef class Locator(Stage):
         self._floor_variance = design.floor**2
         self._pickup_chi2 = (2 * self._n_equations + tuning.PICKUP_SIGMAS * sqrt(self._n_equations)
                              + tuning.PICKUP_MARGIN)
-        self._residuals, self.failures = Residuals(design), Failures(design)
+        self._residuals, self.failures = Residuals(self.measurement, design), Failures(design)
         self._ripple = Ripple(self._n_equations, design.cycle_chunks)
         self._windows = Windows(self._n_equations, design.pole**design.chunk_samples)
         self._noise = Noise(self._n_equations, design.shortest_chunks, (design.floor * tuning.LEAST_NOISE) ** 2)
@@ -40,12 +42,35 @@ cdef class Locator(Stage):
         self._startup = Startup(Wiring(self.measurement, design), self.supervision, self._windows, self._baseline,
                                 self._residuals, self.failures, design)
         self._step = Step(self._windows, self._noise, self._baseline, self.supervision, design)
+        self._frequency = FrequencyResponse(self._windows, self._noise, design)
+        self._baseline.frequency_variance = self._frequency.variance
+        self._bus, self._ledger = Bus(self.supervision, self._noise, design), Ledger(self.failures, self._n_equations)
         self._investigation = Investigation(self._step, self._noise, self.supervision, self.failures, self._residuals,
-                                            design)
+                                            self._ledger, self._bus, design)
         self._standby = Standby(self._baseline, self.supervision, self._windows, design)
+        self._announcer = Announcer(self, self._ledger, self.failures)
+        self._bookkeeper = Bookkeeper(self, self._investigation, self._step, self._baseline, self._standby,
+                                      self._residuals, self.supervision, self.failures, self._bus, self._ledger,
+                                      self._announcer, design)
+        self._confirmation = Confirmation(self._ledger, self._announcer, self._bookkeeper, self._windows, self._noise,
+                                          self._baseline, self.supervision, self._bus, self._investigation.rivals,
+                                          design)
+        self._held = True
+        self._use(slots)
+
+    cdef _use(self, slots):
         self.supervision.use(<double complex*>&self.signals[slots.anchor],
                              NULL if slots.breaker is None else &self.signals[slots.breaker])
-        self.failures.tally = <Tally*>&self.signals[slots.tallies]
+        self.failures.reported = <Tally*>&self.signals[slots.tallies]
+        self._ledger.use(&self.signals[slots.ledger])
+        self._frequency.response = <Response*>&self.signals[slots.response]
+        self._startup.skew_rad = &self.signals[slots.skew_rad]
+        self._announcer.n_passing = &self.signals[slots.n_passing]
+        self._announcer.n_provisional = &self.signals[slots.n_provisional]
+        self._announcer.unexplained = &self.signals[slots.unexplained]
+        self._announcer.vt_ratio = &self.signals[slots.vt_ratio]
+        self._announcer.leakage = &self.signals[slots.leakage]
+        self._announcer.intermittent = &self.signals[slots.intermittent]
         self.failures.shown_change = &self.signals[slots.change]
         self._baseline.phasor = <double complex*>&self.signals[slots.baseline]
         self._baseline.variance = &self.signals[slots.baseline_variance]
@@ -55,33 +80,50 @@ cdef class Locator(Stage):
         self._away_s = &self.signals[slots.away_s]
         self._state, self._shown = &self.signals[slots.state], <Shown*>&self.signals[slots.shown]
         self._holding, self._blind = &self.signals[slots.holding], &self.signals[slots.blind]
-        self._miswired, self._unexplained = &self.signals[slots.miswired], &self.signals[slots.unexplained]
+        self._miswired = &self.signals[slots.miswired]
         self._armed_shown = &self.signals[slots.armed]
-        self._held = True
 
     cdef void start(self) noexcept nogil:
+        self._startup.start()
+        self._ledger.start()
+        self._ledger.follow(self._baseline.phasor, False)
+        if not self._startup.has_baseline[0]:
+            self._ledger.let_go()
+        self._announcer.show()
         self.failures.update()
         self._refold()
         if self._startup.has_baseline[0]:
             self.supervision.set_anchor(self.supervision.anchor)
             self._baseline.age(self._away_s[0])
-            self._baseline.restored = True
+            self._baseline.restored = self._investigation.interrupted = True
 
     cdef void command(self, int code, int argument) noexcept nogil:
         cdef int k
         if code == RESET or code == REPAIRED:
-            self._unexplained[0] = 0.0
+            self._announcer.unexplained[0] = self._announcer.vt_ratio[0] = 0.0
         if code == REPAIRED:
             for k in range(self.failures.n_locations):
                 if argument < 0 or argument == k:
-                    self.failures.clear(k)
-            self.failures.update()
-            self._miswired[0] = 0.0
-            self._startup.forget()
-            self._standby.drop()
-            self._investigation.close()
-            self._hold()
-            self._refold()
+                    self._ledger.clear(k)
+                    self._announcer.n_passing[k] = 0.0
+            self._learn_again()
+        elif code == RECOUNT_ELEMENTS or code == RECOUNT_FUSES:
+            k = argument & 0xFF
+            if k < self.failures.n_locations:
+                self._ledger.correct(k, argument >> 8, code == RECOUNT_FUSES)
+                self._learn_again()
+
+    cdef void _learn_again(self) noexcept nogil:
+        self.failures.update()
+        self._miswired[0] = 0.0
+        self._startup.forget()
+        self._ledger.let_go()
+        self._announcer.show()
+        self._standby.drop()
+        self._bus.forget()
+        self._investigation.close()
+        self._hold()
+        self._refold()
 
     cdef bint trusted(self) noexcept nogil:
         """Whether the inputs have passed the wiring check."""
@@ -89,12 +131,15 @@ cdef class Locator(Stage):
 
     cdef void _refold(self) noexcept nogil:
         self._residuals.refold(self._baseline.phasor, self.failures.known)
+        self._ledger.follow(self._baseline.phasor, True)
+        self._frequency.recentre()
 
     cdef void _restart(self, int64_t first) noexcept nogil:
         cdef int j
         self._first, self._investigating, self._mark = first, False, -1
         self._calm_from = self._mark_due = first + tuning.TAIL_CYCLES * self._cycle_chunks
         self._noise.forget_windows()
+        self._frequency.restart()
         for j in range(self._n_equations):
             self._shown[j].step = 0
             self._standing[j], self._learnable[j], self._unmoved[j] = 0, False, False
@@ -109,6 +154,7 @@ cdef class Locator(Stage):
                             (seen_to - self._first) // tuning.UNNOTICED_PART)
             self._baseline.learn(self._first, seen_to - unnoticed, self._learnable)
             self._refold()
+            self._bus.keep(self._bus.steady_from, seen_to - unnoticed)
             if self._unseen_from < 0 or seen_to > self._first + self._cycle_chunks:
                 self._unseen_from = seen_to
         self._startup.interrupt()
@@ -121,6 +167,8 @@ cdef class Locator(Stage):
         if self._response_hz != self.measurement.frequency_hz:
             self._response_hz = self.measurement.frequency_hz
             self._response = self._residuals.response(self.measurement._turn)
+        if self.measurement.tracker.locked and not self._held:
+            self._frequency.follow(self.measurement.frequency_hz)
         self._carrier = self.supervision.reference * self._response
         holding = self.supervision.holding or (self.supervision.abnormal and not self._startup.has_baseline[0])
         if holding and not self._held:
@@ -128,7 +176,9 @@ cdef class Locator(Stage):
         elif self._held and not holding:
             self._held = False
             self._ripple.relearn()
+            self._bus.relearn()
             self._restart(self._windows.now - (self._cycle_chunks // 2 if self._startup.armed else 0))
+            self._bus.steady_from = self._first
         for j in range(self._n_equations):
             self._shown[j].usable = self.supervision.usable[j] and not holding
         if self.supervision.breaker_contradicted or (self.supervision.energised
@@ -136,6 +186,10 @@ cdef class Locator(Stage):
             self._blind_s += self.measurement.tick_s
         else:
             self._blind_s = 0.0
+        self._investigation.interrupted |= not self.supervision.energised
+        self._confirmation.age(self.measurement.tick_s, self._startup.armed and not holding,
+                               self._investigation.doubted if self._investigating else 0)
+        self._announcer.tick(self.measurement.tick_s)
         self._holding[0], self._blind[0] = holding, self._blind_s > tuning.LONGEST_WAIT_S
         self._armed_shown[0] = self._startup.armed
         self._state[0] = <int>self._state_now()
@@ -150,17 +204,23 @@ cdef class Locator(Stage):
         return INVESTIGATING if self._investigating else WATCHING
 
     cdef void sample(self) noexcept nogil:
-        if self._residuals.push(self.measurement.sample, self.measurement.rotor):
+        if self._residuals.push():
             self._chunk()
 
     cdef void _chunk(self) noexcept nogil:
         cdef double* residual = self._residuals.value
         cdef double complex basis = scaled(self._residuals.rotor * self._carrier, M_SQRT2)
+        cdef double complex turn = scaled(basis, 1 / max(magnitude(basis), 1e-9))
+        cdef bint calm = not self._held and (
+            self._windows.now >= self._calm_from if self._startup.armed
+            else self._startup.steady_chunks >= tuning.RIPPLE_FROM * self._cycle_chunks)
         cdef Outcome outcome
         cdef int j
-        self._ripple.remove(residual, scaled(basis, 1 / max(magnitude(basis), 1e-9)))
-        if not self._held and (self._windows.now >= self._calm_from if self._startup.armed
-                               else self._startup.steady_chunks >= tuning.RIPPLE_FROM * self._cycle_chunks):
+        for j in range(self._n_equations):
+            residual[j] -= (self._frequency.correction[j] * basis).real
+        self._ripple.remove(residual, turn)
+        self._bus.push(self._residuals.level, basis, turn, calm)
+        if calm:
             self._learn_ripple(basis)
         # The history holds the baseline too, so it stays true when the baseline moves.
         for j in range(self._n_equations):
@@ -170,9 +230,12 @@ cdef class Locator(Stage):
             return
         if not self._startup.armed:
             self._start_up()
+        else:
+            self._frequency.learn(self.supervision.usable)
         if self._startup.steady_chunks >= tuning.NOISE_FROM * self._cycle_chunks:
             self._scan()
         if self._standby.is_due(self._windows.now) and self._standby.resume():
+            self._ledger.follow(self._baseline.phasor, False)
             self._refold()
             self._restart(self._windows.now)
             self._unseen_from = self._windows.now
@@ -182,6 +245,10 @@ cdef class Locator(Stage):
                 self._conclude(outcome)
         elif self._startup.armed and self._windows.now >= self._mark_due:
             self._follow_drift()
+        elif (self._startup.armed and self._ledger.n_entries and self._windows.now % (self._cycle_chunks // 2) == 0
+              and self._confirmation.review(self._first)):
+            self._refold()
+            self._restart(self._windows.now)
 
     cdef void _learn_ripple(self, double complex basis) noexcept nogil:
         """A large step would leak into the harmonics, so it is taken out first."""
@@ -197,6 +264,7 @@ cdef class Locator(Stage):
             self._restart(self._windows.now)
         elif progress == Progress.ARMED:
             self._unseen_from = self._first
+            self._frequency.restart()
         if progress == Progress.WIRING_REFUSED and not self._miswired[0]:
             self._miswired[0] = 1.0
             pack_wiring(self.report(INPUTS_REFUSED, self.measurement.sample_index), self._startup.wiring,
@@ -221,6 +289,8 @@ cdef class Locator(Stage):
             return
         if start >= first:
             self._noise.learn(s, &fit, self.supervision.usable, self._step.onset if self._investigating else -1)
+            if not (self._investigating or self.supervision.abnormal):
+                self._bus.learn(s, first)
         if s == self._noise.cycle_scale + 1:
             self._step.bus_has_moved()
             for j in range(self._n_equations):
@@ -232,11 +302,15 @@ cdef class Locator(Stage):
                 self._shown[j].step = self._standing[j]
                 self._shown[j].chunk_variance = self._noise.scales[s + 1].variance[j]
         if self._startup.armed and not self._investigating and self._suspect(s, &fit):
-            self._investigating = True
-            self._investigation.open(max(self._first, self._baseline.learned_to), now)
+            self._investigate()
             # One suspicion after another points to changed harmonics, which the ripple must be let learn.
             if now > self._calm_from + 2 * tuning.TAIL_CYCLES * self._cycle_chunks:
                 self._calm_from = now + tuning.TAIL_CYCLES * self._cycle_chunks
+
+    cdef void _investigate(self) noexcept nogil:
+        self._investigating = True
+        self._investigation.open(max(self._first, self._baseline.learned_to), self._windows.now)
+        self._frequency.restart()
 
     cdef bint _suspect(self, int s, const Fit* fit) noexcept nogil:
         cdef Expectation expected
@@ -250,7 +324,7 @@ cdef class Locator(Stage):
         for j in range(self._n_equations):
             if not refresh:
                 expected.phasor[j] = self._baseline.phasor[j]
-                expected.variance[j] = self._baseline.variance[j]
+                expected.variance[j] = self._baseline.variance[j] + self._frequency.variance[j]
             if self.supervision.usable[j]:
                 chi2 += distance(fit.phasor[j] - expected.phasor[j], fit.spread, self._noise.scales[s].variance[j],
                                  self._floor_variance + expected.variance[j])
@@ -261,13 +335,12 @@ cdef class Locator(Stage):
         cdef int c
         cdef int64_t now = self._windows.now
         if self._step.bus_has_moved():
-            self._investigating = True
-            self._investigation.open(max(self._first, self._baseline.learned_to), now)
+            self._investigate()
             return
         if self._mark >= 0:
             self._baseline.learn(self._first, self._mark, self.supervision.usable)
             self._refold()
-            self._unseen_from = -1
+            self._unseen_from, self._investigation.interrupted = -1, False
             if not self.supervision.abnormal:
                 self.supervision.set_anchor(self._mark_wave)
         self._mark = now
@@ -277,72 +350,26 @@ cdef class Locator(Stage):
             self._mark_wave[c] = self.supervision.wave[c]
 
     cdef void _conclude(self, Outcome outcome) noexcept nogil:
-        cdef Expectation after = self._step.before
-        cdef const Hypothesis* answer = &self._investigation.answer
-        cdef double complex rest
-        cdef double doubt, seen, gain
-        cdef int j, row = 0
+        cdef int64_t now = self._windows.now, chunk = self._step.onset
+        cdef bint left_over = outcome == RETURNED and self._investigation.rivals.best.leaves_a_step
+        cdef Onset onset
         self._investigating = False
         self._investigation.close()
         if outcome == NO_STEP or (outcome == HARMLESS and self.supervision.abnormal):
             return
-        if outcome != LOCATED and outcome != HARMLESS:
-            self._standby.drop()
-        elif self._step.bus_has_moved() and not self.supervision.abnormal:
-            self._standby.store()
-        for j in range(self._n_equations):
-            if not self.supervision.usable[j]:
-                continue
-            rest = self._step.size[j]
-            doubt, seen = after.variance[j], self._step.variance[j]
-            # What a fault or a lost input adds will go with it, so the baseline must not take it in.
-            if self.supervision.abnormal:
-                seen += self._step.moved_variance[j]
-            else:
-                doubt += self._step.moved_variance[j]
-            if outcome == LOCATED:
-                # The model moves the baseline; the noisy measurement only trims it.
-                rest -= rectangular(self._investigation.explainer.predicted(answer, row),
-                                    self._investigation.explainer.predicted(answer, row + 1))
-                doubt += 2 * self._step.gain_variance[j]
-                self._standby.widen(j, 2 * self._step.gain_variance[j])
-            if outcome == HARMLESS:
-                doubt += tuning.TAKE_WHOLE * max(0.0, squared(rest) - tuning.NOISE_STEP_VARIANCES * seen)
-            elif outcome != LOCATED or self._investigation.at_least:
-                doubt += tuning.TAKE_WHOLE * squared(rest)
-            elif squared(rest) < (tuning.TRIM_SIZE * self._investigation.explainer.smallest) ** 2:
-                # Too little for another failure: this element was not quite the size that was assumed.
-                doubt += max(0.0, squared(rest) - tuning.TRIM_VARIANCES * seen) / 2
-            gain = doubt / (doubt + seen)
-            after.phasor[j] += self._residuals.baseline_move(j, scaled(rest, gain), self.supervision.wave)
-            after.variance[j] = doubt * (1 - gain)
-            row += 2
-        self._baseline.adopt(&after, self._windows.now, self.supervision.usable)
-        if outcome != HARMLESS:
-            self._count_and_report(outcome)
-        if outcome == LOCATED:
-            self.failures.update()
+        onset.unseen = self._unseen_from >= 0 and chunk - self._first <= max(self._cycle_chunks // 2,
+                                                                             (now - chunk) // tuning.UNNOTICED_PART)
+        onset.ago_s = (now - chunk) * self._chunk_s
+        if onset.unseen and (self._first - self._unseen_from) * self._chunk_s < tuning.UNSEEN_ONSET_S:
+            chunk = self._unseen_from
+        onset.sample = chunk * self._chunk_samples - FILTER_DELAY_SAMPLES
+        self._bookkeeper.conclude(outcome, &onset, now)
         # Just after a failure the phasors are still on their way, so the anchor moves only if it must.
         if not self.supervision.abnormal and (outcome != LOCATED or self._step.bus_has_moved()):
             self.supervision.set_anchor(self.supervision.wave)
         self._refold()
-        self._restart(self._windows.now)
-        self._unseen_from = -1
-
-    cdef void _count_and_report(self, Outcome outcome) noexcept nogil:
-        cdef const Hypothesis* answer = &self._investigation.answer
-        cdef int64_t onset = self._step.onset, age = self._windows.now - onset
-        cdef bint unseen = self._unseen_from >= 0 and onset - self._first <= max(self._cycle_chunks // 2,
-                                                                                age // tuning.UNNOTICED_PART)
-        cdef int k
-        if unseen and (self._first - self._unseen_from) * self._chunk_s < tuning.UNSEEN_ONSET_S:
-            onset = self._unseen_from
-        onset = onset * self._chunk_samples - FILTER_DELAY_SAMPLES
-        if outcome != LOCATED:
-            self._unexplained[0] = 1.0
-            pack_unexplained(self.report(outcome, onset), self._investigation, self.failures, unseen)
-            return
-        for k in range(self.failures.n_locations):
-            if answer.option[k] >= 0:
-                self.failures.apply(k, &self.failures.options[k][answer.option[k]])
-        pack_located(self.report(outcome, onset), self._investigation, self.failures, unseen)
+        self._restart(now)
+        self._unseen_from = chunk if left_over else -1
+        self._investigation.interrupted = False
+        if outcome != HARMLESS:
+            self._investigation.decided_at = now if outcome != RETURNED else -self._cycle_chunks

@@ -3,37 +3,33 @@
 from caprelay.core.reports cimport REPORT_VALUES
 from caprelay.locator.explainer cimport Hypothesis
 
-if sizeof(StepReport) > REPORT_VALUES * sizeof(double):
+if max(sizeof(StepReport), sizeof(EntryReport)) > REPORT_VALUES * sizeof(double):
     raise ImportError("a step does not fit in a report")
 
 
-cdef StepReport* pack_step(Report* report, Investigation investigation, bint unseen) noexcept nogil:
+cdef StepReport* pack_step(Report* report, Explainer explainer, int n_locations, int most_candidates) noexcept nogil:
+    """Fills in the explanations that fit, the best first."""
     cdef StepReport* step = <StepReport*>report.values
-    step.onset_unseen, step.at_least = unseen, investigation.at_least
-    step.size_elements = investigation.size_elements()
+    cdef const Hypothesis* candidate
+    cdef int i, k
+    for i in range(min(1 + explainer.n_rivals, most_candidates)):
+        candidate = &explainer.rivals[i - 1] if i else &explainer.best
+        if explainer.fits(candidate.misfit):
+            for k in range(n_locations):
+                step.counts[<int>step.n_candidates][k] = explainer.count(candidate, k)
+            step.n_candidates += 1
     return step
 
 
-cdef void pack_located(Report* report, Investigation investigation, Failures failures, bint unseen) noexcept nogil:
-    """Call it once the failures are in the tallies, and before their options are listed anew."""
-    cdef StepReport* step = pack_step(report, investigation, unseen)
-    cdef int k
-    step.n_candidates = 1
-    for k in range(failures.n_locations):
-        step.counts[0][k] = investigation.explainer.count(&investigation.answer, k)
-        step.totals[k] = failures.tally[k].fuses if step.counts[0][k] < 0 else failures.tally[k].elements
-
-
-cdef void pack_unexplained(Report* report, Investigation investigation, Failures failures, bint unseen) noexcept nogil:
-    cdef StepReport* step = pack_step(report, investigation, unseen)
-    cdef const Hypothesis* candidate
-    cdef int i, k
-    for i in range(-1, investigation.explainer.n_rivals):
-        candidate = &investigation.explainer.best if i < 0 else &investigation.explainer.rivals[i]
-        if investigation.explainer.fits(candidate.misfit):
-            for k in range(failures.n_locations):
-                step.counts[<int>step.n_candidates][k] = investigation.explainer.count(candidate, k)
-            step.n_candidates += 1
+cdef EntryReport* pack_entry(Report* report, const Entry* entry, const Tally* tallies) noexcept nogil:
+    cdef EntryReport* news = <EntryReport*>report.values
+    cdef const Tally* tally
+    cdef int p
+    news.entry = entry[0]
+    for p in range(<int>entry.n_parts):
+        tally = &tallies[<int>entry.parts[p].location]
+        news.totals[p] = tally.fuses if entry.parts[p].count < 0 else tally.elements
+    return news
 
 
 cdef void pack_wiring(Report* report, Wiring wiring, int n_waves) noexcept nogil:
@@ -48,6 +44,13 @@ def unpack_step(values):
     cdef Report report
     report.values = values
     return (<StepReport*>report.values)[0]
+
+
+def unpack_entry(values):
+    """The fields of an EntryReport, by name."""
+    cdef Report report
+    report.values = values
+    return (<EntryReport*>report.values)[0]
 
 
 def unpack_wiring(values, int n_waves):

@@ -1,5 +1,6 @@
 cimport cython
 
+from caprelay.core.measurement cimport Measurement
 from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
 
@@ -9,6 +10,8 @@ cdef enum:
 
 cdef struct WaveFilter:
     int channel
+    bint is_current
+    bint delayed
     double taps[4]
     double state[3]
     double newest
@@ -23,8 +26,12 @@ cdef class Residuals(Owner):
     cdef int n_waves
     cdef int n_equations
     cdef double value[MAX_EQUATIONS]  # the last chunk's residuals, less baseline and known failures
+    cdef double level[MAX_WAVES]  # and its waves
     cdef double complex rotor  # the oscillator, averaged over that chunk
 
+    cdef Measurement _measurement
+    cdef int _delay_samples  # to the first of the four that a delayed wave is interpolated from
+    cdef double _delay_weights[4]
     cdef WaveFilter _filters[MAX_WAVES]
     cdef double _pole
     cdef int _chunk_samples
@@ -38,7 +45,8 @@ cdef class Residuals(Owner):
     cdef double* _on_slope
     cdef double complex* _fold  # (2, n_equations, n_waves): gain + j delay that read 1, and j, on a normal bus
 
-    cdef bint push(self, const double* sample, double complex rotor) noexcept nogil
+    cdef void set_skew(self, double skew_rad) noexcept nogil
+    cdef bint push(self) noexcept nogil
     cdef void refold(self, const double complex* baseline, const double* known) noexcept nogil
     cdef double complex baseline_move(self, int j, double complex step, const double complex* wave) noexcept nogil
     cdef double complex response(self, double complex turn) noexcept nogil

@@ -6,6 +6,7 @@ chunks, about 24 a cycle.
 """
 
 cimport cython
+from libc.math cimport M_PI, fabs
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport conjugate, rectangular, scaled
@@ -13,11 +14,12 @@ from caprelay.core.numbers cimport conjugate, rectangular, scaled
 
 @cython.final
 cdef class Residuals(Owner):
-    def __init__(self, design):
+    def __init__(self, Measurement measurement, design):
         cdef int c
+        self._measurement = measurement
         self.n_equations, self.n_waves = design.equations.shape
         for c in range(self.n_waves):
-            self._filters[c].channel = design.channels[c]
+            self._filters[c].channel, self._filters[c].is_current = design.channels[c], design.is_current[c]
             self._filters[c].taps = design.taps[c]
         self._pole = design.pole
         self._chunk_samples = self._countdown = design.chunk_samples
@@ -26,17 +28,34 @@ cdef class Residuals(Owner):
         self._on_level, self._on_slope = self.doubles(design.equations), self.doubles(design.equations.size)
         self._fold = self.complexes(design.fold)
 
-    cdef bint push(self, const double* sample, double complex rotor) noexcept nogil:
-        """True when the sample completes a chunk."""
+    cdef void set_skew(self, double skew_rad) noexcept nogil:
+        """The currents are recorded this far ahead of the voltages, so delay whichever come early."""
+        cdef double delay = fabs(skew_rad) / (2 * M_PI) * self._measurement.rate_hz / self._measurement.nominal_hz
+        cdef int i, k
+        self._delay_samples = max(0, <int>delay - 1)
+        for i in range(4):
+            self._delay_weights[i] = 1.0
+            for k in range(4):
+                if k != i:
+                    self._delay_weights[i] *= (delay - self._delay_samples - k) / (i - k)
+        for i in range(self.n_waves):
+            self._filters[i].delayed = skew_rad > 0 if self._filters[i].is_current else skew_rad < 0
+
+    cdef bint push(self) noexcept nogil:
+        """Take the newest sample. True when it completes a chunk."""
         cdef int c, j, n = self.n_waves
         cdef WaveFilter* f
         cdef double x, total, per_sample
-        cdef double level[MAX_WAVES]
+        cdef double* level = self.level
         cdef double slope[MAX_WAVES]
         cdef double curve[MAX_WAVES]
         for c in range(n):
             f = &self._filters[c]
-            x = sample[f.channel]
+            x = self._measurement.sample[f.channel]
+            if f.delayed:
+                x = 0.0
+                for j in range(4):
+                    x += self._delay_weights[j] * self._measurement.past(f.channel, self._delay_samples + j)
             f.total += f.newest
             f.before = f.newest
             # The tiny bias keeps a dead input from decaying into subnormal numbers, which are slow.
@@ -44,7 +63,7 @@ cdef class Residuals(Owner):
             f.state[0] = f.taps[1] * x + f.state[1] + self._pole * f.newest
             f.state[1] = f.taps[2] * x + f.state[2]
             f.state[2] = f.taps[3] * x
-        self._rotor_total += rotor
+        self._rotor_total += self._measurement.rotor
         self._countdown -= 1
         if self._countdown:
             return False

@@ -25,6 +25,7 @@ cdef class Startup(Owner):
 
     # Among the kept signals
     cdef double* has_baseline
+    cdef double* skew_rad  # by which the currents are recorded ahead of the voltages
     cdef double complex* first_baseline  # (n_equations,) as commissioned
 
     cdef Supervision _supervision
@@ -34,7 +35,9 @@ cdef class Startup(Owner):
     cdef Failures _failures
     cdef int _cycle_chunks
 
+    cdef void start(self) noexcept nogil
     cdef void forget(self) noexcept nogil
     cdef void interrupt(self) noexcept nogil
     cdef Progress advance(self, int64_t first) noexcept nogil
+    cdef bint _learn_skew(self) noexcept nogil
     cdef bint _take_baseline(self, int64_t first, bint final) noexcept nogil

@@ -1,6 +1,7 @@
 """What comes before the locator is armed: the wiring check and, unless one is stored, the first baseline."""
 
 cimport cython
+from libc.math cimport fabs
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.locator.windows cimport Fit
@@ -14,6 +15,10 @@ cdef class Startup(Owner):
         self.wiring, self._supervision, self._windows = wiring, supervision, windows
         self._baseline, self._residuals, self._failures = baseline, residuals, failures
         self._cycle_chunks = design.cycle_chunks
+
+    cdef void start(self) noexcept nogil:
+        self._residuals.set_skew(self.skew_rad[0])
+        self._supervision.set_skew(self.skew_rad[0])
 
     cdef void forget(self) noexcept nogil:
         """The bank has changed, so check it and learn it again."""
@@ -30,9 +35,12 @@ cdef class Startup(Owner):
         cdef int64_t cycles
         cdef Verdict verdict
         self.steady_chunks += 1
-        if self.steady_chunks % self._cycle_chunks:
+        if self.steady_chunks <= 0 or self.steady_chunks % self._cycle_chunks:
             return LEARNING
         cycles = self.steady_chunks // self._cycle_chunks
+        if cycles == 1 and not self.has_baseline[0] and self._learn_skew():
+            self.steady_chunks = -tuning.SKEW_SETTLE_CYCLES * self._cycle_chunks
+            return START_AGAIN
         if not self.wiring_passed:
             verdict = self.wiring.add_cycle(self._supervision.wave, self._supervision.reference,
                                             self._supervision.anchor if self.has_baseline[0] else NULL)
@@ -46,6 +54,15 @@ cdef class Startup(Owner):
             return START_AGAIN
         self.armed = self.has_baseline[0] and self.wiring_passed and cycles >= tuning.ARMED_FROM
         return ARMED if self.armed else LEARNING
+
+    cdef bint _learn_skew(self) noexcept nogil:
+        """A baseline would cancel a skew only at the fundamental, and leave the signatures turned."""
+        cdef double left_rad = self._supervision.skew_left_rad()
+        if fabs(left_rad) < tuning.LEAST_SKEW_RAD or fabs(self.skew_rad[0] + left_rad) > tuning.MOST_SKEW_RAD:
+            return False
+        self.skew_rad[0] += left_rad
+        self.start()
+        return True
 
     cdef bint _take_baseline(self, int64_t first, bint final) noexcept nogil:
         cdef Fit fit

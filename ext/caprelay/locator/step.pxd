@@ -13,6 +13,7 @@ from caprelay.locator.windows cimport Fit, Windows
 cdef class Step(Owner):
     # After measure(). The arrays hold one value for each residual, and variances are of each of its two parts.
     cdef int64_t onset  # chunk
+    cdef int64_t calm_to  # chunk: the step has surely not begun before it
     cdef Fit fit  # of the window after the onset
     cdef int scale  # of that window
     cdef Expectation before  # the baseline just before the onset

@@ -34,7 +34,7 @@ cdef class Step(Owner):
         """Move the onset by up to two strides, and measure over a window that starts no earlier than
         `not_before`. False when no window can be trusted yet.
         """
-        cdef int64_t now = self._windows.now, age = now - self.onset, gap
+        cdef int64_t now = self._windows.now, age = now - self.onset
         cdef int i, j, other
         cdef double noise, largest
         if age < LONGEST_WINDOW:
@@ -44,8 +44,8 @@ cdef class Step(Owner):
         self._start = self._safe_start() if age < 3 * self._cycle_chunks // 2 else self.onset + self._guard_chunks
         self._start = max(self._start, not_before)
         # Leave a gap, in case the step began earlier than it seems.
-        gap = self._guard_chunks + min(age, self.full_window_chunks()) // tuning.UNNOTICED_PART
-        self._baseline.expect(self._first, self.onset - gap, self._usable, &self.before)
+        self.calm_to = self.onset - self._guard_chunks - min(age, self.full_window_chunks()) // tuning.UNNOTICED_PART
+        self._baseline.expect(self._first, self.calm_to, self._usable, &self.before)
         if not self._choose_window():
             return False
         self.scale, self.significance = self._noise.scale_of(self.fit.n), 0.0

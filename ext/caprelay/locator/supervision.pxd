@@ -10,6 +10,7 @@ cdef struct Watch:
     int channel
     bint is_current
     double per_unit
+    double complex delay  # turns it back by the skew
     double complex inverse_nominal  # 0 for a channel that reads nothing on a healthy bank
     double complex inverse_anchor
     double per_activity  # 1 / the square of the change in a cycle that counts as a disturbance
@@ -51,6 +52,8 @@ cdef class Supervision(Owner):
 
     cdef void use(self, double complex* anchor, const double* breaker) noexcept
     cdef void tick(self) noexcept nogil
+    cdef void set_skew(self, double skew_rad) noexcept nogil
+    cdef double skew_left_rad(self) noexcept nogil
     cdef void set_anchor(self, const double complex* wave) noexcept nogil
     cdef double moved(self, int j, const double complex* anchor) noexcept nogil
     cdef double gross(self, int j) noexcept nogil

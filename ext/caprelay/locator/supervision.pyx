@@ -1,6 +1,7 @@
 """Decides when a bank's residuals can be trusted: not in faults, switching, a lost VT or lost samples."""
 
 cimport cython
+from libc.math cimport atan2, cos, fabs, sin
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport conjugate, dot, magnitude, rectangular, scaled, squared
@@ -33,7 +34,7 @@ cdef class Supervision(Owner):
         self._n_equations, self._n_waves = design.equations.shape
         for c in range(self._n_waves):
             nominal = complex(design.watched[c])
-            self._watch[c] = Watch(design.channels[c], design.is_current[c], 1 / design.bases[c],
+            self._watch[c] = Watch(design.channels[c], design.is_current[c], 1 / design.bases[c], 1,
                                    1 / nominal if nominal else 0, 0, 1 / design.activity_limits_pu[c] ** 2)
         self._drive, self._drive_is_bus = design.drive, design.drive_is_bus
         self.unsure_of_breaker = design.unsure_of_breaker
@@ -48,6 +49,29 @@ cdef class Supervision(Owner):
     cdef void use(self, double complex* anchor, const double* breaker) noexcept:
         """Take the signals to work on; `breaker` is NULL when it is not wired."""
         self.anchor, self._breaker = anchor, breaker
+
+    cdef void set_skew(self, double skew_rad) noexcept nogil:
+        """As in Residuals."""
+        cdef int c
+        for c in range(self._n_waves):
+            self._watch[c].delay = (rectangular(cos(skew_rad), -fabs(sin(skew_rad)))
+                                    if self._watch[c].is_current == (skew_rad > 0) else 1)
+
+    cdef double skew_left_rad(self) noexcept nogil:
+        """How far the currents still lead where the voltages put them; 0 unless each kind agrees within itself."""
+        cdef double complex total[2]
+        cdef double complex ratio
+        cdef double length = 0.0
+        cdef int c
+        total[0] = total[1] = 0
+        for c in range(self._n_waves):
+            ratio = self.wave[c] * self._watch[c].inverse_nominal
+            total[self._watch[c].is_current] += ratio
+            length += magnitude(ratio)
+        if magnitude(total[0]) + magnitude(total[1]) < tuning.SKEW_AGREEMENT * length:
+            return 0.0
+        ratio = total[1] * conjugate(total[0])
+        return atan2(ratio.imag, ratio.real) if squared(ratio) else 0.0
 
     cdef void set_anchor(self, const double complex* wave) noexcept nogil:
         cdef int c
@@ -68,6 +92,7 @@ cdef class Supervision(Owner):
             watch = &self._watch[c]
             phasor = scaled(self._measurement.phasor[watch.channel], watch.per_unit)
             self.wave[c] = rectangular(phasor.imag * slow, -phasor.real * slow) if watch.is_current else phasor
+            self.wave[c] = self.wave[c] * watch.delay
             total += self.wave[c] * watch.inverse_nominal
             # A full-cycle phasor moves by the difference between this cycle and the last.
             change = (squared(phasor - scaled(self._measurement.previous_phasor[watch.channel], watch.per_unit))

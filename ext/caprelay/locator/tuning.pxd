@@ -167,6 +167,58 @@ cdef extern from *:
     const int STAND_PART "20"  # of a cycle: an answer must hold for two looks at least
     const double UNSEEN_ONSET_S "2.0"  # a step found after a shorter block is dated to the block's start
 
+    # Causes other than new failures. Their penalties stand against the 13 of one failed element.
+    const double RETURN_PENALTY "10.0"  # a step that is still provisional goes more often than a new one comes
+    const double LATE_RETURN_PENALTY "12.0"  # once confirmed
+    const double OLD_RETURN_PENALTY "19.0"  # past RECENT_S: rarer than one failure, and likelier than two at once
+    const double RECENT_S "600.0"  # a loose link seldom rests longer, and two failures seldom come sooner
+    const double COINCIDENCE_PENALTY "10.0"  # for one thing to come just as another goes
+    const double PARTIAL_RETURN_PENALTY "26.0"  # an arc that leaves damage; its free size must not outbid two failures
+    const double LEAST_PARTIAL_RETURN "0.3"  # of the step
+    const double MISREAD_PENALTY "15.0"  # a short window misreads about one close pair in a thousand
+    const double ABUTTING_CYCLES "0.15"  # a step dated this close to the last decision may be what that one left over
+    const double LEAST_MISREAD_PENALTY "3.0"  # so that a further failure wins a tie
+    const double LEAKAGE_PENALTY "14.0"  # about as common as a failure
+    const double LEAKAGE_SCALE_PU "2.5e-4"  # of the phase current for each further unit: 1 % would be a flashover
+    const double DRYING_PENALTY "4.0"  # for leakage that built up unnoticed to stop at once
+    const double CAPACITANCE_PENALTY "42.0"  # its free size must not outbid a few failures in two places
+    const double VT_PENALTY "30.0"  # so that up to three elements need not wait for the bus to clear the VTs
+    const double LEAST_VT_STEP_PU "0.0015"  # one element of a CVT is more
+    const double OVER_OTHER_CAUSES "6.0"  # small, since the report is provisional
+    const double OVER_MIRROR "14.0"  # between a failure and the recovery that mirrors it, on the evidence alone
+    const int MIRROR_WAIT_CYCLES "45"  # for a noisy phase current to tell them apart
+    const double ALIKE_SHARE "0.15"  # of a step: two readings so close differ by no more than tolerances
+    const int PURE_CAUSE_CYCLES "4"  # in a shorter window that holds anything else, a tone could pass for leakage
+
+    # The driving waves as evidence
+    const double LEAST_BUS_MOVE_PU "3e-5"  # their unbalance is never known better
+    const double BUS_MOVE_ERROR "0.08"  # of a step: the model leaves out the source's impedance
+    const double BUS_NOISE_SLACK "1.5"  # on their scatter, which comes in bursts
+    const int BUS_BEFORE_TIMES "4"  # a longer window before a step adds little, and lets more wander in
+    const double BUS_FITS "20.0"  # chi-square of four degrees
+    const double VT_REST "0.15"  # of a lone move's chi-square may be left by the VT that made it
+    const double MOST_BUS_EVIDENCE "45.0"  # the bus does now and then step just so by itself
+
+    # Following a step up
+    const double FIRM_S "0.05"  # before a count may trip: interference and misreadings have been taken back by then
+    const double ARC_FIRM_S "0.18"  # the same for a step that an arc could make; a bird's has gone out by then
+    const double ARC_SHARE "0.5"  # of one bridged group, since an arc's first cycle may be read short
+    const int REPEATS "3"  # steps that come and go, each within RECENT_S of the last, make an intermittent fault
+
+    # Skew and frequency
+    const double LEAST_SKEW_RAD "0.026"  # up to 1.5 degrees is ordinary transformer error
+    const double MOST_SKEW_RAD "0.35"  # past 20 degrees it is more likely a line voltage for a phase voltage
+    const double SKEW_AGREEMENT "0.99"  # the mean cosine among inputs of one kind; less is a wiring fault
+    const int SKEW_SETTLE_CYCLES "2"  # for the filter's tail, after the delay has been set
+    const double CVT_RESPONSE "0.35"  # one sigma of a loaded CVT's angle in radians, for each per unit of frequency
+    const double CVT_RESPONSE_SPREAD "0.15"  # the same between the CVTs of one bus
+    const double OTHER_RESPONSE "0.01"  # the same for any other transformer
+    const double BACKLASH_HZ "0.004"  # hides the scatter of the measured frequency, which would teach a slope of zero
+    const double RESPONSE_MEMORY_S "60.0"  # burdens change, so each swing starts from an open mind
+    const double RESPONSE_DOUBT_KEPT "0.92"  # at each tick, since a window holds the last cycle or two
+    const double RESPONSE_WANDER "0.03"  # of FLOOR's variance: what else moves a residual in two cycles
+    const double RESPONSE_OUTLIER "20.0"  # chi-square of two degrees; more is a step, and teaches nothing
+
     # The predicted delay
     const double NOISE_SHARE "0.8"  # of a step's chi-square is left once the error floor has had its part
     const double TAIL_COST_CYCLES "(1 / 1.6)"  # in a shorter window, the fit's third term takes most of the signal

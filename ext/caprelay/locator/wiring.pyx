@@ -24,7 +24,7 @@ cdef class Wiring(Owner):
     cdef Verdict add_cycle(self, const double complex* wave, double complex reference,
                            const double complex* learned) noexcept nogil:
         """`learned` holds the waves of a stored baseline, which show the bank's damage too; else NULL."""
-        cdef int c
+        cdef int c, dead = -1, n_dead = 0
         cdef double complex third, common = 0, back = conjugate(reference * reference * reference)
         cdef bint plausible
         for c in range(self._n_waves):
@@ -44,10 +44,18 @@ cdef class Wiring(Owner):
                 self.ratio[c] = self._third_ratio(c)
             else:
                 self.ratio[c] = self.mean[c] / (self._nominal[c] if learned == NULL else learned[c])
+                if learned != NULL and magnitude(self.ratio[c]) < tuning.LOST_PU:
+                    dead, n_dead = c, n_dead + 1
+        # One input of a known bank may have died. The supervision then does without it, as it would have in service.
+        if n_dead != 1:
+            dead = -1
         for c in range(self._drive, self._drive + 3):
-            common += scaled(self.ratio[c], 1.0 / 3)
+            if c != dead:
+                common += scaled(self.ratio[c], 0.5 if self._drive <= dead < self._drive + 3 else 1.0 / 3)
         plausible = tuning.WIRING_LOWEST_PU < magnitude(common) < tuning.WIRING_HIGHEST_PU
         for c in range(self._n_waves):
+            if dead >= 0 and (c == dead or self._nominal[c] == 0):
+                continue
             if self._nominal[c] == 0:
                 plausible &= (magnitude(self.mean[c]) < self._tolerance_pu[c]
                               and self.ratio[c].real > tuning.REVERSED_COSINE * magnitude(self.ratio[c])

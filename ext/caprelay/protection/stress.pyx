@@ -49,7 +49,7 @@ cdef class Stress(Stage):
 
     cdef void command(self, int code, int argument) noexcept nogil:
         if code == REPAIRED:
-            self._timing = False
+            self._timing, self._countdown = False, 0
 
     cdef void _follow_voltage(self, int k, double pass_s) noexcept nogil:
         cdef double now_pu
@@ -66,27 +66,30 @@ cdef class Stress(Stage):
         elif now_pu < self._voltage_pu[k] or not self._locator.supervision.abnormal:
             self._voltage_pu[k] += (now_pu - self._voltage_pu[k]) * pass_s / RISE_S
 
-    cdef bint _phase_is_damaged(self, int k) noexcept nogil:
+    cdef bint _phase_is_damaged(self, int k, const Tally* tallies) noexcept nogil:
         """Shorts below a bridge or a tap put their stress on the healthy units above it."""
         cdef int other, per_phase = self._locator.failures.n_locations // 3
         for other in range(k - k % per_phase, k - k % per_phase + per_phase):
-            if self.signals[self._lamps[other]]:
+            if tallies[other].elements + tallies[other].fuses:
                 return True
         return False
 
     cdef void tick(self) noexcept nogil:
         cdef const Tally* tally
-        cdef double worst_pu = 0.0, most = 0.0, n_failures = 0.0, pass_s = TICKS_PER_PASS * self.measurement.tick_s
+        cdef double worst_pu = 0.0, firm_pu = 0.0, most = 0.0, most_firm = 0.0, n_failures = 0.0
+        cdef double pass_s = TICKS_PER_PASS * self.measurement.tick_s
         cdef bint energised = self._locator.supervision.energised
         cdef int k
         for k in range(self._locator.failures.n_locations):
-            tally = &self._locator.failures.tally[k]
+            tally = &self._locator.failures.reported[k]
             self.signals[self._lamps[k]] = tally.elements + tally.fuses > 0
             most = max(most, tally.elements + tally.fuses)
             n_failures += tally.elements + tally.fuses
+            tally = &self._locator.failures.firm[k]
+            most_firm = max(most_firm, tally.elements + tally.fuses)
         if n_failures != self._n_failures:
             self._n_failures, self._fresh_passes = n_failures, FRESH_PASSES
-        self._failure[0], self._too_many[0] = most > 0, most > self._most_failures
+        self._failure[0], self._too_many[0] = most > 0, most_firm > self._most_failures
         self._countdown -= 1
         if self._countdown > 0:
             return
@@ -94,9 +97,13 @@ cdef class Stress(Stage):
         for k in range(self._locator.failures.n_locations):
             if self._locator.trusted():
                 self._follow_voltage(k, pass_s)
-            self._stress_pu[k] = self._voltage_pu[k] * self._locator.failures.stress_pu(k)
-            if self._phase_is_damaged(k):
+            self._stress_pu[k] = self._voltage_pu[k] * self._locator.failures.stress_pu(
+                k, &self._locator.failures.reported[k])
+            if self._phase_is_damaged(k, self._locator.failures.reported):
                 worst_pu = max(worst_pu, self._stress_pu[k])
+            if self._phase_is_damaged(k, self._locator.failures.firm):
+                firm_pu = max(firm_pu, self._voltage_pu[k]
+                              * self._locator.failures.stress_pu(k, &self._locator.failures.firm[k]))
         self._fresh_passes = max(0, self._fresh_passes - 1)
         if not energised or worst_pu <= self._trip_pu * (DROPOUT if self._overstressed[0] else 1.0):
             self._timing = False
@@ -104,4 +111,6 @@ cdef class Stress(Stage):
             self._timing, self._timer_s = True, 0.0
         elif not self._locator.supervision.holding:
             self._timer_s += pass_s
-        self._overstressed[0] = self._timing and self._timer_s >= self._delay_s
+        # The timer runs from the report, but a count that may yet go, or that another reading lacks, cannot trip.
+        self._overstressed[0] = (self._timing and self._timer_s >= self._delay_s
+                                 and firm_pu > self._trip_pu * DROPOUT)

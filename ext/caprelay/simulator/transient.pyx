@@ -4,7 +4,7 @@ It knows no circuit. Python hands it the matrix of one time step, and takes over
 """
 
 cimport cython
-from libc.math cimport floor
+from libc.math cimport M_PI, cos, floor, sin
 from libc.stdint cimport int64_t
 
 import numpy as np
@@ -16,8 +16,20 @@ cdef enum:
     STAGES = 3  # instants in a step at which the sources are read
     DRIFT_STEPS = 32  # a drifting matrix moves this often
     SECTIONS = 2  # biquads in the anti-alias filter
+    ORDERS = 5  # of the sources that can be modulated
+    PHASES = 3  # the sources that can
 
 cdef double NEVER_DENORMAL = 1e-100
+
+MODULATED_ORDERS = ORDERS
+
+
+cdef struct Tuned:
+    # A CVT's band-pass; the numerator is 1, 0, -1. A gain of 0 is no CVT.
+    double gain
+    double a1
+    double a2
+    double memory[2]
 
 
 def pack(matrix):
@@ -47,6 +59,14 @@ cdef class Stepper(Owner):
     cdef double* _leads  # (n_channels,) each transformer's angle error, in steps
     cdef double* _biquads  # (SECTIONS, 3): gain, a1, a2; the numerator is 1, 2, 1
     cdef double* _memory  # (n_channels, 1 + 2 * SECTIONS)
+    cdef Tuned* _tuned  # (n_channels,)
+    cdef double* _delays  # (n_channels,) in steps; NULL for none
+    cdef double* _past  # (n_past, n_channels)
+    cdef int _n_past  # a power of two
+    cdef double complex[:, :, ::1] _knots  # (n_knots, ORDERS, PHASES)
+    cdef bint _modulated
+    cdef int64_t _first_knot_step
+    cdef int _knot_steps
 
     def __init__(self, int n_states, waves, stage_times, leads_steps, biquads, int substeps):
         self._n_states, self._n_channels, self._substeps = n_states, len(leads_steps), substeps
@@ -55,11 +75,30 @@ cdef class Stepper(Owner):
         self._stage_times = self.doubles(np.reshape(stage_times, STAGES))
         self._leads, self._biquads = self.doubles(leads_steps), self.doubles(np.reshape(biquads, (SECTIONS, 3)))
         self._memory = self.doubles(self._n_channels * (1 + 2 * SECTIONS))
+        self._tuned = <Tuned*>self.doubles(self._n_channels * sizeof(Tuned) // sizeof(double))
         columns = np.zeros(n_states + STAGES * self._n_sources)
         self._columns, self.states = columns, columns[:n_states]
         self._source_gains = self.source_gains = np.ones(self._n_sources)
         self._channel_gains = self.channel_gains = np.ones(self._n_channels)
         self.level = 1.0
+
+    def tune(self, int channel, double gain, double a1, double a2):
+        if not 0 <= channel < self._n_channels:
+            raise ValueError("there is no such channel")
+        self._tuned[channel].gain, self._tuned[channel].a1, self._tuned[channel].a2 = gain, a1, a2
+
+    def delay(self, delays_steps):
+        self._n_past = 1 << int(max(delays_steps) + 2).bit_length()
+        self._past = self.doubles(self._n_past * self._n_channels)
+        self._delays = self.doubles(np.reshape(delays_steps, self._n_channels))
+
+    def modulate(self, knots, int knot_steps):
+        """From now, add these peak phasors of the lowest orders to the first three sources; None for no more."""
+        self._modulated = knots is not None
+        if self._modulated:
+            if knots.shape[1:] != (ORDERS, PHASES) or len(knots) < 2 or self._n_sources < PHASES or knot_steps < 1:
+                raise ValueError("the knots do not fit the sources")
+            self._knots, self._first_knot_step, self._knot_steps = knots, self.step_index, knot_steps
 
     def load(self, matrix, drift_per_step, watched):
         """Take a packed matrix, its packed drift or None, and each watched current's last value or 0."""
@@ -109,11 +148,48 @@ cdef class Stepper(Owner):
                 inputs[stage * n + s] = (
                     (wave[s] + place * (wave[n + s] - wave[s])) * self._source_gains[s] * self.level
                 )
+        if self._modulated:
+            self._modulate(inputs)
         self.angle_turns += self.turns_per_step
         if self.angle_turns >= 1:
             self.angle_turns -= floor(self.angle_turns)
         self.turns_per_step += self.turns_per_step2
         self.level += self.level_per_step
+
+    cdef void _modulate(self, double* inputs) noexcept nogil:
+        cdef double place = <double>max(0, self.step_index - self._first_knot_step) / self._knot_steps, angle
+        cdef int knot = min(<int>place, self._knots.shape[0] - 2), stage, i, s
+        cdef const double complex* before = &self._knots[knot, 0, 0]
+        cdef double complex phasors[ORDERS * PHASES]
+        cdef double complex turn = 0, power
+        place -= knot
+        for i in range(ORDERS * PHASES):
+            phasors[i].real = before[i].real + place * (before[ORDERS * PHASES + i].real - before[i].real)
+            phasors[i].imag = before[i].imag + place * (before[ORDERS * PHASES + i].imag - before[i].imag)
+        for stage in range(STAGES):
+            angle = 2 * M_PI * (self.angle_turns + self.turns_per_step * self._stage_times[stage])
+            turn.real, turn.imag = cos(angle), sin(angle)
+            power = turn
+            for i in range(ORDERS):
+                for s in range(PHASES):
+                    inputs[stage * self._n_sources + s] += (phasors[i * PHASES + s] * power).real
+                power = power * turn
+
+    cdef inline double _through_instruments(self, int c, double x) noexcept nogil:
+        cdef Tuned* tuned = &self._tuned[c]
+        cdef double value = x, newer, older
+        cdef int whole
+        if tuned.gain:
+            value = tuned.gain * x + tuned.memory[0]
+            tuned.memory[0] = tuned.memory[1] - tuned.a1 * value
+            tuned.memory[1] = -tuned.gain * x - tuned.a2 * value
+        if self._delays == NULL:
+            return value
+        whole = <int>self._delays[c]
+        self._past[(self.step_index & self._n_past - 1) * self._n_channels + c] = value
+        newer = self._past[(self.step_index - whole & self._n_past - 1) * self._n_channels + c]
+        older = self._past[(self.step_index - whole - 1 & self._n_past - 1) * self._n_channels + c]
+        return newer + (self._delays[c] - whole) * (older - newer)
 
     cdef void _multiply(self) noexcept nogil:
         cdef Py_ssize_t block, column
@@ -139,7 +215,8 @@ cdef class Stepper(Owner):
         cdef double value, x
         cdef double* memory = self._memory
         for c in range(self._n_channels):
-            x = self._rows[self._n_states + c] * self._channel_gains[c] + NEVER_DENORMAL
+            x = self._through_instruments(c, self._rows[self._n_states + c] + NEVER_DENORMAL)
+            x = x * self._channel_gains[c] + NEVER_DENORMAL
             value = x + self._leads[c] * (x - memory[0])
             memory[0] = x
             memory += 1

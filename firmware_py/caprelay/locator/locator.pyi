@@ -2,6 +2,7 @@ from enum import IntEnum
 
 from caprelay.core.stage import Context, Stage
 
+RESPONSE_SIGNALS: int
 SHOWN_SIGNALS: int
 
 class State(IntEnum):

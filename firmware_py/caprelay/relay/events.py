@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from caprelay.bank.locations import Location
 
 LOCATED_TYPES = ("element_failure", "fuse_blown")
+FOLLOW_UP_TYPES = ("failure_confirmed", "failure_withdrawn")  # their field `of` is one of the above
 _SPOKEN = {"rack_fault": "rack fault", "unexplained": "unexplained step"}
 
 
@@ -23,8 +24,9 @@ def utc_text(moment: datetime) -> str:
 class Event:
     """One thing that happened. Times ending in `_s` count from the first sample.
 
-    `type` is `element_failure`, `fuse_blown`, `unexplained_step`, `alarm`, `trip` or `cleared`; later
-    versions may add others. `bank` names the zone. `details` holds the fields of one type only.
+    `type` is `element_failure`, `fuse_blown`, `failure_confirmed`, `failure_withdrawn`, `passing_step`,
+    `unexplained_step`, `alarm`, `trip` or `cleared`; later versions may add others. `bank` names the zone.
+    `details` holds the fields of one type only.
     """
 
     type: str
@@ -72,9 +74,9 @@ def _place(fields: dict[str, Any]) -> str:
 
 
 def _failures(fields: dict[str, Any]) -> str:
-    noun = "fuse" if fields["type"] == "fuse_blown" else "element"
+    noun = "fuse" if fields.get("of", fields["type"]) == "fuse_blown" else "element"
     least = "at least " if fields.get("at_least") else ""
-    verb = "blown" if noun == "fuse" else "failed"
+    verb = "recovered" if fields["type"] == "failure_withdrawn" else "blown" if noun == "fuse" else "failed"
     return f"{least}{counted(fields['count'], noun)} {verb} in {_place(fields)}"
 
 
@@ -94,6 +96,12 @@ def describe(event: dict[str, Any]) -> str:
     kind = event["type"]
     if kind in LOCATED_TYPES:
         return _failures(event) + (f", for a total of {event['total']}" if event["total"] != event["count"] else "")
+    if kind == "failure_confirmed":
+        return f"confirmed: {_failures(event)}"
+    if kind == "failure_withdrawn":
+        return f"withdrawn: {_failures({**event, 'type': event.get('of')})}; {event.get('reason', '')}"
+    if kind == "passing_step":
+        return str(event.get("message", ""))
     if kind == "unexplained_step":
         guesses = [" and ".join(map(_failures, candidate)) for candidate in event.get("candidates", [])]
         return f"unexplained step: {event.get('reason', '')}" + (

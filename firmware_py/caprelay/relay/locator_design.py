@@ -85,6 +85,35 @@ class LocatorDesign:
         branch_pu = np.abs(balance.branch_waves @ balance.nominal)
         self.drift_per_s = tuning.DRIFT_PER_S * np.abs(balance.influence * branch_pu).max(axis=1)
 
+        # FrequencyResponse and Confirmation
+        terms, is_vt = self.equations * self.nominal, np.isin(balance.roles, roles.ON_THE_BUS)
+        own = np.linalg.norm(terms * np.where(is_vt, tuning.CVT_RESPONSE_SPREAD, tuning.OTHER_RESPONSE), axis=1)
+        self.response_per_hz = np.hypot(tuning.CVT_RESPONSE * np.abs(terms @ is_vt), own) / zone.bank.frequency_hz
+        self.confirm_s = zone.locator.confirm_s
+        self._describe_other_causes(zone)
+
+    def _describe_other_causes(self, zone: BankZone) -> None:
+        """For Rivals and Bookkeeper."""
+        balance, circuit, derived = zone.balance, zone.circuit, zone.derivations
+        self.drive_moves = balance.moves[self.drive :][:3].T
+        amperes = 2 * math.pi * zone.bank.frequency_hz * np.array([b.farads() for b in circuit.branches.values()])
+        self.phase_share = amperes * np.abs(balance.branch_waves @ balance.nominal) * circuit.base_v / circuit.base_a
+        sizes = np.linalg.norm(self.influence, axis=0) * np.abs(self.first_change)
+        weakest = np.where(sizes > 0, sizes, np.inf).argmin()
+        self.element_pu = abs(self.first_change[weakest]) * self.phase_share[weakest]
+        self.bridged_change = [1 / (max(branch.groups - 1, 1) * branch.strings) for branch in circuit.branches.values()]
+        # A VT shows its own error only against the others, so all three driving waves must be truly measured.
+        is_measured = self.drive_is_bus and all(role in zone.measured for role in balance.drive)
+        vts = [role for role in balance.roles if is_measured and role in roles.ON_THE_BUS and role not in derived]
+        moves = {vt: [derived[role].weights.get(vt, 0.0) if role in derived else float(role == vt)
+                      for role in balance.drive] for vt in vts}
+        self.vt_waves = [balance.roles.index(vt) for vt in vts if any(moves[vt])]
+        self.vt_moves = [move for move in moves.values() if any(move)]
+
+    def could_be_an_arc(self, location: int, change: float) -> bool:
+        """Whether a change of a location's capacitance is like that of bridged units."""
+        return change > tuning.ARC_SHARE * self.bridged_change[location]
+
     def _design_filters(self, rate_hz: float, frequency_hz: float) -> None:
         """For Residuals and Windows."""
         turn_rad = 2 * math.pi * frequency_hz / rate_hz

@@ -26,6 +26,9 @@ class LocatorSlots:
 
     breaker: int | None
     tallies: int
+    ledger: int
+    n_passing: int
+    n_provisional: int
     change: int
     has_baseline: int
     baseline: int
@@ -33,6 +36,8 @@ class LocatorSlots:
     baseline_age_s: int
     first_baseline: int
     anchor: int
+    skew_rad: int
+    response: int
     away_s: int
     state: int
     armed: int
@@ -42,6 +47,9 @@ class LocatorSlots:
     blind: int
     miswired: int
     unexplained: int
+    vt_ratio: int
+    leakage: int
+    intermittent: int
 
 
 def _pair(value: complex) -> list[float]:
@@ -72,6 +80,7 @@ def _locations(zone: BankZone) -> list[dict[str, Any]]:
     places, balance = zone.circuit.locations, zone.balance
     return [
         {"label": place.label, **place._asdict(), "total": 0, "fuses_blown": 0, "suspected": 0, "stress_pu": None,
+         "provisional": 0, "passing": 0,
          "visible": visible, "looks_like": [places[other].label for other in group if other != k],
          "signal_to_noise": None, "expected_delay_s": None,
          "signature": [_pair(value) for value in balance.signatures[:, k]]}
@@ -105,7 +114,9 @@ class LocatorView:
             elements, fuses = (int(count) for count in tallies[group[0], :2])
             counts = {"total": elements, "fuses_blown": fuses} if len(group) == 1 else {"suspected": elements + fuses}
             stress_pu = round(float(signals[slots.stress_pu + group[0]]), 4) or None
-            locations.append({**location, **counts, "stress_pu": stress_pu, **assessments[k]})
+            locations.append({**location, **counts, "stress_pu": stress_pu, **assessments[k],
+                              "provisional": int(signals[slots.n_provisional + group[0]]),
+                              "passing": int(signals[slots.n_passing + group[0]])})
         point = self._known(signals) + baseline - first + shown[:, 0] + 1j * shown[:, 1]
         return {
             "state": State(int(signals[slots.state])).name.lower(),
@@ -117,6 +128,7 @@ class LocatorView:
                  "noise": round(float(shown[j, 2] / design.cycle_chunks) ** 0.5, 5)}
                 for j, name in enumerate(self.names)
             ],
+            "skew_s": round(-float(signals[slots.skew_rad]) / (2 * np.pi * self.zone.bank.frequency_hz), 7) + 0.0,
             "trip_pu": self.zone.stress.trip_pu,
         }
 

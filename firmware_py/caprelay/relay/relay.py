@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caprelay.bank.locations import find_location
+from caprelay.bank.resolution import lookalike_groups
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Block, Floats, Layout
 from caprelay.core import engine
@@ -40,6 +41,8 @@ class _Command(IntEnum):
     RESET = 0
     REPAIRED = 1
     NULL_UNBALANCE = 2
+    RECOUNT_ELEMENTS = 3
+    RECOUNT_FUSES = 4
 
 
 class Relay:
@@ -168,6 +171,14 @@ class Relay:
         places = zone.circuit.locations
         index = -1 if location is None else places.index(find_location(location, places))
         self._command_zone(zone.name, _Command.REPAIRED, index)
+
+    def recount(self, bank: str | None, location: str, count: int, *, fuses: bool = False) -> None:
+        """Add confirmed failures that were found another way, or take some off. The baseline is learned again."""
+        zone = self.settings.bank(bank)
+        places = zone.circuit.locations
+        index = lookalike_groups(zone.balance)[places.index(find_location(location, places))][0]
+        self._command_zone(zone.name, _Command.RECOUNT_FUSES if fuses else _Command.RECOUNT_ELEMENTS,
+                           count * 256 + index)
 
     def null_unbalance(self, bank: str | None = None) -> None:
         """Take the standing unbalance as the zero of the conventional elements."""

@@ -41,6 +41,7 @@ class _Answer(_Entry):
     failures: list[_Failure]
     disturbances: list[_Span] = Field([])
     trip: bool | None = None
+    passing: bool | None = None
 
 
 def load_answer(path: Path) -> dict[str, Any]:

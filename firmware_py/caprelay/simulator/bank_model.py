@@ -25,6 +25,7 @@ DISCHARGE_S = 50.0  # the units' own resistors: down to 50 V in about five minut
 NEUTRAL_VT_OHM = 2e7  # a resistive potential device
 FUSE_CLEARING_S = 3e-4
 _FAST_DISCHARGE_S = 0.005  # while switched off; stands in for the minutes that a real bank waits
+_RESTRIKE_CYCLES = 1.0  # after the contacts part: half a cycle or more after the pole has cleared
 REACTOR_Q = 200.0  # of a reactor without a damping resistor
 _OPEN_PU, _SHORTED_PU = 1e-6, 1e6  # of the healthy capacitance
 
@@ -48,6 +49,8 @@ class BankModel:
                 network.add(Resistor(node, GROUND, NEUTRAL_VT_OHM))
         self._flashovers: Counter[tuple[Location, int]] = Counter()
         self._suns: list[Disturbance] = []
+        self._contacts: dict[int, tuple[Location, float]] = {}
+        self._leaks: dict[int, tuple[Location, float]] = {}
 
     def _end(self, incidence: np.ndarray, sign: int) -> str:
         return next((node for node, entry in zip(self._nodes, incidence, strict=True) if entry == sign), GROUND)
@@ -91,6 +94,7 @@ class BankModel:
         k = self.zone.circuit.locations.index(location)
         healthy = self.zone.circuit.healthy_farads[k]
         farads = min(max(self.racks[location].farads(), _OPEN_PU * healthy), _SHORTED_PU * healthy)
+        farads *= math.prod(factor for where, factor in self._contacts.values() if where == location)
         self._solver.resize(self.capacitors[k], farads * self._errors[k])
 
     def fail(self, failure: Failure) -> None:
@@ -122,13 +126,51 @@ class BankModel:
         rack.flashed_groups = max((groups for where, groups in +self._flashovers if where == location), default=0)
         self._follow(location)
 
+    def loose_contact(self, disturbance: Disturbance, begins: bool) -> None:
+        location = self.locate(disturbance.location or "")
+        if begins:
+            self._contacts[id(disturbance)] = location, 1 + (disturbance.change_pu or 0.0)
+        else:
+            self._contacts.pop(id(disturbance), None)
+        self._follow(location)
+
+    def leakage(self, disturbance: Disturbance, begins: bool) -> None:
+        """A dry-band arc across the location, which draws `change_pu` of its current."""
+        if begins:
+            self._leaks[id(disturbance)] = self.locate(disturbance.location or ""), disturbance.change_pu or 0.0
+        else:
+            self._leaks.pop(id(disturbance), None)
+        self._solver.changed()
+        for location, capacitor in zip(self.racks, self.capacitors, strict=False):
+            capacitor.leakage_per_s = 2 * math.pi * self._solver.nominal_hz * sum(
+                share for where, share in self._leaks.values() if where == location)
+
+    def channel_id(self, disturbance: Disturbance) -> str:
+        """Of the input that a disturbance names by its role or its id."""
+        wires, wanted = self.zone.channels.named, (disturbance.input or "").casefold()
+        role = wanted if wanted in wires else next((r for r, w in wires.items() if w.id.casefold() == wanted), None)
+        if role is None:
+            raise InputError(f"input = {disturbance.input!r} is not wired. Use one of: {', '.join(wires)}.")
+        if disturbance.kind == "ct_saturation" and not is_current(role):
+            raise InputError(f"input = {disturbance.input!r} is a voltage, and ct_saturation needs a current.")
+        return wires[role].id
+
     def bank_off(self, disturbance: Disturbance, begins: bool) -> None:
         self.breaker.hold_open(disturbance.poles, begins)
+        if begins and disturbance.restrike:
+            self._solver.at(self._solver.time_s + _RESTRIKE_CYCLES / self._solver.nominal_hz,
+                            partial(self._restrike, disturbance.poles[0]))
         if not begins:
             self._discharge()
         elif not disturbance.trapped_charge:
             # Every pole has cleared within two cycles.
             self._solver.at(self._solver.time_s + 2 / self._solver.nominal_hz, self._discharge)
+
+    def _restrike(self, phase: str) -> None:
+        """An open pole breaks down against the trapped charge, and clears again at the next current zero."""
+        if not self.breaker.is_closed(phase):
+            self._solver.close(self.breaker.switches[phase])
+            self._solver.open(self.breaker.switches[phase])
 
     def _discharge(self) -> None:
         dead = self.breaker.all_open and not any(switch.closed for switch in self.breaker.switches.values())

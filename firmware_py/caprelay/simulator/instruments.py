@@ -11,15 +11,18 @@ import numpy as np
 
 from caprelay.bank.circuit import Circuit
 from caprelay.bank.roles import ALL_TAPS, AUXILIARY_CURRENTS, BRIDGE_CURRENTS
-from caprelay.common.samples import Block, Channel
+from caprelay.common.samples import Block, Channel, Floats
 from caprelay.settings.channels import AnalogWire, StatusWire
 from caprelay.simulator.grid import BUS
+from caprelay.simulator.input_faults import GainWander, InputFault
 from caprelay.simulator.network import Probe
 from caprelay.simulator.scenario import Disturbance, Scenario
 from caprelay.simulator.solver import Solver
 
 _UNBALANCE_CT_A = 5.0
 _GROUND_CT_A = 50.0
+_CVT_Q_RANGE = (0.4, 1.0)  # of the scenario's cvt_q
+_CVT_DETUNING_PU = 0.005
 
 
 def rating(circuit: Circuit, role: str) -> float:
@@ -57,7 +60,9 @@ class Instruments:
         self._inputs: dict[str, _Input] = {}
         self._contacts: dict[str, tuple[StatusWire, Callable[[], bool]]] = {}
         self._lost_vts: Counter[str] = Counter()
-        self._gaps = 0
+        self._ratio_steps: dict[int, tuple[str, float]] = {}
+        self._faults: dict[int, InputFault] = {}
+        self._gaps = self._n_samples = 0
         self.snr_db = scenario.snr_db
 
     def add_analog(self, wire: AnalogWire, unit: str, probe: Probe, rated: float, *, replace: bool = False,
@@ -99,18 +104,47 @@ class Instruments:
     def start(self, frequency_hz: float) -> None:
         _, probes, gains, leads_s, ratings, offsets = zip(*self._inputs.values(), strict=True)
         self._ratings, self._offsets = np.array(ratings), np.array(offsets)
-        self._solver.start(probes, gains, leads_s, frequency_hz)
+        scenario, solver = self._scenario, self._solver
+        # Each CVT has its own burden and tuning.
+        cvts = [(scenario.cvt_q * self._rng.uniform(*_CVT_Q_RANGE), 1 + _CVT_DETUNING_PU * self._rng.uniform(-1, 1))
+                if set(probe) <= set(BUS.values()) else (0.0, 1.0) for probe in probes]
+        delays_s = [max(0.0, scenario.skew_s if channel.unit == "A" else -scenario.skew_s) for channel in self.analog]
+        self._wander = GainWander(scenario.gain_wander_pu, len(probes), self._rng) if scenario.gain_wander_pu else None
+        solver.start(probes, gains, leads_s, frequency_hz, cvts, delays_s)
 
     def vt_loss(self, disturbance: Disturbance, begins: bool) -> None:
         for phase in disturbance.poles:
             self._lost_vts[BUS[phase]] += 1 if begins else -1
-        for column, entry in enumerate(self._inputs.values()):
+        self._set_gains()
+
+    def ratio_step(self, channel_id: str, disturbance: Disturbance, begins: bool) -> None:
+        if begins:
+            self._ratio_steps[id(disturbance)] = channel_id.casefold(), 1 + (disturbance.change_pu or 0.0)
+        else:
+            self._ratio_steps.pop(id(disturbance), None)
+        self._set_gains()
+
+    def input_fault(self, channel_id: str, disturbance: Disturbance, begins: bool) -> None:
+        if begins:
+            column = list(self._inputs).index(channel_id.casefold())
+            self._faults[id(disturbance)] = InputFault(disturbance, column, self._ratings[column],
+                                                       self._solver.nominal_hz, self._solver.rate_hz)
+        else:
+            self._faults.pop(id(disturbance), None)
+
+    def _set_gains(self) -> None:
+        for column, (name, entry) in enumerate(self._inputs.items()):
+            gain = entry.gain * math.prod(factor for where, factor in self._ratio_steps.values() if where == name)
             # A VT between two lines is lost with either of them.
             lost = len(entry.probe) < 3 and any(count and node in entry.probe for node, count in self._lost_vts.items())
-            self._solver.stepper.channel_gains[column] = 0.0 if lost else entry.gain
+            self._solver.stepper.channel_gains[column] = 0.0 if lost else gain
 
     def gap(self, _: Disturbance, begins: bool) -> None:
         self._gaps += 1 if begins else -1
+
+    def _times_s(self, start: int, end: int) -> Floats:
+        """Of those rows of the block in the making."""
+        return np.arange(self._n_samples + start, self._n_samples + end, dtype=float) / self._solver.rate_hz
 
     def record(self, n_samples: int) -> Block:
         analog = np.empty((n_samples, len(self._inputs)))
@@ -119,9 +153,14 @@ class Instruments:
         while done < n_samples:
             end = done + self._solver.run(analog[done:])
             status[done:end] = [read() != wire.invert for wire, read in self._contacts.values()]
+            for fault in self._faults.values():
+                fault.apply(analog[done:end, fault.column], self._times_s(done, end))
             if self._gaps:
                 analog[done:end] = math.nan
             done = end
+        if self._wander and n_samples:
+            self._wander.apply(analog, self._times_s(0, n_samples))
+        self._n_samples += n_samples
         noise = self._noise.standard_normal(analog.shape)
         noise *= self._ratings * 10 ** (-self.snr_db / 20)
         analog += noise

@@ -46,6 +46,7 @@ class Resistor(Part):
 class Capacitor(Part):
     farads: float
     discharge_per_s: float = 0.0  # 1 / RC of its discharge resistor
+    leakage_per_s: float = 0.0  # the same of what leaks over its insulators
     warmth: float = 1.0  # multiplies farads
     warming_per_s: float = 0.0
 
@@ -137,7 +138,8 @@ class Equations:
         """Each state's farads or henries, then storage, conduction, and the probes without `C dv/dt`."""
         sizes = np.array([c.farads * (c.warmth + c.warming_per_s * later_s) for c in self._capacitors]
                          + self._henries)
-        leaks = sizes * np.array([c.discharge_per_s for c in self._capacitors] + [0.0] * len(self._henries))
+        leaks = sizes * np.array([c.discharge_per_s + c.leakage_per_s for c in self._capacitors]
+                                 + [0.0] * len(self._henries))
         spread = self._to_states.T
         return (sizes, spread * sizes @ self._to_states, self._conduction + spread * leaks @ self._to_states,
                 self._direct + self._through_states * leaks @ self._to_states)

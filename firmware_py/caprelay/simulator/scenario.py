@@ -19,21 +19,33 @@ MAX_AT_ONCE = 64  # disturbances
 SETTLING_S = 1.0  # a scenario without a length runs this long before and after its events
 
 Kind = Literal["fault", "load", "open_pole", "bank_off", "vt_loss", "gap", "voltage", "flashover", "sun",
-               "frequency"]
+               "frequency", "leakage", "loose_contact", "ratio_step", "offset", "tone", "ct_saturation", "flicker",
+               "inrush"]
+_BURSTS = {"on_s", "off_s"}
 # The keys that each kind takes besides its times: those it needs, and those it may have.
 _KEYS: dict[Kind, tuple[set[str], set[str]]] = {
     "fault": ({"phases"}, {"ohm"}),
-    "load": (set(), {"phases", "ohm"}),
+    "load": (set(), {"phases", "ohm", *_BURSTS}),
     "open_pole": ({"phases"}, set()),
-    "bank_off": (set(), {"phases", "bank", "trapped_charge"}),
+    "bank_off": (set(), {"phases", "bank", "trapped_charge", "restrike"}),
     "vt_loss": ({"phases"}, set()),
     "gap": ({"end_s"}, set()),
     "voltage": ({"change_pu"}, {"phases"}),
-    "flashover": ({"location"}, {"groups", "bank"}),
+    "flashover": ({"location"}, {"groups", "bank", *_BURSTS}),
     "sun": ({"change_pu", "end_s"}, {"phases", "location", "bank"}),
     "frequency": ({"change_hz", "end_s"}, set()),
+    "leakage": ({"location", "change_pu"}, {"bank", *_BURSTS}),
+    "loose_contact": ({"location", "change_pu"}, {"bank", *_BURSTS}),
+    "ratio_step": ({"input", "change_pu"}, {"bank", *_BURSTS}),
+    "offset": ({"input", "change_pu"}, {"bank", "decay_s"}),
+    "tone": ({"input", "change_pu", "hz"}, {"bank", "decay_s"}),
+    "ct_saturation": ({"input", "limit_pu"}, {"bank"}),
+    "flicker": ({"change_pu"}, set()),
+    "inrush": ({"change_pu"}, {"decay_s"}),
 }
 DRIFTS = ("sun", "frequency")
+# These can look like a failure for a while.
+PASSING = ("flashover", "leakage", "loose_contact", "ratio_step", "offset", "tone", "ct_saturation")
 
 
 def _phases(text: str) -> str:
@@ -74,6 +86,13 @@ class Disturbance(Table):
     location: str | None = Field(None, max_length=100)
     groups: Ordinal | None = None
     trapped_charge: bool | None = None
+    restrike: bool | None = None
+    input: str | None = Field(None, max_length=128, description='It is a role such as "vb", or a channel id.')
+    hz: float | None = Field(None, ge=0.1, le=100_000)
+    limit_pu: float | None = Field(None, ge=0.01, le=1000)
+    decay_s: float | None = Field(None, ge=1e-4, le=MAX_SECONDS)
+    on_s: float | None = Field(None, ge=1e-3, le=MAX_SECONDS)
+    off_s: float | None = Field(None, ge=1e-3, le=MAX_SECONDS)
     bank: str | None = None
 
     @model_validator(mode="after")
@@ -90,7 +109,13 @@ class Disturbance(Table):
             raise ValueError(f'phases = "{self.phases}" has no return path. Write "{self.phases}G" or add a phase.')
         if self.kind == "sun" and abs(self.change_pu or 0) > 0.1:
             raise ValueError(f"change_pu = {self.change_pu:g} is past 0.1. It is per unit: for 1.5 %, write 0.015.")
-        if self.kind in DRIFTS and self.start_s < 0:
+        if (self.on_s is None) != (self.off_s is None):
+            raise ValueError("bursts need both on_s and off_s. Add the other.")
+        if self.kind == "leakage" and (self.change_pu or 0) <= 0:
+            raise ValueError("leakage needs a change_pu above 0. It is per unit: for 0.2 %, write 0.002.")
+        if self.kind == "loose_contact" and (self.change_pu or 0) <= -1:
+            raise ValueError('change_pu = -1 leaves no capacitance. Use a failure of kind "unit" to open a string.')
+        if (self.kind in (*DRIFTS, "flicker", "inrush") or self.on_s) and self.start_s < 0:
             raise ValueError(f"{self.kind} cannot start before the first sample. Make start_s 0 or more.")
         if self.phases and self.location:
             raise ValueError("phases and location both say where. Keep one.")
@@ -127,6 +152,9 @@ class Scenario(Table):
     ratio_error: float = Field(0.0, ge=0, le=0.2, description="It is per unit: for 0.5 %, write 0.005.")
     angle_error_deg: float = Field(0.0, ge=0, le=3)
     adc_offset: float = Field(0.0, ge=0, le=0.2, description="It is per unit of each channel's rating.")
+    cvt_q: float = Field(0.0, ge=0, le=1)
+    skew_s: float = Field(0.0, ge=-0.002, le=0.002, description="It is in seconds: for 430 us, write 430e-6.")
+    gain_wander_pu: float = Field(0.0, ge=0, le=0.01, description="It is per unit: for 0.01 %, write 0.0001.")
 
     failures: list[Failure] = Field([], max_length=MAX_EVENTS)
     disturbances: list[Disturbance] = Field([], max_length=MAX_EVENTS)

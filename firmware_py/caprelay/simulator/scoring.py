@@ -30,7 +30,8 @@ class _Tally(NamedTuple):
 class Score:
     """Each list of faults holds one line for each."""
 
-    wrong_place: list[str] = field(default_factory=list)  # reported where nothing had failed
+    wrong_place: list[str] = field(default_factory=list)  # where nothing had failed: confirmed, or never withdrawn
+    withdrawn: list[str] = field(default_factory=list)  # though nothing came and went
     overcounted: list[str] = field(default_factory=list)
     missed: list[str] = field(default_factory=list)
     wrong_trip: list[str] = field(default_factory=list)
@@ -38,7 +39,7 @@ class Score:
 
     @property
     def problems(self) -> list[str]:
-        return [*self.wrong_place, *self.overcounted, *self.missed, *self.wrong_trip]
+        return [*self.wrong_place, *self.overcounted, *self.missed, *self.wrong_trip, *self.withdrawn]
 
     @property
     def right(self) -> bool:
@@ -53,9 +54,26 @@ def _visible_s(failed_s: float, reported_s: float, disturbances: Iterable[Mappin
     return failed_s
 
 
+def _standing(events: Iterable[Mapping[str, Any]]) -> tuple[list[Mapping[str, Any]], list[Mapping[str, Any]]]:
+    """The reports of failures that stand or were ever confirmed, and the withdrawals of the others."""
+    reports: list[Mapping[str, Any]] = []
+    withdrawals = []
+    for event in events:
+        if event["type"] in LOCATED_TYPES:
+            reports.append(event)
+        elif event["type"] == "failure_withdrawn":
+            withdrawals.append(event)
+            same = [k for k, report in enumerate(reports) if report["type"] == event["of"] and all(
+                report.get(key) == event.get(key) for key in ("bank", "count", *Location._fields))]
+            if same and not event["was_confirmed"]:
+                del reports[same[-1]]
+    return reports, withdrawals
+
+
 def score(answer: Mapping[str, Any], events: Iterable[Mapping[str, Any]]) -> Score:
     """Right means that no count ever runs ahead of the truth, each ends on it, and the trip is as expected.
 
+    A report that is withdrawn before it is confirmed is forgiven, if the answer says that something was `passing`.
     `events` are JSON objects. Those of the published methods have a type of their own and are passed over.
     """
     events = sorted(events, key=lambda event: event["reported_s"])
@@ -70,17 +88,19 @@ def score(answer: Mapping[str, Any], events: Iterable[Mapping[str, Any]]) -> Sco
 
     result = Score()
     told: dict[_Tally, list[tuple[float, int]]] = defaultdict(list)  # running totals
-    for event in events:
-        if event["type"] in LOCATED_TYPES:
-            where, time_s = tally(event, "bank", event["type"] == "fuse_blown"), event["reported_s"]
-            total = (told[where][-1][1] if told[where] else 0) + (event.get("count") or 1)
-            told[where].append((time_s, total))
-            failed = sum(count for failed_s, count in truth.get(where, ()) if failed_s <= time_s)
-            other_kind = truth.get(where._replace(fuse=not where.fuse), ())
-            if total > failed:
-                right_place = failed or any(failed_s <= time_s for failed_s, _ in other_kind)
-                (result.overcounted if right_place else result.wrong_place).append(
-                    f"{total} reported in {where} at {time_s:.3f} s, where {failed} had failed")
+    reports, withdrawals = _standing(events)
+    result.withdrawn = [f"{tally(event, 'bank', event['of'] == 'fuse_blown')} withdrawn at {event['reported_s']:.3f} s"
+                        for event in withdrawals if event["was_confirmed"] or not answer.get("passing")]
+    for event in reports:
+        where, time_s = tally(event, "bank", event["type"] == "fuse_blown"), event["reported_s"]
+        total = (told[where][-1][1] if told[where] else 0) + (event.get("count") or 1)
+        told[where].append((time_s, total))
+        failed = sum(count for failed_s, count in truth.get(where, ()) if failed_s <= time_s)
+        other_kind = truth.get(where._replace(fuse=not where.fuse), ())
+        if total > failed:
+            right_place = failed or any(failed_s <= time_s for failed_s, _ in other_kind)
+            (result.overcounted if right_place else result.wrong_place).append(
+                f"{total} reported in {where} at {time_s:.3f} s, where {failed} had failed")
 
     for where, failures in truth.items():
         for (failed_s, _), total in zip(failures, accumulate(count for _, count in failures), strict=True):

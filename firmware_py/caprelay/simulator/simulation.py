@@ -15,11 +15,13 @@ from caprelay.common.errors import InputError
 from caprelay.common.samples import MAX_SAMPLES_PER_CYCLE, MIN_SAMPLES_PER_CYCLE, Block, Layout
 from caprelay.settings.bank_zone import BankZone
 from caprelay.simulator.bank_model import BankModel
+from caprelay.simulator.bursts import Bursts
 from caprelay.simulator.grid import Grid
 from caprelay.simulator.instruments import Instruments
 from caprelay.simulator.network import Network
 from caprelay.simulator.rack import Rack
-from caprelay.simulator.scenario import DRIFTS, Disturbance, Failure, Kind, Scenario
+from caprelay.simulator.restless_bus import RestlessBus
+from caprelay.simulator.scenario import DRIFTS, PASSING, Disturbance, Failure, Kind, Scenario
 from caprelay.simulator.solver import STEPS_PER_CYCLE, Solver
 
 BLOCK_SAMPLES = 4096
@@ -44,11 +46,13 @@ class Run:
         if any(zone.bank.phase_voltage_v != phase_v for zone in zones):
             raise InputError(f"{name}: the banks differ in voltage_kv, and the simulator has one bus. "
                              "Simulate each from a file of its own.")
-        grid_rng, bank_rng, instrument_rng = map(np.random.default_rng, np.random.SeedSequence(scenario.seed).spawn(3))
+        grid_rng, bank_rng, instrument_rng, flicker_rng = map(np.random.default_rng,
+                                                              np.random.SeedSequence(scenario.seed).spawn(4))
         self.network = Network()
         self.solver = Solver(self.network, rate_hz, nominal_hz, steps_per_cycle)
         source_ohm = phase_v / sum(zone.circuit.base_a for zone in zones) / scenario.short_circuit_ratio
         self.grid = Grid(self.solver, scenario, phase_v, source_ohm, grid_rng, zones[0].circuit.sequence)
+        self._restless = RestlessBus(self.solver, self.network.emfs[:3], flicker_rng)
         self.instruments = Instruments(self.solver, scenario, instrument_rng)
         self.banks = [BankModel(zone, self.solver, scenario, bank_rng) for zone in zones]
         for bank in self.banks:
@@ -138,21 +142,33 @@ class Run:
         for failure in added:
             self.solver.at(failure.time_s, partial(self._bank(failure.bank).fail, failure))
 
-    def _disturb(self, disturbance: Disturbance) -> None:
-        disturbance = copy.copy(disturbance)  # each is told from its equals by identity
+    def _actor(self, disturbance: Disturbance) -> Callable[[Disturbance, bool], None]:
+        """What begins and ends a disturbance."""
         grid, instruments = self.grid, self.instruments
         act = {
             "fault": grid.shunt, "load": grid.shunt, "open_pole": grid.open_pole, "voltage": grid.voltage,
             "frequency": grid.frequency, "vt_loss": instruments.vt_loss, "gap": instruments.gap,
+            "flicker": self._restless.disturb, "inrush": self._restless.disturb,
         }.get(disturbance.kind)
-        if act is None:
-            bank = self._bank(disturbance.bank)
-            bank.check(disturbance)
-            act = {"bank_off": bank.bank_off, "flashover": bank.flashover, "sun": bank.sun}[disturbance.kind]
-        self._disturbances.append((disturbance, partial(act, disturbance)))
-        self.solver.at(disturbance.start_s, partial(act, disturbance, True))
+        if act:
+            return act
+        bank = self._bank(disturbance.bank)
+        if disturbance.input is not None:
+            return partial(instruments.ratio_step if disturbance.kind == "ratio_step" else instruments.input_fault,
+                           bank.channel_id(disturbance))
+        bank.check(disturbance)
+        return {"bank_off": bank.bank_off, "flashover": bank.flashover, "sun": bank.sun, "leakage": bank.leakage,
+                "loose_contact": bank.loose_contact}[disturbance.kind]
+
+    def _disturb(self, disturbance: Disturbance) -> None:
+        disturbance = copy.copy(disturbance)  # each is told from its equals by identity
+        act: Callable[[bool], None] = partial(self._actor(disturbance), disturbance)
+        if disturbance.on_s and disturbance.off_s:
+            act = Bursts(self.solver, act, disturbance.on_s, disturbance.off_s)
+        self._disturbances.append((disturbance, act))
+        self.solver.at(disturbance.start_s, partial(act, True))
         if disturbance.end_s is not None:
-            self.solver.at(disturbance.end_s, partial(act, disturbance, False))
+            self.solver.at(disturbance.end_s, partial(act, False))
 
     def answer(self, bank_file: str = "") -> dict[str, Any]:
         """What happened, or is queued to, fit for JSON. A failure with a count of 0 is an external fuse."""
@@ -166,6 +182,7 @@ class Run:
             "failures": copy.deepcopy(self._answers),
             "disturbances": [span for span in spans if span["kind"] not in DRIFTS],
             "drifts": [span for span in spans if span["kind"] in DRIFTS],
+            **({"passing": True} if any(span["kind"] in PASSING for span in spans) else {}),
         }
 
 

@@ -17,6 +17,7 @@ STEPS_PER_CYCLE = 128  # at least; and at least two a sample
 ANTI_ALIAS_CUTOFF = 0.4  # of the sampling rate
 _WAVE_POINTS = 2048
 _LEAD_IN_SAMPLES = 64  # before the first sample, for the anti-alias filter to settle
+_CVT_SETTLING, _LONGEST_LEAD_IN_S = 16, 5.0  # time constants of its slow mode
 _LONGEST_ARC_CYCLES = 3.0  # a current that has no zero is cut after this
 # A drifting network's matrix is interpolated over this long, or over this much change if that comes first.
 _DRIFT_HORIZON_S, _DRIFT_SPAN_PU = 4.0, 1e-3
@@ -34,6 +35,13 @@ def _butterworth(cutoff_per_step: float) -> list[tuple[float, float, float]]:
     return biquads
 
 
+def _band_pass(tuned_per_step: float, q: float) -> tuple[float, float, float]:
+    """A series tuned circuit into its burden, as a biquad (gain, a1, a2)."""
+    k = math.tan(math.pi * tuned_per_step)
+    a0 = 1 + k / q + k * k
+    return k / q / a0, 2 * (k * k - 1) / a0, (1 - k / q + k * k) / a0
+
+
 class Solver:
     """Build the network and queue actions with `at`; then call `start` once and `run` until done.
 
@@ -42,7 +50,7 @@ class Solver:
 
     def __init__(self, network: Network, rate_hz: float, nominal_hz: float,
                  steps_per_cycle: int = STEPS_PER_CYCLE) -> None:
-        self.network, self.nominal_hz = network, nominal_hz
+        self.network, self.rate_hz, self.nominal_hz = network, rate_hz, nominal_hz
         self._substeps = max(2, math.ceil(steps_per_cycle * nominal_hz / rate_hz))
         self.step_s = 1 / (rate_hz * self._substeps)
         self._queue: list[tuple[int, int, Callable[[], object]]] = []
@@ -98,8 +106,11 @@ class Solver:
         capacitor.farads = farads
 
     def start(self, probes: Sequence[Probe], gains: Sequence[float], leads_s: Sequence[float],
-              frequency_hz: float) -> None:
-        """Each probe becomes a channel, through a transformer with that gain and that lead in time."""
+              frequency_hz: float, cvts: Sequence[tuple[float, float]] = (), delays_s: Sequence[float] = ()) -> None:
+        """Each probe becomes a channel, through a transformer with that gain and that lead in time.
+
+        `cvts` gives each a tuned circuit's Q, or 0, and its frequency per unit. `delays_s` are the recorder's.
+        """
         network, self._probes = self.network, probes
         orders = sorted({order for emf in network.emfs for order in emf.volts})
         spectrum = np.array([[emf.volts.get(order, 0j) for emf in network.emfs] for order in orders])
@@ -110,20 +121,28 @@ class Solver:
             [lead_s / self.step_s for lead_s in leads_s], _butterworth(ANTI_ALIAS_CUTOFF / self._substeps),
             self._substeps,
         )
+        lead_in_samples = _LEAD_IN_SAMPLES + math.ceil(max(delays_s, default=0) * self.rate_hz)
+        for channel, (q, tuned_pu) in enumerate(cvts):
+            if q:
+                stepper.tune(channel, *_band_pass(tuned_pu * self.nominal_hz * self.step_s, q))
+                settling_s = min(_CVT_SETTLING / (2 * math.pi * self.nominal_hz * q), _LONGEST_LEAD_IN_S)
+                lead_in_samples = max(lead_in_samples, math.ceil(settling_s * self.rate_hz))
+        if any(delays_s):
+            stepper.delay([delay_s / self.step_s for delay_s in delays_s])
         stepper.channel_gains[:] = gains
         stepper.turns_per_step = frequency_hz * self.step_s
         self._act()
 
         slopes = stepper.turns_per_step2, stepper.level_per_step
         stepper.turns_per_step2 = stepper.level_per_step = 0.0
-        stepper.step_index = -_LEAD_IN_SAMPLES * self._substeps
+        stepper.step_index = -lead_in_samples * self._substeps
         stepper.angle_turns = stepper.step_index * stepper.turns_per_step % 1
         equations = Equations(network, ())
         for order, emf_v in zip(orders, spectrum * stepper.source_gains * stepper.level, strict=True):
             phasors, _ = equations.steady_state(emf_v, order * stepper.turns_per_step / self.step_s)
             stepper.states[:] += math.sqrt(2) * (phasors * np.exp(2j * np.pi * order * stepper.angle_turns)).real
         self._load()
-        stepper.run(0, np.empty((_LEAD_IN_SAMPLES + 1, len(probes))))
+        stepper.run(0, np.empty((lead_in_samples + 1, len(probes))))
         stepper.turns_per_step2, stepper.level_per_step = slopes
         self._running = True
 

@@ -8,7 +8,8 @@ from typing import Any
 EventDict = dict[str, Any]
 
 EVENT_TYPES = ("element_failure", "fuse_blown", "unexplained_step", "alarm", "trip", "cleared", "restarted",
-               "clock_set", "reset", "repaired", "null_unbalance", "settings_changed", "settings_refused")
+               "clock_set", "reset", "repaired", "null_unbalance", "settings_changed", "settings_refused",
+               "failure_confirmed", "failure_withdrawn", "passing_step")
 
 
 @dataclass(frozen=True)

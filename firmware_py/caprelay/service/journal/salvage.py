@@ -11,11 +11,11 @@ from typing import Any
 
 from caprelay.records.journal.file import JournalFile, seal, unseal
 from caprelay.records.journal.query import EventDict, Query
-from caprelay.relay.events import LOCATED_TYPES
+from caprelay.relay.events import FOLLOW_UP_TYPES, LOCATED_TYPES
 
 MAX_SALVAGED_EVENTS = 10_000
 _SPARE_NAME = "checkpoint.spare"
-_HISTORY = (*LOCATED_TYPES, "unexplained_step", "trip", "repaired")
+_HISTORY = (*LOCATED_TYPES, *FOLLOW_UP_TYPES, "unexplained_step", "trip", "repaired")
 _STRIDE = 50
 
 

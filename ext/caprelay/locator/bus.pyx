@@ -1,0 +1,168 @@
+"""Measures how the three driving waves moved against each other at a step, and how much they do so by themselves.
+
+The balance equations hold on any bus, so they cannot tell a VT's ratio from a failure, nor in a double wye one
+section's recovery from the other's failure. These differ in the driving waves, where the bus is steady enough.
+"""
+
+cimport cython
+from libc.math cimport sqrt
+
+cimport caprelay.locator.tuning as tuning
+from caprelay.core.numbers cimport rectangular, squared
+from caprelay.locator.windows cimport Fit, both
+
+
+cdef inline double inner(double complex a, double complex b, Spread c) noexcept nogil:
+    """The product of two phasors under the inverse of covariance `c`."""
+    return ((a.real * (c.ii * b.real - c.ri * b.imag) + a.imag * (c.rr * b.imag - c.ri * b.real))
+            / (c.rr * c.ii - c.ri * c.ri))
+
+
+cdef double uncommon(const double complex* change, const double complex* wave, Spread c) noexcept nogil:
+    """The chi-square of a change, less what growing or turning all the waves together accounts for."""
+    cdef double total = 0.0, gg = 0.0, gt = 0.0, tt = 0.0, grown = 0.0, turned = 0.0, determinant
+    cdef double complex quarter
+    cdef int i
+    for i in range(BUS_WAVES):
+        quarter = rectangular(-wave[i].imag, wave[i].real)
+        total += inner(change[i], change[i], c)
+        gg, gt, tt = gg + inner(wave[i], wave[i], c), gt + inner(wave[i], quarter, c), tt + inner(quarter, quarter, c)
+        grown, turned = grown + inner(wave[i], change[i], c), turned + inner(quarter, change[i], c)
+    determinant = gg * tt - gt * gt
+    if not determinant > 0:
+        return 0.0
+    return max(0.0, total - (tt * grown * grown - 2 * gt * grown * turned + gg * turned * turned) / determinant)
+
+
+cdef inline double energy(const double complex* phasor) noexcept nogil:
+    return squared(phasor[0]) + squared(phasor[1]) + squared(phasor[2])
+
+
+@cython.final
+cdef class Bus(Owner):
+    def __init__(self, Supervision supervision, Noise noise, design):
+        self._supervision, self._noise, self._cycle_chunks = supervision, noise, design.cycle_chunks
+        self.first_wave = design.drive
+        self._nominal_energy = sum([abs(wave) ** 2 for wave in design.nominal[design.drive :][:BUS_WAVES]])
+        self._ripple = Ripple(BUS_WAVES, design.cycle_chunks)
+        self._windows = Windows(BUS_WAVES, design.pole**design.chunk_samples)
+
+    cdef void push(self, const double* level, double complex basis, double complex turn, bint steady) noexcept nogil:
+        """Take one chunk of all the waves."""
+        cdef double waves[BUS_WAVES]
+        cdef bint usable[BUS_WAVES]
+        cdef int i
+        for i in range(BUS_WAVES):
+            waves[i], usable[i] = level[self.first_wave + i], True
+        self._ripple.remove(waves, turn)
+        self._windows.push(waves, basis, 0.0)
+        if steady:
+            for i in range(BUS_WAVES):
+                waves[i] -= (self._supervision.wave[self.first_wave + i] * basis).real
+            self._ripple.learn(waves, usable, self._scatter[self._noise.cycle_scale].n_seen >= tuning.NOISE_UNCLIPPED)
+
+    cdef void relearn(self) noexcept nogil:
+        self._ripple.relearn()
+
+    cdef double level(self) noexcept nogil:
+        """Of the driving waves, per unit."""
+        return sqrt(energy(&self._supervision.wave[self.first_wave]) / self._nominal_energy)
+
+    cdef void _look(self, int64_t start, int64_t end, Sight* sight) noexcept nogil:
+        cdef Fit fit
+        cdef int i
+        sight.n, sight.doubt = 0, 0.0
+        if self._windows.fit(start, end, &fit):
+            sight.n, sight.spread = fit.n, fit.spread
+            for i in range(BUS_WAVES):
+                sight.phasor[i] = fit.phasor[i]
+
+    cdef void learn(self, int s, int64_t first) noexcept nogil:
+        """Compare the newest window of scale `s` with the one before it, if both lie after chunk `first`."""
+        cdef Scatter* scatter = &self._scatter[s]
+        cdef int64_t now = self._windows.now, start = now - self._noise.scales[s].chunks
+        cdef double complex change[BUS_WAVES]
+        cdef double seen
+        cdef Sight sight
+        cdef int i
+        if start < max(first, scatter.last_end):
+            return
+        self._look(start, now, &sight)
+        if sight.n and scatter.last.n and scatter.last_end - scatter.last.n >= first:
+            for i in range(BUS_WAVES):
+                change[i] = sight.phasor[i] - scatter.last.phasor[i]
+            seen = uncommon(change, sight.phasor, both(sight.spread, 1.0, scatter.last.spread, 1.0)) / (
+                2 * BUS_WAVES - 2)
+            scatter.n_clipped = scatter.n_clipped + 1 if seen > tuning.NOISE_CLIP * scatter.measured else 0
+            if scatter.n_clipped > tuning.CLIPPED_BY_A_STEP:
+                scatter.n_seen, scatter.n_clipped = min(scatter.n_seen, tuning.NOISE_UNCLIPPED / 2), 0
+            if scatter.n_seen >= tuning.NOISE_UNCLIPPED:
+                seen = min(seen, tuning.NOISE_CLIP * scatter.measured)
+            scatter.n_seen = min(scatter.n_seen + 1, tuning.NOISE_MEMORY)
+            scatter.measured += (tuning.NOISE_RECENCY / (scatter.n_seen + tuning.NOISE_RECENCY - 1)
+                                 * (seen - scatter.measured))
+        scatter.last, scatter.last_end = sight, now
+
+    cdef double _variance(self, int n_chunks) noexcept nogil:
+        """Of the white noise that scatters such a window as much. A rarely seen length leans on the next shorter."""
+        cdef double variance = self._scatter[0].measured, n
+        cdef int s
+        for s in range(1, self._noise.scale_of(n_chunks) + 1):
+            n = self._scatter[s].n_seen
+            variance += n / (n + 1) * (self._scatter[s].measured - variance)
+        return tuning.BUS_NOISE_SLACK * variance
+
+    cdef void keep(self, int64_t start, int64_t end) noexcept nogil:
+        """Remember the calm before a block, to compare with after it."""
+        if end - start >= self._cycle_chunks:
+            self._look(max(start, end - tuning.SHORT_WAIT_CYCLES * self._cycle_chunks), end, &self._kept)
+
+    cdef void carry_over(self, const double complex* move) noexcept nogil:
+        """The step just compared has made this move. The next may follow too soon for a window between them."""
+        cdef int i
+        self._kept = self._before
+        self._kept.doubt += self._doubt
+        for i in range(BUS_WAVES):
+            self._kept.phasor[i] += move[i]
+
+    cdef void forget(self) noexcept nogil:
+        self._kept.n = 0
+
+    cdef void compare(self, int64_t first, int64_t before_end, int64_t after_start, double size_pu) noexcept nogil:
+        """Choose the windows on both sides of a step of that much capacitance.
+
+        The history is steady from chunk `first`.
+        """
+        cdef int64_t now = self._windows.now
+        cdef int64_t wanted = tuning.BUS_BEFORE_TIMES * max(self._cycle_chunks, now - after_start)
+        self._doubt = (tuning.BUS_MOVE_ERROR * size_pu) ** 2
+        self._look(after_start, now, &self._after)
+        self._look(max(first, before_end - wanted), before_end, &self._before)
+        if self._before.n < min(self._kept.n, max(self._after.n // 2, self._cycle_chunks)):
+            self._before = self._kept
+        self.compared = (min(self._before.n, self._after.n) >= self._noise.scales[0].chunks
+                         and self._scatter[0].n_seen > 0
+                         and not self._supervision.abnormal >> self.first_wave & (1 << BUS_WAVES) - 1)
+        if self.compared:
+            self._covariance = both(self._before.spread, self._variance(self._before.n),
+                                    self._after.spread, self._variance(self._after.n))
+
+    cdef double misfit(self, const double complex* move) noexcept nogil:
+        """The chi-square of the measured move against this one; 0 when there is nothing to go by."""
+        cdef double complex rest[BUS_WAVES]
+        cdef double doubt = tuning.LEAST_BUS_MOVE_PU**2 + self._before.doubt + self._doubt
+        cdef int i
+        if not self.compared:
+            return 0.0
+        for i in range(BUS_WAVES):
+            rest[i] = self._after.phasor[i] - self._before.phasor[i] - move[i]
+        return uncommon(rest, self._before.phasor, both(self._covariance, 1.0, Spread(1.0, 0.0, 1.0), doubt))
+
+    cdef double apart(self, const double complex* a, const double complex* b) noexcept nogil:
+        """The chi-square between two moves that the longest look could show."""
+        cdef double complex between[BUS_WAVES]
+        cdef int i
+        for i in range(BUS_WAVES):
+            between[i] = a[i] - b[i]
+        return uncommon(between, &self._supervision.wave[self.first_wave],
+                        Spread(tuning.LEAST_BUS_MOVE_PU**2, 0.0, tuning.LEAST_BUS_MOVE_PU**2))

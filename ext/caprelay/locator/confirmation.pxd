@@ -1,0 +1,36 @@
+cimport cython
+from libc.stdint cimport int64_t, uint32_t
+
+from caprelay.core.memory cimport Owner
+from caprelay.locator.announcer cimport Announcer
+from caprelay.locator.baseline cimport Baseline
+from caprelay.locator.bookkeeper cimport Bookkeeper
+from caprelay.locator.bus cimport Bus
+from caprelay.locator.ledger cimport Ledger
+from caprelay.locator.noise cimport Noise
+from caprelay.locator.rivals cimport Rivals
+from caprelay.locator.supervision cimport Supervision
+from caprelay.locator.windows cimport Windows
+
+
+@cython.final
+cdef class Confirmation(Owner):
+    cdef Ledger _ledger
+    cdef Announcer _announcer
+    cdef Bookkeeper _bookkeeper
+    cdef Windows _windows
+    cdef Noise _noise
+    cdef Baseline _baseline
+    cdef Supervision _supervision
+    cdef Bus _bus
+    cdef Rivals _rivals
+    cdef int _n_equations
+    cdef int _cycle_chunks
+    cdef double _confirm_s
+    cdef double _element_pu
+    cdef double _floor_variance
+
+    cdef void age(self, double elapsed_s, bint watching, uint32_t doubted) noexcept nogil
+    cdef bint review(self, int64_t first) noexcept nogil
+    cdef double _evidence(self, int i, int64_t first) noexcept nogil
+    cdef bint _blame_vt(self, int i) noexcept nogil

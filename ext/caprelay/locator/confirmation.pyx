@@ -1,0 +1,119 @@
+"""Times the steps in the ledger, and measures each again before it is confirmed."""
+
+cimport cython
+
+cimport caprelay.locator.tuning as tuning
+from caprelay.core.sizes cimport MAX_EQUATIONS
+from caprelay.locator.ledger cimport FAILURES, VT_RATIO, Entry, Share
+from caprelay.locator.packing cimport MISREAD, RECOVERED
+from caprelay.locator.rivals cimport Rival
+from caprelay.locator.windows cimport LONGEST_WINDOW, Fit, distance
+
+
+@cython.final
+cdef class Confirmation(Owner):
+    def __init__(self, Ledger ledger, Announcer announcer, Bookkeeper bookkeeper, Windows windows, Noise noise,
+                 Baseline baseline, Supervision supervision, Bus bus, Rivals rivals, design):
+        self._ledger, self._announcer, self._bookkeeper, self._windows = ledger, announcer, bookkeeper, windows
+        self._noise, self._baseline, self._supervision = noise, baseline, supervision
+        self._bus, self._rivals, self._n_equations = bus, rivals, len(design.equations)
+        self._cycle_chunks, self._confirm_s = design.cycle_chunks, design.confirm_s
+        self._floor_variance, self._element_pu = design.floor**2, design.element_pu
+
+    cdef void age(self, double elapsed_s, bint watching, uint32_t doubted) noexcept nogil:
+        """`doubted` is a mask of the entries that the step under investigation may be taking back."""
+        cdef Entry* entry
+        cdef int i
+        for i in range(self._ledger.n_entries):
+            entry = self._ledger.entry(i)
+            entry.lasted_s += elapsed_s
+            if entry.settled:
+                continue
+            entry.stood_s += elapsed_s
+            entry.unwatched_s += elapsed_s * (not watching)
+            if doubted >> i & 1:
+                entry.stood_s = entry.unwatched_s = 0.0
+            if entry.cause != <int>FAILURES:
+                continue
+            if not entry.firm and entry.stood_s - entry.unwatched_s >= entry.firm_after_s:
+                entry.firm = True
+                self._ledger.recount()
+            # A bank that has been switched out, perhaps for this very step, cannot be measured again.
+            if entry.firm and entry.announced and entry.stood_s >= self._confirm_s and not self._supervision.energised:
+                self._announcer.settle(i)
+
+    cdef bint review(self, int64_t first) noexcept nogil:
+        """Call it while no step is under investigation. True when it has changed the known failures."""
+        cdef Entry* entry
+        cdef double evidence
+        cdef int i
+        for i in range(self._ledger.n_entries):
+            entry = self._ledger.entry(i)
+            if entry.cause != <int>FAILURES and (entry.lasted_s > tuning.RECENT_S or not entry.returnable):
+                self._ledger.remove(1u << i)
+                self._announcer.show()
+                return False
+            if entry.settled or entry.stood_s < self._confirm_s:
+                continue
+            if entry.cause != <int>FAILURES or not entry.returnable:
+                self._announcer.settle(i)
+                continue
+            if self._blame_vt(i):
+                return True
+            evidence = self._evidence(i, first)
+            if evidence < -tuning.OVER_RIVALS:
+                self._bookkeeper.take_back(1u << i, RECOVERED, 0.0)
+                return True
+            if evidence > tuning.OVER_RIVALS or (entry.stood_s > self._confirm_s + tuning.LONGEST_WAIT_S
+                                                 and evidence > 0):
+                self._announcer.settle(i)
+        return False
+
+    cdef double _evidence(self, int i, int64_t first) noexcept nogil:
+        """The chi-square by which the step is still there. One that fades slowly has gone into the baseline."""
+        cdef const Share* shares = self._ledger.shares(i)
+        cdef int64_t now = self._windows.now
+        cdef double complex rest
+        cdef double noise, doubt, evidence = 0.0
+        cdef int j, s
+        cdef Fit fit
+        if now - first < self._cycle_chunks or not self._windows.fit(max(first, now - LONGEST_WINDOW), now, &fit):
+            return 0.0
+        s = self._noise.scale_of(fit.n)
+        for j in range(self._n_equations):
+            if self._supervision.usable[j]:
+                rest = fit.phasor[j] - self._baseline.phasor[j] + shares[j].absorbed
+                noise = self._noise.variance(s, j) + self._noise.excess(s, j, &fit)
+                doubt = self._floor_variance + shares[j].variance_before
+                evidence += (distance(rest + shares[j].modelled, fit.spread, noise, doubt)
+                             - distance(rest, fit.spread, noise, doubt))
+        return evidence
+
+    cdef bint _blame_vt(self, int i) noexcept nogil:
+        """On a restless bus, only the long windows that there are by now can show that one VT made the step."""
+        cdef Entry* entry = self._ledger.entry(i)
+        cdef Share* shares = self._ledger.shares(i)
+        cdef double complex step[MAX_EQUATIONS]
+        cdef int64_t onset = <int64_t>entry.onset_chunk, length = self._windows.now - onset
+        cdef double lasted_s = entry.lasted_s, size_elements = entry.size_elements
+        cdef int64_t onset_sample = <int64_t>entry.onset_sample
+        cdef Rival rival
+        cdef int j
+        if onset < length or length > LONGEST_WINDOW:
+            return False
+        for j in range(self._n_equations):
+            step[j] = shares[j].modelled + shares[j].absorbed
+        self._bus.compare(onset - length, onset, onset + self._cycle_chunks // 2, size_elements * self._element_pu)
+        if self._rivals.vt_evidence(step, &rival) < tuning.OVER_RIVALS:
+            return False
+        self._bookkeeper.take_back(1u << i, MISREAD, 0.0)
+        entry, shares = self._ledger.add(), self._ledger.shares(self._ledger.n_entries - 1)
+        entry.cause, entry.place, entry.amount, entry.returnable = <int>VT_RATIO, rival.place, rival.amount, True
+        entry.bus_move = rival.bus_move
+        entry.onset_sample, entry.lasted_s, entry.size_elements = onset_sample, lasted_s, size_elements
+        for j in range(self._n_equations):
+            shares[j].absorbed = step[j]
+            self._baseline.phasor[j] = self._baseline.phasor[j] + step[j]
+        self._ledger.follow(self._baseline.phasor, False)
+        self._announcer.settle(self._ledger.n_entries - 1)
+        return True

@@ -1,0 +1,141 @@
+"""The recent steps of a bank, each of which may yet go away. The counts of failures follow from them."""
+
+cimport cython
+from libc.string cimport memcmp, memcpy, memmove, memset
+
+from caprelay.locator.failures cimport strike
+
+
+def ledger_signals(int n_locations, int n_equations):
+    return 1 + (n_locations * sizeof(Tally) + MAX_ENTRIES * (sizeof(Entry) + n_equations * sizeof(Share))
+                ) // sizeof(double)
+
+
+@cython.final
+cdef class Ledger(Owner):
+    def __init__(self, Failures failures, int n_equations):
+        self._failures, self._n_equations = failures, n_equations
+        self._stride = (sizeof(Entry) + n_equations * sizeof(Share)) // sizeof(double)
+        failures.tally = self._modelled
+
+    cdef void use(self, double* signals) noexcept:
+        self._n_kept, self._base = signals, <Tally*>(signals + 1)
+        self._rows = <double*>(self._base + self._failures.n_locations)
+
+    cdef void start(self) noexcept nogil:
+        """The reported counts rule: a checkpoint may have no ledger, or one for another wiring."""
+        cdef Tally stored[MAX_LOCATIONS]
+        cdef int i, size = self._failures.n_locations * sizeof(Tally)
+        memcpy(stored, self._failures.reported, size)
+        self.n_entries = max(0, min(<int>self._n_kept[0], MAX_ENTRIES))
+        for i in range(self.n_entries):
+            self.entry(i).onset_sample, self.entry(i).onset_chunk = 0, -1
+        self.recount()
+        if memcmp(stored, self._failures.reported, size):
+            memcpy(self._base, stored, size)
+            self.remove(~0u)
+
+    cdef Entry* entry(self, int i) noexcept nogil:
+        return <Entry*>(self._rows + i * self._stride)
+
+    cdef Share* shares(self, int i) noexcept nogil:
+        return <Share*>(self.entry(i) + 1)
+
+    cdef Entry* add(self) noexcept nogil:
+        """A blank entry. There must be room. Call recount() once it is filled."""
+        self.n_entries += 1
+        memset(self.entry(self.n_entries - 1), 0, self._stride * sizeof(double))
+        return self.entry(self.n_entries - 1)
+
+    cdef void remove(self, uint32_t mask) noexcept nogil:
+        cdef int i, n = 0
+        for i in range(self.n_entries):
+            if not mask >> i & 1:
+                memmove(self.entry(n), self.entry(i), self._stride * sizeof(double))
+                n += 1
+        memset(self.entry(n), 0, (self.n_entries - n) * self._stride * sizeof(double))
+        self.n_entries = n
+        self.recount()
+
+    cdef void retire_oldest(self) noexcept nogil:
+        """Its failures stay on the count for good."""
+        self._strike_parts(self.entry(0), self._base)
+        self.remove(1)
+
+    cdef void _strike_parts(self, const Entry* entry, Tally* tallies) noexcept nogil:
+        cdef int p
+        for p in range(<int>entry.n_parts if entry.cause == <int>FAILURES else 0):
+            strike(&tallies[<int>entry.parts[p].location], <int>entry.parts[p].count, <int>entry.parts[p].cluster)
+
+    cdef void recount(self) noexcept nogil:
+        """Bring the tallies up to the entries. The equations follow at the next Failures.update()."""
+        cdef int i, size = self._failures.n_locations * sizeof(Tally)
+        cdef const Entry* entry
+        self._n_kept[0] = self.n_entries
+        memcpy(self._modelled, self._base, size)
+        memcpy(self._failures.reported, self._base, size)
+        memcpy(self._failures.firm, self._base, size)
+        for i in range(self.n_entries):
+            entry = self.entry(i)
+            self._strike_parts(entry, self._modelled)
+            if entry.announced:
+                self._strike_parts(entry, self._failures.reported)
+                if entry.firm and not entry.disputed:
+                    self._strike_parts(entry, self._failures.firm)
+
+    cdef void follow(self, const double complex* baseline, bint is_its_own) noexcept nogil:
+        """Call it when the baseline has moved. While a step is new, that is mostly the step being measured better."""
+        cdef int j, newest = self.n_entries - 1
+        for j in range(self._n_equations):
+            if is_its_own and newest >= 0 and not self.entry(newest).settled:
+                self.shares(newest)[j].absorbed += baseline[j] - self._followed[j]
+            self._followed[j] = baseline[j]
+
+    cdef void let_go(self) noexcept nogil:
+        """The baseline has been taken anew, so no step so far can be seen to go."""
+        cdef int i
+        for i in range(self.n_entries):
+            self.entry(i).returnable = False
+
+    cdef void clear(self, int k) noexcept nogil:
+        """Location `k` has been repaired."""
+        cdef Entry* entry
+        cdef int i, p, n
+        memset(&self._base[k], 0, sizeof(Tally))
+        for i in range(self.n_entries):
+            entry, n = self.entry(i), 0
+            for p in range(<int>entry.n_parts):
+                if entry.parts[p].location != k:
+                    entry.parts[n] = entry.parts[p]
+                    n += 1
+            entry.n_parts = n
+        self.recount()
+
+    cdef void correct(self, int k, int count, bint fuses) noexcept nogil:
+        """Add failures that were found another way, or with a negative count take some off."""
+        cdef Tally tally = self._failures.reported[k]
+        cdef double elements = tally.elements
+        if count > 0:
+            strike(&self._base[k], -count if fuses else count, -1)
+            self.recount()
+            return
+        if fuses:
+            tally.fuses = max(0.0, tally.fuses + count)
+        else:
+            # Which ones were wrong is not known, so the rest are taken to lie together, the worst case.
+            memset(tally.lesser, 0, sizeof(tally.lesser))
+            tally.elements = tally.worst = max(0.0, elements + count)
+        self.clear(k)
+        self._base[k] = tally
+        self.recount()
+
+    cdef uint32_t locations(self, int i) noexcept nogil:
+        """A bit for each location that entry `i` is at."""
+        cdef const Entry* entry = self.entry(i)
+        cdef uint32_t mask = 0
+        cdef int p
+        if entry.cause == <int>LEAKAGE or entry.cause == <int>CAPACITANCE:
+            return 1u << <int>entry.place
+        for p in range(<int>entry.n_parts if entry.cause == <int>FAILURES else 0):
+            mask |= 1u << <int>entry.parts[p].location
+        return mask

@@ -1,0 +1,346 @@
+"""The explanations of a step that compete with new failures: an earlier step that has gone, leakage, a flashover
+or loose connection, and a VT's ratio. They are judged on the explainer's scale, misfit plus penalty.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
+
+cimport caprelay.locator.tuning as tuning
+from caprelay.core.numbers cimport conjugate, rectangular, scaled, squared
+from caprelay.locator.failures cimport Option
+from caprelay.locator.ledger cimport CAPACITANCE, FAILURES, LEAKAGE, VT_RATIO, Entry
+
+
+cdef inline double product(const double* a, const double* b, int n) noexcept nogil:
+    cdef double total = 0.0
+    cdef int i
+    for i in range(n):
+        total += a[i] * b[i]
+    return total
+
+
+cdef inline void quarter_turn(const double* rows, double* turned, int n) noexcept nogil:
+    cdef int i
+    for i in range(0, n, 2):
+        turned[i], turned[i + 1] = -rows[i + 1], rows[i]
+
+
+cdef inline Rival blank() noexcept nogil:
+    cdef Rival rival
+    memset(&rival, 0, sizeof(Rival))
+    return rival
+
+
+@cython.final
+cdef class Rivals(Owner):
+    def __init__(self, Explainer explainer, Failures failures, Ledger ledger, Bus bus, Residuals residuals,
+                 Supervision supervision, design):
+        self._explainer, self._failures, self._ledger, self._bus = explainer, failures, ledger, bus
+        self._residuals, self._supervision = residuals, supervision
+        self._moves, self._phase_share = self.doubles(design.drive_moves), self.doubles(design.phase_share)
+        self._n_vts, self._vt_waves = len(design.vt_waves), self.ints(design.vt_waves)
+        self._vt_moves = self.doubles(design.vt_moves)
+
+    cdef void search(self, bint abuts) noexcept nogil:
+        """Call it after Explainer.weigh() and Bus.compare(). `abuts`: the step began as the last was decided."""
+        cdef Rival start = blank()
+        self._best_cost = self._second_cost = INFINITY
+        self._try_returns(abuts)
+        self._try_places(&start, self._explainer.white_step)
+        self._try_vts()
+        self.found = self._best_cost < INFINITY
+        self.lead = self._second_cost - self._best_cost if self.found else 0.0
+
+    cdef void _offer(self, Rival* rival) noexcept nogil:
+        cdef double cost = rival.misfit + rival.penalty
+        cdef bint same
+        if not self._explainer.fits(rival.misfit) or cost >= self._second_cost:
+            return
+        rival.bus_misfit = self._bus.misfit(rival.bus_move)
+        cost += min(rival.bus_misfit, tuning.MOST_BUS_EVIDENCE)
+        # Whichever earlier steps are taken back first, what is left of the step is then found.
+        same = self._best_cost < INFINITY and ((rival.gone and self.best.gone) or (
+            rival.gone == self.best.gone and rival.cause == self.best.cause and rival.place == self.best.place))
+        if not same:
+            self._second_cost = min(self._second_cost, max(cost, self._best_cost))
+        if cost < self._best_cost:
+            self.best, self._best_cost = rival[0], cost
+
+    cdef void _add_move(self, int k, double complex change, double complex* move) noexcept nogil:
+        cdef int i
+        change = change * self._failures.branch_voltage(k, self._supervision.wave)
+        for i in range(BUS_WAVES):
+            move[i] += scaled(change, self._moves[k * BUS_WAVES + i])
+
+    cdef void _vt_move(self, int i, double complex error, double complex* move) noexcept nogil:
+        cdef int wave
+        for wave in range(BUS_WAVES):
+            move[wave] = scaled(error, self._vt_moves[i * BUS_WAVES + wave])
+
+    cdef void _try_places(self, const Rival* start, const double* step) noexcept nogil:
+        """Leakage lies a quarter turn behind a location's signature. Either has any size."""
+        cdef double turned[MAX_ROWS]
+        cdef double white[MAX_ROWS]
+        cdef int k, n = self._explainer.n_rows
+        cdef double along, size, total = product(step, step, n)
+        cdef Rival rival
+        for k in range(self._failures.n_locations):
+            if not self._explainer.visible[k]:
+                continue
+            quarter_turn(self._explainer.signature[k], turned, n)
+            self._explainer.whiten(turned, white)
+            along = product(white, step, n)
+            rival, size = start[0], along / product(white, white, n)
+            rival.cause, rival.place, rival.amount = LEAKAGE, k, rectangular(0.0, size)
+            rival.misfit = total - size * along
+            rival.penalty += (tuning.LEAKAGE_PENALTY + fabs(size) * self._phase_share[k] / tuning.LEAKAGE_SCALE_PU
+                              + tuning.DRYING_PENALTY * (size > 0))
+            self._add_move(k, rival.amount, rival.bus_move)
+            self._offer(&rival)
+
+            along = product(self._explainer.white[k], step, n)
+            size = along / product(self._explainer.white[k], self._explainer.white[k], n)
+            if start.gone or self._failures.can_change(k, size):
+                continue
+            rival = start[0]
+            rival.cause, rival.place, rival.amount = CAPACITANCE, k, size
+            rival.misfit, rival.penalty = total - size * along, tuning.CAPACITANCE_PENALTY
+            self._add_move(k, size, rival.bus_move)
+            self._offer(&rival)
+
+    cdef void _try_vts(self) noexcept nogil:
+        """A VT's error moves its own wave by just as much as it moves the residuals, and no failure does."""
+        cdef double rows[MAX_ROWS]
+        cdef double turned[MAX_ROWS]
+        cdef double ratio[MAX_ROWS]
+        cdef double angle[MAX_ROWS]
+        cdef double rr, ra, aa, on_ratio, on_angle, determinant, still
+        cdef double complex wave
+        cdef int i, j, c, row, n = self._explainer.n_rows
+        cdef Rival rival = blank()
+        if not self._bus.compared:
+            return
+        still = self.bus_misfit_of_none = self._bus.misfit(rival.bus_move)
+        for i in range(self._n_vts):
+            c, row = self._vt_waves[i], 0
+            wave = self._supervision.wave[c]
+            for j in range(self._residuals.n_equations):
+                if self._supervision.usable[j]:
+                    rows[row] = self._residuals.weight(j, c) * wave.real
+                    rows[row + 1] = self._residuals.weight(j, c) * wave.imag
+                    row += 2
+            quarter_turn(rows, turned, n)
+            self._explainer.whiten(rows, ratio)
+            self._explainer.whiten(turned, angle)
+            rr, ra, aa = product(ratio, ratio, n), product(ratio, angle, n), product(angle, angle, n)
+            on_ratio = product(ratio, self._explainer.white_step, n)
+            on_angle = product(angle, self._explainer.white_step, n)
+            determinant = rr * aa - ra * ra
+            if not determinant > 0:
+                continue
+            rival = blank()
+            rival.cause, rival.place, rival.penalty = VT_RATIO, c, tuning.VT_PENALTY
+            rival.amount = scaled(rectangular(aa * on_ratio - ra * on_angle, rr * on_angle - ra * on_ratio),
+                                  1 / determinant)
+            rival.misfit = (self._explainer.misfit_of_none - rival.amount.real * on_ratio
+                            - rival.amount.imag * on_angle)
+            self._vt_move(i, rival.amount * wave, rival.bus_move)
+            if self._bus.misfit(rival.bus_move) < max(tuning.BUS_FITS, tuning.VT_REST * still):
+                self._offer(&rival)
+
+    cdef double vt_evidence(self, const double complex* step, Rival* rival) noexcept nogil:
+        """By how much the bus, as last compared, says that one VT made this step. `rival` is out."""
+        cdef double complex move[BUS_WAVES]
+        cdef double complex error
+        cdef double weights, size = 0.0, still, misfit, evidence = 0.0
+        cdef int i, j, c
+        memset(move, 0, sizeof(move))
+        still = self._bus.misfit(move)
+        for j in range(self._residuals.n_equations):
+            size += squared(step[j])
+        for i in range(self._n_vts):
+            c, error, weights = self._vt_waves[i], 0, 1e-30
+            for j in range(self._residuals.n_equations):
+                error += scaled(step[j], self._residuals.weight(j, c))
+                weights += self._residuals.weight(j, c) ** 2
+            self._vt_move(i, scaled(error, 1 / weights), move)
+            misfit = self._bus.misfit(move)
+            if (squared(error) / weights > (1 - tuning.LONE_VT_REST) * size and misfit < tuning.BUS_FITS
+                    and still - misfit > evidence):
+                evidence, rival.place = still - misfit, c
+                rival.bus_move = move
+                rival.amount = scaled(error * conjugate(self._supervision.wave[c]),
+                                      1 / weights / squared(self._supervision.wave[c]))
+        return evidence
+
+    cdef double complex _return_step(self, int i, int j) noexcept nogil:
+        return scaled(self._ledger.shares(i)[j].modelled + self._ledger.shares(i)[j].absorbed, -self._bus.level())
+
+    cdef void _try_returns(self, bint abuts) noexcept nogil:
+        """One place back as it was before an entry, or the whole bank."""
+        cdef double rows[MAX_ROWS]
+        cdef double complex step
+        cdef uint32_t gone, places, since = 0
+        cdef int i, j, row, n = self._ledger.n_entries
+        for i in range(n - 1, -1, -1):
+            if not self._ledger.entry(i).returnable:
+                return
+            row = 0
+            for j in range(self._residuals.n_equations):
+                if self._supervision.usable[j]:
+                    step = self._return_step(i, j)
+                    rows[row], rows[row + 1], row = step.real, step.imag, row + 2
+            self._explainer.whiten(rows, self._returns[i])
+            gone, places, since = 1u << i, self._ledger.locations(i), since | 1u << i
+            for j in range(i + 1, n):
+                if self._ledger.locations(j) & places:
+                    gone, places = gone | 1u << j, places | self._ledger.locations(j)
+            self._try_return(gone, abuts)
+            if since != gone:
+                self._try_return(since, False)
+
+    cdef double _return_penalty(self, uint32_t gone) noexcept nogil:
+        """The longer that a step has stood, the less it is expected to go; and two places seldom recover at once."""
+        cdef const Entry* entry
+        cdef double penalty = 0.0
+        cdef uint32_t places = 0
+        cdef int i
+        for i in range(self._ledger.n_entries):
+            entry = self._ledger.entry(i)
+            if not gone >> i & 1:
+                continue
+            if not penalty:
+                penalty = (tuning.RETURN_PENALTY if not entry.settled else tuning.LATE_RETURN_PENALTY
+                           if entry.lasted_s < tuning.RECENT_S else tuning.OLD_RETURN_PENALTY)
+            elif not self._ledger.locations(i) & places:
+                penalty += tuning.PLACE_PENALTY if entry.abuts else tuning.LEAST_PLACE_PENALTY
+            places |= self._ledger.locations(i)
+        return penalty
+
+    cdef void _try_return(self, uint32_t gone, bint abuts) noexcept nogil:
+        cdef double back[MAX_ROWS]
+        cdef double rest[MAX_ROWS]
+        cdef const Entry* entry = NULL
+        cdef Rival rival = blank(), partial
+        cdef double along, share, claimed = 0.0
+        cdef int i, row, n = self._explainer.n_rows, newest = self._ledger.n_entries - 1
+        cdef bint settled = False
+        memset(back, 0, n * sizeof(double))
+        for i in range(newest + 1):
+            if gone >> i & 1:
+                entry = self._ledger.entry(i)
+                settled |= entry.settled != 0
+                for row in range(n):
+                    back[row] += self._returns[i][row]
+                for row in range(BUS_WAVES):
+                    rival.bus_move[row] -= entry.bus_move[row]
+        for row in range(n):
+            rest[row] = self._explainer.white_step[row] - back[row]
+        rival.gone, rival.misfit, rival.penalty = gone, product(rest, rest, n), self._return_penalty(gone)
+        self._offer(&rival)
+        if settled:
+            return
+
+        rival.leaves_a_step = True
+        along = product(back, self._explainer.white_step, n)
+        share = along / max(product(back, back, n), 1e-30)
+        if tuning.LEAST_PARTIAL_RETURN < share < 1:
+            partial = rival
+            partial.misfit = self._explainer.misfit_of_none - share * along
+            partial.penalty += tuning.PARTIAL_RETURN_PENALTY
+            for row in range(BUS_WAVES):
+                partial.bus_move[row] = scaled(rival.bus_move[row], share)
+            self._offer(&partial)
+
+        rival.corrects = abuts and gone == 1u << newest
+        if rival.corrects:
+            # What was misread never happened, so it need not be paid for.
+            for i in range(<int>entry.n_parts if entry.cause == <int>FAILURES else 0):
+                claimed += tuning.PLACE_PENALTY + tuning.ELEMENT_PENALTY * fabs(entry.parts[i].count)
+            rival.penalty = max(tuning.LEAST_MISREAD_PENALTY, tuning.MISREAD_PENALTY - claimed)
+        else:
+            rival.penalty += tuning.COINCIDENCE_PENALTY
+        self._try_places(&rival, rest)
+        self._try_further(&rival, rest, 0, 1 + rival.corrects)
+
+    cdef void _try_further(self, const Rival* start, const double* step, int from_k, int n_places) noexcept nogil:
+        """Failures at up to so many places, from location `from_k` on, as what is left of a step."""
+        cdef double rest[MAX_ROWS]
+        cdef const Option* option
+        cdef const Entry* newest = self._ledger.entry(self._ledger.n_entries - 1)
+        cdef Rival rival
+        cdef uint32_t places = 0
+        cdef int i, k, row, n = self._explainer.n_rows
+        for i in range(self._ledger.n_entries):
+            if start.gone >> i & 1:
+                places |= self._ledger.locations(i)
+        for k in range(from_k, self._failures.n_locations):
+            if not self._explainer.visible[k] or (places >> k & 1 and not start.corrects):
+                continue
+            for i in range(self._failures.n_options[k]):
+                option = &self._failures.options[k][i]
+                if option.penalty > tuning.PLACE_PENALTY + 2 * tuning.ELEMENT_PENALTY:
+                    break
+                # With all of a lone failure in it again, the correction would only be a further failure.
+                if places == 1u << k and newest.cause == <int>FAILURES and option.count >= newest.parts[0].count:
+                    continue
+                for row in range(n):
+                    rest[row] = step[row] - option.size * self._explainer.white[k][row]
+                rival = start[0]
+                rival.cause, rival.misfit = FAILURES, product(rest, rest, n)
+                rival.penalty += option.penalty
+                self._add_move(k, option.size, rival.bus_move)
+                self._offer(&rival)
+                if n_places > 1:
+                    self._try_further(&rival, rest, k + 1, n_places - 1)
+
+    cdef void bus_move(self, const Hypothesis* hypothesis, double complex* move) noexcept nogil:
+        """How these failures move the driving waves."""
+        cdef int k
+        memset(move, 0, BUS_WAVES * sizeof(double complex))
+        for k in range(self._failures.n_locations):
+            if hypothesis.option[k] >= 0:
+                self._add_move(k, self._failures.options[k][hypothesis.option[k]].size, move)
+
+    cdef double bus_lead(self, const Hypothesis* hypothesis) noexcept nogil:
+        """Of these failures over the best rival. If the bus fits neither, it moved by itself and says nothing."""
+        cdef double complex move[BUS_WAVES]
+        cdef double misfit
+        self.bus_move(hypothesis, move)
+        misfit = self._bus.misfit(move)
+        if min(misfit, self.best.bus_misfit) > max(tuning.BUS_FITS, tuning.VT_REST * misfit
+                                                   * (self.best.cause == VT_RATIO)):
+            return 0.0
+        return max(-tuning.MOST_BUS_EVIDENCE, min(self.best.bus_misfit - misfit, tuning.MOST_BUS_EVIDENCE))
+
+    cdef bint is_alike(self, const Hypothesis* hypothesis) noexcept nogil:
+        """Whether no wired channel could ever tell these failures from the best rival, which is a plain return."""
+        cdef double complex move[BUS_WAVES]
+        cdef double complex step
+        cdef double size = 0.0, between = 0.0
+        cdef int i, j, row = 0
+        for j in range(self._residuals.n_equations):
+            if self._supervision.usable[j]:
+                step = rectangular(self._explainer.predicted(hypothesis, row),
+                                   self._explainer.predicted(hypothesis, row + 1))
+                size, row = size + squared(step), row + 2
+                for i in range(self._ledger.n_entries):
+                    if self.best.gone >> i & 1:
+                        step -= self._return_step(i, j)
+                between += squared(step)
+        self.bus_move(hypothesis, move)
+        return between < tuning.ALIKE_SHARE**2 * size and self._bus.apart(move, self.best.bus_move) < tuning.OVER_MIRROR
+
+    cdef bint is_recent(self) noexcept nogil:
+        """Whether the best rival is a plain return to how one place was a moment ago."""
+        return self.best.gone and not self.best.leaves_a_step and self.best.penalty <= tuning.LATE_RETURN_PENALTY
+
+    cdef bint has_settled_failures(self) noexcept nogil:
+        """Among the entries that the best rival takes back."""
+        cdef int i
+        for i in range(self._ledger.n_entries):
+            if (self.best.gone >> i & 1 and self._ledger.entry(i).settled and not self._ledger.entry(i).disputed
+                    and self._ledger.entry(i).cause == <int>FAILURES):
+                return True
+        return False
