@@ -151,7 +151,7 @@ class LocatorDecoder:
         return {"input": role, "channel": self._zone.inputs[role].id}
 
     def _vt_alarm(self, entry: dict[str, Any]) -> Finding:
-        wire, gain = self._input(entry), 1 + entry["amount"]
+        wire, gain = self._input(entry), 1 / (1 - entry["amount"])
         change_pu = abs(gain) - 1
         return self._finding(
             "alarm", element="vt_ratio", **wire, change_pu=round(change_pu, 5),
