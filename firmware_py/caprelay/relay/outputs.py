@@ -6,9 +6,11 @@ import difflib
 import math
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from caprelay.common.errors import InputError
+from caprelay.common.samples import Floats
 from caprelay.protection.outputs import Outputs, TripSent
 from caprelay.relay.builder import Builder, Flag
 from caprelay.relay.events import Finding
@@ -142,9 +144,20 @@ def _add_contacts(builder: Builder, contacts: Sequence[tuple[int, int, int, int]
         return
     reset, by = builder.status(wire), f"input {wire.id}"
     known = builder.signal(*RESET_KNOWN) if wire in builder.external else -1
-    fields = {"by": by, "note": "", "message": f"latches released by {by}"}
+    fields = {"by": by, "note": "", "message": f"asked for by {by}. A latch whose cause remains stays."}
     builder.add(Outputs(builder.context, contacts, slots, reset, known),
                 decode=lambda code, values: [Finding("reset", builder.settings.name, fields)])
+
+
+def _show_latches(builder: Builder, routes: dict[str, _Route]) -> None:
+    """For each zone, the latched contacts that a reset would not release, and its flags that hold them."""
+    def read(zone: str, signals: Floats) -> dict[str, list[str]]:
+        held = {name: [flag.name for flag in route.flags if flag.zone == zone and signals[flag.slot]]
+                for name, route in routes.items() if signals[builder.signals["", f"latch {name}"].slot]}
+        return {name: flags for name, flags in held.items() if flags}
+
+    for zone in {flag.zone for route in routes.values() for flag in route.flags} - {""}:
+        builder.view(zone, "keeps_latched", partial(read, zone))
 
 
 def add_outputs(builder: Builder) -> list[str]:
@@ -171,6 +184,7 @@ def add_outputs(builder: Builder) -> list[str]:
         ))
         slots += [flag.slot for flag in route.flags]
     _add_contacts(builder, contacts, slots)
+    _show_latches(builder, {name: route for name, (route, _) in sent.items() if route.latch})
     for zone in builder.settings.banks:
         if zone.protection.breaker_failure:
             _start_breaker_failure(builder, zone, sent)

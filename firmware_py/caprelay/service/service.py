@@ -25,6 +25,7 @@ from caprelay.service.journal.journal import Journal
 from caprelay.service.journal.save_plan import SavePlan
 from caprelay.service.journal.stamps import Stamper, moment_text
 from caprelay.service.oscillography import Recorder
+from caprelay.service.outcomes import Outcome, after_repair, after_reset
 from caprelay.service.reload import check_reloadable, settings_digest
 from caprelay.service.state_folder import claim
 from caprelay.settings.file import Settings, load_settings
@@ -280,19 +281,20 @@ class Service:
             self.relay.reset()
             self.journal.damage = self._core.unused_counts = None
 
-        return self._act("reset", self.settings.name, release, "latches released", by, note)
+        return self._act("reset", self.settings.name, release, after_reset, by, note)
 
     def repaired(self, bank: str | None = None, location: str | None = None, *, by: str, note: str = "") -> EventDict:
         """Clear the count of one location or of all, and learn the baseline again. The history stays."""
         zone = self.settings.bank(bank)
         place = None if location is None else find_location(location, zone.circuit.locations)
         what = "count cleared" if place else "all counts cleared"
-        return self._act("repaired", zone.name, lambda: self.relay.repaired(bank, location), what, by, note,
-                         **(place._asdict() if place else {}))
+        return self._act("repaired", zone.name, lambda: self.relay.repaired(bank, location),
+                         lambda status, has_ended: Outcome(what, after_repair(status, zone.name, has_ended),
+                                                           place._asdict() if place else {}), by, note)
 
     def null_unbalance(self, bank: str | None = None, *, by: str, note: str = "") -> EventDict:
         return self._act("null_unbalance", self.settings.bank(bank).name, lambda: self.relay.null_unbalance(bank),
-                         "standing unbalance taken as zero", by, note)
+                         lambda *_: Outcome("standing unbalance taken as zero", "", {}), by, note)
 
     def _check_action(self, note: str) -> None:
         if len(note) > MAX_NOTE_CHARS:
@@ -300,8 +302,8 @@ class Service:
         if self.state in ("stalled", "stopped"):
             raise InputError(f"the relay is {self.state}, so it cannot act. Check its source.")
 
-    def _act(self, kind: str, zone: str, command: Callable[[], None], what: str, by: str, note: str,
-             **fields: Any) -> EventDict:
+    def _act(self, kind: str, zone: str, command: Callable[[], None],
+             outcome: Callable[[dict[str, Any], bool], Outcome], by: str, note: str) -> EventDict:
         """The action and the state that it leads to are stored together."""
         with self._turn:
             self._check_action(note)
@@ -311,7 +313,8 @@ class Service:
             deadline_s = time.monotonic() + STALL_S
             while self.relay.engine.commands_waiting() and time.monotonic() < deadline_s:
                 time.sleep(0.002)
-            message = f"{what} by {by}" + (f" ({' '.join(note.split())})" if note else "")
+            what, remark, fields = outcome(self.relay.status(), self.state == "finished")
+            message = f"{what} by {by}" + f" ({' '.join(note.split())})" * bool(note) + f". {remark}" * bool(remark)
             return self._poll([(kind, {**fields, "by": by, "note": note, "message": message})], save=True, zone=zone)[0]
 
     def reload(self, *, by: str, note: str = "") -> EventDict | None:

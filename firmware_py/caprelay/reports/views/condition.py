@@ -75,7 +75,7 @@ def about(zone: Zone) -> str:
             f"{_GROUNDINGS.get(bank.grounding, bank.grounding)} {connection}")
 
 
-def _flag_words(name: str) -> str:
+def flag_words(name: str) -> str:
     return _FLAGS.get(name) or " ".join(word for word in name.replace("_", " ").split() if word != "alarm") or name
 
 
@@ -116,7 +116,7 @@ def _damage(places: list[Place], locations: list[LocationCondition]) -> str:
 def zone_condition(settings: Settings, zone: Zone, status: dict[str, Any]) -> Condition:
     """`status` is the whole relay's."""
     own = status["zones"][zone.name]
-    trips, alarms = ([_flag_words(name) for name in own.get(key, ())] for key in ("trips", "alarms"))
+    trips, alarms = ([flag_words(name) for name in own.get(key, ())] for key in ("trips", "alarms"))
     # A trip's cause goes when the breaker opens, but its contact stays.
     contact = "trip" if len(settings.zones) == 1 else f"trip_{zone_suffixes(settings)[zone.name]}"
     if not trips and status["contacts"].get(contact):
