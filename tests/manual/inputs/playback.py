@@ -1,0 +1,5 @@
+import shutil
+
+
+def prepare():
+    shutil.copy("hw/bench/rig.toml", "rig.toml")

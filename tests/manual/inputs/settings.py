@@ -1,0 +1,5 @@
+from support.manual_files import use_bank
+
+
+def prepare():
+    use_bank("double-wye")
