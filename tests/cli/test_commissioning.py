@@ -1,6 +1,7 @@
 """doctor, meter, calibrate, contacts and run, as processes on a modelled board."""
 
 import json
+import os
 import signal
 
 import numpy as np
@@ -58,6 +59,41 @@ def test_doctor_names_what_is_wrong_with_the_adc(tmp_path, spoil, check, words):
     run = board.caprelay("doctor", example_file(tmp_path), "--json", "--seconds", 0.2)
     assert (run.returncode, checks(run)[check]["result"]) == (1, "failed")
     assert words in checks(run)[check]["mend"]
+
+
+def interrupt_thread(name, priority):
+    return f"7 ({name}) S{' 0' * 36} {priority} 1 0"
+
+
+@pytest.mark.parametrize("installed", [False, True])
+def test_doctor_measures_the_loop_as_the_service_tunes_it(tmp_path, installed):
+    if installed and os.geteuid():
+        pytest.skip("only root may tune the kernel's threads")
+    board = board_with(tmp_path, BALANCED, profile="beaglebone-black")
+    board.write("/proc/7/stat", interrupt_thread("irq/61-caprelay", 90))
+    board.write("/proc/8/stat", interrupt_thread("irq/40-mmc0", 50))
+    bank = board.write("/proc/9/stat", interrupt_thread("irq/145-4804c00", 50))
+    if installed:
+        board.write("/opt/caprelay/tune", f"#!/bin/sh\nsed -i 's/ 50 / 90 /' '{bank}'\n").chmod(0o755)
+    found = checks(board.caprelay("doctor", example_file(tmp_path), "--json", "--seconds", 0.1))["interrupts"]
+    assert found["result"] == ("ok" if installed else "warning")
+    assert found["found"] == f"irq/145-4804c00 at priority {90 if installed else 50}, irq/61-caprelay at priority 90"
+
+
+def test_doctor_finds_an_overlay_that_was_compiled_for_another_kernel(tmp_path):
+    board = board_with(tmp_path, BALANCED, profile="beaglebone-black")
+    board.write("/proc/device-tree/__symbols__/am33xx_pinmux", "/ocp/pinmux@800\0")
+    board.write("/proc/device-tree/ocp/pinmux@800/#pinctrl-cells", "\0\0\0\1")
+    board.write("/proc/device-tree/ocp/pinmux@800/caprelay-convst-pin/pinctrl-single,pins", "\0" * 12)
+    found = checks(board.caprelay("doctor", example_file(tmp_path), "--json", "--seconds", 0.1))["overlay"]
+    assert (found["result"], found["found"]) == ("failed", "it has 3 cells a pad, and this kernel reads 2")
+
+
+def test_the_spidev_that_raspberry_pi_os_ships_is_named_as_too_old(tmp_path):
+    (tmp_path / "spidev.py").write_text("class SpiDev:\n    def open(self, bus, device): ...\n")  # as 3.6 has it
+    script = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); import caprelay.__main__"
+    run = board_with(tmp_path, BALANCED).python("-c", script, "doctor", example_file(tmp_path), "--json")
+    assert "spidev>=3.8" in checks(run)["adc"]["mend"]
 
 
 def test_a_second_process_leaves_the_running_relay_s_adc_alone(tmp_path):

@@ -9,6 +9,7 @@ import pytest
 
 from caprelay.service.assembly.board import board_loop
 from caprelay.settings.file import load_settings
+from support.device_tree import pads, write_base_tree
 from support.scratch_root import CHECKOUT, install, scratch_root
 
 DEPLOY = CHECKOUT / "deploy"
@@ -57,6 +58,27 @@ def test_a_pi_gets_its_own_cpu_and_lets_go_of_outputs(tmp_path):
     install(root, "--no-package")
     assert (root / "boot/firmware/cmdline.txt").read_text() == "isolcpus=3 console=tty1 rootwait\n"
     assert "\n[all]\ndtparam=strict_gpiod\n" in (root / "boot/firmware/config.txt").read_text()
+
+
+@pytest.mark.parametrize(("running", "next_boot", "options", "cells"), [
+    (1, None, [], 1), (2, None, [], 2), (1, 2, [], 2), (2, 1, [], 1), (2, 2, ["--pinctrl-cells=1"], 1)])
+def test_a_beaglebone_s_pads_are_right_in_either_kind_of_tree(tmp_path, running, next_boot, options, cells):
+    root = scratch_root(tmp_path / "root", "beaglebone-black", running, next_boot)
+    assert install(root, "--no-package", *options).returncode == 0
+    subprocess.run(["fdtoverlay", "-i", write_base_tree(tmp_path / "base.dtb", cells), "-o", tmp_path / "merged.dtb",
+                    root / "lib/firmware/caprelay-beaglebone.dtbo"], check=True)
+    spi0 = {0x150: 0x30, 0x154: 0x30, 0x158: 0x10, 0x15C: 0x10}
+    pulled_up = dict.fromkeys([0x44, 0x90, 0x94, 0x98, 0x9C], 0x37)
+    pulled_down = dict.fromkeys([*range(0x20, 0x44, 4), 0x4C, 0x8C], 0x27)  # the eMMC's data pads are 0 to 0x1C
+    assert pads(tmp_path / "merged.dtb") == spi0 | pulled_up | pulled_down | {0x48: 0x06}
+
+
+def test_a_beaglebone_whose_tree_cannot_be_read_is_not_guessed_at(tmp_path):
+    root = scratch_root(tmp_path, "beaglebone-black")
+    shutil.rmtree(root / "proc/device-tree/__symbols__")
+    before, result = contents(root), install(root, "--no-package")
+    assert (result.returncode, contents(root)) == (2, before)
+    assert "--pinctrl-cells 1" in result.stderr
 
 
 def test_what_the_owner_has_set_is_left_alone(tmp_path):
@@ -109,7 +131,8 @@ def test_tuning_reaches_the_governors_and_only_the_adc_s_threads(tmp_path):
     settings = {"sys/devices/system/cpu/cpu3/cpufreq/scaling_governor": "performance\n",
                 "sys/devices/system/cpu/cpu0/cpuidle/state1/disable": "1\n",
                 "sys/devices/system/cpu/cpu0/cpuidle/state0/disable": ""}
-    threads = {11: "irq/185-caprela", 12: "irq/38-fe204000", 13: "spi0", 14: "irq/40-mmc0", 15: "caprelay"}
+    threads = {11: "irq/185-caprela", 12: "irq/38-fe204000", 13: "spi0", 14: "irq/40-mmc0", 15: "caprelay",
+               16: "irq/45-4804c000", 17: "irq/145-4804c00", 18: "irq/45-4804c000.gpio", 19: "irq/41-48060000"}
     files = dict.fromkeys(settings, "") | {f"proc/{pid}/comm": f"{name}\n" for pid, name in threads.items()}
     for name, text in (files | {"bin/chrt": '#!/bin/sh\necho "$@"\n'}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
@@ -117,7 +140,7 @@ def test_tuning_reaches_the_governors_and_only_the_adc_s_threads(tmp_path):
     (tmp_path / "bin/chrt").chmod(0o755)  # the process ids are made up, so the real one must not run
     result = subprocess.run([DEPLOY / "tune"], capture_output=True, text=True, check=True,
                             env={"CAPRELAY_ROOT": str(tmp_path), "PATH": f"{tmp_path}/bin:/usr/bin:/bin"})
-    assert result.stdout.splitlines() == [f"--fifo --pid 90 {pid}" for pid in (11, 12, 13)]
+    assert result.stdout.splitlines() == [f"--fifo --pid 90 {pid}" for pid in (11, 12, 13, 16, 17, 18)]
     assert {name: (tmp_path / name).read_text() for name in settings} == settings
 
 

@@ -118,3 +118,44 @@ def test_clipping_is_counted_by_channel_and_raises_the_alarm(tmp_path):
     assert [name for name, count in run.health["clipped"].items() if count] == ["VB"]
     assert run.health["alarms"][0].startswith("clipping: VB ")
     assert [level for _, level in run.changes("out3")] == [False, True, False]
+
+
+@pytest.mark.parametrize(("setup", "options"), [
+    (ONE, {"stall_share": 1, "stall_s": 700e-6}),
+    (TWO, {"stall_share": 0.3, "stall_s": 700e-6, "keep_newest": 0}),
+    (ONE, {"stall_share": 0.1, "late_stamp_share": 0.5, "stall_s": 700e-6}),
+], ids=["stalls", "two-chips", "late-stamps"])
+def test_the_pulses_of_a_draining_fifo_misplace_no_sample(tmp_path, setup, options):
+    rig = Rig(tmp_path, document(), Timekeeper(2), **setup)
+    rig.board.set(**options)
+    run = rig.run()
+    rows, _, misplaced = audit(run.analog, 4000)
+    assert np.abs(misplaced).max() < 0.02
+    assert len(rows) > len(run.analog) / 3
+    assert not run.health["faults"]["wrong_rate"]
+
+
+@pytest.mark.parametrize(("setup", "options"), [
+    ({"spi_hz": 1_920_000}, {"spi_overhead_s": 25e-6}),
+    ({"spi_hz": 5_760_000, **TWO}, {"spi_overhead_s": 25e-6}),
+    ({"spi_hz": 1_000_000, "profile": "beaglebone-black"}, {"spi_overhead_s": 80e-6, "wake_s": 100e-6}),
+], ids=["one-chip", "two-chips", "beaglebone"])
+def test_the_slowest_bus_that_is_accepted_keeps_up_and_recovers(tmp_path, setup, options):
+    rig = Rig(tmp_path, document(), Timekeeper(1.5), **setup)
+    rig.board.set(**options)
+    for k in range(10):
+        rig.board.at(0.2 + 0.10003 * k, "stall", 0.002)
+    run = rig.run()
+    rows, _, misplaced = audit(run.analog, rig.board.profile.rate_hz)
+    assert np.abs(misplaced).max() < 0.02
+    assert run.start_s < 0.04
+    assert len(run.analog) - len(rows) < 10 * 30
+
+
+@pytest.mark.parametrize("overhead_s", [260e-6, 700e-6])
+def test_a_bus_that_cannot_keep_up_is_blamed_and_not_the_oscillator(tmp_path, overhead_s):
+    rig = Rig(tmp_path, document(), Timekeeper(1.5))
+    rig.board.set(spi_overhead_s=overhead_s)
+    health = rig.run().health
+    assert f"takes {overhead_s * 1e6 + 20:.0f} us" in health["alarms"][0]
+    assert "clock_hz" not in " ".join(health["alarms"])

@@ -54,7 +54,7 @@ def test_one_dac_gets_the_datasheet_s_words_and_framing(tmp_path):
         assert (transfer.mode, transfer.speed_hz, len(transfer.data)) == (1, 16_000_000, 4)
         assert transfer.cs_change != transfer.last
     latches_s = [transfer.time_s for transfer in run.transfers("dac1") if transfer.data[0] == 2]
-    assert np.diff(latches_s) == pytest.approx(250e-6, abs=3e-6)
+    assert np.diff(latches_s[1:]) == pytest.approx(250e-6, abs=3e-6)  # the first burst measures its length
     assert not run.transfers("dac2")
 
 
@@ -73,6 +73,11 @@ def test_two_dacs_load_first_and_update_on_one_ldac_pulse(tmp_path, profile, lda
     (_, low), (rise_s, high), (_, zeroed) = run.changes(status)
     assert (low, high, zeroed) == (False, True, False)
     assert rise_s == pytest.approx(pulses_s[100], abs=10e-6)
+
+
+def test_with_ldac_grounded_no_output_moves_long_before_the_others(tmp_path):
+    times_s = [transfer.time_s for transfer in playback(tmp_path, [1.0] * 4).transfers("dac1")][len(POWER_UP) : -2]
+    assert np.diff(np.reshape(times_s, (200, 4))) == pytest.approx(12e-6, abs=1e-6)
 
 
 def test_two_dacs_without_ldac_are_refused(tmp_path):
@@ -104,8 +109,8 @@ def test_a_stall_drops_frames_keeps_time_and_marks_the_run(tmp_path):
     run = playback(tmp_path, [1.0], script=lambda board: board.at(0.02, "stall", 0.003))
     assert run.returncode == 1 and "12 of 200 updates were late" in run.stderr
     latches_s = [transfer.time_s for transfer in run.transfers("dac1") if transfer.data[0] == 2]
-    assert len(latches_s) == 189
-    assert latches_s[-1] - latches_s[0] == pytest.approx(199 * 250e-6, abs=3e-6)
+    assert len(latches_s) == 190
+    assert latches_s[-1] - latches_s[1] == pytest.approx(198 * 250e-6, abs=3e-6)
 
 
 def test_contacts_are_timed_at_their_first_edge_against_the_samples(tmp_path):
@@ -114,7 +119,7 @@ def test_contacts_are_timed_at_their_first_edge_against_the_samples(tmp_path):
             board.input_at(time_s, "GPIO4", high)
 
     run = playback(tmp_path, [1.0], "--json", contacts={"Trip": "GPIO4"}, script=script)
-    first_s = next(transfer.time_s for transfer in run.transfers("dac1") if transfer.data[0] == 2)
+    first_s = [transfer.time_s for transfer in run.transfers("dac1") if transfer.data[0] == 2][1] - 250e-6
     assert [(a["contact"], a["closed"], a["reported_s"]) for a in json_lines(run.stdout)] == [
         ("trip", True, pytest.approx(0.02 - first_s, abs=40e-6)),
         ("trip", False, pytest.approx(0.04 - first_s, abs=40e-6)),

@@ -1,6 +1,7 @@
 """Run on a fake board: the relay's loop until the script ends, with the GIL held throughout.
 
-Arguments: the settings as JSON, the end in seconds, and a file for the samples. It prints events and health.
+Arguments: the settings as JSON, the end in seconds, a file for the samples, and when the set-up is over.
+It prints events and health.
 """
 
 import ctypes
@@ -18,8 +19,7 @@ settings = parse_settings(json.loads(sys.argv[1]))
 loop = board_loop(settings)
 relay = Relay(settings, loop.layout)
 loop.start(relay.engine)
-while not loop.health()["samples"]:  # the thread needs the GIL once, to begin
-    time.sleep(0.005)
+ctypes.CDLL(None).fake_board_run_until(ctypes.c_double(float(sys.argv[4])))  # the thread needs the GIL once, to begin
 others_s = time.process_time() - time.thread_time()
 # PyDLL keeps the GIL during the call, as the most stuck Python thread would.
 ctypes.PyDLL(None).fake_board_run_until(ctypes.c_double(float(sys.argv[2])))

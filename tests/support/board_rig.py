@@ -31,6 +31,7 @@ class Rig:
             ratio = np.abs(samples).max() * gain / (0.8 * range_v)
             volts[:, number - 1] = samples / ratio
             analog[wire.id] = {"input": number, "front_end": "direct", "ratio": ratio, "gain": gain}
+        self.volts = volts
         self.board.play(volts, layout.rate_hz)
         status = {wire.id: f"in{k + 1}" for k, wire in enumerate(settings.status_wires())}
         for name, pin in status.items():
@@ -44,7 +45,7 @@ class Rig:
         """A fake_board.Run that also has `events` (timed as in the source), `health`, `analog` and `status`."""
         self.board.set(end_s=_SET_UP_S)
         run = self.board.python(Path(__file__).with_name("board_loop.py"), json.dumps(self.document),
-                                end_s or self.duration_s - 0.01, self.folder / "samples.npz")
+                                end_s or self.duration_s - 0.01, self.folder / "samples.npz", _SET_UP_S)
         assert run.returncode == 0, run.stderr
         result, samples = json.loads(run.stdout), np.load(self.folder / "samples.npz")
         run.health, run.elapsed_s, run.events = result["health"], result["elapsed_s"], result["events"]

@@ -8,7 +8,8 @@ from posix.unistd cimport read
 from caprelay.core.atomic cimport load_acquire, store_release
 from caprelay.drivers.contact_driver cimport ContactDriver, StatusInputs
 from caprelay.drivers.converter cimport (
-    DEAD_BUS, FIFO_OVERFLOW, MAX_INPUTS, N_FAULTS, NO_FAULT, SILENCE, WRONG_RATE, Converter, Fault, SampleClock,
+    DEAD_BUS, FIFO_OVERFLOW, LATE_READ, MAX_INPUTS, N_FAULTS, NO_FAULT, SILENCE, WRONG_RATE, Converter, Fault,
+    SampleClock,
 )
 from caprelay.core.engine cimport Engine
 from caprelay.drivers.linux cimport crystal_ns, gpio_v2_line_event, monotonic_ns, sleep_ns, wait_readable
@@ -18,6 +19,9 @@ from caprelay.core.sample_ring cimport SampleRing
 cdef enum:
     EDGE_BATCH = 64  # more than the kernel queues for one line
     SETTLING_EDGES = 8  # covers the filter's three samples, and makes the gap one that the core holds over
+    AGREEING_EDGES = 3  # in a row, before a new grid is believed
+    MOST_UNSETTLED_WAKES = 64  # before the lack of a grid counts as a fault
+    MOST_COASTING = 128  # conversions without a trusted edge; the crystals then differ by a quarter period at most
     MOST_BAD_READS = 16  # in a row, before the chips are set up again
 
 cdef int64_t EDGE_TIMEOUT_NS = 5_000_000
@@ -130,6 +134,7 @@ cdef class Acquisition(Owner):
     cdef uint32_t _stopping
     cdef bint _needs_restart
     cdef int _settling_edges
+    cdef int _n_unsettled_wakes
     cdef int _n_bad_reads
     cdef int _until_poll
     cdef int64_t _delivered  # the clock's number for the core's newest sample
@@ -187,6 +192,7 @@ cdef class Acquisition(Owner):
     cdef void _serve(self) noexcept nogil:
         cdef int64_t edge_ns = self._await_edge(EDGE_TIMEOUT_NS), woke_ns = monotonic_ns()
         cdef double crystal_edge_ns
+        cdef bint settled
         if not edge_ns:
             if woke_ns - self._heard_ns > SILENCE_NS:
                 self._count(SILENCE)
@@ -194,28 +200,36 @@ cdef class Acquisition(Owner):
             return
         self._heard_ns = woke_ns
         crystal_edge_ns = crystal_ns() - (woke_ns - edge_ns)
-        if self._settling_edges == SETTLING_EDGES:
-            self._clock.anchor(crystal_edge_ns)
-        else:
-            self._clock.follow(crystal_edge_ns, self._settling_edges > 0)
-        self._collect()
+        settled = not self._settling_edges
+        if self._clock.trusts(crystal_edge_ns):
+            self._follow(crystal_edge_ns)
+        self._collect(settled)
         self._drive()
         if self.n_samples:
             note(&self.latency, woke_ns - edge_ns)
             note(&self.work, monotonic_ns() - woke_ns)
 
-    cdef void _collect(self) noexcept nogil:
+    cdef void _follow(self, double edge_ns) noexcept nogil:
+        if self._settling_edges == SETTLING_EDGES:
+            self._clock.anchor(edge_ns)
+        elif not self._clock.follow(edge_ns, self._settling_edges > 0) and self._settling_edges:
+            self._settling_edges = max(self._settling_edges, AGREEING_EDGES + 1)
+        self._settling_edges = max(self._settling_edges - 1, 0)
+
+    cdef void _collect(self, bint settled) noexcept nogil:
         cdef Fault fault = self._converter.collect(self._clock, self._delivered)
         cdef int row, n_rows = self._converter.n_rows
         cdef bint stalled
         if fault < DEAD_BUS and fabs(self._clock.interval_ns / self._clock.period_ns - 1) > RATE_TOLERANCE:
             fault, n_rows = WRONG_RATE, 0
         self._n_bad_reads = self._n_bad_reads + 1 if FIFO_OVERFLOW < fault <= DEAD_BUS else 0
-        if self._settling_edges:
-            self._settling_edges -= 1
+        if not settled:
+            self._n_unsettled_wakes = min(self._n_unsettled_wakes + 1, MOST_UNSETTLED_WAKES)
             n_rows = 0
             if fault <= FIFO_OVERFLOW:
-                fault = NO_FAULT
+                fault = LATE_READ if self._n_unsettled_wakes == MOST_UNSETTLED_WAKES else NO_FAULT
+        elif self._converter.newest - self._clock.edge_index > MOST_COASTING:
+            fault, n_rows, self._needs_restart = max(fault, LATE_READ), 0, True
         self._count(fault)
         self._poll()
         stalled = self.n_samples > 0 and self._converter.newest - self._delivered > STALL_S * self._rate_hz
@@ -244,7 +258,7 @@ cdef class Acquisition(Owner):
     cdef void _settle(self) noexcept nogil:
         self._await_edge(0)  # those from before the restart have another phase
         self._needs_restart, self._settling_edges, self._n_bad_reads = False, SETTLING_EDGES, 0
-        self._heard_ns = monotonic_ns()
+        self._n_unsettled_wakes, self._heard_ns = 0, monotonic_ns()
 
     cdef void _pass_time(self) noexcept nogil:
         """Timers, inputs and contacts go on while there are no samples."""

@@ -91,7 +91,7 @@ cdef class Ads131m08(Converter):
     cdef uint8_t _frame[FRAME_BYTES]
     cdef bint _resync_shown[MAX_CHIPS]
     cdef int _n_fresh[MAX_CHIPS]
-    cdef bint _drained  # the FIFOs were empty after the last delivered conversion
+    cdef bint _counted  # the next frame is known to be the conversion after `newest`
     cdef int _until_audit
 
     def __init__(self, fds, reset, commands, responses, null):
@@ -122,7 +122,7 @@ cdef class Ads131m08(Converter):
             self.set_reset(False)
             gpio_get(self._reset_fd, self._reset_mask, &level)
             self.set_reset(True)
-        self._drained = False
+        self._counted = False
         return True
 
     cdef bint _obeys(self, int chip, int step) noexcept nogil:
@@ -154,42 +154,57 @@ cdef class Ads131m08(Converter):
         return NO_FAULT
 
     cdef Fault collect(self, SampleClock clock, int64_t delivered) noexcept nogil:
-        """Read until the frames are exactly the conversions that the clock has counted; on time, that is one.
+        """Read until the frames are the conversions that the clock has counted; on time, that is one.
 
         If the FIFOs run dry first, all are dropped: the datasheet does not say which survive an overflow.
         """
         cdef Fault fault = NO_FAULT, found
         cdef int attempt, chip, n_chips_fresh
-        cdef int64_t before
-        self.n_rows = self._n_fresh[0] = self._n_fresh[1] = 0
+        cdef int64_t before, after, reached, base = delivered  # the rows are the conversions after `base`
+        cdef bint unambiguous, in_order
+        self._n_fresh[0] = self._n_fresh[1] = 0
         # Conversions that were given up while no edge came are still in the FIFOs.
-        self._drained &= delivered == self.newest
+        self._counted = in_order = self._counted and delivered == self.newest
         for attempt in range(MAX_ROWS):
             before, n_chips_fresh, found = clock.certain(), 0, NO_FAULT
+            unambiguous = clock.possible() == before
+            reached = base + min(self._n_fresh[0], self._n_fresh[self._n_chips - 1])
             for chip in range(self._n_chips):
                 found = max(found, self._read(chip, &n_chips_fresh))
-            self.newest = clock.possible()
-            if (attempt == 0 and self._drained and not found and before == self.newest
-                    and 0 < n_chips_fresh < self._n_chips):
+            after = clock.possible()
+            in_order &= after - reached <= FIFO_DEPTH
+            if attempt and (n_chips_fresh or found):
+                # The read before left data behind, and DRDY gave a narrow pulse for it (figure 8-21).
+                clock.doubt_edges()
+            if attempt == 0 and self._counted and not found and before == after and 0 < n_chips_fresh < self._n_chips:
                 found = OUT_OF_STEP
             fault = max(fault, found)
+            self._counted &= not found
             if fault >= DEAD_BUS:
                 break
-            if not found and n_chips_fresh == 0 and before == self.newest:
-                if self._drained and not fault and not self._keep(self.newest - delivered):
-                    fault = FIFO_OVERFLOW if self.newest - delivered > FIFO_DEPTH else LATE_READ
-                self._drained = True
-                return fault
-            if self._drained and not fault and self._keep(self.newest - delivered):
-                self._until_audit -= 1
-                if self._until_audit > 0:
-                    return NO_FAULT
-                self._until_audit, self.n_rows = AUDIT_SAMPLES, 0
-        self._drained, self.newest = False, clock.certain()
+            if not (found or n_chips_fresh):
+                self._until_audit = AUDIT_SAMPLES
+                if unambiguous and not (self._counted and self._reaches(base, before, before)):
+                    if self._counted:
+                        fault = max(fault, FIFO_OVERFLOW if before - base > FIFO_DEPTH else LATE_READ)
+                    self._n_fresh[0] = self._n_fresh[1] = 0
+                    self._counted = in_order = before >= delivered
+                    base = max(before, delivered)
+            # A conversion that ends during a read gives no edge, so it is read now.
+            if self._counted and self._until_audit > 0 and self._reaches(base, clock.certain(), after):
+                if in_order or (unambiguous and not n_chips_fresh) or self._reaches(base, after, after):
+                    self._until_audit -= 1
+                    return self._hand_over(base, fault)
+        clock.doubt_edges()
+        if self._counted and in_order and self._reaches(base, base, after):
+            return self._hand_over(base, fault)
+        self._counted, self.n_rows, self.newest = False, 0, clock.certain()
         return fault or LATE_READ
 
-    cdef bint _keep(self, int64_t n_due) noexcept nogil:
-        if self._n_fresh[0] != n_due or self._n_fresh[self._n_chips - 1] != n_due:
-            return False
-        self.n_rows = n_due
-        return True
+    cdef bint _reaches(self, int64_t base, int64_t earliest, int64_t latest) noexcept nogil:
+        """Whether every chip's frames end at one conversion, between these two."""
+        return self._n_fresh[0] == self._n_fresh[self._n_chips - 1] and earliest <= base + self._n_fresh[0] <= latest
+
+    cdef Fault _hand_over(self, int64_t base, Fault fault) noexcept nogil:
+        self.n_rows, self.newest = self._n_fresh[0], base + self._n_fresh[0]
+        return fault

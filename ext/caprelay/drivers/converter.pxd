@@ -30,9 +30,12 @@ cdef class SampleClock:
     cdef double _margin_ns
     cdef double _grid_ns  # when conversion `edge_index` ended, on the crystal clock
     cdef double _last_edge_ns
+    cdef double _doubt_until_ns
 
     cdef void anchor(self, double edge_ns) noexcept nogil
-    cdef void follow(self, double edge_ns, bint settling) noexcept nogil
+    cdef bint follow(self, double edge_ns, bint settling) noexcept nogil  # false if the edge is off the grid
+    cdef void doubt_edges(self) noexcept nogil  # those until now may not mark the end of a conversion
+    cdef bint trusts(self, double edge_ns) noexcept nogil
     cdef int64_t certain(self) noexcept nogil  # the newest conversion that has surely ended by now
     cdef int64_t possible(self) noexcept nogil  # the newest that may have
 
@@ -45,6 +48,8 @@ cdef class Converter(Owner):
     cdef int32_t codes[MAX_ROWS][MAX_INPUTS]
     cdef int n_rows  # good conversions in `codes`, oldest first
     cdef int64_t newest  # the last conversion that is accounted for, good or lost
+
+    cdef readonly double transfer_ns  # how long a frame takes, averaged
 
     cdef spi_ioc_transfer _transfer
     cdef int _reset_fd

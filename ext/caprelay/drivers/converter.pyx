@@ -5,7 +5,7 @@ grid of conversion times in phase, and the time of a read says which conversion 
 """
 
 cimport cython
-from libc.math cimport floor, fmax, fmin
+from libc.math cimport fabs, floor, fmax, fmin
 from libc.stdint cimport uintptr_t
 
 from caprelay.drivers.linux cimport crystal_ns, gpio_set, spi_message
@@ -15,7 +15,10 @@ cdef double INTERRUPT_LATENCY_NS = 50e3  # a conversion may end this long before
 # rate still follows 0.19 % between the two crystals.
 cdef double MOST_BACK = 1.0 / 64
 cdef double MOST_FORWARD = 1.0 / 512
+cdef double ON_GRID = 1.0 / 4  # of a period
+cdef double REGULAR = 1.0 / 16
 cdef double INTERVAL_SMOOTHING = 1.0 / 256
+cdef double TRANSFER_SMOOTHING = 1.0 / 64
 
 
 @cython.final
@@ -30,17 +33,29 @@ cdef class SampleClock:
         self.edge_index += <int64_t>floor((edge_ns - self._grid_ns) / self.period_ns + 0.5)
         self._grid_ns = self._last_edge_ns = edge_ns
 
-    cdef void follow(self, double edge_ns, bint settling) noexcept nogil:
+    cdef bint follow(self, double edge_ns, bint settling) noexcept nogil:
         cdef double period_ns = self.period_ns, interval_ns = edge_ns - self._last_edge_ns
         cdef double steps = floor((edge_ns - self._grid_ns) / period_ns + (0.5 if settling else 0.25))
         cdef double error_ns = edge_ns - self._grid_ns - steps * period_ns
+        cdef bint on_grid = fabs(error_ns) < ON_GRID * period_ns
+        cdef bint regular = fabs(interval_ns - period_ns) < REGULAR * period_ns
         if not settling:
-            error_ns = fmax(error_ns, -MOST_BACK * period_ns)
-        self._grid_ns += steps * period_ns + fmin(error_ns, MOST_FORWARD * period_ns)
+            # A stamp that is most of a period late looks early. Unlike a true one, it seldom comes in a row.
+            error_ns = fmax(error_ns, -(MOST_BACK if regular else MOST_FORWARD) * period_ns)
+        if on_grid or not settling:
+            error_ns = fmin(error_ns, MOST_FORWARD * period_ns)
+        self._grid_ns += steps * period_ns + error_ns
         self.edge_index += <int64_t>steps
         self._last_edge_ns = edge_ns
-        if 0.5 * period_ns < interval_ns < 1.5 * period_ns:
+        if fabs(interval_ns - period_ns) < ON_GRID * period_ns:
             self.interval_ns += INTERVAL_SMOOTHING * (interval_ns - self.interval_ns)
+        return on_grid
+
+    cdef void doubt_edges(self) noexcept nogil:
+        self._doubt_until_ns = crystal_ns() + self._margin_ns
+
+    cdef bint trusts(self, double edge_ns) noexcept nogil:
+        return edge_ns > self._doubt_until_ns
 
     cdef int64_t certain(self) noexcept nogil:
         return self.edge_index + <int64_t>floor((crystal_ns() - self._grid_ns) / self.period_ns)
@@ -64,9 +79,13 @@ cdef class Converter(Owner):
 
     cdef bint exchange(self, int fd, const uint8_t* sent, uint8_t* received, int n_bytes) noexcept nogil:
         """One frame under one chip select; false if the bus is dead."""
+        cdef int64_t began_ns = crystal_ns()
+        cdef int n_moved
         self._transfer.tx_buf, self._transfer.rx_buf = <uintptr_t>sent, <uintptr_t>received
         self._transfer.len = n_bytes
-        return spi_message(fd, &self._transfer, 1) == n_bytes and not is_stuck(received, n_bytes)
+        n_moved = spi_message(fd, &self._transfer, 1)
+        self.transfer_ns += TRANSFER_SMOOTHING * (crystal_ns() - began_ns - self.transfer_ns)
+        return n_moved == n_bytes and not is_stuck(received, n_bytes)
 
     cdef void set_reset(self, bint high) noexcept nogil:
         gpio_set(self._reset_fd, self._reset_mask, self._reset_mask if high else 0)

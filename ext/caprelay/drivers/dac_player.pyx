@@ -2,6 +2,9 @@
 
 The slow SPI words go out ahead of each deadline, into the chips' input registers. Only the latch, one LDAC
 pulse or one word, has to be on time, and it moves every output at once.
+
+An LDAC pin that is not wired is grounded (datasheet, 8.3.2), and an output may then follow its own word. So there
+all the words go in one burst that ends on the deadline.
 """
 
 cimport cython
@@ -39,6 +42,7 @@ cdef class Player(Owner):
     cdef double _period_ns
     cdef int64_t _tolerance_ns
     cdef int64_t _missed_since_ns  # the deadline of the first frame in a row of missed ones, or -1
+    cdef int64_t _burst_ns  # the shortest time that a frame's words have taken
     cdef int _n_outputs
     cdef int* _outputs  # for each column of a frame, its output from 0 to 15
     cdef uint16_t* _frames  # (CAPACITY, _n_outputs + 1): the codes, then the status bits
@@ -57,7 +61,7 @@ cdef class Player(Owner):
         self._port, self._period_ns, self._tolerance_ns = port, 1e9 / update_hz, round(tolerance_s * 1e9)
         self._n_outputs, self._outputs = len(outputs), self.ints(outputs)
         self._frames = <uint16_t*>self._allocate(CAPACITY * (len(outputs) + 1), np.uint16)
-        self._missed_since_ns = -1
+        self._missed_since_ns, self._burst_ns = -1, round(self._period_ns)
 
     def power_up(self):
         """Bring the chips from any state to zero volts."""
@@ -155,7 +159,7 @@ cdef class Player(Owner):
     cdef void _play(self, const uint16_t* frame, int64_t deadline_ns) noexcept nogil:
         cdef uint32_t words[MAX_CHIPS][CHANNELS]
         cdef int n_words[MAX_CHIPS]
-        cdef uint32_t latch = 0
+        cdef int64_t began_ns
         cdef uint64_t status = frame[self._n_outputs], ldac = self._port.ldac_mask
         cdef int column, chip
         n_words[0] = n_words[1] = 0
@@ -164,16 +168,16 @@ cdef class Player(Owner):
             words[chip][n_words[chip]] = dac_word(LOAD, self._outputs[column] % CHANNELS, frame[column])
             n_words[chip] += 1
         if not ldac:
-            n_words[0] -= 1
-            latch = words[0][n_words[0]] | dac_word(LOAD_UPDATE_ALL, 0, 0)
+            words[0][n_words[0] - 1] |= dac_word(LOAD_UPDATE_ALL, 0, 0)
+            self._port.wait_until(deadline_ns - self._burst_ns)
+        began_ns = self._port.now_ns()
         for chip in range(self._port.n_chips):
             if n_words[chip]:
                 self._note(self._port.send(chip, words[chip], n_words[chip]))
         if self.error:
             return
+        self._burst_ns = min(self._burst_ns, self._port.now_ns() - began_ns)
         self._port.wait_until(deadline_ns)
-        if not ldac:
-            self._note(self._port.send(0, &latch, 1))
         if self._port.status_mask | ldac:
             self._note(self._port.set_lines(self._port.status_mask | ldac, status))
         if ldac:

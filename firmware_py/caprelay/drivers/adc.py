@@ -16,6 +16,7 @@ from caprelay.drivers.converter import Converter
 from caprelay.drivers.front_ends import front_end
 
 # The share of a sample period that the SPI clocks may take; the rest is for waking, the kernel and the core.
+# To find its place after a gap, the loop must read the first of two chips twice and the second once in a period.
 _MOST_BUS_SHARE = 0.5
 
 
@@ -49,7 +50,7 @@ class Adc:
             n_bits = 8 * ad7606.FRAME_BYTES
         else:
             ads131m08.oversampling(self.clock_hz, self.rate_hz)
-            n_bits = 8 * ads131m08.FRAME_BYTES * self.n_chips
+            n_bits = 8 * ads131m08.FRAME_BYTES * (2 * self.n_chips - 1)
         if n_bits * self.rate_hz > _MOST_BUS_SHARE * self.spi_hz:
             raise InputError(f"spi_hz = {self.spi_hz} is too slow for {self.rate_hz:g} samples a second. "
                              f"Use {math.ceil(n_bits * self.rate_hz / _MOST_BUS_SHARE)} or more.")

@@ -14,11 +14,13 @@ import numpy as np
 from caprelay.common.samples import Block, Channel, Layout
 from caprelay.core.engine import Engine
 from caprelay.core.sample_ring import SampleRing
+from caprelay.drivers import interrupts
 from caprelay.drivers.acquisition import FAULTS, Acquisition, poll_samples
 from caprelay.drivers.adc import Adc
-from caprelay.drivers.board import Board
+from caprelay.drivers.board import CONSUMER, Board
 from caprelay.drivers.contact_driver import ContactDriver, StatusInputs
 from caprelay.drivers.contacts import Contact, StatusInput, open_contacts, open_status
+from caprelay.drivers.converter import Converter
 from caprelay.drivers.front_ends import front_end
 from caprelay.drivers.realtime import DEFAULT_PRIORITY, RealTimeThread
 
@@ -26,6 +28,7 @@ log = logging.getLogger(__name__)
 
 _RING_S = 4.0
 _READ_INTERVAL_S = 0.02
+_SLOW_READ_PU = 0.5  # of a sample's period
 FAULT_REMEDIES = {
     "late_read": "the loop wakes too late. Use a real-time kernel and the installer's tuning, or lower rate_hz",
     "bad_crc": "frames arrive damaged. Shorten the SPI wires or lower spi_hz",
@@ -43,6 +46,7 @@ class _Run:
     """What one start() makes. It outlives stop(), so that the last samples and the counters can be read."""
 
     acquisition: Acquisition
+    converter: Converter
     ring: SampleRing
     contacts: ContactDriver
     status: StatusInputs
@@ -63,6 +67,7 @@ class AdcLoop:
         self.priority, self.cpu, self.loss_alarm_pu = priority, cpu, loss_alarm_pu
         channels = tuple(Channel(wire.id, front_end(wire.front_end).unit) for wire in adc.inputs)
         self.layout = Layout(name, adc.rate_hz, channels, tuple(wire.id for wire in status), scaling=adc.digest())
+        self.interrupt_priorities: dict[str, int] = {}  # as a start without an engine found them
         self._devices = ExitStack()
         self._run: _Run | None = None
 
@@ -72,21 +77,31 @@ class AdcLoop:
         with ExitStack() as stack:
             # Lines are exclusive and spidev is not, so a second process fails here before it disturbs the ADC.
             edges = stack.enter_context(self.board.falling_edges("ready"))
+            if engine is None:
+                self._tune_interrupts()
             contacts = ContactDriver([], None)
             if self.contacts is not None:
                 contacts = stack.enter_context(open_contacts(self.board, self.contacts))
             status = open_status(stack, self.board, self.status, poll_samples(rate_hz) / rate_hz)
             ring = SampleRing(len(self.layout.analog), len(self.layout.status), round(_RING_S * rate_hz))
-            acquisition = Acquisition(self.adc.open(stack, self.board), edges.places[0][0], rate_hz, self.adc.scaler(),
-                                      status, contacts, engine, ring, self.loss_alarm_pu)
+            converter = self.adc.open(stack, self.board)
+            acquisition = Acquisition(converter, edges.places[0][0], rate_hz, self.adc.scaler(), status, contacts,
+                                      engine, ring, self.loss_alarm_pu)
             thread = RealTimeThread(acquisition.run, name="acquisition", priority=self.priority, cpu=self.cpu)
-            self._run = _Run(acquisition, ring, contacts, status, thread)
+            self._run = _Run(acquisition, converter, ring, contacts, status, thread)
             stack.callback(self._halt)
             thread.start()
             self._devices = stack.pop_all()
         if engine is not None:
             for warning in thread.warnings:
                 log.warning("%s", warning)
+
+    def _tune_interrupts(self) -> None:
+        """systemd does this for the service. Commissioning must see the same loop."""
+        profile = self.board.profile
+        interrupts.tune()
+        bank = profile.chips[profile.pin("ready").chip].address
+        self.interrupt_priorities = interrupts.thread_priorities([CONSUMER, *filter(None, [bank])])
 
     def _halt(self) -> None:
         if self._run:
@@ -125,7 +140,15 @@ class AdcLoop:
 
     def last_cause(self) -> str:
         """Why samples were last lost, and the remedy."""
-        return FAULT_REMEDIES[(self._run and FAULTS[self._run.acquisition.last_fault]) or "late_read"]
+        return self.cause((self._run and FAULTS[self._run.acquisition.last_fault]) or "late_read")
+
+    def cause(self, fault: str) -> str:
+        read_us = self._run.converter.transfer_ns / 1e3 * self.adc.n_chips if self._run else 0.0
+        period_us = 1e6 / self.adc.rate_hz
+        if fault in ("late_read", "fifo_overflow", "wrong_rate") and read_us > _SLOW_READ_PU * period_us:
+            return (f"reading a sample takes {read_us:.0f} us of its {period_us:.0f}, which leaves too little time "
+                    "to catch up. Raise spi_hz, or lower rate_hz")
+        return FAULT_REMEDIES[fault]
 
     def _alarms(self, run: _Run, clipped: dict[str, int]) -> list[str]:
         loop, alarms = run.acquisition, []

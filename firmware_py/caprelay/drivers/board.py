@@ -13,7 +13,7 @@ from caprelay.drivers.profile import Profile, load_profile
 if TYPE_CHECKING:
     from gpiod import LineRequest
 
-_CONSUMER = "caprelay"
+CONSUMER = "caprelay"
 _MOST_QUEUED_EDGES = 1024  # a full queue drops its oldest edge, which for a bouncing contact is the one that counts
 
 
@@ -93,6 +93,8 @@ class Board:
     def open_spi(self, name: str, *, mode: int, speed_hz: int) -> Any:
         """A `spidev.SpiDev`. Its settings outlive a process, so all of them are written."""
         path, spi = self.spi_path(name), board_package("spidev").SpiDev()
+        if not hasattr(spi, "open_path"):
+            raise InputError("the spidev package is older than 3.8. Upgrade it: pip install 'spidev>=3.8'")
         try:
             spi.open_path(str(path))
             spi.mode, spi.lsbfirst, spi.bits_per_word, spi.max_speed_hz = mode, False, 8, speed_hz
@@ -126,7 +128,7 @@ class Board:
         for chip, offsets in by_chip.items():
             config = {tuple(offsets.values()): gpiod.LineSettings(**settings)}
             try:
-                lines._add(gpiod.request_lines(str(paths[chip]), config, consumer=_CONSUMER,
+                lines._add(gpiod.request_lines(str(paths[chip]), config, consumer=CONSUMER,
                                                event_buffer_size=queue_length), offsets)
             except (OSError, ValueError) as error:  # gpiod raises ValueError for EINVAL
                 lines.release()

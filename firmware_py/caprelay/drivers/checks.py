@@ -6,12 +6,12 @@ import errno
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from caprelay.common.errors import InputError
-from caprelay.drivers.adc_loop import FAULT_REMEDIES, AdcLoop
+from caprelay.drivers.adc_loop import AdcLoop
 from caprelay.drivers.board import Board
-from caprelay.drivers.host import device_error, read_system_file
+from caprelay.drivers.host import device_error, read_system_file, system_path
 
 _RATE_TOLERANCE_PU = 0.004  # above what jitter does to the measured rate
 
@@ -62,6 +62,20 @@ def check_system(board: Board, cpu: int | None) -> Iterator[Finding]:
     if state := read_system_file("/sys/class/watchdog/watchdog0/state"):
         yield advice("watchdog", state == "active", f"the hardware watchdog is {state}",
                      "Run deploy/install, and reboot.")
+    yield from check_overlay()
+
+
+def check_overlay() -> Iterator[Finding]:
+    """A BeagleBone's overlay is compiled for one kind of kernel, and a later kernel may be of the other."""
+    pinmux = system_path("/proc/device-tree" + read_system_file("/proc/device-tree/__symbols__/am33xx_pinmux"))
+    try:
+        wanted = 1 + int.from_bytes((pinmux / "#pinctrl-cells").read_bytes())
+        given = len((pinmux / "caprelay-convst-pin/pinctrl-single,pins").read_bytes()) // 4  # it has one pad
+    except OSError:
+        return
+    found = f"it has {given} cells a pad, and this kernel reads {wanted}"
+    yield (Finding("overlay", "ok", found) if given == wanted
+           else Finding("overlay", "failed", found, "Run deploy/install again, and reboot."))
 
 
 def _usable(path: Path) -> Path:
@@ -81,13 +95,14 @@ def check_devices(board: Board, n_adc_chips: int) -> Iterator[Finding]:
             yield refusal(check, error)
 
 
-def _loss(health: dict[str, Any], alarm_pu: float) -> Finding:
+def _loss(loop: AdcLoop) -> Finding:
+    health, alarm_pu = loop.health(), loop.loss_alarm_pu
     faults = {name: count for name, count in health["faults"].items() if count}
     found = ", ".join([f"{health['lost']} of {health['samples']} samples lost",
                        *(f"{count} x {name.replace('_', ' ')}" for name, count in faults.items())])
     if not health["lost"]:
         return Finding("loss", "ok", found)
-    remedy = FAULT_REMEDIES[max(faults, key=faults.__getitem__, default="late_read")]
+    remedy = loop.cause(max(faults, key=faults.__getitem__, default="late_read"))
     return Finding("loss", "failed" if health["lost"] > alarm_pu * health["samples"] else "warning", found,
                    f"{remedy[0].upper()}{remedy[1:]}.")
 
@@ -107,7 +122,11 @@ def check_acquisition(loop: AdcLoop, duration_s: float) -> Iterator[Finding]:
         yield refusal("real time", warning)._replace(result="warning")
     if not health["warnings"]:
         yield Finding("real time", "ok", f"priority {loop.priority}, memory locked")
-    yield _loss(health, loop.loss_alarm_pu)
+    if threads := loop.interrupt_priorities:
+        yield advice("interrupts", min(threads.values()) > loop.priority,
+                     ", ".join(f"{name} at priority {priority}" for name, priority in sorted(threads.items())),
+                     "They must be above the loop, as they are in the service. Run deploy/install, and use sudo.")
+    yield _loss(loop)
     wake, work = health["latency_us"], health["work_us"]
     if not wake["worst"]:
         return

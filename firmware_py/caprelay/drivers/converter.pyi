@@ -5,4 +5,5 @@ class SampleClock:
 
 class Converter(Owner):
     n_inputs: int
+    transfer_ns: float
     def set_up(self) -> bool: ...

@@ -172,6 +172,7 @@ void ads_frame(int number, const uint8_t *in, uint8_t *out, double duration_s)
         memcpy(chip->fifo[0], chip->fifo[1], sizeof chip->shown);
         chip->n_queued--;
     }
+    bool has_more = chip->n_queued;
     out[0] = reply >> 8, out[1] = reply;
     for (int c = 0; c < 8; c++)
         out[3 * c + 3] = chip->shown[c] >> 16, out[3 * c + 4] = chip->shown[c] >> 8, out[3 * c + 5] = chip->shown[c];
@@ -184,4 +185,6 @@ void ads_frame(int number, const uint8_t *in, uint8_t *out, double duration_s)
     chip->being_read = true;
     advance_to(now_s + duration_s);
     chip->being_read = false;
+    if (number == 0 && has_more)  /* figure 8-21: a narrow pulse, between the two reads of a full FIFO */
+        gpio_ready_falls();
 }

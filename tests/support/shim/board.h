@@ -17,7 +17,8 @@ enum { MAX_GPIO_CHIPS = 8, MAX_LINES = 64, MAX_SPI = 8, MAX_CHANNELS = 16 };
 #define OPTIONS(X) \
     X(clock_hz, 8192000) X(clock_error, 40e-6) X(slew, 0) X(interrupt_s, 8e-6) X(wake_s, 20e-6) X(jitter_s, 10e-6) \
     X(spi_overhead_s, 20e-6) X(gpio_s, 2e-6) X(keep_newest, 1) X(sticky_resync, 0) X(chip_id, 0x2802) \
-    X(range_v, 5) X(crc_error_share, 0) X(stall_share, 0) X(stall_s, 0) X(end_s, NEVER_S) X(end_signal, 0) \
+    X(range_v, 5) X(crc_error_share, 0) X(stall_share, 0) X(late_stamp_share, 0) \
+    X(stall_s, 0) X(end_s, NEVER_S) X(end_signal, 0) \
     X(speed, 0) X(allow_realtime, 1) X(lock_memory, 0) X(log_lines, 1) X(signal_hz, 1) X(signal_channels, 0) \
     X(ready_chip, -1) X(ready_line, -1) X(reset_chip, -1) X(reset_line, -1) X(busy_line, -1)
 #define DECLARE(name, value) double name;

@@ -32,6 +32,8 @@ static void queue_edge(struct request *request, int line, bool rising, double ti
 
 void gpio_ready_falls(void)
 {
+    if (option.late_stamp_share && chance() < option.late_stamp_share)
+        trouble.late_stamp_s = option.stall_s * chance();
     double delay_s = option.interrupt_s + option.jitter_s * chance() + trouble.late_stamp_s;
     trouble.stall_s += trouble.late_stamp_s;
     trouble.late_stamp_s = 0;
