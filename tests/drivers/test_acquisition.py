@@ -159,3 +159,13 @@ def test_a_bus_that_cannot_keep_up_is_blamed_and_not_the_oscillator(tmp_path, ov
     health = rig.run().health
     assert f"takes {overhead_s * 1e6 + 20:.0f} us" in health["alarms"][0]
     assert "clock_hz" not in " ".join(health["alarms"])
+
+
+def test_stamps_too_scattered_to_give_a_grid_cost_samples_but_blame_no_oscillator(tmp_path):
+    rig = Rig(tmp_path, document(), Timekeeper(1.5))
+    rig.board.set(late_stamp_share=0.9, stall_s=250e-6)
+    run = rig.run()
+    rows, _, misplaced = audit(run.analog, 4000)
+    assert not unannounced_slips(rows, misplaced)
+    assert "wakes too late" in run.health["alarms"][0]
+    assert not run.health["faults"]["wrong_rate"]

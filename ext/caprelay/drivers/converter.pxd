@@ -8,7 +8,7 @@ cdef enum:
     MAX_INPUTS = 16
     MAX_ROWS = 8  # reads in one call of collect()
 
-# In rising order of gravity. acquisition.pyx names them.
+# In rising order of gravity. feed.pyx names them.
 cdef enum Fault:
     NO_FAULT
     LATE_READ
@@ -26,6 +26,8 @@ cdef enum Fault:
 cdef class SampleClock:
     cdef double period_ns
     cdef double interval_ns  # as measured between edges
+    cdef double scatter_ns  # of those intervals
+    cdef double on_grid_share  # of the recent edges
     cdef int64_t edge_index  # the conversion of the newest edge
     cdef double _margin_ns
     cdef double _grid_ns  # when conversion `edge_index` ended, on the crystal clock

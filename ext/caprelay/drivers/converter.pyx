@@ -18,7 +18,8 @@ cdef double MOST_FORWARD = 1.0 / 512
 cdef double ON_GRID = 1.0 / 4  # of a period
 cdef double REGULAR = 1.0 / 16
 cdef double INTERVAL_SMOOTHING = 1.0 / 256
-cdef double TRANSFER_SMOOTHING = 1.0 / 64
+cdef double SMOOTHING = 1.0 / 64
+cdef double FIRST_ON_GRID_SHARE = 0.55  # so that a new grid which is wrong is soon given up
 
 
 @cython.final
@@ -32,6 +33,7 @@ cdef class SampleClock:
         """Take a new phase, and keep the count to the nearest sample."""
         self.edge_index += <int64_t>floor((edge_ns - self._grid_ns) / self.period_ns + 0.5)
         self._grid_ns = self._last_edge_ns = edge_ns
+        self.on_grid_share = FIRST_ON_GRID_SHARE
 
     cdef bint follow(self, double edge_ns, bint settling) noexcept nogil:
         cdef double period_ns = self.period_ns, interval_ns = edge_ns - self._last_edge_ns
@@ -39,6 +41,7 @@ cdef class SampleClock:
         cdef double error_ns = edge_ns - self._grid_ns - steps * period_ns
         cdef bint on_grid = fabs(error_ns) < ON_GRID * period_ns
         cdef bint regular = fabs(interval_ns - period_ns) < REGULAR * period_ns
+        self.on_grid_share += SMOOTHING * ((-REGULAR < error_ns / period_ns < ON_GRID) - self.on_grid_share)
         if not settling:
             # A stamp that is most of a period late looks early. Unlike a true one, it seldom comes in a row.
             error_ns = fmax(error_ns, -(MOST_BACK if regular else MOST_FORWARD) * period_ns)
@@ -49,6 +52,7 @@ cdef class SampleClock:
         self._last_edge_ns = edge_ns
         if fabs(interval_ns - period_ns) < ON_GRID * period_ns:
             self.interval_ns += INTERVAL_SMOOTHING * (interval_ns - self.interval_ns)
+            self.scatter_ns += SMOOTHING * (fabs(interval_ns - self.interval_ns) - self.scatter_ns)
         return on_grid
 
     cdef void doubt_edges(self) noexcept nogil:
@@ -84,7 +88,7 @@ cdef class Converter(Owner):
         self._transfer.tx_buf, self._transfer.rx_buf = <uintptr_t>sent, <uintptr_t>received
         self._transfer.len = n_bytes
         n_moved = spi_message(fd, &self._transfer, 1)
-        self.transfer_ns += TRANSFER_SMOOTHING * (crystal_ns() - began_ns - self.transfer_ns)
+        self.transfer_ns += SMOOTHING * (crystal_ns() - began_ns - self.transfer_ns)
         return n_moved == n_bytes and not is_stuck(received, n_bytes)
 
     cdef void set_reset(self, bint high) noexcept nogil:

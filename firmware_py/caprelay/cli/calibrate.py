@@ -12,7 +12,7 @@ from caprelay.cli._table import echo_table
 from caprelay.drivers.calibration import read_calibration, write_calibration
 from caprelay.drivers.calibrator import UnfitSource, corrections_for, parse_applied
 from caprelay.drivers.steady import measure
-from caprelay.service.assembly.board import calibration_path, input_loop, no_samples, settings_adc, settings_board
+from caprelay.service.assembly.board import calibration_path, input_loop, needed_board, no_samples, settings_adc
 from caprelay.settings.file import load_settings
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ def command(bank: Path, sources: tuple[str, ...], seconds: float, dry_run: bool,
     caprelay calibrate relay.toml VA=69.28 VB=69.28@-120 VC=69.28@120
     """
     settings = load_settings(bank)
-    board = settings_board(settings)
+    board = needed_board(settings)
     adc, path = settings_adc(settings, board), calibration_path(settings)
     applied = parse_applied(sources, adc)
     known = read_calibration(path) if path.exists() else {}

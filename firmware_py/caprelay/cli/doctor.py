@@ -16,7 +16,7 @@ from caprelay.service.assembly.board import (
     board_table,
     input_loop,
     loop_cpu,
-    settings_board,
+    needed_board,
 )
 from caprelay.settings.file import Settings, load_settings
 
@@ -36,18 +36,20 @@ def _check_contacts(settings: Settings, board: Board) -> Finding:
 
 def _findings(settings: Settings, seconds: float) -> Iterator[Finding]:
     try:
-        board = settings_board(settings)
-        yield from check_system(board, loop_cpu(settings, board))
+        board = needed_board(settings)
+        if board:
+            yield from check_system(board, loop_cpu(settings, board))
         # A relay on sampled values has contacts, but no ADC.
         adc = board_loop(settings).adc if board_table(settings).analog else None
     except InputError as error:
         yield refusal("settings", error)
         return
-    devices = list(check_devices(board, adc.n_chips if adc else 0))
-    yield from devices
-    if any(finding.result == "failed" for finding in devices):
-        return
-    yield _check_contacts(settings, board)
+    if board:
+        devices = list(check_devices(board, adc.n_chips if adc else 0))
+        yield from devices
+        if any(finding.result == "failed" for finding in devices):
+            return
+        yield _check_contacts(settings, board)
     if adc:
         nominal = [wire.id for wire in adc.inputs if wire.correction is None]
         yield advice("calibration", not nominal, f"none for {', '.join(nominal)}" if nominal else "every input",

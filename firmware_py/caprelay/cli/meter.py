@@ -17,7 +17,7 @@ from caprelay.cli._table import echo_table
 from caprelay.common.samples import Block
 from caprelay.drivers.adc_loop import AdcLoop
 from caprelay.drivers.steady import Reading, measure
-from caprelay.service.assembly.board import input_loop, no_samples, settings_board
+from caprelay.service.assembly.board import input_loop, needed_board, no_samples
 from caprelay.settings.file import Settings, load_settings
 
 log = logging.getLogger(__name__)
@@ -73,7 +73,7 @@ def command(bank: Path, seconds: float, once: bool, as_json: bool) -> None:
     while it runs, `caprelay status` shows its measurements.
     """
     settings = load_settings(bank)
-    loop = input_loop(settings, settings_board(settings))
+    loop = input_loop(settings, needed_board(settings))
     with suppress(KeyboardInterrupt), closing(loop.windows(seconds)) as windows:
         for block in windows:
             reading = measure(block.analog, loop.adc)

@@ -1,4 +1,4 @@
-"""One description for either ADC: which inputs it reads, and what their codes mean."""
+"""One description for any converter: which inputs it reads, and what their codes mean."""
 
 from __future__ import annotations
 
@@ -7,13 +7,18 @@ import hashlib
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
 
 from caprelay.common.errors import InputError
+from caprelay.common.samples import Complexes, Floats
 from caprelay.drivers import ad7606, ads131m08
-from caprelay.drivers.acquisition import Scaler
 from caprelay.drivers.board import Board
 from caprelay.drivers.converter import Converter
+from caprelay.drivers.filters import rate_factor, scaler_weights
 from caprelay.drivers.front_ends import front_end
+from caprelay.drivers.scaler import Scaler
 
 # The share of a sample period that the SPI clocks may take; the rest is for waking, the kernel and the core.
 # To find its place after a gap, the loop must read the first of two chips twice and the second once in a period.
@@ -41,9 +46,16 @@ class Adc:
     spi_hz: int
     clock_hz: float  # ADS131M08
     crystal: bool  # ADS131M08
-    range_v: float  # AD7606
+    range_v: float  # AD7606, sound
+    filter_hz: float | None = None  # AD7606
+    device: str = ""  # sound
+    sound_hz: int = 48_000
+    coupling_hz: float = 0.0
 
     def __post_init__(self) -> None:
+        if self.chip == "sound":
+            rate_factor(self.sound_hz, self.rate_hz, "rate_hz")
+            return
         if self.chip == "ad7606":
             if self.spi_hz > ad7606.FASTEST_SPI_HZ:
                 raise InputError(f"spi_hz = {self.spi_hz} is too fast for the AD7606. Use {ad7606.FASTEST_SPI_HZ}.")
@@ -56,19 +68,37 @@ class Adc:
                              f"Use {math.ceil(n_bits * self.rate_hz / _MOST_BUS_SHARE)} or more.")
 
     @property
+    def n_inputs(self) -> int:
+        return max(wire.number for wire in self.inputs)
+
+    @property
     def n_chips(self) -> int:
-        return math.ceil(max(wire.number for wire in self.inputs) / ads131m08.CHANNELS)
+        """On the SPI bus."""
+        return 0 if self.chip == "sound" else math.ceil(self.n_inputs / ads131m08.CHANNELS)
 
     def full_scale(self, wire: AnalogInput) -> float:
         """The primary peak value at which an input clips."""
-        range_v = self.range_v if self.chip == "ad7606" else ads131m08.FULL_SCALE_V
+        range_v = ads131m08.FULL_SCALE_V if self.chip == "ads131m08" else self.range_v
         return range_v / wire.gain * front_end(wire.front_end).per_v * wire.ratio
 
-    def _per_code(self, wire: AnalogInput) -> float:
-        if self.chip == "ad7606":
-            return self.full_scale(wire) / (ad7606.TOP_CODE + 1)
-        droop = ads131m08.filter_gain(self.line_hz, self.rate_hz, ads131m08.oversampling(self.clock_hz, self.rate_hz))
-        return self.full_scale(wire) / (ads131m08.TOP_CODE + 1) / droop
+    def _response(self, hz: Floats) -> Complexes:
+        """Of the filters before the codes, apart from a plain delay."""
+        if self.chip == "ads131m08":
+            ratio = ads131m08.oversampling(self.clock_hz, self.rate_hz)
+            return np.array([ads131m08.filter_gain(each, self.rate_hz, ratio) for each in hz], complex)
+        if self.chip == "sound":
+            return np.asarray(1 / np.hypot(1, self.coupling_hz / hz), complex)
+        s = 1j * hz / (self.filter_hz or math.inf)
+        return np.asarray(1 / (1 + math.sqrt(2) * s + s * s))
+
+    def _wanted(self, wire: AnalogInput, hz: Floats) -> Complexes:
+        """What multiplies a code. The fundamental keeps its calibrated angle, and the harmonics their places on it."""
+        top_code = ad7606.TOP_CODE if self.chip == "ad7606" else ads131m08.TOP_CODE
+        correction, (fundamental,) = complex(wire.correction or 1), self._response(np.array([self.line_hz]))
+        # The angle of a coupling capacitor fades with frequency; any other stands for a delay.
+        orders = self.line_hz / hz if self.chip == "sound" else hz / self.line_hz
+        turn = np.exp(1j * (cmath.phase(correction) + cmath.phase(fundamental)) * orders)
+        return np.asarray(self.full_scale(wire) / (top_code + 1) * abs(correction) * turn / self._response(hz))
 
     def digest(self) -> str:
         """Changes with anything that moves a measured value. It is stored, so its recipe must stay."""
@@ -77,14 +107,9 @@ class Adc:
         return hashlib.sha256("\n".join([self.chip, *inputs]).encode()).hexdigest()[:16]
 
     def scaler(self) -> Scaler:
-        step = cmath.rect(1, -2 * math.pi * self.line_hz / self.rate_hz)
-        weights = []
-        for wire in self.inputs:
-            # Real weights on this code and the one before, such that now + before * step is the wanted factor.
-            wanted = self._per_code(wire) * complex(wire.correction or 1)
-            before = wanted.imag / step.imag
-            weights.append((wanted.real - before * step.real, before))
-        return Scaler([wire.number - 1 for wire in self.inputs], weights, 0.5 / step.real)
+        weights = [scaler_weights(partial(self._wanted, wire), self.line_hz, self.rate_hz) for wire in self.inputs]
+        return Scaler([wire.number - 1 for wire in self.inputs], weights,
+                      2 * math.cos(2 * math.pi * self.line_hz / self.rate_hz))
 
     def open(self, stack: ExitStack, board: Board) -> Converter:
         if self.chip == "ad7606":

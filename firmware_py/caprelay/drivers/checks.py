@@ -115,9 +115,8 @@ def check_acquisition(loop: AdcLoop, duration_s: float) -> Iterator[Finding]:
     except InputError as error:
         yield refusal("adc", error)
         return
-    health, period_us = loop.health(), 1e6 / adc.rate_hz
-    identity = "AD7606, which has no ID to read" if adc.chip == "ad7606" else f"{adc.n_chips} x ADS131M08, by ID"
-    yield Finding("adc", "ok", identity)
+    health, period_us = loop.health(), 1e6 * loop.deadline_s
+    yield Finding("adc", "ok", loop.identity)
     for warning in health["warnings"]:
         yield refusal("real time", warning)._replace(result="warning")
     if not health["warnings"]:
@@ -128,10 +127,11 @@ def check_acquisition(loop: AdcLoop, duration_s: float) -> Iterator[Finding]:
                      "They must be above the loop, as they are in the service. Run deploy/install, and use sudo.")
     yield _loss(loop)
     wake, work = health["latency_us"], health["work_us"]
-    if not wake["worst"]:
+    if not work["worst"]:
         return
     yield advice("rate", abs(health["rate_hz"] / adc.rate_hz - 1) < _RATE_TOLERANCE_PU,
-                 f"{health['rate_hz']:g} samples a second", "Check clock_hz against the ADC's oscillator.")
+                 f"{health['rate_hz']:g} samples a second",
+                 "Check the clock source." if adc.chip == "sound" else "Check clock_hz against the ADC's oscillator.")
     yield advice("latency", wake["worst"] + work["mean"] < period_us,
                  f"wakes in {wake['mean']:.0f} us (worst {wake['worst']:.0f}) and reads in {work['mean']:.0f} us "
                  f"(worst {work['worst']:.0f}), of {period_us:.0f} us",

@@ -11,6 +11,12 @@ from caprelay.settings.outputs import MAX_CONTACTS, contact_name
 
 _Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=128)]
 _Path = Annotated[str, StringConstraints(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
+# Some of ALSA's other names write files and start programs.
+SoundDevice = Annotated[str, StringConstraints(
+    strip_whitespace=True, max_length=128, pattern=r"^([\w.-]+|(hw|plughw|dsnoop|dmix|front|sysdefault):[\w=,.-]+)$")]
+SOUND_DEVICE = 'It is a name that `arecord -L` lists, such as "hw:UMC1820" or "hw:CARD=USB,DEV=0".'
+_ONLY_FOR = {"device": "sound", "sound_hz": "sound", "full_scale_v": "sound", "coupling_hz": "sound",
+             "filter_hz": "ad7606"}
 _PIN = 'Name a terminal or a pin, such as "out1", "in1" or "GPIO17".'
 _AMPLIFIER_GAINS = (1, 2, 4, 8, 16, 32, 64, 128)
 
@@ -36,12 +42,17 @@ class BoardStatus(Table):
 
 class BoardTable(Table):
     profile: _Path | None = None
-    adc: Literal["ads131m08", "ad7606"] = "ads131m08"
+    adc: Literal["ads131m08", "ad7606", "sound"] = "ads131m08"
     rate_hz: float | None = Field(None, ge=250, le=16_000)
     spi_hz: int = Field(12_000_000, ge=1_000_000, le=25_000_000, description="For 12 MHz, write 12_000_000.")
     clock_hz: float = Field(8_192_000, ge=2e6, le=8.2e6, description="For 8.192 MHz, write 8_192_000.")
     crystal: bool = False
     range_v: Literal[5, 10] = 5
+    filter_hz: float | None = Field(None, ge=500, le=50_000)
+    device: SoundDevice | None = Field(None, description=SOUND_DEVICE)
+    sound_hz: int = Field(48_000, ge=32_000, le=192_000, description="For 48 kHz, write 48_000.")
+    full_scale_v: float | None = Field(None, ge=0.001, le=100)
+    coupling_hz: float = Field(0.0, ge=0, le=30)
     armed: bool = False
     priority: int = Field(80, ge=1, le=98)
     cpu: int | None = Field(None, ge=0, le=1023)
@@ -62,6 +73,12 @@ class BoardTable(Table):
 
     @model_validator(mode="after")
     def _fits_the_adc(self) -> Self:
+        for key, adc in _ONLY_FOR.items():
+            if key in self.model_fields_set and self.adc != adc:
+                raise ValueError(f'{key} goes with adc = "{adc}". Remove it, or correct adc.')
+        if self.adc == "sound" and not (self.device and self.full_scale_v):
+            raise ValueError('a sound interface needs its name, such as device = "hw:UMC1820", and full_scale_v, '
+                             "the peak volts at which its inputs clip. Add them.")
         used: dict[int, str] = {}
         for name, wire in self.analog.items():
             if used.setdefault(wire.input, name) != name:

@@ -75,8 +75,15 @@ double ads_next_s(void) { return n_chips ? next_chip()->next_s : NEVER_S; }
 
 static void sample(struct chip *chip, int32_t codes[8])
 {
-    double volts[8], settled = chip->n_unsettled ? 1 - chip->n_unsettled-- / 4.0 : 1;
-    signal_at(now_s, period_s(chip), 8 * (chip - chips), volts);
+    double volts[8] = {0}, settled = chip->n_unsettled ? 1 - chip->n_unsettled-- / 4.0 : 1;
+    /* Above a ratio of 1024, the chip averages that many results of the sinc3. */
+    int osr = chip->registers[CLOCK] >> 2 & 7, n_averaged = osr > 3 ? 1 << (osr - 3) : 1;
+    for (int k = 0; k < n_averaged; k++) {
+        double part[8], width_s = period_s(chip) / n_averaged;
+        signal_at(now_s - k * width_s, width_s, 8 * (chip - chips), part);
+        for (int c = 0; c < 8; c++)
+            volts[c] += part[c] / n_averaged;
+    }
     for (int c = 0; c < 8; c++) {
         int gain = 1 << (chip->registers[GAIN1 + c / 4] >> 4 * (c % 4) & 7);
         double code = volts[c] * settled * gain / 1.2 * 0x800000;

@@ -17,9 +17,12 @@ from caprelay.drivers.contact_driver import ContactDriver
 from caprelay.drivers.contacts import Contact, StatusInput, open_contacts
 from caprelay.drivers.front_ends import front_end
 from caprelay.drivers.profile import OWN_TERMINALS
+from caprelay.drivers.spi_loop import SpiLoop
 from caprelay.relay.relay import Relay
 from caprelay.settings.board import BoardTable
 from caprelay.settings.file import Settings
+
+_SOUND_RATE_HZ = 4000
 
 
 def no_samples(loop: AdcLoop) -> str:
@@ -62,22 +65,30 @@ def settings_board(settings: Settings) -> Board:
     return board
 
 
+def needed_board(settings: Settings) -> Board | None:
+    """None for a sound interface alone, which any machine can have."""
+    table = board_table(settings)
+    return None if table.adc == "sound" and not (table.status or table.contacts) else settings_board(settings)
+
+
 def calibration_path(settings: Settings) -> Path:
     return settings.folder / (board_table(settings).calibration or "calibration.toml")
 
 
-def settings_adc(settings: Settings, board: Board) -> Adc:
+def settings_adc(settings: Settings, board: Board | None) -> Adc:
     """The ADC with its nominal scaling."""
     table = board_table(settings)
     if not table.analog:
         raise InputError(f"{settings.origin}: [board.analog] is missing, so there are no inputs to read. "
                          'Add a line for each channel, such as VA = { input = 1, front_end = "vt", ratio = 2000 }.')
     inputs = tuple(AnalogInput(name, wire.input, wire.front_end,
-                               wire.gain or front_end(wire.front_end).gain[table.adc], wire.ratio)
+                               wire.gain or front_end(wire.front_end).gain.get(table.adc, 1), wire.ratio)
                    for name, wire in table.analog.items())
+    rate_hz = table.rate_hz or (board.profile.rate_hz if board else _SOUND_RATE_HZ)
     with _within(settings, "[board]"):
-        return Adc(table.adc, inputs, settings.frequency_hz, table.rate_hz or board.profile.rate_hz, table.spi_hz,
-                   table.clock_hz, table.crystal, table.range_v)
+        return Adc(table.adc, inputs, settings.frequency_hz, rate_hz, table.spi_hz, table.clock_hz, table.crystal,
+                   table.full_scale_v or table.range_v, table.filter_hz, table.device or "", table.sound_hz,
+                   table.coupling_hz)
 
 
 def _calibrated(settings: Settings, adc: Adc) -> Adc:
@@ -104,22 +115,27 @@ def wired_contacts(settings: Settings, names: Sequence[str]) -> list[Contact]:
     return contacts
 
 
-def loop_cpu(settings: Settings, board: Board) -> int | None:
+def loop_cpu(settings: Settings, board: Board | None) -> int | None:
     cpu = board_table(settings).cpu
-    return board.profile.cpu if cpu is None else cpu
+    return board.profile.cpu if cpu is None and board else cpu
 
 
-def input_loop(settings: Settings, board: Board, adc: Adc | None = None) -> AdcLoop:
+def input_loop(settings: Settings, board: Board | None, adc: Adc | None = None) -> AdcLoop:
     """The inputs alone, for commissioning: contacts and heartbeat stay untouched."""
     table = board_table(settings)
     status = [StatusInput(name, wire.pin, wire.debounce_s) for name, wire in table.status.items()]
-    return AdcLoop(f"[board] in {settings.origin}", board, adc or _calibrated(settings, settings_adc(settings, board)),
-                   status, loss_alarm_pu=table.loss_alarm_pu, priority=table.priority, cpu=loop_cpu(settings, board))
+    kind: type[AdcLoop] = SpiLoop
+    if table.adc == "sound":
+        from caprelay.drivers.sound_loop import SoundLoop
+
+        kind = SoundLoop
+    return kind(f"[board] in {settings.origin}", board, adc or _calibrated(settings, settings_adc(settings, board)),
+                status, loss_alarm_pu=table.loss_alarm_pu, priority=table.priority, cpu=loop_cpu(settings, board))
 
 
 def board_loop(settings: Settings) -> AdcLoop:
     """The relay's loop. Its devices are opened by `start` and released by `stop`."""
-    loop = input_loop(settings, settings_board(settings))
+    loop = input_loop(settings, needed_board(settings))
     loop.contacts = wired_contacts(settings, Relay(settings, loop.layout).contact_names)
     return loop
 
