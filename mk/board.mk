@@ -1,4 +1,4 @@
-.PHONY: board-records board-faults board-cost service-memory cross install-check
+.PHONY: board-records board-faults board-cost service-memory cross install-check real-kernel
 
 ON_BOARD = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
 BOARD_RECORDS ?= $(wildcard ../shared/records/published ../shared/records/quiet)
@@ -11,6 +11,13 @@ board-faults: env ## inject 1,500 random faults into the modelled ADCs
 
 board-cost: env ## time the real-time loop for one sample
 	$(ON_BOARD) tests/benchmarks/board_cost.py
+
+# PARTS may name some of doctor, samples, trip and record.
+KERNEL_RECORD ?= $(wildcard ../shared/records/published/1-4.cfg)
+
+real-kernel: env ## run the drivers, tune, doctor and the service on Debian's PREEMPT_RT kernel in QEMU
+	mk/apt-install qemu-system-x86 cpio kmod libelf1
+	$(ON_BOARD) tests/kernel/run.py $(PARTS) $(addprefix --record ,$(KERNEL_RECORD))
 
 service-memory: env ## watch the service's resident memory over an accelerated day
 	mk/apt-install mosquitto

@@ -48,7 +48,8 @@ class Machine:
 
     def _unpack(self):
         (headers,) = _dependencies("linux-headers-rt-amd64", "linux-headers")
-        names = [headers, headers.replace("headers", "image"), *_dependencies(headers, ("linux-headers", "linux-kbuild"))]
+        names = [headers, headers.replace("headers", "image"),
+                 *_dependencies(headers, ("linux-headers", "linux-kbuild"))]
         packages = self.folder / "packages"
         packages.mkdir(parents=True, exist_ok=True)
         _output("apt-get", "download", "-qq", *names, "busybox-static", cwd=packages)

@@ -51,7 +51,8 @@ def result(name):
 def judge_doctor():
     untuned, tuned = ({check["check"]: check for check in result(name)["checks"]} for name in ("untuned", "tuned"))
     for name, checks in (("without", untuned), ("with", tuned)):
-        print(f"  {name} the tuning:", *(checks[key]["found"] for key in ("interrupts", "loss", "latency")), sep="\n    ")
+        found = [checks[key]["found"] for key in ("interrupts", "loss", "latency")]
+        print(f"  {name} the tuning:", *found, sep="\n    ")
     return {"the kernel is PREEMPT_RT": tuned["kernel"]["result"] == "ok",
             "the load loses samples without the tuning": untuned["loss"]["result"] != "ok",
             "doctor warns of the untuned threads": untuned["interrupts"]["result"] == "warning",
@@ -79,8 +80,10 @@ def judge_service(part, replayed, duration_s):
         moves = [(row / PROFILE.rate_hz, level) for row, line, level in run["changes"]
                  if line == 32 * list(PROFILE.chips).index(pin.chip) + pin.line]
         closed_s[name] = next((time_s for time_s, level in moves if level and time_s < end_s), None)
-    due_s = {name: next((event["reported_s"] for event in replayed if event["type"] == name), None) for name in CONTACTS}
-    print(f"  failures {located(live)}, and in replay {located(replayed)}\n  contacts {closed_s}, and in replay {due_s}")
+    due_s = {name: next((event["reported_s"] for event in replayed if event["type"] == name), None)
+             for name in CONTACTS}
+    print(f"  failures {located(live)}, and in replay {located(replayed)}")
+    print(f"  contacts {closed_s}, and in replay {due_s}")
     return {"the failures are those of replay": located(live) == located(replayed) != [],
             "the contacts close as in replay, within 50 ms": all(
                 closed_s[name] == time_s or (closed_s[name] and time_s and abs(closed_s[name] - time_s) < 0.05)
