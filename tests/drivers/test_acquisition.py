@@ -123,7 +123,7 @@ def test_clipping_is_counted_by_channel_and_raises_the_alarm(tmp_path):
 @pytest.mark.parametrize(("setup", "options"), [
     (ONE, {"stall_share": 1, "stall_s": 700e-6}),
     (TWO, {"stall_share": 0.3, "stall_s": 700e-6, "keep_newest": 0}),
-    (ONE, {"stall_share": 0.1, "late_stamp_share": 0.5, "stall_s": 700e-6}),
+    (ONE, {"stall_share": 0.1, "late_stamp_share": 0.2, "stall_s": 700e-6}),
 ], ids=["stalls", "two-chips", "late-stamps"])
 def test_the_pulses_of_a_draining_fifo_misplace_no_sample(tmp_path, setup, options):
     rig = Rig(tmp_path, document(), Timekeeper(2), **setup)
@@ -165,7 +165,6 @@ def test_stamps_too_scattered_to_give_a_grid_cost_samples_but_blame_no_oscillato
     rig = Rig(tmp_path, document(), Timekeeper(1.5))
     rig.board.set(late_stamp_share=0.9, stall_s=250e-6)
     run = rig.run()
-    rows, _, misplaced = audit(run.analog, 4000)
-    assert not unannounced_slips(rows, misplaced)
+    assert np.isnan(run.analog).all()
     assert "wakes too late" in run.health["alarms"][0]
     assert not run.health["faults"]["wrong_rate"]

@@ -26,7 +26,8 @@ cdef int64_t RETRY_NS = 20_000_000
 cdef double STALL_S = 0.05  # after this, the phase of the grid cannot be trusted
 cdef double RATE_TOLERANCE = 0.015
 cdef double MOST_SCATTER = 1.0 / 16  # of a period; beyond it, the edges say nothing of the oscillator
-cdef double LEAST_ON_GRID = 0.45  # stamps that are late at random fall on any grid about a third of the time
+# Stamps that are late at random fall on any grid about a third of the time.
+cdef double ON_GRID_TO_KEEP = 0.45, ON_GRID_TO_BELIEVE = 0.55
 
 
 @cython.final
@@ -93,19 +94,20 @@ cdef class Acquisition(Feed):
             note(&self.work, monotonic_ns() - woke_ns)
 
     cdef void _follow(self, double edge_ns) noexcept nogil:
+        cdef bint settling = self._settling_edges > 0
         if self._settling_edges == SETTLING_EDGES:
             self._clock.anchor(edge_ns)
-        elif not self._clock.follow(edge_ns, self._settling_edges > 0) and self._settling_edges:
+        elif not self._clock.follow(edge_ns, settling) and settling:
             self._settling_edges = max(self._settling_edges, AGREEING_EDGES + 1)
         self._settling_edges = max(self._settling_edges - 1, 0)
+        if self._clock.on_grid_share < (ON_GRID_TO_BELIEVE if settling else ON_GRID_TO_KEEP):
+            self._settling_edges = max(self._settling_edges, 1)
+            if not settling:
+                self.count(LATE_READ)
 
     cdef bint _is_off_rate(self) noexcept nogil:
         return (fabs(self._clock.interval_ns / self._clock.period_ns - 1) > RATE_TOLERANCE
                 and self._clock.scatter_ns < MOST_SCATTER * self._clock.period_ns)
-
-    cdef bint _has_lost_grid(self) noexcept nogil:
-        return (self._converter.newest - self._clock.edge_index > MOST_COASTING
-                or self._clock.on_grid_share < LEAST_ON_GRID)
 
     cdef void _collect(self, bint settled) noexcept nogil:
         cdef Fault fault = self._converter.collect(self._clock, self._delivered)
@@ -119,7 +121,7 @@ cdef class Acquisition(Feed):
             n_rows = 0
             if fault <= FIFO_OVERFLOW:
                 fault = LATE_READ if self._n_unsettled_wakes == MOST_UNSETTLED_WAKES else NO_FAULT
-        elif self._has_lost_grid():
+        elif self._converter.newest - self._clock.edge_index > MOST_COASTING:
             fault, n_rows, self._needs_restart = max(fault, LATE_READ), 0, True
         self.count(fault)
         self.poll()

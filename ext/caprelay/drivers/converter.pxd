@@ -29,6 +29,7 @@ cdef class SampleClock:
     cdef double scatter_ns  # of those intervals
     cdef double on_grid_share  # of the recent edges
     cdef int64_t edge_index  # the conversion of the newest edge
+    cdef double _smoothing
     cdef double _margin_ns
     cdef double _grid_ns  # when conversion `edge_index` ended, on the crystal clock
     cdef double _last_edge_ns

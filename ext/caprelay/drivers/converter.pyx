@@ -17,9 +17,8 @@ cdef double MOST_BACK = 1.0 / 64
 cdef double MOST_FORWARD = 1.0 / 512
 cdef double ON_GRID = 1.0 / 4  # of a period
 cdef double REGULAR = 1.0 / 16
-cdef double INTERVAL_SMOOTHING = 1.0 / 256
+cdef double FIRST_INTERVAL_SMOOTHING = 1.0 / 32, INTERVAL_SMOOTHING = 1.0 / 256
 cdef double SMOOTHING = 1.0 / 64
-cdef double FIRST_ON_GRID_SHARE = 0.55  # so that a new grid which is wrong is soon given up
 
 
 @cython.final
@@ -27,13 +26,13 @@ cdef class SampleClock:
     def __init__(self, double rate_hz):
         self.period_ns = self.interval_ns = 1e9 / rate_hz
         self._margin_ns = fmin(INTERRUPT_LATENCY_NS, self.period_ns / 5)
-        self._grid_ns = crystal_ns()
+        self._grid_ns, self.on_grid_share = crystal_ns(), 0.5
+        self._smoothing = FIRST_INTERVAL_SMOOTHING
 
     cdef void anchor(self, double edge_ns) noexcept nogil:
         """Take a new phase, and keep the count to the nearest sample."""
         self.edge_index += <int64_t>floor((edge_ns - self._grid_ns) / self.period_ns + 0.5)
         self._grid_ns = self._last_edge_ns = edge_ns
-        self.on_grid_share = FIRST_ON_GRID_SHARE
 
     cdef bint follow(self, double edge_ns, bint settling) noexcept nogil:
         cdef double period_ns = self.period_ns, interval_ns = edge_ns - self._last_edge_ns
@@ -51,7 +50,8 @@ cdef class SampleClock:
         self.edge_index += <int64_t>steps
         self._last_edge_ns = edge_ns
         if fabs(interval_ns - period_ns) < ON_GRID * period_ns:
-            self.interval_ns += INTERVAL_SMOOTHING * (interval_ns - self.interval_ns)
+            self._smoothing = fmax(INTERVAL_SMOOTHING, self._smoothing / (1 + self._smoothing))
+            self.interval_ns += self._smoothing * (interval_ns - self.interval_ns)
             self.scatter_ns += SMOOTHING * (fabs(interval_ns - self.interval_ns) - self.scatter_ns)
         return on_grid
 

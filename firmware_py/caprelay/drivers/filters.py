@@ -12,7 +12,7 @@ from caprelay.common.samples import Complexes, Floats
 from caprelay.drivers.scaler import SHAPING_REACH
 
 _BAND_PU = 0.4  # of the rate
-_HIGHEST_ORDER = 25
+_HIGHEST_LARGE_ORDER = 13.5
 _KAISER_BETA, _KAISER_SAMPLES = 7.9, 26  # flat to 0.01 % up to 0.4 of the lower rate, and 80 dB down from 0.6
 
 
@@ -25,8 +25,7 @@ def scaler_weights(wanted: Callable[[Floats], Complexes], line_hz: float, rate_h
     before = target[0].imag / back[0].imag
     now = target[0].real - before * back[0].real
     differences = 2 * (back.real - back[0].real)[:, None] * back[:, None] ** np.arange(1 - SHAPING_REACH, SHAPING_REACH)
-    # The low orders are the large ones.
-    stress = np.sqrt(line_hz / hz) * np.where(hz <= _HIGHEST_ORDER * line_hz, 1, 0.1) / abs(target)
+    stress = np.sqrt(line_hz / hz) * np.where(hz <= _HIGHEST_LARGE_ORDER * line_hz, 1, 0.15) / abs(target)
     basis, rest = differences * stress[:, None], (target - now - before * back) * stress
     shaping = np.linalg.lstsq(np.vstack([basis.real, basis.imag]), np.r_[rest.real, rest.imag], rcond=None)[0]
     return [now, before, *shaping]
