@@ -27,7 +27,7 @@ cdef class SampleClock:
         self.period_ns = self.interval_ns = 1e9 / rate_hz
         self._margin_ns = fmin(INTERRUPT_LATENCY_NS, self.period_ns / 5)
         self._grid_ns, self.on_grid_share = crystal_ns(), 0.5
-        self._smoothing = FIRST_INTERVAL_SMOOTHING
+        self._smoothing, self.scatter_ns = FIRST_INTERVAL_SMOOTHING, self.period_ns / 8
 
     cdef void anchor(self, double edge_ns) noexcept nogil:
         """Take a new phase, and keep the count to the nearest sample."""
