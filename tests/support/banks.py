@@ -30,7 +30,7 @@ def bank(*arguments, **keywords):
 def located(events):
     """The located failures among event dicts, as ("A-left", 2); a blown fuse counts negative."""
     return [
-        ("-".join(filter(None, (e["phase"], e["section"], e["position"]))),
+        ("-".join(filter(None, (e["phase"], e["section"], e["position"], e.get("part")))),
          e["count"] if e["type"] == "element_failure" else -e["count"])
         for e in events if e["type"] in ("element_failure", "fuse_blown")
     ]

@@ -74,7 +74,7 @@ def distinct_locations(report: dict[str, Any]) -> list[tuple[str, dict[str, Any]
     groups: dict[str, tuple[list[str], dict[str, Any]]] = {}
     for label, location in report["locations"].items():
         key = repr([growth_table(location, kind).rows for kind in ("elements", "units")])
-        groups.setdefault(key, ([], location))[0].append(label[2:].replace("-", " "))
+        groups.setdefault(key, ([], location))[0].append(label.partition("-")[2].replace("-", " ") or "main")
     return [("any location" if len(groups) == 1 else " or ".join(places), location)
             for places, location in groups.values()]
 
@@ -98,7 +98,7 @@ def _element_rows(name: str, element: dict[str, Any]) -> Iterator[list[str]]:
             alike.setdefault(cells, []).extend(sector["label"].split(", "))
     delays = " / ".join(f"{element[key]:g}" for key in ("alarm_s", "slow_s", "fast_s"))
     for cells, labels in alike.items():
-        places = list(dict.fromkeys(label[2:] for label in labels))
+        places = list(dict.fromkeys(label.partition("-")[2] for label in labels))
         every_phase = len(labels) == 3 * len(places)
         where = "all" if len(alike) == 1 else ", ".join(places if every_phase else labels)
         yield [name, where, *cells, delays]

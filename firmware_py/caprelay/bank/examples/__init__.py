@@ -3,7 +3,8 @@
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-NAMES = ("single-wye", "double-wye", "h-bridge", "tapped-wye", "externally-fused", "filter", "every-element")
+NAMES = ("single-wye", "double-wye", "h-bridge", "tapped-wye", "externally-fused", "filter", "every-element",
+         "delta", "open-delta", "resistor-grounded", "unequal-strings", "string-cts", "c-type", "double-tuned")
 
 
 def example_path(name: str) -> Path:
