@@ -14,11 +14,10 @@ function refit(group, onFail) {
   const words = group.dataset.location.split("-");
   size.remove();
   name.classList.add("name");
-  name.textContent = (words.length > 2 ? words.slice(1) : words).join(" ");
-  if (words.length > 2) {
-    name.setAttribute("textLength", width - 14);
-    name.setAttribute("lengthAdjust", "spacingAndGlyphs");
-  }
+  // The phase is written above its legs, so a long name can do without it and stay legible on a phone.
+  if (words.length > 2) name.textContent = name.textContent.split(" ").slice(1).join(" ");
+  if (name.textContent.length < 10) name.removeAttribute("textLength");
+  else name.setAttribute("textLength", width - 6);
   count.classList.remove("note");
   [[name, 41], [count, 62], [stress, 80]].forEach(([text, down]) => text.setAttribute("y", top + down));
   const bar = { x: left + BAR_INSET, y: top + 87, width: width - 2 * BAR_INSET, height: 5, rx: 2.5 };
@@ -47,10 +46,9 @@ export function buildBank(setup, zone, lab) {
   const picture = drawing(zone.drawing);
   for (const group of picture.querySelectorAll(".location")) boxes.set(group.dataset.location, refit(group, onFail));
   // Three legs need only the middle of the sheet, and are then larger on a phone.
-  const legs = new Set([...picture.querySelectorAll(".location > rect:first-of-type")].map((box) => box.x.baseVal.value));
   const { width, height } = picture.viewBox.baseVal;
-  if (legs.size > 3) picture.classList.add("crowded");
-  else picture.setAttribute("viewBox", `${0.15 * width} 0 ${0.7 * width} ${height}`);
+  if (picture.classList.contains("narrow")) picture.setAttribute("viewBox", `${0.15 * width} 0 ${0.7 * width} ${height}`);
+  else picture.classList.add("crowded");
   picture.setAttribute("role", "group");
   $("drawing").replaceChildren(picture);
   setText($("bank-about"), zone.about);
