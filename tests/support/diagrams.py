@@ -1,11 +1,9 @@
 """The manual's diagrams of each connection. `python -m support.diagrams` writes them into docs/connections."""
 
-import tomllib
 from pathlib import Path
 
-from caprelay.bank.examples import example_path
 from caprelay.reports.markup.bank_drawing import draw_bank
-from caprelay.settings.file import parse_settings
+from support.wirings import wired
 
 FOLDER = Path(__file__).parents[2] / "docs" / "connections"
 # The example that each is drawn from, the roles that are marked if not its own, and changes to its [bank].
@@ -28,11 +26,7 @@ DIAGRAMS = {
 
 def diagram(name):
     example, roles, changes = DIAGRAMS[name]
-    document = tomllib.loads(example_path(example).read_text())
-    document["bank"] |= {**changes, "name": name}
-    if roles:
-        document["channels"] = {role: role for role in roles.split()}
-    zone = parse_settings(document).bank()
+    zone = wired(roles, example, name=name, **changes).bank()
     opening, _, rest = draw_bank(zone.circuit, zone.channels.named).partition(">")
     width = opening.split('viewBox="0 0 ')[1].split()[0]
     # A sheet of its own keeps it legible on a dark page.

@@ -12,7 +12,7 @@ import numpy as np
 
 from caprelay.bank.nameplate import side
 from caprelay.common.samples import Block
-from caprelay.simulator.bank_model import NEUTRAL_VT_OHM
+from caprelay.simulator.bank_model import NEUTRAL_VT_OHM, REACTOR_Q
 from caprelay.simulator.instruments import rating
 from caprelay.simulator.solver import ANTI_ALIAS_CUTOFF
 
@@ -26,6 +26,7 @@ class Netlist:
         self.lead_in_s = LEAD_IN_CYCLES / zone.bank.frequency_hz
         self.cards, self.probes = [], {}
         self._numbers = itertools.count(1)
+        self._wired, self._tops = zone.channels.analog, {phase: self.node() for phase in "ABC"}
         self._system(network)
         for phase in "ABC":
             self._phase(phase)
@@ -66,28 +67,63 @@ class Netlist:
                      for order, v in emf.volts.items()]
             self.card("b", *ends(emf), f"v=min(1,time/{self.lead_in_s / 4})*({'+'.join(waves)})")
 
+    def _reactor(self, a, b, millihenries, damped):
+        henries, middle = millihenries * 1e-3, b if damped else self.node()
+        self.card("l", a, middle, henries)
+        if not damped:
+            self.card("r", middle, b, 2 * math.pi * self.bank.frequency_hz * henries / REACTOR_Q)
+
+    def _tuning(self, phase, terminal, top):
+        bank, auxiliary = self.bank, self.bank.auxiliary
+        middle = self.node() if auxiliary else top
+        self._reactor(terminal, middle, bank.reactor_mh, bank.reactor_parallel_ohm)
+        if bank.reactor_parallel_ohm:
+            self.card("r", terminal, top if bank.filter == "c-type" else middle, bank.reactor_parallel_ohm)
+        if not auxiliary:
+            return
+        halves, meters = ("-left", "-right") if "ixa" in self._wired else ("",), []
+        for half in halves:
+            meters.append(self.meter(middle, start := self.node()))
+            widths = [auxiliary.parallel_units] * (auxiliary.strings // len(halves))
+            self._branch(start, top, auxiliary.series_groups, widths, f"{phase}{half}-auxiliary", auxiliary.unit)
+        self.probes[f"ix{phase.lower()}"] = "-".join(meters)
+        if auxiliary.reactor_mh:
+            self._reactor(middle, top, auxiliary.reactor_mh, auxiliary.parallel_ohm)
+        if auxiliary.parallel_ohm:
+            self.card("r", middle, top, auxiliary.parallel_ohm)
+
+    def _leg(self, top, bottom, groups, section, label):
+        widths, name = self.bank.widths(section), f"is{(section or '')[:1]}{label[0].lower()}"
+        if f"{name}1" not in self._wired:
+            self._branch(top, bottom, groups, widths, label, self.unit)
+            return
+        for number, width in enumerate(widths, 1):
+            self.probes[f"{name}{number}"] = self.meter(top, start := self.node())
+            self._branch(start, bottom, groups, [width], f"{label}-string{number}", self.unit)
+
     def _phase(self, phase):
-        bank, p, top = self.bank, phase.lower(), self.node()
+        bank, p, top, following = self.bank, phase.lower(), self._tops[phase], "BCA"["ABC".index(phase)]
+        terminal, delta = self.node() if bank.reactor_mh else top, bank.connection == "delta"
         self.probes[f"v{p}"] = f"v(bus_{phase})"
-        self.probes[f"i{p}"] = self.meter(f"bus_{phase}", top)
+        self.probes[f"v{p}{following.lower()}"] = f"v(bus_{phase})-v(bus_{following})"
+        self.probes[f"i{p}"] = self.meter(f"bus_{phase}", terminal)
         if bank.reactor_mh:
-            terminal, top = top, self.node()
-            self.card("l", terminal, top, bank.reactor_mh * 1e-3)
-            self.card("r", terminal, top, bank.reactor_parallel_ohm)
+            self._tuning(phase, terminal, top)
         taps, legs = [], []
         for section in bank.sections:
-            start, tap, bottom = self.node(), self.node(), f"star_{section or 'left'}"
+            start, tap = self.node(), self.node()
+            bottom = self._tops[following] if delta else f"star_{section or 'left'}"
             legs.append(self.meter(top, start))
-            label = "-".join(filter(None, (phase, section)))
+            label = "-".join(filter(None, (phase + following * delta, section)))
             groups, lower = side(bank.series_groups, section), bank.lower_groups(section)
             if lower:
-                self._branch(start, tap, groups - lower, section, f"{label}-upper")
-                self._branch(tap, bottom, lower, section, f"{label}-lower")
+                self._leg(start, tap, groups - lower, section, f"{label}-upper")
+                self._leg(tap, bottom, lower, section, f"{label}-lower")
             elif bank.tap_uf:
-                self._branch(start, tap, groups, section, label)
+                self._leg(start, tap, groups, section, label)
                 self.card("c", tap, bottom, side(bank.tap_uf, section) * 1e-6)
             else:
-                self._branch(start, bottom, groups, section, label)
+                self._leg(start, bottom, groups, section, label)
             taps.append(tap)
             self.probes[f"vt{(section or '')[:1]}{p}"] = f"v({tap})"
         self.probes[f"ih{p}"] = "-".join(legs)
@@ -96,6 +132,10 @@ class Netlist:
 
     def _neutral(self):
         bank = self.bank
+        self.probes["v3v0"] = "v(bus_A)+v(bus_B)+v(bus_C)"
+        self.probes["vod"] = "+".join(f"v({top})-v(common)" for top in self._tops.values())
+        if bank.connection == "delta":
+            return
         if bank.grounding == "isolated":
             self.probes["vnn"] = "v(star_left)-v(star_right)"
             return
@@ -105,16 +145,18 @@ class Netlist:
         if bank.grounding == "capacitor":
             self.card("c", "earth", 0, bank.neutral_uf * 1e-6)
         else:
-            self.card(*(("v", "earth", 0, 0) if bank.grounding == "solid" else ("r", "earth", 0, NEUTRAL_VT_OHM)))
+            self.card(*(("v", "earth", 0, 0) if bank.grounding == "solid" else
+                        ("r", "earth", 0, bank.neutral_ohm or NEUTRAL_VT_OHM)))
 
-    def _branch(self, top, bottom, groups, section, label):
+    def _branch(self, top, bottom, groups, widths, label, unit):
         """Sound strings are one capacitor. In the others, each group with a failure is drawn out."""
-        unit_f, parallel = self.unit.farads(self.bank.frequency_hz), side(self.bank.parallel_units, section)
+        unit_f = unit.farads(self.bank.frequency_hz)
         failures = [failure for failure in self.scenario.failures if failure.location == label]
         strings = {failure.string for failure in failures}
-        if sound := side(self.bank.strings, section) - len(strings):
-            self.card("c", top, bottom, sound * unit_f * parallel / groups)
+        if sound := sum(width for string, width in enumerate(widths, 1) if string not in strings):
+            self.card("c", top, bottom, sound * unit_f / groups)
         for string in strings:
+            parallel = widths[string - 1]
             above, struck = top, sorted({f.group for f in failures if f.string == string})
             for group in struck:
                 below = bottom if group == struck[-1] and len(struck) == groups else self.node()
@@ -122,15 +164,15 @@ class Netlist:
                 units = {failure.unit for failure in here}
                 if parallel > len(units):
                     self.card("c", above, below, unit_f * (parallel - len(units)))
-                for unit in units:
-                    self._unit(above, below, unit_f, [f for f in here if f.unit == unit])
+                for number in units:
+                    self._unit(above, below, unit, [f for f in here if f.unit == number])
                 above = below
             if above != bottom:
                 self.card("c", above, bottom, unit_f * parallel / (groups - len(struck)))
 
-    def _unit(self, top, bottom, unit_f, failures):
-        rows, width = self.unit.series_groups, self.unit.parallel_elements
-        row_f = unit_f * rows
+    def _unit(self, top, bottom, unit, failures):
+        rows, width = unit.series_groups, unit.parallel_elements
+        row_f = unit.farads(self.bank.frequency_hz) * rows
         times = [f.time_s for f in failures if f.kind == "element" for _ in range(f.count)]
         for fuse in (f for f in failures if f.kind == "fuse"):
             self.switch(top, top := self.node(), fuse.time_s, closes=False)

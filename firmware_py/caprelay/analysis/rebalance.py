@@ -53,8 +53,8 @@ def rebalance(zone: BankZone, units: Units, readings: Sequence[Reading], target_
 
     def unit(k: int) -> dict[str, Any]:
         reading = every[k]
-        return {"position": str(units.positions[k]) if in_bank[k] else None, "name": reading and reading.name or None,
-                "capacitance_uf": round(float(farads[k]) * 1e6, 6)}
+        return {"position": str(units.positions[k]) if in_bank[k] else None,
+                "name": (reading.name or None) if reading else None, "capacitance_uf": round(float(farads[k]) * 1e6, 6)}
 
     balancer = Balancer(units, choose_gauges(zone.circuit, zone.measured))
     plan = balancer.plan(farads, measured & (in_bank | sound), is_auxiliary, target_elements, most_swaps)

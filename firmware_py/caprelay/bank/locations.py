@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from caprelay.bank.nameplate import Section
 from caprelay.common.errors import InputError
@@ -32,7 +32,7 @@ class Location(NamedTuple):
         return self.part == AUXILIARY
 
 
-def label_fields(label: str) -> dict[str, str]:
+def label_fields(label: str) -> dict[str, Any]:
     """The fields of an event that a label, or its beginning, gives."""
     phase, *words = label.split("-")
     keys = {"left": "section", "right": "section", "upper": "position", "lower": "position"}

@@ -24,6 +24,8 @@ MOST_SWAPS = 12
 _MOST_PAIRS = 60_000
 _SUMS_PER_DEPTH = 12_000_000  # about a quarter of a second
 _SUMS_AT_ONCE = 1_000_000
+_MOST_KEPT, _GOOD_SETS = 40_000, 1000
+_FRUITLESS_DEPTHS = 2  # the search gives up when this many further swaps gain nothing
 _SOLVED_EXACTLY = 60
 _FAINT = 0.1  # against the largest, a smaller reading of one element is a side effect
 
@@ -117,11 +119,16 @@ class Balancer:
         first, second, whole = self._pairs(movable, is_auxiliary)
         effects, start = self._effects(unit_farads, first, second), self._as_row(self.signals_pu(unit_farads))
         chosen: Indices = np.zeros((1, 0), np.intp)
-        fewest, width = True, _SUMS_PER_DEPTH // max(len(first), 1)
-        while best.unbalance_elements > target_elements and chosen.shape[1] < most_swaps and len(first):
+        width, is_every_set = _SUMS_PER_DEPTH // max(len(first), 1), True
+        while (best.unbalance_elements > target_elements and len(first)
+               and chosen.shape[1] < min(most_swaps, len(best.swaps) + _FRUITLESS_DEPTHS)):
             fewest = whole or not chosen.shape[1]
-            whole &= len(chosen) <= width
-            chosen = _deepen(chosen[:width], start, effects, np.column_stack([first, second]), width + 1)
+            whole &= is_every_set
+            # Once every set can no longer be kept, a few good ones serve as well as many.
+            if not whole or len(chosen) * len(first) > (chosen.shape[1] + 1) * _MOST_KEPT:
+                width = min(width, _GOOD_SETS)
+            chosen = _deepen(chosen, start, effects, np.column_stack([first, second]), width)
+            is_every_set = len(chosen) < width
             for row in chosen[:_SOLVED_EXACTLY]:
                 swapped = unit_farads.copy()
                 swapped[first[row]], swapped[second[row]] = unit_farads[second[row]], unit_farads[first[row]]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from caprelay.bank.units import UnitPosition, Units
+from caprelay.common.code_pages import guess_code_page
 from caprelay.common.errors import InputError
 from caprelay.common.textfile import marked_encoding, read_bytes
 
@@ -43,7 +44,7 @@ def _text(path: Path) -> str:
         text = data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError:
         # Positions and numbers are plain ASCII, so a wrong guess can only misprint a serial number.
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(guess_code_page(data), errors="replace")
     return text.replace("\x00", "").replace("\x1a", "")
 
 

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from caprelay.bank.circuit import Circuit
+from caprelay.bank.nameplate import Auxiliary, Bank
 from caprelay.bank.thresholds import ALARM_MARGIN, UNIT_LIMIT_PU
 from caprelay.common.tables import Table
 from caprelay.relay.protection.coverage import coverage
@@ -24,8 +25,6 @@ if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
 
 _FUSING = {"internal": "internally fused", "external": "externally fused", "fuseless": "fuseless"}
-_GROUNDING = {"ungrounded": "ungrounded", "solid": "solidly grounded", "capacitor": "capacitor-grounded",
-              "isolated": "isolated-neutral"}
 
 
 def _table(rows: text.TextTable) -> Html:
@@ -38,19 +37,34 @@ def _sides(value: float | list[float] | list[int] | None, unit: str = "") -> str
     return None if value is None else f"{value:g}{unit}"
 
 
+def _widths(bank: Bank) -> str:
+    return ", ".join(f"{' and '.join(map(str, bank.widths(section)))} {section or ''}".strip()
+                     for section in bank.sections)
+
+
+def _auxiliary(auxiliary: Auxiliary, circuit: Circuit) -> dict[str, str | None]:
+    farads = sum(branch.farads() for place, branch in circuit.branches.items() if place.is_auxiliary) / 3
+    return {"Auxiliary capacitor": f"{text.number(farads * 1e6)} µF, of {auxiliary.unit.voltage_kv:g} kV units",
+            "Reactor across it": _sides(auxiliary.reactor_mh, " mH"),
+            "Resistor across it": _sides(auxiliary.parallel_ohm, " Ω")}
+
+
 def _nameplate(zone: BankZone, circuit: Circuit, report: dict[str, Any]) -> Html:
     bank, unit = zone.bank, zone.unit
     healthy_pu = max(location["healthy_stress_pu"] for location in report["locations"].values())
     return facts({
         "Groups in series, S": _sides(bank.series_groups),
-        "Units in a group, P": _sides(bank.parallel_units),
-        "Strings, R": _sides(bank.strings),
+        "Units in a group, P": _widths(bank) if bank.string_units else _sides(bank.parallel_units),
+        "Strings, R": None if bank.string_units else _sides(bank.strings),
+        "Rotation": bank.rotation,
         "Groups below the bridge": _sides(bank.bridge_groups),
         "Groups below the tap": _sides(bank.tap_groups),
         "Tap capacitor": _sides(bank.tap_uf, " µF"),
         "Neutral capacitor": _sides(bank.neutral_uf, " µF"),
+        "Neutral resistor": _sides(bank.neutral_ohm, " Ω"),
         "Reactor": _sides(bank.reactor_mh, " mH"),
         "Damping resistor": _sides(bank.reactor_parallel_ohm, " Ω"),
+        **(_auxiliary(bank.auxiliary, circuit) if bank.auxiliary else {}),
         "Unit": f"{unit.voltage_kv:g} kV, {text.number(unit.farads(bank.frequency_hz) * 1e6)} µF",
         "Elements in a unit": f"{unit.series_groups} in series × {unit.parallel_elements} in parallel",
         "Base voltage": f"{text.number(circuit.base_v / 1e3)} kV",
@@ -143,7 +157,7 @@ def settings_sheet(zone: BankZone, circuit: Circuit, report: dict[str, Any], ori
     failure = "shorted in one string" if bank.fusing == "fuseless" else "open in one group"
     return page(
         bank.name,
-        section("Bank", columns(figure(draw_bank(circuit, zone.channels.analog), "The wired transformers are in blue"),
+        section("Bank", columns(figure(draw_bank(circuit, zone.channels.named), "The wired transformers are in blue"),
                                 _nameplate(zone, circuit, report))),
         section(
             "Unbalance signals and thresholds",
@@ -160,7 +174,6 @@ def settings_sheet(zone: BankZone, circuit: Circuit, report: dict[str, Any], ori
         section("As failures gather", columns(*_plots(zone, report)), _growth(report)),
         kind="Settings sheet",
         subtitle=f"{bank.voltage_kv:g} kV, {bank.frequency_hz:g} Hz, {text.number(report['mvar'])} Mvar, "
-                 f"{_FUSING[bank.fusing]}, {_GROUNDING[bank.grounding]} "
-                 f"{'H-bridge' if bank.connection == 'h-bridge' else bank.connection.replace('-', ' ')}",
+                 f"{_FUSING[bank.fusing]}, {bank.kind}",
         footer=f"Calculated from {origin} by caprelay {version('caprelay')}, by nodal solution of the bank's circuit.",
     )

@@ -142,7 +142,7 @@ class Recorder:
         """A status channel for each thing that happened: its name, and the rows where it rose or fell."""
         channels: dict[str, list[tuple[int, bool]]] = {}
         for event in sorted(recording.events, key=lambda event: event["reported_s"]):
-            place = "-".join(event[key] for key in ("phase", "section", "position") if event[key])
+            place = "-".join(event[key] for key in ("phase", "section", "position", "part") if event.get(key))
             zone = event["bank"][:40] if len(self.settings.zones) > 1 else ""
             name = " ".join(filter(None, [event.get("was", event["type"]), event.get("element") or place, zone]))
             if name in channels or len(channels) < _MAX_EVENT_CHANNELS:
