@@ -97,7 +97,7 @@ class Signals:
         response = self._response(frequency_pu)
         target = np.sum([weight * response[role] for role, weight in operating.items()], axis=0)
         columns = np.array([response[role] for role in roles], complex).reshape(len(roles), 3).T
-        weights = np.linalg.lstsq(columns, -target, rcond=None)[0].astype(complex)
+        weights = np.linalg.lstsq(columns, -target, rcond=1e-10)[0].astype(complex)
         return weights, float(np.linalg.norm(columns @ weights + target))
 
     def weights(self, equation: Equation, frequency_pu: float = 1.0) -> dict[str, complex]:
@@ -132,7 +132,8 @@ class Signals:
             return []
         compensating = self._compensation(operating, [(), *choices])
         # Currents are the better reference, since no VT fuse takes them away, unless the bus is needed anyway.
-        sets = (BUS_VOLTAGES,) if compensating == BUS_VOLTAGES else (*_REFERENCE_SETS, *zip(_LONE_REFERENCES))
+        on_bus = [roles for roles in (BUS_VOLTAGES, LINE_VOLTAGES) if roles == compensating]
+        sets = (*on_bus, *_REFERENCE_SETS, *zip(_LONE_REFERENCES))
         return [Equation("", operating, compensating or (), self._first_wired(*sets), self._main,
                          follows_system=compensating is None)]
 
@@ -177,7 +178,7 @@ class Signals:
 
     def equations(self, name: str, *, against_bus: bool = True) -> list[Equation]:
         """A signal's equations; none if the wiring lacks it. `against_bus` False does without the bus VTs."""
-        bus: list[Roles] = [BUS_VOLTAGES, LINE_VOLTAGES[:2], ("v3v0",)] if against_bus else []
+        bus: list[Roles] = [LINE_VOLTAGES, BUS_VOLTAGES, ("v3v0",)] if against_bus else []
         if name == "59N":
             neutral = self._whole_bank({"vnn" if "vnn" in self.wired else "vn": 1}, bus)
             # The open delta reads the bus's zero sequence less the neutral, so it needs no compensation.

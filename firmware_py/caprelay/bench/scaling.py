@@ -142,8 +142,11 @@ class SmallestStep:
 def smallest_step(bank: BankZone, outputs: Sequence[Output], rig: Rig) -> SmallestStep | None:
     """Each location is judged in the balance equation that shows it best. None if the bank is not all played."""
     balance, code_pu = bank.balance, []
-    wires = [bank.channels.analog[role] for role in balance.roles]
+    wires = [bank.inputs[role] for role in balance.roles]
     for role, wire in zip(balance.roles, wires, strict=True):
+        if role in bank.derivations:  # it has no output of its own to round
+            code_pu.append(0.0)
+            continue
         output = next((output for output in outputs if same_id(output.channel.id, wire.id)), None)
         if output is None:
             return None

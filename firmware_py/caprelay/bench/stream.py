@@ -30,10 +30,11 @@ def _healthy_peaks(settings: Settings) -> dict[str, float]:
     peaks = {}
     for bank in settings.banks:
         signals = bank.circuit.solve().signals
-        for role, wire in bank.channels.analog.items():
+        for role, wire in bank.channels.named.items():
             base = bank.circuit.base(role)
             rms = abs(signals[role]) if abs(signals[role]) > 1e-6 * base else _SMALLEST_PU * base
-            peaks[wire.id.casefold()] = math.sqrt(2) * rms / wire.ratio
+            others = peaks.get(wire.id.casefold(), 0.0) if role in bank.channels.shared else 0.0
+            peaks[wire.id.casefold()] = others + math.sqrt(2) * rms / wire.ratio
     return peaks
 
 

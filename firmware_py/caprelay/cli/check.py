@@ -61,7 +61,7 @@ def _on_simulated_noise(settings: Settings, snr_db: float) -> dict[str, Any]:
 
 def _summary(zone: BankZone, locator: dict[str, Any], origin: str) -> dict[str, Any]:
     circuit = zone.circuit
-    n_units = sum(b.groups * b.parallel_units * b.strings for b in circuit.branches.values())
+    n_units = sum(branch.n_units for branch in circuit.branches.values())
     return {
         "name": zone.name,
         "kind": f"{zone.bank.voltage_kv:g} kV {zone.bank.connection}, grounding {zone.bank.grounding}, "
@@ -69,7 +69,7 @@ def _summary(zone: BankZone, locator: dict[str, Any], origin: str) -> dict[str, 
         "mvar": round(3 * circuit.base_v * circuit.base_a / 1e6, 2),
         "current_a": round(circuit.base_a, 1),
         "units": n_units,
-        "elements": n_units * zone.unit.series_groups * zone.unit.parallel_elements,
+        "elements": sum(b.n_units * b.unit.series_groups * b.unit.parallel_elements for b in circuit.branches.values()),
         "equations": [equation["name"] for equation in locator["equations"]],
         "locations": [
             {**{key: place[key] for key in _SHOWN},

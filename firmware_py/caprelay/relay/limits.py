@@ -5,6 +5,8 @@ from __future__ import annotations
 from caprelay.bank import roles
 from caprelay.bank.balance import derive_balance
 from caprelay.bank.resolution import lookalike_groups, simultaneous_lookalikes
+from caprelay.relay.protection.step_counting import counted_equations
+from caprelay.relay.protection.unbalance_plan import Planner
 from caprelay.settings.bank_zone import BankZone
 
 _EXAMPLES = 2
@@ -48,6 +50,35 @@ def _at_one_instant(zone: BankZone) -> list[str]:
     ]
 
 
+def _without_location(zone: BankZone) -> list[str]:
+    """What protects the bank all the same."""
+    planner, limits = Planner(zone, zone.name), []
+    if counted_equations(zone):
+        limits.append("Steps of the unbalance are counted without a place, and the first raises an alarm.")
+    for plan in planner.default_elements():
+        equation, sectors = plan.comparators[0].equation, plan.comparators[0].sectors
+        base, unit = zone.circuit.base(equation.role), "A" if roles.is_current(equation.role) else "V"
+        alarm, trip = (f"{base * max(levels):.4g} {unit}" for levels in zip(*(s[2:] for s in sectors), strict=True))
+        limits.append(f"{plan.name} is on by default, on the size of {equation.role}: it alarms at {alarm} after "
+                      f"{plan.table.alarm_s:g} s and trips at {trip} after {plan.slow_s:g} s.")
+        if equation.follows_system:
+            limits.append(f"{equation.role} follows the system's zero sequence, so single failures are not counted, "
+                          "and a ground fault that stands on an ungrounded system trips the bank.")
+    return limits
+
+
+def _on_trust(zone: BankZone) -> list[str]:
+    """What the relay has to assume, because it is not wired."""
+    assumed = [zone.derivations[role] for role in zone.balance.drive if role not in zone.measured]
+    if not assumed:
+        return []
+    if zone.channels.other_steps:
+        return ["Its reference is its share of the current of all steps, which follows their breakers' status. A wrong "
+                "status makes the voltage on its units read wrong."]
+    return [f"The phases that are not wired are made from {' and '.join(assumed[0].weights)}, as on a balanced bus. "
+            "The voltage on their units is wrong by as much as the bus is unbalanced."]
+
+
 def wiring_limits(zone: BankZone) -> list[str]:
     """One sentence for each limit, and last what would lift them."""
     balance, wired = zone.balance, zone.channels.analog
@@ -55,6 +86,7 @@ def wiring_limits(zone: BankZone) -> list[str]:
     limits = []
     if not any(visible):
         limits.append("These inputs give no balance equation, so no failure can be located.")
+        limits += _without_location(zone)
     elif not all(visible):
         unseen = [label for label, seen in zip(labels, visible, strict=True) if not seen]
         limits.append(f"Failures cannot be seen at {', '.join(unseen)}.")
@@ -63,6 +95,7 @@ def wiring_limits(zone: BankZone) -> list[str]:
     if alike:
         limits.append(f"These look the same, and come as an unexplained step with both: {'; '.join(alike)}.")
     limits += _at_one_instant(zone)
+    limits += _on_trust(zone) if any(visible) else []
     if limits and (advice := _advice(zone)):
         limits.append(advice)
     shows_current = {*roles.PHASE_CURRENTS, *roles.ALL_TAPS} & set(zone.inputs)

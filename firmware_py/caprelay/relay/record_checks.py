@@ -16,7 +16,7 @@ _CARRYING_PU = 0.5
 def wrong_units(zone: BankZone, layout: Layout) -> Iterator[str]:
     """A sentence for each voltage that is wired to a current, or the reverse."""
     units = {channel.id.strip().casefold(): channel.unit for channel in layout.analog}
-    for role, wire in zone.channels.analog.items():
+    for role, wire in zone.channels.named.items():
         wanted, found = "A" if roles.is_current(role) else "V", units.get(wire.id.casefold())
         if found in _QUANTITIES and found != wanted:
             yield (f"{role} is a {_QUANTITIES[wanted]}, but channel {wire.id!r} is in {found}. "

@@ -124,6 +124,13 @@ class BreakerFailure(Element):
         None, max_length=64, description='It lists the contacts that trip this breaker, such as ["trip"].')
 
 
+class PoleDiscordance(Element):
+    """It is on wherever each pole has a status."""
+
+    action: Literal["trip", "alarm", "none"] = "alarm"
+    delay_s: Seconds = 0.5
+
+
 class CloseInhibit(Table):
     discharge_s: Seconds = 300.0
 
@@ -152,6 +159,7 @@ class Protection(Table):
     ground_timed: Stages[GroundTimed] = Field([], alias="51G")
     overload: Stages[Overload] = Field([], alias="49")
     breaker_failure: BreakerFailure | None = Field(None, alias="50BF")
+    pole_discordance: PoleDiscordance | None = Field(None, alias="52PD")
     close_inhibit: CloseInhibit | None = None
     loss_of_potential: LossOfPotential | None = None
 

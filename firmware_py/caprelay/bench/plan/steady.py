@@ -18,6 +18,7 @@ from caprelay.bench.synthesis import Wave
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Block, Channel, Layout
 from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.channels import StatusWire, find_wires
 from caprelay.settings.file import Settings
 
 LEAD_S = 0.3  # of the healthy state, before time zero
@@ -64,8 +65,9 @@ class SteadyBank:
         # The varied bank comes last, so that it has its way on a channel that it shares.
         self._zones = sorted(settings.banks, key=lambda zone: zone is self._target)
         channels = {wire.id.casefold(): Channel(wire.id, "A" if is_current(role) else "V")
-                    for zone in self._zones for role, wire in zone.channels.analog.items()}
-        breakers = {wire.id.casefold(): not wire.invert for zone in self._zones if (wire := zone.channels.breaker)}
+                    for zone in self._zones for role, wire in zone.channels.named.items()}
+        breakers = {wire.id.casefold(): not wire.invert
+                    for wire in find_wires([zone.channels.breaker for zone in self._zones], StatusWire)}
         status = {wire.id.casefold(): (wire.id, breakers.get(wire.id.casefold(), wire.invert))
                   for wire in settings.status_wires()}
         self.status = tuple(state for _, state in status.values())
@@ -79,9 +81,10 @@ class SteadyBank:
         for zone in self._zones:
             varied = level is not None and zone is self._target
             signals = _varied(zone, variation, level or 0.0) if varied else zone.circuit.solve().signals
-            for role, wire in zone.channels.analog.items():
+            for role, wire in zone.channels.named.items():
                 phasor = signals[role] if _is_live(zone, role, signals[role]) else 0.0
-                phasors[wire.id.casefold()] = bus_pu * phasor / (-wire.ratio if wire.invert else wire.ratio)
+                others = phasors.get(wire.id.casefold(), 0.0) if role in zone.channels.shared else 0.0
+                phasors[wire.id.casefold()] = others + bus_pu * phasor / (-wire.ratio if wire.invert else wire.ratio)
         return [phasors[channel.id.casefold()] for channel in self.layout.analog]
 
     def state(self, level: float | None, seconds: float) -> State:

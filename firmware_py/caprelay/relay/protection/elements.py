@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 from caprelay.bank.circuit import POSITIVE_SEQUENCE
-from caprelay.bank.locations import PHASES
+from caprelay.bank.locations import PHASES, label_fields
 from caprelay.common.errors import InputError
 from caprelay.protection.quantities import RMS_ORDER, Quantities
 from caprelay.protection.timers import RESTRIKE_RESET_S, RESTRIKE_RUN_BACK, DefiniteTime, InverseTime, ThermalReplica
@@ -90,11 +90,9 @@ def comparator_flags(builder: Builder, zone: str, name: str, comparators: Sequen
     pickups = pickup if isinstance(pickup, Sequence) else [pickup] * len(comparators)
     made = []
     for comparator, level in zip(comparators, pickups, strict=True):
-        fields: dict[str, Any] = dict(zip(("phase", "section"), filter(None, comparator.label.split("-")),
-                                          strict=False))
         # A standing alarm is kept, so that a restart does not clear it and raise it again.
         flag = builder.flag(zone, f"{name} {comparator.label}".strip(), "state" if action == "none" else action,
-                            keep=action == "alarm", element=name, message=message, **fields)
+                            keep=action == "alarm", element=name, message=message, **label_fields(comparator.label))
         made.append((comparator.slot, flag, level))
     return made
 

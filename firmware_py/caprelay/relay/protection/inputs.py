@@ -3,10 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
-from caprelay.bank.locations import PHASES
-from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, LEFT_TAPS, ON_THE_BUS, PHASE_CURRENTS, RIGHT_TAPS, TAPS
+from caprelay.bank.locations import DELTA_PHASES, PHASES
+from caprelay.bank.roles import (
+    ALL_TAPS,
+    BUS_VOLTAGES,
+    LEFT_TAPS,
+    LINE_VOLTAGES,
+    ON_THE_BUS,
+    PHASE_CURRENTS,
+    RIGHT_TAPS,
+    TAPS,
+)
 from caprelay.bank.signals import Signals
 from caprelay.common.errors import InputError
 from caprelay.protection.breaker import BreakerSupervision, Energisation
@@ -19,6 +28,7 @@ if TYPE_CHECKING:
     from caprelay.relay.builder import Builder
     from caprelay.settings.bank_zone import BankZone
 
+T = TypeVar("T")
 _ENERGISED_PU = 0.1
 _BREAKER_ALARM_S = 5.0
 
@@ -38,12 +48,18 @@ class BankInputs:
     """
 
     def __init__(self, builder: Builder, zone: BankZone) -> None:
-        self.builder, self.zone, self.wired = builder, zone, zone.channels.analog
+        self.builder, self.zone, self.wired = builder, zone, zone.measured
         self.signals = Signals(zone.circuit, self.wired)
-        self.breaker = builder.status(zone.channels.breaker) if zone.channels.breaker else -1
+        between_lines = self.has(LINE_VOLTAGES) and not set(BUS_VOLTAGES) <= set(zone.channels.analog)
+        self.bus_roles, self.bus_labels = (LINE_VOLTAGES, DELTA_PHASES) if between_lines else (BUS_VOLTAGES, PHASES)
+        self.breaker = -1
+        if breaker := zone.channels.breaker:
+            # One closed pole is enough to keep the bank live.
+            self.breaker = builder.poles(breaker).any_closed if breaker.poles else builder.status(breaker)
         self.energised = builder.flag(zone.name, "energised", keep=True)
         self.breaker_open = builder.signal(zone.name, "breaker open")
-        self.live_roles = next(filter(self.has, (PHASE_CURRENTS, TAPS, LEFT_TAPS, RIGHT_TAPS)), ())
+        self.currents = tuple(role for role in PHASE_CURRENTS if role in self.wired)
+        self.live_roles = next(filter(self.has, (PHASE_CURRENTS, TAPS, LEFT_TAPS, RIGHT_TAPS)), self.currents)
         builder.add(Energisation(builder.context, self.channels(self.live_roles),
                                  [_ENERGISED_PU * self._level(role) for role in self.live_roles],
                                  self.breaker, self.energised, self.breaker_open))
@@ -77,12 +93,23 @@ class BankInputs:
             raise self.missing(element, ", ".join(roles))
         return [self.wired[role] for role in roles]
 
+    def phase_currents(self, element: str) -> tuple[list[AnalogWire], Sequence[str]]:
+        """Those that there are, and their phases. Behind shared CTs they are the bank's share of the whole."""
+        roles = PHASE_CURRENTS if self.zone.channels.other_steps else self.currents
+        if not roles:
+            raise self.missing(element, ", ".join(PHASE_CURRENTS))
+        return [self.zone.inputs[role] for role in roles], [role[-1].upper() for role in roles]
+
+    def in_turn(self, members: Sequence[T]) -> list[T]:
+        """Three phases in the order that they turn, as a sequence quantity takes them."""
+        return [members["ABC".index(phase)] for phase in self.zone.bank.rotation]
+
     def _level(self, role: str) -> float:
         return abs(self.signals.healthy[role])
 
     def _supervise_breaker(self) -> None:
         builder, circuit, name = self.builder, self.zone.circuit, self.zone.name
-        neutrals = [] if self.live_roles else [role for role in self.wired if role not in ON_THE_BUS]
+        neutrals = [role for role in self.zone.channels.analog if role not in ON_THE_BUS and not self.live_roles]
         closed = builder.signal(name, "neutral levels", max(1, len(neutrals)), learned=True)
         self.in_service, contradicted, self.switched_out = (
             builder.signal(name, what) for what in ("in service", "live while open", "switched out"))
@@ -95,8 +122,10 @@ class BankInputs:
 
     def _bus_reference(self) -> tuple[Sequence[str], float]:
         """What else follows the bus, and its level for one per unit there."""
-        if self.live_roles:
-            return self.live_roles, self._level(self.live_roles[0])
+        if len(self.live_roles) == 3:
+            return self.in_turn(self.live_roles), self._level(self.live_roles[0])
+        if self.bus_roles == LINE_VOLTAGES:
+            return (), 0.0
         common = self.signals.common_mode
         return next((([role], abs(common[role])) for role in ("vn", "ig") if role in self.wired), ((), 0.0))
 
@@ -114,11 +143,11 @@ class BankInputs:
     def _supervise(self, table: LossOfPotential) -> None:
         builder, name = self.builder, self.zone.name
         reference, level = self._bus_reference()
-        if self.has(BUS_VOLTAGES) and reference:
-            slot = builder.signal(name, "bus VTs lost", 3)
-            builder.add(BusPotential(builder.context, self.channels(BUS_VOLTAGES), self.zone.circuit.base_v,
+        if self.has(self.bus_roles) and reference:
+            slot, roles = builder.signal(name, "bus VTs lost", 3), self.in_turn(self.bus_roles)
+            builder.add(BusPotential(builder.context, self.channels(roles), self.zone.circuit.base(roles[0]),
                                      self.channels(reference), 1 / level, self.in_service, slot))
-            self._alarm("LOP", BUS_VOLTAGES, PHASES, slot, table.alarm_s)
+            self._alarm("LOP", roles, self.in_turn(self.bus_labels), slot, table.alarm_s)
         if taps := [role for role in ALL_TAPS if role in self.wired]:
             pairs = [(tap, self._tap_reference(tap)) for tap in taps]
             slot = builder.signal(name, "tap VTs lost", len(taps))
@@ -128,4 +157,5 @@ class BankInputs:
             labels = [tap[-1].upper() + {"l": "-left", "r": "-right"}.get(tap[-2], "") for tap in taps]
             self._alarm("LOP tap", taps, labels, slot, table.alarm_s)
         if not self.lost and self.zone.protection.loss_of_potential:
-            raise self.missing("loss_of_potential", "tap voltages, or va, vb and vc with phase currents, vn or ig")
+            raise self.missing("loss_of_potential",
+                               "tap voltages, the bus voltages with phase currents, or va, vb and vc with vn or ig")

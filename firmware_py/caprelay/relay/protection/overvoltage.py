@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from caprelay.bank.locations import PHASES
-from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS
+from caprelay.bank.roles import BUS_VOLTAGES, LINE_VOLTAGES, PHASE_CURRENTS
 from caprelay.bank.thresholds import solve_failed
 from caprelay.common.errors import InputError
 from caprelay.protection.capacitor_voltage import CapacitorVoltage
@@ -15,12 +14,29 @@ from caprelay.relay.protection.inputs import BankInputs
 from caprelay.settings.protection import CapacitorOvervoltage
 
 
+def _differences(roles: tuple[str, ...], step: int, weight: float) -> list[dict[str, float]]:
+    """Each phase less the one `step` after it."""
+    return [{role: weight, roles[(k + step) % 3]: -weight} for k, role in enumerate(roles)]
+
+
+def _has_voltages(inputs: BankInputs) -> bool:
+    return inputs.has(BUS_VOLTAGES) or (inputs.zone.bank.floats and inputs.has(LINE_VOLTAGES))
+
+
 def _terms(inputs: BankInputs, source: str) -> list[dict[str, float]]:
     """For each phase, the weights that give 1 per unit of wave in the healthy bank at nominal voltage."""
     circuit = inputs.zone.circuit
+    delta = circuit.bank.connection == "delta"
     if source == "current":
         radians_per_sample = 2 * np.pi * circuit.bank.frequency_hz / inputs.builder.layout.rate_hz
+        if delta:
+            return _differences(PHASE_CURRENTS, 1, radians_per_sample / circuit.base_a / np.sqrt(3))
         return [{role: radians_per_sample / circuit.base_a} for role in PHASE_CURRENTS]
+    if not inputs.has(BUS_VOLTAGES):
+        return ([{role: 1 / circuit.base(role)} for role in LINE_VOLTAGES] if delta
+                else _differences(LINE_VOLTAGES, -1, 1 / 3 / circuit.base_v))
+    if delta:
+        return _differences(BUS_VOLTAGES, 1, 1 / circuit.base("vab"))
     if "vn" in inputs.wired:
         return [{role: 1 / circuit.base_v, "vn": -1 / circuit.base_v} for role in BUS_VOLTAGES]
     if circuit.bank.grounding == "solid":
@@ -34,8 +50,10 @@ def _measure(inputs: BankInputs, source: str) -> int:
     """The first of six signals: three peaks and three rms values, in per unit of the units' rating."""
     builder, key = inputs.builder, (inputs.zone.name, f"capacitor voltage by {source}")
     if key not in builder.signals:
-        inputs.wires("59C", PHASE_CURRENTS if source == "current" else BUS_VOLTAGES)
-        terms, healthy_pu = _terms(inputs, source), solve_failed(inputs.zone.circuit, {}).stress_pu("unit")
+        if source == "current" or not _has_voltages(inputs):
+            inputs.wires("59C", PHASE_CURRENTS if source == "current" else BUS_VOLTAGES)
+        stresses = solve_failed(inputs.zone.circuit, {}).unit_stress_pu
+        terms, healthy_pu = _terms(inputs, source), max(stresses[place] for place in stresses if not place.is_auxiliary)
         weights = [[healthy_pu * weight for weight in phase.values()] for phase in terms]
         builder.add(CapacitorVoltage(builder.context, [inputs.channels(list(phase)) for phase in terms], weights,
                                      source == "current", builder.signal(*key, 6)))
@@ -44,13 +62,13 @@ def _measure(inputs: BankInputs, source: str) -> int:
 
 def add_capacitor_overvoltage(inputs: BankInputs, name: str, table: CapacitorOvervoltage) -> None:
     builder, zone = inputs.builder, inputs.zone
-    source = table.source or ("current" if zone.bank.reactor_mh or not inputs.has(BUS_VOLTAGES) else "voltage")
+    source = table.source or ("current" if zone.bank.reactor_mh or not _has_voltages(inputs) else "voltage")
     if source == "voltage" and zone.bank.reactor_mh:
         raise InputError(f'{builder.settings.origin}: [protection.59C] source = "voltage" cannot see past the '
                          'reactor. Use "current".')
     slot = _measure(inputs, source) + (3 if table.measure == "rms" else 0)
     pickup_pu = table.curve[0][0]
-    comparators = [Comparator(phase, slot + k) for k, phase in enumerate(PHASES)]
+    comparators = [Comparator(phase, slot + k) for k, phase in enumerate(zone.circuit.phases)]
     timed = comparator_flags(builder, zone.name, name, comparators, pickup_pu, table.action,
                              f"{table.measure} overvoltage on the capacitors")
     # The bus stays alive behind an open breaker, but the capacitors do not.

@@ -6,8 +6,9 @@ import hashlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from caprelay.bank.locations import PHASES
-from caprelay.bank.roles import BUS_VOLTAGES, is_current
+import numpy as np
+
+from caprelay.bank.roles import BUS_VOLTAGES, LINE_VOLTAGES, ON_THE_BUS, PHASE_CURRENTS, is_current
 from caprelay.bank.signals import Signals
 from caprelay.common.samples import Floats
 from caprelay.protection import unbalance as core
@@ -20,6 +21,8 @@ from caprelay.relay.protection.unbalance_plan import ComparatorPlan, ElementPlan
 
 _TUNING_STEP_PU = 0.04
 _DEAD_VOLTAGE_PU, _DEAD_CURRENT_PU = 0.5, 0.25
+# A blown fuse leaves VTs between lines in series, each with a part of the voltage and no zero sequence to show it.
+_DEAD_LINE_PU = 0.85
 # Of the system's unbalance: above the sum of a CT's, a VT's and a capacitor's errors.
 _SYSTEM_SLOPE = 0.2
 # A VT that sags by d shows as d / 3 of zero sequence; this leaves a third to spare.
@@ -54,10 +57,12 @@ class _Comparator(NamedTuple):
 def open_poles(signals: Signals, plan: ComparatorPlan) -> list[complex]:
     """What the signal reads with one pole of the bank's own breaker open, which overstresses nothing."""
     circuit, points = signals.circuit, []
-    for phase in PHASES:
-        farads = circuit.healthy_farads.copy()
-        farads[[k for k, place in enumerate(circuit.locations) if place.phase == phase]] = 0.0
-        points.append(signals.value(plan.equation, circuit.solve(farads).signals))
+    for bus_v, current in zip(np.eye(3, dtype=complex), PHASE_CURRENTS, strict=True):
+        # That pole's terminal takes the voltage at which it draws no current.
+        alone = circuit.solve(bus_v=bus_v).signals
+        shift_v = -signals.healthy[current] / alone[current]
+        points.append(signals.value(plan.equation, {role: value + shift_v * alone[role] * (role not in ON_THE_BUS)
+                                                    for role, value in signals.healthy.items()}))
     return [point for point in points if abs(point) > plan.fast_pu]
 
 
@@ -80,6 +85,8 @@ def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coa
         tuning = (weight, (above[role] - below[role]) / (2 * _TUNING_STEP_PU),
                   (above[role] + below[role] - 2 * weight) / (2 * _TUNING_STEP_PU**2))
         dead_pu = _DEAD_CURRENT_PU * (coarse or equation.relative) if is_current(role) else _DEAD_VOLTAGE_PU
+        if coarse and role in LINE_VOLTAGES:
+            dead_pu = _DEAD_LINE_PU
         live = abs(signals.healthy[role]) if abs(signals.healthy[role]) > 1e-7 * circuit.base(role) else 0.0
         terms.append(_Term(inputs.channel(role), tuning, dead_pu * live, -1 if coarse else inputs.lost.get(role, -1)))
     bus_weight = max(abs(at.get(role, 0)) for role in BUS_VOLTAGES) * circuit.base_v

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from caprelay.bank.locations import Location, find_location
-from caprelay.bank.signals import Equation, Signals, angle_deg
+from caprelay.bank.signals import STRING_IMPEDANCE, Equation, Signals, angle_deg
 from caprelay.bank.thresholds import Thresholds
 from caprelay.common.errors import InputError
 from caprelay.settings.protection import UnbalanceElement, VoltageDifferential
@@ -17,15 +17,18 @@ if TYPE_CHECKING:
 # The fast level is the larger of these: twice the slow one, and four times the worst drift of capacitance.
 FAST_OVER_SLOW = 2.0
 FAST_CAPACITANCE_PU = 0.06
+# A default alarm and trip stay above what a healthy bank can stand at: by its tolerances, in per unit of
+# capacitance, and where the signal holds it, by the system's zero sequence.
+_LEAST_CAPACITANCE_PU, _LEAST_ZERO_SEQUENCE_PU = (0.015, 0.025), (0.03, 0.05)
 
 _NEEDS = {
-    "59NU": "vnn, or vn with va, vb and vc",
+    "59NU": "vod, vnn, or vn with v3v0 or with va, vb and vc",
     "59NT": "vn or vnn",
     "60N": "in, ig, or the three bridge currents of an H-bridge",
     "60P": "iha, ihb and ihc, and for unequal sections the phase currents too",
     "87V": 'tap voltages, with va, vb and vc or, for against = "tap", the taps of both sections',
-    "50Q": "ia, ib and ic",
-    "21C": "va, vb, vc, ia, ib and ic, and vn unless the bank is solidly grounded",
+    "50Q": "ia, ib and ic, or two of them in an ungrounded bank",
+    "21C": "va, vb and vc, the currents of the phases or the strings, and vn unless the bank is solidly grounded",
 }
 
 
@@ -61,7 +64,7 @@ class ElementPlan(NamedTuple):
 class Planner:
     def __init__(self, zone: BankZone, origin: str) -> None:
         self.zone, self.origin = zone, origin
-        self.signals = Signals(zone.circuit, zone.channels.analog)
+        self.signals = Signals(zone.circuit, zone.measured)
         # An external fuse must have time to clear its shorted unit.
         self.fast_s = 0.3 if zone.bank.fusing == "external" else 0.08
 
@@ -77,6 +80,8 @@ class Planner:
             return equations("59N", against_bus=False)
         if name == "60N":
             return equations("60N") or equations("3I0")
+        if name == "21C":
+            return equations(STRING_IMPEDANCE) or equations("21C")
         return equations("3I2" if name == "50Q" else name, against_bus=against_bus)
 
     def _given(self, name: str, key: str, levels: float | dict[str, float] | None) -> dict[Location, float]:
@@ -133,7 +138,26 @@ class Planner:
                            fast_s if table.fast_s is None else table.fast_s)
 
     def elements(self) -> list[ElementPlan]:
-        return [self.element(name, table) for name, table in self.zone.protection.unbalance_elements().items()]
+        given = [self.element(name, table) for name, table in self.zone.protection.unbalance_elements().items()]
+        return given or self.default_elements()
+
+    def default_elements(self) -> list[ElementPlan]:
+        """Where failures cannot be located and the file sets no unbalance function, the one that the wiring allows."""
+        if any(self.zone.balance.visible()) or self.zone.protection.unbalance_elements():
+            return []
+        for name in filter(self._equations, ("60P", "60N", "59NU", "59NT")):
+            plan = self.element(name, UnbalanceElement.model_validate({}))
+            return [plan._replace(comparators=[self._above_standing(comparator) for comparator in plan.comparators])]
+        return []
+
+    def _above_standing(self, plan: ComparatorPlan) -> ComparatorPlan:
+        common_mode = max(abs(weight * self.signals.common_mode[role])
+                          for role, weight in self.signals.weights(plan.equation).items())
+        alarm_pu, slow_pu = (max(own * plan.gain, system * common_mode)
+                             for own, system in zip(_LEAST_CAPACITANCE_PU, _LEAST_ZERO_SEQUENCE_PU, strict=True))
+        sectors = [sector._replace(alarm_pu=max(sector.alarm_pu, alarm_pu), slow_pu=max(sector.slow_pu, slow_pu))
+                   for sector in plan.sectors]
+        return plan._replace(sectors=sectors, fast_pu=max(plan.fast_pu, FAST_OVER_SLOW * slow_pu))
 
     def rack_fault(self) -> dict[str, list[ComparatorPlan]]:
         """The comparators of the stage that is on by default: those that can be nulled and that cancel the system."""
