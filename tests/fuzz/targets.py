@@ -10,15 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
+from caprelay.analysis.rebalance import rebalance, units_of
 from caprelay.common.samples import Block, Channel, Layout
 from caprelay.drivers.station_bus.capture import open_capture
 from caprelay.records.source import open_source
 from caprelay.records.summary import summarise_record
+from caprelay.records.unit_sheet import read_sheet
 from caprelay.relay.relay import Relay
 from caprelay.settings.file import load_settings, parse_settings
 from caprelay.settings.logic.compiler import USAGE
 from fuzz import scada_targets
-from support import banks, comtrade_forms, other_formats, station_bus
+from support import banks, comtrade_forms, other_formats, station_bus, wirings
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA_MARK = b"\n==DAT==\n"  # splits one input into a .cfg and a .dat; without it the input is a .cff
@@ -181,7 +183,20 @@ def logic_seeds(folder):
     ]
 
 
+def unit_sheet(data, folder):
+    (folder / "units.csv").write_bytes(data)
+    zone = wirings.wired("vn").bank()
+    units = units_of(zone)
+    json.dumps(rebalance(zone, units, read_sheet(folder / "units.csv", units), 0.25, 1), allow_nan=False)
+
+
+def unit_sheet_seeds(folder):
+    sheet = "position,capacitance_uf,serial\nA s1 g1 u2,18.9,K7\nC g2 u1,17900 nF,\nspare,18.25,\n"
+    return [sheet.encode(), sheet.replace(",", ";").replace(".", ",").encode("utf-16")]
+
+
 TARGETS = {
+    "unit_sheet": Target(unit_sheet, unit_sheet_seeds, ("spare", "auxiliary", ",", ";", '"', " uF", "e9", "group ")),
     "comtrade": Target(comtrade, comtrade_seeds, ("ASCII", "BINARY", "1991", "99999", ",", "\n", "\x1a", '"', ";")),
     "csv": Target(_one_file("r.csv"), csv_seeds, (",", ";", "\t", '"', "[kV]", "(ms)", "nan", "1e", "12:00:")),
     "cev": Target(_one_file("r.cev"), cev_seeds, ('"TRIG"', '"FREQ"', ">", "*", "-99999")),

@@ -157,6 +157,6 @@ def test_a_setting_that_cannot_work_is_refused(protection, message):
 
 def test_the_example_has_every_element_on_and_is_quiet_on_a_healthy_bank():
     rig = Injector(tomllib.loads(example_path("every-element").read_text()))
-    assert all(table for _, table in rig.zone.protection)
+    assert [name for name, table in rig.zone.protection if not table] == ["pole_discordance"]  # it has one 52a
     assert rig.inject(1.0) == []
     assert {element["state"] for element in rig.status()["unbalance"].values()} == {"watching"}

@@ -111,8 +111,9 @@ cdef class StepCounter(Stage):
         if self._n_cycles == LENGTH:
             self._look()
 
-    cdef double _fit(self, int first, double turn_rad, double complex* mean) noexcept nogil:
+    cdef double _fit(self, int first, double complex turning, double complex* mean) noexcept nogil:
         """A window's phasor, turned back to the oldest cycle. Returns the rms scatter about it."""
+        cdef double turn_rad = atan2(turning.imag, turning.real) / LAG
         cdef double complex back = rectangular(cos(turn_rad), -sin(turn_rad)), phasor
         cdef double complex spin = rectangular(cos(first * turn_rad), -sin(first * turn_rad))
         cdef double energy = 0.0
@@ -124,13 +125,13 @@ cdef class StepCounter(Stage):
             energy += squared(phasor) / WINDOW
         return sqrt(max(energy - squared(mean[0]), 0.0))
 
-    cdef double _turn_rad(self) noexcept nogil:
+    cdef double complex _turning(self, int first) noexcept nogil:
+        """Its angle is how far a window turns in LAG cycles, and its size how sure that is."""
         cdef double complex total = 0
         cdef int i
-        for i in range(WINDOW - LAG):
-            total += (self._cycles[i + LAG] * conjugate(self._cycles[i])
-                      + self._cycles[LENGTH - 1 - i] * conjugate(self._cycles[LENGTH - 1 - i - LAG]))
-        return atan2(total.imag, total.real) / LAG
+        for i in range(first, first + WINDOW - LAG):
+            total += self._cycles[i + LAG] * conjugate(self._cycles[i])
+        return total
 
     cdef bint _is_failure(self, double size, double before, double after) noexcept nogil:
         """Whether a step between these magnitudes is beyond what noise, the bus or the breaker could make."""
@@ -140,13 +141,15 @@ cdef class StepCounter(Stage):
                    BUS_SHARE * max(before, after)) < size < self._largest
 
     cdef void _look(self) noexcept nogil:
-        cdef double complex before, after
-        cdef double turn_rad = self._turn_rad()
-        cdef double older = self._fit(0, turn_rad, &before), newer = self._fit(WINDOW + GUARD, turn_rad, &after)
-        cdef double size = magnitude(after - before), scatter = max(older, newer), steady
+        cdef double complex before, after, turning = self._turning(0)
+        # On its own turning, the older window is steady while a step is still on its way to the guard.
+        cdef double older = self._fit(0, turning, &before), size, scatter, steady
+        turning += self._turning(WINDOW + GUARD)
+        scatter = max(self._fit(0, turning, &before), self._fit(WINDOW + GUARD, turning, &after))
+        size = magnitude(after - before)
         if not self._usual_scatter:
-            self._usual_scatter = min(older, newer)
-        self._usual_scatter *= MEDIAN_STEP if min(older, newer) > self._usual_scatter else 1 / MEDIAN_STEP
+            self._usual_scatter = older
+        self._usual_scatter *= MEDIAN_STEP if older > self._usual_scatter else 1 / MEDIAN_STEP
         steady = max(STEADY_SCATTER, SCATTER_OVER_USUAL * self._usual_scatter, BUS_SHARE / 4 * size)
         if (scatter < steady and not self._wait and self._is_failure(size, magnitude(before), magnitude(after))
                 and (not self._best.size or scatter < self._best.scatter)):

@@ -27,7 +27,7 @@ _ENDLESS = 1 << 52
 
 
 def _healthy_peaks(settings: Settings) -> dict[str, float]:
-    peaks = {}
+    peaks: dict[str, float] = {}
     for bank in settings.banks:
         signals = bank.circuit.solve().signals
         for role, wire in bank.channels.named.items():

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import click
 
+from caprelay.bank.locations import DELTA_PHASES, PHASES
 from caprelay.cli._options import echo_json, json_option, state_option
 from caprelay.common.errors import InputError
 from caprelay.records.journal.file import JournalFile, read_journal
@@ -65,7 +66,7 @@ def _echo_text(events: Iterable[EventDict]) -> int:
 @state_option
 @click.option("--type", "types", multiple=True, metavar="TYPE", help="Such as element_failure or trip. May repeat.")
 @click.option("--bank", metavar="NAME", help="Only this bank or zone.")
-@click.option("--phase", type=click.Choice("ABC", case_sensitive=False), help="Only this phase.")
+@click.option("--phase", type=click.Choice([*PHASES, *DELTA_PHASES], case_sensitive=False), help="Only this phase.")
 @click.option("--since", metavar="TIME", help="From this UTC time, such as 2026-06-01T12:00, or age, such as 7d.")
 @click.option("--until", metavar="TIME", help="Before this time. A date alone includes that day.")
 @click.option("--after", type=_COUNT, default=0, metavar="SEQUENCE", help="Only those after this sequence number.")

@@ -124,7 +124,7 @@ def _bank(zone: BankZone, found: ZoneEvidence, condition: Condition, locator: di
     notes = {place.label: f"{place.count}\n{_percent(place.stress_pu) if place.stress_pu else ''}"
              for place in condition.locations}
     tones = {place.label: _TONES[place.level] for place in condition.locations if place.failures}
-    drawing = page.figure(draw_bank(zone.circuit, zone.channels.analog, notes=notes, tones=tones), about(zone))
+    drawing = page.figure(draw_bank(zone.circuit, zone.channels.named, notes=notes, tones=tones), about(zone))
     beside = [_what_to_look_for(zone, locator["locations"]), _plane(zone, found, locator)]
     return [_where(condition, found.history), drawing, page.columns(*filter(None, beside))]
 

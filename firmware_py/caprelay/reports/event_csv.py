@@ -11,7 +11,7 @@ from caprelay.relay.events import describe
 from caprelay.reports.overview import plain
 
 COLUMNS = ("sequence", "id", "time", "clock_synchronised", "bank", "type", "element", "phase", "section", "position",
-           "count", "total", "onset_s", "reported_s", "by", "note", "record", "settings", "description")
+           "count", "total", "onset_s", "reported_s", "by", "note", "record", "settings", "description", "part")
 
 
 def _cell(value: object) -> object:

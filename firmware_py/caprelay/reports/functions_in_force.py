@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 from caprelay.common.tables import Table
 from caprelay.relay.protection.elements import numbered
+from caprelay.relay.protection.inputs import bus_roles
 from caprelay.reports.study_tables import TextTable, number
 from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.elements import Level, Overcurrent
-from caprelay.settings.protection import RackFault, UnbalanceElement
+from caprelay.settings.protection import PoleDiscordance, RackFault, UnbalanceElement
 
 _MEANINGS = {
     "stress": "overvoltage on healthy units", "59C": "capacitor overvoltage", "59": "bus overvoltage",
     "27": "undervoltage", "37": "undercurrent", "50P": "phase overcurrent", "51P": "phase time overcurrent",
     "50G": "ground overcurrent", "51G": "ground time overcurrent", "49": "thermal overload", "50BF": "breaker failure",
-    "close_inhibit": "time to discharge", "loss_of_potential": "VT supervision",
+    "52PD": "pole discordance", "close_inhibit": "time to discharge", "loss_of_potential": "VT supervision",
 }
 _ACTIONS = {"trip": "trips", "alarm": "alarms", "none": "logic only"}
 _PHRASES = {
@@ -57,7 +58,8 @@ def _phrases(table: Table, zone: BankZone) -> Iterator[str]:
     """Every setting that has an effect, with the defaults filled in."""
     said = {"action", "enabled", *(table.idle_keys() if isinstance(table, Overcurrent) else ())}
     if isinstance(table, Level):
-        base, unit = (zone.circuit.base_a, "A") if table.primary_key == "pickup_a" else (zone.circuit.base_v, "V")
+        base_v = zone.circuit.base(bus_roles(zone)[0])
+        base, unit = (zone.circuit.base_a, "A") if table.primary_key == "pickup_a" else (base_v, "V")
         pickup = table.pickup(base) or 0.0
         yield f"pickup {number(pickup)} {unit} ({pickup / base:.4g} pu)"
         said |= {"pickup_pu", table.primary_key, *["measure"] * bool(table.harmonic)}
@@ -74,6 +76,8 @@ def functions_in_force(zone: BankZone) -> list[FunctionRow]:
                         ", ".join(_phrases(zone.stress, zone)))]
     for key, field in type(zone.protection).model_fields.items():
         given, family = getattr(zone.protection, key), field.alias or key
+        if family == "52PD" and zone.channels.breaker and zone.channels.breaker.poles:
+            given = given or PoleDiscordance.model_validate({})
         for name, table in numbered(family, given if isinstance(given, list) else [given]).items():
             if table is None or isinstance(table, UnbalanceElement | RackFault):
                 continue

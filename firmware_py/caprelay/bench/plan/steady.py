@@ -50,8 +50,8 @@ def _varied(zone: BankZone, variation: Variation, level: float) -> dict[str, com
         raise InputError(f"a level of {level:g} is negative. It is a magnitude in per unit.")
     signals = circuit.solve().signals
     for role in (name.strip().casefold() for name in variation.channels):
-        if role not in zone.channels.analog:
-            raise InputError(f"{role!r} is not a wired role. Use any of: {', '.join(zone.channels.analog)}.")
+        if role not in zone.channels.named:
+            raise InputError(f"{role!r} is not a wired role. Use any of: {', '.join(zone.channels.named)}.")
         is_live = _is_live(zone, role, signals[role])
         signals[role] = level * circuit.base(role) * (signals[role] / abs(signals[role]) if is_live else 1)
     return signals
@@ -76,7 +76,7 @@ class SteadyBank:
 
     def phasors(self, level: float | None) -> list[complex]:
         """By column, as the relay must read them. A level of None is the healthy bank."""
-        variation, phasors = self._variation, {}
+        variation, phasors = self._variation, dict[str, complex]()
         bus_pu = level if variation.vary == "bus" and level is not None else 1.0
         for zone in self._zones:
             varied = level is not None and zone is self._target

@@ -39,6 +39,12 @@ def fault_slot(builder: Builder, zone: str) -> int:
     return builder.signals[key].slot if key in builder.signals else builder.signal(*key)
 
 
+def bus_roles(zone: BankZone) -> tuple[str, ...]:
+    """The voltages that the functions of the bus act on: to ground where those are wired, else between lines."""
+    between_lines = set(LINE_VOLTAGES) <= set(zone.measured) and not set(BUS_VOLTAGES) <= set(zone.channels.analog)
+    return LINE_VOLTAGES if between_lines else BUS_VOLTAGES
+
+
 class BankInputs:
     """These are signal slots: `breaker` (-1 if not wired), `breaker_open`, the values of `lost`, and
 
@@ -50,8 +56,8 @@ class BankInputs:
     def __init__(self, builder: Builder, zone: BankZone) -> None:
         self.builder, self.zone, self.wired = builder, zone, zone.measured
         self.signals = Signals(zone.circuit, self.wired)
-        between_lines = self.has(LINE_VOLTAGES) and not set(BUS_VOLTAGES) <= set(zone.channels.analog)
-        self.bus_roles, self.bus_labels = (LINE_VOLTAGES, DELTA_PHASES) if between_lines else (BUS_VOLTAGES, PHASES)
+        self.bus_roles = bus_roles(zone)
+        self.bus_labels = DELTA_PHASES if self.bus_roles == LINE_VOLTAGES else PHASES
         self.breaker = -1
         if breaker := zone.channels.breaker:
             # One closed pole is enough to keep the bank live.

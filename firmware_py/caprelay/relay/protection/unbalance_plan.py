@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 from caprelay.bank.locations import Location, find_location
@@ -143,7 +144,8 @@ class Planner:
 
     def default_elements(self) -> list[ElementPlan]:
         """Where failures cannot be located and the file sets no unbalance function, the one that the wiring allows."""
-        if any(self.zone.balance.visible()) or self.zone.protection.unbalance_elements():
+        seen = compress(self.zone.circuit.locations, self.zone.balance.visible())
+        if any(not place.is_auxiliary for place in seen) or self.zone.protection.unbalance_elements():
             return []
         for name in filter(self._equations, ("60P", "60N", "59NU", "59NT")):
             plan = self.element(name, UnbalanceElement.model_validate({}))

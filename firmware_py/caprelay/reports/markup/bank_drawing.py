@@ -272,14 +272,14 @@ def draw_bank(circuit: Circuit, wired: Collection[str] = (), *, notes: Mapping[s
     """`wired` holds the roles whose transformers are shown. By location label, `notes` gives one or two
     lines of about twelve letters for its box, and `tones` marks it "good", "warn" or "bad".
 
-    The class `narrow` says that the middle 70 % of the sheet holds all of it.
+    The class `narrow` on its wires says that the middle 70 % of the sheet holds all of it.
     """
     drawing = _Drawing(circuit, wired, notes or {}, tones or {})
     drawing.bus()
     drawing.feeders()
     drawing.legs()
     (drawing.delta if circuit.bank.connection == "delta" else drawing.neutral)()
-    wires = tag("path", d="".join(drawing.wires), fill="none", stroke="currentColor", stroke_width=1.6)
+    wires = tag("path", d="".join(drawing.wires), fill="none", stroke="currentColor", stroke_width=1.6,
+                class_="narrow" if drawing.layout.is_narrow else None)
     return svg(drawing.layout.width, drawing.y, f"Diagram of {circuit.bank.name}", wires,
-               [drawing.boxes[place] for place in circuit.locations], drawing.parts,
-               class_="bank narrow" if drawing.layout.is_narrow else "bank")
+               [drawing.boxes[place] for place in circuit.locations], drawing.parts, class_="bank")

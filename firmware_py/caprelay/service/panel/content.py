@@ -139,7 +139,7 @@ def _zone_setup(zone: Zone) -> dict[str, Any]:
     if not isinstance(zone, BankZone):
         return setup
     return setup | {
-        "drawing": draw_bank(zone.circuit, zone.channels.analog),
+        "drawing": draw_bank(zone.circuit, zone.channels.named),
         "planes": [{"name": plane.name, "title": equation_title(plane.name), "drawing": plane.draw()}
                    for plane in planes(zone)],
     }

@@ -48,7 +48,7 @@ def _readings(settings: Settings, status: dict[str, Any]) -> dict[_Line, float]:
                 known = equation["usable"] and locator["state"] in ("watching", "investigating")
                 readings[zone.name, _EQUATION_CHARTS[key], equation_title(equation["name"])] = (
                     size if known else math.nan)
-        for phase in "ABC":
+        for phase in dict.fromkeys(place["phase"] for place in locator["locations"]):
             worst_pu = max(place["stress_pu"] or 0.0 for place in locator["locations"] if place["phase"] == phase)
             readings[zone.name, _STRESS, phase] = 100 * worst_pu or math.nan
     return readings

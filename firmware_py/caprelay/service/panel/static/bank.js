@@ -47,7 +47,7 @@ export function buildBank(setup, zone, lab) {
   for (const group of picture.querySelectorAll(".location")) boxes.set(group.dataset.location, refit(group, onFail));
   // Three legs need only the middle of the sheet, and are then larger on a phone.
   const { width, height } = picture.viewBox.baseVal;
-  if (picture.classList.contains("narrow")) picture.setAttribute("viewBox", `${0.15 * width} 0 ${0.7 * width} ${height}`);
+  if (picture.querySelector(".narrow")) picture.setAttribute("viewBox", `${0.15 * width} 0 ${0.7 * width} ${height}`);
   else picture.classList.add("crowded");
   picture.setAttribute("role", "group");
   $("drawing").replaceChildren(picture);

@@ -49,13 +49,16 @@ function spectrum(role, { rms, thd_percent: thd }) {
       })));
 }
 
+/** A delta's capacitors lie between two lines. */
+const capacitance = (line, phase, microfarads) => `${significant(microfarads, 5)} µF${phase === line ? "" : ` in ${phase}`}`;
+
 function metering({ sequence, mvar, capacitance_uf: microfarads }) {
   const names = { 1: "positive", 2: "negative", 0: "zero" };
   const components = Object.entries(sequence).map(([key, { magnitude, angle_deg: angle }]) => [
     `${key.toUpperCase()}, ${names[key[1]]}`, quantity(magnitude, key[0] === "v" ? "V" : "A"), `${fixed(angle, 0)}°`]);
-  const phases = ["A", "B", "C"].map((phase) => [
+  const phases = ["A", "B", "C"].map((phase, index) => [
     phase, mvar ? `${fixed(mvar[phase], 2)} Mvar` : NOTHING,
-    microfarads ? `${significant(microfarads[phase], 5)} µF` : NOTHING]);
+    microfarads ? capacitance(phase, ...Object.entries(microfarads)[index]) : NOTHING]);
   return [
     components.length > 0 && html("div", null, html("h3", null, "Sequence components"), table(null, components)),
     (mvar || microfarads) && html("div", null, html("h3", null, "Power and capacitance"), table(null, phases)),
