@@ -63,7 +63,7 @@ def rows(lab, seconds):
 @pytest.mark.parametrize("name", examples.NAMES)
 def test_each_kind_of_failure_is_found_in_each_example(lab, banks, name):
     lab.act({"do": "start", "name": name})
-    places = banks[name].bank().circuit.locations
+    places = [place for place in banks[name].bank().circuit.locations if not place.is_auxiliary]
     assert {row["verdict"] for row in rows(lab, 1.5).values()} == {"right"}
     for place, kind in zip((places[0], places[-1]), lab.options()["kinds"], strict=True):
         lab.act({"do": "fail", "name": place.label, "kind": kind})

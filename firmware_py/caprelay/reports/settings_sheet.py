@@ -9,17 +9,14 @@ from typing import TYPE_CHECKING, Any
 from caprelay.bank.circuit import Circuit
 from caprelay.bank.nameplate import Auxiliary, Bank
 from caprelay.bank.thresholds import ALARM_MARGIN, UNIT_LIMIT_PU
-from caprelay.common.tables import Table
 from caprelay.relay.protection.coverage import coverage
-from caprelay.relay.protection.elements import numbered
 from caprelay.reports import study_tables as text
 from caprelay.reports.coverage_table import HEADS, NOTE, coverage_rows
+from caprelay.reports.functions_in_force import functions_table
 from caprelay.reports.markup.bank_drawing import draw_bank
 from caprelay.reports.markup.page import columns, facts, figure, notice, page, section, table
 from caprelay.reports.markup.plot import Guide, Series, line_plot
 from caprelay.reports.markup.tags import Html, tag
-from caprelay.settings.elements import Level, Overcurrent
-from caprelay.settings.protection import RackFault, UnbalanceElement
 
 if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
@@ -105,33 +102,7 @@ def _growth(report: dict[str, Any]) -> Iterator[Html]:
         yield from (_table(text.growth_table(location, kind)) for kind in ("elements", "units") if location[kind])
 
 
-def _describe(element: Table, circuit: Circuit) -> str:
-    """Every setting that has an effect, with the defaults filled in."""
-    values = element.model_dump(exclude_none=True)
-    if isinstance(element, Level):
-        current = element.primary_key == "pickup_a"
-        pickup = text.number(element.pickup(circuit.base_a if current else circuit.base_v))
-        values = {"pickup": f"{pickup} {'A' if current else 'V'}", **values}
-        for key in ("pickup_pu", element.primary_key, "measure" if element.harmonic else ""):
-            values.pop(key, None)
-    if isinstance(element, Overcurrent):
-        values = {key: value for key, value in values.items() if key not in element.idle_keys()}
-    shown = {key: value["id"] if isinstance(value, dict) else value for key, value in values.items()}
-    return ", ".join(f"{key} = {str(value).lower() if isinstance(value, bool) else value}"
-                     for key, value in shown.items())
-
-
-def _other_elements(zone: BankZone, circuit: Circuit) -> Html:
-    rows = [("stress", _describe(zone.stress, circuit))]
-    for key, field in type(zone.protection).model_fields.items():
-        given = getattr(zone.protection, key)
-        for name, element in numbered(field.alias or key, given if isinstance(given, list) else [given]).items():
-            if element is not None and not isinstance(element, UnbalanceElement | RackFault):
-                rows.append((name, _describe(element, circuit)))
-    return table(("Element", "Settings"), rows, n_text_columns=2)
-
-
-def _in_force(zone: BankZone, circuit: Circuit, report: dict[str, Any]) -> Html:
+def _in_force(zone: BankZone, report: dict[str, Any]) -> Html:
     rows = text.elements_table(report)
     exposed = [name for name, element in report["elements"].items() if element["lanes"][0]["follows_system"]]
     return section(
@@ -139,7 +110,7 @@ def _in_force(zone: BankZone, circuit: Circuit, report: dict[str, Any]) -> Html:
         _table(rows) if rows.rows else None,
         notice(f"{' and '.join(exposed)} cannot tell the system's unbalance from the bank's. A lasting change in the "
                "system's unbalance counts towards the levels above.", tone="warn") if exposed else None,
-        _other_elements(zone, circuit),
+        _table(functions_table(zone)),
     )
 
 
@@ -167,7 +138,7 @@ def settings_sheet(zone: BankZone, circuit: Circuit, report: dict[str, Any], ori
                      f"already too many. Trip is where a healthy unit reaches {100 * UNIT_LIMIT_PU:g} % of its rating. "
                      "Each figure is the smallest over the bank's locations.", class_="small"),
         ),
-        _in_force(zone, circuit, report),
+        _in_force(zone, report),
         section("What trips", table(HEADS, coverage_rows(coverage(zone, origin)), n_text_columns=3),
                 tag("p", NOTE, class_="small")),
         _case(report["case"], circuit) if "case" in report else None,

@@ -26,7 +26,6 @@ _STATES: dict[str, tuple[Level, str, str]] = {
 }
 _FLAGS = {"failure": "failed elements", "unexplained": "unexplained step", "blind": "input abnormal",
           "stress": "overstress", "count": "too many failures"}
-_GROUNDINGS = {"solid": "grounded", "capacitor": "capacitor-grounded", "isolated": "isolated-neutral"}
 _FUSINGS = {"internal": "internally fused", "external": "externally fused", "fuseless": "fuseless"}
 
 
@@ -69,10 +68,7 @@ def about(zone: Zone) -> str:
     """Such as "138 kV, 27 Mvar, fuseless, ungrounded single wye"."""
     if not isinstance(zone, BankZone):
         return type(zone).__name__.removesuffix("Zone").lower()
-    bank, mvar = zone.bank, 3 * zone.circuit.base_v * zone.circuit.base_a / 1e6
-    connection = "H-bridge" if bank.connection == "h-bridge" else bank.connection.replace("-", " ")
-    return (f"{bank.voltage_kv:g} kV, {mvar:.3g} Mvar, {_FUSINGS[bank.fusing]}, "
-            f"{_GROUNDINGS.get(bank.grounding, bank.grounding)} {connection}")
+    return f"{zone.bank.voltage_kv:g} kV, {zone.mvar:.3g} Mvar, {_FUSINGS[zone.bank.fusing]}, {zone.bank.kind}"
 
 
 def flag_words(name: str) -> str:
