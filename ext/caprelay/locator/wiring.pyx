@@ -16,7 +16,7 @@ cdef class Wiring(Owner):
         self._channels, self._nominal = self.ints(design.channels), self.complexes(design.nominal)
         self._third_gain = self.complexes([(1 / 3j if current else 1) / base
                                            for current, base in zip(design.is_current, design.bases)])
-        self._third_equations = self.doubles(design.equations + (3**2 - 1) * design.curvature)
+        self._third_equations = self.doubles(design.third_equations)
 
     cdef void restart(self) noexcept nogil:
         self._n_cycles = 0

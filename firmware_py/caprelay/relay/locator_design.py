@@ -45,6 +45,15 @@ def _crosstalk(balance: Balance) -> Floats:
     return np.asarray(np.clip(ratios.max(axis=2), tuning.SHARED_INPUT_CROSSTALK * (wired @ wired.T), 1.0), float)
 
 
+def _zero_sequence(balance: Balance) -> Floats:
+    """The weights that give the bus's zero sequence from the waves; all 0 where none shows it."""
+    for members in (balance.drive, ("v3v0",), ("vn",)):
+        shows = np.isin(balance.roles, members) & (np.abs(balance.common_mode) > 0.5)
+        if shows.any():
+            return np.asarray(shows / balance.common_mode[shows].sum(), float)
+    return np.zeros(len(balance.roles))
+
+
 class LocatorDesign:
     """Each attribute is read by the part of the core that the comment above it names."""
 
@@ -64,6 +73,10 @@ class LocatorDesign:
         self.gross[self.gross < 1e-6] = 0.0
         drive = balance.drive
         self.drive, self.drive_is_bus = balance.roles.index(drive[0]), drive[0] in roles.ON_THE_BUS
+        self.common_mode, self.zero_sequence = balance.common_mode, _zero_sequence(balance) * zone.bank.floats
+        # A filter's tuning section is nothing like a plain reactor at the third harmonic.
+        holds = ~(self.curvature.any(axis=1, keepdims=True) & bool(zone.bank.filter))
+        self.third_equations = holds * (self.equations + (3**2 - 1) * self.curvature)
         # Between unequal sections a bridge current is a small difference, which any failure changes a lot.
         bridge = np.isin(balance.roles, roles.BRIDGE_CURRENTS) & (self.nominal != 0)
         self.watched = np.where(bridge, 0, self.nominal)
