@@ -37,7 +37,7 @@ class _Bank:
     """Its life comes as one record after another. Between two, an element fails unseen or a crew repairs it."""
 
     def __init__(self, folder, chance, tables):
-        self.settings, self._folder, self._chance = bank_file(folder, tables), folder, chance
+        self.settings, self._folder, self._chance = bank_file(folder, tables, confirm_s=1), folder, chance
         self.failures, self._totals = [], Counter()
 
     def _fail(self):
@@ -57,6 +57,18 @@ class _Bank:
         return save(simulate(self.settings, " ".join(words), seconds=3.5, **SIGNAL), self._folder / "record")
 
 
+def _is_confirmed_once(stored):
+    open_reports = Counter()
+    for event in stored:
+        if event["type"] == "repaired":
+            open_reports.clear()
+        elif event["type"] in ("element_failure", "failure_confirmed"):
+            open_reports[event["phase"]] += event["count"] if event["type"] == "element_failure" else -event["count"]
+            if open_reports[event["phase"]] < 0:
+                return False
+    return True
+
+
 def _problems(bank, stored, printed, heard, polled):
     by_id = {event["id"]: event for event in stored}
     pairs = enumerate(zip_longest(bank.failures, failures_in(stored)), 1)
@@ -64,6 +76,8 @@ def _problems(bank, stored, printed, heard, polled):
              if true != found]
     checks = {
         "a step went unexplained": all(event["type"] != "unexplained_step" for event in stored),
+        "a true failure was withdrawn": all(event["type"] != "failure_withdrawn" for event in stored),
+        "a failure was confirmed twice": _is_confirmed_once(stored),
         "the journal has a gap": [event["sequence"] for event in stored] == list(range(1, len(stored) + 1)),
         "two events share an id": len(by_id) == len(stored),
         "an event was told that the journal lacks": all(by_id.get(each["id"]) == each for each in printed + heard),
