@@ -117,6 +117,15 @@ def test_no_disturbance_is_taken_for_a_failure(lab):
         assert rows(lab, kind.seconds + 0.5)["caprelay"]["says"] == "nothing"
 
 
+def test_what_comes_and_goes_leaves_no_count_and_no_trip(lab):
+    for name in set(lab.options()["disturbances"]) - set(SYSTEM_EVENTS):
+        lab.act({"do": "start", "name": "single-wye"})
+        lab.relay.run(1.5)
+        lab.act({"do": "disturb", "name": name})
+        status = lab.relay.run(6)
+        assert (totals(status, "single-wye"), status["contacts"]["trip"]) == ([0, 0, 0], False), name
+
+
 def test_the_relay_measures_the_noise_that_is_set_and_takes_it_for_no_failure(lab):
     def noise():
         return lab.relay.run(10)["zones"]["single-wye"]["locator"]["equations"][0]["noise"]

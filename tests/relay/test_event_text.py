@@ -3,6 +3,7 @@
 import pytest
 
 from caprelay.relay.events import describe
+from caprelay.relay.outcomes import outcomes, standing
 from caprelay.reports.overview import event_line
 
 FAILURE = {"type": "element_failure", "phase": "B", "section": "left", "count": 1, "total": 1}
@@ -30,3 +31,18 @@ def test_a_doubtful_time_is_said_in_words():
     line = "2026-06-01 12:00:01.250 UTC  north  1 element failed in phase B left"
     assert event_line(event | {"clock_synchronised": True}) == line
     assert event_line(event) == f"{line} [clock not synchronised]"
+
+
+def test_a_report_and_its_follow_up_make_one_line():
+    kept, gone, last = (FAILURE | {"bank": "north", "onset_s": onset_s} for onset_s in (1.0, 1.2, 3.0))
+    follow = {"of": "element_failure", "lasted_s": 0.06, "reason": "the step has gone", "cause": "flashover"}
+    events = [kept, gone, gone | follow | {"type": "failure_withdrawn"}, kept | follow | {"type": "failure_confirmed"},
+              last]
+    assert list(map(describe, outcomes(events, mark_provisional=True))) == [
+        "1 element failed in phase B left",
+        "withdrawn after 60 ms: what read as 1 failed element in phase B left; the step has gone; it looks like a "
+        "flashover",
+        "1 element failed in phase B left, not yet confirmed"]
+    assert standing(events) == [kept, last]
+    late = kept | follow | {"type": "failure_withdrawn", "lasted_s": 9000}
+    assert describe(list(outcomes([*events, late]))[-1]).startswith("withdrawn after 2.5 h")

@@ -141,7 +141,8 @@ class Session(ExitStack):
             if "[board.analog]" not in settings.read_text():
                 append(settings, board_table(with_currents='"IA"' in settings.read_text()))
             board = board_with(folder, BALANCED)
-            board.set(end_s=1e9 if words[0] == "run" else 3.9, speed=1 if words[0] == "run" else 0)
+            if words[0] in ("run", "contacts"):  # the others must not outrun their reader
+                board.set(end_s=1e9, speed=words[0] == "run")
             return board
         return None
 

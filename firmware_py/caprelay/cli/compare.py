@@ -15,6 +15,7 @@ from caprelay.cli._progress import with_progress
 from caprelay.cli._table import echo_table
 from caprelay.common.errors import InputError
 from caprelay.relay.events import LOCATED_TYPES
+from caprelay.relay.outcomes import standing
 from caprelay.relay.published.methods import METHODS, add_published, applicable, as_located
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
@@ -47,7 +48,7 @@ def _share(answer: dict[str, Any], zone: BankZone, alone: bool) -> dict[str, Any
 
 
 def _compare(zone: BankZone, events: Sequence[dict[str, Any]], answer: dict[str, Any] | None) -> dict[str, Any]:
-    events = [event for event in events
+    events = [event for event in standing(events)
               if event["bank"] == zone.name and event["type"] in (*LOCATED_TYPES, "unexplained_step")]
     fitting = applicable(zone)
     return {

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from caprelay.bank.examples import example_path
-from caprelay.cli._events import echo_event
+from caprelay.cli._events import echo_events
 from caprelay.cli._options import json_option
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
@@ -34,7 +34,7 @@ def command(as_json: bool) -> None:
     source = Simulation(settings.banks, Scenario.model_validate({
         "failures": [{"time_s": time_s, "location": place, "count": count} for time_s, place, count in _FAILURES],
         "disturbances": [{"kind": "fault", "phases": "AG", "start_s": _FAULT_S[0], "end_s": _FAULT_S[1]}],
-        "ratio_error": 0.005, "angle_error_deg": 0.2, "rate_hz": 4000,
+        "ratio_error": 0.005, "angle_error_deg": 0.2, "rate_hz": 4000, "seconds": 3.5,
     }))
     if not as_json:
         click.echo("A simulated 138 kV bank, seen through three bus VTs and one neutral VT. What happens to it:\n")
@@ -43,8 +43,7 @@ def command(as_json: bool) -> None:
             what = f"{count} elements fail" if count > 1 else "1 element fails"
             click.echo(f"{time_s:10.4f} s  {what} in phase {place}{during}")
         click.echo("\nThe first three cancel, so the neutral reads as if the bank were healthy. The relay says:\n")
-    for event in play(Relay(settings, source.layout), source):
-        echo_event(event.as_dict(), as_json)
+    echo_events((event.as_dict() for event in play(Relay(settings, source.layout), source)), as_json)
     if not as_json:
         click.echo(f"\nStart on your own bank:  {_command_name()} init")
         click.echo(f"See it live:             {_command_name()} lab    then open http://127.0.0.1:8080/")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import re
 import sys
 from collections.abc import Iterable
@@ -18,6 +19,7 @@ from caprelay.common.errors import InputError
 from caprelay.records.journal.file import JournalFile, read_journal
 from caprelay.records.journal.query import EVENT_TYPES, EventDict, Query
 from caprelay.relay.events import utc_text
+from caprelay.relay.outcomes import outcomes
 from caprelay.reports.event_csv import write_csv
 from caprelay.reports.overview import event_line
 
@@ -55,11 +57,11 @@ def _check_types(types: Iterable[str], journal: JournalFile) -> None:
 
 
 def _echo_text(events: Iterable[EventDict]) -> int:
-    n_events = 0
-    for event in events:
+    """Returns the count of events, which may be more than of lines."""
+    counter = itertools.count()
+    for event in outcomes(event for event, _ in zip(events, counter, strict=False)):
         click.echo(f"{event['sequence']:>6}  {event_line(event)}")
-        n_events += 1
-    return n_events
+    return next(counter)
 
 
 @click.command("events")
@@ -78,7 +80,7 @@ def command(state: Path, types: tuple[str, ...], bank: str | None, phase: str | 
             until: str | None, after: int, last: int | None, everything: bool, as_csv: bool, as_json: bool) -> None:
     """List the journal's events, oldest first.
 
-    The relay need not be running. A ? marks a time from a clock that was not synchronised.
+    The relay need not be running. In text, a failure and its confirmation or withdrawal make one line.
     """
     if as_csv and as_json:
         raise InputError("--csv and --json are both given. Choose one.")

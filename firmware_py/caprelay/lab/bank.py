@@ -52,6 +52,22 @@ SYSTEM_EVENTS = {
 }
 
 
+def _passing_events(zone: BankZone) -> dict[str, SystemEvent]:
+    """Those that look like a failure for a while, sized for this bank and placed in its first rack."""
+    rack, element_pu = zone.circuit.locations[0], abs(relative_change(zone.circuit, 0, Damage(1)))
+    at_rack = {"location": rack.label}
+    events = {
+        "bird": SystemEvent("Bird", 0.06, {"kind": "flashover", "groups": 1, **at_rack}),
+        "wet": SystemEvent("Wet insulators", 3.0, {"kind": "leakage", "change_pu": 2 * element_pu, **at_rack}),
+        "loose-link": SystemEvent("Loose link", 0.5, {"kind": "loose_contact", **at_rack,
+                                                      "change_pu": -min(2 * element_pu, 0.5)}),
+        "cvt": SystemEvent("CVT element", 3.0, {"kind": "ratio_step", "input": "vb", "change_pu": 0.01}),
+        "furnace": SystemEvent("Arc furnace", 5.0, {"kind": "flicker", "change_pu": 0.02}),
+    }
+    possible = {"bird": zone.circuit.branches[rack].groups > 1, "cvt": "vb" in zone.channels.analog}
+    return {name: event for name, event in events.items() if possible.get(name, True)}
+
+
 def lab_settings(zone: BankZone, origin: str) -> Settings:
     """The bank alone, so that no contact, broker or bus of its file is touched.
 
@@ -81,6 +97,7 @@ class LabBank:
         self.last_failure_s = -math.inf
         self._events_end_s: dict[str, float] = {}
         self.sun_is_on = False
+        self.disturbances = SYSTEM_EVENTS | _passing_events(self.zone)
         # The simulator's own racks change a moment later, and in another thread.
         self._racks = {location: Rack(branch) for location, branch in self.zone.circuit.branches.items()}
 
@@ -138,13 +155,14 @@ class LabBank:
         return [name for name, end_s in self._events_end_s.items() if self.time_s < end_s]
 
     def disturb(self, name: str) -> str:
-        if name not in SYSTEM_EVENTS:
-            raise InputError(f"{name!r} is not a disturbance. Use one of: {', '.join(SYSTEM_EVENTS)}.")
-        title, seconds, keys = SYSTEM_EVENTS[name]
+        if name not in self.disturbances:
+            raise InputError(f"{name!r} is not a disturbance. Use one of: {', '.join(self.disturbances)}.")
+        title, seconds, keys = self.disturbances[name]
         if name not in self.events_on():
             self._run.inject(Disturbance.model_validate({**keys, "start_s": 0, "end_s": seconds}))
             self._events_end_s[name] = self.time_s + seconds
-        return f"{title}, for {seconds:g} s."
+        where = f" in phase {keys['location'].replace('-', ' ')}" if "location" in keys else ""
+        return f"{title}{where}, for {seconds:g} s."
 
     def set_noise(self, snr_db: float) -> str:
         self.snr_db = snr_db

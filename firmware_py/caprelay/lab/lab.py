@@ -11,10 +11,10 @@ from pydantic import Field
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Source
 from caprelay.common.tables import Table, validate
-from caprelay.lab.bank import SNR_RANGE_DB, SYSTEM_EVENTS, LabBank
+from caprelay.lab.bank import SNR_RANGE_DB, LabBank
 from caprelay.lab.exercises import exercise_page, exercise_titles
 from caprelay.lab.methods import Comparison
-from caprelay.relay.events import LOCATED_TYPES
+from caprelay.relay.events import FOLLOW_UP_TYPES, LOCATED_TYPES
 from caprelay.settings.file import Settings
 
 
@@ -41,7 +41,8 @@ class Lab(Generic[R]):
     """Use it as a context, from one thread at a time. `relay` is what `run_relay` gave for the present bank."""
 
     # The published methods' findings are left to the table of methods: in noise one makes dozens a second.
-    event_types: tuple[str, ...] = (*LOCATED_TYPES, "unexplained_step", "alarm", "trip", "cleared", "reset", "repaired")
+    event_types: tuple[str, ...] = (*LOCATED_TYPES, *FOLLOW_UP_TYPES, "passing_step", "unexplained_step", "alarm",
+                                    "trip", "cleared", "reset", "repaired")
 
     def __init__(self, banks: Mapping[str, Settings], run_relay: RunRelay[R]) -> None:
         self._banks, self._run_relay = banks, run_relay
@@ -73,7 +74,7 @@ class Lab(Generic[R]):
 
     def options(self) -> dict[str, Any]:
         return {"banks": list(self._banks), "bank": self._name, "kinds": self._bank.failure_kinds(),
-                "disturbances": {name: kind.title for name, kind in SYSTEM_EVENTS.items()},
+                "disturbances": {name: kind.title for name, kind in self._bank.disturbances.items()},
                 "snr_range_db": SNR_RANGE_DB, "exercises": exercise_titles(),
                 "locations": [location.label for location in self._bank.zone.circuit.locations]}
 

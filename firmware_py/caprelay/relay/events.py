@@ -11,7 +11,8 @@ from caprelay.bank.locations import Location
 
 LOCATED_TYPES = ("element_failure", "fuse_blown")
 FOLLOW_UP_TYPES = ("failure_confirmed", "failure_withdrawn")  # their field `of` is one of the above
-_SPOKEN = {"rack_fault": "rack fault", "unexplained": "unexplained step"}
+_SPOKEN = {"rack_fault": "rack fault", "unexplained": "unexplained step", "vt_ratio": "VT ratio"}
+_CAUSES = {"flashover": "a flashover", "leakage": "leakage", "loose connection": "a loose connection"}
 
 
 def utc_text(moment: datetime) -> str:
@@ -80,6 +81,21 @@ def _failures(fields: dict[str, Any]) -> str:
     return f"{least}{counted(fields['count'], noun)} {verb} in {_place(fields)}"
 
 
+def duration_text(seconds: float) -> str:
+    if seconds < 1:
+        return f"{seconds * 1e3:.0f} ms"
+    size_s, unit = next((span for span in ((86400, "days"), (3600, "h"), (60, "min")) if seconds >= 2 * span[0]),
+                        (1, "s"))
+    return f"{seconds / size_s:.1f} {unit}"
+
+
+def _withdrawal(event: dict[str, Any]) -> str:
+    what = counted(event["count"], "blown fuse" if event.get("of") == "fuse_blown" else "failed element")
+    text = f"withdrawn after {duration_text(event.get('lasted_s', 0.0))}: what read as {what} in {_place(event)}"
+    likeness = _CAUSES.get(event.get("cause", ""))
+    return "; ".join(filter(None, [text, event.get("reason"), likeness and f"it looks like {likeness}"]))
+
+
 def _headline(event: dict[str, Any]) -> str:
     """Such as "51P trip in phase A" or "59NU alarm cleared"."""
     is_cleared = event["type"] == "cleared"
@@ -95,11 +111,12 @@ def describe(event: dict[str, Any]) -> str:
     """One line for people, from an event's JSON object."""
     kind = event["type"]
     if kind in LOCATED_TYPES:
-        return _failures(event) + (f", for a total of {event['total']}" if event["total"] != event["count"] else "")
+        total = f", for a total of {event['total']}" if event["total"] != event["count"] else ""
+        return _failures(event) + total + ", not yet confirmed" * bool(event.get("provisional"))
     if kind == "failure_confirmed":
         return f"confirmed: {_failures(event)}"
     if kind == "failure_withdrawn":
-        return f"withdrawn: {_failures({**event, 'type': event.get('of')})}; {event.get('reason', '')}"
+        return _withdrawal(event)
     if kind == "passing_step":
         return str(event.get("message", ""))
     if kind == "unexplained_step":

@@ -9,6 +9,7 @@ from typing import Any
 from caprelay.bank.branch import Damage
 from caprelay.records.journal.query import EventDict
 from caprelay.relay.events import LOCATED_TYPES, counted, describe, place_of
+from caprelay.relay.outcomes import standing
 from caprelay.reports.evidence import Evidence, ZoneEvidence
 from caprelay.reports.markup import page
 from caprelay.reports.markup.bank_drawing import draw_bank
@@ -50,6 +51,8 @@ def summary(evidence: Evidence, found: ZoneEvidence) -> tuple[Condition, list[st
         lines.append(f"The worst {condition.basis}{where} is at {_percent(worst.stress_pu)} of its rating, and the "
                      f"limit is {100 * condition.trip_pu:.0f} %.")
         lines += [f"{_sentence(worst.to_trip)}."] * (worst.level == "alarm" and bool(worst.to_trip))
+    if n_provisional := sum(place.get("provisional", 0) for place in locator.get("locations", ())):
+        lines.append(f"{counted(n_provisional, 'failure')} had not stood long enough to be confirmed.")
     lines += [f"Trip: {', '.join(condition.trips)}."] * bool(condition.trips)
     if alarms := [name for name in condition.alarms if name != "failed elements"]:
         lines.append(f"Alarm: {', '.join(alarms)}.")
@@ -58,7 +61,7 @@ def summary(evidence: Evidence, found: ZoneEvidence) -> tuple[Condition, list[st
 
 def _since_repair(history: list[EventDict], place: str) -> list[EventDict]:
     failures: list[EventDict] = []
-    for event in history:
+    for event in standing(history):
         if event["type"] == "repaired" and place_of(event) in ("", place):
             failures.clear()
         elif event["type"] in LOCATED_TYPES and place_of(event) == place:

@@ -11,6 +11,7 @@ import numpy as np
 from caprelay.common.samples import Block, Floats, Layout
 from caprelay.records.journal.query import EventDict
 from caprelay.relay.events import LOCATED_TYPES, place_of
+from caprelay.relay.outcomes import standing
 from caprelay.reports.markup.plot import Guide, Series, line_plot
 from caprelay.reports.markup.tags import Html
 from caprelay.reports.views.plane import equation_title, planes
@@ -40,8 +41,9 @@ class Plot(NamedTuple):
 
 
 def _marks(events: Sequence[EventDict]) -> list[Guide]:
-    marks, crowded = [], len(events) > _MOST_NAMED_MARKS
-    for event in events:
+    crowded = len(events) > _MOST_NAMED_MARKS
+    marks = [Guide("withdrawn", event["onset_s"]) for event in events if event["type"] == "failure_withdrawn"]
+    for event in standing(events):
         if event["type"] in LOCATED_TYPES:
             fuse = " fuse" * (event["type"] == "fuse_blown")
             marks.append(Guide(f"{'' if crowded else place_of(event)} +{event['count']}{fuse}".strip(),
@@ -105,16 +107,17 @@ def history_plot(events: Sequence[EventDict], until: str) -> list[Plot]:
     def seconds(time: str) -> float:
         return (datetime.fromisoformat(time) - start).total_seconds()
 
-    end_s = max(seconds(until), *(seconds(event["time"]) for event in events), 1.0)
+    end_s = max(seconds(until), *(seconds(event["time"]) + event.get("lasted_s", 0.0) for event in events), 1.0)
     size_s, unit = next((span for span in _SPANS if end_s >= 2 * span[0]), _SPANS[-1])
     series = []
     for place, kind in sorted({(place_of(event), event["type"]) for event in failures}):
         steps = [(-0.02 * end_s, 0)]
         for event in events:
             repaired = event["type"] == "repaired" and place_of(event) in ("", place)
-            if repaired or (place_of(event), event["type"]) == (place, kind):
+            if repaired or (place_of(event), event.get("of", event["type"])) == (place, kind):
+                time_s = seconds(event["time"]) + event.get("lasted_s", 0.0)  # a withdrawal has its report's time
                 # A clock that was set back must not make the line run backwards.
-                steps.append((max(seconds(event["time"]), steps[-1][0]), 0 if repaired else event["total"]))
+                steps.append((max(time_s, steps[-1][0]), 0 if repaired else event["total"]))
         times_s, totals = zip(*steps, (1.02 * end_s, steps[-1][1]), strict=True)
         series.append(Series(place + " fuses" * (kind == "fuse_blown"), np.array(times_s) / size_s, totals, "steps"))
     return [Plot("Failures at each location", series, f"{unit.capitalize()} from {start:%Y-%m-%d %H:%M:%S} UTC",
