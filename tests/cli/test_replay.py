@@ -50,7 +50,7 @@ def test_people_get_a_sentence(records):
 def test_a_healthy_record_says_so_and_a_short_one_warns(tmp_path, caplog):
     assert run("replay", WYE, save(simulate(WYE), tmp_path / "healthy")).stdout == "No events.\n"
     assert not caplog.text
-    assert caprelay.replay(WYE, save(simulate(WYE, seconds=0.15), tmp_path / "short")) == []
+    assert caprelay.replay(WYE, save(simulate(WYE, seconds=0.06), tmp_path / "short")) == []
     assert "nothing could be located" in caplog.text
 
 

@@ -21,6 +21,9 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON i
 encoding_option = click.option(
     "--encoding", metavar="NAME", help="The record's text encoding, such as cp1251, when the guess is wrong."
 )
+reference_option = click.option(
+    "--reference", type=PATH, metavar="RECORD",
+    help="A record of the bank when it was healthy, to find what failed before this one starts.")
 state_option = click.option(
     "--state", type=PATH, metavar="DIR", envvar="CAPRELAY_STATE", default="/var/lib/caprelay", show_default=True,
     show_envvar=True, help="The state folder that `caprelay run` was given.")

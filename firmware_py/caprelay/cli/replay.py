@@ -9,9 +9,10 @@ from typing import Any
 import click
 
 from caprelay.cli._events import echo_event
-from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option, record_argument
+from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option, record_argument, reference_option
 from caprelay.cli._progress import with_progress
-from caprelay.common.samples import Layout, Source
+from caprelay.common.samples import Layout
+from caprelay.relay.events import Event
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
 from caprelay.relay.sources import open_for_relay
@@ -29,8 +30,8 @@ def _relay(settings: Settings, layout: Layout, method: str | None) -> Relay:
     return Relay(settings, layout, [add_published([method])])
 
 
-def _events(relay: Relay, source: Source, method: str | None) -> Iterator[dict[str, Any]]:
-    events = (event.as_dict() for event in play(relay, source))
+def _events(played: Iterator[Event], method: str | None) -> Iterator[dict[str, Any]]:
+    events = (event.as_dict() for event in played)
     if method is None:
         return events
     from caprelay.relay.published.methods import EVENT_TYPE, as_located
@@ -43,15 +44,19 @@ def _events(relay: Relay, source: Source, method: str | None) -> Iterator[dict[s
 @record_argument
 @click.option("--method", metavar="NAME", help="Print a published method's findings instead of the relay's events.")
 @click.option("--plot", type=PATH, metavar="FILE", help="Save a picture of the replay as .svg, .png or .pdf.")
+@reference_option
 @json_option
 @encoding_option
-def command(bank: Path, record: Path, method: str | None, plot: Path | None, as_json: bool,
-            encoding: str | None) -> None:
+def command(bank: Path, record: Path, method: str | None, plot: Path | None, reference: Path | None,
+            as_json: bool, encoding: str | None) -> None:
     """Run the relay over a record and print its events."""
     settings = load_settings(bank)
-    source = with_progress(open_for_relay(settings, record, encoding=encoding))
+    plain = open_for_relay(settings, record, encoding=encoding)
+    source = with_progress(plain)
+    healthy = open_for_relay(settings, reference, encoding=encoding) if reference else None
     relay = _relay(settings, source.layout, method)
-    restore_beside(relay, record)
+    if not healthy:
+        restore_beside(relay, record)
     if plot:
         from caprelay.reports.picture import check_picture_path, save_picture
         from caprelay.reports.views.trace import Traced
@@ -59,7 +64,7 @@ def command(bank: Path, record: Path, method: str | None, plot: Path | None, as_
         check_picture_path(plot)
         source = traced = Traced(relay, source)
     n_events, plotted = 0, []
-    for event in _events(relay, source, method):
+    for event in _events(play(relay, source, reference=healthy, ahead=plain if plot else None), method):
         echo_event(event, as_json)
         n_events += 1
         if plot:

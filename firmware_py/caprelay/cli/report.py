@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from caprelay.cli._options import PATH, echo_json, encoding_option, json_option, state_option
+from caprelay.cli._options import PATH, echo_json, encoding_option, json_option, reference_option, state_option
 from caprelay.cli._outputs import check_output
 from caprelay.cli._progress import with_progress
 from caprelay.common.errors import InputError
@@ -25,25 +25,28 @@ from caprelay.settings.file import load_settings
 @state_option
 @click.option("--html", "-o", "output", type=PATH, metavar="FILE", default="report.html", show_default=True,
               help="The file to write.")
+@reference_option
 @encoding_option
 @json_option
 @click.pass_context
 def command(context: click.Context, bank: Path | None, record: Path | None, state: Path, output: Path,
-            encoding: str | None, as_json: bool) -> None:
+            reference: Path | None, encoding: str | None, as_json: bool) -> None:
     """Write a failure report for the crew, as one printable HTML file.
 
     Give BANK and RECORD to report on a record, or --state alone to report on a relay's journal.
     """
     state_given = context.get_parameter_source("state") is click.core.ParameterSource.COMMANDLINE
-    if bank and (state_given or not record):
+    if (bank and (state_given or not record)) or (reference and not bank):
         raise InputError("a report is of a record or of a journal. Give BANK and RECORD, or --state DIR alone.")
     check_output(output)
     if bank and record:
         settings = load_settings(bank)
         source = open_for_relay(settings, record, encoding=encoding)
         relay = Relay(settings, source.layout)
-        restore_beside(relay, record)
-        evidence = from_record(relay, with_progress(source))
+        healthy = open_for_relay(settings, reference, encoding=encoding) if reference else None
+        if not healthy:
+            restore_beside(relay, record)
+        evidence = from_record(relay, with_progress(source), healthy)
     else:
         evidence = from_journal(state)
     write_page(output, crew_report(evidence))

@@ -116,7 +116,7 @@ def record_paths(paths: Iterable[Path]) -> list[Path]:
     return records + tables or [path for path in paths if path.suffix.lower() == ".txt"]
 
 
-def _only_record(archive: Path) -> Path:
+def only_record(archive: Path) -> Path:
     files = [member.path for member in members(archive).values()]
     found = record_paths(files)
     found = [path for path in found if path.suffix.lower() not in (".csv", ".tsv")] or found
@@ -169,7 +169,7 @@ def find_files(path: Path) -> RecordFiles | Stored:
     """
     if archive := archive_of(path):
         inside = members(archive)
-        path = _only_record(archive) if path == archive else path
+        path = only_record(archive) if path == archive else path
         return _find(path, inside.get(str(path).casefold()), lambda stem, end: inside.get(f"{stem}{end}".casefold()))
     return _find(path, on_disk(path) if path.is_file() else None,
                  lambda stem, end: on_disk(found) if (found := _sibling(stem, end)) else None)

@@ -91,10 +91,11 @@ class Relay:
         events = []
         for stage, code, sample, onset, values in self.engine.context.reports.take(upto):
             decode = self._builder.stages[stage][2]
-            events += [self._event(finding, sample, onset) for finding in (decode(code, values) if decode else ())]
+            events += [self.event(finding, sample, onset) for finding in (decode(code, values) if decode else ())]
         return events
 
-    def _event(self, finding: Finding, sample: int, onset: int) -> Event:
+    def event(self, finding: Finding, sample: int, onset: int) -> Event:
+        """A finding that was decided at one sample, and began at another."""
         onset_s, reported_s = (round(max(index, 0) / self.layout.rate_hz, 6) for index in (onset, sample))
         start = self.layout.start_utc
         details = dict(finding.fields)

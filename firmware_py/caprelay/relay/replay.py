@@ -9,6 +9,7 @@ from typing import Any
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Source
 from caprelay.relay.events import Event
+from caprelay.relay.offline.opening import Opening, read_opening
 from caprelay.relay.record_checks import BreakerWatch, wrong_units
 from caprelay.relay.relay import Relay
 
@@ -23,11 +24,15 @@ def _is_armed(zone: dict[str, Any]) -> bool:
     return bool(zone.get("locator", {}).get("armed"))
 
 
-def play(relay: Relay, source: Source) -> Iterator[Event]:
+def play(relay: Relay, source: Source, *, reference: Source | None = None,
+         ahead: Source | None = None) -> Iterator[Event]:
     """The events, in order. Raises InputError when the inputs never come to fit a bank.
 
     While a bank's wiring is in doubt the events are held back, since wrong wiring would make them wrong.
     A record that only starts inside a disturbance gives them all in the end.
+
+    `reference` is a record of the same banks when healthy. The first seconds are read ahead of the relay: from `ahead`,
+    which has the same samples, if `source` looks at the relay between its blocks.
     """
     for bank_zone in relay.settings.banks:
         for warning in wrong_units(bank_zone, source.layout):
@@ -36,10 +41,12 @@ def play(relay: Relay, source: Source) -> Iterator[Event]:
     doubts: dict[str, str] = {}
     faulted: set[str] = set()
     held: list[Event] = []
-    for block in source.blocks():
+    first_seconds, blocks = read_opening(ahead or source)
+    opening = Opening(relay, first_seconds, reference)
+    for block in source.blocks() if ahead else blocks:
         for breaker in breakers.values():
             breaker.see(block)
-        for event in relay.process(block):
+        for event in opening.process(block):
             if not _is_wiring(event):
                 held.append(event)
             elif event.type == "alarm":
@@ -56,7 +63,7 @@ def play(relay: Relay, source: Source) -> Iterator[Event]:
             held.clear()
     status = relay.status()
     _refuse_misfit(relay, source, status, _breaker_doubts(breakers, status) | doubts)
-    _warn_of_limits(status, breakers)
+    _warn_of_limits(status, breakers, opening.watched)
 
 
 def _breaker_doubts(breakers: dict[str, BreakerWatch], status: dict[str, Any]) -> dict[str, str]:
@@ -73,14 +80,15 @@ def _refuse_misfit(relay: Relay, source: Source, status: dict[str, Any], doubts:
         raise InputError(f"{source.layout.name}: does not fit bank {bank!r} of {relay.settings.origin}: {message}")
 
 
-def _warn_of_limits(status: dict[str, Any], breakers: dict[str, BreakerWatch]) -> None:
+def _warn_of_limits(status: dict[str, Any], breakers: dict[str, BreakerWatch], watched: set[str]) -> None:
     for name, zone in status["zones"].items():
         locator = zone.get("locator", {})
         if locator.get("state") == "blind":
             _log.warning("%s: the wired channels cannot locate failures; `caprelay check` says why", name)
-        elif locator and not _is_armed(zone):
-            cause = f": {breakers[name].advice()}" if breakers[name].never_closed else ""
-            _log.warning("%s: the record has no 0.3 s of steady, energised bank to learn from, so nothing could "
+        elif locator and not _is_armed(zone) and name not in watched:
+            cause = f": {breakers[name].advice()}" if breakers[name].never_closed else (
+                ". With two such cycles, --reference compares it with a healthy record")
+            _log.warning("%s: the record has no five steady cycles of energised bank, so nothing could "
                          "be located%s", name, cause)
         elif locator.get("state") == "investigating":
             _log.warning("%s: the record ends while a possible step is still being weighed", name)

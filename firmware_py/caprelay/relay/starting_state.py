@@ -8,7 +8,8 @@ from pathlib import Path
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
 from caprelay.common.errors import InputError
-from caprelay.common.textfile import read_bytes
+from caprelay.records.files import only_record
+from caprelay.records.stored import Stored, archive_of, members, on_disk
 from caprelay.relay.relay import STATE_FORMAT, Relay
 
 SUFFIX = ".state.json"
@@ -32,14 +33,20 @@ def state_path(record: Path) -> Path:
     return Path(f"{stem}{SUFFIX}")
 
 
+def _stored_state(record: Path) -> Stored | None:
+    if archive := archive_of(record):
+        return members(archive).get(str(state_path(only_record(archive) if record == archive else record)).casefold())
+    return on_disk(path) if (path := state_path(record)).is_file() else None
+
+
 def restore_beside(relay: Relay, record: Path) -> None:
     """Restore the state beside a record, if there is one and it is of these banks. Call it before any sample."""
-    path = state_path(record)
-    if not path.is_file():
+    if not (stored := _stored_state(record)):
         return
+    path = stored.path
     try:
-        state = _State.model_validate_json(read_bytes(path, _MAX_BYTES))
-    except (InputError, ValidationError):
+        state = _State.model_validate_json(stored.read(_MAX_BYTES))
+    except (InputError, OSError, ValidationError):
         log.warning("%s: is not a relay's state, so the replay starts without counts.", path)
         return
     ours = relay.checkpoint()[1]["zones"]

@@ -53,9 +53,9 @@ def _for_close_up(history: list[EventDict]) -> list[EventDict]:
     return list(moments.values())[-_MOST_CLOSE_UPS:]
 
 
-def from_record(relay: Relay, source: Source) -> Evidence:
+def from_record(relay: Relay, source: Source, reference: Source | None = None) -> Evidence:
     settings, layout, traced = relay.settings, source.layout, Traced(relay, source)
-    events = [event.as_dict() for event in play(relay, traced)]
+    events = [event.as_dict() for event in play(relay, traced, reference=reference, ahead=source)]
     zones = []
     for zone in settings.zones:
         history = [event for event in events if event["bank"] == zone.name and event["type"] in _TELLING]

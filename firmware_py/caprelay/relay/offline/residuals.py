@@ -91,10 +91,10 @@ class Residuals:
         if self.size_elements(step) < _LONE_VT_ELEMENTS or not all(
                 role in roles.ON_THE_BUS and role in self.zone.channels.analog for role in names):
             return None
-        ratios = np.abs(after[self.drive] / before[self.drive])
-        for role, column, ratio in zip(names, self.drive, ratios, strict=True):
-            move = ratio - (ratios.sum() - ratio) / 2
-            rest = step - as_rows(self.balance.equations[:, column] * move * before[column])
+        # Load unbalances the bus all the time, but hardly moves the sum of its three voltages.
+        move = (after - before)[self.drive].sum()
+        for role, column in zip(names, self.drive, strict=True):
+            rest = step - as_rows(self.balance.equations[:, column] * (move / before[column]).real * before[column])
             if rest @ rest < _LONE_VT_REST * (step @ step):
                 return self.zone.channels.analog[role].id
         return None
