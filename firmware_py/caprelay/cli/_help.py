@@ -13,7 +13,7 @@ GROUPS = {
     "Study records": ("inspect", "view", "convert", "replay", "report", "history", "phasors", "locate-line"),
     "Test a relay": ("bench", "playback", "loopback"),
     "Commission a board": ("doctor", "meter", "calibrate", "contacts", "points", "icd"),
-    "Run the relay": ("run", "status", "events", "watch", "reset", "repaired", "null-unbalance", "reload"),
+    "Run the relay": ("run", "status", "events", "trend", "watch", "reset", "repaired", "null-unbalance", "reload"),
 }
 
 

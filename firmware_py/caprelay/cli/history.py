@@ -8,15 +8,14 @@ from pathlib import Path
 import click
 
 from caprelay.analysis.trend.folder import list_records, survey
-from caprelay.analysis.trend.history import BankHistory, bank_history
-from caprelay.cli._options import PATH, bank_argument, echo_json, encoding_option, json_option
+from caprelay.analysis.trend.history import bank_history
+from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option
 from caprelay.cli._progress import counted_off
+from caprelay.cli._trend import echo_history, output_options, write_table
 from caprelay.common.errors import InputError
-from caprelay.records.writer import check_folder, replacing
 from caprelay.relay.events import counted
-from caprelay.reports.history_page import history_line, history_page, span_text
+from caprelay.reports.history_page import history_page
 from caprelay.reports.markup.page import write_page
-from caprelay.reports.trend_csv import HEADING, trend_lines
 from caprelay.settings.file import load_settings
 
 log = logging.getLogger(__name__)
@@ -24,27 +23,10 @@ log = logging.getLogger(__name__)
 _DAYS_TO_LEARN_THE_SUN = 10
 
 
-def _write_csv(path: Path, histories: list[BankHistory]) -> None:
-    with replacing(path) as file:
-        file.write(HEADING.encode())
-        for each in histories:
-            file.writelines(map(str.encode, trend_lines(each.zone.name, each.labels, each.time_s, each.change_pct,
-                                                        each.counts)))
-
-
-def _describe(history: BankHistory) -> None:
-    click.echo(f"{history.zone.name}: {counted(len(history.time_s), 'reading')}, {span_text(history)}.")
-    for event in history.events:
-        click.echo(history_line(event))
-    if not history.events:
-        click.echo("No lasting change was found.")
-
-
 @click.command("history")
 @bank_argument
 @click.argument("folder", type=PATH)
-@click.option("--plot", type=PATH, metavar="FILE.html", help="Write a page with each location's capacitance over time.")
-@click.option("--csv", "csv_path", type=PATH, metavar="FILE", help="Write the same as a table.")
+@output_options
 @encoding_option
 @json_option
 def command(bank: Path, folder: Path, plot: Path | None, csv_path: Path | None, encoding: str | None,
@@ -53,10 +35,6 @@ def command(bank: Path, folder: Path, plot: Path | None, csv_path: Path | None, 
 
     FOLDER may hold subfolders and zip archives. Records that cannot be used are listed and skipped.
     """
-    if plot and plot.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{plot}: the plot is a web page. Give it a name that ends in .html.")
-    for output in filter(None, (plot, csv_path)):
-        check_folder(output)
     settings, paths = load_settings(bank), list_records(folder)
     found = survey(settings, counted_off(paths, f"{len(paths)} records"), encoding)
     for text in (*(f"skipped {text}" for text in found.skipped), *found.warnings):
@@ -70,12 +48,8 @@ def command(bank: Path, folder: Path, plot: Path | None, csv_path: Path | None, 
         if (n_days := len(set(history.time_s // 86400))) < _DAYS_TO_LEARN_THE_SUN:
             log.warning("%s: with records of only %s, a step as small as the sun makes may be missed.",
                         history.zone.name, counted(n_days, "day"))
-        if as_json:
-            for event in history.events:
-                echo_json(event)
-        else:
-            _describe(history)
+        echo_history(history, as_json)
     if plot:
         write_page(plot, history_page(settings.name, histories, found))
     if csv_path:
-        _write_csv(csv_path, histories)
+        write_table(csv_path, histories)

@@ -33,9 +33,13 @@ def span_text(history: BankHistory) -> str:
     return f"from {first} to {last} UTC"
 
 
+def _what(event: Mapping[str, Any]) -> str:
+    repair = " and ".join(event.get("or_repaired", ()))
+    return describe(dict(event)) + (f", unless {repair} was repaired then" if repair else "")
+
+
 def history_line(event: Mapping[str, Any]) -> str:
-    return f"between {minute_text(event['after'])} and {minute_text(event['before'])}  {event['bank']}  " + describe(
-        dict(event))
+    return f"between {minute_text(event['after'])} and {minute_text(event['before'])}  {event['bank']}  {_what(event)}"
 
 
 def _daily_medians(days: Floats, values: Floats) -> Series:
@@ -48,6 +52,8 @@ def _mark(event: Mapping[str, Any], origin_s: float) -> Guide:
     day, date = (event_time_s(event, "before") - origin_s) / DAY_S, event["before"][5:10]
     if event["type"] == "repaired":
         return Guide(f"{date} repair", day, "good")
+    if event["type"] == "failure_withdrawn":
+        return Guide(f"{date} withdrawn", day, "good")
     return Guide(f"{date} +{event['count']}", day, "bad")
 
 
@@ -66,14 +72,16 @@ def _plots(history: BankHistory) -> list[Html]:
 
 
 def _bank_section(history: BankHistory) -> Html:
-    rows = [(minute_text(event["after"]), minute_text(event["before"]), describe(event)) for event in history.events]
+    rows = [(minute_text(event["after"]), minute_text(event["before"]), _what(event)) for event in history.events]
     found = table(("After (UTC)", "Before (UTC)", "What happened"), rows, n_text_columns=3) if rows else notice(
         "No lasting change was found.", tone="good")
     return section(history.zone.name, tag("p", f"{len(history.time_s)} readings, {span_text(history)}."), found,
                    tag("p", _HOW_TO_READ, class_="small"), columns(*_plots(history)))
 
 
-def history_page(title: str, histories: Sequence[BankHistory], survey: Survey) -> Html:
+def history_page(title: str, histories: Sequence[BankHistory], survey: Survey | None = None) -> Html:
+    if survey is None:
+        return page(title, map(_bank_section, histories), kind="Trend")
     skipped = tag("ul", (tag("li", text) for text in survey.skipped[:_MOST_SKIPPED]), class_="small")
     return page(title, facts({"Records used": survey.n_used, "Records skipped": len(survey.skipped)}),
                 (notice(text, tone="warn") for text in survey.warnings), map(_bank_section, histories),

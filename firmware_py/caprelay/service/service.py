@@ -17,6 +17,7 @@ from caprelay.core.engine import Engine
 from caprelay.records.journal.oscillograms import find_record
 from caprelay.records.journal.query import EventDict, Query
 from caprelay.relay.builder import Builder
+from caprelay.relay.events import Finding
 from caprelay.relay.relay import Relay
 from caprelay.service.alarms import StandingAlarms, name_alarms
 from caprelay.service.clock import LONG_ABSENCE_S, STEP_S, Clock, Moment, seconds_between, step_between
@@ -28,6 +29,7 @@ from caprelay.service.oscillography import Recorder
 from caprelay.service.outcomes import Outcome, after_repair, after_reset
 from caprelay.service.reload import check_reloadable, settings_digest
 from caprelay.service.state_folder import claim
+from caprelay.service.trend_watch import TrendWatch, change_counts, has_same_counts
 from caprelay.settings.file import Settings, load_settings
 
 POLL_S = 0.02
@@ -65,6 +67,7 @@ class Service:
         self._core = CoreRun(lambda: Relay(settings, loop.layout, extras), loop)
         self._digest = settings_digest(settings)
         self._stamper = Stamper(loop.layout, self._clock.now())
+        self.trend = TrendWatch(self, state_dir)
         self._turn = threading.RLock()  # one thread at a time takes events from the core
         self._stopping = threading.Event()
         self._undo = ExitStack()
@@ -113,9 +116,10 @@ class Service:
             undo.callback(self._wind_down)
             self._advanced_s = time.monotonic()
             self._poll(happenings, save=True)
-            thread = threading.Thread(target=self._run, name="service", daemon=True)
-            thread.start()
-            undo.callback(thread.join)
+            for name, work in (("service", self._run), ("trend", lambda: self.trend.run(self._stopping, self._clock))):
+                thread = threading.Thread(target=work, name=name, daemon=True)
+                thread.start()
+                undo.callback(thread.join)
             undo.callback(self._stopping.set)
             self._undo = undo.pop_all()
 
@@ -217,7 +221,7 @@ class Service:
     def _troubles(self, health: dict[str, Any], now_s: float) -> list[Happening]:
         reports = [health, *(report() for report in list(self.links.values()))]
         present = name_alarms(text for report in reports for text in report.get("alarms", ()))
-        present |= self.journal.alarms() | self._recorder.alarms()
+        present |= self.journal.alarms() | self._recorder.alarms() | self.trend.alarms()
         if self.state == "stalled":
             present["loop stalled"] = "the core is getting no samples, so nothing is protected."
         if self._core.unused_counts:
@@ -309,13 +313,30 @@ class Service:
             self._check_action(note)
             self._poll()
             command()
-            self._core.change_course()
-            deadline_s = time.monotonic() + STALL_S
-            while self.relay.engine.commands_waiting() and time.monotonic() < deadline_s:
-                time.sleep(0.002)
+            self._await_commands()
             what, remark, fields = outcome(self.relay.status(), self.state == "finished")
             message = f"{what} by {by}" + f" ({' '.join(note.split())})" * bool(note) + f". {remark}" * bool(remark)
             return self._poll([(kind, {**fields, "by": by, "note": note, "message": message})], save=True, zone=zone)[0]
+
+    def _await_commands(self) -> None:
+        self._core.change_course()
+        deadline_s = time.monotonic() + STALL_S
+        while self.relay.engine.commands_waiting() and time.monotonic() < deadline_s:
+            time.sleep(0.002)
+
+    def stored_state(self, bank: str) -> dict[str, Any]:
+        return dict(self._core.state["zones"][bank])
+
+    def recount(self, findings: Sequence[Finding], stored: dict[str, Any]) -> None:
+        """For the slow estimator: its events and the counts that they lead to are stored together."""
+        with self._turn:
+            self._poll(save=True)
+            now = self._core.state["zones"].get(zone := findings[0].zone)
+            if self.state != "running" or not now or not has_same_counts(now, stored):
+                return  # it will look again
+            change_counts(self.relay, findings)
+            self._await_commands()
+            self._poll([(finding.type, finding.fields) for finding in findings], save=True, zone=zone)
 
     def reload(self, *, by: str, note: str = "") -> EventDict | None:
         """Read the settings file again. None if it has not changed."""

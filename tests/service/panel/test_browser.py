@@ -67,7 +67,8 @@ def test_markup_in_a_name_stays_text_and_every_view_fits_a_phone(browser):
         expect(page.locator("#locations")).to_contain_text("can trip it")
         assert page.locator(".scroll").evaluate_all("all => all.every((box) => box.scrollWidth <= box.clientWidth)")
         page.click("#latest >> text=1 element failed")
-        expect(page.locator("#record canvas")).to_have_count(3)
+        expect(page.locator("#record .chart canvas, #record .viewer .analog canvas")).to_have_count(3)
+        expect(page.locator("#record .viewer-values tbody tr")).to_have_count(4)
         for holder in ("h1", "#lab-bank option", "#record-facts dd >> nth=0"):
             expect(page.locator(holder)).to_have_text(MARKUP)
         assert page.title() == f"ALARM · {MARKUP} · caprelay"

@@ -83,7 +83,8 @@ def test_an_event_opens_its_record(url):
     assert max(size for time_ms, size in sizes if time_ms < 0 and size is not None) < 0.2
     assert [size for time_ms, size in sizes if 100 < time_ms < 300] == pytest.approx(
         [2.1] * sum(100 < time_ms < 300 for time_ms, _ in sizes), abs=0.2)
-    assert [chart["title"] for chart in plots["waves"]["charts"]] == ["Neutral voltage", "Bus voltages"]
+    setup = plots["viewer"]["setup"]
+    assert [[setup["analog"][at]["id"] for at in lane] for lane in setup["lanes"]] == [["VN"], ["VA", "VB", "VC"]]
 
 
 def test_a_downloaded_record_replays_to_its_event(url, folder, tmp_path):

@@ -157,7 +157,8 @@ class SlowEstimator:
         if len(verdict.counts) == 1:
             # Some wirings cannot tell a repair of one section from a failure in the other.
             if not (repairs and (_is_several(verdict) or self._follows_an_outage(step, readings))):
-                return judge.count(verdict, **notes)
+                doubt = {"or_repaired": [judge.zone.circuit.locations[k].label for k in repairs]} if repairs else {}
+                return judge.count(verdict, **notes, **doubt)
         elif not (repairs or backwards):
             return judge.count(verdict, **notes) if verdict.counts else [
                 judge.unexplained(verdict, verdict.reason, **notes)]

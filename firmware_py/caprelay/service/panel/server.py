@@ -14,7 +14,8 @@ from typing import Any
 
 from caprelay.common.errors import InputError
 from caprelay.records.journal.query import Query
-from caprelay.service.panel import plots
+from caprelay.reports.viewer.document import STATIC as VIEWER_STATIC
+from caprelay.service.panel import long_trend, plots
 from caprelay.service.panel.content import Content, Lab
 from caprelay.service.panel.guard import Guard, read_password, tls_context
 from caprelay.service.panel.listener import Limits, Listener, bind
@@ -37,9 +38,10 @@ log = logging.getLogger(__name__)
 
 def _read_static() -> dict[str, Response]:
     """Every file that can be served, so that no path from a request ever reaches the disk."""
-    files = {f"/static/{path.relative_to(_STATIC).as_posix()}":
+    files = {f"{route}/{path.relative_to(folder).as_posix()}":
              Response(path.read_bytes(), f"{_TYPES[path.suffix]}; charset=utf-8", static=True)
-             for path in _STATIC.rglob("*") if path.suffix in _TYPES}
+             for route, folder in (("/static", _STATIC), ("/static/viewer", VIEWER_STATIC))
+             for path in folder.rglob("*") if path.suffix in _TYPES}
     files["/"] = files.pop("/static/index.html")
     return files
 
@@ -76,7 +78,7 @@ class _Routes:
         self._current, self._lab, self._lab_password = current, lab, lab_password
         self._static, self._guard, self._password_fault = _read_static(), Guard(), ""
         self._record_jobs, self._action_jobs = SlowJobs("panel records", limits.cpu_share), SlowJobs("panel actions")
-        self._record = lru_cache(maxsize=8)(self._plot_record)
+        self._record = lru_cache(maxsize=2)(self._plot_record)
         read_password(current().settings)  # so that a slip in its file shows at the start
         self._content = Content(current(), lab, self._actions(), None)
 
@@ -150,6 +152,9 @@ class _Routes:
                 return json_response(self._lab.inside(request.query.get("location", "")))
             case "/page/trends" if request.query.get("span") in SPANS_S:
                 return content.trends(_zone(content.settings, request), request.query["span"])
+            case "/page/long-trend" | "/api/trend.csv":
+                make = long_trend.trend_table if request.path.startswith("/api") else long_trend.trend_chart
+                return await self._record_jobs.run(lambda: make(content.service, _zone(content.settings, request)))
             case "/page/record" if "before" in request.query:
                 query = _event_query(request)
                 return await self._record_jobs.run(lambda: self._record(content, query.before))

@@ -4,6 +4,7 @@ import { get, throttled } from "./api.js";
 import { Charts } from "./charts.js";
 import { $, html, icon, setText } from "./dom.js";
 import { duration, moment, sentence } from "./format.js";
+import { showRecord } from "./viewer/viewer.js";
 
 const PAGE = 100;
 const LATEST = 4;
@@ -16,7 +17,7 @@ const LOCATED = ["element_failure", "fuse_blown"];
 
 const boxes = [html("div"), html("div")];
 $("record-charts").append(...boxes);
-const [unbalanceCharts, waveCharts] = boxes.map((box) => new Charts(box));
+const [unbalanceCharts, viewerBox] = [new Charts(boxes[0]), boxes[1]];
 let opened;
 
 const delay = (event) => event.reported_s > event.onset_s && duration(event.reported_s - event.onset_s);
@@ -38,16 +39,16 @@ async function open(event) {
   setText($("record-title"), sentence(event.text));
   $("record-facts").replaceChildren(facts(event));
   unbalanceCharts.clear();
-  waveCharts.clear();
+  viewerBox.replaceChildren();
   setText($("record-note"), event.record ? "Opening the record…" : "No waveforms were recorded for this event.");
   $("record").showModal();
   for (let left = event.record ? RECORD_TRIES : 0; left > 0 && opened === mine && $("record").open; left--) {
     try {
-      const { unbalance, waves, marks } = await get("page/record", { before: event.sequence + 1 }, 60000);
+      const { unbalance, viewer, span_s, marks } = await get("page/record", { before: event.sequence + 1 }, 60000);
       if (opened !== mine) return;
-      if (unbalance) unbalanceCharts.show(unbalance, { marks: marks.slice(0, 1) });
-      waveCharts.show(waves, { marks: marks[1].x > 0 ? marks : marks.slice(0, 1), zoom: true });
-      setText($("record-note"), "Times count from the onset. Drag across a waveform to zoom; double-click to go back.");
+      if (unbalance) unbalanceCharts.show(unbalance, { marks });
+      await showRecord(viewerBox, viewer.setup, (number) => viewer.tiles[number], span_s);
+      setText($("record-note"), "Times count from the onset.");
       return;
     } catch (error) {
       if (opened === mine) setText($("record-note"), error.message);

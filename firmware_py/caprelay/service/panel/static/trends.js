@@ -3,6 +3,7 @@
 import { get, throttled } from "./api.js";
 import { Charts } from "./charts.js";
 import { $, html, setText } from "./dom.js";
+import { showLongTrend } from "./long-trend.js";
 
 const charts = new Charts($("trends"));
 let span, zoneName;
@@ -30,4 +31,5 @@ export function buildTrends({ spans }) {
 export function showTrends(zone) {
   zoneName = zone.name;
   refresh(`${span} ${zoneName}`);
+  showLongTrend(zone);
 }

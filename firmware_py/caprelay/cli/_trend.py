@@ -1,0 +1,47 @@
+"""What `history` and `trend` share: their files and their text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import click
+
+from caprelay.analysis.trend.history import BankHistory
+from caprelay.cli._options import PATH, echo_json
+from caprelay.common.errors import InputError
+from caprelay.records.writer import check_folder, replacing
+from caprelay.relay.events import counted
+from caprelay.reports.history_page import history_line, span_text
+from caprelay.reports.trend_csv import trend_lines
+
+_F = TypeVar("_F", bound=Callable[..., object])
+
+
+def output_options(command: _F) -> _F:
+    def check(_context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+        if path and option.name == "plot" and path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{path}: the plot is a web page. Give it a name that ends in .html.")
+        if path:
+            check_folder(path)
+        return path
+
+    plot = click.option("--plot", type=PATH, metavar="FILE.html", callback=check,
+                        help="Write a page with each location's capacitance over time.")
+    table = click.option("--csv", "csv_path", type=PATH, metavar="FILE", callback=check,
+                         help="Write the same as a table.")
+    return plot(table(command))
+
+
+def echo_history(history: BankHistory, as_json: bool) -> None:
+    if not as_json:
+        click.echo(f"{history.zone.name}: {counted(len(history.time_s), 'reading')}, {span_text(history)}.")
+        click.echo("\n".join(map(history_line, history.events)) or "No lasting change was found.")
+    for event in history.events if as_json else ():
+        echo_json(event)
+
+
+def write_table(path: Path, histories: Sequence[BankHistory]) -> None:
+    with replacing(path) as file:
+        file.writelines(line.encode(errors="replace") for line in trend_lines(histories))
