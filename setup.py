@@ -28,7 +28,15 @@ class BuildChanged(build_ext):
     def run(self) -> None:
         if self.inplace or self.editable_mode:
             self.build_lib, self.build_temp = f"{GENERATED}/modules", f"{GENERATED}/objects"
+            remove_orphans({module.name for module in self.extensions})
         super().run()
+
+
+def remove_orphans(names: set[str]) -> None:
+    """A module whose source has moved or gone would still be imported from the checkout."""
+    for path in Path("firmware_py").rglob("*.so"):
+        if ".".join(path.relative_to("firmware_py").parent.parts) + f".{path.name.partition('.')[0]}" not in names:
+            path.unlink()
 
 
 def extension(name: str, source: str, *flags: str) -> Extension:
