@@ -30,7 +30,9 @@ def names_in_python(path):
 
 def names_in_cython(path):
     text = path.read_text()
-    yield from re.findall(r"^\s*c?import (caprelay[\w.]*)", text, re.MULTILINE)
+    assert not re.search(r"^\s*from \.[\w.]* c?import ", text, re.MULTILINE), f"{path} has a relative import"
+    for modules in re.findall(r"^\s*c?import ([^#\n]*)", text, re.MULTILINE):
+        yield from re.findall(r"\bcaprelay[\w.]*", modules)
     for module, names in re.findall(r"^\s*from (caprelay[\w.]*) c?import (\([^)]*\)|.*)", text, re.MULTILINE):
         yield from (f"{module}.{name}" for name in re.findall(r"\w+", names))
 
