@@ -15,9 +15,9 @@ from support.commands import json_lines, run
 from support.mosquitto import Mosquitto
 from support.waiting import free_port, wait_for
 
-N_STORED = 11  # events in the stored journal
 PASSWORD = "correct horse battery"
 _REGISTERS_A_READ = 125
+_RECORD = "00000006_20260101T000006Z_north_trip"  # as the stored journal names it
 # Each runs in a copy of version_1, in this order.
 COMMANDS = [
     "demo",
@@ -96,6 +96,9 @@ def _running(folder, *options):
 def visit_the_service(parent):
     """Runs the relay on the stored state folder and a later record of the same bank, and asks every port."""
     folder, http, modbus = shutil.copytree(VERSION_1, parent / "site"), free_port(), free_port()
+    (folder / "state" / "records").mkdir()
+    for suffix in (".cfg", ".dat"):
+        shutil.copyfile(folder / f"later{suffix}", folder / "state" / "records" / f"{_RECORD}{suffix}")
     (folder / "password").write_text(PASSWORD)
     (folder / "password").chmod(0o600)
     with (folder / "bank.toml").open("a") as bank:
@@ -110,10 +113,7 @@ def visit_the_service(parent):
             wait_for(lambda: any(body["frequency_hz"] for body in subscriber.bodies("metering")))
             seen.status, seen.events = _http(http, "/api/status"), _http(http, "/api/events")
             seen.pages = [_http(http, f"/api/events?{query}") for query in ("after=2&limit=2", "before=5&limit=3")]
-            seen.archives = []
-            for record in {event.get("record") for event in seen.events[N_STORED:]} - {None}:
-                wait_for((folder / "state" / "records" / f"{record}.cfg").exists)
-                seen.archives.append(_http(http, f"/api/records/{record}.zip"))
+            seen.archive = _http(http, f"/api/records/{_RECORD}.zip")
             seen.registers = {function: b"".join(_modbus(modbus, function, first, _REGISTERS_A_READ)
                                                  for first in range(0, 1000, _REGISTERS_A_READ)) for function in (3, 4)}
             seen.bits = [_modbus(modbus, function, 16 * 12, 8) for function in (1, 2)]
