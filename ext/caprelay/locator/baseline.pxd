@@ -10,6 +10,8 @@ from caprelay.locator.windows cimport Windows
 cdef struct Expectation:
     double complex phasor[MAX_EQUATIONS]
     double variance[MAX_EQUATIONS]  # of the real part, and of the imaginary
+    double complex missed[MAX_EQUATIONS]  # the window less the baseline, where there was a window
+    double missed_variance[MAX_EQUATIONS]  # what noise and drift account for of that
 
 
 @cython.final
@@ -20,12 +22,15 @@ cdef class Baseline(Owner):
     cdef double* age_s  # since the data that it rests on, as of `learned_to`
 
     cdef const double* frequency_variance  # (n_equations,) added by the frequency since the last update
+    cdef double wander[MAX_EQUATIONS]  # the variance by which updates have missed it, beyond noise and drift
     cdef int64_t learned_to  # chunk
     cdef bint restored  # from storage, and not updated since
 
     cdef Windows _windows
     cdef Noise _noise
     cdef int _n_equations
+    cdef double _n_updates
+    cdef double _surprise[MAX_EQUATIONS]  # the mean that `wander` is the positive part of
     cdef double _chunk_s
     cdef double _floor_variance
     cdef double* _drift_per_s  # (n_equations,) one sigma
@@ -36,5 +41,7 @@ cdef class Baseline(Owner):
     cdef double unwatched_s(self, int64_t chunk, const bint* usable) noexcept nogil
     cdef bint is_stale(self, int64_t chunk) noexcept nogil
     cdef bint expect(self, int64_t start, int64_t end, const bint* usable, Expectation* expected) noexcept nogil
+    cdef void note_wander(self, const double complex* missed, const double* variance,
+                          const bint* usable) noexcept nogil
     cdef void adopt(self, const Expectation* expected, int64_t chunk, const bint* usable) noexcept nogil
     cdef void learn(self, int64_t start, int64_t end, const bint* usable) noexcept nogil

@@ -3,7 +3,7 @@
 cimport cython
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.numbers cimport scaled
+from caprelay.core.numbers cimport scaled, squared
 from caprelay.locator.windows cimport Fit
 
 
@@ -62,11 +62,26 @@ cdef class Baseline(Owner):
             if more and usable[j]:
                 seen = ((self._noise.variance(s, j) + tuning.EXCESS_WEIGHT * self._noise.excess(s, j, &fit))
                         * max(fit.spread.rr, fit.spread.ii))
-                expected.variance[j] += tuning.LEAST_WANDER * min(seen, expected.variance[j] * tuning.MOST_WANDER)
+                expected.missed[j] = fit.phasor[j] - self.phasor[j]
+                expected.missed_variance[j] = seen + expected.variance[j]
+                expected.variance[j] += self.wander[j] + tuning.LEAST_WANDER * min(
+                    seen, expected.variance[j] * tuning.MOST_WANDER)
                 gain = expected.variance[j] / (expected.variance[j] + seen)
                 expected.phasor[j] += scaled(fit.phasor[j] - self.phasor[j], gain)
                 expected.variance[j] *= 1 - gain
         return more
+
+    cdef void note_wander(self, const double complex* missed, const double* variance,
+                          const bint* usable) noexcept nogil:
+        """A window that held no step has missed the baseline by this much, where `variance` was expected."""
+        cdef double most = tuning.HARMLESS_SIZE**2 * self._floor_variance / tuning.FLOOR**2
+        cdef int j
+        self._n_updates = min(self._n_updates + 1, tuning.WANDER_MEMORY)
+        for j in range(self._n_equations):
+            if usable[j]:
+                self._surprise[j] += ((max(-most, min(squared(missed[j]) / 2 - variance[j], most)) - self._surprise[j])
+                                      / (self._n_updates + tuning.WANDER_PRIOR_UPDATES))
+                self.wander[j] = max(0.0, self._surprise[j])
 
     cdef void adopt(self, const Expectation* expected, int64_t chunk, const bint* usable) noexcept nogil:
         cdef int j
@@ -81,4 +96,5 @@ cdef class Baseline(Owner):
         cdef Expectation expected
         if (end - max(start, self.learned_to) >= self._noise.scales[self._noise.cycle_scale].chunks
                 and self.expect(start, end, usable, &expected)):
+            self.note_wander(expected.missed, expected.missed_variance, usable)
             self.adopt(&expected, end, usable)

@@ -43,6 +43,8 @@ cdef class Bookkeeper(Owner):
             self._undo(onset, now)
             return
         self._ledger.follow(self._step.before.phasor, not moved)
+        if outcome == HARMLESS and not moved and not onset.unseen:
+            self._baseline.note_wander(self._step.size, self._step.variance, self._supervision.usable)
         self._take_in(outcome, shares, now)
         self._ledger.follow(self._baseline.phasor, outcome == HARMLESS and not moved)
         if outcome == LOCATED:

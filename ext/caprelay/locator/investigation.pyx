@@ -269,7 +269,8 @@ cdef class Investigation(Owner):
         cdef int j
         for j in range(self._n_equations):
             if self._supervision.usable[j]:
-                size = max(size, squared(self._step.size[j]) - tuning.TRIM_VARIANCES * self._step.variance[j])
+                size = max(size, squared(self._step.size[j]) - tuning.TRIM_VARIANCES * (
+                    self._step.variance[j] + self._step.before.variance[j]))
                 drift += self._step.before.variance[j]
                 moved += self._step.moved_variance[j]
         if size < (tuning.HARMLESS_SIZE * self.explainer.smallest) ** 2:

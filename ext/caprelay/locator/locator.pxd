@@ -10,7 +10,7 @@ from caprelay.locator.failures cimport Failures
 from caprelay.locator.frequency_response cimport FrequencyResponse
 from caprelay.locator.investigation cimport Investigation, Outcome
 from caprelay.locator.ledger cimport Ledger
-from caprelay.locator.noise cimport Noise
+from caprelay.locator.noise cimport MAX_SCALES, Noise
 from caprelay.locator.residuals cimport Residuals
 from caprelay.locator.ripple cimport Ripple
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
@@ -34,6 +34,8 @@ cdef struct Shown:
     double complex step  # that is not concluded yet
     double chunk_variance  # of its noise
     double usable
+    double baseline_variance
+    double scale_variance[MAX_SCALES]  # of a chunk, as windows of each length show it; 0 past the longest
 
 
 @cython.final
@@ -95,6 +97,7 @@ cdef class Locator(Stage):
     cdef void _learn_ripple(self, double complex basis) noexcept nogil
     cdef void _start_up(self) noexcept nogil
     cdef void _scan(self) noexcept nogil
+    cdef void _show_noise(self) noexcept nogil
     cdef void _investigate(self) noexcept nogil
     cdef bint _suspect(self, int s, const Fit* fit) noexcept nogil
     cdef void _follow_drift(self) noexcept nogil

@@ -301,11 +301,20 @@ cdef class Locator(Stage):
                 self._learnable[j] |= self._unmoved[j]
                 self._shown[j].step = self._standing[j]
                 self._shown[j].chunk_variance = self._noise.scales[s + 1].variance[j]
+        elif s == self._noise.cycle_scale + 3:
+            self._show_noise()
         if self._startup.armed and not self._investigating and self._suspect(s, &fit):
             self._investigate()
             # One suspicion after another points to changed harmonics, which the ripple must be let learn.
             if now > self._calm_from + 2 * tuning.TAIL_CYCLES * self._cycle_chunks:
                 self._calm_from = now + tuning.TAIL_CYCLES * self._cycle_chunks
+
+    cdef void _show_noise(self) noexcept nogil:
+        cdef int j, s
+        for j in range(self._n_equations):
+            self._shown[j].baseline_variance = self._baseline.variance[j] + self._baseline.wander[j]
+            for s in range(self._noise.n_scales):
+                self._shown[j].scale_variance[s] = self._noise.variance(s, j)
 
     cdef void _investigate(self) noexcept nogil:
         self._investigating = True
@@ -347,7 +356,7 @@ cdef class Locator(Stage):
         self._mark_due = now + max(tuning.UPDATE_CYCLES * self._cycle_chunks,
                                    min(self._step.full_window_chunks(), LONGEST_WINDOW // 2))
         for c in range(self._residuals.n_waves):
-            self._mark_wave[c] = self.supervision.wave[c]
+            self._mark_wave[c] = self.supervision.mean[c]
 
     cdef void _conclude(self, Outcome outcome) noexcept nogil:
         cdef int64_t now = self._windows.now, chunk = self._step.onset
@@ -366,7 +375,7 @@ cdef class Locator(Stage):
         self._bookkeeper.conclude(outcome, &onset, now)
         # Just after a failure the phasors are still on their way, so the anchor moves only if it must.
         if not self.supervision.abnormal and (outcome != LOCATED or self._step.bus_has_moved()):
-            self.supervision.set_anchor(self.supervision.wave)
+            self.supervision.set_anchor(self.supervision.mean)
         self._refold()
         self._restart(now)
         self._unseen_from = chunk if left_over else -1

@@ -13,11 +13,13 @@ cdef enum:
 cdef struct Scale:
     int chunks
     double n_seen
+    double error  # of the measured variance, per unit
     int n_clipped  # in a row
     int64_t last_end  # of the window that the next one is compared with; -1 for none
     Spread last_spread
     double complex last_phasor[MAX_EQUATIONS]
-    double measured[MAX_EQUATIONS]  # past one cycle, as a multiple of the variance there, to follow its changes
+    double measured[MAX_EQUATIONS]
+    double relative[MAX_EQUATIONS]  # past one cycle: the same, as a multiple of the variance there at the time
     double variance[MAX_EQUATIONS]  # of the white noise that would scatter this window's phasor as much
     double misfit[MAX_EQUATIONS]  # the usual misfit for each degree of freedom
 
@@ -40,4 +42,5 @@ cdef class Noise(Owner):
     cdef double colour(self, int s, int j) noexcept nogil
     cdef double correlation(self, int s, int j, int k) noexcept nogil
     cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil
+    cdef double _long_variance(self, int s, int j, double* growth) noexcept nogil
     cdef void _blend(self, int first_scale) noexcept nogil

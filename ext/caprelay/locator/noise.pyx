@@ -17,6 +17,7 @@ cdef class Noise(Owner):
         self._n_equations, self._least = n_equations, least_variance
         while self.n_scales < MAX_SCALES and shortest_chunks << self.n_scales <= LONGEST_WINDOW:
             self.scales[self.n_scales].chunks = shortest_chunks << self.n_scales
+            self.scales[self.n_scales].error = 1.0
             self.n_scales += 1
         self.cycle_scale = 2
         self.forget_windows()
@@ -34,14 +35,16 @@ cdef class Noise(Owner):
         cdef Scale* scale = &self.scales[s]
         cdef int j, k
         cdef double weight, energy, misfit, determinant, worst = 0.0
+        cdef double recency = 1.0 if s > self.cycle_scale + 2 else tuning.NOISE_RECENCY
         cdef Spread spread
         cdef double complex change[MAX_EQUATIONS]
         cdef bint settled = scale.n_seen >= tuning.NOISE_UNCLIPPED or s > self.cycle_scale
         if fit.start < scale.last_end:
             return
         if scale.last_end >= 0 and step_chunk < scale.last_end - scale.chunks:
-            scale.n_seen = min(scale.n_seen + 1, tuning.NOISE_MEMORY)
-            weight = tuning.NOISE_RECENCY / (scale.n_seen + (tuning.NOISE_RECENCY - 1))
+            scale.n_seen = min(scale.n_seen + 1,
+                               tuning.LONG_NOISE_MEMORY if s > self.cycle_scale else tuning.NOISE_MEMORY)
+            weight = recency / (scale.n_seen + recency - 1)
             spread = both(fit.spread, 1.0, scale.last_spread, 1.0)
             for j in range(self._n_equations):
                 change[j] = fit.phasor[j] - scale.last_phasor[j] if usable[j] else 0
@@ -53,7 +56,8 @@ cdef class Noise(Owner):
                     energy = min(energy, tuning.NOISE_CLIP * scale.variance[j])
                     misfit = min(misfit, tuning.NOISE_CLIP * max(scale.misfit[j], self._least))
                 if s > self.cycle_scale:
-                    energy /= self.scales[self.cycle_scale].variance[j]
+                    scale.relative[j] += weight * (energy / self.scales[self.cycle_scale].variance[j]
+                                                   - scale.relative[j])
                 scale.measured[j] += weight * (energy - scale.measured[j])
                 scale.misfit[j] += weight * (misfit - scale.misfit[j])
             scale.n_clipped = scale.n_clipped + 1 if worst > tuning.NOISE_CLIP else 0
@@ -68,31 +72,49 @@ cdef class Noise(Owner):
                         energy = (change[j].real * (spread.ii * change[k].real - spread.ri * change[k].imag)
                                   + change[j].imag * (spread.rr * change[k].imag - spread.ri * change[k].real))
                         self._products[s][j][k] += weight * (energy - self._products[s][j][k])
-            self._blend(s)
+            scale.error = 1 / sqrt(scale.n_seen + 1)
+            # All the longer windows follow the cycle's, which changes little from one time to the next.
+            if s != self.cycle_scale or scale.n_seen < tuning.NOISE_MEMORY or worst > tuning.NOISE_CLIP:
+                self._blend(s)
         scale.last_end, scale.last_spread = fit.end, fit.spread
         for j in range(self._n_equations):
             scale.last_phasor[j] = fit.phasor[j]
 
     cdef void _blend(self, int first_scale) noexcept nogil:
-        """Up to a cycle, err on the high side. A longer window is rarely seen, so it keeps the figure of the
-        next shorter one until its own is clearly higher.
-        """
+        """Up to a cycle, err on the high side."""
         cdef int s, j
         cdef Scale* scale
-        cdef double error
+        cdef double growth
         cdef bint alone = first_scale < self.cycle_scale and self.scales[self.cycle_scale].n_seen > 0
-        for s in range(first_scale, first_scale + 1 if alone else self.n_scales):
-            scale = &self.scales[s]
-            error = 1 / sqrt(scale.n_seen + 1)
-            for j in range(self._n_equations):
+        for j in range(self._n_equations):
+            growth = 1.0
+            for s in range(min(first_scale, self.cycle_scale), first_scale + 1 if alone else self.n_scales):
+                scale = &self.scales[s]
                 if s == 0 or (s <= self.cycle_scale and scale.n_seen):
-                    scale.variance[j] = max(self._least, (1 + error) * scale.measured[j])
+                    scale.variance[j] = max(self._least, (1 + scale.error) * scale.measured[j])
                     continue
-                scale.variance[j] = max(self.scales[s - 1].variance[j],
-                                        (1 - tuning.NOISE_RISE_SIGMAS * error) * scale.measured[j]
-                                        * self.scales[self.cycle_scale].variance[j])
+                scale.variance[j] = max(self._least, self._long_variance(s, j, &growth))
                 if not scale.n_seen:
                     scale.misfit[j] = self.scales[s - 1].misfit[j]
+
+    cdef double _long_variance(self, int s, int j, double* growth) noexcept nogil:
+        """A long window is rarely seen, so it follows the next shorter one until its own scatter clearly differs.
+
+        Wander makes it higher; flicker and harmonics, which average out fast, make it lower. `growth` is in and out:
+        the factor from each length to the next.
+        """
+        cdef const Scale* scale = &self.scales[s]
+        cdef double shorter = self.scales[s - 1].variance[j], n = scale.n_seen, error = scale.error, variance
+        # The noise may have changed since, in proportion or not, so each side takes the more cautious reading.
+        cdef double scaled = scale.relative[j] * self.scales[self.cycle_scale].variance[j]
+        cdef double low = min(scale.measured[j], scaled), high = max(scale.measured[j], scaled)
+        if growth[0] > tuning.LEAST_NOISE_GROWTH or (1 - tuning.NOISE_RISE_SIGMAS * error) * low > shorter:
+            variance = max(shorter, (n * low + tuning.NOISE_PRIOR_WINDOWS * growth[0] * shorter)
+                           / (n + tuning.NOISE_PRIOR_WINDOWS))
+            growth[0] = min(variance / shorter, tuning.MOST_NOISE_GROWTH) if n else sqrt(growth[0])
+            return variance
+        growth[0] = 1.0
+        return min(shorter, (n * (1 + tuning.NOISE_FALL_SIGMAS * error) * high + shorter) / (n + 1))
 
     cdef int scale_of(self, int n_chunks) noexcept nogil:
         """The longest scale that is no longer than the window."""
@@ -125,10 +147,15 @@ cdef class Noise(Owner):
                 * self._products[s][j][k] / norm)
 
     cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil:
-        """The window in which every residual's phasor is known that well."""
-        cdef int j
+        """The window in which every residual's phasor is known that well, wander aside, which no window averages out."""
+        cdef int j, s
         cdef double worst = 0.0
-        for j in range(self._n_equations):
-            if usable[j]:
-                worst = max(worst, self.scales[self.cycle_scale + 2].variance[j])
-        return <int>min(worst / variance, <double>LONGEST_WINDOW)
+        for s in range(self.cycle_scale + 2, self.n_scales):
+            worst = 0.0
+            for j in range(self._n_equations):
+                if usable[j]:
+                    worst = max(worst, min(self.scales[s].variance[j], self.scales[self.cycle_scale + 2].variance[j]))
+            if worst < 2 * self.scales[s].chunks * variance:
+                return <int>min(max(worst / variance, <double>self.scales[s].chunks * (s > self.cycle_scale + 2)),
+                                <double>LONGEST_WINDOW)
+        return LONGEST_WINDOW

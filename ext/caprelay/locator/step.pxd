@@ -36,6 +36,7 @@ cdef class Step(Owner):
     cdef double _floor_variance
     cdef double* _crosstalk  # (n_equations, n_equations)
     cdef int64_t _first  # the oldest chunk that may be used
+    cdef int64_t _opened  # when the step was first suspected
     cdef int64_t _origin  # where the search for the onset starts
     cdef double _onset_cost
     cdef int64_t _start  # of the longest window after the onset
@@ -54,6 +55,8 @@ cdef class Step(Owner):
     cdef bint is_clear(self) noexcept nogil
     cdef bint is_saturated(self) noexcept nogil
     cdef double _squared_error(self, int j) noexcept nogil
+    cdef void _look_just_before(self) noexcept nogil
+    cdef bint _is_own_step(self, int64_t split) noexcept nogil
     cdef double _split_cost(self, int64_t split) noexcept nogil
     cdef void _forget_onset(self) noexcept nogil
     cdef void _try_onset(self, int64_t split) noexcept nogil

@@ -24,7 +24,7 @@ cdef class Step(Owner):
     cdef void find(self, int64_t first) noexcept nogil:
         """Look for the onset in all of the history from chunk `first`."""
         cdef int64_t now = self._windows.now, age = SHORTEST_FIT
-        self._first, self._n_rough = first, 0
+        self._first, self._opened, self._n_rough = first, now, 0
         self._forget_onset()
         while age < min(now - first, LONGEST_WINDOW):
             self._try_onset(now - age)
@@ -48,6 +48,7 @@ cdef class Step(Owner):
         self._baseline.expect(self._first, self.calm_to, self._usable, &self.before)
         if not self._choose_window():
             return False
+        self._look_just_before()
         self.scale, self.significance = self._noise.scale_of(self.fit.n), 0.0
         for j in range(self._n_equations):
             self.size[j] = self.fit.phasor[j] - self.before.phasor[j] if self._usable[j] else 0
@@ -63,6 +64,24 @@ cdef class Step(Owner):
             self.gain_variance[j] = (max(tuning.CROSS_ERROR**2, self._squared_error(j)) * squared(self.size[j])
                                      + (tuning.CROSS_ERROR / 2) ** 2 * largest)
         return True
+
+    cdef void _look_just_before(self) noexcept nogil:
+        """Where a residual wanders, the window just before the onset says more than the baseline does."""
+        cdef int length = max(self.fit.n, tuning.LOCAL_CYCLES * self._cycle_chunks), s, j
+        cdef double variance
+        cdef Fit fit
+        cdef bint near = (self.calm_to - length >= self._first and not self._baseline.is_stale(self._first)
+                          and self._windows.fit(self.calm_to - length, self.calm_to, &fit))
+        s = self._noise.scale_of(length)
+        for j in range(self._n_equations):
+            self.before.variance[j] += self._baseline.wander[j]
+            if not (near and self._usable[j]):
+                continue
+            variance = (self._noise.variance(s, j) + tuning.EXCESS_WEIGHT * self._noise.excess(s, j, &fit)) * max(
+                fit.spread.rr, fit.spread.ii)
+            if variance < self.before.variance[j] and (squared(fit.phasor[j] - self.before.phasor[j])
+                                                       < tuning.LOCAL_SIGMAS**2 * 2 * self.before.variance[j]):
+                self.before.phasor[j], self.before.variance[j] = fit.phasor[j], variance
 
     cdef int full_window_chunks(self) noexcept nogil:
         """The window past which more looking adds little."""
@@ -177,8 +196,23 @@ cdef class Step(Owner):
 
     cdef void _try_onset(self, int64_t split) noexcept nogil:
         cdef double cost = self._split_cost(split) if split > self._origin else INFINITY
-        if cost < self._onset_cost:
+        if cost < self._onset_cost and self._is_own_step(split):
             self._onset_cost, self.onset = cost, split
+
+    cdef bint _is_own_step(self, int64_t split) noexcept nogil:
+        """Coloured noise always offers a newer onset, so one after the pickup must stand out by itself."""
+        cdef Fit fit
+        cdef double chi2 = 0.0
+        cdef int j
+        if split <= self._opened:
+            return True
+        if not self._windows.fit(split, self._windows.now, &fit):
+            return False
+        for j in range(self._n_equations):
+            if self._usable[j]:
+                chi2 += distance(fit.phasor[j] - self._baseline.phasor[j], fit.spread,
+                                 self._noise.variance(self._noise.scale_of(fit.n), j), self._floor_variance)
+        return chi2 > tuning.LATER_ONSET + 2 * self._n_equations
 
     cdef int64_t _safe_start(self) noexcept nogil:
         """A short fit can absorb a few chunks from before the step, and point the wrong way for it. So the
@@ -190,7 +224,7 @@ cdef class Step(Owner):
             cost = self._split_cost(split)
             if cost < self._onset_cost + tuning.PLAUSIBLE_ONSET:
                 latest = split
-            if cost < self._onset_cost:
+            if cost < self._onset_cost and self._is_own_step(split):
                 self._onset_cost, self.onset = cost, split
             if cost > self._onset_cost + tuning.HOPELESS_ONSET and split > latest + SHORTEST_FIT:
                 break

@@ -21,6 +21,7 @@ cdef class Supervision(Owner):
     # New at every tick
     cdef double complex reference  # unit phasor of the bank's phase A, against the oscillator
     cdef double complex wave[MAX_WAVES]  # per unit, against the reference
+    cdef double complex mean[MAX_WAVES]  # the same with flicker averaged out; it follows a step at once
     cdef double activity  # squared change of the driving waves in a cycle, per unit
     cdef bint energised
     cdef bint breaker_contradicted  # it reads open while currents or taps show the bank in service
@@ -44,6 +45,8 @@ cdef class Supervision(Owner):
     cdef uint32_t _needs[MAX_EQUATIONS]
     cdef double _ticks_per_cycle
     cdef double _usual_activity
+    cdef double _usual_distance  # squared, of the waves from their mean
+    cdef double _n_averaged
     cdef int _quiet_ticks
     cdef int _same_ticks  # since `abnormal` last changed
     cdef int _moved_ticks  # for which some wave has been abnormal
@@ -60,5 +63,6 @@ cdef class Supervision(Owner):
     cdef double distortion(self) noexcept nogil
     cdef bint maybe_switched(self) noexcept nogil
     cdef double complex lone_bus_move(self, int phase) noexcept nogil
+    cdef void _average(self) noexcept nogil
     cdef void _measure(self) noexcept nogil
     cdef uint32_t _find_abnormal(self, double bus_move_pu) noexcept nogil

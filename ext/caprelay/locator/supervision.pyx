@@ -111,6 +111,21 @@ cdef class Supervision(Owner):
             tuning.MEDIAN_STEP if worst > self._usual_activity else 1 / tuning.MEDIAN_STEP))
         self.settled = self._quiet_ticks >= tuning.SETTLE_CYCLES * self._ticks_per_cycle
 
+    cdef void _average(self) noexcept nogil:
+        cdef double distance = 0.0, ticks = tuning.MEAN_CYCLES * self._ticks_per_cycle
+        cdef double limit = tuning.MEAN_JUMP * self._usual_distance + tuning.LEAST_MEAN_JUMP_PU**2
+        cdef int c
+        for c in range(self._n_waves):
+            distance += squared((self.wave[c] - self.mean[c]) * self._watch[c].inverse_nominal)
+        self._n_averaged = min(self._n_averaged + 1, ticks)
+        if distance > limit or self.holding:
+            self._n_averaged = 1
+        if not self.holding:
+            # A step counts only as far as the limit, so it barely widens it.
+            self._usual_distance += (min(distance, limit) - self._usual_distance) / ticks
+        for c in range(self._n_waves):
+            self.mean[c] = self.mean[c] + scaled(self.wave[c] - self.mean[c], 1 / self._n_averaged)
+
     cdef uint32_t _find_abnormal(self, double bus_move_pu) noexcept nogil:
         cdef uint32_t abnormal = 0
         cdef double complex against_anchor[3]
@@ -157,6 +172,7 @@ cdef class Supervision(Owner):
         cdef bint any_usable = False
         cdef int j
         self._measure()
+        self._average()
         abnormal = self._find_abnormal(tuning.BUS_MOVE_PU)
         self._moved_ticks = min(self._moved_ticks + 1, MOST_TICKS) if abnormal else 0
         if self._moved_ticks > tuning.LASTING_CYCLES * self._ticks_per_cycle:
@@ -181,9 +197,9 @@ cdef class Supervision(Owner):
         cdef int c
         for c in range(self._n_waves):
             weight = self._gross[j * self._n_waves + c] ** 2
-            cross += scaled(self.wave[c] * conjugate(anchor[c]), weight)
+            cross += scaled(self.mean[c] * conjugate(anchor[c]), weight)
             before += weight * squared(anchor[c])
-            after += weight * squared(self.wave[c])
+            after += weight * squared(self.mean[c])
         return max(0.0, after - squared(cross) / before)
 
     cdef double gross(self, int j) noexcept nogil:

@@ -64,6 +64,9 @@ cdef extern from *:
     const double MEDIAN_STEP "1.01"  # a tick, so that the median follows in seconds and a fault does not move it
     const double SETTLE_CYCLES "0.5"  # of repeating waveforms, on top of the cycle that the phasors span
     const double PARTIAL_CYCLES "18.0"  # with some equations lost, ride through a system fault before using the rest
+    const double MEAN_CYCLES "16.0"  # over which flicker is averaged out of the bus's state
+    const double MEAN_JUMP "8.0"  # times its usual squared distance from the mean: the bus has stepped
+    const double LEAST_MEAN_JUMP_PU "1e-3"  # transformer errors make nothing of a smaller step
     const double USUAL_HARMONIC "5.0"  # the order by which integration divides a current's distortion
 
     # Offset and harmonics
@@ -77,8 +80,13 @@ cdef extern from *:
     const double NOISE_CLIP "5.0"  # times the variance, so that one step barely moves the estimate
     const double NOISE_UNCLIPPED "8.0"  # windows, while there is no estimate to clip against
     const int CLIPPED_BY_A_STEP "2"  # comparisons in a row; more mean that the noise has risen
-    const double NOISE_RECENCY "1.5"  # over a plain mean's weight, to forget the windows before the ripple was learned
+    const double NOISE_RECENCY "2.5"  # over a plain mean's weight, to forget the transients of switching on
     const double NOISE_RISE_SIGMAS "2.0"  # by which a long window must be noisier than a short one, to be believed
+    const double NOISE_FALL_SIGMAS "2.5"  # and quieter, since believing that too soon is the worse mistake
+    const double LONG_NOISE_MEMORY "48.0"  # windows of more than a cycle, of which 256 would take too long
+    const double NOISE_PRIOR_WINDOWS "3.0"  # for which the trend of the shorter windows counts
+    const double LEAST_NOISE_GROWTH "1.4"  # from one length to the next: less is the scatter of the estimates
+    const double MOST_NOISE_GROWTH "2.0"  # at which a longer window gains nothing, as under wandering gains
     const double MISFIT_SLACK "1.3"  # on the usual misfit, which is itself an estimate
     const double MISFIT_SIGMAS "3.0"  # of the misfit's own scatter, on top
     const double MOST_COLOUR "20.0"  # a misfit near zero must not make any excess seem huge
@@ -88,6 +96,10 @@ cdef extern from *:
     # The baseline
     const double LEAST_WANDER "(1.0 / 16)"  # so each update counts for about a fifth, and faster drift is followed too
     const double MOST_WANDER "4.0"  # times its variance, so that one noisy window cannot loosen it
+    const double WANDER_MEMORY "16.0"  # updates over which the baseline's own wander is measured
+    const double WANDER_PRIOR_UPDATES "3.0"  # for which "no wander" counts
+    const double LOCAL_SIGMAS "3.0"  # further from the baseline, the window before a step may hold an earlier one
+    const int LOCAL_CYCLES "3"  # at least, in that window
     const double EXCESS_WEIGHT "8.0"  # an unusual misfit is not white, so the window counts for that much less
     const int UPDATE_CYCLES "12"  # at least, between updates: any clear failure has been noticed by then
     const int UNNOTICED_CYCLES "2"  # before a block may hold a failure that was not noticed yet
@@ -108,6 +120,7 @@ cdef extern from *:
     const int LOOKS_PER_AGE "12"  # a look each time that the step is a twelfth older costs 4 % of delay
     const int LONGEST_LOOK_CYCLES "2"  # between looks, however old the step
     const double PLAUSIBLE_ONSET "9.0"  # chi-square above the likeliest
+    const double LATER_ONSET "20.0"  # chi-square that a step needs on its own, to be dated after the pickup
     const double HOPELESS_ONSET "90.0"  # past this, later onsets are not tried
     const double ROUGHNESS "0.02"  # of a step: the misfit that its own transient may leave
     const int MOST_ROUGH_LOOKS "3"  # then it is a burst of noise, and only whole cycles are trusted
@@ -220,5 +233,4 @@ cdef extern from *:
     const double RESPONSE_OUTLIER "20.0"  # chi-square of two degrees; more is a step, and teaches nothing
 
     # The predicted delay
-    const double NOISE_SHARE "0.8"  # of a step's chi-square is left once the error floor has had its part
     const double TAIL_COST_CYCLES "(1 / 1.6)"  # in a shorter window, the fit's third term takes most of the signal

@@ -9,15 +9,11 @@ import numpy as np
 
 from caprelay.bank.resolution import lookalike_groups
 from caprelay.common.samples import Floats
-from caprelay.locator import tuning
 from caprelay.locator.failures import TALLY_SIGNALS
 from caprelay.locator.locator import SHOWN_SIGNALS, State
-from caprelay.locator.windows import LONGEST_WINDOW_CHUNKS
+from caprelay.relay.locator_delay import assess
 from caprelay.relay.locator_design import LocatorDesign
 from caprelay.settings.bank_zone import BankZone
-
-_DECISION_CHI2 = (tuning.OVER_NOTHING + tuning.LEAST_PLACE_PENALTY) / tuning.NOISE_SHARE
-_RIVAL_CHI2 = tuning.OVER_RIVALS / tuning.NOISE_SHARE
 
 
 @dataclass(frozen=True)
@@ -56,26 +52,6 @@ def _pair(value: complex) -> list[float]:
     return [round(float(value.real), 4), round(float(value.imag), 4)]
 
 
-def assess(zone: BankZone, design: LocatorDesign, chunk_variance: Floats) -> list[dict[str, float | None]]:
-    """For each location, one element against the noise of one cycle, and the delay to expect."""
-    white = zone.balance.signatures.T / np.sqrt(chunk_variance)
-    results: list[dict[str, float | None]] = []
-    for signature, group in zip(white, design.groups, strict=True):
-        chi2_per_chunk = float(np.linalg.norm(signature)) ** 2
-        # It must stand out from no failure, and from a failure anywhere else.
-        nearest = float(np.linalg.norm(np.delete(white, group, axis=0) - signature, axis=1).min(initial=np.inf)) ** 2
-        chunks = max(_DECISION_CHI2 / max(chi2_per_chunk, 1e-30), _RIVAL_CHI2 / max(nearest, 1e-30))
-        delay_s = None
-        if chunks < LONGEST_WINDOW_CHUNKS:
-            # Under a cycle, the fit's third term costs more and more of the signal.
-            short_chunks = (chunks * (design.cycle_chunks * tuning.TAIL_COST_CYCLES) ** 4) ** 0.2
-            chunks = max(chunks, min(design.cycle_chunks, short_chunks))
-            delay_s = round((design.guard_chunks + 1 + max(chunks, design.shortest_chunks)) * design.chunk_s, 4)
-        results.append({"signal_to_noise": round((chi2_per_chunk * design.cycle_chunks) ** 0.5, 2),
-                        "expected_delay_s": delay_s})
-    return results
-
-
 def _locations(zone: BankZone) -> list[dict[str, Any]]:
     places, balance = zone.circuit.locations, zone.balance
     return [
@@ -107,8 +83,8 @@ class LocatorView:
         shown = signals[slots.shown :][: SHOWN_SIGNALS * n_equations].reshape(-1, SHOWN_SIGNALS)
         baseline, first = (signals[slot:][: 2 * n_equations].view(complex)
                            for slot in (slots.baseline, slots.first_baseline))
-        measured = bool(shown[:, 2].all())
-        assessments = assess(self.zone, design, shown[:, 2]) if measured else [{}] * len(self.locations)
+        measured = bool(shown[:, 5].all())
+        assessments = assess(self.zone, design, shown[:, 2], shown[:, 4], shown[:, 5:]) if measured else [{}] * len(self.locations)
         locations = []
         for k, (location, group) in enumerate(zip(self.locations, design.groups, strict=True)):
             elements, fuses = (int(count) for count in tallies[group[0], :2])
