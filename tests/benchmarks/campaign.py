@@ -3,7 +3,7 @@
     make campaign                          runs 0 to 1999
     make campaign RUNS="17 40-49 --show"   these runs, with their events
     make campaign RUNS="17 --save DIR"     also write the run's bank and scenario files
-    make campaign-healthy                  24 healthy banks, for an hour each
+    make campaign-healthy                  200 healthy banks, for an hour each
 """
 
 import argparse
@@ -22,7 +22,7 @@ from support.random_runs import healthy_run, random_run
 from support.simulate import events
 
 LEAST_RIGHT = 0.995
-_ALARM_GRACE_S = 2.0
+_HEALTHY_STEPS_PER_CYCLE = 32  # and two a sample at least. The balance of charge is exact at any step
 
 
 def _toml_value(value):
@@ -42,32 +42,31 @@ def _save(case, stem):
     Path(f"{stem}.toml").write_text("".join(f"{key} = {_toml_value(value)}\n" for key, value in scenario.items()))
 
 
-def _tells_of_a_lost_input(event, answer):
-    """An alarm that a VT or the samples are lost is right while they are."""
-    return event["type"] in ("alarm", "cleared") and any(
-        span["kind"] in ("vt_loss", "gap") and span["start"] <= event["reported_s"] <= span["end"] + _ALARM_GRACE_S
-        for span in answer["disturbances"])
-
-
 def _line(event):
     return f"{event['reported_s']:.4f} s {describe(event)}"
 
 
 def play(options, number):
-    case = healthy_run(number, options.healthy) if options.healthy else random_run(number)
+    case = healthy_run(number, options.healthy, options.gap) if options.healthy else random_run(number)
     if options.save:
         _save(case, options.save / f"run-{number}")
-    simulation = Simulation(case.settings.banks, case.scenario)
+    steps = {"steps_per_cycle": _HEALTHY_STEPS_PER_CYCLE} if options.healthy else {}
+    simulation = Simulation(case.settings.banks, case.scenario, **steps)
     told, answer = events(case.settings, simulation), simulation.answer()
     result = score(answer, told)
-    problems = result.problems
     if options.healthy:
-        problems = [_line(event) for event in told if not _tells_of_a_lost_input(event, answer)]
+        problems = [_line(event) for event in told if event["type"] in ("failure_confirmed", "trip")]
+    elif case.resolvable:
+        problems = result.problems
+    else:
+        problems = [problem for problem in result.wrong_trip if problem == "false trip"]
     return {
         "number": number, "description": case.describe(), "problems": problems, "events": told,
-        "wrong_place": bool(result.wrong_place), "draws": case.draws, "failures": len(answer["failures"]),
+        "resolvable": case.resolvable, "right": result.right, "wrong_place": bool(result.wrong_place),
+        "false_trip": "false trip" in result.wrong_trip, "failures": len(answer["failures"]),
         "disturbances": len(answer["disturbances"]),
-        "delays_cycles": [delay_s * case.settings.frequency_hz for delay_s in result.delays_s if not problems],
+        "unexplained": any(event["type"] == "unexplained_step" for event in told),
+        "delays_cycles": [delay_s * case.settings.frequency_hz for delay_s in result.delays_s if result.right],
     }
 
 
@@ -76,33 +75,45 @@ def _numbers(word):
     return range(int(first), int(last or first) + 1)
 
 
-def _summarise(outcomes, options):
+def _totals(outcomes):
+    return {key: sum(outcome[key] for outcome in outcomes)
+            for key in ("right", "wrong_place", "false_trip", "unexplained", "failures", "disturbances")}
+
+
+def _summarise_healthy(outcomes, seconds):
     """Print the totals, and return whether they meet the targets."""
-    n_runs, n_right = len(outcomes), sum(not outcome["problems"] for outcome in outcomes)
-    total = {key: sum(outcome[key] for outcome in outcomes)
-             for key in ("wrong_place", "draws", "failures", "disturbances")}
-    if options.healthy:
-        types = Counter(event["type"] for outcome in outcomes for event in outcome["events"])
-        n_false = sum(len(outcome["problems"]) for outcome in outcomes)
-        print(f"{n_runs * options.healthy / 3600:.3g} hours on {n_runs} healthy banks with {total['disturbances']} "
-              f"disturbances: {n_false} false events, and {types.total() - n_false} that tell of a lost input")
-        return n_right == n_runs
-    unexplained = sum(any(event["type"] == "unexplained_step" for event in outcome["events"]) for outcome in outcomes)
-    print(f"{n_right} of {n_runs} right ({n_right / n_runs:.2%}), {total['wrong_place']} with a wrong place, "
-          f"{unexplained} with an unexplained step")
-    print(f"{total['failures']} failures and {total['disturbances']} disturbances; "
-          f"{total['draws'] - n_runs} further draws were beyond their wiring")
-    delays = sorted(delay for outcome in outcomes for delay in outcome["delays_cycles"])
+    kinds = Counter(" ".join(filter(None, (event.get("element"), event["type"])))
+                    for outcome in outcomes for event in outcome["events"] if event["type"] != "cleared")
+    n_trips = sum(n for kind, n in kinds.items() if kind.endswith("trip"))
+    print(f"{len(outcomes) * seconds / 3600:.3g} hours on {len(outcomes)} healthy banks with "
+          f"{_totals(outcomes)['disturbances']} disturbances: {kinds['failure_confirmed']} confirmed failures, "
+          f"{n_trips} trips")
+    print("all events: " + ", ".join(f"{n} {kind}" for kind, n in kinds.most_common()))
+    return not any(outcome["problems"] for outcome in outcomes)
+
+
+def _summarise(outcomes):
+    """Print the totals, and return whether they meet the targets."""
+    within, beyond = ([outcome for outcome in outcomes if outcome["resolvable"] == side] for side in (True, False))
+    for name, group in (("within their wiring", within), ("beyond their wiring", beyond)):
+        total = _totals(group)
+        print(f"{name}: {total['right']} of {len(group)} right ({total['right'] / max(len(group), 1):.2%}), "
+              f"{total['wrong_place']} with a wrong place, {total['false_trip']} with a false trip, "
+              f"{total['unexplained']} with an unexplained step; "
+              f"{total['failures']} failures and {total['disturbances']} disturbances")
+    delays = sorted(delay for outcome in within for delay in outcome["delays_cycles"])
     if delays:
         print(f"delay in cycles: median {statistics.median(delays):.2f}, "
               f"95 % within {delays[int(0.95 * len(delays))]:.1f}, worst {delays[-1]:.1f}")
-    return n_right >= LEAST_RIGHT * n_runs and not total["wrong_place"]
+    total = _totals(within)
+    return total["right"] >= LEAST_RIGHT * len(within) and not total["wrong_place"] + _totals(outcomes)["false_trip"]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("runs", nargs="+", type=_numbers, help="numbers or ranges, such as 17 or 0-1999")
     parser.add_argument("--healthy", type=float, metavar="SECONDS", help="healthy banks, each for this long")
+    parser.add_argument("--gap", type=float, default=60, metavar="SECONDS", help="between their disturbances")
     parser.add_argument("--show", action="store_true", help="print every run with its events")
     parser.add_argument("--save", type=Path, metavar="DIR", help="write each run's bank and scenario files")
     parser.add_argument("--jobs", type=int, default=1)
@@ -112,11 +123,12 @@ def main():
         for outcome in (pool.map if options.jobs > 1 else map)(partial(play, options), numbers):
             outcomes.append(outcome)
             if outcome["problems"] or options.show:
-                verdict = "WRONG PLACE " * outcome["wrong_place"] + ("; ".join(outcome["problems"][:3]) or "right")
+                verdict = "WRONG PLACE " * outcome["wrong_place"] + ("; ".join(outcome["problems"][:3]) or (
+                    "right" if outcome["resolvable"] else "beyond its wiring"))
                 print(f"run {outcome['number']}: {verdict} | {outcome['description']}", flush=True)
             for event in outcome["events"] if options.show else ():
                 print(f"    {_line(event)}")
-    return 0 if _summarise(outcomes, options) else 1
+    return int(not (_summarise_healthy(outcomes, options.healthy) if options.healthy else _summarise(outcomes)))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Random simulations, each made from its number alone. docs/simulator.md gives the ranges."""
 
-import itertools
 import math
 import random
 from collections import Counter
@@ -10,10 +9,13 @@ from caprelay.bank.branch import Damage
 from caprelay.settings.file import Settings
 from caprelay.simulator.rack import Rack
 from caprelay.simulator.scenario import Failure, Scenario
+from support import yard
 from support.random_banks import describe_bank, random_bank
 from support.resolvable import Sight, worsen
 
-LONGEST_LOOK_S = 0.5  # a step that needs longer than this to resolve is not drawn
+LONGEST_LOOK_S = 0.5  # a step that needs longer than this counts as beyond the wiring
+CONFIRM_S = 1.0
+HEALTHY_SAMPLES_PER_CYCLE = (16, 20, 24, 32)  # the locator averages any rate down to about 24
 SUN_PU_PER_S = 0.015 / 3600
 _PASSING = ("fault", "fault", "fault", "open_pole", "load", "bank_off", "vt_loss", "voltage", "gap")
 _TRIP_MARGIN_PU = 0.05
@@ -22,16 +24,17 @@ _TRIP_MARGIN_PU = 0.05
 class Case(NamedTuple):
     settings: Settings
     scenario: Scenario
-    draws: int  # it took this many to find one that the wiring can resolve
+    resolvable: bool = True  # by its wiring, at every step
 
     def describe(self):
         scenario, zone = self.scenario, self.settings.bank()
         failures = [f"{f.location}{' fuse' if f.kind == 'fuse' else f'*{f.count}'}@{f.time_s:.3f}"
                     + "(elsewhere)" * (f.group > 1) for f in scenario.failures]
-        spans = [f"{d.kind} {d.phases or ''}@{d.start_s:.2f}-{f'{d.end_s:.2f}' if d.end_s else ''}"
-                 for d in scenario.disturbances]
+        spans = [f"{d.kind} {d.phases or d.location or d.input or ''}@{d.start_s:.2f}-"
+                 + (f"{d.end_s:.2f}" if d.end_s else "") for d in scenario.disturbances]
+        site = "".join(f", {key}" for key in ("cvt_q", "skew_s", "gain_wander_pu") if getattr(scenario, key))
         return (f"{describe_bank(zone)}, {scenario.rate_hz / zone.bank.frequency_hz:.0f} a cycle, "
-                f"{scenario.snr_db:.0f} dB: {', '.join(failures + spans[:6]) or 'nothing happens'}")
+                f"{scenario.snr_db:.0f} dB{site}: {', '.join(failures + spans[:6]) or 'nothing happens'}")
 
 
 def _conditions(rng, frequency_hz):
@@ -75,32 +78,42 @@ class _Wear:
         self._racks = {location: Rack(branch) for location, branch in self.circuit.branches.items()}
         self.damage, self.failures, self.worst_stress_pu = {}, [], 0.0
         self._before = ({}, self._farads(), {})
+        self._steps = []  # of capacitance
 
     def _farads(self):
         farads = self.circuit.healthy_farads.copy()
         farads[: len(self._racks)] = [rack.farads() for rack in self._racks.values()]
         return farads
 
-    def step(self, change, time_s, group=1, *, with_last=False):
-        """Apply a change, and return the time that resolving it takes. `with_last`: also as one with the last."""
+    def step(self, change, time_s, group=1, *, with_last=False, steady=True):
+        """Apply a change, and return the time that resolving it takes. `with_last`: also as one with the last.
+
+        `steady`: the bus does not move across it.
+        """
         starts = [(dict(self.damage), self._farads(), change)]
         if with_last:
             damage, farads, last = self._before
             if 0 in (*last.values(), *change.values()):
+                self.step(change, time_s, group)
                 return math.inf
             starts.append((damage, farads, dict(Counter(last) + Counter(change))))
         self._before = starts[0]
+        afters = {location: worsen(self.circuit.branches[location], self.damage.get(location, Damage()), count)
+                  for location, count in change.items()}
+        if None in afters.values():
+            return math.inf
+        self.damage |= afters
         for location, count in change.items():
-            after = worsen(self.circuit.branches[location], self.damage.get(location, Damage()), count)
-            if after is None:
-                return math.inf
-            self.damage[location] = after
             self.failures.append(Failure(time_s=round(time_s, 4), location=location.label, count=count or 1,
                                          kind="element" if count else "fuse", group=group))
             self._racks[location].fail(self.failures[-1])
         self.worst_stress_pu = max(self.worst_stress_pu, self.stress_pu())
-        return max(self._sight.seconds_needed(damage, total, farads, self._farads(), self._conditions["snr_db"],
-                                              self._conditions["rate_hz"]) for damage, farads, total in starts)
+        noise = self._conditions["snr_db"], self._conditions["rate_hz"]
+        against_others = self._sight.seconds_against_other_causes(starts[0][1], self._farads(), self._steps, steady,
+                                                                  *noise)
+        self._steps.append(self._farads() - starts[0][1])
+        return max(against_others, *(self._sight.seconds_needed(damage, total, farads, self._farads(), *noise)
+                                     for damage, farads, total in starts))
 
     def stress_pu(self):
         volts = abs(self.circuit.solve(self.circuit.farads(self.damage)).branch_v) * self._conditions["voltage_pu"]
@@ -136,11 +149,16 @@ def _background(rng, end_s):
 
 
 def _story(rng, zone, conditions):
-    """A scenario, or None if the wiring cannot resolve one of its steps."""
-    wear, disturbances = _Wear(zone, conditions), []
+    """A scenario, and whether the wiring can resolve each of its steps."""
+    wear, disturbances, resolvable = _Wear(zone, conditions), [], True
     cycle_s, time_s = 1 / zone.bank.frequency_hz, rng.uniform(1.5, 2.0)
+    flickers = rng.random() < 0.1
+    # Flicker and wander are noise that the rule leaves out, so they get the longest look.
+    least_s = 2 * LONGEST_LOOK_S if flickers else LONGEST_LOOK_S / 2 if conditions["gain_wander_pu"] else 0.0
+    time_s += 2 * least_s
     for _ in range(rng.choice((1, 2, 2, 3, 4))):
-        plot = rng.choice(("failure", "failure", "failure", "burst", "hidden", "hidden", "disturbance", "lasting"))
+        plot = rng.choice(("failure", "failure", "failure", "burst", "hidden", "hidden", "disturbance", "lasting",
+                           "yard", "yard", "yard"))
         clear_s, needed_s = time_s, 0.0
         if plot == "lasting":
             lasting = _disturbance(rng, zone, rng.choice(("load", "voltage")), time_s)
@@ -151,16 +169,22 @@ def _story(rng, zone, conditions):
             switched_on = span["kind"] == "bank_off"
             time_s = span["end_s"] + rng.uniform(0, cycle_s) if switched_on else rng.uniform(time_s, span["end_s"])
             clear_s = span["end_s"] + 10 * cycle_s
+        elif plot == "yard":
+            disturbances += (spans := yard.condition(rng, zone, rng.choice(yard.PASSING), time_s))
+            time_s = clear_s = max([time_s, *(d["end_s"] or time_s for d in spans)]) + LONGEST_LOOK_S + least_s
+            plot = rng.choice(("failure", "yard"))
         if plot in ("failure", "burst", "hidden"):
             change, group = _change(rng, wear)
-            needed_s = wear.step(change, time_s, group)
+            needed_s = max(least_s, wear.step(change, time_s, group, steady=not flickers))
         if plot == "burst" and needed_s < cycle_s / 4:
             clear_s += rng.uniform(0.6, 3) * cycle_s
             needed_s = wear.step({rng.choice(zone.circuit.locations): 1}, clear_s, with_last=True)
-        if needed_s > LONGEST_LOOK_S:
-            return None
+        if needed_s > max(LONGEST_LOOK_S, least_s):
+            resolvable, needed_s = False, LONGEST_LOOK_S
         time_s = clear_s + 2 * needed_s + rng.uniform(4, 25) * cycle_s
-    end_s = round(time_s + 1.0, 2)
+    end_s = round(time_s + 0.5 + CONFIRM_S, 2)
+    if flickers:
+        disturbances.append(yard.furnace(rng, zone, 0, end_s))
 
     # The trip is judged only where the stress is clearly on one side of its setting.
     sags = [d for d in disturbances if d["kind"] in ("voltage", "load") and d["end_s"] is None]
@@ -170,38 +194,40 @@ def _story(rng, zone, conditions):
         trip = False
     elif wear.stress_pu() > zone.stress.trip_pu + slack_pu and all(f.group == 1 for f in wear.failures):
         trip = True
-    return Scenario.model_validate({**conditions, "seconds": end_s, "trip": trip, "failures": wear.failures,
-                                    "disturbances": disturbances + _background(rng, end_s)})
+    keys = {"seconds": end_s, "trip": trip, "failures": wear.failures,
+            "disturbances": disturbances + _background(rng, end_s)}
+    return Scenario.model_validate(conditions | keys), resolvable
 
 
 def _sees_an_element(zone, conditions):
     return any(_Wear(zone, conditions).step({location: 1}, 0.0) <= LONGEST_LOOK_S
-               for location in zone.circuit.locations if location.phase == "A")
+               for location in zone.circuit.locations if location == zone.circuit.twin(location))
 
 
 def random_run(number):
-    """A few seconds with failures, disturbances or both."""
+    """A few seconds with failures, disturbances or both. No draw is turned down."""
     rng = random.Random(f"run {number}")
-    for draws in itertools.count(1):
-        settings = random_bank(rng)
-        conditions = _conditions(rng, settings.frequency_hz)
-        scenario = _story(rng, settings.bank(), conditions)
-        if scenario and (scenario.failures or _sees_an_element(settings.bank(), conditions)):
-            return Case(settings, scenario, draws)
-    raise AssertionError("unreachable")
+    settings = random_bank(rng)
+    conditions = _conditions(rng, settings.frequency_hz) | yard.site(rng, settings.bank())
+    scenario, resolvable = _story(rng, settings.bank(), conditions)
+    resolvable = resolvable and bool(scenario.failures or _sees_an_element(settings.bank(), conditions))
+    return Case(settings, scenario, resolvable)
 
 
-def healthy_run(number, seconds):
-    """A healthy bank under sun and cloud, on a wandering grid, disturbed about once a minute."""
+def healthy_run(number, seconds, gap_s=60):
+    """A healthy bank that could show one element, under sun and cloud and disturbed every `gap_s` or so."""
     rng = random.Random(f"healthy {number}")
-    for draws in itertools.count(1):
+    while True:
         settings = random_bank(rng)
-        conditions = _conditions(rng, settings.frequency_hz) | {"wander_hz": 0.03, "voltage_wander_pu": 0.005}
-        if _sees_an_element(settings.bank(), conditions):
-            disturbances = [*_weather(rng, settings.bank(), seconds), *_upsets(rng, settings.bank(), seconds)]
-            keys = {**conditions, "seconds": seconds, "trip": False, "disturbances": disturbances}
-            return Case(settings, Scenario.model_validate(keys), draws)
-    raise AssertionError("unreachable")
+        zone = settings.bank()
+        conditions = _conditions(rng, settings.frequency_hz) | yard.site(rng, zone) | {
+            "wander_hz": 0.03, "voltage_wander_pu": 0.005,
+            "rate_hz": rng.choice(HEALTHY_SAMPLES_PER_CYCLE) * settings.frequency_hz}
+        if _sees_an_element(zone, conditions):
+            disturbances = [*_weather(rng, zone, seconds), *_upsets(rng, zone, seconds, gap_s)]
+            keys = {**conditions, "seconds": seconds, "trip": False,
+                    "disturbances": [span for span in disturbances if span["start_s"] < seconds]}
+            return Case(settings, Scenario.model_validate(keys))
 
 
 def _weather(rng, zone, seconds):
@@ -217,11 +243,26 @@ def _weather(rng, zone, seconds):
         start_s, sign = start_s + length_s, -sign
 
 
-def _upsets(rng, zone, seconds):
-    time_s = 0.0
-    while (time_s := time_s + 3 + rng.expovariate(1 / 60)) < seconds:
-        span = _disturbance(rng, zone, rng.choice(_PASSING), time_s)
-        if span["kind"] in ("load", "voltage", "bank_off"):
-            span["end_s"] += rng.uniform(0, 10 if span["kind"] == "bank_off" else 120)
-        yield span
-        time_s = span["end_s"]
+def _upsets(rng, zone, seconds, gap_s):
+    """System disturbances and the yard's conditions, one after another. A furnace runs on under the next ones."""
+    time_s, furnace_off_s, swung_hz, vt_steps = 0.0, 0.0, 0.0, 0
+    while (time_s := time_s + 3 + rng.expovariate(1 / gap_s)) < seconds:
+        name = rng.choice((*_PASSING, *yard.PASSING, "furnace"))
+        if name == "furnace":
+            if time_s > furnace_off_s:
+                furnace_off_s = time_s + rng.uniform(0.3, 3) * gap_s
+                yield yard.furnace(rng, zone, time_s, furnace_off_s)
+            continue
+        if name in yard.PASSING:
+            spans = yard.condition(rng, zone, name, time_s)
+        else:
+            spans = [_disturbance(rng, zone, name, time_s)]
+            if name in ("load", "voltage", "bank_off"):
+                spans[0]["end_s"] += rng.uniform(0, gap_s / 6 if name == "bank_off" else 2 * gap_s)
+        if name == "swing":  # back towards nominal
+            spans[0]["change_hz"] = math.copysign(spans[0]["change_hz"], -swung_hz)
+            swung_hz += spans[0]["change_hz"]
+        if name == "vt_element" and (vt_steps := vt_steps + 1) > 3:  # by then the VT has been replaced
+            continue
+        yield from spans
+        time_s = max([time_s, *(span["end_s"] or time_s for span in spans)])

@@ -6,12 +6,12 @@ import math
 import numpy as np
 
 from caprelay.bank.branch import Damage
-from caprelay.bank.circuit import POSITIVE_SEQUENCE
 from caprelay.simulator.instruments import rating
 
 MARGIN_SIGMAS = 6.0
 MARGIN_OF_STEP = 0.05  # for tolerances and transformer errors, which scale with the step
 RIVAL_EXTRA_ELEMENTS = 3
+MOST_LEAKAGE_PU = 0.005  # of the phase current
 
 
 class Sight:
@@ -26,11 +26,16 @@ class Sight:
         signals = self.circuit.solve(farads, self.circuit.base_v * bus_pu).signals
         return np.array([signals[role] for role in self._roles]) / self._ratings
 
-    def viewer(self, farads):
-        """A function from capacitances to the step that they show against `farads`."""
-        bus = np.array([self._response(farads, phase) for phase in np.eye(3, dtype=complex)]).T
+    def viewer(self, farads, steady=False):
+        """A function from capacitances to the step that they show against `farads`.
+
+        A `steady` bus may grow or turn, but keeps its unbalance.
+        """
+        sequence = self.circuit.sequence
+        moves = [sequence] if steady else np.eye(3, dtype=complex)
+        bus = np.array([self._response(farads, move) for move in moves]).T
         unexplained = np.eye(len(bus)) - bus @ np.linalg.pinv(bus, rcond=1e-9)
-        return lambda after: unexplained @ self._response(after, POSITIVE_SEQUENCE)
+        return lambda after: unexplained @ self._response(after, sequence)
 
     def element_step(self, location):
         """One failed element's step. Against noise s on each sample, n samples give sqrt(n) * step / s sigmas."""
@@ -54,20 +59,39 @@ class Sight:
         truth, right = self.viewer(farads_before)(farads_after), sum(singles[part] for part in change.items())
         rivals = np.array([sum((singles[part] for part in parts), 0 * truth)
                            for parts in _rivals(singles, len(change), n_elements) if dict(parts) != change])
-        apart = np.linalg.norm(rivals - right, axis=1)
-        if apart.min() < 1e-12:
-            return 0.0
-        past_midway = (np.linalg.norm(truth - rivals, axis=1) ** 2 - np.linalg.norm(truth - right) ** 2) / (2 * apart)
-        # Each channel's part of the step, weighted by how much that channel does to tell the two apart.
-        step_between = np.abs(rivals - right) @ np.abs(truth) / apart
-        return past_midway.min() if (past_midway > MARGIN_OF_STEP * step_between).all() else 0.0
+        return _margin(truth, right, rivals)
+
+    def seconds_against_other_causes(self, farads_before, farads_after, earlier_steps, steady, snr_db, rate_hz):
+        """The time that it takes to tell a step from leakage, and from the going of `earlier_steps` in capacitance."""
+        circuit, view = self.circuit, self.viewer(farads_before, steady)
+        truth, rivals = view(farads_after), []
+        for k, step in enumerate(earlier_steps):
+            here = [later for later in earlier_steps[k:] if (later * step).any()]
+            rivals += [view(farads_before - gone) for gone in (step, sum(here))]
+        amperes = 2 * math.pi * circuit.bank.frequency_hz * np.abs(circuit.solve().branch_v)
+        for k in range(len(circuit.locations)):
+            most_farads = MOST_LEAKAGE_PU * circuit.base_a / amperes[k]
+            leak = -1j * view(farads_before + most_farads * (np.arange(len(farads_before)) == k))
+            rivals.append(leak * np.clip(np.vdot(leak, truth).real / max(np.vdot(leak, leak).real, 1e-300), -1, 1))
+        return _seconds(_margin(truth, truth, np.array(rivals)), snr_db, rate_hz)
 
     def seconds_needed(self, damage, change, farads_before, farads_after, snr_db, rate_hz):
         """The time that it takes to resolve the step against an equally long baseline; infinite if none does."""
-        margin = self.margin(damage, change, farads_before, farads_after)
-        if not margin:
-            return math.inf
-        return 2 * (MARGIN_SIGMAS * 10 ** (-snr_db / 20) / margin) ** 2 / rate_hz
+        return _seconds(self.margin(damage, change, farads_before, farads_after), snr_db, rate_hz)
+
+
+def _margin(truth, right, rivals):
+    apart = np.linalg.norm(rivals - right, axis=1)
+    if apart.min() < 1e-12:
+        return 0.0
+    past_midway = (np.linalg.norm(truth - rivals, axis=1) ** 2 - np.linalg.norm(truth - right) ** 2) / (2 * apart)
+    # Each channel's part of the step, weighted by how much that channel does to tell the two apart.
+    step_between = np.abs(rivals - right) @ np.abs(truth) / apart
+    return past_midway.min() if (past_midway > MARGIN_OF_STEP * step_between).all() else 0.0
+
+
+def _seconds(margin, snr_db, rate_hz):
+    return 2 * (MARGIN_SIGMAS * 10 ** (-snr_db / 20) / margin) ** 2 / rate_hz if margin else math.inf
 
 
 def worsen(branch, damage, count):

@@ -84,7 +84,8 @@ class LocatorView:
         baseline, first = (signals[slot:][: 2 * n_equations].view(complex)
                            for slot in (slots.baseline, slots.first_baseline))
         measured = bool(shown[:, 5].all())
-        assessments = assess(self.zone, design, shown[:, 2], shown[:, 4], shown[:, 5:]) if measured else [{}] * len(self.locations)
+        assessments = (assess(self.zone, design, shown[:, 2], shown[:, 4], shown[:, 5:]) if measured
+                       else [{}] * len(self.locations))
         locations = []
         for k, (location, group) in enumerate(zip(self.locations, design.groups, strict=True)):
             elements, fuses = (int(count) for count in tallies[group[0], :2])
