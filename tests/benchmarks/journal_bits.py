@@ -1,4 +1,7 @@
-"""Flips each bit of a small journal in turn. Arguments: the first and the last byte, by default all."""
+"""Flips each bit of a small journal in turn.
+
+In the unused middle of a page, which is all zeros, one bit in 61 is flipped. With --all, every bit is.
+"""
 
 import sys
 import tempfile
@@ -7,12 +10,13 @@ from pathlib import Path
 from support.bit_flips import small_journal, trouble_after_flip
 
 
-def main(first=0, last=None):
+def main(every_bit):
     # In memory where there is such a folder, since each start waits for the disk several times.
     with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as name:
         original = Path(name, "original")
         data = small_journal(original)
-        bits = range(8 * first, 8 * (len(data) if last is None else min(last + 1, len(data))))
+        bits = [bit for bit in range(8 * len(data))
+                if every_bit or bit % 61 == 0 or any(data[max(0, bit // 8 - 32) : bit // 8 + 32])]
         troubles = {bit: trouble for bit in bits
                     if (trouble := trouble_after_flip(original, data, bit, Path(name, "flipped")))}
     for bit, trouble in troubles.items():
@@ -23,4 +27,4 @@ def main(first=0, last=None):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main("--all" in sys.argv))
