@@ -1,9 +1,14 @@
 """The trip from located failures."""
 
+import json
+
 import pytest
 
+from caprelay.relay.relay import Relay
+from caprelay.reports.views.margin import Margin
 from support.banks import bank, located, of_type
-from support.simulate import events, simulate
+from support.commands import run
+from support.simulate import events, samples, simulate
 
 
 def trips(settings, failures, *disturbances, **options):
@@ -81,3 +86,32 @@ def test_the_timer_pauses_while_the_locator_is_blocked():
         return time_s
 
     assert trip_s(("gap", 2.0, 2.8)) - trip_s() == pytest.approx(0.85, abs=0.1)
+
+
+def test_the_element_limit_trips_beside_the_unit_limit_and_is_an_alarm_where_it_is_not_set():
+    # With 6 of a row's 12 fuses blown the rest are at 1.53 pu, and the other units at 1.01.
+    both = bank(fusing="internal", tables={"stress": {"element_trip_pu": 1.5}})
+    assert trips(both, "C*3@1 C*2@1.4") == []
+    assert [element for element, _ in trips(both, "C*3@1 C*3@1.4", seconds=3)] == ["element_stress"]
+    relay = Relay(both, (source := simulate(both, "C*3@1")).layout)
+    relay.process(samples(source))
+    assert Margin(both.bank(), relay.status()["zones"]["test"]["locator"]["locations"]).failures_to_trip(2) == 3
+
+    plain = bank(fusing="internal")
+    relay = Relay(plain, (source := simulate(plain, "C*3@1 C*3@1.4", seconds=3)).layout)
+    found = [event.as_dict() for event in relay.process(samples(source))]
+    assert [(e["type"], e["element"]) for e in found if "element" in e] == [("alarm", "failure"),
+                                                                            ("alarm", "element_stress")]
+    again = Relay(plain, source.layout)
+    again.restore(relay.checkpoint()[1], 1.0)
+    assert again.process(samples(simulate(plain, "C*6@0", seconds=2))) == []
+    assert "element_stress" in again.status()["zones"]["test"]["alarms"]
+
+
+def test_init_writes_both_limits_and_check_warns_of_a_file_without_them(tmp_path):
+    path = tmp_path / "bank.toml"
+    run("init", path, "--fusing", "internal")
+    assert json.loads(run("check", path, "--json").stdout)["warnings"] == []
+    path.write_text(path.read_text().replace("element_trip_pu", "# "))
+    (warning,) = json.loads(run("check", path, "--json").stdout)["warnings"]
+    assert "times their rating before the stress trip" in warning

@@ -19,37 +19,50 @@ cdef enum:
     FRESH_PASSES = 4  # after a failure, which moves its own branch's voltage, until the phasors show that
 
 
+cdef struct Limit:
+    double level_pu
+    bint timing
+    double timer_s
+    double* flag
+
+
 @cython.final
 cdef class Stress(Stage):
     cdef Locator _locator
-    cdef double _trip_pu
+    cdef Limit _limit  # on the basis of the settings
+    cdef Limit _element_limit
+    cdef double* _element_table  # as the locator's table of stress, but for the surviving elements
     cdef double _delay_s
     cdef double _most_failures
     cdef int _n_waves
     cdef int _countdown
     cdef int _fresh_passes
     cdef double _n_failures
-    cdef bint _timing
-    cdef double _timer_s
     cdef double _voltage_pu[MAX_LOCATIONS]
     cdef int* _lamps  # (n_locations,) slots
     cdef double* _stress_pu  # (n_locations,) signals, as are the rest
     cdef double* _failure
-    cdef double* _overstressed
     cdef double* _too_many
 
     def __init__(self, Context context, Locator locator, int n_waves, double trip_pu, double delay_s,
-                 double most_failures, lamp_slots, int stress_slot, int failure_slot, int trip_slot, int count_slot):
+                 double most_failures, lamp_slots, int stress_slot, int failure_slot, int trip_slot, int count_slot,
+                 element_table, double element_pu, int element_slot):
         Stage.__init__(self, context)
         self._locator, self._n_waves = locator, n_waves
-        self._trip_pu, self._delay_s, self._most_failures = trip_pu, delay_s, most_failures
+        self._delay_s, self._most_failures = delay_s, most_failures
         self._lamps, self._stress_pu = self.ints(lamp_slots), &self.signals[stress_slot]
-        self._failure, self._overstressed = &self.signals[failure_slot], &self.signals[trip_slot]
-        self._too_many = &self.signals[count_slot]
+        self._failure, self._too_many = &self.signals[failure_slot], &self.signals[count_slot]
+        self._limit.level_pu, self._limit.flag = trip_pu, &self.signals[trip_slot]
+        self._element_limit.level_pu, self._element_limit.flag = element_pu, &self.signals[element_slot]
+        self._element_table = self.doubles(element_table)
+
+    cdef void start(self) noexcept nogil:
+        if self._element_limit.flag[0]:  # an alarm that stood before a restart
+            self._element_limit.timing, self._element_limit.timer_s = True, self._delay_s
 
     cdef void command(self, int code, int argument) noexcept nogil:
         if code == REPAIRED:
-            self._timing, self._countdown = False, 0
+            self._limit.timing, self._element_limit.timing, self._countdown = False, False, 0
 
     cdef void _follow_voltage(self, int k, double pass_s) noexcept nogil:
         cdef double now_pu
@@ -74,11 +87,32 @@ cdef class Stress(Stage):
                 return True
         return False
 
+    cdef double _worst_pu(self, const Tally* tallies, const double* table) noexcept nogil:
+        cdef double worst_pu = 0.0
+        cdef int k, cell
+        for k in range(self._locator.failures.n_locations):
+            if self._phase_is_damaged(k, tallies):
+                cell = self._locator.failures._cell(k, tallies[k].fuses, tallies[k].worst)
+                worst_pu = max(worst_pu, self._voltage_pu[k] * table[cell])
+        return worst_pu
+
+    cdef void _time(self, Limit* limit, const double* table, double pass_s) noexcept nogil:
+        if not self._locator.supervision.energised or (self._worst_pu(self._locator.failures.reported, table)
+                                                       <= limit.level_pu * (DROPOUT if limit.flag[0] else 1.0)):
+            limit.timing = False
+        elif not limit.timing:
+            limit.timing, limit.timer_s = True, 0.0
+        elif not self._locator.supervision.holding:
+            limit.timer_s += pass_s
+        # The timer runs from the report, but a count that may yet go, or that another reading lacks, cannot trip.
+        limit.flag[0] = (limit.timing and limit.timer_s >= self._delay_s
+                         and self._worst_pu(self._locator.failures.firm, table) > limit.level_pu * DROPOUT)
+
     cdef void tick(self) noexcept nogil:
         cdef const Tally* tally
-        cdef double worst_pu = 0.0, firm_pu = 0.0, most = 0.0, most_firm = 0.0, n_failures = 0.0
+        cdef double most = 0.0, most_firm = 0.0, n_failures = 0.0
         cdef double pass_s = TICKS_PER_PASS * self.measurement.tick_s
-        cdef bint energised = self._locator.supervision.energised
+        cdef bint has_voltage = False
         cdef int k
         for k in range(self._locator.failures.n_locations):
             tally = &self._locator.failures.reported[k]
@@ -99,18 +133,8 @@ cdef class Stress(Stage):
                 self._follow_voltage(k, pass_s)
             self._stress_pu[k] = self._voltage_pu[k] * self._locator.failures.stress_pu(
                 k, &self._locator.failures.reported[k])
-            if self._phase_is_damaged(k, self._locator.failures.reported):
-                worst_pu = max(worst_pu, self._stress_pu[k])
-            if self._phase_is_damaged(k, self._locator.failures.firm):
-                firm_pu = max(firm_pu, self._voltage_pu[k]
-                              * self._locator.failures.stress_pu(k, &self._locator.failures.firm[k]))
+            has_voltage |= self._voltage_pu[k] != 0
         self._fresh_passes = max(0, self._fresh_passes - 1)
-        if not energised or worst_pu <= self._trip_pu * (DROPOUT if self._overstressed[0] else 1.0):
-            self._timing = False
-        elif not self._timing:
-            self._timing, self._timer_s = True, 0.0
-        elif not self._locator.supervision.holding:
-            self._timer_s += pass_s
-        # The timer runs from the report, but a count that may yet go, or that another reading lacks, cannot trip.
-        self._overstressed[0] = (self._timing and self._timer_s >= self._delay_s
-                                 and firm_pu > self._trip_pu * DROPOUT)
+        self._time(&self._limit, self._locator.failures._stress_pu, pass_s)
+        if has_voltage or not most:
+            self._time(&self._element_limit, self._element_table, pass_s)

@@ -15,6 +15,7 @@ from caprelay.bank.signals import Equation, Signals
 Basis = Literal["unit", "element"]
 ALARM_MARGIN = 0.8
 UNIT_LIMIT_PU = 1.1
+ELEMENT_LIMIT_PU = 1.5  # for the rest of a row with blown internal fuses, where the maker gives no figure
 _BISECTIONS = 26
 
 

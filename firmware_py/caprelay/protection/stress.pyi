@@ -1,5 +1,6 @@
 from collections.abc import Sequence
 
+from caprelay.common.samples import Floats
 from caprelay.core.stage import Context, Stage
 from caprelay.locator.locator import Locator
 
@@ -7,4 +8,5 @@ class Stress(Stage):
     def __init__(
         self, context: Context, locator: Locator, n_waves: int, trip_pu: float, delay_s: float, most_failures: float,
         lamp_slots: Sequence[int], stress_slot: int, failure_slot: int, trip_slot: int, count_slot: int,
+        element_table: Floats, element_pu: float, element_slot: int,
     ) -> None: ...

@@ -27,9 +27,17 @@ class Stress(Table):
 
     basis: Literal["unit", "element"] = "unit"
     trip_pu: float = Field(1.1, ge=1.0, le=3.0, description="It is per unit: for 110 %, write 1.10.")
+    element_trip_pu: float | None = Field(None, ge=1.0, le=5.0, description="It is per unit: for 150 %, write 1.5.")
     delay_s: float = Field(0.2, ge=0.0, le=3600.0)
     max_failures: int | None = Field(None, ge=1, le=10_000)
     trip: bool = True
+
+    @model_validator(mode="after")
+    def _one_element_limit(self) -> Self:
+        if self.basis == "element" and self.element_trip_pu:
+            raise ValueError('element_trip_pu and basis = "element" both limit the elements. Remove basis to have '
+                             "a limit on units too.")
+        return self
 
 
 class Locator(Table):

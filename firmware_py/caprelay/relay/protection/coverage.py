@@ -157,8 +157,9 @@ class _Study:
 def _other_rows(zone: BankZone) -> Iterator[dict[str, Any]]:
     """The faults whose cover follows from which functions are on."""
     protection, visible = zone.protection, zone.balance.visible()
-    counting = ["stress"] * (zone.stress.trip and any(visible)) + ["count"] * bool(
-        zone.stress.max_failures and any(visible))
+    counting = [name for name, is_on in (("stress", zone.stress.trip), ("count", zone.stress.max_failures),
+                                         ("element_stress", zone.stress.trip and zone.stress.element_trip_pu))
+                if is_on and any(visible)]
     unbalance = [plan.name for plan in Planner(zone, "").elements() if plan.table.action == "trip"]
     unseen = [place.label for place, seen in zip(zone.circuit.locations, visible, strict=True) if not seen]
     phase: dict[str, Sequence[Element]] = {"50P": protection.phase_instantaneous, "51P": protection.phase_timed}

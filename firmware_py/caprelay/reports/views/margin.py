@@ -53,7 +53,18 @@ class Margin:
         stress, place = self._zone.stress, self._places[index]
         count = place["total"] + place["fuses_blown"] + place.get("suspected", 0)
         by_count = None if stress.max_failures is None else max(stress.max_failures + 1 - count, 0)
-        return min((n for n in (by_count, self._by_stress(index)) if n is not None), default=None)
+        return min((n for n in (by_count, self._by_stress(index), self._by_elements(index)) if n is not None),
+                   default=None)
+
+    def _by_elements(self, index: int) -> int | None:
+        limit_pu, (elements, units) = self._zone.stress.element_trip_pu, self._damage[index]
+        if limit_pu is None or counts_fuses(self._zone):
+            return None
+        for count in range(elements, self._branches[index].most_elements() + 1):
+            damage = (*self._damage[:index], Damage(count, units), *self._damage[index + 1 :])
+            if self._bus_pu * _stresses(self._zone.circuit, "element", damage)[index] > limit_pu:
+                return count - elements
+        return None
 
     def _by_stress(self, index: int) -> int | None:
         trip_pu, branch, (elements, units) = self._zone.stress.trip_pu, self._branches[index], self._damage[index]
