@@ -150,8 +150,8 @@ def test_no_capacitor_overvoltage_in_a_gap():
 
 def test_errors_that_a_system_fault_brings_out_are_restrained():
     rig = rig_with({"59NU": {"slow_s": 0.1}}, "va vb vc vn", "ungrounded")
-    faulted = rig.failed({}, rig.circuit.base_v * (POSITIVE_SEQUENCE - 0.8))
-    assert raised(rig.inject(0.4, faulted | {"vn": 1.05 * faulted["vn"]})) == []
+    faulted = rig.failed({}, rig.circuit.base_v * (POSITIVE_SEQUENCE - 0.4))
+    assert raised(rig.inject(0.4, faulted | {"vn": 1.08 * faulted["vn"]})) == []
 
 
 def test_a_neutral_that_clips_in_a_system_fault_is_no_unbalance():
