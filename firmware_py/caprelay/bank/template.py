@@ -10,6 +10,7 @@ import tomli_w
 
 from caprelay.bank import roles
 from caprelay.bank.nameplate import Bank
+from caprelay.bank.thresholds import ELEMENT_LIMIT_PU, UNIT_LIMIT_PU
 from caprelay.common.errors import InputError
 from caprelay.common.tables import validate
 
@@ -145,5 +146,9 @@ def bank_template(name: str, connection: str, grounding: str, fusing: str, *, ro
         "[channels]",
         *_channel_lines(bank, inputs),
         _line('breaker = "52A"', "status, 1 when closed, or a list of three for the poles; optional"),
+        *(["", "# The trip from counted failures, in per unit of the rating.", "[stress]",
+           _line(f"trip_pu = {UNIT_LIMIT_PU}", "on healthy units"),
+           _line(f"element_trip_pu = {ELEMENT_LIMIT_PU}", "on the surviving elements of a unit; ask the maker")]
+          if fusing == "internal" else []),
     ]
     return "\n".join(lines) + "\n"

@@ -65,7 +65,9 @@ def _phrases(table: Table, zone: BankZone) -> Iterator[str]:
         said |= {"pickup_pu", table.primary_key, *["measure"] * bool(table.harmonic)}
     elif table is zone.stress:
         yield f"a {zone.stress.basis} above {100 * zone.stress.trip_pu:g} % of its rating".replace("a el", "an el")
-        said |= {"basis", "trip_pu", "trip"}
+        if zone.stress.element_trip_pu:
+            yield f"an element above {100 * zone.stress.element_trip_pu:g} %"
+        said |= {"basis", "trip_pu", "element_trip_pu", "trip"}
     yield from (_phrase(key, value) for key, value in table.model_dump(exclude_none=True).items()
                 if key not in said and value is not False)
 

@@ -25,7 +25,8 @@ _STATES: dict[str, tuple[Level, str, str]] = {
     "blind": ("alarm", "Failures cannot be located", "The usable inputs give no balance equation."),
 }
 _FLAGS = {"failure": "failed elements", "unexplained": "unexplained step", "blind": "input abnormal",
-          "stress": "overstress", "count": "too many failures", "vt_ratio": "VT ratio"}
+          "stress": "overstress", "element_stress": "overstressed elements", "count": "too many failures",
+          "vt_ratio": "VT ratio"}
 _FUSINGS = {"internal": "internally fused", "external": "externally fused", "fuseless": "fuseless"}
 
 
