@@ -39,7 +39,17 @@ def test_a_trip_line_that_sticks_high_acts_only_while_the_heartbeat_runs():
     assert 0.03 < found["earliest_drop_s"] - 0.6 < found["latest_drop_s"] - 0.6 < 0.13
 
 
-def test_a_status_input_switches_between_30_and_35_volts():
-    found = solve("status-input.cir")
-    assert 30 < found["off_below_v"] < found["on_above_v"] < 35
+def test_nothing_sudden_moves_a_vt_input_as_far_as_its_transformer_did():
+    found = solve("vt-budget.cir")
+    assert found["transformer_pct"] == pytest.approx(0.035, abs=0.002)  # a whole element
+    assert 0 < found["level_pct"] < 0.0002
+    assert 0 < found["impedance_pct"] < 0.001
+    assert 0 < found["kelvin_pct"] < 0.0036
+    assert 0 < found["earth_volt_pct"] < 0.006
+
+
+@pytest.mark.parametrize("battery_v", [48, 110, 125])
+def test_a_status_input_ignores_an_earth_fault_and_works_on_a_flat_battery(battery_v):
+    found, charging_v = solve("status-input.cir"), 1.12 * battery_v
+    assert charging_v / 2 < found[f"off_below_{battery_v}"] < found[f"on_above_{battery_v}"] < 0.8 * battery_v
     assert found["resistor_w"] < 0.5
