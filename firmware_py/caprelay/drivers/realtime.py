@@ -14,7 +14,8 @@ DEFAULT_PRIORITY = 80
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
 _M_MMAP_THRESHOLD = -3
 # What a compiled loop may first need at the moment of a trip.
-_HOT_CODE = ("/caprelay/core/", "/libc.so", "/libm.so", "/libgcc_s.so")
+_HOT_CODE = (*(f"/caprelay/{folder}/" for folder in ("core", "locator", "protection", "drivers")),
+             "/libc.so", "/libm.so", "/libgcc_s.so")
 
 
 def _lock_memory() -> bool:
