@@ -1,4 +1,4 @@
-.PHONY: board-records board-faults board-cost service-memory cross install-check real-kernel
+.PHONY: board-records board-faults board-cost service-memory cross install-check real-kernel hardware oldest-versions
 
 ON_BOARD = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
 BOARD_RECORDS ?= $(wildcard ../shared/records/published ../shared/records/quiet)
@@ -12,12 +12,19 @@ board-faults: env ## inject 1,500 random faults into the modelled ADCs
 board-cost: env ## time the real-time loop for one sample
 	$(ON_BOARD) tests/benchmarks/board_cost.py
 
-# PARTS may name some of doctor, samples, trip and record.
+# PARTS may name some of doctor, samples, trip, sound and record.
 KERNEL_RECORD ?= $(wildcard ../shared/records/published/1-4.cfg)
 
 real-kernel: env ## run the drivers, tune, doctor and the service on Debian's PREEMPT_RT kernel in QEMU
-	mk/apt-install qemu-system-x86 cpio kmod libelf1
+	mk/apt-install qemu-system-x86 cpio kmod libelf1 libasound2-dev
 	$(ON_BOARD) tests/kernel/run.py $(PARTS) $(addprefix --record ,$(KERNEL_RECORD))
+
+hardware: env ## check the circuit boards' rules, and write their netlists, schematics and parts lists (BATTERY=125)
+	cd build && $(abspath $(PYTHON)) -m caprelay.hw.design ../hw $(BATTERY)
+
+oldest-versions: env ## build and test with the oldest version of each dependency that is allowed (TESTS=tests)
+	mk/apt-install $(sort $(shell cat mk/*.apt))
+	$(PYTHON) mk/oldest_versions.py build/oldest $(or $(TESTS),tests)
 
 service-memory: env ## watch the service's resident memory over an accelerated day
 	mk/apt-install mosquitto

@@ -20,6 +20,7 @@ import numpy as np
 import caprelay.cli.doctor
 import caprelay.cli.run
 from caprelay.cli.main import main
+from caprelay.drivers.alsa import Stream
 from caprelay.service.assembly.board import input_loop, settings_board
 from caprelay.settings.file import load_settings
 
@@ -124,6 +125,40 @@ def service(name):
         "changes": changes.tolist(), "beats": counter("n_beats")}))
 
 
+def sine_waves():
+    angles_rad = 2 * np.pi * (60 * np.arange(4800)[:, None] / 48_000 - np.arange(4) / 3)
+    with Stream("hw:Loopback,0", capture=False, rate_hz=48_000, n_channels=4, period_s=0.01) as stream:
+        for tenth in range(1000):
+            stream.write(0.5 * np.cos(angles_rad))
+            if tenth == 3:
+                stream.start()
+
+
+def listen():
+    loop = input_loop(load_settings(WORK / "listen.toml"), None)
+    loop.start(None)
+    began_s = time.monotonic()
+    time.sleep(0.5)
+    os.kill(os.getpid(), signal.SIGSTOP)
+    time.sleep(0.5)
+    loop.stop()
+    np.save(WORK / "listen.npy", loop.read().analog)
+    (WORK / "listen.json").write_text(json.dumps({**loop.health(), "elapsed_s": time.monotonic() - began_s}))
+
+
+def sound():
+    """The kernel's loopback card: a record out and back, and then a reader that is stopped until it overruns."""
+    with load():
+        os.waitpid(fork(command, WORK / "sound.json", "playback", WORK / "sound.toml", WORK / "sound.cfg", "--rig",
+                        WORK / "rig.toml", "--json"), 0)
+    player, listener = fork(sine_waves), fork(lambda: (time.sleep(1), listen()))
+    os.waitpid(listener, os.WUNTRACED)
+    time.sleep(1.5)
+    os.kill(listener, signal.SIGCONT)
+    os.waitpid(listener, 0)
+    os.kill(player, signal.SIGKILL)
+
+
 ROOT.mkdir()
 for folder in ("dev", "sys", "proc"):
     (ROOT / folder).symlink_to(f"/{folder}")
@@ -131,4 +166,4 @@ os.environ["CAPRELAY_ROOT"] = str(ROOT)
 print(f"caprelay {caprelay.__file__} on {os.uname().release}", flush=True)
 for part in PARTS:
     print(f"{part}, at {time.monotonic():.1f} s", flush=True)
-    os.waitpid(fork(*{"doctor": [doctor], "samples": [samples]}.get(part, [service, part])), 0)
+    os.waitpid(fork(*{"doctor": [doctor], "samples": [samples], "sound": [sound]}.get(part, [service, part])), 0)

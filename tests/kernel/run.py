@@ -13,11 +13,12 @@ import tomli_w
 from caprelay.drivers.profile import load_profile
 from caprelay.records.source import open_source, read_all
 from caprelay.settings.file import load_settings
+from caprelay.simulator.scoring import score
 from kernel.machine import Machine
 from support.banks import document, located
-from support.board_faults import Timekeeper, audit
+from support.board_faults import Timekeeper, audit, unannounced_slips
 from support.board_rig import Rig
-from support.simulate import events, simulate
+from support.simulate import events, save, simulate
 
 PROFILE = load_profile("beaglebone-black")
 FOLDER = Path(__file__).resolve().parents[2] / "build/kernel"
@@ -96,15 +97,42 @@ def service_judge(name, bank, source):
     return partial(judge_service, name, events(bank, source), wire(name, bank, source))
 
 
+def sound_judge(failing):
+    save(failing, WORK / "sound.cfg")
+    analog = {name: {"input": k, "front_end": "direct", "ratio": 2 * 138e3 * np.sqrt(2 / 3).item()}
+              for k, name in enumerate(("VA", "VB", "VC", "VN"), 1)}
+    for name, tables in {
+        "sound": document(),
+        "rig": {"sound": {"device": "hw:Loopback,0", "input_device": "hw:Loopback,1", "loopback": True}},
+        "listen": {**document(), "board": {"adc": "sound", "device": "hw:Loopback,1", "full_scale_v": 1,
+                                           "analog": analog}},
+    }.items():
+        (WORK / f"{name}.toml").write_text(tomli_w.dumps(tables))
+
+    def judge():
+        heard = list(map(json.loads, (WORK / "sound.json").read_text().splitlines()))
+        health, (rows, wrong_pu, misplaced) = result("listen"), audit(np.load(WORK / "listen.npy"), 4000, 0)
+        print(f"  failures {located(heard)}; {health['lost'] / 4000:.3f} s lost to an overrun, and "
+              f"{health['samples'] / 4000:.3f} s of samples in {health['elapsed_s']:.3f} s")
+        return {"a record played out and read back scores right": not score(failing.answer(), heard).problems,
+                "an overrun is one gap": health["faults"]["fifo_overflow"] == 1
+                and not unannounced_slips(rows, misplaced),
+                "the samples keep time, within 30 ms": abs(health["samples"] / 4000 - health["elapsed_s"]) < 0.03,
+                "none is wrong": wrong_pu.max() < 1e-3}
+
+    return judge
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="any of doctor, samples, trip and record; by default all")
+    parser.add_argument("parts", nargs="*", help="any of doctor, samples, trip, sound and record; by default all")
     parser.add_argument("--record", type=Path, help="a record with its answer beside it, which names its bank")
     options = parser.parse_args()
     shutil.rmtree(WORK, ignore_errors=True)
     wire("clock", document(), Timekeeper(1))
     failing = simulate(document(), "B@1.1 B*11@1.4", rate_hz=12_000, seconds=2.1)
-    judges = {"doctor": judge_doctor, "samples": judge_samples, "trip": service_judge("trip", document(), failing)}
+    judges = {"doctor": judge_doctor, "samples": judge_samples, "trip": service_judge("trip", document(), failing),
+              "sound": sound_judge(failing)}
     if record := options.record:
         settings = load_settings(record.parent / json.loads(record.with_suffix(".json").read_text())["bank"])
         judges["record"] = service_judge("record", settings.document, open_source(record, ids=settings.channel_ids()))

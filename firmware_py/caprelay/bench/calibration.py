@@ -14,6 +14,7 @@ from caprelay.common.textfile import read_toml
 MAX_GAIN_ERROR = 0.05
 MAX_OFFSET_V = 0.1
 MAX_DELAY_US = 100.0
+MAX_COUPLING_HZ = 30.0
 
 
 class Trim(Table):
@@ -23,6 +24,7 @@ class Trim(Table):
     gain: float = Field(1.0, ge=1 - MAX_GAIN_ERROR, le=1 + MAX_GAIN_ERROR)
     offset_v: float = Field(0.0, ge=-MAX_OFFSET_V, le=MAX_OFFSET_V)
     delay_us: float = Field(0.0, ge=-MAX_DELAY_US, le=MAX_DELAY_US)
+    coupling_hz: float = Field(0.0, ge=0, le=MAX_COUPLING_HZ)  # the corner of a sound interface's high-pass
 
 
 class Calibration(Table):

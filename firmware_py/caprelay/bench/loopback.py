@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import tomli_w
 
-from caprelay.bench.calibration import MAX_DELAY_US, MAX_GAIN_ERROR, MAX_OFFSET_V, Trim
+from caprelay.bench.calibration import MAX_COUPLING_HZ, MAX_DELAY_US, MAX_GAIN_ERROR, MAX_OFFSET_V, Trim
 from caprelay.bench.playback import open_deck
 from caprelay.bench.preroll import fit_cycles
 from caprelay.bench.programme import Cue, Frames
@@ -44,12 +44,13 @@ class Reading:
     offset_v: float
     delay_us: float  # against the middle one of the outputs
     noise_v: float
+    coupling_hz: float = 0.0
 
     @property
     def fault(self) -> str | None:
         if abs(self.gain - 1) > MAX_GAIN_ERROR:
-            return f"reads {self.gain:.0%} of its tone. Check its wire and divider"
-        if abs(self.delay_us) > MAX_DELAY_US:
+            return f"reads {self.gain:.0%} of its tone. Check its wire, and its divider or level"
+        if abs(self.delay_us) > MAX_DELAY_US or self.coupling_hz > MAX_COUPLING_HZ:
             return "has the wrong phase. Look for crossed or reversed wires"
         if abs(self.offset_v) > MAX_OFFSET_V:
             return f"rests at {self.offset_v:.2f} V. Check the stage's reference"
@@ -57,16 +58,16 @@ class Reading:
 
     def as_trim(self) -> Trim:
         return Trim(output=self.output, gain=round(self.gain, 6), offset_v=round(self.offset_v, 6),
-                    delay_us=round(self.delay_us, 2))
+                    delay_us=round(self.delay_us, 2), coupling_hz=round(self.coupling_hz, 3))
 
 
-def _phases(outputs: Sequence[int]) -> Floats:
+def output_phases(outputs: Sequence[int]) -> Floats:
     """Each output has a phase of its own, which gives crossed wires away."""
     return np.array([2 * math.pi * number / (MAX_OUTPUTS + 1) for number in outputs])
 
 
 def _tone(cue: Cue) -> Iterator[Frames]:
-    phases, done = _phases([output.number for output in cue.outputs]), 0
+    phases, done = output_phases([output.number for output in cue.outputs]), 0
     while True:
         times_s = (done + np.arange(_PIECE_FRAMES)[:, None]) / cue.rig.tables.update_hz
         volts = cue.outputs[0].peak * np.cos(2 * np.pi * _TONE_HZ * times_s + phases)
@@ -115,7 +116,7 @@ def measure_outputs(rig: Rig, numbers: Sequence[int], meter: Meter | None) -> li
         raise InputError(f"the ADC lost {1 - len(rows) / len(volts):.0%} of its samples. Run `caprelay doctor`.")
     fit = fit_cycles(rows.astype(float), volts[rows], rate_hz / _TONE_HZ, rate_hz / _TONE_HZ)
     adc_droop = np.sinc(_TONE_HZ / rate_hz) ** 3 if meter is None or meter.has_sinc3 else 1.0
-    gains = fit.harmonics[1] * np.exp(-1j * _phases(numbers)) / (peak_v * adc_droop)
+    gains = fit.harmonics[1] * np.exp(-1j * output_phases(numbers)) / (peak_v * adc_droop)
     # The two clocks share no origin, so the output that agrees best with the others is the reference.
     reference = gains[np.abs(gains[:, None] - gains).sum(axis=1).argmin()]
     delays_us = -1e6 * np.angle(gains * reference.conjugate()) / (2 * math.pi * _TONE_HZ)
@@ -126,4 +127,5 @@ def measure_outputs(rig: Rig, numbers: Sequence[int], meter: Meter | None) -> li
 def calibration_text(readings: Sequence[Reading], measured: datetime) -> str:
     return "# Written by `caprelay loopback`.\n" + tomli_w.dumps({
         "format": 1, "measured": f"{measured:%Y-%m-%d %H:%M} UTC",
-        "outputs": [reading.as_trim().model_dump() for reading in readings]})
+        "outputs": [reading.as_trim().model_dump(exclude=None if reading.coupling_hz else {"coupling_hz"})
+                    for reading in readings]})

@@ -22,10 +22,10 @@ _MIN_SAMPLES_PER_CYCLE = 8
 def open_record(path: Path, rig: Rig, settings: Settings | None, *, encoding: str | None = None) -> Source:
     """Only the channels that the rig will play."""
     hardware = rig.tables.hardware
-    if settings and not hardware and not rig.tables.outputs:
+    if settings and rig.has_own_relay and not rig.tables.outputs:
         return open_for_relay(settings, path, encoding=encoding)
     analog = list(rig.tables.outputs) or [wire.id for wire in (settings.analog_wires() if settings else ())]
-    others = list(hardware.status) if hardware else settings.channel_ids() if settings else []
+    others = list(hardware.status) if hardware else settings.channel_ids() if settings and rig.has_own_relay else []
     return open_any(path, line_hz=settings.frequency_hz if settings else None, encoding=encoding,
                     ids=analog + others if analog else None, min_samples_per_cycle=_MIN_SAMPLES_PER_CYCLE)
 
@@ -49,12 +49,19 @@ def open_deck(cue: Cue, settings: Settings | None, *, is_live: bool = False,
 
         with open_hardware(cue, tables.hardware, is_live) as deck:
             yield deck
-    elif tables.virtual and (relay := stand_in or (settings and StandIn(settings, {}))):
+        return
+    relay = (stand_in or (StandIn(settings, {}) if settings else None)) if cue.rig.has_own_relay else None
+    if cue.rig.has_own_relay and not relay:
+        raise InputError(f"{cue.rig.origin} plays into caprelay itself, which needs a bank file. Give one.")
+    if tables.sound:
+        from caprelay.bench.sound.deck import open_sound
+
+        with open_sound(cue, tables.sound, relay, is_live) as sound_deck:
+            yield sound_deck
+    elif tables.virtual and relay:
         from caprelay.bench.virtual_rig import VirtualDeck
 
         yield VirtualDeck(cue, tables.virtual, relay)
-    else:
-        raise InputError(f"{cue.rig.origin} plays into caprelay itself, which needs a bank file. Give one.")
 
 
 def play(programme: Programme, on_response: Callable[[Response], object] | None = None,

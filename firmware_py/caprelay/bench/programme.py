@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,13 +26,15 @@ from caprelay.bench.scaling import (
     smallest_step,
     to_codes,
 )
+from caprelay.bench.sound.filters import Decoupler
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Block, Layout, Source
 from caprelay.settings.file import Settings
 
 log = logging.getLogger(__name__)
 
-Frames = NDArray[np.uint16]  # (n_updates, n_outputs + 1): the codes, then the status bits
+# (n_updates, n_outputs + 1): 16-bit codes, or for a sound interface shares of full scale; then the status bits
+Frames = NDArray[Any]
 
 DEFAULT_SETTLE_S = 1.0
 _MIN_SAMPLES = 8
@@ -53,7 +56,7 @@ class Selection:
     def _status_ids(self) -> tuple[tuple[str, ...], str]:
         if hardware := self.rig.tables.hardware:
             return tuple(hardware.status), self.rig.origin
-        if not self.settings:
+        if not (self.settings and self.rig.has_own_relay):
             return (), ""
         analog = [wire.id for wire in self.settings.analog_wires()]
         needed = [name for name in self.settings.channel_ids() if not any(same_id(name, a) for a in analog)]
@@ -90,6 +93,9 @@ class Cue:
 
     def frames(self, block: Block) -> Frames:
         status = block.status.astype(np.uint16) @ (1 << np.arange(len(self.status), dtype=np.uint16))
+        if self.rig.tables.sound:
+            per_unit = [output.volts_per_unit / self.rig.trim(output.number).gain for output in self.outputs]
+            return np.column_stack([block.analog * per_unit / self.rig.tables.full_scale_v, status])
         return np.ascontiguousarray(np.column_stack([to_codes(block.analog, self.outputs, self.rig), status]),
                                     np.uint16)
 
@@ -121,8 +127,9 @@ class Programme:
         self._cycles = first_cycles(self._head.analog, cycle_samples)
 
         peaks, filler = np.zeros(len(selection.channels)), self._filler()
+        decouple = Decoupler([rig.trim(entry.output).coupling_hz for entry in selection.entries], rig.tables.update_hz)
         for block in self._played(filler):
-            peaks = np.maximum(peaks, np.abs(block.analog).max(axis=0, initial=0.0))
+            peaks = np.maximum(peaks, np.abs(decouple(block.analog)).max(axis=0, initial=0.0))
         if filler.n_filled:
             log.warning("%s: %d lost samples are played as the cycle before them.", layout.name, filler.n_filled)
         outputs = choose_scales(selection.channels, selection.entries, peaks, rig, scales or {}, layout.name)
@@ -160,5 +167,5 @@ class Programme:
 
     @cached_property
     def smallest_steps(self) -> Sequence[SmallestStep]:
-        banks = self.settings.banks if self.settings else ()
+        banks = self.settings.banks if self.settings and not self.cue.rig.tables.sound else ()  # noise limits that
         return [step for bank in banks if (step := smallest_step(bank, self.cue.outputs, self.cue.rig))]

@@ -7,7 +7,6 @@ from typing import Any, Protocol
 
 from caprelay.bench.programme import Frames
 from caprelay.bench.rig_file import Rig
-from caprelay.drivers.dac_player import Player
 from caprelay.relay.events import describe
 
 # An event's JSON object. A contact that moves is one too, of type "contact"; its "label" is the plan's spelling.
@@ -28,11 +27,21 @@ def describe_response(response: Response) -> str:
     return describe(response)
 
 
+class Counts(Protocol):
+    """Of a rig's updates."""
+
+    n_updates: int
+    n_late: int
+    worst_late_ns: int
+
+
 class Deck(Protocol):
     """A rig that is playing. Responses are timed from the source's first sample at the output terminals."""
 
-    player: Player
     contact_names: tuple[str, ...]
+
+    @property
+    def player(self) -> Counts: ...
 
     def write(self, frames: Frames) -> list[Response]:
         """Play these next, waiting for room if need be, and return the relay's responses meanwhile."""
@@ -49,12 +58,17 @@ class Timing:
     trusted: bool
 
     @classmethod
-    def of(cls, player: Player, rig: Rig) -> Timing:
+    def of(cls, player: Counts, rig: Rig) -> Timing:
+        if rig.tables.sound:  # its own clock times every update, and only an xrun can spoil them
+            return cls(player.n_updates, player.n_late, 0.0, not player.n_late)
         worst_s = player.worst_late_ns * 1e-9
         trusted = player.n_late <= rig.tables.max_late_fraction * player.n_updates and worst_s <= _LONGEST_HOLE_S
         return cls(player.n_updates, player.n_late, worst_s, trusted)
 
     def describe(self) -> str:
+        if not (self.trusted or self.worst_late_s):
+            return ("The sound interface was not served in time, and broke the waveforms off. So this run does not "
+                    "count. Stop other work, and play it again.")
         counts = f"{self.n_late} of {self.n_updates} updates were late, the worst by {self.worst_late_s * 1e6:.0f} µs."
         return counts if self.trusted else (
             f"{counts} The waveforms were distorted, so this run does not count. "

@@ -15,6 +15,7 @@ from caprelay.bench.calibration import Calibration, Trim, load_calibration
 from caprelay.common.errors import InputError
 from caprelay.common.tables import Table, validate
 from caprelay.common.textfile import read_toml
+from caprelay.settings.board import SOUND_DEVICE, SoundDevice
 from caprelay.settings.outputs import contact_name
 
 VIRTUAL = "virtual"
@@ -26,6 +27,7 @@ LOOPBACK_PEAK_V = 1.0  # what the loopback's divider makes of full scale; the AD
 
 ContactName = Annotated[Name, AfterValidator(contact_name)]
 Pin = Annotated[str, Field(min_length=1, max_length=32)]
+Jack = Annotated[int, Field(ge=1, le=64)]
 
 
 class OutputEntry(Table):
@@ -62,6 +64,29 @@ class Hardware(Table):
         return self
 
 
+class Sound(Table):
+    device: SoundDevice = Field(description=SOUND_DEVICE)
+    input_device: SoundDevice | None = Field(None, description=SOUND_DEVICE)
+    sound_hz: int = Field(48_000, ge=32_000, le=192_000, description="For 48 kHz, write 48_000.")
+    input_full_scale_v: float | None = Field(None, ge=0.001, le=100)
+    input_coupling_hz: float = Field(0.0, ge=0, le=30)
+    loopback: bool = False
+    contacts: dict[ContactName, Jack] = Field({}, max_length=16)
+    tone_output: Jack | None = None
+    tone_input: Jack | None = None
+
+    @model_validator(mode="after")
+    def _wired_once(self) -> Self:
+        if self.contacts and self.loopback:
+            raise ValueError("with loopback = true the inputs feed caprelay itself. Remove either it or contacts.")
+        if self.contacts and not (self.tone_output and self.tone_input):
+            raise ValueError("contacts are sensed by a tone. Add tone_output, and tone_input, which is wired to it.")
+        inputs = [*self.contacts.values(), self.tone_input]
+        if len(set(inputs)) < len(inputs):
+            raise ValueError("an input is used twice. Give each contact, and tone_input, its own.")
+        return self
+
+
 class Virtual(Table):
     """The flaws of the modelled path. Each error is drawn once an output, evenly within plus or minus its value."""
 
@@ -88,12 +113,13 @@ class RigTables(Table):
     calibration: str | None = None
     outputs: dict[Name, OutputEntry] = Field({}, max_length=MAX_OUTPUTS)
     hardware: Hardware | None = None
+    sound: Sound | None = None
     virtual: Virtual | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (self.hardware is None) == (self.virtual is None):
-            raise ValueError("needs either a [hardware] or a [virtual] table. Keep or add one.")
+        if [self.hardware, self.sound, self.virtual].count(None) != 2:
+            raise ValueError("needs either a [hardware] or a [virtual] table, or else [sound]. Keep or add one.")
         taken: dict[int, str] = {}
         for name, entry in self.outputs.items():
             if taken.setdefault(entry.output, name) != name:
@@ -116,8 +142,21 @@ class Rig:
         return self.tables.virtual is not None
 
     @property
+    def has_own_relay(self) -> bool:
+        """It plays into caprelay itself, whose events it sees."""
+        return self.is_virtual or bool(self.tables.sound and self.tables.sound.loopback)
+
+    @property
+    def contact_names(self) -> tuple[str, ...]:
+        """Those that it senses on another relay."""
+        wired = self.tables.hardware or self.tables.sound
+        return tuple(wired.contacts) if wired else ()
+
+    @property
     def delay_s(self) -> float:
         """From a latch to the terminals: half a held step, and the Butterworth filter's group delay."""
+        if self.tables.sound:
+            return 0.0  # its deck allows for its own filter
         return 0.5 / self.tables.update_hz + math.sqrt(2) / (2 * math.pi * self.tables.filter_hz)
 
     def trim(self, output: int) -> Trim:

@@ -19,6 +19,7 @@ from caprelay.settings.file import Settings
 MIDSCALE = 0x8000
 OUTPUT_HEADS = ("Output", "Channel", "Peak", "Ratio", "Scale", "Output peak")
 _FITTED_SHARE = 0.95  # of full scale
+_FITTED_SOUND_SHARE = 0.75  # it has bits to spare, and its filter rings at a step
 # Rounding alone hides a step under one code. Up to four, the DAC's nonlinearity is as large as the step.
 _LOST_CODES, _MARGINAL_CODES = 1.0, 4.0
 
@@ -96,7 +97,8 @@ def choose_scales(channels: Sequence[Channel], entries: Sequence[OutputEntry], p
         reach_v = rig.tables.full_scale_v * (1 - 1 / MIDSCALE) * trim.gain - abs(trim.offset_v)
         largest = reach_v * entry.ratio / (peak if peak > 1e-30 else 1.0)
         given = next((scale for name, scale in scales.items() if same_id(name, channel.id)), entry.scale)
-        scale = _round_down(_FITTED_SHARE * largest) if given is None else given
+        share = _FITTED_SOUND_SHARE if rig.tables.sound else _FITTED_SHARE
+        scale = _round_down(share * largest) if given is None else given
         if peak * scale / entry.ratio > reach_v:
             clipping.append(f"{channel.id} would reach {peak * scale / entry.ratio:.3g} V at a scale of {scale:g}; "
                             f"{_round_down(largest):g} fits")

@@ -29,6 +29,8 @@ class Wave(NamedTuple):
 
 def _path_gain(rig: Rig, frequency_hz: float) -> complex:
     """The DAC's hold and the Butterworth filter, less the plain delay that `Rig.delay_s` stands for."""
+    if rig.tables.sound:
+        return 1
     ratio, turns = frequency_hz / rig.tables.filter_hz, frequency_hz / rig.tables.update_hz
     filtered = cmath.rect(1, math.sqrt(2) * ratio) / complex(1 - ratio**2, math.sqrt(2) * ratio)
     return float(np.sinc(turns)) * filtered

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from datetime import timedelta
-
 import numpy as np
 from numpy.typing import NDArray
 
 from caprelay.bench.analog_path import AnalogPath
 from caprelay.bench.programme import Cue, Frames
-from caprelay.bench.responses import Response, contact_response
+from caprelay.bench.responses import Response
 from caprelay.bench.rig_file import LOOPBACK_PEAK_V, OUTPUTS_PER_DAC, Virtual
 from caprelay.bench.stand_in.relay import StandIn
-from caprelay.common.samples import Block, Floats, Layout
+from caprelay.bench.stand_in.running import RunningStandIn
+from caprelay.common.samples import Floats
 from caprelay.drivers import ads131m08
 from caprelay.drivers.dac_player import Player
-from caprelay.relay.events import Event, utc_text
-from caprelay.relay.relay import Relay
 from caprelay.simulator import ads131m08_model
 from caprelay.simulator.dac_model import LOG_ROWS, ModelPort
 
@@ -60,48 +57,18 @@ class VirtualLoopback:
 
 
 class VirtualDeck:
-    """The relay is set to the outputs' nominal scales, and knows nothing of the path's errors.
-
-    Its own clock is converted to the rig's. The delay of its ADC's filter stays in its times, as it would
-    on a real bench.
-    """
+    """The relay's own clock is converted to the rig's. The delay of its ADC's filter stays in its times, as it
+    would on a real bench."""
 
     def __init__(self, cue: Cue, flaws: Virtual, stand_in: StandIn) -> None:
-        self._cue, self._adc_hz, self._stand_in = cue, flaws.adc_hz, stand_in
-        self._loopback = VirtualLoopback(cue, flaws)
-        self.player = self._loopback.player
-        channels = tuple(output.channel for output in cue.outputs)
-        self._relay = Relay(stand_in.settings, Layout(cue.rig.origin, flaws.adc_hz, channels, cue.status),
-                            stand_in.extras)
-        self.contact_names = stand_in.contact_names
-        self._unsaid = stand_in.at_rest(-cue.settle_s)
-        self._contacts = np.zeros(1, np.uint64)
-
-    @property
-    def _zero_s(self) -> float:
-        return self.player.start_ns * 1e-9 + self._cue.settle_s
-
-    def _retimed(self, event: Event) -> Response:
-        onset_s, reported_s = (
-            round(self._loopback.first_s + round(relay_s * self._adc_hz) * self._loopback.period_s - self._zero_s, 6)
-            for relay_s in (event.onset_s, event.reported_s))
-        start = self._cue.layout.start_utc
-        return {**event.as_dict(), "onset_s": onset_s, "reported_s": reported_s,
-                "time": utc_text(start + timedelta(seconds=onset_s)) if start else None}
+        self._cue, self._loopback = cue, VirtualLoopback(cue, flaws)
+        self._relay = RunningStandIn(cue, stand_in, flaws.adc_hz)
+        self.player, self.contact_names = self._loopback.player, stand_in.contact_names
 
     def write(self, frames: Frames) -> list[Response]:
-        times_s, volts, bits = self._loopback.play(frames)
-        status = (bits[:, None] >> np.arange(len(self._cue.status)) & 1).astype(np.uint8)
-        block = Block(volts / [output.volts_per_unit for output in self._cue.outputs], status)
-        contacts = np.concatenate([self._contacts[-1:], np.zeros(len(block), np.uint64)])
-        responses = [self._retimed(event) for event in self._relay.process(block, contacts[1:])]
-        for row in np.flatnonzero(contacts[1:] != contacts[:-1]):
-            before, after = int(contacts[row]), int(contacts[row + 1])
-            responses += [contact_response(name, bool(after >> bit & 1), float(times_s[row]) - self._zero_s)
-                          for bit, name in enumerate(self._relay.contact_names) if (before ^ after) >> bit & 1]
-        responses = self._unsaid + [seen for response in responses for seen in self._stand_in.translate(response)]
-        self._contacts, self._unsaid = contacts, []
-        return sorted(responses, key=lambda response: response["reported_s"])
+        _, volts, bits = self._loopback.play(frames)
+        zero_s = self.player.start_ns * 1e-9 + self._cue.settle_s
+        return self._relay.process(volts, bits, self._loopback.first_s - zero_s, self._loopback.period_s)
 
     def finish(self) -> list[Response]:
         return []

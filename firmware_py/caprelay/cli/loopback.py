@@ -11,6 +11,7 @@ import click
 
 from caprelay.bench.loopback import Meter, calibration_text, measure_outputs
 from caprelay.bench.rig_file import MAX_OUTPUTS, OUTPUTS_PER_DAC, load_rig
+from caprelay.bench.sound.loopback import measure_sound
 from caprelay.cli._options import PATH, echo_json, json_option
 from caprelay.cli._outputs import check_writable
 from caprelay.cli._rig import rig_option
@@ -38,21 +39,25 @@ def _adc(bank: Path) -> Meter:
 def command(rig_name: str, adc: Path | None, n_outputs: int | None, output: Path | None, as_json: bool) -> None:
     """Calibrate the bench's outputs against the board's ADC.
 
-    Wire each output through its divider to the ADC input of the same number. Exit status 1 means that an
+    Wire each output through its divider to the ADC input of the same number. A sound interface is wired
+    straight to its own inputs. Exit status 1 means that an
     output is miswired or broken, and then nothing is stored.
     """
     rig = load_rig(rig_name, calibrated=False)
-    if rig.is_virtual == (adc is not None):
-        raise click.UsageError("A hardware rig needs --adc, and a virtual rig takes none.")
+    if (rig.tables.hardware is None) == (adc is not None):
+        raise click.UsageError("A hardware rig needs --adc, and a virtual rig or a sound interface takes none.")
     output = output or (rig.folder / rig.tables.calibration if rig.tables.calibration else None)
     check_writable(output)
     listed = [] if n_outputs else sorted(entry.output for entry in rig.tables.outputs.values())
-    readings = measure_outputs(rig, listed or range(1, 1 + (n_outputs or OUTPUTS_PER_DAC)), _adc(adc) if adc else None)
+    numbers, sound = listed or range(1, 1 + (n_outputs or OUTPUTS_PER_DAC)), rig.tables.sound
+    meter = _adc(adc) if adc else None
+    readings = measure_sound(rig, sound, numbers) if sound else measure_outputs(rig, numbers, meter)
     if as_json:
         echo_json({"outputs": [{**asdict(reading), "fault": reading.fault} for reading in readings]})
     else:
-        echo_table(("Output", "Gain error, %", "Offset, mV", "Delay, µs", "Noise, mV"), (
-            (str(r.output), f"{(r.gain - 1) * 100:+.3f}", f"{r.offset_v * 1e3:+.2f}", f"{r.delay_us:+.2f}",
+        echo_table(("Output", "Gain error, %", "Coupling, Hz" if sound else "Offset, mV", "Delay, µs", "Noise, mV"), (
+            (str(r.output), f"{(r.gain - 1) * 100:+.3f}",
+             f"{r.coupling_hz:.2f}" if sound else f"{r.offset_v * 1e3:+.2f}", f"{r.delay_us:+.2f}",
              f"{r.noise_v * 1e3:.2f}") for r in readings))
     if faults := [f"caprelay: output {reading.output} {reading.fault}." for reading in readings if reading.fault]:
         click.echo("\n".join(faults), err=True)

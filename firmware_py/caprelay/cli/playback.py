@@ -48,7 +48,7 @@ def _announce(programme: Programme, as_json: bool, dry_run: bool) -> None:
         elif step.verdict != "survives":
             log.warning("%s", step.describe())
     fitted = [f"{output.channel.id} at {output.scale:g}" for output in outputs if output.fitted]
-    if fitted and not programme.cue.rig.is_virtual:
+    if fitted and not programme.cue.rig.has_own_relay:
         log.warning("these scales were fitted to this record, so set the relay to match: %s.", ", ".join(fitted))
 
 
@@ -79,8 +79,8 @@ def command(files: tuple[Path, ...], rig_name: str, scales: tuple[str, ...], set
 
         zero_outputs(rig)
         return
-    if rig.is_virtual and len(files) == 1 and not dry_run:
-        raise click.UsageError("Give a bank file and a record. The virtual rig's relay needs the bank file.")
+    if rig.has_own_relay and len(files) == 1 and not dry_run:
+        raise click.UsageError("Give a bank file and a record. This rig's own relay needs the bank file.")
     settings = load_settings(files[0]) if len(files) == 2 else None
     source = open_record(files[-1], rig, settings, encoding=encoding)
     programme = prepare(source, rig, settings, settle_s=settle_s, scales=_scales(scales))
@@ -92,7 +92,7 @@ def command(files: tuple[Path, ...], rig_name: str, scales: tuple[str, ...], set
         if not as_json:
             zone = f"{response['bank']}: " if settings and len(settings.zones) > 1 and "bank" in response else ""
             click.echo(f"{response['reported_s']:9.4f} s  {zone}{describe_response(response)}")
-        elif response["type"] != CONTACT or contacts or not rig.is_virtual:
+        elif response["type"] != CONTACT or contacts or not rig.has_own_relay:
             echo_json(response)
 
     with progress_bar(files[-1].name) as advance:

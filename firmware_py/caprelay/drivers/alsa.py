@@ -11,13 +11,14 @@ from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Floats
 from caprelay.drivers.host import read_system_file
 
 _PLAYBACK, _CAPTURE, _NONBLOCK, _RW_INTERLEAVED = 0, 1, 1, 3
-_BUFFER_S = 0.5
+_BUFFER_S = 1.0
 _MOST_CHANNELS = 128
 _STALL_MS = 2000
 
@@ -43,6 +44,7 @@ def _library() -> ctypes.CDLL:
         raise InputError("a sound interface needs ALSA's library. Install it: sudo apt install libasound2") from None
     for function in (library.snd_pcm_readi, library.snd_pcm_writei):
         function.argtypes, function.restype = (c_void_p, c_void_p, c_ulong), c_long
+    library.snd_pcm_avail.restype = c_long
     return library
 
 
@@ -128,7 +130,15 @@ class Stream:
     def start(self) -> None:
         self._check(self._call("start"))
 
-    def _move(self, function: str, frames: np.typing.NDArray[np.uint8]) -> None:
+    def prepare(self) -> None:
+        """After an xrun, before the stream is filled and started again."""
+        self._check(self._call("prepare"))
+
+    def available(self) -> int:
+        """Frames that can be moved without waiting."""
+        return self._check(self._call("avail"))
+
+    def _move(self, function: str, frames: NDArray[np.uint8]) -> None:
         while len(frames):
             result = self._call(function, frames.ctypes.data, len(frames))
             if result not in (0, -errno.EAGAIN, -errno.EINTR):

@@ -93,14 +93,14 @@ class _Loader:
 
     def _begin(self, case: Case, rig: Rig) -> Step:
         settings, stand_in = self._settings(case), None
-        if rig.is_virtual:
+        if rig.has_own_relay:
             key = (id(settings), case.is_secondary, frozenset(watch.element for watch in case.watches))
             stand_in = self._stand_ins.get(key) or make_stand_in(self._tables, case, settings, rig)
             self._stand_ins[key] = stand_in
         check_names(case, settings, stand_in, self._wired_rig)
         settle_s = self._tables.settle_s if case.settle_s is None else case.settle_s
         settle_s = max(settle_s, case.time_curve.rest_s) if case.time_curve else settle_s
-        return Step(case, settings, stand_in, settle_s, not self._wired_rig.is_virtual, self._labels)
+        return Step(case, settings, stand_in, settle_s, not self._wired_rig.has_own_relay, self._labels)
 
     def _sequenced(self, step: Step, make: Callable[[bool], list[Sequencer]]) -> Step:
         """`make(True)` holds a ramp's two ends only, which is enough to find clipping."""
@@ -112,7 +112,7 @@ class _Loader:
     def _secondary(self, case: Case) -> Step:
         hardware = self._wired_rig.tables.hardware
         lines = list(hardware.status) if hardware else []
-        for name in () if self._wired_rig.is_virtual else self._tables.status:
+        for name in () if self._wired_rig.has_own_relay else self._tables.status:
             if not any(same_id(name, line) for line in lines):
                 raise InputError(f"{self._rig.origin} has no status line {name!r}. Add it under [hardware].")
         channels = SecondaryChannels(self._tables, self._rig, lines)

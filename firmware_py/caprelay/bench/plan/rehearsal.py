@@ -28,12 +28,8 @@ def rehearsal_rig(rig: Rig) -> Rig:
                    calibration=None)
 
 
-def real_contacts(rig: Rig) -> tuple[str, ...]:
-    return tuple(rig.tables.hardware.contacts) if rig.tables.hardware else ()
-
-
 def sensed_contacts(rig: Rig, settings: Settings) -> tuple[str, ...]:
-    return StandIn(settings, {}).contact_names if rig.is_virtual else real_contacts(rig)
+    return StandIn(settings, {}).contact_names if rig.has_own_relay else rig.contact_names
 
 
 def make_stand_in(tables: PlanTables, case: Case, settings: Settings | None, rig: Rig) -> StandIn:
@@ -56,7 +52,7 @@ def check_names(case: Case, settings: Settings | None, stand_in: StandIn | None,
     """A misspelt name would make `never` pass whatever the relay did. A rehearsal checks the real rig's too."""
     for watch in case.watches:
         contact = watch.contact and contact_name(watch.contact)
-        if contact and not wired_rig.is_virtual and contact not in (known := real_contacts(wired_rig)):
+        if contact and not wired_rig.has_own_relay and contact not in (known := wired_rig.contact_names):
             raise InputError(f"{wired_rig.origin} senses no contact {watch.contact!r}. "
                              f"Name one of: {', '.join(known) or 'none'}.")
         if not stand_in:

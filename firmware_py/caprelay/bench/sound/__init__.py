@@ -1,0 +1,1 @@
+"""A sound interface as the bench's rig."""
