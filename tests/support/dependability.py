@@ -49,7 +49,7 @@ def _stress_pu(circuit, place, kind, size):
 
 def _draw(rng):
     while True:
-        settings = random_bank(rng)
+        settings = random_bank(rng, lone_inputs=True)
         circuit = settings.bank().circuit
         place = rng.choice(circuit.locations)
         branch = circuit.branches[place]

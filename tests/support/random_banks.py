@@ -1,9 +1,11 @@
 """Random bank files: any connection, grounding, fusing, size and wiring."""
 
 import math
+import random
 
 from caprelay.bank import roles
 from caprelay.settings.file import parse_settings
+from support.random_wirings import vary
 
 _SYSTEM_KV = (22, 34.5, 66, 69, 110, 138, 161, 230, 275, 345, 400, 500)
 _GROUNDINGS = {
@@ -11,6 +13,7 @@ _GROUNDINGS = {
     "double-wye": ("ungrounded", "ungrounded", "solid", "solid", "capacitor", "isolated"),
     "h-bridge": ("ungrounded", "solid"),
 }
+_VARIED = 0.4  # the share of banks that get one of the kinds in random_wirings.py
 # How often each is wired, where the bank has it.
 _WIRED = {roles.BUS_VOLTAGES: 0.85, roles.PHASE_CURRENTS: 0.6, roles.BRIDGE_CURRENTS: 0.2, roles.TAPS: 0.85,
           roles.LEFT_TAPS: 0.9, roles.RIGHT_TAPS: 0.9, ("vn",): 0.7, ("vnn",): 0.95, ("ig",): 0.5, ("in",): 0.85}
@@ -66,8 +69,14 @@ def _wire(rng, role):
     return {"id": role.upper(), "ratio": rng.choice((1, 40, 2000)), "invert": rng.random() < 0.5}
 
 
-def random_bank(rng):
-    """Settings with at least one three-phase set wired. `rng` is a random.Random."""
+def random_bank(rng, lone_inputs=False):
+    """Settings with a phase quantity wired, unless `lone_inputs` allows none. `rng` is a random.Random."""
+    settings = _with_whole_sets(rng)
+    own = random.Random(repr(settings.document))
+    return vary(own, settings, lone_inputs) if own.random() < _VARIED else settings
+
+
+def _with_whole_sets(rng):
     bank, unit = _nameplate(rng)
     bare = {"bank": bank, "unit": unit, "channels": {role: role for role in roles.BUS_VOLTAGES}}
     possible = roles.possible_roles(parse_settings(bare).bank().bank)
@@ -84,7 +93,10 @@ def random_bank(rng):
 
 def describe_bank(zone):
     bank = zone.bank
-    parts = [f"{bank.voltage_kv:g} kV {bank.frequency_hz:g} Hz", bank.grounding, bank.connection, bank.fusing]
-    wired = [role for role in zone.channels.analog if role[-1] not in "bc"]
-    wired = [role[:-1] + "*" if role.endswith("a") else role for role in wired]
-    return " ".join([*parts, *["reactor"] * bool(bank.reactor_mh), f"[{' '.join(wired)}]"])
+    parts = [f"{bank.voltage_kv:g} kV {bank.frequency_hz:g} Hz", bank.grounding, bank.connection, bank.fusing,
+             bank.filter or "reactor" * bool(bank.reactor_mh), "ACB" * (bank.rotation == "ACB"),
+             "unequal" * bool(bank.string_units), "poles" * bool(zone.channels.breaker and zone.channels.breaker.poles)]
+    wired = " ".join(role for role in zone.channels.analog if not roles.is_string_current(role))
+    for members in roles.THREE_PHASE_SETS:
+        wired = wired.replace(" ".join(members), members[0].replace("ab", "ll").replace("a", "") + "*")
+    return " ".join(filter(None, [*parts, f"[{wired}{' strings' * bool(zone.circuit.string_roles)}]"]))
