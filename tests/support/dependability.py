@@ -47,9 +47,9 @@ def _stress_pu(circuit, place, kind, size):
     return (abs(circuit.solve(farads).branch_v) * per_v).max()
 
 
-def _draw(rng):
+def _draw(rng, draws):
     while True:
-        settings = random_bank(rng, lone_inputs=True)
+        settings = random_bank(rng, lone_inputs=True, **draws)
         circuit = settings.bank().circuit
         place = rng.choice(circuit.locations)
         branch = circuit.branches[place]
@@ -121,9 +121,10 @@ def _is_announced(zone, place, kind, size, trouble, role):
                if (row["fault"], row["condition"]) == (kind, condition) for case in row["uncovered"])
 
 
-def run(seed):
+def run(seed, **draws):
+    """`draws` go to `random_bank`."""
     rng = random.Random(seed)
-    settings, place, kind, size = _draw(rng)
+    settings, place, kind, size = _draw(rng, draws)
     zone, trouble = settings.bank(), rng.choice(TROUBLES)
     if (trouble == "restrike" and kind != "flashover") or (trouble == "breaker status" and not zone.channels.breaker):
         trouble = "none"

@@ -69,11 +69,11 @@ def _wire(rng, role):
     return {"id": role.upper(), "ratio": rng.choice((1, 40, 2000)), "invert": rng.random() < 0.5}
 
 
-def random_bank(rng, lone_inputs=False):
+def random_bank(rng, lone_inputs=False, varied=_VARIED):
     """Settings with a phase quantity wired, unless `lone_inputs` allows none. `rng` is a random.Random."""
     settings = _with_whole_sets(rng)
     own = random.Random(repr(settings.document))
-    return vary(own, settings, lone_inputs) if own.random() < _VARIED else settings
+    return vary(own, settings, lone_inputs) if own.random() < varied else settings
 
 
 def _with_whole_sets(rng):

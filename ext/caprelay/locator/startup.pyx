@@ -42,8 +42,8 @@ cdef class Startup(Owner):
             self.steady_chunks = -tuning.SKEW_SETTLE_CYCLES * self._cycle_chunks
             return START_AGAIN
         if not self.wiring_passed:
-            verdict = self.wiring.add_cycle(self._supervision.wave, self._supervision.reference,
-                                            self._supervision.anchor if self.has_baseline[0] else NULL)
+            verdict = self.wiring.add_cycle(self._supervision.unshifted, self._supervision.reference,
+                                            self._supervision.unshifted_anchor if self.has_baseline[0] else NULL)
             self.wiring_passed = verdict == PLAUSIBLE
             if verdict == IMPLAUSIBLE:
                 self.steady_chunks = 0

@@ -66,9 +66,12 @@ def open_poles(signals: Signals, plan: ComparatorPlan) -> list[complex]:
     return [point for point in points if abs(point) > plan.fast_pu]
 
 
-def _system_slope(signals: Signals, plan: ComparatorPlan, weights: dict[str, complex]) -> float:
+def _system_slope(inputs: BankInputs, plan: ComparatorPlan, weights: dict[str, complex]) -> float:
     """How much of the system's unbalance can leak into the signal through errors that the null never saw."""
-    one_phase_alone = len(plan.equation.reference) == 1 and signals.circuit.bank.grounding == "solid"
+    signals = inputs.signals
+    # A derived input brings in the errors of the other phases' transformers.
+    one_phase_alone = (len(plan.equation.reference) == 1 and signals.circuit.bank.grounding == "solid"
+                       and not set(weights) & set(inputs.zone.derivations))
     if plan.equation.follows_system or one_phase_alone:
         return 0.0
     largest_term = max(abs(weight * signals.common_mode[role]) for role, weight in weights.items())
@@ -94,7 +97,7 @@ def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coa
         terms, [(inputs.channel(role), weight) for role, weight in signals.reference_weights(equation).items()],
         plan.sectors, open_poles(signals, plan) if coarse else [],
         [_SHORTED_MARGIN * point for point in plan.shorted if coarse], equation.relative, bool(equation.compensating),
-        plan.fast_pu, plan.gain, _system_slope(signals, plan, at),
+        plan.fast_pu, plan.gain, _system_slope(inputs, plan, at),
         _VT_SLOPE * bus_weight, null if equation.reference else 0j,
     )
 

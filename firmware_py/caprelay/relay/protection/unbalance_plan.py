@@ -20,7 +20,7 @@ FAST_OVER_SLOW = 2.0
 FAST_CAPACITANCE_PU = 0.06
 # A default alarm and trip stay above what a healthy bank can stand at: by its tolerances, in per unit of
 # capacitance, and where the signal holds it, by the system's zero sequence.
-_LEAST_CAPACITANCE_PU, _LEAST_ZERO_SEQUENCE_PU = (0.015, 0.025), (0.03, 0.05)
+_LEAST_CAPACITANCE_PU, _LEAST_ZERO_SEQUENCE_PU = (0.012, 0.02), (0.03, 0.05)
 
 _NEEDS = {
     "59NU": "vod, vnn, or vn with v3v0 or with va, vb and vc",
