@@ -97,6 +97,28 @@ def test_a_filters_auxiliary_capacitor_is_told_from_its_main_one(example):
     assert alarms_and_trips(found) == [("alarm", "failure")]
 
 
+UNGROUNDED_SYSTEM = {
+    "neutral-vt": ("va vb vc vn breaker", {}), "no-status": ("va vb vc vn", {}),
+    "broken-delta": WIRINGS["broken-delta"],
+    "open-delta": ("va vb vc vod breaker", {}), "neutral-ct": ("va vb vc vn in breaker", DOUBLE),
+    "delta": WIRINGS["delta-two-cts-acb"], "one-ct": WIRINGS["one-ct-acb"],
+}
+
+
+@pytest.mark.parametrize("start_s", [2.0, -1.0])
+@pytest.mark.parametrize("name", UNGROUNDED_SYSTEM)
+def test_failures_are_located_through_a_ground_fault_that_stands(name, start_s):
+    roles, nameplate = UNGROUNDED_SYSTEM[name]
+    settings = wired(roles, **nameplate)
+    labels = [place.label for place in settings.bank().circuit.locations]
+    chosen = [labels[0], labels[-1], labels[0]]
+    found = told(settings, zip(chosen, (12.0, 15.0, 27.0), strict=True), ("fault", start_s, 18.0, "AG"),
+                 system_grounding="ungrounded", rate_hz=1600)
+    assert located(found) == [(label, 1) for label in chosen]
+    assert [event["reported_s"] for event in of_type(found, "element_failure")] == pytest.approx([12, 15, 27], abs=0.5)
+    assert alarms_and_trips(found) == [("alarm", "failure")] and not of_type(found, "unexplained_step")
+
+
 def test_21c_measures_each_string_and_names_the_one_that_has_changed():
     settings = wired(example="string-cts", tables={"protection": {"21C": {"alarm_on": "element", "alarm_s": 0.2}}})
     simulation = simulate(settings, [{"time_s": 1, "location": "B string 2"}], tolerance=0, offset_hz=0.5)

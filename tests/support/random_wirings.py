@@ -1,6 +1,6 @@
 """Turns a random wye or H-bridge with whole three-phase sets into one of the other kinds that people have.
 
-Each change takes a settings document and alters it in place, or returns False where it does not apply.
+Each change takes a settings document and alters it in place, or raises where it does not apply.
 """
 
 import copy
@@ -15,6 +15,10 @@ from support.wirings import channels
 
 _MOST_LOCATIONS = 12  # beyond this, finding out what is resolvable takes longer than the run
 _DIVIDING = ("tap_uf", "tap_groups", "bridge_groups")
+
+
+class _DoesNotApply(Exception):
+    pass
 
 
 def _rewire(document, out, into=""):
@@ -39,7 +43,7 @@ def acb(rng, document):
 def delta(rng, document):
     bank = document["bank"]
     if bank["connection"] != "single-wye":
-        return False
+        raise _DoesNotApply
     for key in (*_DIVIDING, "neutral_uf", "reactor_mh", "reactor_parallel_ohm"):
         bank.pop(key, None)
     bank |= {"connection": "delta", "grounding": "ungrounded", "voltage_kv": round(bank["voltage_kv"] / 3**0.5, 1)}
@@ -49,7 +53,7 @@ def delta(rng, document):
 def unequal_strings(rng, document):
     bank = document["bank"]
     if bank["fusing"] == "fuseless" or isinstance(bank["parallel_units"], list):
-        return False
+        raise _DoesNotApply
     width, _ = bank.pop("parallel_units"), bank.pop("strings")
     widths = [width, width + rng.randint(1, 2)]
     has_sides = bank["connection"] in ("double-wye", "h-bridge") and rng.random() < 0.5
@@ -60,7 +64,7 @@ def unequal_strings(rng, document):
 def neutral_resistor(rng, document):
     bank = document["bank"]
     if bank["grounding"] != "capacitor" and (bank["grounding"] != "solid" or any(key in bank for key in _DIVIDING[:2])):
-        return False
+        raise _DoesNotApply
     reactance_ohm = 1 / (2 * math.pi * bank["frequency_hz"] * _phase_farads(document))
     bank.pop("neutral_uf", None)
     bank |= {"grounding": "resistor", "neutral_ohm": round(reactance_ohm * 10 ** rng.uniform(-2.5, -0.5), 2)}
@@ -70,7 +74,7 @@ def neutral_resistor(rng, document):
 def tuned_filter(rng, document):
     bank, unit = document["bank"], document["unit"]
     if bank["connection"] not in ("double-wye", "single-wye") or any(key in bank for key in _DIVIDING):
-        return False
+        raise _DoesNotApply
     omega, main_f = 2 * math.pi * bank["frequency_hz"], _phase_farads(document)
     kind, ratio = rng.choice((("c-type", rng.uniform(6, 20)), ("double-tuned", rng.uniform(8, 30))))
     auxiliary = {"strings": 2, "series_groups": rng.randint(1, 2),
@@ -89,20 +93,20 @@ def tuned_filter(rng, document):
 
 def line_vts(rng, document):
     if not _has(document, roles.BUS_VOLTAGES):
-        return False
+        raise _DoesNotApply
     needs_ground = "vn" in document["channels"] or document["bank"]["grounding"] not in ("ungrounded", "isolated")
     _rewire(document, roles.BUS_VOLTAGES, rng.choice(("vab vbc", "vbc vca", "vab vbc vca")) + " v3v0" * needs_ground)
 
 
 def open_delta(rng, document):
     if document["bank"]["grounding"] != "ungrounded" or document["bank"]["connection"] in ("h-bridge", "delta"):
-        return False
+        raise _DoesNotApply
     _rewire(document, (*roles.ON_THE_BUS, "vn"), rng.choice(("vab vbc", "va vb vc", "vab")) + " vod")
 
 
 def two_cts(rng, document):
     if not _has(document, roles.PHASE_CURRENTS):
-        return False
+        raise _DoesNotApply
     _rewire(document, [rng.choice(("ib", "ib", "ia", "ic"))])
 
 
@@ -112,13 +116,13 @@ def _own_unbalance(document):
 
 def one_reference(rng, document):
     if not (own := _own_unbalance(document)):
-        return False
+        raise _DoesNotApply
     _rewire(document, set(roles.ANALOG_ROLES) - set(own), rng.choice(("va", "vab", "ia", "ib", "vc")))
 
 
 def string_cts(rng, document):
     if any(key in document["bank"] for key in _DIVIDING):
-        return False
+        raise _DoesNotApply
     _rewire(document, (*roles.PHASE_CURRENTS, *roles.BRIDGE_CURRENTS), "strings")
 
 
@@ -129,7 +133,7 @@ def pole_status(rng, document):
 def lone_input(rng, document):
     own = _own_unbalance(document)[:1] or ["vn"] * ("vn" in document["channels"])
     if not own:
-        return False
+        raise _DoesNotApply
     _rewire(document, set(roles.ANALOG_ROLES) - set(roles.BRIDGE_CURRENTS if own == ["iha"] else own))
 
 
@@ -142,11 +146,11 @@ def vary(rng, settings, lone_inputs):
     while True:
         document = copy.deepcopy(settings.document)
         nameplate, wiring = rng.choice(_NAMEPLATES), rng.choice(_WIRINGS + (lone_input,) * 2 * lone_inputs)
-        if False in [change(rng, document) for change in rng.choice(([nameplate], [wiring], [nameplate, wiring]))]:
-            continue
         try:
+            for change in rng.choice(([nameplate], [wiring], [nameplate, wiring])):
+                change(rng, document)
             varied = parse_settings(document)
-        except InputError:  # such as more strings than a bank takes CTs for
+        except (_DoesNotApply, InputError):  # such as more strings than a bank takes CTs for
             continue
         if len(varied.bank().circuit.locations) <= _MOST_LOCATIONS:
             return varied

@@ -22,6 +22,7 @@ cdef class Supervision(Owner):
     cdef double complex reference  # unit phasor of the bank's phase A, against the oscillator
     cdef double complex wave[MAX_WAVES]  # per unit, against the reference
     cdef double complex mean[MAX_WAVES]  # the same with flicker averaged out; it follows a step at once
+    cdef double complex unshifted[MAX_WAVES]  # `wave`, less the shift of a ground fault that the bank does not feel
     cdef double activity  # squared change of the driving waves in a cycle, per unit
     cdef bint energised
     cdef bint breaker_contradicted  # it reads open while currents or taps show the bank in service
@@ -31,6 +32,7 @@ cdef class Supervision(Owner):
     cdef bint holding  # nothing can be compared now
 
     cdef double complex* anchor  # (n_waves,) the waves when the baseline was taken; kept
+    cdef double complex unshifted_anchor[MAX_WAVES]
     cdef bint anchored
     cdef bint unsure_of_breaker  # no status, current or tap says whether the bank is in
 
@@ -42,6 +44,8 @@ cdef class Supervision(Owner):
     cdef bint _drive_is_bus
     cdef const double* _breaker
     cdef double* _gross  # (n_equations, n_waves) how much of each wave an equation has to cancel
+    cdef double* _common_mode  # (n_waves,) for one per unit of zero sequence on the bus
+    cdef double* _zero_sequence  # (n_waves,) the weights that measure it; all 0 in a grounded bank
     cdef uint32_t _needs[MAX_EQUATIONS]
     cdef double _ticks_per_cycle
     cdef double _usual_activity
@@ -65,4 +69,5 @@ cdef class Supervision(Owner):
     cdef double complex lone_bus_move(self, int phase) noexcept nogil
     cdef void _average(self) noexcept nogil
     cdef void _measure(self) noexcept nogil
-    cdef uint32_t _find_abnormal(self, double bus_move_pu) noexcept nogil
+    cdef void _unshift(self, const double complex* wave, double complex* unshifted) noexcept nogil
+    cdef uint32_t _find_abnormal(self, const double complex* wave, double bus_move_pu) noexcept nogil

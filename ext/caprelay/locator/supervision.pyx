@@ -39,6 +39,7 @@ cdef class Supervision(Owner):
         self._drive, self._drive_is_bus = design.drive, design.drive_is_bus
         self.unsure_of_breaker = design.unsure_of_breaker
         self._gross = self.doubles(design.gross)
+        self._common_mode, self._zero_sequence = self.doubles(design.common_mode), self.doubles(design.zero_sequence)
         for j in range(self._n_equations):
             self._needs[j] = sum([1 << c for c in range(self._n_waves) if design.gross[j, c]])
         self._ticks_per_cycle = 1 / (measurement.nominal_hz * measurement.tick_s)
@@ -75,10 +76,33 @@ cdef class Supervision(Owner):
 
     cdef void set_anchor(self, const double complex* wave) noexcept nogil:
         cdef int c
+        cdef double complex* unshifted = self.unshifted_anchor
+        self._unshift(wave, unshifted)
         for c in range(self._n_waves):
             self.anchor[c] = wave[c]
-            self._watch[c].inverse_anchor = scaled(conjugate(wave[c]), 1 / max(squared(wave[c]), 1e-30))
+            self._watch[c].inverse_anchor = scaled(conjugate(unshifted[c]), 1 / max(squared(unshifted[c]), 1e-30))
         self.anchored = True
+
+    cdef void _unshift(self, const double complex* wave, double complex* unshifted) noexcept nogil:
+        """On an ungrounded system a ground fault moves all phases alike, and may stand for hours. Unlike a lost VT,
+        it leaves them balanced once that shift is taken off."""
+        cdef double complex shift = 0, common
+        cdef double complex ratio[3]
+        cdef bint balanced = True
+        cdef int c
+        for c in range(self._n_waves):
+            shift += scaled(wave[c], self._zero_sequence[c])
+        if squared(shift) < tuning.LEAST_SHIFT_PU**2:
+            shift = 0
+        else:
+            for c in range(self._drive, self._drive + 3):
+                common = wave[c] - scaled(shift, self._common_mode[c])
+                ratio[c - self._drive] = common * self._watch[c].inverse_nominal
+            common = middle(ratio)
+            for c in range(3):
+                balanced &= is_near(ratio[c], common, tuning.SHIFTED_UNBALANCE_PU)
+        for c in range(self._n_waves):
+            unshifted[c] = wave[c] - scaled(shift, balanced * self._common_mode[c])
 
     cdef void _measure(self) noexcept nogil:
         cdef const Watch* watch
@@ -105,6 +129,7 @@ cdef class Supervision(Owner):
             self.reference = scaled(total, 1 / size)
         for c in range(self._n_waves):
             self.wave[c] = self.wave[c] * conjugate(self.reference)
+        self._unshift(self.wave, self.unshifted)
         disturbed = worst > tuning.NOISY_ACTIVITY * self._usual_activity
         self._quiet_ticks = 0 if disturbed else min(self._quiet_ticks + 1, MOST_TICKS)
         self._usual_activity = max(1 / tuning.NOISY_ACTIVITY, self._usual_activity * (
@@ -126,7 +151,7 @@ cdef class Supervision(Owner):
         for c in range(self._n_waves):
             self.mean[c] = self.mean[c] + scaled(self.wave[c] - self.mean[c], 1 / self._n_averaged)
 
-    cdef uint32_t _find_abnormal(self, double bus_move_pu) noexcept nogil:
+    cdef uint32_t _find_abnormal(self, const double complex* wave, double bus_move_pu) noexcept nogil:
         cdef uint32_t abnormal = 0
         cdef double complex against_anchor[3]
         cdef double complex against_nominal[3]
@@ -136,8 +161,8 @@ cdef class Supervision(Owner):
         cdef bint drives, senses_nothing = True, carries_nothing = True, has_currents = False
         cdef int c
         for c in range(3):
-            against_anchor[c] = self.wave[self._drive + c] * self._watch[self._drive + c].inverse_anchor
-            against_nominal[c] = self.wave[self._drive + c] * self._watch[self._drive + c].inverse_nominal
+            against_anchor[c] = wave[self._drive + c] * self._watch[self._drive + c].inverse_anchor
+            against_nominal[c] = wave[self._drive + c] * self._watch[self._drive + c].inverse_nominal
         common, balanced = middle(against_anchor), middle(against_nominal)
         self._level = magnitude(common)
         for c in range(self._n_waves):
@@ -145,14 +170,16 @@ cdef class Supervision(Owner):
             if self._measurement.unusable_samples[watch.channel] or self._measurement.clipped_samples[watch.channel]:
                 abnormal |= 1u << c
             if watch.inverse_nominal == 0:
-                senses_nothing &= squared(self.wave[c] * watch.inverse_anchor) < tuning.SILENT_SHARE**2
+                # An anchor taken in a ground fault holds transformer errors, which go with the fault.
+                senses_nothing &= (squared(wave[c] * watch.inverse_anchor) < tuning.SILENT_SHARE**2
+                                   and self.anchor[c] == self.unshifted_anchor[c])
                 continue
             drives = self._drive <= c < self._drive + 3
             if not (drives and self._drive_is_bus):
                 has_currents = True
-                carries_nothing &= squared(self.wave[c] * watch.inverse_nominal) < tuning.NO_CURRENT_PU**2
-            if self.anchored and not (is_near(self.wave[c] * watch.inverse_anchor, common, limit * drives)
-                                      or is_near(self.wave[c] * watch.inverse_nominal, balanced, limit * drives)):
+                carries_nothing &= squared(wave[c] * watch.inverse_nominal) < tuning.NO_CURRENT_PU**2
+            if self.anchored and not (is_near(wave[c] * watch.inverse_anchor, common, limit * drives)
+                                      or is_near(wave[c] * watch.inverse_nominal, balanced, limit * drives)):
                 abnormal |= 1u << c
         if self.anchored and not tuning.LIVE_PU**2 < squared(balanced) < tuning.HIGHEST_PU**2:
             abnormal |= 7u << self._drive
@@ -173,10 +200,10 @@ cdef class Supervision(Owner):
         cdef int j
         self._measure()
         self._average()
-        abnormal = self._find_abnormal(tuning.BUS_MOVE_PU)
+        abnormal = self._find_abnormal(self.wave, tuning.BUS_MOVE_PU)
         self._moved_ticks = min(self._moved_ticks + 1, MOST_TICKS) if abnormal else 0
         if self._moved_ticks > tuning.LASTING_CYCLES * self._ticks_per_cycle:
-            abnormal = self._find_abnormal(tuning.LASTING_MOVE_PU)
+            abnormal = self._find_abnormal(self.unshifted, tuning.LASTING_MOVE_PU)
         self._same_ticks = min(self._same_ticks + 1, MOST_TICKS) if abnormal == self.abnormal else 0
         self.abnormal = abnormal
         if not self.energised or self._measurement.tracker.stray_hz:

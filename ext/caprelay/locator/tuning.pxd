@@ -48,6 +48,8 @@ cdef extern from *:
     const double BUS_MOVE_PU "0.06"  # no failure moves the bus, so this much on one phase is a fault or a VT
     const double LASTING_MOVE_PU "0.15"  # after LASTING_CYCLES, this much is just unbalance
     const double LASTING_CYCLES "120.0"  # longer than any system fault is left on
+    const double LEAST_SHIFT_PU "0.1"  # less zero sequence than this is within LASTING_MOVE_PU anyway
+    const double SHIFTED_UNBALANCE_PU "0.08"  # above the system's own, and half what a VT that fakes the shift leaves
     const double DRIVING_MOVE_PU "0.35"  # as BUS_MOVE_PU for currents and taps, which do move with failures
     const double LOST_PU "0.3"  # no failure leaves so little of a current or a tap voltage
     const double RUNAWAY_PU "4.0"  # nor makes so much of it
