@@ -61,6 +61,7 @@ class Service:
                  extras: Sequence[Callable[[Builder], None]] = (),
                  on_event: Callable[[EventDict], None] | None = None, clock: Clock | None = None) -> None:
         self.state_dir = state_dir
+        self.last_readers = ExitStack()  # closed after the last event is stored, while the journal is still open
         self.links: dict[str, Callable[[], dict[str, Any]]] = {}
         self.companions: list[Companion] = []  # add to it before the start, and `attach` after
         self._loop, self._extras, self._on_event, self._clock = loop, extras, on_event, clock or Clock()
@@ -109,6 +110,7 @@ class Service:
             undo.enter_context(claim(self.state_dir))
             self.journal = Journal(self.state_dir)
             undo.callback(self.journal.close)
+            undo.callback(self.last_readers.close)
             happenings = self._carry_on(self.journal.saved)
             self._recorder = Recorder(self.state_dir, self.settings, self.layout, self._core.history)
             undo.callback(self._recorder.close)

@@ -2,12 +2,13 @@ import json
 import socket
 import subprocess
 import threading
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 
 from caprelay.common.errors import InputError
+from caprelay.service.assembly.links import start_links
 from caprelay.service.journal.journal import Journal
 from caprelay.service.mqtt import session as session_module
 from caprelay.service.mqtt.broker import find_broker
@@ -16,7 +17,8 @@ from caprelay.settings.service import MqttTable
 from support.commands import json_lines, run
 from support.mosquitto import Mosquitto, make_certificates, need
 from support.publishing import check_schema, publishing
-from support.running import bank_file, failures_in, made_up_events, played, stored_events
+from support.running import SIGNAL, bank_file, failures_in, made_up_events, played, service_on, stored_events
+from support.simulate import simulate
 from support.waiting import wait_for
 
 
@@ -105,6 +107,21 @@ def test_an_event_is_marked_sent_once_the_broker_has_outlived_it(tmp_path, servi
             service.reset(by="operator")
             wait_for(lambda: heard.bodies("event"))
     assert [event["type"] for event in heard.bodies("event")] == ["reset"]
+
+
+def test_an_orderly_stop_sends_the_last_events_and_marks_them(tmp_path):
+    bank = bank_file(tmp_path)
+    service = service_on(bank, simulate(bank, seconds=0.2, **SIGNAL), tmp_path / "state")
+    with Mosquitto(tmp_path) as broker:
+        heard = broker.subscribe()
+        with ExitStack() as stack:
+            start_links(stack, service, broker.url, None)
+            wait_for(lambda: heard.bodies("metering"))
+            service.journal.commit(made_up_events(5), {})
+        wait_for(lambda: heard.bodies("status")[-1]["state"] in ("stopped", "lost"))
+    assert heard.bodies("event") == stored_events(tmp_path / "state")
+    with closing(Journal(tmp_path / "state")) as journal:
+        assert journal.sent == 5
 
 
 def test_an_event_that_the_access_list_refuses_is_not_marked_sent(tmp_path, service):

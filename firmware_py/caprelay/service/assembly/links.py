@@ -146,13 +146,11 @@ def start_links(stack: ExitStack, service: Service, mqtt: str | None, http: str 
             from caprelay.service.panel.listener import bind
 
             bind(http).close()
-    # The publisher stops after the service, so that the last events still go out.
-    publishing = stack.enter_context(ExitStack())
     _start(stack, service)
     if live and service.settings.tables.goose:
         start("goose", lambda _: _attach_goose(service))
     _start(stack, Retrying(service, "maintenance socket", lambda own: _start(own, ControlServer(service))))
-    start("mqtt", lambda own: _start_mqtt(own, service, mqtt), publishing)
+    start("mqtt", lambda own: _start_mqtt(own, service, mqtt), service.last_readers)
     for element, open_link in _scada_links(service).items():
         start(element, open_link)
     if http:
