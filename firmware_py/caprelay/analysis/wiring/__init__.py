@@ -1,0 +1,1 @@
+"""Proposes a bank file's channels, ratios and polarities from a record."""
