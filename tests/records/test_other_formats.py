@@ -144,6 +144,7 @@ def test_uneven_times_are_resampled(tmp_path, time_s):
 @pytest.mark.parametrize(("text", "message"), [
     ("t,VA\n0,1\n1,2\n2,x\n3,4\n4,1\n", "line 4, column 2: 'x' is not a number"),
     ("t,VA\n0,1\n1,2\n2,3,5\n3,4\n4,1\n", "line 4 has 3 fields"),
+    ("t,VA,VB\n#REF!,1.5,2\n1,2,3\n2,3,4\n3,4,5\n", "line 2, column 1: '#REF!' is not a number"),
     ("t,VA\n0,1\n2,2\n1,3\n", "goes back at sample 3"),
     ("t;VA\n0;1.234\n1;5.678\n", "may part thousands or decimals"),
     ("VA [V],VB [V]\n1,2\n2,3\n", "no column of times"),

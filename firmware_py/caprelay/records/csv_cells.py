@@ -18,6 +18,7 @@ _GROUPING = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3})")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 or 1,234: a fraction, or thousands
 _GROUPED = {".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
             ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")}
+_ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # a spreadsheet's other ways to write a minus
 _WITH_SECONDS = re.compile(r"(.*\d) ?(?:s|secs?)")  # as MATLAB writes a timetable
 _TIME_OF_DAY = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?)")
 _DIGITS_AND_MARKS = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
@@ -49,6 +50,8 @@ class Cells:
         if text.lower() in _WORDS:
             return _WORDS[text.lower()]
         plain = _GROUPING.sub("", text.replace("\u2212", "-").removeprefix("'"))
+        if negative := _ACCOUNTING.fullmatch(plain):
+            plain = f"-{negative[1] or negative[2]}"
         if seconds := _WITH_SECONDS.fullmatch(plain):
             plain = seconds[1]
         grouping = "," if self.decimal == "." else "."

@@ -78,9 +78,9 @@ class Heading:
 
 
 def _unit_row(row: list[str]) -> list[str] | None:
-    units = [cell.strip("()[] ") for cell in row]
+    units = [cell.strip("()[] -") for cell in row]
     # "t,A,B,C" names phases, and "t,VA,kVA" channels.
-    is_units = any(units) and all(
+    is_units = any(row) and all(
         not unit or (_is_unit(unit) and unit not in ("B", "b", "C", "c", "a", "VA", "Va", "va")) for unit in units)
     return units if is_units else None
 

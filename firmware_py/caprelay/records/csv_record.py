@@ -29,6 +29,11 @@ _ANALOG_NAME = re.compile(r"3?[VUI]([ _]?[a-z0-9]{0,3})|ch ?\d+", re.IGNORECASE)
 _SHAPE = "It needs a row for each sample, with the time first and then the channels."
 
 
+def _is_spoilt_sample(row: list[str]) -> bool:
+    """An oscilloscope's setting starts with a word, and channels that are named by numbers have whole ones."""
+    return bool(re.search(r"^$|[\d#]", row[0])) and any(re.search(r"\d[.,]\d", cell) for cell in row)
+
+
 class _Samples:
     """Finds where the samples start, and parses them."""
 
@@ -65,10 +70,14 @@ class _Samples:
 
         def is_sample(at: int) -> bool:
             filled = {column for column in columns if column < len(rows[at]) and rows[at][column]}
-            return columns[0] in numeric[at] and filled <= set(numeric[at]) and len(filled) >= min(2, len(columns))
+            has_digits = any(letter.isdigit() for cell in rows[at] for letter in cell)
+            return has_digits and {columns[0], *filled} <= set(numeric[at]) and len(filled) >= min(2, len(columns))
 
         for first in range(len(rows) - 1) if columns else ():
             if is_sample(first) and is_sample(first + 1):
+                # A first row with a bad cell must not pass for the names.
+                while first and 2 * len(numeric[first - 1]) > len(columns) and _is_spoilt_sample(rows[first - 1]):
+                    first -= 1
                 # A channel may have no value in the rows that were looked at, yet have a name.
                 titles = rows[first - 1] if first else []
                 named = [at for at, title in enumerate(titles[: len(rows[first])])

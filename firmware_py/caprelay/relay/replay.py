@@ -63,7 +63,7 @@ def play(relay: Relay, source: Source, *, reference: Source | None = None,
             held.clear()
     status = relay.status()
     _refuse_misfit(relay, source, status, _breaker_doubts(breakers, status) | doubts)
-    _warn_of_limits(status, breakers, opening.watched)
+    _warn_of_limits(status, breakers, opening.hidden_elements)
 
 
 def _breaker_doubts(breakers: dict[str, BreakerWatch], status: dict[str, Any]) -> dict[str, str]:
@@ -80,12 +80,17 @@ def _refuse_misfit(relay: Relay, source: Source, status: dict[str, Any], doubts:
         raise InputError(f"{source.layout.name}: does not fit bank {bank!r} of {relay.settings.origin}: {message}")
 
 
-def _warn_of_limits(status: dict[str, Any], breakers: dict[str, BreakerWatch], watched: set[str]) -> None:
+def _warn_of_limits(status: dict[str, Any], breakers: dict[str, BreakerWatch],
+                    hidden_elements: dict[str, float]) -> None:
     for name, zone in status["zones"].items():
         locator = zone.get("locator", {})
         if locator.get("state") == "blind":
             _log.warning("%s: the wired channels cannot locate failures; `caprelay check` says why", name)
-        elif locator and not _is_armed(zone) and name not in watched:
+        elif locator and not _is_armed(zone) and name in hidden_elements:
+            if hidden_elements[name] > 1:
+                _log.warning("%s: in a record this short, noise can hide a step of up to %.1f elements", name,
+                             hidden_elements[name])
+        elif locator and not _is_armed(zone):
             cause = f": {breakers[name].advice()}" if breakers[name].never_closed else (
                 ". With two such cycles, --reference compares it with a healthy record")
             _log.warning("%s: the record has no five steady cycles of energised bank, so nothing could "

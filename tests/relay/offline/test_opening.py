@@ -69,6 +69,11 @@ def test_a_system_fault_is_no_failure_but_hides_none():
     assert located(replayed(WYE, "C@0.1", fault, seconds=0.3)[0]) == [("C", 1)]
 
 
+def test_a_record_too_noisy_to_show_one_element_says_so(caplog):
+    assert replayed(WYE, seconds=0.2, snr_db=40) == ([], {})
+    assert "noise can hide a step of up to" in caplog.text
+
+
 def test_a_step_in_one_vt_is_not_counted():
     events, totals = replayed(WYE, "", {"kind": "ratio_step", "input": "va", "change_pu": 0.01, "start_s": 0.07})
     assert not totals and "VA moved alone" in of_type(events, "unexplained_step")[0]["reason"]

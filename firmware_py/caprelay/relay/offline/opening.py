@@ -20,7 +20,7 @@ from caprelay.common.samples import Block, Floats, Source
 from caprelay.relay.events import LOCATED_TYPES, Event, Finding, place_of
 from caprelay.relay.offline.residuals import Residuals, can_locate
 from caprelay.relay.offline.stretches import Stretch, StretchFinder
-from caprelay.relay.offline.verdict import LEAST_ELEMENTS, StepJudge, Verdict
+from caprelay.relay.offline.verdict import LEAST_ELEMENTS, OVER_NOTHING, StepJudge, Verdict
 from caprelay.relay.relay import Relay
 from caprelay.settings.bank_zone import BankZone
 
@@ -77,6 +77,13 @@ class _Bank:
         for at, (before, after) in enumerate(itertools.pairwise(stretches), 1):
             if self._size(before, after) >= LEAST_ELEMENTS:
                 opening.at(max(0, before.end - self._cycle // 2), partial(self._examine, before, at))
+
+    def hidden_elements(self) -> float:
+        """How large a step the noise could hide, with four cycles before it."""
+        longest = max(self._stretches, key=lambda each: each.n_cycles)
+        variance = longest.scatter * (2 * longest.variance_share + 1 / _LOOKS_CYCLES[0])
+        signatures = self._residuals.per_element[self._residuals.per_element.any(axis=1)]
+        return float(np.sqrt(OVER_NOTHING / (signatures**2 / np.maximum(variance, 1e-12)).sum(axis=1).min()))
 
     @cached_property
     def _judge(self) -> StepJudge:
@@ -184,7 +191,8 @@ class Opening:
         self._order, self._n_fed = itertools.count(), 0
         self._told: list[Event] = []
         banks = {zone.name: _Bank(self, zone, block, reference) for zone in relay.settings.banks if can_locate(zone)}
-        self.watched = {name for name, bank in banks.items() if bank.was_watched}
+        # By bank, where the opening could show a step at all.
+        self.hidden_elements = {name: bank.hidden_elements() for name, bank in banks.items() if bank.was_watched}
 
     def at(self, n_samples: int, action: Callable[[], object]) -> None:
         """Act once so many samples have been fed."""

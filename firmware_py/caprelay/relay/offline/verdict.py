@@ -13,7 +13,7 @@ from caprelay.common.samples import Floats
 from caprelay.locator.offline import OfflineExplainer
 from caprelay.relay.events import Finding
 from caprelay.relay.locator_design import LocatorDesign
-from caprelay.relay.offline.residuals import Residuals
+from caprelay.relay.offline.residuals import Residuals, as_rows
 
 LEAST_ELEMENTS = 0.45  # a smaller step is nearer to no failure than to one
 # Margins are differences of chi-square.
@@ -36,10 +36,7 @@ class Verdict:
     counts: Counts = field(default_factory=dict)  # empty unless it is located
     candidates: list[Counts] = field(default_factory=list)
     at_least: bool = False
-
-    @property
-    def reason(self) -> str:
-        return "more than one set of failures fits it" if self.candidates else "no set of failures fits it"
+    reason: str = "more than one set of failures fits it"  # if it is not located
 
 
 def misfit_limit(n_rows: int) -> float:
@@ -77,14 +74,17 @@ class StepJudge:
         size = float(self.residuals.size_elements(step))
         if size < LEAST_ELEMENTS:
             return Verdict(size, False)
-        none, found = self.explainer.explain(step, self.widened(step, covariance), _OVER_RIVALS)
+        covariance = self.widened(step, covariance)
+        none, found = self.explainer.explain(step, covariance, _OVER_RIVALS)
         limit = misfit_limit(len(step))
         if not found or found[0][0] > limit:
-            return Verdict(size, none > limit + OVER_NOTHING)
+            return Verdict(size, none > limit + OVER_NOTHING, reason="no set of failures fits it")
         candidates = [counts for _, counts in found]
         if none - found[0][0] < OVER_NOTHING:
             return Verdict(size, False, candidates=candidates)
         best = candidates[0]
+        if len(best) == 1 and none - self._leakage_gain(step, covariance) < found[0][0]:
+            return Verdict(size, True, candidates=candidates, reason="leakage over insulators fits it better")
         if len(best) > 1 and (len(found) > 1 or sum(map(abs, best.values())) > _MOST_IN_A_MIXTURE):
             return Verdict(size, True, candidates=candidates)
         if not all(rival.keys() == best.keys() and all(rival[k] * best[k] > 0 for k in best) for rival in candidates):
@@ -93,6 +93,12 @@ class StepJudge:
         close = [counts for misfit, counts in found if misfit < found[0][0] + _OVER_RIVALS / 3]
         return Verdict(size, True, min(close, key=lambda counts: sum(map(abs, counts.values()))), candidates,
                        len(close) > 1)
+
+    def _leakage_gain(self, step: Floats, covariance: Floats) -> float:
+        """The misfit that leakage at one place takes away. It stands a quarter turn from that place's signature."""
+        leaks = as_rows(-1j * self.residuals.per_change.view(complex))
+        weights = np.linalg.solve(covariance, leaks.T).T
+        return float((np.maximum(weights @ step, 0) ** 2 / np.maximum((weights * leaks).sum(axis=1), 1e-30)).max())
 
     def place(self, k: int) -> dict[str, Any]:
         return self.zone.circuit.locations[k]._asdict()
