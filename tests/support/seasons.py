@@ -17,7 +17,6 @@ from caprelay.relay.events import place_of
 from caprelay.relay.offline.residuals import Residuals
 
 START_S = datetime(2026, 3, 1, tzinfo=UTC).timestamp()
-RATE_HZ = 1920
 
 
 def at(day, hour=0.0):
@@ -36,6 +35,7 @@ class Season:
     seed: int = 0
     changes: list = field(default_factory=list)
     vt_steps: list = field(default_factory=list)
+    rate_hz: float = 1920
 
     def __post_init__(self):
         rng = self.rng = np.random.default_rng(self.seed)
@@ -50,7 +50,7 @@ class Season:
         for day in range(1, 800):
             self._sun[day] = self._sun[day - 1] if rng.random() < 0.6 else rng.choice([0.1, 0.5, 1, 1])
         analog = tuple(Channel(wire.id, "A" if role[0] == "i" else "V") for role, wire in self._wires.items())
-        self.layout = Layout("season", RATE_HZ, analog, ("52A",))
+        self.layout = Layout("season", self.rate_hz, analog, ("52A",))
 
     def failed(self, time_s):
         counts = dict.fromkeys(self.labels, 0)
@@ -78,14 +78,14 @@ class Season:
     def samples(self, time_s, seconds):
         """With noise at 70 dB."""
         phasors, frequency_hz = self.phasors(time_s)
-        turns = np.exp(2j * np.pi * frequency_hz * np.arange(round(seconds * RATE_HZ)) / RATE_HZ)
+        turns = np.exp(2j * np.pi * frequency_hz * np.arange(round(seconds * self.rate_hz)) / self.rate_hz)
         ratings = np.array([max(abs(value), 0.05 * self.zone.circuit.base(role)) for role, value in phasors.items()])
         analog = 2**0.5 * np.outer(turns, list(phasors.values())).real
         return Block(analog + 3e-4 * ratings * self.rng.normal(size=analog.shape), np.ones((len(turns), 1), np.uint8))
 
     def save(self, folder, time_s, seconds=0.1, **options):
         start = datetime.fromtimestamp(time_s, UTC)
-        layout = Layout("", RATE_HZ, self.layout.analog, self.layout.status, start)
+        layout = Layout("", self.rate_hz, self.layout.analog, self.layout.status, start)
         return write_record(folder / f"{start:%y%m%d-%H%M%S}", layout, [self.samples(time_s, seconds)],
                             line_hz=self.zone.bank.frequency_hz, **options)
 
