@@ -24,7 +24,7 @@ def test_failures_come_back_timed_from_the_first_sample_whatever_the_clocks_do(t
     files = bank_and_record(tmp_path, "B*2@0.3 A@2.5", seconds=2.7, snr_db=80)
     rig = write_toml(tmp_path / "rig.toml", {"virtual": {"clock_ppm": -5000}})
     result = run("playback", *files, "--rig", rig, "--json")
-    events = [event for event in json_lines(result.stdout) if event["type"] != "alarm"]
+    events = [event for event in json_lines(result.stdout) if event["type"] not in ("alarm", "failure_confirmed")]
     assert (result.exit_code, located(events), len(events)) == (0, [("B", 2), ("A", 1)], 2)
     for event, cause_s in zip(events, (0.3, 2.5), strict=True):
         assert event["onset_s"] == pytest.approx(cause_s, abs=0.004)
