@@ -1,12 +1,18 @@
 """Starts on a journal with one bit flipped."""
 
 import shutil
+import signal
 from contextlib import closing
 
 from caprelay.service.journal.journal import Journal
 from support.running import made_up_events
 
 SAVED = {"counts": 3}
+_LONGEST_CPU_S = 3.0
+
+
+def _give_up(*_):
+    raise RuntimeError("the start does not end")
 
 
 def small_journal(folder):
@@ -25,6 +31,8 @@ def trouble_after_flip(original, data, bit, folder):
     flipped = bytearray(data)
     flipped[bit // 8] ^= 1 << bit % 8
     (folder / "journal.sqlite").write_bytes(flipped)
+    before = signal.signal(signal.SIGVTALRM, _give_up)
+    signal.setitimer(signal.ITIMER_VIRTUAL, _LONGEST_CPU_S)
     try:
         with closing(Journal(folder)) as journal:
             saved = journal.saved
@@ -32,3 +40,6 @@ def trouble_after_flip(original, data, bit, folder):
             return f"the checkpoint is {saved}" if saved != SAVED else journal.alarms().get("journal unwritable")
     except Exception as error:
         return repr(error)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)

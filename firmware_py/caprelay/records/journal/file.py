@@ -157,6 +157,8 @@ class JournalFile:
             query = replace(query, after=newest[-1] - 1, before=newest[0] + 1)
         left = query.first if query.first is not None else 2**63
         while left and (page := self._sequences(query, "ASC", min(left, _PAGE_ROWS))):
+            if page[-1] <= query.after:  # it would be read again for ever
+                raise DamagedError("its index is out of order")
             sql = f"SELECT json, crc FROM events WHERE sequence IN ({', '.join('?' * len(page))}) ORDER BY sequence"
             for row in self._db.execute(sql, page).fetchall():
                 yield unseal(*row)
