@@ -96,6 +96,7 @@ cdef class Nameplate(Stage):
     cdef int _next_suspect
     cdef uint64_t _suspect  # the inputs that were left out when a fault last fitted
     cdef Verdict _verdict
+    cdef double _fault_pu  # the sequence current of the likeliest fault. Tolerances show in proportion to it
     cdef double _margin  # standard errors added to each level
 
     cdef double complex _measured[MOST_INPUTS]
@@ -156,11 +157,12 @@ cdef class Nameplate(Stage):
 
     cdef double _fit_healthy(self, uint64_t left_out, double bus_unbalance) noexcept nogil:
         cdef const double complex* healthy = &self._columns[LEVEL * self._n_inputs]
-        cdef double size, per_length = 0.0
+        cdef double size, floor, per_length = 0.0
         cdef int j, i
         for i in range(self._n_inputs):
             size = fmax(squared(self._measured[i]), squared(healthy[i]))
-            self._weights[i] = 1 / sqrt(TRANSFORMER_ERROR * TRANSFORMER_ERROR * size + self._inputs[i].floor ** 2)
+            floor = self._inputs[i].floor * (1 + self._fault_pu)
+            self._weights[i] = 1 / sqrt(TRANSFORMER_ERROR * TRANSFORMER_ERROR * size + floor * floor)
             if (left_out | self._unusable) >> i & 1:
                 self._weights[i] *= LEFT_OUT
         for j in range(N_COLUMNS):
@@ -178,6 +180,10 @@ cdef class Nameplate(Stage):
             self._residual[i] = self._rest[i]
         self._healthy_misfit = self._norm(self._rest)
         return self._healthy_misfit
+
+    cdef bint _is_sound(self, uint64_t left_out) noexcept nogil:
+        self._fault_pu = 0.0
+        return self._fit_healthy(left_out, BUS_UNBALANCE) < CERTAINTY * CERTAINTY
 
     cdef Fit _fit_signature(self, int k, bint referenced=True) noexcept nogil:
         """Add signature `k` to the last healthy fit."""
@@ -231,8 +237,7 @@ cdef class Nameplate(Stage):
             return short
         return opened if fit.change.real < -FAULT_COSINE * size else 0.0
 
-    cdef double _bus_unbalance(self) noexcept nogil:
-        """What the fault that fits best would add to the bus's own unbalance."""
+    cdef double _likeliest_fault_pu(self) noexcept nogil:
         cdef double least = INFINITY, current_pu = 0.0
         cdef Fit fit
         cdef int k
@@ -240,7 +245,7 @@ cdef class Nameplate(Stage):
             fit = self._fit_signature(k)
             if fit.misfit < least and magnitude(fit.change) > CERTAINTY * fit.error:
                 least, current_pu = fit.misfit, fmin(fit.size, self._faults[k].most_short) * self._faults[k].unbalance
-        return ANY_UNBALANCE if current_pu > BOLTED_PU else BUS_UNBALANCE + SOURCE_REACTANCE * current_pu
+        return current_pu
 
     cdef bint _is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance) noexcept nogil:
         """Whether an open pole or one failed input explains the inputs as well as a fault with this misfit."""
@@ -263,9 +268,12 @@ cdef class Nameplate(Stage):
         cdef bint credible, lacks_unbalance_input = False
         cdef Fit fit, best
         cdef int k, c
-        if self._fit_healthy(left_out, BUS_UNBALANCE) < CERTAINTY * CERTAINTY:
+        if self._is_sound(left_out):
             return Verdict(0.0, 0.0)
-        bus_unbalance = self._bus_unbalance()
+        self._fault_pu = self._likeliest_fault_pu()
+        bus_unbalance = BUS_UNBALANCE + SOURCE_REACTANCE * self._fault_pu
+        if self._fault_pu > BOLTED_PU:
+            bus_unbalance = ANY_UNBALANCE
         self._fit_healthy(left_out, bus_unbalance)
         best = Fit(INFINITY, 0.0, 0, 0.0, NAN)
         for k in range(self._n_faults):
@@ -308,8 +316,11 @@ cdef class Nameplate(Stage):
     cdef void _pass(self) noexcept nogil:
         """One more suspect is tried at each pass, which bounds the time that a pass takes."""
         cdef uint64_t suspect
+        if self._is_sound(0):
+            self._verdict = Verdict(0.0, 0.0)
+            return
         self._verdict = self._judge(0)
-        if self._verdict.slow or self._fit_healthy(0, BUS_UNBALANCE) < CERTAINTY * CERTAINTY:
+        if self._verdict.slow:
             return
         if self._suspect:
             # The dead VTs of a moment ago may be back, and must not be left out for nothing.

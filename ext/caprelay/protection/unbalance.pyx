@@ -33,6 +33,7 @@ cdef double BLIND_RADIUS = 0.2
 cdef double BLIND_COSINE = 0.87  # 30 degrees either side
 cdef double SETTLE_S = 0.08
 cdef double SETTLE_TRIPPING_S = 3.0  # a fault that is there at once must trip before it can be nulled
+cdef double INRUSH_S = 0.1  # after closing, a reactor rings and upsets the phasors of the phase currents
 cdef double AVERAGE_S = 0.15
 # These two are in per unit of capacitance.
 cdef double STEADY_PU = 0.02
@@ -66,6 +67,7 @@ cdef struct Comparator:
     int n_blind_rays
     double complex blind_rays[MOST_SECTORS]  # and one on the way to any of these
     bint relative
+    bint sees_inrush
     bint compensated  # it has terms besides the operating ones
     double per_fast
     double gain  # signal for each per unit of capacitance
@@ -108,6 +110,7 @@ cdef class Unbalance(Stage):
     cdef int _neutral  # a channel, or -1
     cdef double _per_v
     cdef double _tuned_hz
+    cdef double _inrush_s  # what is left of it
 
     def __init__(self, Context context, comparators, int output_slot, int null_slot, int worst_slot, int refused_flag,
                  int energised_flag, int faulted_slot, bus, int neutral, double base_v, bint without_null):
@@ -148,7 +151,7 @@ cdef class Unbalance(Stage):
             comparator.blind_rays[i] = spot
         comparator.relative, comparator.compensated = given.relative, given.compensated
         comparator.per_fast = 1 / given.fast_pu
-        comparator.gain = given.gain
+        comparator.gain, comparator.sees_inrush = given.gain, given.sees_inrush
         comparator.system_slope, comparator.vt_slope = given.system_slope, given.vt_slope
 
     cdef void command(self, int code, int argument) noexcept nogil:
@@ -277,12 +280,15 @@ cdef class Unbalance(Stage):
         cdef int k
         if self._tuned_hz != self.measurement.frequency_hz:
             self._tune()
+        self._inrush_s = max(self._inrush_s - self.measurement.tick_s, 0.0)
+        if not self.signals[self._energised]:
+            self._inrush_s = INRUSH_S
         if self._bus[0] >= 0:
             zero_sequence_pu = (magnitude(phasor[self._bus[0]] + phasor[self._bus[1]] + phasor[self._bus[2]])
                                 * self._per_v / 3)
         for k in range(self._n_comparators):
             comparator = &self._comparators[k]
-            if self.signals[self._energised]:
+            if self.signals[self._energised] and not (comparator.sees_inrush and self._inrush_s):
                 self._watch(comparator, zero_sequence_pu)
             else:
                 self._block(comparator, 0.0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal, NamedTuple, cast
 
 from caprelay.bank.branch import Branch, Damage
@@ -65,6 +66,7 @@ def solve_failed(circuit: Circuit, damage: Mapping[Location, Damage], model: Bra
     return Failed(solution, unit, element)
 
 
+@lru_cache(maxsize=32)  # a command builds several relays from one circuit, and this is half of the work
 def find_limit(circuit: Circuit, location: Location, basis: Basis, limit_pu: float, *, shorting: bool = False) -> Limit:
     """With `shorting`, external fuses hold and whole groups short one after another."""
     branch = circuit.branches[location]

@@ -52,6 +52,7 @@ class _Comparator(NamedTuple):
     system_slope: float
     vt_slope: float
     null: complex | None
+    sees_inrush: bool
 
 
 def open_poles(signals: Signals, plan: ComparatorPlan) -> list[complex]:
@@ -99,6 +100,7 @@ def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coa
         [_SHORTED_MARGIN * point for point in plan.shorted if coarse], equation.relative, bool(equation.compensating),
         plan.fast_pu, plan.gain, _system_slope(inputs, plan, at),
         _VT_SLOPE * bus_weight, null if equation.reference else 0j,
+        not set(at).isdisjoint(PHASE_CURRENTS),
     )
 
 
