@@ -11,7 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from caprelay.analysis.rebalance import rebalance, units_of
+from caprelay.bench.plan.load import load_plan
+from caprelay.bench.plan.shipped import shipped_text
+from caprelay.bench.rig_file import load_rig
 from caprelay.common.samples import Block, Channel, Layout
+from caprelay.common.textfile import read_toml
 from caprelay.drivers.station_bus.capture import open_capture
 from caprelay.records.source import open_source
 from caprelay.records.summary import summarise_record
@@ -183,6 +187,16 @@ def logic_seeds(folder):
     ]
 
 
+def plan(data, folder):
+    (folder / "plan.toml").write_bytes(data)
+    load_plan(read_toml(folder / "plan.toml"), folder / "plan.toml", load_rig("virtual"), None)
+
+
+def plan_seeds(folder):
+    manual = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "secondary-plans.md").read_text(), re.DOTALL)
+    return [text.encode() for text in (shipped_text("overcurrent", None, load_rig("virtual")), "".join(manual))]
+
+
 def unit_sheet(data, folder):
     (folder / "units.csv").write_bytes(data)
     zone = wirings.wired("vn").bank()
@@ -196,6 +210,7 @@ def unit_sheet_seeds(folder):
 
 
 TARGETS = {
+    "plan": Target(plan, plan_seeds, ("[", "{", " = ", "until = ", "others = ", "under = true", "harmonic", "1e9")),
     "unit_sheet": Target(unit_sheet, unit_sheet_seeds, ("spare", "auxiliary", ",", ";", '"', " uF", "e9", "group ")),
     "comtrade": Target(comtrade, comtrade_seeds, ("ASCII", "BINARY", "1991", "99999", ",", "\n", "\x1a", '"', ";")),
     "csv": Target(_one_file("r.csv"), csv_seeds, (",", ";", "\t", '"', "[kV]", "(ms)", "nan", "1e", "12:00:")),

@@ -10,7 +10,7 @@ from typing import Any
 from caprelay.locator.investigation import Outcome
 from caprelay.locator.ledger import Cause
 from caprelay.locator.packing import Ending, News, unpack_entry, unpack_step
-from caprelay.relay.events import Finding, counted
+from caprelay.relay.events import Finding, counted, duration_text
 from caprelay.relay.locator_design import LocatorDesign
 from caprelay.relay.miswiring import explain_miswiring
 from caprelay.settings.bank_zone import BankZone
@@ -46,10 +46,6 @@ def _notes(report: dict[str, Any]) -> dict[str, bool]:
 
 def _counts(entry: dict[str, Any]) -> Counts:
     return {int(part["location"]): int(part["count"]) for part in entry["parts"][: int(entry["n_parts"])]}
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds * 1e3:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
 
 
 class LocatorDecoder:
@@ -144,7 +140,7 @@ class LocatorDecoder:
             reason=_ENDINGS[Ending(int(report["ending"]))],
             **({} if report["ending"] == Ending.MISREAD else {"cause": self._cause(entry)}))
         return withdrawn or [self._finding("passing_step", **self._passing(entry), message=(
-            f"a step like {self._resemblance(entry)} came and went in {_duration(entry['lasted_s'])}"))]
+            f"a step like {self._resemblance(entry)} came and went in {duration_text(entry['lasted_s'])}"))]
 
     def _input(self, entry: dict[str, Any]) -> dict[str, str]:
         role = self._zone.balance.roles[int(entry["place"])]

@@ -128,6 +128,8 @@ def _bank(zone: BankZone, found: ZoneEvidence, condition: Condition, locator: di
              for place in condition.locations}
     tones = {place.label: _TONES[place.level] for place in condition.locations if place.failures}
     drawing = page.figure(draw_bank(zone.circuit, zone.channels.named, notes=notes, tones=tones), about(zone))
+    if len(zone.circuit.locations) > 3:
+        drawing = page.wide(drawing)
     beside = [_what_to_look_for(zone, locator["locations"]), _plane(zone, found, locator)]
     return [_where(condition, found.history), drawing, page.columns(*filter(None, beside))]
 

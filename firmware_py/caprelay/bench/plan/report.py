@@ -45,6 +45,7 @@ summary { cursor: pointer }
   .results td[data-head]::before { content: attr(data-head) " "; color: var(--muted) }
   .results td:last-child:not([colspan]) { grid-area: 1 / 2; padding: .35rem .6rem 0 0 }
 }
+@page { @bottom-right { content: "Page " counter(page) " of " counter(pages); font: 8pt system-ui, sans-serif } }
 @media print {
   h2 { margin: 1.1rem 0 .4rem }
   .evidence:not(:has([open])), details:not([open]) { display: none }
@@ -144,6 +145,9 @@ def html_report(plan: Plan, results: Sequence[Result], started: datetime) -> Htm
         section("Results", _results(results), columns(*curves) if curves else None),
         _signatures(plan),
         _evidence(results),
-        kind="Relay test report", subtitle=plan.description, footer=f"Made by caprelay {version('caprelay')}.",
-        style=_STYLE,
+        kind="Relay test report", subtitle=plan.description, style=_STYLE,
+        # The signatures may fall on a later page, so that page must say what is signed.
+        footer=", ".join(filter(None, [plan.name, plan.heading.relay, plan.heading.serial,
+                                       f"{started:%Y-%m-%d %H:%M} UTC: {tally(results)}. Made by caprelay "
+                                       f"{version('caprelay')}."])),
     )

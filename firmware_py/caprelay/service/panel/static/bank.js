@@ -18,11 +18,16 @@ function refit(group, onFail) {
   if (words.length > 2) name.textContent = name.textContent.split(" ").slice(1).join(" ");
   if (name.textContent.length < 10) name.removeAttribute("textLength");
   else name.setAttribute("textLength", width - 6);
+  // A phone has no room for that in one line, so there the words take the place of the capacitor's symbol.
+  const lines = name.textContent.split(" ");
+  const split = [lines.slice(0, -1).join(" "), lines.at(-1)].map((line, row) =>
+    svg("text", { class: "split", x: left + width / 2, y: top + 21 + 20 * row,
+      textLength: line.length > 7 && width - 6, lengthAdjust: "spacingAndGlyphs" }, line));
   count.classList.remove("note");
   [[name, 41], [count, 62], [stress, 80]].forEach(([text, down]) => text.setAttribute("y", top + down));
   const bar = { x: left + BAR_INSET, y: top + 87, width: width - 2 * BAR_INSET, height: 5, rx: 2.5 };
   const fill = svg("rect", { ...bar, width: 0, class: "fill" });
-  group.append(svg("rect", { ...bar, class: "track" }), fill);
+  group.append(...split, svg("rect", { ...bar, class: "track" }), fill);
   if (onFail) {
     group.setAttribute("role", "button");
     group.setAttribute("tabindex", "0");
