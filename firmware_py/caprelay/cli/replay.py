@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from caprelay.cli._events import echo_event
+from caprelay.cli._events import echo_events
 from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option, record_argument, reference_option
 from caprelay.cli._progress import with_progress
 from caprelay.common.samples import Layout
@@ -63,13 +63,9 @@ def command(bank: Path, record: Path, method: str | None, plot: Path | None, ref
 
         check_picture_path(plot)
         source = traced = Traced(relay, source)
-    n_events, plotted = 0, []
-    for event in _events(play(relay, source, reference=healthy, ahead=plain if plot else None), method):
-        echo_event(event, as_json)
-        n_events += 1
-        if plot:
-            plotted.append(event)
-    if not n_events and not as_json:
+    events = _events(play(relay, source, reference=healthy, ahead=plain if plot else None), method)
+    plotted = list(events) if plot else []
+    if not echo_events(plotted or events, as_json, are_confirmed=method is None) and not as_json:
         click.echo("No events.")
     if plot:
         save_picture(plot, settings, traced, plotted)

@@ -13,6 +13,7 @@ from caprelay.records.journal.file import read_journal
 from caprelay.records.journal.oscillograms import find_record
 from caprelay.records.journal.query import EventDict, Query
 from caprelay.relay.events import LOCATED_TYPES
+from caprelay.relay.outcomes import outcomes, standing
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
 from caprelay.reports.plots import Plot, history_plot, trace_plots, wave_plots
@@ -23,7 +24,7 @@ from caprelay.settings.file import Settings, Zone, parse_settings
 MOST_EVENTS = 200
 _MOST_FAILURES = 20_000
 _MOST_CLOSE_UPS = 3
-_TELLING = (*LOCATED_TYPES, "unexplained_step", "trip")
+_TELLING = (*LOCATED_TYPES, "failure_withdrawn", "unexplained_step", "trip")
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +50,8 @@ class Evidence:
 
 def _for_close_up(history: list[EventDict]) -> list[EventDict]:
     """The latest telling moments, one event for each."""
-    moments = {(event["time"], event["onset_s"]): event for event in history if event["type"] in _TELLING}
+    moments = {(event["time"], event["onset_s"]): event for event in standing(history)
+               if event["type"] in _TELLING}
     return list(moments.values())[-_MOST_CLOSE_UPS:]
 
 
@@ -67,7 +69,8 @@ def from_record(relay: Relay, source: Source, reference: Source | None = None) -
     status = relay.status()
     begun = f" from {layout.start_utc:%Y-%m-%d %H:%M:%S} UTC" if layout.start_utc else ""
     origin = f"At the end of the record {Path(layout.name).name}, {status['elapsed_s']:.4g} s{begun}"
-    return Evidence(settings, origin, status, events[-MOST_EVENTS:], len(events), zones)
+    lines = list(outcomes(events, mark_provisional=True))
+    return Evidence(settings, origin, status, lines[-MOST_EVENTS:], len(lines), zones)
 
 
 def _recorded_close_ups(settings: Settings, folder: Path, found: ZoneEvidence) -> None:
@@ -88,6 +91,8 @@ def from_journal(place: Path) -> Evidence:
         if not status or not document:
             raise InputError(f"{place}: the journal holds no state yet. Let `caprelay run` start first.")
         events, n_events = list(journal.events(Query(last=MOST_EVENTS))), journal.last_sequence()
+        lines = list(outcomes(events))
+        n_events -= len(events) - len(lines)
         telling = list(journal.events(Query(types=(*_TELLING, "repaired"), last=_MOST_FAILURES)))
     settings, time = parse_settings(document, f"the settings in {place}"), status["service"]["time"]
     zones = []
@@ -97,5 +102,5 @@ def from_journal(place: Path) -> Evidence:
         until = history[-1]["time"] if history and "finished" in status["service"]["loop"] else time
         zones.append(ZoneEvidence(zone, history, history_plot(history, until)))
         _recorded_close_ups(settings, place.parent if place.is_file() else place, zones[-1])
-    return Evidence(settings, f"As the relay's journal stood at {time[:19].replace('T', ' ')} UTC", status, events,
+    return Evidence(settings, f"As the relay's journal stood at {time[:19].replace('T', ' ')} UTC", status, lines,
                     n_events, zones)

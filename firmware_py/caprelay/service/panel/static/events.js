@@ -11,9 +11,28 @@ const LATEST = 4;
 const RECORD_TRIES = 8; // a record is written a moment after its event
 const LEVELS = {
   element_failure: "alarm", fuse_blown: "alarm", unexplained_step: "alarm", alarm: "alarm", trip: "trip",
-  cleared: "ok", repaired: "ok",
+  failure_confirmed: "alarm", cleared: "ok", repaired: "ok",
 };
 const LOCATED = ["element_failure", "fuse_blown"];
+
+const reportKey = (event) =>
+  [event.bank, event.phase, event.section, event.position, event.part, event.of ?? event.type, event.onset_s].join();
+
+/** One item for each outcome: a follow-up joins the report that it closes, whose record it keeps. */
+function outcomes(events) {
+  const items = [], open = new Map();
+  for (const event of events) {
+    const key = reportKey(event), at = event.of ? open.get(key) : undefined;
+    if (at === undefined) {
+      if (LOCATED.includes(event.type)) open.set(key, items.length);
+      items.push(event);
+      continue;
+    }
+    open.delete(key);
+    items[at] = { ...items[at], ...(event.type === "failure_withdrawn" ? { type: event.type, text: event.text } : { confirmed: true }) };
+  }
+  return items;
+}
 
 const boxes = [html("div"), html("div")];
 $("record-charts").append(...boxes);
@@ -89,7 +108,7 @@ export class EventLists {
   #item(event) {
     const found = event.onset_unseen ? "or later, while unwatched"
       : LOCATED.includes(event.type) && delay(event) && `found in ${delay(event)}`;
-    const when = [moment(event), found, this.manyZones && event.bank].filter(Boolean).join(" · ");
+    const when = [moment(event), found, event.confirmed && "confirmed", this.manyZones && event.bank].filter(Boolean).join(" · ");
     const level = LEVELS[event.type] ?? "note";
     return html("li", { class: level }, html("button", { type: "button", onclick: () => open(event) }, icon(level),
       html("span", { class: "what" }, sentence(event.text), html("small", null, when)),
@@ -100,8 +119,9 @@ export class EventLists {
     this.#events = events.slice(-this.#room);
     const list = (shown) => (shown.length ? html("ul", { class: "events" }, shown.map((event) => this.#item(event)).reverse())
       : html("p", { class: "hint" }, "Nothing has happened yet."));
-    $("events").replaceChildren(list(this.#events));
-    $("latest").replaceChildren(list(this.#events.slice(-LATEST)));
+    const items = outcomes(this.#events);
+    $("events").replaceChildren(list(items));
+    $("latest").replaceChildren(list(items.slice(-LATEST)));
     $("older").hidden = this.#events.length < PAGE || this.#events[0].sequence === 1;
   }
 }
