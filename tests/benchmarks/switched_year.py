@@ -24,7 +24,7 @@ WIRINGS = {
     "double-wye": bank("ia ib ic in breaker", "double-wye", fusing="internal", tables=_LENIENT),
 }
 # What a failure that was counted rightly raises.
-_CONSEQUENCES = ("failure", "stress", "59NU", "60N", "60P", "3I2", "21C", "87V")
+_CONSEQUENCES = ("failure", "stress", "element_stress")
 
 
 def year(name, seed):

@@ -29,6 +29,10 @@ def switched(folder, changes, days):
     return relay
 
 
+def times_s(logged):
+    return [time_s for piece in logged.pieces([]) for time_s in piece.time_s]
+
+
 def news(relay):
     return [event for event in relay.journal if event.get("element") != "failure"]
 
@@ -68,12 +72,12 @@ def test_an_announced_repair_is_no_step(tmp_path):
 def test_the_log_keeps_its_size_and_starts_again_when_damaged(tmp_path, monkeypatch):
     monkeypatch.setattr(trend_log, "MAX_READINGS", 9)
     relay, logged = switched(tmp_path, [], range(2)), LoggedBank(trend_log.TrendLog(tmp_path), WYE.bank())
-    assert logged.readings().time_s[[0, -1]].tolist() == [at(0, 15), at(1, 21)]
+    assert times_s(logged)[::8] == [at(0, 15), at(1, 21)]
     (tmp_path / trend_log.TREND_NAME).write_bytes(b"?" * 5000)
     relay.watch.turn(at(1, 22))
     assert "trend log" in relay.watch.alarms()
     relay.watch.turn(at(1, 23))
-    assert (relay.watch.alarms(), len(logged.readings())) == ({}, 1)
+    assert (relay.watch.alarms(), len(times_s(logged))) == ({}, 1)
 
 
 class Endless:
@@ -104,7 +108,7 @@ def test_the_service_journals_a_count_keeps_it_across_a_restart_and_shows_the_tr
     def turn(service, time_s):
         def has_read():
             service.trend.turn(time_s)
-            return time_s in logged.readings().time_s
+            return time_s in times_s(logged)
 
         wait_for(has_read)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from caprelay.analysis.trend.history import joined
 from caprelay.analysis.trend.logged import LoggedBank, event_query
 from caprelay.cli._options import json_option, state_option
 from caprelay.cli._trend import echo_history, output_options, write_table
@@ -34,8 +35,8 @@ def command(state: Path, plot: Path | None, csv_path: Path | None, as_json: bool
             raise InputError(f"{state}: the journal holds no state yet. Let `caprelay run` start first.")
         settings = parse_settings(document, f"the settings in {state}")
         try:
-            histories = [history for zone in settings.banks if can_locate(zone)
-                         and (history := LoggedBank(log, zone).history(journal.events(event_query())))]
+            histories = [joined(pieces) for zone in settings.banks if can_locate(zone)
+                         and (pieces := list(LoggedBank(log, zone).pieces(journal.events(event_query()))))]
         except sqlite3.Error as error:
             raise InputError(f"{log.path}: cannot be read: {error}. The relay starts a damaged one again.") from None
     if not histories:

@@ -36,12 +36,20 @@ def changes_found(residuals: Residuals, time_s: Floats, events: Iterable[Mapping
     return changes
 
 
-def capacitance_pct(residuals: Residuals, readings: Readings, located: Floats) -> Floats:
-    """(n, n_locations), against the first days. `located` are the changes that failures are known to have made.
+class Capacitance:
+    """Against the first days of the first readings that it is given."""
 
-    The rest is spread as thinly as the equations allow. NaN stands where the wiring cannot see.
-    """
-    rest = residuals.of(readings.waves, readings.frequency_pu) - residuals.made_by(located)
-    rest -= np.median(rest[readings.time_s < readings.time_s[0] + _FIRST_DAYS * DAY_S], axis=0)
-    changes = located + rest @ np.linalg.pinv(residuals.per_change, 1e-3)
-    return np.where(residuals.per_change.any(axis=1), 100 * changes, np.nan)
+    def __init__(self, residuals: Residuals) -> None:
+        self._residuals, self._spread = residuals, np.linalg.pinv(residuals.per_change, 1e-3)
+        self._first: Floats | None = None
+
+    def change_pct(self, readings: Readings, located: Floats) -> Floats:
+        """(n, n_locations). `located` are the changes that failures are known to have made.
+
+        The rest is spread as thinly as the equations allow. NaN stands where the wiring cannot see.
+        """
+        rest = self._residuals.of(readings.waves, readings.frequency_pu) - self._residuals.made_by(located)
+        if self._first is None:
+            self._first = np.median(rest[readings.time_s < readings.time_s[0] + _FIRST_DAYS * DAY_S], axis=0)
+        changes = located + (rest - self._first) @ self._spread
+        return np.where(self._residuals.per_change.any(axis=1), 100 * changes, np.nan)

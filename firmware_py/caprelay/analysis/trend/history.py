@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from caprelay.analysis.trend.capacitance import capacitance_pct, changes_found, event_time_s
+from caprelay.analysis.trend.capacitance import Capacitance, changes_found, event_time_s
 from caprelay.analysis.trend.estimator import SlowEstimator
 from caprelay.analysis.trend.readings import Readings
 from caprelay.common.samples import Floats
@@ -28,6 +29,12 @@ class BankHistory:
         return [place.label for place in self.zone.circuit.locations]
 
 
+def joined(pieces: Sequence[BankHistory]) -> BankHistory:
+    """One bank's pieces, in order."""
+    return BankHistory(pieces[0].zone, pieces[0].events, *(
+        np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("time_s", "change_pct", "counts")))
+
+
 def _event(finding: Finding, first_s: float) -> dict[str, Any]:
     """Its `time` is the latest that it can have been, and its seconds count from the first record."""
     onset_s, reported_s = (round(event_time_s(finding.fields, end) - first_s, 6) for end in ("after", "before"))
@@ -38,7 +45,7 @@ def bank_history(zone: BankZone, readings: Readings) -> BankHistory:
     estimator = SlowEstimator(zone)
     events = [_event(finding, readings.time_s[0]) for finding in estimator.history(readings)]
     located = changes_found(estimator.residuals, readings.time_s, events, until_counted=False)
-    history = BankHistory(zone, events, readings.time_s, capacitance_pct(estimator.residuals, readings, located),
+    history = BankHistory(zone, events, readings.time_s, Capacitance(estimator.residuals).change_pct(readings, located),
                           np.zeros(readings.counts.shape))
     for event in events:
         if event["total"] is not None:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
-from caprelay.analysis.trend.capacitance import capacitance_pct, changes_found, event_time_s
+from caprelay.analysis.trend.capacitance import Capacitance, changes_found, event_time_s
 from caprelay.analysis.trend.estimator import SOURCE, SlowEstimator, time_text
 from caprelay.analysis.trend.history import BankHistory
 from caprelay.analysis.trend.readings import DAY_S, HOUR_S, Reading, Readings
+from caprelay.common.samples import Floats
 from caprelay.records.journal.query import EventDict, Query
 from caprelay.records.journal.trend_log import TrendLog
 from caprelay.relay.events import LOCATED_TYPES, Finding
@@ -40,6 +42,7 @@ class LoggedBank:
     def __init__(self, log: TrendLog, zone: BankZone) -> None:
         self._log, self.zone = log, zone
         self._n_waves, self._n_locations = len(zone.balance.roles), len(zone.circuit.locations)
+        self._n_numbers = 2 * self._n_waves + 1 + 3 * self._n_locations
         # Not the name, so that a bank keeps its trend when it is renamed.
         wires = [(role, wire.id.casefold()) for role, wire in sorted(zone.channels.named.items())]
         self._key = zlib.crc32(repr((wires, [place.label for place in zone.circuit.locations])).encode())
@@ -49,13 +52,11 @@ class LoggedBank:
                                   reading.changes))
         self._log.add(self._key, epoch, reading.time_s, numbers, n_banks)
 
-    def readings(self, since_s: float = -np.inf, epoch: int | None = None) -> Readings:
+    def _readings(self, time_s: Floats, rows: Floats) -> Readings:
         at = 2 * self._n_waves
-        time_s, rows = self._log.read(self._key, at + 1 + 3 * self._n_locations, since_s=since_s, epoch=epoch)
-        waves, frequency_pu, counts, changes = (np.ascontiguousarray(part, float) for part in np.split(
-            rows, [at, at + 1, at + 1 + 2 * self._n_locations], axis=1))
-        return Readings(time_s, waves.view(complex), frequency_pu[:, 0], counts.reshape(-1, self._n_locations, 2),
-                        changes)
+        waves, frequency_pu, counts, changes = np.split(rows, [at, at + 1, at + 1 + 2 * self._n_locations], axis=1)
+        return Readings(time_s, waves.copy().view(complex), frequency_pu[:, 0],
+                        counts.reshape(-1, self._n_locations, 2), changes)
 
     def review(self, estimator: SlowEstimator, events: Iterable[EventDict], tallies: Sequence[float], now_s: float,
                epoch: int) -> list[Finding]:
@@ -72,7 +73,7 @@ class LoggedBank:
             elif _is_of(event, self.zone) and event.get("element") == "vt_ratio":
                 breaks_s.append(event_time_s(event, "time"))
         breaks_s += [event_time_s(event, "before") for event in own if event["type"] == "unexplained_step"]
-        readings = self.readings(since_s, epoch)
+        readings = self._readings(*self._log.latest(self._key, self._n_numbers, epoch, since_s))
         for event in own:  # it is not known on which side of its step these lie
             readings = readings[(readings.time_s <= event_time_s(event, "after"))
                                 | (readings.time_s >= event_time_s(event, "before"))]
@@ -81,12 +82,12 @@ class LoggedBank:
         found = changes_found(estimator.residuals, readings.time_s, own, until_counted=True)
         return estimator.news(replace(readings, changes=readings.changes + found), breaks_s, tallies)
 
-    def history(self, events: Iterable[EventDict]) -> BankHistory | None:
-        """The whole log, or None while it is empty."""
-        readings, residuals = self.readings(), Residuals(self.zone)
-        if not len(readings):
-            return None
-        events = [event for event in events if event.get("source") == SOURCE and _is_of(event, self.zone)]
-        located = readings.changes + changes_found(residuals, readings.time_s, events, until_counted=True)
-        return BankHistory(self.zone, events, readings.time_s, capacitance_pct(residuals, readings, located),
-                           readings.counts)
+    def pieces(self, events: Iterable[EventDict]) -> Iterator[BankHistory]:
+        """The whole log, a few days at once. Each piece has all of the slow estimator's events."""
+        own = [event for event in events if event.get("source") == SOURCE and _is_of(event, self.zone)]
+        residuals = Residuals(self.zone)
+        capacitance = Capacitance(residuals)
+        for readings in filter(len, starmap(self._readings, self._log.pieces(self._key, self._n_numbers))):
+            located = readings.changes + changes_found(residuals, readings.time_s, own, until_counted=True)
+            yield BankHistory(self.zone, own, readings.time_s, capacitance.change_pct(readings, located),
+                              readings.counts)

@@ -19,6 +19,7 @@ STAND_S = 23 * HOUR_S  # until the same time of the next day, give or take the s
 _PERIODS_EACH_SIDE = 7  # of each hour group
 _CANDIDATE_CHI2 = 14.0  # above the mean
 _PLAUSIBLE_TIME_CHI2 = 13.0  # above the likeliest
+_SPELL_PERIODS = 2.0
 _MOST_STEPS = 60
 _LEAST_PERIODS = 3  # between two steps, for them to be told apart
 
@@ -114,6 +115,8 @@ class _Search:
         (start,), (end,), reach = *self._sides(np.array([cut])), _PERIODS_EACH_SIDE * len(self._members)
         times_s = self.periods.first_s
         apart_s = times_s[cut : min(end, cut + reach)].mean() - times_s[max(start, cut - reach) : cut].mean()
+        # With one time of day there is nothing to disagree, yet a spell of cloud outlasts several of its periods.
+        covariance = covariance * (1 + _SPELL_PERIODS / max(1, int(np.count_nonzero(worth))) ** 2)
         covariance = covariance + quarrel.T @ quarrel + self._weather.drift(float(apart_s))
         return _Estimate(size, covariance, self._merit(size, covariance))
 

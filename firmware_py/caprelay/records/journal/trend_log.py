@@ -6,9 +6,9 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from caprelay.common.samples import Floats
 
@@ -17,6 +17,17 @@ READING_EVERY_S = 1800.0
 MAX_READINGS = 732 * 48  # of each bank
 _SCHEMA = ("CREATE TABLE IF NOT EXISTS readings (id INTEGER PRIMARY KEY, bank INTEGER NOT NULL, "
            "epoch INTEGER NOT NULL, time_s INTEGER NOT NULL, numbers BLOB NOT NULL)")
+_SOUND = ("FROM readings WHERE bank = ? AND typeof(numbers) = 'blob' AND length(numbers) = ? "
+          "AND typeof(time_s) = 'integer' AND time_s BETWEEN 0 AND 1e11")
+_PIECE_S = 16 * 86400
+
+Rows = tuple[Floats, Floats]  # the times, and a row of numbers for each
+
+
+def _arrays(rows: list[tuple[Any, ...]], n_numbers: int) -> Rows:
+    numbers = np.frombuffer(b"".join(row[1] for row in rows), "<f4").reshape(-1, n_numbers)
+    sound = (np.abs(numbers) < 1e6).all(axis=1)
+    return np.array([row[0] for row in rows], float)[sound], numbers[sound].astype(float)
 
 
 class TrendLog:
@@ -43,29 +54,32 @@ class TrendLog:
                                       (bank, epoch, round(time_s), numbers.astype("<f4").tobytes())).lastrowid
             database.execute("DELETE FROM readings WHERE id <= ? - ?", (newest, MAX_READINGS * n_banks))
 
-    def read(self, bank: int, n_numbers: int, *, since_s: float = -np.inf,
-             epoch: int | None = None) -> tuple[Floats, NDArray[np.float32]]:
-        """The times and the numbers, in order. With `epoch`, only back to the last reading of another.
+    def _select(self, query: str, *values: float) -> Iterator[tuple[Any, ...]]:
+        if self.path.exists():
+            with self._open("ro") as database:
+                if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'readings'").fetchone():
+                    yield from database.execute(query, values)
+
+    def latest(self, bank: int, n_numbers: int, epoch: int, since_s: float) -> Rows:
+        """Back to that time, or to the last reading of another epoch.
 
         Readings that a clock which has since been set back put in the future are left out.
         """
-        times_s: list[float] = []
-        data = bytearray()
-        if self.path.exists():
-            with self._open("ro") as database:
-                query = "SELECT epoch, time_s, numbers FROM readings WHERE bank = ? ORDER BY id DESC"
-                has_table = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'readings'").fetchone()
-                for its_epoch, time_s, numbers in database.execute(query, (bank,)) if has_table else ():
-                    if not (isinstance(time_s, int) and isinstance(numbers, bytes) and len(numbers) == 4 * n_numbers):
-                        continue
-                    if time_s < since_s or epoch not in (None, its_epoch):
-                        break
-                    if 0 <= time_s < (times_s[-1] if times_s else 1e11):
-                        times_s.append(time_s)
-                        data += numbers
-        rows = np.frombuffer(data, "<f4").reshape(-1, n_numbers)[::-1]
-        sound = (np.abs(rows) < 1e6).all(axis=1)
-        return np.array(times_s[::-1], float)[sound], rows[sound]
+        rows: list[tuple[int, bytes]] = []
+        for time_s, numbers, its_epoch in self._select(f"SELECT time_s, numbers, epoch {_SOUND} ORDER BY id DESC",
+                                                       bank, 4 * n_numbers):
+            if time_s < since_s or its_epoch != epoch:
+                break
+            if not rows or time_s < rows[-1][0]:
+                rows.append((time_s, numbers))
+        return _arrays(rows[::-1], n_numbers)
+
+    def pieces(self, bank: int, n_numbers: int) -> Iterator[Rows]:
+        """All of them, in order of time and a few whole days at once, since the relay's memory is limited."""
+        key = bank, 4 * n_numbers
+        for (piece,) in list(self._select(f"SELECT DISTINCT time_s / {_PIECE_S} {_SOUND} ORDER BY 1", *key)):
+            query = f"SELECT time_s, numbers {_SOUND} AND time_s / {_PIECE_S} = ? ORDER BY time_s"
+            yield _arrays(list(self._select(query, *key, piece)), n_numbers)
 
     def set_aside(self) -> None:
         """Start a damaged log again. The last damaged one is kept."""
