@@ -22,6 +22,7 @@ from support.random_runs import healthy_run, random_run
 from support.simulate import events
 
 LEAST_RIGHT = 0.995
+_GROUPS = ("within the wiring", "within it but for each element's tolerance", "beyond the wiring")
 _HEALTHY_STEPS_PER_CYCLE = 32  # and two a sample at least. The balance of charge is exact at any step
 
 
@@ -54,15 +55,16 @@ def play(options, number):
     simulation = Simulation(case.settings.banks, case.scenario, **steps)
     told, answer = events(case.settings, simulation), simulation.answer()
     result = score(answer, told)
+    group = _GROUPS[2 if not case.resolvable else case.cancelling]
     if options.healthy:
         problems = [_line(event) for event in told if event["type"] in ("failure_confirmed", "trip")]
-    elif case.resolvable:
+    elif group == _GROUPS[0]:
         problems = result.problems
     else:
         problems = [problem for problem in result.wrong_trip if problem == "false trip"]
     return {
         "number": number, "description": case.describe(), "problems": problems, "events": told,
-        "resolvable": case.resolvable, "right": result.right, "wrong_place": bool(result.wrong_place),
+        "group": group, "right": result.right, "wrong_place": bool(result.wrong_place),
         "false_trip": "false trip" in result.wrong_trip, "failures": len(answer["failures"]),
         "disturbances": len(answer["disturbances"]),
         "unexplained": any(event["type"] == "unexplained_step" for event in told),
@@ -94,8 +96,9 @@ def _summarise_healthy(outcomes, seconds):
 
 def _summarise(outcomes):
     """Print the totals, and return whether they meet the targets."""
-    within, beyond = ([outcome for outcome in outcomes if outcome["resolvable"] == side] for side in (True, False))
-    for name, group in (("within their wiring", within), ("beyond their wiring", beyond)):
+    groups = {name: [outcome for outcome in outcomes if outcome["group"] == name] for name in _GROUPS}
+    within = groups[_GROUPS[0]]
+    for name, group in groups.items():
         total = _totals(group)
         print(f"{name}: {total['right']} of {len(group)} right ({total['right'] / max(len(group), 1):.2%}), "
               f"{total['wrong_place']} with a wrong place, {total['false_trip']} with a false trip, "
@@ -124,7 +127,7 @@ def main():
             outcomes.append(outcome)
             if outcome["problems"] or options.show:
                 verdict = "WRONG PLACE " * outcome["wrong_place"] + ("; ".join(outcome["problems"][:3]) or (
-                    "right" if outcome["resolvable"] else "beyond its wiring"))
+                    "right" if outcome["right"] else outcome["group"]))
                 print(f"run {outcome['number']}: {verdict} | {outcome['description']}", flush=True)
             for event in outcome["events"] if options.show else ():
                 print(f"    {_line(event)}")

@@ -1,4 +1,5 @@
-"""Sudden interference on the inputs of healthy random banks. Any located failure or trip is false."""
+"""Sudden interference on the inputs of healthy random banks. A confirmed failure or a trip fails the run.
+Usage: interference.py [N_BANKS]"""
 
 import random
 import sys
@@ -13,7 +14,7 @@ from support.random_banks import random_bank
 from support.simulate import samples, simulate
 
 N_BANKS = 300
-SECONDS = 2.6
+SECONDS = 3.2
 
 
 def interferences(rng, shape, rate_hz, line_hz, snr_db):
@@ -54,15 +55,17 @@ def trial(number):
 
 
 def main():
-    counts = {}
-    for number in range(N_BANKS):
+    counts, n_banks = {}, int(sys.argv[1]) if len(sys.argv) > 1 else N_BANKS
+    for number in range(n_banks):
         for kind, types in trial(number):
             counts.setdefault(kind, Counter()).update(
-                located=bool(types & {"element_failure", "fuse_blown"}), unexplained="unexplained_step" in types,
-                tripped="trip" in types)
+                reported=bool(types & {"element_failure", "fuse_blown"}), confirmed="failure_confirmed" in types,
+                unexplained="unexplained_step" in types, tripped="trip" in types)
+            if types & {"failure_confirmed", "trip"}:
+                print(f"bank {number}, {kind}: {', '.join(sorted(types))}", flush=True)
     for kind, count in counts.items():
-        print(f"{kind:28} of {N_BANKS}: " + ", ".join(f"{n} {outcome}" for outcome, n in count.items()))
-    return int(any(count["tripped"] for count in counts.values()))
+        print(f"{kind:28} of {n_banks}: " + ", ".join(f"{n} {outcome}" for outcome, n in count.items()))
+    return int(any(count["tripped"] or count["confirmed"] for count in counts.values()))
 
 
 if __name__ == "__main__":

@@ -15,16 +15,19 @@ from support.resolvable import Sight, worsen
 
 LONGEST_LOOK_S = 0.5  # a step that needs longer than this counts as beyond the wiring
 CONFIRM_S = 1.0
-HEALTHY_SAMPLES_PER_CYCLE = (16, 20, 24, 32)  # the locator averages any rate down to about 24
+# Long healthy runs cost as much as they have samples, so they take the lowest rate, and mostly a small wiring.
+HEALTHY_SAMPLES_PER_CYCLE, HEALTHY_INPUTS, HEALTHY_ANY_WIRING_EVERY = 16, 7, 5
 SUN_PU_PER_S = 0.015 / 3600
 _PASSING = ("fault", "fault", "fault", "open_pole", "load", "bank_off", "vt_loss", "voltage", "gap")
 _TRIP_MARGIN_PU = 0.05
+_MOST_ELEMENT_PU = 2.0
 
 
 class Case(NamedTuple):
     settings: Settings
     scenario: Scenario
     resolvable: bool = True  # by its wiring, at every step
+    cancelling: bool = False  # some failures at one instant all but cancel
 
     def describe(self):
         scenario, zone = self.scenario, self.settings.bank()
@@ -78,6 +81,7 @@ class _Wear:
         self._racks = {location: Rack(branch) for location, branch in self.circuit.branches.items()}
         self.damage, self.failures, self.worst_stress_pu = {}, [], 0.0
         self._before = ({}, self._farads(), {})
+        self.cancelling, self.worst_element_pu = False, 0.0
         self._steps = []  # of capacitance
 
     def _farads(self):
@@ -102,12 +106,15 @@ class _Wear:
                   for location, count in change.items()}
         if None in afters.values():
             return math.inf
+        self.cancelling |= len(change) > 1 and self._sight.nearly_cancels(self.damage, change)
         self.damage |= afters
         for location, count in change.items():
             self.failures.append(Failure(time_s=round(time_s, 4), location=location.label, count=count or 1,
                                          kind="element" if count else "fuse", group=group))
             self._racks[location].fail(self.failures[-1])
         self.worst_stress_pu = max(self.worst_stress_pu, self.stress_pu())
+        if self.circuit.bank.fusing != "internal":
+            self.worst_element_pu = max(self.worst_element_pu, self.stress_pu(of_elements=True))
         noise = self._conditions["snr_db"], self._conditions["rate_hz"]
         against_others = self._sight.seconds_against_other_causes(starts[0][1], self._farads(), self._steps, steady,
                                                                   *noise)
@@ -115,9 +122,10 @@ class _Wear:
         return max(against_others, *(self._sight.seconds_needed(damage, total, farads, self._farads(), *noise)
                                      for damage, farads, total in starts))
 
-    def stress_pu(self):
+    def stress_pu(self, *, of_elements=False):
         volts = abs(self.circuit.solve(self.circuit.farads(self.damage)).branch_v) * self._conditions["voltage_pu"]
-        return max(v * branch.unit_stress_per_v(self.damage.get(location, Damage()))
+        return max(v * (branch.element_stress_per_v if of_elements else branch.unit_stress_per_v)(
+                       self.damage.get(location, Damage()))
                    for v, (location, branch) in zip(volts, self.circuit.branches.items(), strict=True))
 
 
@@ -149,7 +157,7 @@ def _background(rng, end_s):
 
 
 def _story(rng, zone, conditions):
-    """A scenario, and whether the wiring can resolve each of its steps."""
+    """A scenario, whether the wiring can resolve each of its steps, and whether one of them nearly cancels."""
     wear, disturbances, resolvable = _Wear(zone, conditions), [], True
     cycle_s, time_s = 1 / zone.bank.frequency_hz, rng.uniform(1.5, 2.0)
     flickers = rng.random() < 0.1
@@ -191,12 +199,13 @@ def _story(rng, zone, conditions):
     slack_pu = _TRIP_MARGIN_PU + conditions["negative_sequence"] + sum(abs(d.get("change_pu", 0.03)) for d in sags)
     trip = None
     if wear.worst_stress_pu < zone.stress.trip_pu - slack_pu or not wear.failures:
-        trip = False
+        # Where a unit is all of its branch, shorts overstress its other elements and no healthy unit.
+        trip = False if wear.worst_element_pu < _MOST_ELEMENT_PU else None
     elif wear.stress_pu() > zone.stress.trip_pu + slack_pu and all(f.group == 1 for f in wear.failures):
         trip = True
     keys = {"seconds": end_s, "trip": trip, "failures": wear.failures,
             "disturbances": disturbances + _background(rng, end_s)}
-    return Scenario.model_validate(conditions | keys), resolvable
+    return Scenario.model_validate(conditions | keys), resolvable, wear.cancelling
 
 
 def _sees_an_element(zone, conditions):
@@ -209,9 +218,9 @@ def random_run(number):
     rng = random.Random(f"run {number}")
     settings = random_bank(rng)
     conditions = _conditions(rng, settings.frequency_hz) | yard.site(rng, settings.bank())
-    scenario, resolvable = _story(rng, settings.bank(), conditions)
+    scenario, resolvable, cancelling = _story(rng, settings.bank(), conditions)
     resolvable = resolvable and bool(scenario.failures or _sees_an_element(settings.bank(), conditions))
-    return Case(settings, scenario, resolvable)
+    return Case(settings, scenario, resolvable, cancelling)
 
 
 def healthy_run(number, seconds, gap_s=60):
@@ -220,9 +229,11 @@ def healthy_run(number, seconds, gap_s=60):
     while True:
         settings = random_bank(rng)
         zone = settings.bank()
+        if number % HEALTHY_ANY_WIRING_EVERY and len(zone.channels.analog) > HEALTHY_INPUTS:
+            continue
         conditions = _conditions(rng, settings.frequency_hz) | yard.site(rng, zone) | {
             "wander_hz": 0.03, "voltage_wander_pu": 0.005,
-            "rate_hz": rng.choice(HEALTHY_SAMPLES_PER_CYCLE) * settings.frequency_hz}
+            "rate_hz": HEALTHY_SAMPLES_PER_CYCLE * settings.frequency_hz}
         if _sees_an_element(zone, conditions):
             disturbances = [*_weather(rng, zone, seconds), *_upsets(rng, zone, seconds, gap_s)]
             keys = {**conditions, "seconds": seconds, "trip": False,

@@ -11,7 +11,7 @@ from caprelay.locator.baseline cimport Expectation
 from caprelay.locator.bus cimport BUS_WAVES
 from caprelay.locator.failures cimport Option
 from caprelay.locator.investigation cimport (DRIFTED, EITHER_WAY, HARMLESS, LOCATED, NOTHING_FITS, OTHER_CAUSE,
-                                             REPAIR_FITS, RETURNED, SEVERAL_FIT)
+                                             REPAIR_FITS, RETURNED, SEVERAL_FIT, VT_FITS)
 from caprelay.locator.ledger cimport FAILURES, MAX_ENTRIES, MAX_PARTS, UNKNOWN, Part
 from caprelay.locator.packing cimport MAX_CANDIDATES, UNEXPLAINED, StepReport, pack_step
 from caprelay.locator.rivals cimport Rival
@@ -30,7 +30,7 @@ cdef class Bookkeeper(Owner):
     cdef void conclude(self, Outcome outcome, const Onset* onset, int64_t now) noexcept nogil:
         """The caller then folds the baseline and the known failures into the equations."""
         cdef Share shares[MAX_EQUATIONS]
-        cdef bint moved = self._step.bus_has_moved()
+        cdef bint moved = self._step.bus_has_moved(), repaired
         cdef int i
         if outcome != LOCATED and outcome != HARMLESS:
             self._standby.drop()
@@ -57,14 +57,16 @@ cdef class Bookkeeper(Owner):
             self._enter(outcome, onset, shares)
             return
         self._bus.forget()
-        if outcome == NOTHING_FITS or outcome == SEVERAL_FIT:
+        # Nobody repairs a live bank, so such a step may come back like any other.
+        repaired = outcome == REPAIR_FITS and self._investigation.interrupted
+        if outcome in (NOTHING_FITS, SEVERAL_FIT, VT_FITS, REPAIR_FITS) and not repaired:
             i = self._enter(outcome, onset, shares)
             if self._announcer.is_muted(i):
                 return
             self._ledger.entry(i).announced = True
         if outcome != HARMLESS and outcome != DRIFTED:
             self._report_unexplained(outcome, onset)
-        if outcome == REPAIR_FITS:
+        if repaired:
             self._ledger.let_go()
 
     cdef void _take_in(self, Outcome outcome, Share* shares, int64_t now) noexcept nogil:

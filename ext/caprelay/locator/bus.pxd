@@ -42,6 +42,7 @@ cdef class Bus(Owner):
     cdef double _nominal_energy
     cdef Scatter _scatter[MAX_SCALES]
     cdef Sight _kept  # from before the last step or block
+    cdef double complex _last_move[BUS_WAVES]  # that was added to it
     cdef Sight _before
     cdef Sight _after
     cdef Spread _covariance
@@ -58,4 +59,5 @@ cdef class Bus(Owner):
     cdef double misfit(self, const double complex* move) noexcept nogil
     cdef double apart(self, const double complex* a, const double complex* b) noexcept nogil
     cdef void _look(self, int64_t start, int64_t end, Sight* sight) noexcept nogil
+    cdef bint _last_move_was_reversed(self) noexcept nogil
     cdef double _variance(self, int n_chunks) noexcept nogil

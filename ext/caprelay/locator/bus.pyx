@@ -6,9 +6,10 @@ section's recovery from the other's failure. These differ in the driving waves, 
 
 cimport cython
 from libc.math cimport sqrt
+from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.numbers cimport rectangular, squared
+from caprelay.core.numbers cimport rectangular, scaled, squared
 from caprelay.locator.windows cimport Fit, both
 
 
@@ -116,6 +117,7 @@ cdef class Bus(Owner):
         """Remember the calm before a block, to compare with after it."""
         if end - start >= self._cycle_chunks:
             self._look(max(start, end - tuning.SHORT_WAIT_CYCLES * self._cycle_chunks), end, &self._kept)
+            memset(self._last_move, 0, sizeof(self._last_move))
 
     cdef void carry_over(self, const double complex* move) noexcept nogil:
         """The step just compared has made this move. The next may follow too soon for a window between them."""
@@ -124,6 +126,7 @@ cdef class Bus(Owner):
         self._kept.doubt += self._doubt
         for i in range(BUS_WAVES):
             self._kept.phasor[i] += move[i]
+            self._last_move[i] = move[i]
 
     cdef void forget(self) noexcept nogil:
         self._kept.n = 0
@@ -138,7 +141,8 @@ cdef class Bus(Owner):
         self._doubt = (tuning.BUS_MOVE_ERROR * size_pu) ** 2
         self._look(after_start, now, &self._after)
         self._look(max(first, before_end - wanted), before_end, &self._before)
-        if self._before.n < min(self._kept.n, max(self._after.n // 2, self._cycle_chunks)):
+        if self._before.n < min(self._kept.n, max(self._after.n // 2, self._cycle_chunks)) or (
+                self._last_move_was_reversed()):
             self._before = self._kept
         self.compared = (min(self._before.n, self._after.n) >= self._noise.scales[0].chunks
                          and self._scatter[0].n_seen > 0
@@ -146,6 +150,24 @@ cdef class Bus(Owner):
         if self.compared:
             self._covariance = both(self._before.spread, self._variance(self._before.n),
                                     self._after.spread, self._variance(self._after.n))
+
+    cdef bint _last_move_was_reversed(self) noexcept nogil:
+        """Then the last step was the mirror image of what it was read as, and only the window before it is sound."""
+        cdef double complex as_read[BUS_WAVES]
+        cdef double complex mirrored[BUS_WAVES]
+        cdef Spread spread
+        cdef double misfit
+        cdef int i
+        if not (self._kept.n and self._before.n and energy(self._last_move)):
+            return False
+        for i in range(BUS_WAVES):
+            as_read[i] = self._before.phasor[i] - self._kept.phasor[i]
+            mirrored[i] = as_read[i] + scaled(self._last_move[i], 2.0)
+        spread = both(both(self._before.spread, self._variance(self._before.n),
+                           self._kept.spread, self._variance(self._kept.n)),
+                      1.0, Spread(1.0, 0.0, 1.0), tuning.LEAST_BUS_MOVE_PU**2 + self._kept.doubt)
+        misfit = uncommon(mirrored, self._kept.phasor, spread)
+        return misfit < min(tuning.BUS_FITS, uncommon(as_read, self._kept.phasor, spread) - tuning.OVER_MIRROR)
 
     cdef double misfit(self, const double complex* move) noexcept nogil:
         """The chi-square of the measured move against this one; 0 when there is nothing to go by."""

@@ -26,6 +26,7 @@ cpdef enum Outcome:
     DRIFT_FITS
     BUS_MOVED
     ONE_VT_MOVED
+    VT_FITS
     MAYBE_SWITCHED
     REPAIR_FITS
     EITHER_WAY  # reported beside LOCATED or RETURNED
@@ -67,6 +68,8 @@ cdef class Investigation(Owner):
     cdef Hypothesis _standing  # the best explanation at every look since `_standing_from`
     cdef int64_t _standing_from  # chunk; -1 when the last look had none that fitted
     cdef bint _stood
+    cdef bint _loose  # nothing has fitted within the usual errors
+    cdef double* _unskewed  # (n_equations, n_waves) the weights of inputs whose skew cannot be learned
     cdef Rival _standing_rival  # the best rival at every look since `_rival_from`
     cdef int64_t _rival_from
 
@@ -77,10 +80,14 @@ cdef class Investigation(Owner):
     cdef bint abuts(self) noexcept nogil
     cdef double complex modelled(self, int j) noexcept nogil
     cdef void _load_covariance(self) noexcept nogil
+    cdef void _loosen(self) noexcept nogil
+    cdef bint _needs_looser_errors(self, bint fits) noexcept nogil
+    cdef bint _is_odd_sized_failure(self) noexcept nogil
     cdef void _load_signatures(self) noexcept nogil
     cdef bint _is_just_the_move(self) noexcept nogil
     cdef Outcome _judge(self, bint final) noexcept nogil
     cdef double _lead_over_rivals(self, bint fits, bint waited) noexcept nogil
+    cdef bint _is_unproven_vt(self) noexcept nogil
     cdef bint _stands_out(self, double misfit, double penalty) noexcept nogil
     cdef Outcome _accept_rival(self, bint fits, bint final, bint waited) noexcept nogil
     cdef bint _looks_like_a_repair(self, bint fits) noexcept nogil

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 cimport caprelay.locator.tuning as tuning
 from caprelay.locator.explainer cimport MAX_ROWS, Row
 from caprelay.core.numbers cimport magnitude, scaled, squared
-from caprelay.locator.ledger cimport VT_RATIO, Ledger
+from caprelay.locator.ledger cimport CAPACITANCE, VT_RATIO, Ledger
 from caprelay.locator.windows cimport LONGEST_WINDOW, Spread
 
 
@@ -22,12 +22,13 @@ cdef class Investigation(Owner):
         self._short_wait_chunks = tuning.SHORT_WAIT_CYCLES * self._cycle_chunks
         self._longest_wait_chunks = round(tuning.LONGEST_WAIT_S / design.chunk_s)
         self._model_variance = (design.floor / 2) ** 2
+        self._unskewed = self.doubles(design.unskewed)
         self.close()
 
     cdef void open(self, int64_t first, int64_t now) noexcept nogil:
         """Something looks wrong. Nothing before chunk `first` may be used."""
         self._opened, self._due, self._stood = now, now, False
-        self._rival_from, self.doubted = -1, 0
+        self._rival_from, self.doubted, self._loose = -1, 0, False
         self._step.find(first)
 
     cdef void close(self) noexcept nogil:
@@ -53,6 +54,8 @@ cdef class Investigation(Owner):
         # After an absence the bus is wherever it is, and will not come back.
         moved = self._step.bus_has_moved() and not (self._step.dwarfs_the_move() or self._step.is_after_absence())
         self._load_covariance()
+        if self._loose:
+            self._loosen()
         self._load_signatures()
         if not self.explainer.weigh():
             return UNDECIDED
@@ -128,6 +131,32 @@ cdef class Investigation(Owner):
             for column in range(row + 1):
                 covariance[row][column] += tuning.SIZE_ERROR**2 * self.explainer.step[row] * self.explainer.step[column]
 
+    cdef void _loosen(self) noexcept nogil:
+        cdef Row* covariance = self.explainer.covariance
+        cdef double turned[MAX_ROWS]
+        cdef double complex moved
+        cdef int j, c, row = 0, column, n_waves = self._residuals.n_waves
+        for j in range(self._n_equations):
+            if self._supervision.usable[j]:
+                moved = 0
+                for c in range(n_waves):
+                    moved += scaled(self._supervision.wave[c] - self._supervision.anchor[c],
+                                    self._unskewed[j * n_waves + c] * tuning.LOOSE_SKEW_RAD)
+                turned[row], turned[row + 1], row = -moved.imag, moved.real, row + 2
+        for row in range(self.explainer.n_rows):
+            for column in range(row + 1):
+                covariance[row][column] = (tuning.LOOSE_VARIANCES * covariance[row][column]
+                                           + turned[row] * turned[column])
+
+    cdef bint _needs_looser_errors(self, bint fits) noexcept nogil:
+        if fits or self._loose or self._step.fit.n < tuning.LOOSEN_CYCLES * self._cycle_chunks:
+            return False
+        return not self.rivals.found or self._is_unproven_vt() or self._is_odd_sized_failure()
+
+    cdef bint _is_odd_sized_failure(self) noexcept nogil:
+        return (self.rivals.best.cause == CAPACITANCE
+                and self._failures.can_change(self.rivals.best.place, self.rivals.best.amount.real))
+
     cdef void _load_signatures(self) noexcept nogil:
         cdef int j, k, row
         cdef double complex voltage
@@ -164,9 +193,12 @@ cdef class Investigation(Owner):
 
         self._bus.compare(self._bus.steady_from, self._step.calm_to, self._step.fit.start,
                           self.size_elements() * self._element_pu)
-        self.rivals.search(self.abuts())
+        self.rivals.search(self._step.before.phasor, self.abuts())
         if self._looks_like_a_repair(fits):
             return REPAIR_FITS if final else UNDECIDED
+        if self._needs_looser_errors(fits):
+            self._loose = True
+            return UNDECIDED
         lead = self._lead_over_rivals(fits, final or waited)
         self.doubted = self.rivals.best.gone if lead <= 0 else 0
         if lead < 0:
@@ -208,23 +240,35 @@ cdef class Investigation(Owner):
         """Positive when the failures of `answer` beat every other cause, negative when one beats them, else 0."""
         cdef const Rival* rival = &self.rivals.best
         cdef double lead
+        cdef bint alike
+        cdef bint bus_had_time = waited and (self._now - self._step.onset
+                                             >= tuning.MIRROR_WAIT_CYCLES * self._cycle_chunks)
         if not self.rivals.found:
             return INFINITY
         lead = rival.misfit - self.answer.misfit + self.rivals.bus_lead(&self.answer)
         if fits and self.answer.n_places == 1 and self.rivals.is_recent():
             # Both are everyday events, so only evidence may choose between them.
+            alike = self.rivals.is_alike(&self.answer)
+            if alike:
+                lead = self.rivals.bus_lead(&self.answer)
             if fabs(lead) >= tuning.OVER_MIRROR:
                 return lead
             self.either_way = self._step.fit.n >= self._cycle_chunks and (
-                self._now - self._step.onset >= tuning.MIRROR_WAIT_CYCLES * self._cycle_chunks and waited
-                or self.rivals.is_alike(&self.answer))
+                bus_had_time or alike and not self.rivals.bus_could_tell(&self.answer))
             return 0.0 if not self.either_way else 1.0 if self.rivals.has_settled_failures() else -1.0
         lead += rival.penalty - self.answer.penalty
-        if rival.cause == VT_RATIO and self.rivals.bus_misfit_of_none - rival.bus_misfit < tuning.OVER_RIVALS:
-            return 1.0 if waited or lead >= tuning.OVER_OTHER_CAUSES else 0.0
+        if self._is_unproven_vt():
+            if lead >= tuning.OVER_OTHER_CAUSES:
+                return lead
+            return 0.0 if not bus_had_time else -1.0 if fits and lead < -tuning.OVER_OTHER_CAUSES else 1.0
         if waited and not fits:
             return -1.0
         return lead if waited or fabs(lead) >= tuning.OVER_OTHER_CAUSES else 0.0
+
+    cdef bint _is_unproven_vt(self) noexcept nogil:
+        """With one equation a VT's error fits any step, so only the bus can speak for it."""
+        return (self.rivals.best.cause == VT_RATIO
+                and self.rivals.bus_misfit_of_none - self.rivals.best.bus_misfit < tuning.OVER_RIVALS)
 
     cdef Outcome _accept_rival(self, bint fits, bint final, bint waited) noexcept nogil:
         """None is urgent, so each needs a whole cycle."""
@@ -244,13 +288,17 @@ cdef class Investigation(Owner):
         if self._supervision.abnormal or (n < tuning.PURE_CAUSE_CYCLES * self._cycle_chunks
                                           and not self._step.is_pure()):
             return UNDECIDED
+        if self._is_unproven_vt():
+            return VT_FITS
         if rival.cause == VT_RATIO:
             return OTHER_CAUSE if magnitude(rival.amount) >= tuning.LEAST_VT_STEP_PU else UNDECIDED
         if self.size_elements() < tuning.HARMLESS_SIZE or self._supervision.maybe_switched():
             return UNDECIDED
+        if self._is_odd_sized_failure() and not (self._loose or fits):
+            return UNDECIDED
         # A failure that fits as well must be given its chance to do better.
         self.failures_fit_too = (fits and self.answer.misfit - rival.misfit - self.rivals.bus_lead(&self.answer)
-                                 < tuning.OVER_RIVALS)
+                                 + max(0.0, self.answer.penalty - rival.penalty) < tuning.OVER_RIVALS_LATER)
         return UNDECIDED if self.failures_fit_too and not (final or waited) else OTHER_CAUSE
 
     cdef bint _looks_like_a_repair(self, bint fits) noexcept nogil:

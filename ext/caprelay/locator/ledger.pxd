@@ -15,7 +15,7 @@ cpdef enum Cause:
     UNKNOWN
     FAILURES
     LEAKAGE  # resistive current across a location
-    CAPACITANCE  # changed at a location, the other way from its failures
+    CAPACITANCE  # changed at a location, as no count of failures would
     VT_RATIO
 
 
@@ -80,6 +80,7 @@ cdef class Ledger(Owner):
     cdef void retire_oldest(self) noexcept nogil
     cdef void recount(self) noexcept nogil
     cdef void follow(self, const double complex* baseline, bint is_its_own) noexcept nogil
+    cdef double complex whole_step(self, int i, int j, double complex baseline) noexcept nogil
     cdef void let_go(self) noexcept nogil
     cdef void clear(self, int k) noexcept nogil
     cdef void correct(self, int k, int count, bint fuses) noexcept nogil

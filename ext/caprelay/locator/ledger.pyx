@@ -91,6 +91,13 @@ cdef class Ledger(Owner):
                 self.shares(newest)[j].absorbed += baseline[j] - self._followed[j]
             self._followed[j] = baseline[j]
 
+    cdef double complex whole_step(self, int i, int j, double complex baseline) noexcept nogil:
+        """Of entry `i` in residual `j`, as it would be if the baseline were followed to this value."""
+        cdef double complex step = self.shares(i)[j].modelled + self.shares(i)[j].absorbed
+        if i == self.n_entries - 1 and not self.entry(i).settled:
+            step += baseline - self._followed[j]
+        return step
+
     cdef void let_go(self) noexcept nogil:
         """The baseline has been taken anew, so no step so far can be seen to go."""
         cdef int i

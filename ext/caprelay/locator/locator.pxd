@@ -66,6 +66,7 @@ cdef class Locator(Stage):
     cdef double* _holding
     cdef double* _blind
     cdef double* _miswired
+    cdef const double* _gross_fault  # the protection sees one, which must not be learned as normal
     cdef Shown* _shown  # (n_equations,)
 
     cdef int _n_equations

@@ -80,6 +80,7 @@ cdef class Locator(Stage):
         self._away_s = &self.signals[slots.away_s]
         self._state, self._shown = &self.signals[slots.state], <Shown*>&self.signals[slots.shown]
         self._holding, self._blind = &self.signals[slots.holding], &self.signals[slots.blind]
+        self._gross_fault = &self.signals[slots.gross_fault]
         self._miswired = &self.signals[slots.miswired]
         self._armed_shown = &self.signals[slots.armed]
 
@@ -171,6 +172,7 @@ cdef class Locator(Stage):
             self._frequency.follow(self.measurement.frequency_hz)
         self._carrier = self.supervision.reference * self._response
         holding = self.supervision.holding or (self.supervision.abnormal and not self._startup.has_baseline[0])
+        holding |= self._gross_fault[0] > 0 and not self._startup.armed
         if holding and not self._held:
             self._hold()
         elif self._held and not holding:

@@ -43,14 +43,16 @@ cdef class Rivals(Owner):
     cdef int _n_vts
     cdef int* _vt_waves
     cdef double* _vt_moves  # (n_vts, BUS_WAVES) how much of each VT is in each driving wave
+    cdef const double complex* _before
     cdef double _best_cost
     cdef double _second_cost
     cdef double _returns[MAX_ENTRIES][MAX_ROWS]  # whitened: the step if an entry went
 
-    cdef void search(self, bint abuts) noexcept nogil
+    cdef void search(self, const double complex* before, bint abuts) noexcept nogil
     cdef void bus_move(self, const Hypothesis* hypothesis, double complex* move) noexcept nogil
     cdef double bus_lead(self, const Hypothesis* hypothesis) noexcept nogil
     cdef bint is_alike(self, const Hypothesis* hypothesis) noexcept nogil
+    cdef bint bus_could_tell(self, const Hypothesis* hypothesis) noexcept nogil
     cdef bint is_recent(self) noexcept nogil
     cdef bint has_settled_failures(self) noexcept nogil
     cdef double vt_evidence(self, const double complex* step, Rival* rival) noexcept nogil
@@ -58,9 +60,11 @@ cdef class Rivals(Owner):
     cdef void _vt_move(self, int i, double complex error, double complex* move) noexcept nogil
     cdef void _offer(self, Rival* rival) noexcept nogil
     cdef void _try_places(self, const Rival* start, const double* step) noexcept nogil
+    cdef bint _failures_fit_at(self, int k) noexcept nogil
     cdef void _try_vts(self) noexcept nogil
     cdef void _try_returns(self, bint abuts) noexcept nogil
     cdef void _try_return(self, uint32_t gone, bint abuts) noexcept nogil
-    cdef void _try_further(self, const Rival* start, const double* step, int from_k, int n_places) noexcept nogil
+    cdef void _try_further(self, const Rival* start, const double* step, int from_k, int n_places,
+                           uint32_t again) noexcept nogil
     cdef double _return_penalty(self, uint32_t gone) noexcept nogil
     cdef double complex _return_step(self, int i, int j) noexcept nogil

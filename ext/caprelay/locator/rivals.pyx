@@ -42,9 +42,13 @@ cdef class Rivals(Owner):
         self._n_vts, self._vt_waves = len(design.vt_waves), self.ints(design.vt_waves)
         self._vt_moves = self.doubles(design.vt_moves)
 
-    cdef void search(self, bint abuts) noexcept nogil:
-        """Call it after Explainer.weigh() and Bus.compare(). `abuts`: the step began as the last was decided."""
+    cdef void search(self, const double complex* before, bint abuts) noexcept nogil:
+        """Call it after Explainer.search() and Bus.compare().
+
+        The step is measured from the residuals `before`. `abuts`: it began as the last one was decided.
+        """
         cdef Rival start = blank()
+        self._before = before
         self._best_cost = self._second_cost = INFINITY
         self._try_returns(abuts)
         self._try_places(&start, self._explainer.white_step)
@@ -53,7 +57,8 @@ cdef class Rivals(Owner):
         self.lead = self._second_cost - self._best_cost if self.found else 0.0
 
     cdef void _offer(self, Rival* rival) noexcept nogil:
-        cdef double cost = rival.misfit + rival.penalty
+        cdef double least = tuning.LEAST_MISREAD_PENALTY * rival.corrects
+        cdef double cost = rival.misfit + max(rival.penalty, least)
         cdef bint same
         if not self._explainer.fits(rival.misfit) or cost >= self._second_cost:
             return
@@ -66,6 +71,7 @@ cdef class Rivals(Owner):
             self._second_cost = min(self._second_cost, max(cost, self._best_cost))
         if cost < self._best_cost:
             self.best, self._best_cost = rival[0], cost
+            self.best.penalty = max(rival.penalty, least)
 
     cdef void _add_move(self, int k, double complex change, double complex* move) noexcept nogil:
         cdef int i
@@ -101,13 +107,17 @@ cdef class Rivals(Owner):
 
             along = product(self._explainer.white[k], step, n)
             size = along / product(self._explainer.white[k], self._explainer.white[k], n)
-            if start.gone or self._failures.can_change(k, size):
+            if start.gone or (self._failures.can_change(k, size) and self._failures_fit_at(k)):
                 continue
             rival = start[0]
             rival.cause, rival.place, rival.amount = CAPACITANCE, k, size
             rival.misfit, rival.penalty = total - size * along, tuning.CAPACITANCE_PENALTY
             self._add_move(k, size, rival.bus_move)
             self._offer(&rival)
+
+    cdef bint _failures_fit_at(self, int k) noexcept nogil:
+        cdef const Hypothesis* best = &self._explainer.best
+        return best.n_places == 1 and best.option[k] >= 0 and self._explainer.fits(best.misfit)
 
     cdef void _try_vts(self) noexcept nogil:
         """A VT's error moves its own wave by just as much as it moves the residuals, and no failure does."""
@@ -175,7 +185,7 @@ cdef class Rivals(Owner):
         return evidence
 
     cdef double complex _return_step(self, int i, int j) noexcept nogil:
-        return scaled(self._ledger.shares(i)[j].modelled + self._ledger.shares(i)[j].absorbed, -self._bus.level())
+        return scaled(self._ledger.whole_step(i, j, self._before[j]), -self._bus.level())
 
     cdef void _try_returns(self, bint abuts) noexcept nogil:
         """One place back as it was before an entry, or the whole bank."""
@@ -258,20 +268,24 @@ cdef class Rivals(Owner):
             # What was misread never happened, so it need not be paid for.
             for i in range(<int>entry.n_parts if entry.cause == <int>FAILURES else 0):
                 claimed += tuning.PLACE_PENALTY + tuning.ELEMENT_PENALTY * fabs(entry.parts[i].count)
-            rival.penalty = max(tuning.LEAST_MISREAD_PENALTY, tuning.MISREAD_PENALTY - claimed)
+            rival.penalty = tuning.MISREAD_PENALTY - claimed
         else:
             rival.penalty += tuning.COINCIDENCE_PENALTY
         self._try_places(&rival, rest)
-        self._try_further(&rival, rest, 0, 1 + rival.corrects)
+        self._try_further(&rival, rest, 0, 1 + rival.corrects, 0)
 
-    cdef void _try_further(self, const Rival* start, const double* step, int from_k, int n_places) noexcept nogil:
-        """Failures at up to so many places, from location `from_k` on, as what is left of a step."""
+    cdef void _try_further(self, const Rival* start, const double* step, int from_k, int n_places,
+                           uint32_t again) noexcept nogil:
+        """Failures at up to so many places, from location `from_k` on, as what is left of a step.
+
+        `again` marks the places at which those so far hold all that a misread entry did.
+        """
         cdef double rest[MAX_ROWS]
         cdef const Option* option
         cdef const Entry* newest = self._ledger.entry(self._ledger.n_entries - 1)
         cdef Rival rival
-        cdef uint32_t places = 0
-        cdef int i, k, row, n = self._explainer.n_rows
+        cdef uint32_t places = 0, covered
+        cdef int i, k, p, row, n = self._explainer.n_rows
         for i in range(self._ledger.n_entries):
             if start.gone >> i & 1:
                 places |= self._ledger.locations(i)
@@ -282,8 +296,11 @@ cdef class Rivals(Owner):
                 option = &self._failures.options[k][i]
                 if option.penalty > tuning.PLACE_PENALTY + 2 * tuning.ELEMENT_PENALTY:
                     break
-                # With all of a lone failure in it again, the correction would only be a further failure.
-                if places == 1u << k and newest.cause == <int>FAILURES and option.count >= newest.parts[0].count:
+                covered = again
+                for p in range(<int>newest.n_parts if start.corrects and newest.cause == <int>FAILURES else 0):
+                    if newest.parts[p].location == k and option.count / newest.parts[p].count >= 1:
+                        covered |= 1u << k
+                if covered and covered == places:  # that would be no correction, but further failures
                     continue
                 for row in range(n):
                     rest[row] = step[row] - option.size * self._explainer.white[k][row]
@@ -293,7 +310,7 @@ cdef class Rivals(Owner):
                 self._add_move(k, option.size, rival.bus_move)
                 self._offer(&rival)
                 if n_places > 1:
-                    self._try_further(&rival, rest, k + 1, n_places - 1)
+                    self._try_further(&rival, rest, k + 1, n_places - 1, covered)
 
     cdef void bus_move(self, const Hypothesis* hypothesis, double complex* move) noexcept nogil:
         """How these failures move the driving waves."""
@@ -315,8 +332,7 @@ cdef class Rivals(Owner):
         return max(-tuning.MOST_BUS_EVIDENCE, min(self.best.bus_misfit - misfit, tuning.MOST_BUS_EVIDENCE))
 
     cdef bint is_alike(self, const Hypothesis* hypothesis) noexcept nogil:
-        """Whether no wired channel could ever tell these failures from the best rival, which is a plain return."""
-        cdef double complex move[BUS_WAVES]
+        """Whether the residuals of these failures and of the best rival, a plain return, differ only by tolerances."""
         cdef double complex step
         cdef double size = 0.0, between = 0.0
         cdef int i, j, row = 0
@@ -329,8 +345,13 @@ cdef class Rivals(Owner):
                     if self.best.gone >> i & 1:
                         step -= self._return_step(i, j)
                 between += squared(step)
+        return between < tuning.ALIKE_SHARE**2 * size
+
+    cdef bint bus_could_tell(self, const Hypothesis* hypothesis) noexcept nogil:
+        """These failures from the best rival, given time."""
+        cdef double complex move[BUS_WAVES]
         self.bus_move(hypothesis, move)
-        return between < tuning.ALIKE_SHARE**2 * size and self._bus.apart(move, self.best.bus_move) < tuning.OVER_MIRROR
+        return self._bus.apart(move, self.best.bus_move) > tuning.OVER_MIRROR
 
     cdef bint is_recent(self) noexcept nogil:
         """Whether the best rival is a plain return to how one place was a moment ago."""

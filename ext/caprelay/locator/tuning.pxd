@@ -180,6 +180,9 @@ cdef extern from *:
     const int SHORT_WAIT_CYCLES "30"  # for a move of the bus to pass, or to rule out a coincidence of failures
     const double LONGEST_WAIT_S "20.0"  # for any decision, and before a block raises an alarm
     const int STAND_PART "20"  # of a cycle: an answer must hold for two looks at least
+    const int LOOSEN_CYCLES "4"  # if nothing fits by then, the errors are taken to be larger than usual:
+    const double LOOSE_VARIANCES "2.5"  # noise and tolerances by this factor,
+    const double LOOSE_SKEW_RAD "0.1"  # and an input whose skew could not be learned is turned by this, at one sigma
     const double UNSEEN_ONSET_S "2.0"  # a step found after a shorter block is dated to the block's start
 
     # Causes other than new failures. Their penalties stand against the 13 of one failed element.
@@ -192,7 +195,7 @@ cdef extern from *:
     const double LEAST_PARTIAL_RETURN "0.3"  # of the step
     const double MISREAD_PENALTY "15.0"  # a short window misreads about one close pair in a thousand
     const double ABUTTING_CYCLES "0.15"  # a step dated this close to the last decision may be what that one left over
-    const double LEAST_MISREAD_PENALTY "3.0"  # so that a further failure wins a tie
+    const double LEAST_MISREAD_PENALTY "20.0"  # with what it is read as instead, so that one further failure wins
     const double LEAKAGE_PENALTY "14.0"  # about as common as a failure
     const double LEAKAGE_SCALE_PU "2.5e-4"  # of the phase current for each further unit: 1 % would be a flashover
     const double DRYING_PENALTY "4.0"  # for leakage that built up unnoticed to stop at once

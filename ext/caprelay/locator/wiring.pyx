@@ -14,7 +14,7 @@ cdef class Wiring(Owner):
         self._n_equations, self._n_waves = design.equations.shape
         self._drive, self._tolerance_pu = design.drive, self.doubles(design.wiring_tolerance_pu)
         self._channels, self._nominal = self.ints(design.channels), self.complexes(design.nominal)
-        self._third_gain = self.complexes([(1 / 3j if current else 1) / base
+        self._third_gain = self.complexes([1 / (base * complex(0, 3) if current else base)
                                            for current, base in zip(design.is_current, design.bases)])
         self._third_equations = self.doubles(design.third_equations)
 
@@ -65,11 +65,14 @@ cdef class Wiring(Owner):
         return PLAUSIBLE if plausible else IMPLAUSIBLE
 
     cdef double complex _third_ratio(self, int c) noexcept nogil:
-        """A neutral carries the bus's third harmonic, which shows its polarity and ratio."""
+        """A neutral carries the bus's third harmonic, which shows its polarity and ratio.
+
+        The equation in which least of it cancels is the one that the other transformers' errors disturb least.
+        """
         cdef int j, other
         cdef const double* weights
-        cdef double complex rest
-        cdef double gross, scatter, heaviest
+        cdef double complex rest, ratio = 1
+        cdef double gross, scatter, heaviest, share = tuning.LEAST_THIRD_SHARE
         for j in range(self._n_equations):
             weights = &self._third_equations[j * self._n_waves]
             rest, gross, scatter, heaviest = 0, 0.0, 0.0, 0.0
@@ -79,8 +82,7 @@ cdef class Wiring(Owner):
                     gross += fabs(weights[other]) * magnitude(self._third[other])
                     heaviest = max(heaviest, fabs(weights[other]))
                 scatter += weights[other] ** 2 * (self._third_energy[other] - squared(self._third[other]))
-            if (weights[c] and magnitude(rest) > max(tuning.LEAST_THIRD_SHARE * gross,
-                                                     tuning.LEAST_THIRD_PU * heaviest)
+            if (weights[c] and magnitude(rest) > max(share * gross, tuning.LEAST_THIRD_PU * heaviest)
                     and squared(rest) > tuning.THIRD_SIGMAS**2 * scatter / (tuning.WIRING_CYCLES - 1)):
-                return scaled(self._third[c], weights[c]) / rest
-        return 1
+                ratio, share = scaled(self._third[c], weights[c]) / rest, magnitude(rest) / gross
+        return ratio

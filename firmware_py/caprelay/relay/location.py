@@ -13,6 +13,7 @@ from caprelay.relay.locator_design import LocatorDesign
 from caprelay.relay.locator_events import LocatorDecoder
 from caprelay.relay.locator_view import LocatorSlots, LocatorView, blind_view
 from caprelay.relay.protection.element_stress import element_limit
+from caprelay.relay.protection.inputs import fault_slot
 from caprelay.settings.bank_zone import BankZone
 
 _BLIND = "an input stays lost or abnormal, or the breaker reads open while the bank is live"
@@ -28,6 +29,7 @@ def _allocate(builder: Builder, zone: BankZone) -> LocatorSlots:
 
     return LocatorSlots(
         breaker=None if breaker is None else builder.status(breaker),
+        gross_fault=fault_slot(builder, name),
         tallies=builder.signal(name, "tallies", TALLY_SIGNALS * n_locations, keep=True),
         ledger=builder.signal(name, "ledger", ledger_signals(n_locations, n_equations), keep=True),
         n_passing=builder.signal(name, "passing steps", n_locations, keep=True),

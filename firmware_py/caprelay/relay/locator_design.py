@@ -94,6 +94,8 @@ class LocatorDesign:
         # Residuals, Baseline and Investigation
         self.fold = np.stack([_fold(row, self.nominal) for row in self.gross], axis=1)
         self.floor = tuning.FLOOR * smallest
+        live_kinds = {current for current, live in zip(self.is_current, self.watched != 0, strict=True) if live}
+        self.unskewed = self.equations * [current not in live_kinds for current in self.is_current]
         self.crosstalk = _crosstalk(balance)
         branch_pu = np.abs(balance.branch_waves @ balance.nominal)
         self.drift_per_s = tuning.DRIFT_PER_S * np.abs(balance.influence * branch_pu).max(axis=1)

@@ -24,6 +24,7 @@ _REASONS = {
     Outcome.DRIFT_FITS: "the baseline is too old or unsure, so drift could explain it too",
     Outcome.BUS_MOVED: "the bus moved with it, so transformer errors could explain it too",
     Outcome.ONE_VT_MOVED: "one bus voltage moved alone, which points to its VT",
+    Outcome.VT_FITS: "an error in one bus VT fits it better than failures do, and the bus is too restless to tell",
     Outcome.MAYBE_SWITCHED: "the bus level moved with it, and no breaker status says whether the bank was switched",
     Outcome.REPAIR_FITS: "it undoes counted failures, as a repair would; if so, run `caprelay repaired`",
     Outcome.EITHER_WAY: "no wired channel tells a new failure from an earlier step that has gone",
