@@ -1,4 +1,4 @@
-"""The manual's diagrams of each connection. `python -m support.diagrams` writes them into docs/connections."""
+"""The manual's diagrams of each connection. `make diagrams` writes them into docs/connections."""
 
 from pathlib import Path
 
@@ -13,6 +13,7 @@ DIAGRAMS = {
     "double-wye": ("filter", "va vb vc ia ib ic in iha ihb ihc", {"reactor_mh": None, "reactor_parallel_ohm": None}),
     "isolated": ("filter", "vab vbc vnn", {"grounding": "isolated", "parallel_units": 2}),
     "tapped-wye": ("tapped-wye", None, {}),
+    "double-tapped": ("tapped-wye", "va vb vc ig in vtla vtlb vtlc vtra vtrb vtrc", {"connection": "double-wye"}),
     "capacitor-grounded": ("resistor-grounded", "va vb vc vn ig",
                            {"grounding": "capacitor", "neutral_ohm": None, "neutral_uf": 200}),
     "resistor-grounded": ("resistor-grounded", "va vb vc vn ig", {}),
