@@ -25,6 +25,7 @@ cpdef enum StepCode:
 
 # Sizes are in elements: the smallest failure reads 1.
 cdef double LEAST_STEP = 0.6  # above half, since tolerances make no element that small
+cdef double FOLLOWED = 0.6  # a step of this part of the least that counts is followed, so that its return is known
 cdef double STEADY_SCATTER = 0.2  # a step of one element inside a window scatters it by 0.3 or more
 cdef double SCATTER_OVER_USUAL = 2.5  # noise alone does not reach this over ten cycles
 cdef double STEP_OVER_SCATTER = 4.0
@@ -40,6 +41,7 @@ cdef struct Jump:
     double complex before  # against the phasor after it, so that the turning drops out
     double complex after  # against the phasor before it
     double scatter
+    bint is_failure
     int64_t onset
 
 
@@ -133,17 +135,18 @@ cdef class StepCounter(Stage):
             total += self._cycles[i + LAG] * conjugate(self._cycles[i])
         return total
 
-    cdef bint _is_failure(self, double size, double before, double after) noexcept nogil:
-        """Whether a step between these magnitudes is beyond what noise, the bus or the breaker could make."""
-        if not self._knows_switching and min(before, after) < SILENT_SHARE * max(before, after):
-            return False
-        return max(LEAST_STEP, STEP_OVER_SCATTER * self._usual_scatter,
-                   BUS_SHARE * max(before, after)) < size < self._largest
+    cdef double _multiple(self, double size, double before, double after) noexcept nogil:
+        """A step between these magnitudes, over the most that noise or the bus could make; 0 for switching or a fault.
+        """
+        if size > self._largest or (not self._knows_switching
+                                    and min(before, after) < SILENT_SHARE * max(before, after)):
+            return 0.0
+        return size / max(LEAST_STEP, STEP_OVER_SCATTER * self._usual_scatter, BUS_SHARE * max(before, after))
 
     cdef void _look(self) noexcept nogil:
         cdef double complex before, after, turning = self._turning(0)
         # On its own turning, the older window is steady while a step is still on its way to the guard.
-        cdef double older = self._fit(0, turning, &before), size, scatter, steady
+        cdef double older = self._fit(0, turning, &before), size, scatter, steady, multiple
         turning += self._turning(WINDOW + GUARD)
         scatter = max(self._fit(0, turning, &before), self._fit(WINDOW + GUARD, turning, &after))
         size = magnitude(after - before)
@@ -151,9 +154,10 @@ cdef class StepCounter(Stage):
             self._usual_scatter = older
         self._usual_scatter *= MEDIAN_STEP if older > self._usual_scatter else 1 / MEDIAN_STEP
         steady = max(STEADY_SCATTER, SCATTER_OVER_USUAL * self._usual_scatter, BUS_SHARE / 4 * size)
-        if (scatter < steady and not self._wait and self._is_failure(size, magnitude(before), magnitude(after))
+        multiple = self._multiple(size, magnitude(before), magnitude(after))
+        if (scatter < steady and not self._wait and multiple > FOLLOWED
                 and (not self._best.size or scatter < self._best.scatter)):
-            self._best = Jump(size, against(before, after), against(after, before), scatter,
+            self._best = Jump(size, against(before, after), against(after, before), scatter, multiple > 1,
                               self.measurement.sample_index
                               - (WINDOW + GUARD - 1) * self._cycle_ticks * self.measurement.tick_samples)
         elif self._best.size:
@@ -178,7 +182,7 @@ cdef class StepCounter(Stage):
 
     cdef void _take(self) noexcept nogil:
         if self._undoes_the_last():
-            if not self._unconfirmed:
+            if self._last.is_failure and not self._unconfirmed:
                 self._tell(UNDONE, &self._best)
             self._unconfirmed, self._last.size = 0, 0.0
         else:
@@ -188,8 +192,9 @@ cdef class StepCounter(Stage):
         self._best.size, self._n_cycles = 0.0, WINDOW
 
     cdef void _count(self) noexcept nogil:
-        self._total[0] += 1
-        self._tell(COUNTED, &self._last)
+        if self._last.is_failure:
+            self._total[0] += 1
+            self._tell(COUNTED, &self._last)
 
     cdef void _tell(self, StepCode code, const Jump* jump) noexcept nogil:
         cdef Report* report = self.report(code, jump.onset)
