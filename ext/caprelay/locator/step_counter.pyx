@@ -27,6 +27,7 @@ cpdef enum StepCode:
 cdef double LEAST_STEP = 0.6  # above half, since tolerances make no element that small
 cdef double FOLLOWED = 0.6  # a step of this part of the least that counts is followed, so that its return is known
 cdef double STEADY_SCATTER = 0.2  # a step of one element inside a window scatters it by 0.3 or more
+cdef double RETURN_SCATTER = 0.15  # of a step: less than its return leaves, even at the edge of a window
 cdef double SCATTER_OVER_USUAL = 2.5  # noise alone does not reach this over ten cycles
 cdef double STEP_OVER_SCATTER = 4.0
 cdef double BUS_SHARE = 0.12  # a lasting move of the bus changes the standing signal by less than this part
@@ -162,7 +163,8 @@ cdef class StepCounter(Stage):
                               - (WINDOW + GUARD - 1) * self._cycle_ticks * self.measurement.tick_samples)
         elif self._best.size:
             self._take()
-        elif older > steady:
+        elif older > steady or (self._unconfirmed and older > max(RETURN_SCATTER * self._last.size,
+                                                                  SCATTER_OVER_USUAL * self._usual_scatter)):
             # Something has passed through the guard that was no clean step.
             self._wait = self._calm_cycles
             if self._unconfirmed:
