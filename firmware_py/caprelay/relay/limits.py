@@ -14,7 +14,8 @@ _EXAMPLES = 2
 
 def _additions(zone: BankZone) -> list[tuple[str, ...]]:
     """The sets of inputs that the bank has and the file does not wire."""
-    spare = [role for role in roles.usual_roles(zone.bank) if role in zone.circuit.roles and role not in zone.measured]
+    spare = [role for role in roles.usual_roles(zone.bank)
+             if role in zone.circuit.roles and role not in (*zone.measured, *zone.channels.shared)]
     sets = [missing for members in roles.THREE_PHASE_SETS if (missing := tuple(r for r in members if r in spare))]
     return [(role,) for role in spare if not any(role in members for members in sets)] + sets
 
@@ -54,7 +55,8 @@ def _without_location(zone: BankZone) -> list[str]:
     """What protects the bank all the same."""
     planner, limits = Planner(zone, zone.name), []
     if counted_equations(zone):
-        limits.append("Steps of the unbalance are counted without a place, and the first raises an alarm.")
+        limits.append("Steps of the unbalance are counted without a place, and the first raises an alarm. Any one "
+                      "bus voltage or phase current would place them.")
     for plan in planner.default_elements():
         equation, sectors = plan.comparators[0].equation, plan.comparators[0].sectors
         base, unit = zone.circuit.base(equation.role), "A" if roles.is_current(equation.role) else "V"
@@ -91,7 +93,7 @@ def wiring_limits(zone: BankZone) -> list[str]:
         unseen = [label for label, seen in zip(labels, visible, strict=True) if not seen]
         limits.append(f"Failures cannot be seen at {', '.join(unseen)}.")
     alike = [" or ".join(labels[k] for k in group) for group in dict.fromkeys(lookalike_groups(balance))
-             if len(group) > 1]
+             if len(group) > 1 and visible[group[0]]]
     if alike:
         limits.append(f"These look the same, and come as an unexplained step with both: {'; '.join(alike)}.")
     limits += _at_one_instant(zone)

@@ -29,11 +29,16 @@ def _tables(branch: Branch, per_element: bool) -> tuple[Floats, Floats]:
     return change, np.array([[stress(d) for d in row] for row in damage])
 
 
-def _fold(gross: Floats, nominal: Complexes) -> Complexes:
-    """The likeliest gain and delay errors, as gain + j delay, that make a residual read 1 and read j."""
+def _fold(gross: Floats, nominal: Complexes, common_mode: Floats) -> Complexes:
+    """The likeliest gain and delay errors, as gain + j delay, that make a residual read 1 and read j.
+
+    They read nothing of `common_mode`, so that a baseline means the same while a ground fault shifts the whole bus.
+    """
     spread = np.concatenate([gross, tuning.DELAY_ERROR_SHARE * gross])
     effect = np.concatenate([nominal, 1j * nominal]) * spread
-    errors = spread[:, None] * np.linalg.pinv(np.array([effect.real, effect.imag]))
+    shifted = np.concatenate([common_mode, 1j * common_mode]) * spread
+    rows = np.array([effect.real, effect.imag, shifted.real, shifted.imag])
+    errors = spread[:, None] * np.linalg.pinv(rows, rcond=1e-7)[:, :2]
     gains, delays = np.split(errors.T, 2, axis=1)
     return np.asarray(gains + 1j * delays, complex)
 
@@ -47,7 +52,7 @@ def _crosstalk(balance: Balance) -> Floats:
 
 def _zero_sequence(balance: Balance) -> Floats:
     """The weights that give the bus's zero sequence from the waves; all 0 where none shows it."""
-    for members in (balance.drive, ("v3v0",), ("vn",)):
+    for members in (balance.drive, ("v3v0",), ("vn",), roles.ALL_TAPS):
         shows = np.isin(balance.roles, members) & (np.abs(balance.common_mode) > 0.5)
         if shows.any():
             return np.asarray(shows / balance.common_mode[shows].sum(), float)
@@ -92,7 +97,8 @@ class LocatorDesign:
         self.activity_limits_pu = [drive_pu if role in drive else tuning.FOLLOWER_ACTIVITY_PU for role in balance.roles]
 
         # Residuals, Baseline and Investigation
-        self.fold = np.stack([_fold(row, self.nominal) for row in self.gross], axis=1)
+        self.fold = np.stack([_fold(row, self.nominal, self.common_mode * zone.bank.floats) for row in self.gross],
+                             axis=1)
         self.floor = tuning.FLOOR * smallest
         live_kinds = {current for current, live in zip(self.is_current, self.watched != 0, strict=True) if live}
         self.unskewed = self.equations * [current not in live_kinds for current in self.is_current]

@@ -55,7 +55,7 @@ def find_sectors(zone: BankZone, equation: int) -> list[Sector]:
         if abs(signature) < _FAINTEST_ELEMENTS:
             continue
         per_change = signature / relative_change(circuit, index, Damage(1))
-        trip = per_change * _trip_change(circuit, location._replace(phase="A"), zone.stress.basis, zone.stress.trip_pu)
+        trip = per_change * _trip_change(circuit, circuit.twin(location), zone.stress.basis, zone.stress.trip_pu)
         rays = [(False, signature)]
         if branch.fusing == "external" and branch.most_units():
             rays.append((True, per_change * relative_change(circuit, index, Damage(units=1))))
@@ -96,7 +96,7 @@ def _names(sector: Sector, everywhere: Sequence[Location]) -> list[str]:
     """The fewest words that cover exactly the sector's locations: "A upper" for its left and its right."""
     names, left = [], list(sector.locations)
     while left:
-        for kept in ((0,), (0, 1), (0, 2), (0, 1, 2)):
+        for kept in ((0,), (0, 1), (0, 2), (0, 3), (0, 1, 2), (0, 1, 2, 3)):
             covered = [place for place in everywhere if all(place[k] == left[0][k] for k in kept)]
             if set(covered) <= set(sector.locations):
                 break
