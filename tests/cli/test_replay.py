@@ -44,7 +44,7 @@ def test_json_is_one_event_a_line_and_the_api_gives_the_same(records):
 
 
 def test_people_get_a_sentence(records):
-    assert "2 elements failed in phase B (found" in run("replay", WYE, records[WYE]).stdout
+    assert "2 elements failed in phase B, not yet confirmed (found" in run("replay", WYE, records[WYE]).stdout
 
 
 def test_a_healthy_record_says_so_and_a_short_one_warns(tmp_path, caplog):

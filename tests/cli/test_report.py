@@ -2,7 +2,9 @@ import json
 import re
 from html import unescape
 
+from caprelay.bank.examples import example_path
 from caprelay.settings.file import load_settings
+from support.browser import chromium, open_page
 from support.commands import run
 from support.running import SIGNAL, bank_file, played
 from support.simulate import save, simulate
@@ -75,3 +77,20 @@ def test_slips_are_named_and_nothing_is_overwritten(tmp_path):
 def test_a_failure_hidden_by_a_fault_gets_no_exact_time(tmp_path):
     _, file = report_of(tmp_path, "B*2@1.3", ("fault", 1.2, 1.4, "AG"))
     assert re.search(r"First, UTC 2026-01-01 00:00:01\.[12]\d\d or later", words(file))
+
+
+def test_a_withdrawn_failure_is_on_no_count_and_no_label_covers_a_trace(tmp_path):
+    bank, scenario, html = example_path("single-wye"), tmp_path / "bird.toml", tmp_path / "report.html"
+    scenario.write_text('seconds = 3.6\nfailures = [{ time_s = 2.2, location = "B", count = 18 }]\ndisturbances = '
+                        '[{ kind = "flashover", location = "C", groups = 1, start_s = 1.5, end_s = 1.56 }]\n')
+    run("simulate", bank, scenario, "-o", tmp_path / "bird.cfg")
+    assert "18 elements failed in phase B." in run("report", bank, tmp_path / "bird.cfg", "-o", html).stdout
+    with chromium() as browser, open_page(browser, html.as_uri()) as page:
+        text = page.inner_text("main")
+        assert "The count is 18: it reads more" in text and "Withdrawn after" in text
+        assert "C +8" not in text and "Confirmed" not in text
+        assert page.evaluate("""[...document.querySelectorAll('.guide text:not([stroke])')].every((label) =>
+            [...label.ownerSVGElement.querySelectorAll('.series')].every((trace) => {
+              const [a, b] = [label.getBBox(), trace.getBBox()];
+              return a.y + a.height <= b.y + 1 || b.y + b.height <= a.y + 1;
+            }))""")

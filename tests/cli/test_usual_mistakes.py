@@ -105,4 +105,4 @@ def test_init_does_not_drop_options_beside_an_example(tmp_path):
 
 def test_a_failure_that_a_fault_hid_does_not_claim_its_time(tmp_path):
     record = save(simulate(WYE, "B@1.3", ("fault", 1.2, 1.4, "AG")), tmp_path / "hidden")
-    assert "failed in phase B (then or later; found at 1.4" in run("replay", WYE, record).stdout
+    assert "failed in phase B, not yet confirmed (then or later; found at 1.4" in run("replay", WYE, record).stdout

@@ -14,6 +14,7 @@ from caprelay.reports.evidence import Evidence, ZoneEvidence
 from caprelay.reports.markup import page
 from caprelay.reports.markup.bank_drawing import draw_bank
 from caprelay.reports.markup.tags import Html, join, tag
+from caprelay.reports.overview import between
 from caprelay.reports.plots import Plot
 from caprelay.reports.views.condition import Condition, about, zone_condition
 from caprelay.reports.views.plane import equation_title, planes, size_note
@@ -28,6 +29,8 @@ def _percent(per_unit: float | None) -> str:
 
 
 def _when(event: EventDict) -> str:
+    if "after" in event:
+        return between(event)
     time = event["time"][:23].replace("T", " ") if event["time"] else f"{event['onset_s']:.3f} s"
     return f"{time}{_DOUBT * (event.get('clock_synchronised') is False)}{' or later' * ('onset_unseen' in event)}"
 
@@ -161,7 +164,7 @@ def _events(evidence: Evidence) -> Html:
     several, notes = len(evidence.zones) > 1, []
     rows = [[_when(event), *[event["bank"]] * several, _sentence(describe(event)),
              f"{1e3 * (event['reported_s'] - event['onset_s']):.0f} ms"
-             if event["type"] in LOCATED_TYPES and "onset_unseen" not in event else ""]
+             if event["type"] in LOCATED_TYPES and not {"onset_unseen", "after"} & set(event) else ""]
             for event in evidence.events]
     if evidence.n_events > len(rows):
         notes.append(f"These are the last {len(rows)} of {evidence.n_events}.")

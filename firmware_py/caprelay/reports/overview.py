@@ -16,9 +16,17 @@ def plain(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def between(event: EventDict) -> str:
+    """When a failure that the trend found really happened; its own time is when it was counted."""
+    after, before = (event[key][:16].replace("T", " ") for key in ("after", "before"))
+    return f"between {after} and {before}"
+
+
 def event_line(event: EventDict) -> str:
     doubt = "" if event.get("clock_synchronised") else " [clock not synchronised]"
-    return plain(f"{event['time'][:23].replace('T', ' ')} UTC  {event['bank']}  {describe(event)}{doubt}")
+    when = event["time"][:23].replace("T", " ")
+    span = f" ({between(event)})" if "after" in event else ""
+    return plain(f"{when} UTC  {event['bank']}  {describe(event)}{span}{doubt}")
 
 
 class Overview:

@@ -21,7 +21,7 @@ from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.file import Zone
 
 _MOST_MARKS = 16
-_MOST_NAMED_MARKS = 6
+_MOST_NAMED_MARKS = 9
 _MOST_LINES = 6
 _SPANS = ((86400.0, "days"), (3600.0, "hours"), (60.0, "minutes"), (1.0, "seconds"))
 

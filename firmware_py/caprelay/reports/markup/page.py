@@ -43,6 +43,7 @@ figure svg.bank { max-width: 38rem; max-height: 34rem }
 figure svg.plot { max-width: 50rem }
 figcaption, footer, .small { color: var(--muted); font-size: .85rem }
 figcaption { margin-top: .3rem; text-align: center }
+@media screen { .scroll figcaption { position: sticky; left: 0; max-width: calc(100vw - 2.5rem) } }
 footer { margin-top: 2.5rem; padding-top: .6rem; border-top: 1px solid var(--rule) }
 pre, code { font: .85rem/1.45 ui-monospace, Menlo, Consolas, monospace }
 pre { padding: .8rem 1rem; background: var(--wash); white-space: pre-wrap }

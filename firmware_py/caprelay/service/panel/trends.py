@@ -27,8 +27,8 @@ class _Chart(NamedTuple):
 _Line = tuple[str, _Chart, str]  # the zone, the chart and the line's name
 _EQUATION_CHARTS = {
     "point": _Chart("Unbalance", "", "In multiples of one element's signal: failures and drift together."),
-    "drift": _Chart("Drift", "", "In the same unit: the slow change that the locator has learned away."),
-    "noise": _Chart("Noise", "", "In the same unit, over one cycle. More noise means a slower answer."),
+    "drift": _Chart("Drift", "", "The slow change that was learned away, against one element's signal."),
+    "noise": _Chart("Noise", "", "Over one cycle, against one element's signal. More means a slower answer."),
 }
 _STRESS = _Chart("Stress", "%", "The highest voltage in each phase, against its rating.", from_zero=False)
 

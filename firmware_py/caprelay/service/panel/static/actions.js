@@ -4,13 +4,13 @@ import { post } from "./api.js";
 import { $, setText } from "./dom.js";
 import { sentence } from "./format.js";
 
-const TOAST_MS = 3500;
+const TOAST_MS = 3500, TOAST_MS_PER_LETTER = 70;
 let toastTimer;
 
 export function toast(text) {
   setText($("toast"), text);
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => setText($("toast"), ""), TOAST_MS);
+  toastTimer = setTimeout(() => setText($("toast"), ""), Math.max(TOAST_MS, TOAST_MS_PER_LETTER * text.length));
 }
 
 export function done(answer) {

@@ -106,7 +106,9 @@ export class EventLists {
   }
 
   #item(event) {
-    const found = event.onset_unseen ? "or later, while unwatched"
+    const minute = (time) => time.slice(0, 16).replace("T", " ");
+    const found = event.after ? `happened between ${minute(event.after)} and ${minute(event.before)}`
+      : event.onset_unseen ? "or later, while unwatched"
       : LOCATED.includes(event.type) && delay(event) && `found in ${delay(event)}`;
     const when = [moment(event), found, event.confirmed && "confirmed", this.manyZones && event.bank].filter(Boolean).join(" · ");
     const level = LEVELS[event.type] ?? "note";
