@@ -29,7 +29,7 @@ def main(folder: Path, *tests: str) -> int:
     subprocess.run(["sh", "-c", 'git ls-files -z | tar -c --null -T - | tar -x -C "$0"', source], cwd=CHECKOUT,
                    check=True)
     subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-    for arguments in (["--no-compile", *requirements()], ["--no-deps", "--no-build-isolation", "-e", source]):
+    for arguments in (requirements(), ["--no-deps", "--no-build-isolation", "-e", source]):
         subprocess.run([python, "-m", "pip", "install", "-q", *arguments], check=True)
     return subprocess.run([python, "-m", "pytest", "-q", *tests], cwd=source, check=False).returncode
 

@@ -46,7 +46,7 @@ class Rig:
         self.board.set(end_s=_SET_UP_S)
         run = self.board.python(Path(__file__).with_name("board_loop.py"), json.dumps(self.document),
                                 end_s or self.duration_s - 0.01, self.folder / "samples.npz", _SET_UP_S)
-        assert run.returncode == 0, run.stderr
+        assert run.returncode == 0, (run.returncode, run.stderr)
         result, samples = json.loads(run.stdout), np.load(self.folder / "samples.npz")
         run.health, run.elapsed_s, run.events = result["health"], result["elapsed_s"], result["events"]
         run.analog, run.status, run.cpu_s = samples["analog"], samples["status"], result["cpu_s"]
