@@ -54,7 +54,7 @@ def test_no_fewer_swaps_would_do(seed):
         assert found.unbalance_elements == pytest.approx(least)
 
 
-@pytest.mark.parametrize("example", ["delta", "unequal-strings", "string-cts", "double-tuned"])
+@pytest.mark.parametrize("example", ["delta", "unequal-strings", "string-cts", "double-tuned", "tapped-wye"])
 def test_rated_units_make_the_circuits_own_branches_and_any_bank_can_be_bettered(example):
     search = balancer(example=example)
     units, circuit = search.units, search.units.circuit

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from caprelay.bank.examples import example_path
+from caprelay.settings.file import load_settings
 from support.banks import located
 from support.commands import json_lines, run
 from support.simulate import save, simulate
@@ -19,6 +20,21 @@ def checked(*arguments):
 def test_the_demo_finds_the_masking_sequence_and_ends_with_the_lab():
     assert located(json_lines(run("demo", "--json").stdout)) == [("A", 1), ("B", 1), ("C", 1), ("B", 2)]
     assert "caprelay lab" in run("demo").stdout.splitlines()[-1]
+
+
+@pytest.mark.parametrize("options", [
+    "--connection delta --rotation acb", "--grounding resistor --inputs va,vb,vc,ig", "--inputs vab,vbc,vod",
+    "--connection double-wye --grounding solid --filter c-type --fusing internal --inputs va,vb,vc,ia,ib,ic,in",
+    "--filter double-tuned --fusing external --inputs vab,vbc,vod,ixa,ixb,ixc", "--inputs isa,isb,isc",
+])
+def test_init_writes_each_further_kind_so_that_every_location_is_seen(tmp_path, options):
+    assert run("init", tmp_path / "new.toml", *options.split()).exit_code == 0
+    assert all(load_settings(tmp_path / "new.toml").bank().balance.visible())
+
+
+def test_init_refuses_inputs_that_the_bank_cannot_have(tmp_path):
+    result = run("init", tmp_path / "new.toml", "--connection", "delta", "--inputs", "vab,vn")
+    assert result.exit_code == 2 and "this delta has no vn" in result.stderr and not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("fusing", ["internal", "external", "fuseless"])

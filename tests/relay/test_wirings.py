@@ -5,13 +5,15 @@ import re
 import pytest
 
 from caprelay.bank.branch import Damage
+from caprelay.bank.examples import example_path
 from caprelay.bank.locations import Location
 from caprelay.common.errors import InputError
 from caprelay.relay.limits import wiring_limits
 from caprelay.relay.relay import Relay
 from caprelay.settings.file import parse_settings
 from support.banks import located, of_type
-from support.simulate import events, simulate
+from support.commands import run
+from support.simulate import events, save, simulate
 from support.wirings import wired, wired_document
 
 REAL = {"ratio_error": 0.005, "angle_error_deg": 0.2, "offset_hz": 0.15, "snr_db": 70}
@@ -102,6 +104,7 @@ UNGROUNDED_SYSTEM = {
     "broken-delta": WIRINGS["broken-delta"],
     "open-delta": ("va vb vc vod breaker", {}), "neutral-ct": ("va vb vc vn in breaker", DOUBLE),
     "delta": WIRINGS["delta-two-cts-acb"], "one-ct": WIRINGS["one-ct-acb"],
+    "taps": ("va vb vc vn ia ic iha ihb ihc vta vtb vtc", {"connection": "h-bridge", "bridge_groups": 1}),
 }
 
 
@@ -205,6 +208,15 @@ def test_switching_a_step_is_no_event_and_each_keeps_its_own_counts(shared):
     assert set(alarms_and_trips(found)) == {("alarm", "failure")} and not of_type(found, "unexplained_step")
     healthy = relay.status()["zones"]["step2"]["locator"]["locations"][-1]
     assert healthy["stress_pu"] == pytest.approx(22 / 3**0.5 / 2 / 7.2, rel=0.03)
+
+
+@pytest.mark.parametrize("example", ["delta", "string-cts", "double-tuned"])
+def test_the_crews_report_names_the_new_places(example, tmp_path):
+    settings = wired(example=example)
+    place = settings.bank().circuit.locations[-1]
+    record = save(simulate(settings, [{"time_s": 1, "location": place.label}], seconds=2.5), tmp_path / "record.cfg")
+    assert run("report", example_path(example), record, "-o", tmp_path / "report.html").exit_code == 0
+    assert f"Phase {place.label.replace('-', ' ')}: 1 element failed" in (tmp_path / "report.html").read_text()
 
 
 def test_one_open_pole_holds_the_locator_and_is_named():

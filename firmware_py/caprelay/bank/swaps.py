@@ -47,9 +47,12 @@ class Plan(NamedTuple):
 
 
 def choose_gauges(circuit: Circuit, wired: Collection[str]) -> list[Gauge]:
-    """The unbalance signals that are wired, or else the negative-sequence current, which every bank has."""
+    """The unbalance signals that are wired, or else the negative-sequence current, which every bank has.
+
+    A tap's differential is left out: it also reads what all units share, which no swap changes and its null takes off.
+    """
     own, every = Signals(circuit, wired), Signals(circuit, circuit.roles)
-    names = [name for name in ("59N", "60N", "60P", "3I0", "87V") if own.equations(name)]
+    names = [name for name in ("59N", "60N", "60P", "3I0") if own.equations(name)]
     if "60P" in names and circuit.bank.connection == "h-bridge":
         names.remove("60N")  # which is only their sum
     gauges = []
@@ -137,7 +140,8 @@ class Balancer:
                     best = Plan(swaps, swapped, unbalance, False, fewest)
             if not len(chosen):
                 break
-        return best._replace(reached=best.unbalance_elements <= target_elements)
+        reached = best.unbalance_elements <= target_elements
+        return best._replace(reached=reached, fewest=reached and best.fewest)
 
 
 def _worth_beating(best: Plan, n_swaps: int, target_elements: float) -> float:
