@@ -8,6 +8,7 @@ import pytest
 from caprelay.analysis.trend.logged import LoggedBank
 from caprelay.records.journal import trend_log
 from caprelay.records.journal.query import Query
+from caprelay.relay.events import describe
 from caprelay.service.clock import Clock
 from caprelay.service.panel.server import serve_panel
 from caprelay.settings.file import load_settings
@@ -44,6 +45,7 @@ def test_a_failure_at_switch_on_is_counted_once_within_two_days_and_the_mornings
     for day in range(11, 19):
         relay.day(day, every_h=3)
     assert mistakes(changes, news(relay)) == ([], [])
+    assert "1 element failed in phase B (between 2026-03-09 " in describe(news(relay)[0])
     assert relay.totals()["B"] == 2 and len(of_type(relay.journal, "failure_confirmed")) == 2
 
 

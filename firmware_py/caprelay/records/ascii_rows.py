@@ -13,8 +13,7 @@ from caprelay.common.errors import InputError
 from caprelay.common.samples import Floats
 from caprelay.records.config import FLOAT_MARKER, Config
 from caprelay.records.files import DataSpan, skip_mark
-from caprelay.records.rows import CHUNK_BYTES, Rows
-from caprelay.records.text_lines import MAX_LINE_CHARS
+from caprelay.records.rows import CHUNK_BYTES, MAX_LINE_CHARS, Rows
 
 _BLANK = " \t\r\n\x00\x1a\xa0"
 # By the separator of fields: what a spreadsheet may have meant as either 1234 or 1.234.

@@ -11,14 +11,11 @@ import numpy as np
 from caprelay.common.errors import InputError
 from caprelay.records.ascii_rows import AsciiRows
 from caprelay.records.binary_rows import BinaryRows
-from caprelay.records.cev import is_cev, read_cev
-from caprelay.records.csv_record import read_csv
 from caprelay.records.encoding import decode_header
 from caprelay.records.files import RecordFiles, find_files
 from caprelay.records.header import parse_header
 from caprelay.records.rows import RowReader, Rows
 from caprelay.records.stored import Stored
-from caprelay.records.text_lines import text_encoding
 from caprelay.records.units import is_understood
 
 log = logging.getLogger(__name__)
@@ -44,6 +41,11 @@ class Record:
         self._reader: RowReader = reader(self.config, files.data)
 
     def _open_text(self, file: Stored, encoding: str | None) -> None:
+        # Imported here, so that the running relay, which reads only its own records, does not carry them.
+        from caprelay.records.cev import is_cev, read_cev
+        from caprelay.records.csv_record import read_csv
+        from caprelay.records.text_lines import text_encoding
+
         self.path = self.data_path = file.path
         self.encoding = text_encoding(file, encoding)
         read = read_cev if file.path.suffix.lower() == ".cev" or is_cev(file.head(4096)) else read_csv

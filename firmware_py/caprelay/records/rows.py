@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from caprelay.common.samples import Floats
 
 CHUNK_BYTES = 1 << 18
+MAX_LINE_CHARS = 1 << 18
 
 
 @dataclass(frozen=True)

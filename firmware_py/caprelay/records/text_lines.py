@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from caprelay.common.errors import InputError
 from caprelay.common.textfile import marked_encoding
 from caprelay.records.encoding import decode_header
-from caprelay.records.rows import CHUNK_BYTES
+from caprelay.records.rows import CHUNK_BYTES, MAX_LINE_CHARS
 from caprelay.records.stored import Stored
 
-MAX_LINE_CHARS = 1 << 18
 _HEAD_BYTES = 1 << 16
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufeff]")
 

@@ -109,6 +109,19 @@ def _headline(event: dict[str, Any]) -> str:
 
 def describe(event: dict[str, Any]) -> str:
     """One line for people, from an event's JSON object."""
+    text = _what_happened(event)
+    if repaired := event.get("or_repaired"):
+        text += f", unless {' and '.join(repaired)} was repaired"
+    if "before" in event and event["time"] != event["before"]:  # found across days, long after it happened
+        text += f" (between {minute_text(event['after'])} and {minute_text(event['before'])} UTC)"
+    return text
+
+
+def minute_text(time: str) -> str:
+    return time[:16].replace("T", " ")
+
+
+def _what_happened(event: dict[str, Any]) -> str:
     kind = event["type"]
     if kind in LOCATED_TYPES:
         total = f", for a total of {event['total']}" if event["total"] != event["count"] else ""

@@ -13,7 +13,7 @@ from caprelay.analysis.trend.folder import Survey
 from caprelay.analysis.trend.history import BankHistory
 from caprelay.analysis.trend.readings import DAY_S
 from caprelay.common.samples import Floats
-from caprelay.relay.events import describe, place_of
+from caprelay.relay.events import describe, minute_text, place_of
 from caprelay.reports.markup.page import columns, facts, figure, notice, page, section, table
 from caprelay.reports.markup.plot import Guide, Series, line_plot
 from caprelay.reports.markup.tags import Html, tag
@@ -24,18 +24,14 @@ _HOW_TO_READ = ("Each plot shows how far one location's capacitance has moved si
                 "is sun. What the wiring cannot tell apart is shared among the locations, unless it was located.")
 
 
-def minute_text(time: str) -> str:
-    return time[:16].replace("T", " ")
-
-
 def span_text(history: BankHistory) -> str:
     first, last = (minute_text(time_text(history.time_s[end])) for end in (0, -1))
     return f"from {first} to {last} UTC"
 
 
 def _what(event: Mapping[str, Any]) -> str:
-    repair = " and ".join(event.get("or_repaired", ()))
-    return describe(dict(event)) + (f", unless {repair} was repaired then" if repair else "")
+    """Without the times, which stand beside it."""
+    return describe({**event, "time": event["before"]})
 
 
 def history_line(event: Mapping[str, Any]) -> str:

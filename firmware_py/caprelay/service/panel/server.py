@@ -15,7 +15,7 @@ from typing import Any
 from caprelay.common.errors import InputError
 from caprelay.records.journal.query import Query
 from caprelay.reports.viewer.document import STATIC as VIEWER_STATIC
-from caprelay.service.panel import long_trend, plots
+from caprelay.service.panel import plots
 from caprelay.service.panel.content import Content, Lab
 from caprelay.service.panel.guard import Guard, read_password, tls_context
 from caprelay.service.panel.listener import Limits, Listener, bind
@@ -153,6 +153,8 @@ class _Routes:
             case "/page/trends" if request.query.get("span") in SPANS_S:
                 return content.trends(_zone(content.settings, request), request.query["span"])
             case "/page/long-trend" | "/api/trend.csv":
+                from caprelay.service.panel import long_trend  # only when asked for, to spare memory
+
                 make = long_trend.trend_table if request.path.startswith("/api") else long_trend.trend_chart
                 return await self._record_jobs.run(lambda: make(content.service, _zone(content.settings, request)))
             case "/page/record" if "before" in request.query:
