@@ -3,7 +3,7 @@
 cimport cython
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.locator.ledger cimport CAPACITANCE, FAILURES, LEAKAGE, UNKNOWN, VT_RATIO
+from caprelay.locator.ledger cimport FAILURES, LEAKAGE, VT_RATIO
 from caprelay.locator.packing cimport CONFIRMED, GONE, MISREAD, REPEATS, REPEATS_ENDED, STANDS, pack_entry
 
 
@@ -34,8 +34,7 @@ cdef class Announcer(Owner):
         self._tell(STANDS, entry)
         if entry.cause == <int>VT_RATIO:
             self.vt_ratio[0] = 1.0
-        elif entry.cause == <int>UNKNOWN or entry.cause == <int>CAPACITANCE or (
-                entry.cause == <int>LEAKAGE and entry.n_parts):
+        elif entry.cause != <int>FAILURES and (entry.cause != <int>LEAKAGE or entry.n_parts):
             self.unexplained[0] = 1.0
         self.show()
 

@@ -35,6 +35,7 @@ cdef class Bookkeeper(Owner):
     cdef Bus _bus
     cdef Ledger _ledger
     cdef Announcer _announcer
+    cdef double _confirm_s
     cdef double* _bridged_change  # (n_locations,) of capacitance, when an arc bridges one group
 
     cdef void conclude(self, Outcome outcome, const Onset* onset, int64_t now) noexcept nogil

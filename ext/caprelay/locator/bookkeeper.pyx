@@ -26,6 +26,7 @@ cdef class Bookkeeper(Owner):
         self._standby, self._residuals, self._supervision = standby, residuals, supervision
         self._failures, self._bus, self._ledger, self._announcer = failures, bus, ledger, announcer
         self._bridged_change = self.doubles(design.bridged_change)
+        self._confirm_s = design.confirm_s
 
     cdef void conclude(self, Outcome outcome, const Onset* onset, int64_t now) noexcept nogil:
         """The caller then folds the baseline and the known failures into the equations."""
@@ -95,7 +96,10 @@ cdef class Bookkeeper(Owner):
                 rest -= modelled
                 doubt += 2 * self._step.gain_variance[j]
                 self._standby.widen(j, 2 * self._step.gain_variance[j])
-            if outcome == HARMLESS:
+            if outcome == OTHER_CAUSE:
+                # The cause is in some residuals only. The others must not take in the noise of a short window.
+                doubt += tuning.TAKE_WHOLE * max(0.0, squared(rest) - tuning.WITHIN_SIGMAS**2 * seen)
+            elif outcome == HARMLESS:
                 doubt += tuning.TAKE_WHOLE * max(0.0, squared(rest) - tuning.NOISE_STEP_VARIANCES * seen)
             elif outcome != LOCATED or self._investigation.at_least:
                 doubt += tuning.TAKE_WHOLE * squared(rest)
@@ -203,6 +207,8 @@ cdef class Bookkeeper(Owner):
                     entry.amount = option.size
                 if fabs(option.size) > tuning.ARC_SHARE * self._bridged_change[k]:
                     entry.firm_after_s = tuning.ARC_FIRM_S
+        if entry.n_parts > tuning.FIRM_PLACES:
+            entry.firm_after_s = self._confirm_s
 
     cdef void _report_unexplained(self, Outcome outcome, const Onset* onset) noexcept nogil:
         cdef StepReport* step = pack_step(self._stage.report(UNEXPLAINED, onset.sample), self._investigation.explainer,

@@ -82,7 +82,7 @@ cdef class Investigation(Owner):
     cdef void _load_covariance(self) noexcept nogil
     cdef void _loosen(self) noexcept nogil
     cdef bint _needs_looser_errors(self, bint fits) noexcept nogil
-    cdef bint _is_odd_sized_failure(self) noexcept nogil
+    cdef bint _could_be_an_odd_failure(self) noexcept nogil
     cdef void _load_signatures(self) noexcept nogil
     cdef bint _is_just_the_move(self) noexcept nogil
     cdef Outcome _judge(self, bint final) noexcept nogil

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 cimport caprelay.locator.tuning as tuning
 from caprelay.locator.explainer cimport MAX_ROWS, Row
 from caprelay.core.numbers cimport magnitude, scaled, squared
-from caprelay.locator.ledger cimport CAPACITANCE, VT_RATIO, Ledger
+from caprelay.locator.ledger cimport CAPACITANCE, INPUT_RATIO, VT_RATIO, Ledger
 from caprelay.locator.windows cimport LONGEST_WINDOW, Spread
 
 
@@ -151,11 +151,12 @@ cdef class Investigation(Owner):
     cdef bint _needs_looser_errors(self, bint fits) noexcept nogil:
         if fits or self._loose or self._step.fit.n < tuning.LOOSEN_CYCLES * self._cycle_chunks:
             return False
-        return not self.rivals.found or self._is_unproven_vt() or self._is_odd_sized_failure()
+        return not self.rivals.found or self._is_unproven_vt() or self._could_be_an_odd_failure()
 
-    cdef bint _is_odd_sized_failure(self) noexcept nogil:
-        return (self.rivals.best.cause == CAPACITANCE
-                and self._failures.can_change(self.rivals.best.place, self.rivals.best.amount.real))
+    cdef bint _could_be_an_odd_failure(self) noexcept nogil:
+        return self.rivals.best.cause == INPUT_RATIO or (
+            self.rivals.best.cause == CAPACITANCE
+            and self._failures.can_change(self.rivals.best.place, self.rivals.best.amount.real))
 
     cdef void _load_signatures(self) noexcept nogil:
         cdef int j, k, row
@@ -249,7 +250,8 @@ cdef class Investigation(Owner):
         if fits and self.answer.n_places == 1 and self.rivals.is_recent():
             # Both are everyday events, so only evidence may choose between them.
             alike = self.rivals.is_alike(&self.answer)
-            if alike:
+            # A step that is still new has not been measured well enough for a small difference to count.
+            if alike and not self.rivals.has_settled_failures():
                 lead = self.rivals.bus_lead(&self.answer)
             if fabs(lead) >= tuning.OVER_MIRROR:
                 return lead
@@ -294,7 +296,7 @@ cdef class Investigation(Owner):
             return OTHER_CAUSE if magnitude(rival.amount) >= tuning.LEAST_VT_STEP_PU else UNDECIDED
         if self.size_elements() < tuning.HARMLESS_SIZE or self._supervision.maybe_switched():
             return UNDECIDED
-        if self._is_odd_sized_failure() and not (self._loose or fits):
+        if self._could_be_an_odd_failure() and not (self._loose or fits):
             return UNDECIDED
         # A failure that fits as well must be given its chance to do better.
         self.failures_fit_too = (fits and self.answer.misfit - rival.misfit - self.rivals.bus_lead(&self.answer)

@@ -16,7 +16,8 @@ cpdef enum Cause:
     FAILURES
     LEAKAGE  # resistive current across a location
     CAPACITANCE  # changed at a location, as no count of failures would
-    VT_RATIO
+    VT_RATIO  # of a VT on the bus
+    INPUT_RATIO  # of any other transformer
 
 
 cdef struct Part:
@@ -29,8 +30,8 @@ cdef struct Entry:
     # One step that the locator has taken in. All doubles, because entries live among the kept signals.
     double cause
     double outcome  # of its investigation
-    double place  # the location, or for a VT the wave; -1 for failures and unknown causes
-    double complex amount  # per unit of the location's capacitance, or of the VT's ratio
+    double place  # the location, or for a ratio the wave; -1 for failures and unknown causes
+    double complex amount  # per unit of the location's capacitance, or of what the input reads now
     double n_parts
     Part parts[MAX_PARTS]  # the failures; for another cause, those that would fit as well
     double size_elements

@@ -15,6 +15,7 @@ cdef struct Scale:
     double n_seen
     double error  # of the measured variance, per unit
     int n_clipped  # in a row
+    int n_quiet[MAX_EQUATIONS]  # in a row
     int64_t last_end  # of the window that the next one is compared with; -1 for none
     Spread last_spread
     double complex last_phasor[MAX_EQUATIONS]

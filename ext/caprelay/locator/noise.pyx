@@ -38,6 +38,7 @@ cdef class Noise(Owner):
         cdef double recency = 1.0 if s > self.cycle_scale + 2 else tuning.NOISE_RECENCY
         cdef Spread spread
         cdef double complex change[MAX_EQUATIONS]
+        cdef bint quiet, fallen = False
         cdef bint settled = scale.n_seen >= tuning.NOISE_UNCLIPPED or s > self.cycle_scale
         if fit.start < scale.last_end:
             return
@@ -52,6 +53,10 @@ cdef class Noise(Owner):
                     continue
                 energy, misfit = distance(change[j], spread, 2.0, 0.0), fit.misfit[j] / (fit.n - 3)
                 worst = max(worst, energy / scale.variance[j])
+                quiet = energy < tuning.NOISE_FALLEN * min(scale.measured[j], scale.variance[j])
+                scale.n_quiet[j] = scale.n_quiet[j] + 1 if quiet else 0
+                if scale.n_quiet[j] == tuning.FALLEN_WINDOWS:
+                    scale.n_quiet[j], fallen = 0, True
                 if settled:
                     energy = min(energy, tuning.NOISE_CLIP * scale.variance[j])
                     misfit = min(misfit, tuning.NOISE_CLIP * max(scale.misfit[j], self._least))
@@ -61,8 +66,8 @@ cdef class Noise(Owner):
                 scale.measured[j] += weight * (energy - scale.measured[j])
                 scale.misfit[j] += weight * (misfit - scale.misfit[j])
             scale.n_clipped = scale.n_clipped + 1 if worst > tuning.NOISE_CLIP else 0
-            if scale.n_clipped > tuning.CLIPPED_BY_A_STEP:
-                # The noise has risen, so start afresh.
+            if scale.n_clipped > tuning.CLIPPED_BY_A_STEP or fallen:
+                # The noise has changed, so start afresh.
                 scale.n_seen, scale.n_clipped = min(scale.n_seen, tuning.NOISE_UNCLIPPED / 2), 0
             if s < CORRELATED_SCALES and (worst < 2 * tuning.NOISE_CLIP or not settled):
                 determinant = 2 * (spread.rr * spread.ii - spread.ri * spread.ri)

@@ -40,6 +40,8 @@ cdef class Rivals(Owner):
     cdef Supervision _supervision
     cdef double* _moves  # (n_locations, BUS_WAVES) times the change of capacitance and the branch voltage
     cdef double* _phase_share  # (n_locations,) of a phase's capacitance
+    cdef int _n_inputs
+    cdef int* _input_waves  # the live ones that are no VT on the bus
     cdef int _n_vts
     cdef int* _vt_waves
     cdef double* _vt_moves  # (n_vts, BUS_WAVES) how much of each VT is in each driving wave
@@ -61,6 +63,8 @@ cdef class Rivals(Owner):
     cdef void _offer(self, Rival* rival) noexcept nogil
     cdef void _try_places(self, const Rival* start, const double* step) noexcept nogil
     cdef bint _failures_fit_at(self, int k) noexcept nogil
+    cdef void _input_rows(self, int c, double* rows) noexcept nogil
+    cdef void _try_inputs(self) noexcept nogil
     cdef void _try_vts(self) noexcept nogil
     cdef void _try_returns(self, bint abuts) noexcept nogil
     cdef void _try_return(self, uint32_t gone, bint abuts) noexcept nogil

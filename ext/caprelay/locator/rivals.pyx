@@ -1,5 +1,5 @@
 """The explanations of a step that compete with new failures: an earlier step that has gone, leakage, a flashover
-or loose connection, and a VT's ratio. They are judged on the explainer's scale, misfit plus penalty.
+or loose connection, and an input's ratio. They are judged on the explainer's scale, misfit plus penalty.
 """
 
 cimport cython
@@ -9,7 +9,7 @@ from libc.string cimport memset
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport conjugate, rectangular, scaled, squared
 from caprelay.locator.failures cimport Option
-from caprelay.locator.ledger cimport CAPACITANCE, FAILURES, LEAKAGE, VT_RATIO, Entry
+from caprelay.locator.ledger cimport CAPACITANCE, FAILURES, INPUT_RATIO, LEAKAGE, VT_RATIO, Entry
 
 
 cdef inline double product(const double* a, const double* b, int n) noexcept nogil:
@@ -40,6 +40,7 @@ cdef class Rivals(Owner):
         self._residuals, self._supervision = residuals, supervision
         self._moves, self._phase_share = self.doubles(design.drive_moves), self.doubles(design.phase_share)
         self._n_vts, self._vt_waves = len(design.vt_waves), self.ints(design.vt_waves)
+        self._n_inputs, self._input_waves = len(design.input_waves), self.ints(design.input_waves)
         self._vt_moves = self.doubles(design.vt_moves)
 
     cdef void search(self, const double complex* before, bint abuts) noexcept nogil:
@@ -53,6 +54,7 @@ cdef class Rivals(Owner):
         self._try_returns(abuts)
         self._try_places(&start, self._explainer.white_step)
         self._try_vts()
+        self._try_inputs()
         self.found = self._best_cost < INFINITY
         self.lead = self._second_cost - self._best_cost if self.found else 0.0
 
@@ -119,6 +121,39 @@ cdef class Rivals(Owner):
         cdef const Hypothesis* best = &self._explainer.best
         return best.n_places == 1 and best.option[k] >= 0 and self._explainer.fits(best.misfit)
 
+    cdef void _input_rows(self, int c, double* rows) noexcept nogil:
+        """What wave `c` adds to the usable residuals."""
+        cdef int j, row = 0
+        for j in range(self._residuals.n_equations):
+            if self._supervision.usable[j]:
+                rows[row] = self._residuals.weight(j, c) * self._supervision.wave[c].real
+                rows[row + 1] = self._residuals.weight(j, c) * self._supervision.wave[c].imag
+                row += 2
+
+    cdef void _try_inputs(self) noexcept nogil:
+        """A CT or tap that reads wrong moves as a failure would move it, so it rivals only failures in many places."""
+        cdef double rows[MAX_ROWS]
+        cdef double white[MAX_ROWS]
+        cdef double along, energy
+        cdef int i, c, n = self._explainer.n_rows
+        cdef Rival rival
+        if (self._explainer.best.n_places == 1 and self._explainer.fits(self._explainer.best.misfit)) or (
+                self._best_cost < INFINITY and self.best.cause == CAPACITANCE):
+            return
+        for i in range(self._n_inputs):
+            c = self._input_waves[i]
+            self._input_rows(c, rows)
+            self._explainer.whiten(rows, white)
+            along, energy = product(white, self._explainer.white_step, n), product(white, white, n)
+            if not energy > 0:
+                continue
+            rival = blank()
+            rival.cause, rival.place, rival.amount, rival.penalty = INPUT_RATIO, c, along / energy, tuning.INPUT_PENALTY
+            rival.misfit = self._explainer.misfit_of_none - along * along / energy
+            if 0 <= c - self._bus.first_wave < BUS_WAVES:
+                rival.bus_move[c - self._bus.first_wave] = rival.amount * self._supervision.wave[c]
+            self._offer(&rival)
+
     cdef void _try_vts(self) noexcept nogil:
         """A VT's error moves its own wave by just as much as it moves the residuals, and no failure does."""
         cdef double rows[MAX_ROWS]
@@ -127,19 +162,15 @@ cdef class Rivals(Owner):
         cdef double angle[MAX_ROWS]
         cdef double rr, ra, aa, on_ratio, on_angle, determinant, still
         cdef double complex wave
-        cdef int i, j, c, row, n = self._explainer.n_rows
+        cdef int i, c, n = self._explainer.n_rows
         cdef Rival rival = blank()
         if not self._bus.compared:
             return
         still = self.bus_misfit_of_none = self._bus.misfit(rival.bus_move)
         for i in range(self._n_vts):
-            c, row = self._vt_waves[i], 0
+            c = self._vt_waves[i]
             wave = self._supervision.wave[c]
-            for j in range(self._residuals.n_equations):
-                if self._supervision.usable[j]:
-                    rows[row] = self._residuals.weight(j, c) * wave.real
-                    rows[row + 1] = self._residuals.weight(j, c) * wave.imag
-                    row += 2
+            self._input_rows(c, rows)
             quarter_turn(rows, turned, n)
             self._explainer.whiten(rows, ratio)
             self._explainer.whiten(turned, angle)

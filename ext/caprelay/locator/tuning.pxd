@@ -82,6 +82,8 @@ cdef extern from *:
     const double NOISE_CLIP "5.0"  # times the variance, so that one step barely moves the estimate
     const double NOISE_UNCLIPPED "8.0"  # windows, while there is no estimate to clip against
     const int CLIPPED_BY_A_STEP "2"  # comparisons in a row; more mean that the noise has risen
+    const double NOISE_FALLEN "0.05"  # of the variance: steady noise stays below it in one window of twenty,
+    const int FALLEN_WINDOWS "4"  # so this many in a row mean that a burst has ended
     const double NOISE_RECENCY "2.5"  # over a plain mean's weight, to forget the transients of switching on
     const double NOISE_RISE_SIGMAS "2.0"  # by which a long window must be noisier than a short one, to be believed
     const double NOISE_FALL_SIGMAS "2.5"  # and quieter, since believing that too soon is the worse mistake
@@ -201,6 +203,7 @@ cdef extern from *:
     const double DRYING_PENALTY "4.0"  # for leakage that built up unnoticed to stop at once
     const double CAPACITANCE_PENALTY "42.0"  # its free size must not outbid a few failures in two places
     const double VT_PENALTY "30.0"  # so that up to three elements need not wait for the bus to clear the VTs
+    const double INPUT_PENALTY "44.0"  # any other input's ratio, which only three or more places at once lose to
     const double LEAST_VT_STEP_PU "0.0015"  # one element of a CVT is more
     const double OVER_OTHER_CAUSES "6.0"  # small, since the report is provisional
     const double OVER_MIRROR "14.0"  # between a failure and the recovery that mirrors it, on the evidence alone
@@ -221,6 +224,7 @@ cdef extern from *:
     const double FIRM_S "0.05"  # before a count may trip: interference and misreadings have been taken back by then
     const double ARC_FIRM_S "0.18"  # the same for a step that an arc could make; a bird's has gone out by then
     const double ARC_SHARE "0.5"  # of one bridged group, since an arc's first cycle may be read short
+    const int FIRM_PLACES "2"  # a step in more places is more likely an input's, and may trip only once confirmed
     const int REPEATS "3"  # steps that come and go, each within RECENT_S of the last, make an intermittent fault
 
     # Skew and frequency

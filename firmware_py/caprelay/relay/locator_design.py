@@ -130,6 +130,8 @@ class LocatorDesign:
                       for role in balance.drive] for vt in vts}
         self.vt_waves = [balance.roles.index(vt) for vt in vts if any(moves[vt])]
         self.vt_moves = [move for move in moves.values() if any(move)]
+        self.input_waves = [c for c, role in enumerate(balance.roles)
+                            if self.watched[c] and role not in roles.ON_THE_BUS and role not in derived]
 
     def could_be_an_arc(self, location: int, change: float) -> bool:
         """Whether a change of a location's capacitance is like that of bridged units."""

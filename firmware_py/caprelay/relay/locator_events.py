@@ -18,6 +18,7 @@ from caprelay.settings.bank_zone import BankZone
 Counts = dict[int, int]  # new failures at each location; negative for fuses
 
 _MOST_CANDIDATES = 12
+_AT_AN_INPUT = (Cause.VT_RATIO, Cause.INPUT_RATIO)
 _REASONS = {
     Outcome.NOTHING_FITS: "no set of failures fits it",
     Outcome.SEVERAL_FIT: "more than one set of failures fits it",
@@ -124,7 +125,7 @@ class LocatorDecoder:
         if cause == Cause.VT_RATIO:
             return [self._vt_alarm(entry)]
         like = self._resemblance(entry)
-        if cause == Cause.CAPACITANCE:
+        if cause != Cause.LEAKAGE:
             reason = f"it looks like {like}, but failures fit it too" if counts else _REASONS[Outcome.NOTHING_FITS]
             return [self._unexplained(entry, reason, self._candidates([counts]), resembles=like)]
         alarm = self._finding("alarm", element="leakage", **self._place(int(entry["place"])), message=(
@@ -171,7 +172,7 @@ class LocatorDecoder:
         k = self._location(entry)
         if entry["cause"] == Cause.LEAKAGE:
             return "leakage"
-        if entry["cause"] == Cause.VT_RATIO:
+        if entry["cause"] in _AT_AN_INPUT:
             return "loose connection"
         if k is None:
             return "unknown"
@@ -179,7 +180,7 @@ class LocatorDecoder:
 
     def _resemblance(self, entry: dict[str, Any]) -> str:
         cause, k = self._cause(entry), self._location(entry)
-        if entry["cause"] == Cause.VT_RATIO:
+        if entry["cause"] in _AT_AN_INPUT:
             return "a loose connection at {input} ({channel})".format(**self._input(entry))
         if k is None:
             return "no one failure"
@@ -188,6 +189,6 @@ class LocatorDecoder:
 
     def _passing(self, entry: dict[str, Any]) -> dict[str, Any]:
         k = self._location(entry)
-        where = self._input(entry) if entry["cause"] == Cause.VT_RATIO else {} if k is None else self._place(k)
+        where = self._input(entry) if entry["cause"] in _AT_AN_INPUT else {} if k is None else self._place(k)
         return {**where, "cause": self._cause(entry), "lasted_s": round(entry["lasted_s"], 4),
                 "size_elements": round(entry["size_elements"], 2)}
