@@ -34,6 +34,7 @@ SECONDS = float(sys.argv[1]) if sys.argv[1:] else 6.0
 N_CLIENTS = 8  # on each port
 MOST_GROWTH_MB = 2.0  # from the first pass to the second
 MOST_LATE_S = 0.1
+FILLED_S = 35  # until then the relay's history of samples is still taking up its memory
 NOISE = random.Random(0).randbytes(1 << 16)
 REQUESTS = {
     "modbus": tcp_frame(read_request(500, 125)),
@@ -152,7 +153,8 @@ def measure(name, folder, document, options, environment):
     try:
         wait_for(lambda: relay.poll() is not None or "is running" in (folder / "log").read_text())
         assert relay.poll() is None, (folder / "log").read_text()
-        time.sleep(2)
+        while ask(state, "status")["elapsed_s"] < FILLED_S:
+            time.sleep(2)
         print(f"{name} loop, no clients: {resident_mb(relay):.1f} MB")
         peaks_mb = {}
         for turn, behaviour in itertools.product((1, 2), (never_reads, never_pauses, sends_noise, reconnects)):
@@ -186,7 +188,8 @@ def main():
         rig = Rig(folder, settings.document, simulate(settings, rate_hz=12800, seconds=1))
         rig.board.set(speed=1, log_lines=0)
         failed = measure("ADC", folder, rig.document, [], rig.board.environment())
-        record = save(simulate(settings, "Al@1.2", rate_hz=4000, seconds=10 * SECONDS + 15), folder / "record")
+        seconds = FILLED_S + 10 * SECONDS + 30
+        record = save(simulate(settings, "Al@1.2", rate_hz=4000, seconds=seconds), folder / "record")
         return int(measure("paced", folder, settings.document, ["--source", record], os.environ) or failed)
 
 
