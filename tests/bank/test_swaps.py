@@ -60,7 +60,8 @@ def test_rated_units_make_the_circuits_own_branches_and_any_bank_can_be_bettered
     units, circuit = search.units, search.units.circuit
     assert len(set(units.positions)) == sum(branch.n_units for branch in circuit.branches.values())
     farads = units.rated_farads.copy()
-    farads[0] = 0.0 if circuit.bank.fusing == "internal" else farads[0] * 8 / 7
+    rows = circuit.unit.series_groups
+    farads[0] = 0.0 if circuit.bank.fusing == "internal" else farads[0] * rows / (rows - 1)
     damage = Damage(units=1) if circuit.bank.fusing == "internal" else Damage(elements=1)
     assert units.farads(farads) == pytest.approx(circuit.farads({circuit.locations[0]: damage}), rel=1e-9)
 
