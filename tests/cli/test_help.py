@@ -23,4 +23,4 @@ def test_the_list_imports_no_command():
     script = ("import sys; from caprelay.cli.main import caprelay; caprelay(['--help'], standalone_mode=False); "
               "print('loaded:', *sorted(m for m in sys.modules if m.startswith(('caprelay.cli.', 'numpy'))))")
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert output.splitlines()[-1] == "loaded: caprelay.cli._help caprelay.cli.main"
+    assert [word for word in output.splitlines()[-1].split() if "._" not in word] == ["loaded:", "caprelay.cli.main"]

@@ -4,6 +4,7 @@ import re
 import pytest
 
 from caprelay.bank import examples
+from caprelay.bank.examples import example_path
 from support.commands import run
 
 # The four banks of Kasztenny and Samineni's section VI: [bank], [unit], and the printed figures.
@@ -129,3 +130,10 @@ def test_every_example_has_text_and_a_sheet(name, tmp_path):
     assert result.exit_code == 0
     assert "rack_fault" in result.stdout
     assert not re.search(r"\b(nan|inf|None)\b", result.stdout + (tmp_path / "sheet.html").read_text())
+
+
+def test_the_text_lists_the_stress_trip_and_each_level_function_in_words():
+    text = " ".join(run("settings", example_path("every-element")).stdout.split())
+    assert "stress, overvoltage on healthy units trips: a unit above 110 % of its rating" in text
+    assert "59, bus overvoltage trips: pickup 152709 V (1.15 pu), fundamental, delay 10 s" in text
+    assert "pickup 249.0 A (1.35 pu), fundamental, IEC very inverse, time multiplier 0.2" in text

@@ -89,4 +89,7 @@ def functions_in_force(zone: BankZone) -> list[FunctionRow]:
 
 
 def functions_table(zone: BankZone) -> TextTable:
-    return TextTable(["Function", "Meaning", "Action", "Settings"], list(map(list, functions_in_force(zone))), 4)
+    """In two columns, which a phone has room for."""
+    return TextTable(["Function", "Settings"], [
+        [", ".join(filter(None, [row.name.replace("_", " "), row.meaning])), f"{row.action}: {row.setting}"]
+        for row in functions_in_force(zone)], 2)
