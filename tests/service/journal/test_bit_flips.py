@@ -10,8 +10,9 @@ def test_no_flipped_bit_in_the_header_the_schema_or_a_name_stops_a_start(tmp_pat
     assert {key: trouble for key, trouble in troubles.items() if trouble} == {}
 
 
-def test_no_flipped_bit_in_an_entry_of_the_index_stops_a_start(tmp_path):
+def test_no_flipped_bit_in_an_index_stops_a_start(tmp_path):
     data = small_journal(tmp_path / "original")
-    end = 3 * 4096  # of the index's page, where its entries lie
-    assert [bit for bit in range(8 * (end - 90), 8 * (end - 80))
+    end = 3 * 4096  # of the page of the events' index; that of the facts is the last
+    places = [*range(end - 88, end - 85), 4 * 4096 + 3, 4 * 4096 + 8, len(data) - 33, len(data) - 23]
+    assert [bit for place in places for bit in range(8 * place, 8 * place + 8)
             if trouble_after_flip(tmp_path / "original", data, bit, tmp_path / "flipped")] == []

@@ -125,11 +125,13 @@ class JournalFile:
                                  ((name, *seal(value)) for name, value in facts.items()))
 
     def fact(self, name: str) -> Any:
-        row = self._db.execute("SELECT json, crc FROM facts WHERE name = ?", (name,)).fetchone()
+        # The checksum does not cover the name, so a damaged index would give another fact's row unnoticed.
+        row = self._db.execute("SELECT json, crc FROM facts NOT INDEXED WHERE name = ?", (name,)).fetchone()
         return unseal(*row) if row else None
 
     def fact_names(self) -> list[str]:
-        return [name.decode(errors="replace") for name, in self._db.execute("SELECT name FROM facts")]
+        return [name.decode(errors="replace") for name, in self._db.execute("SELECT name FROM facts NOT INDEXED")
+                if isinstance(name, bytes)]
 
     def saved(self) -> dict[str, Any]:
         """The last checkpoint: `relay` (its state), `status`, `settings` (a digest) and the service's own keys."""
