@@ -88,5 +88,8 @@ def test_a_reference_finds_what_failed_before_the_record(tmp_path, caplog):
     events = json_lines(run("replay", "--json", path, failed, "--reference", healthy).stdout)
     assert located(events) == [("C", 2)] and of_type(events, "element_failure")[0]["onset_unseen"]
     assert "no more than sun" in caplog.text
+    healthy.write_text(healthy.read_text().replace(",00:00:", ",06:00:"))
+    (doubt,) = caprelay.replay(path, failed, reference=healthy)
+    assert "another time of day" in doubt.details["reason"] and doubt.details["candidates"][0][0]["phase"] == "C"
     dead = save(simulate(path, seconds=0.02), tmp_path / "d")
     assert "cannot be the reference" in run("replay", path, failed, "--reference", dead).stderr

@@ -10,13 +10,14 @@ import heapq
 import itertools
 import logging
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from caprelay.common.errors import InputError
-from caprelay.common.samples import Block, Floats, Source
+from caprelay.common.samples import Block, Floats, Layout, Source
 from caprelay.relay.events import LOCATED_TYPES, Event, Finding, place_of
 from caprelay.relay.offline.residuals import Residuals, can_locate
 from caprelay.relay.offline.stretches import Stretch, StretchFinder
@@ -29,12 +30,14 @@ _WINDOWS_PER_CYCLE = 8
 _LOOKS_CYCLES = (4, 10)  # after a step, before all that follows is used. The locator needs 13 to arm
 _WATCHED_CYCLES = 5  # a shorter stretch could not have held a step
 _TRANSFORMER_ERROR = 0.007  # turns a move of the bus into a residual
-_CVT_RAD_PER_PU = 0.5  # of frequency
+_CVT_RAD_PER_PU = 0.15  # of frequency, by which one CVT differs from the next
 _FREQUENCY_ERROR_PU = 5e-5
+_WORTH_A_DOUBT = 0.7  # elements: so large a difference from the reference is told, even if it is not clear
 _UNDONE_SHARE = 0.25  # of a step, at most, is left when it has gone
 # Between a record and its reference, in per unit of capacitance: the air's temperature, and on a calm day and in sun
 # that of one location against another.
-_AIR_PU, _CALM_PU, _SUN_PU = 0.01, 1e-4, 1.5e-3
+_AIR_PU, _CALM_PU, _SUN_PU = 0.01, 7e-5, 1.5e-3
+_SAME_SUN_H = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +64,12 @@ def _reference_stretch(residuals: Residuals, source: Source) -> Stretch:
     return stretches[0]
 
 
+def _hours_apart(one: Layout, other: Layout) -> float:
+    """In the time of day; 0 if either has no date."""
+    hours = (one.start_utc - other.start_utc).total_seconds() / 3600 if one.start_utc and other.start_utc else 0.0
+    return abs((hours + 12) % 24 - 12)
+
+
 class _Bank:
     def __init__(self, opening: Opening, zone: BankZone, block: Block, reference: Source | None) -> None:
         self._opening, self._relay, self._zone, self._block = opening, opening.relay, zone, block
@@ -69,6 +78,7 @@ class _Bank:
         self._finder = StretchFinder(self._residuals, self._relay.layout, _WINDOWS_PER_CYCLE)
         self._stretches = stretches = self._finder.find(block)
         self._reference = reference and _reference_stretch(self._residuals, reference)
+        self._in_another_sun = bool(reference and _hours_apart(reference.layout, self._relay.layout) > _SAME_SUN_H)
         self._gone_by = 0  # the stretch with which the last passing step ended
         self.was_watched = bool(stretches and self._reference) or sum(each.n_cycles
                                                                       for each in stretches) >= _WATCHED_CYCLES
@@ -99,7 +109,8 @@ class _Bank:
         noise = (1 + 3 / n_free) * sum(np.maximum(pooled, each.scatter) * each.variance_share
                                        for each in (before, after))
         moved = _TRANSFORMER_ERROR * np.abs(after.waves - before.waves)
-        moved[residuals.drive] += _CVT_RAD_PER_PU * abs(after.frequency_pu - before.frequency_pu)
+        moved[residuals.drive] = np.hypot(moved[residuals.drive],
+                                          _CVT_RAD_PER_PU * (after.frequency_pu - before.frequency_pu))
         thermal = (apart_pu, _AIR_PU) if before is self._reference else (0.0, _FREQUENCY_ERROR_PU)
         return np.diag(noise) + residuals.input_covariance(moved) + residuals.thermal_covariance(*thermal)
 
@@ -127,19 +138,22 @@ class _Bank:
         notes: dict[str, Any] = {} if is_seen else {"onset_unseen": True}
         self._judge.explainer.restore(self._relay.checkpoint()[1]["zones"][name]["signals"]["tallies"])
         verdict, reported = self._look(before, after)
-        if not verdict.is_clear:
+        if not verdict.is_clear and (before is not self._reference or verdict.size_elements < _WORTH_A_DOUBT):
             return
         self._learn_again()  # or it could arm just in time to report this step too
         opening.at(after.first, self._learn_again)
         if before is not self._reference and self._passes(before, at, onset, verdict):
             return
         step = after.residual - before.residual
-        if before is self._reference and not self._judge.judge(step, self._covariance(before, after, _SUN_PU)).is_clear:
-            notes["sun_could_do_it"] = True
-            log.warning("%s: differs from its reference by no more than sun on one location can do. Believe it if "
-                        "both were recorded at night or under cloud; `caprelay history` can tell.", name)
         if before is self._reference:
-            verdict = self._look(before, after)[0]
+            if not self._judge.judge(step, self._covariance(before, after, _SUN_PU)).is_clear:
+                notes["sun_could_do_it"] = True
+                log.warning("%s: differs from its reference by no more than sun on one location can do. Believe it "
+                            "if both were recorded at night or under cloud; `caprelay history` can tell.", name)
+            verdict = self._look(before, after)[0]  # the judge counts its last verdict
+            if "sun_could_do_it" in notes and self._in_another_sun:
+                verdict = replace(verdict, counts={}, reason="the reference is of another time of day, so sun could "
+                                  "explain it too")
         if vt := self._residuals.lone_vt(step, before.waves, after.waves):
             findings = [self._judge.unexplained(verdict, f"the bus voltage {vt} moved alone, which points to its VT")]
         elif verdict.counts:

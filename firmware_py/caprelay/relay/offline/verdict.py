@@ -81,7 +81,7 @@ class StepJudge:
             return Verdict(size, none > limit + OVER_NOTHING, reason="no set of failures fits it")
         candidates = [counts for _, counts in found]
         if none - found[0][0] < OVER_NOTHING:
-            return Verdict(size, False, candidates=candidates)
+            return Verdict(size, False, candidates=candidates, reason="noise or drift could explain it too")
         best = candidates[0]
         if len(best) == 1 and none - self._leakage_gain(step, covariance) < found[0][0]:
             return Verdict(size, True, candidates=candidates, reason="leakage over insulators fits it better")
