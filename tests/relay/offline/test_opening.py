@@ -1,8 +1,11 @@
 """Records that are too short for the locator to arm before their step."""
 
+import numpy as np
 import pytest
 
 import caprelay
+from caprelay.relay.offline.residuals import Residuals, as_rows
+from caprelay.relay.offline.verdict import StepJudge
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
 from support.banks import bank, located, of_type
@@ -93,3 +96,10 @@ def test_a_reference_finds_what_failed_before_the_record(tmp_path, caplog):
     assert "another time of day" in doubt.details["reason"] and doubt.details["candidates"][0][0]["phase"] == "C"
     dead = save(simulate(path, seconds=0.02), tmp_path / "d")
     assert "cannot be the reference" in run("replay", path, failed, "--reference", dead).stderr
+
+
+def test_leakage_is_not_counted_as_failures_in_two_places():
+    judge = StepJudge(Residuals(bank("ia ib ic in", "double-wye").bank()))
+    element = judge.residuals.per_element[0].view(complex)
+    verdict = judge.judge(as_rows(3**0.5 * 1j * element), 1e-3 * np.eye(2 * len(element)))
+    assert (verdict.is_clear, verdict.counts) == (True, {}) and "leakage" in verdict.reason

@@ -83,8 +83,9 @@ class StepJudge:
         if none - found[0][0] < OVER_NOTHING:
             return Verdict(size, False, candidates=candidates, reason="noise or drift could explain it too")
         best = candidates[0]
-        if len(best) == 1 and none - self._leakage_gain(step, covariance) < found[0][0]:
-            return Verdict(size, True, candidates=candidates, reason="leakage over insulators fits it better")
+        # Failures in two places at once are the greater coincidence.
+        if none - self._leakage_gain(step, covariance) < found[0][0] + _OVER_RIVALS * (len(best) > 1):
+            return Verdict(size, True, candidates=candidates, reason="leakage over insulators fits it too")
         if len(best) > 1 and (len(found) > 1 or sum(map(abs, best.values())) > _MOST_IN_A_MIXTURE):
             return Verdict(size, True, candidates=candidates)
         if not all(rival.keys() == best.keys() and all(rival[k] * best[k] > 0 for k in best) for rival in candidates):
