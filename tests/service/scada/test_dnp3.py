@@ -61,13 +61,13 @@ def check_events(master, service, outstation):
 def test_a_master_reads_live_values_with_their_fractions(tmp_path, port):
     bank = settings(tmp_path, port)
     source = Live(simulate(bank, "B*2@1.1", seconds=60, **SIGNAL))
-    with service_on(bank, source, tmp_path / "state", speed=2) as service, outstation_of(service):
+    with service_on(bank, source, tmp_path / "state", speed=2) as service:
         wait_for(lambda: service.status()["elapsed_s"] > 2)
-        with Master(port) as master:
+        with outstation_of(service), Master(port) as master:
             got = master.statics()
         status = service.status()
     value = {key: each.value for key, each in got.items()}
-    assert {each.flags & 0x7F for each in got.values()} == {ONLINE}
+    assert [key for key, each in got.items() if each.flags & 0x7F != ONLINE] == []
     assert [value["AI", index] for index in (0, 1, 2, 500, 501, 510, 511, 512, 50000, 50010)] == [
         1, 1, 1, 2, 2, 0, 2, 0, 0, 2]
     assert [value["BI", index] for index in (0, 1, 100, 101, 500, 501, 502)] == [1, 0, 1, 0, 1, 0, 1]

@@ -16,7 +16,7 @@ from caprelay.service.scada.tcp_port import Client, TcpPort
 from caprelay.service.service import Service
 from caprelay.settings.service import Dnp3Table
 
-_SCAN_S = 0.25
+_SCAN_S, _SLOWEST_SCAN_S = 0.25, 1.0
 _LOOK_S = 0.05  # for new events in the journal
 _SCAN_CPU_SHARE = 0.05  # a relay of many zones is scanned less often
 
@@ -60,7 +60,8 @@ class Outstation:
                 if time.monotonic() >= scan_at_s:
                     cpu_s = time.thread_time()
                     self._feed.scan()
-                    scan_at_s = time.monotonic() + max(_SCAN_S, (time.thread_time() - cpu_s) / _SCAN_CPU_SHARE)
+                    pause_s = (time.thread_time() - cpu_s) / _SCAN_CPU_SHARE
+                    scan_at_s = time.monotonic() + min(max(_SCAN_S, pause_s), _SLOWEST_SCAN_S)
                     self._failure = None
                 else:
                     self._feed.refill()
