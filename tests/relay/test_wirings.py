@@ -8,12 +8,13 @@ from caprelay.bank.branch import Damage
 from caprelay.bank.examples import example_path
 from caprelay.bank.locations import Location
 from caprelay.common.errors import InputError
+from caprelay.common.samples import Block
 from caprelay.relay.limits import wiring_limits
 from caprelay.relay.relay import Relay
 from caprelay.settings.file import parse_settings
 from support.banks import located, of_type
 from support.commands import run
-from support.simulate import events, save, simulate
+from support.simulate import events, samples, save, simulate
 from support.wirings import wired, wired_document
 
 REAL = {"ratio_error": 0.005, "angle_error_deg": 0.2, "offset_hz": 0.15, "snr_db": 70}
@@ -217,6 +218,18 @@ def test_the_crews_report_names_the_new_places(example, tmp_path):
     record = save(simulate(settings, [{"time_s": 1, "location": place.label}], seconds=2.5), tmp_path / "record.cfg")
     assert run("report", example_path(example), record, "-o", tmp_path / "report.html").exit_code == 0
     assert f"Phase {place.label.replace('-', ' ')}: 1 element failed" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["delta-strings", "delta-two-cts-acb", "two-cts", "one-ct-acb", "broken-delta"])
+def test_no_dead_input_trips_a_healthy_bank_through_what_is_derived_from_it(name):
+    settings = wired(WIRINGS[name][0], **WIRINGS[name][1])
+    simulation = simulate(settings, seconds=4, **REAL, rate_hz=1600)
+    block = samples(simulation)
+    for column, channel in enumerate(simulation.layout.analog):
+        analog = block.analog.copy()
+        analog[1600:, column] = 0
+        found = Relay(settings, simulation.layout).process(Block(analog, block.status))
+        assert [event for event in found if event.type == "trip"] == [], channel.id
 
 
 def test_one_open_pole_holds_the_locator_and_is_named():

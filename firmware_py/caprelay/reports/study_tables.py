@@ -51,7 +51,7 @@ def in_force(zone: BankZone, study: Study, origin: str) -> dict[str, Any]:
         "elements": {plan.name: {"alarm_s": plan.table.alarm_s, "slow_s": plan.slow_s, "fast_s": plan.fast_s,
                                  "lanes": [_comparator_entry(study, comparator) for comparator in plan.comparators]}
                      for plan in planner.elements()},
-        "rack_fault": {"delay_s": planner.rack_fault_s(),
+        "rack_fault": {"enabled": zone.protection.rack_fault.enabled, "delay_s": planner.rack_fault_s(),
                        "fast_pu": {name: max(comparator.fast_pu for comparator in comparators)
                                    for name, comparators in planner.rack_fault().items()}},
     }
@@ -109,6 +109,8 @@ def elements_table(report: dict[str, Any]) -> TextTable:
     rack = report["rack_fault"]
     rows += [["rack_fault", f"by {name}", "-", "-", number(level), "-", f"- / - / {rack['delay_s']:g}"]
              for name, level in rack["fast_pu"].items()]
+    if rack["enabled"] and not rack["fast_pu"]:
+        rows.append(["rack_fault", "by the nameplate", "-", "-", "-", "-", f"- / - / {rack['delay_s']:g}"])
     return TextTable(["Element", "Where", "Alarm, pu", "Slow, pu", "Fast, pu", "Slow, primary", "Delays, s"], rows, 2)
 
 

@@ -117,7 +117,8 @@ class _Study:
 
     def _operates(self, function: _Function, phasors: Phasors, lost: str | None) -> bool:
         signals, equation = self._planner.signals, function.plan.equation
-        if lost in (*function.roles, *equation.reference) or any(
+        used, derived = (*function.roles, *equation.reference), self._zone.derivations
+        if lost in used or any(lost in derived[role].weights for role in used if role in derived) or any(
                 abs(phasors[role]) < _LIVE_PU * abs(signals.healthy[role]) for role in function.roles):
             return False
         point = signals.value(equation, phasors)

@@ -7,6 +7,7 @@ from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 from caprelay.bank.locations import Location, find_location
+from caprelay.bank.roles import PHASE_CURRENTS
 from caprelay.bank.signals import STRING_IMPEDANCE, Equation, Signals, angle_deg
 from caprelay.bank.thresholds import Thresholds
 from caprelay.common.errors import InputError
@@ -170,6 +171,9 @@ class Planner:
         for name in ("59NU", "60N", "60P", "50Q", "87V"):
             # 60P sees all that 60N does, and a tap's VT is the input most likely to fail in part.
             if (name == "87V" and "50Q" in chosen) or (name == "60N" and self._equations("60P")):
+                continue
+            # Where the phase currents are sums of strings, one dead CT would read as a fault of its phase.
+            if name == "50Q" and self.zone.circuit.string_roles and set(PHASE_CURRENTS) & set(self.zone.derivations):
                 continue
             equations = [equation for equation in self._equations(name)
                          if equation.reference and not equation.follows_system]
