@@ -36,3 +36,12 @@ def test_each_way_of_being_wrong(events, fault, text):
 
 def test_the_right_place_in_another_bank_is_wrong():
     assert score(ANSWER, [{**report, "bank": "other"} for report in RIGHT]).wrong_place
+
+
+@pytest.mark.parametrize(("passing", "was_confirmed", "right", "wrong_place"), [
+    (True, False, True, False), (None, False, False, False), (True, True, False, True)])
+def test_a_withdrawal_is_forgiven_if_something_passed_and_it_was_not_confirmed(passing, was_confirmed, right,
+                                                                               wrong_place):
+    withdrawal = {**event("C", 6, 1.6, "failure_withdrawn"), "of": "element_failure", "was_confirmed": was_confirmed}
+    result = score({**ANSWER, "passing": passing}, [*RIGHT, event("C", 6, 1.5), withdrawal])
+    assert (result.right, bool(result.wrong_place)) == (right, wrong_place)

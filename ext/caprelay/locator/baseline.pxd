@@ -21,6 +21,7 @@ cdef class Baseline(Owner):
     cdef double* variance
     cdef double* age_s  # since the data that it rests on, as of `learned_to`
 
+    cdef const double complex* in_the_bank  # (n_equations,) the part of `phasor` that is not the transformers'
     cdef const double* frequency_variance  # (n_equations,) added by the frequency since the last update
     cdef double wander[MAX_EQUATIONS]  # the variance by which updates have missed it, beyond noise and drift
     cdef int64_t learned_to  # chunk

@@ -168,10 +168,11 @@ cdef class Bookkeeper(Owner):
         """Returns the new entry's number."""
         cdef Rival* rival = &self._investigation.rivals.best
         cdef Entry* entry
+        cdef bint disputed = False
         cdef int i
         for i in range(self._ledger.n_entries if self._investigation.either_way else 0):
-            if rival.gone >> i & 1:
-                self._ledger.entry(i).disputed = True
+            if rival.gone >> i & 1 and not self._ledger.entry(i).disputed:
+                self._ledger.entry(i).disputed = disputed = True
         if self._ledger.n_entries == MAX_ENTRIES:
             self._make_room()
         entry = self._ledger.add()
@@ -182,7 +183,7 @@ cdef class Bookkeeper(Owner):
         entry.onset_chunk = -1 if onset.unseen else self._step.onset
         if outcome == LOCATED:
             entry.cause, entry.at_least = <int>FAILURES, self._investigation.at_least
-            entry.disputed = self._investigation.either_way
+            entry.disputed = disputed
             self._investigation.rivals.bus_move(&self._investigation.answer, entry.bus_move)
         elif outcome == OTHER_CAUSE:
             entry.cause, entry.place, entry.amount = <int>rival.cause, rival.place, rival.amount

@@ -38,6 +38,9 @@ cdef class FrequencyResponse(Owner):
     cdef double* _prior_per_hz  # (n_equations,) one sigma
     cdef Filter _filters[MAX_EQUATIONS]
     cdef double _hz
+    cdef double _measured_hz
+    cdef double _travel_hz  # the mean change at a tick, regardless of sign
+    cdef double _trend_hz  # and with it
     cdef double _total_hz
     cdef double _last_hz
     cdef int _n_chunks

@@ -4,6 +4,7 @@ A CVT is a tuned circuit, so its angle moves with the frequency, by several elem
 """
 
 cimport cython
+from libc.math cimport fabs
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport scaled, squared
@@ -23,9 +24,14 @@ cdef class FrequencyResponse(Owner):
 
     cdef void follow(self, double frequency_hz) noexcept nogil:
         """Call it at each tick that has a measured frequency."""
-        cdef double away_hz
+        cdef double change_hz = frequency_hz - self._measured_hz if self._hz else 0.0, away_hz, backlash_hz
         cdef int j
-        self._hz = min(max(self._hz, frequency_hz - tuning.BACKLASH_HZ), frequency_hz + tuning.BACKLASH_HZ)
+        self._measured_hz, self._hz = frequency_hz, self._hz or frequency_hz
+        self._travel_hz += (fabs(change_hz) - self._travel_hz) / tuning.JITTER_TICKS
+        self._trend_hz += (change_hz - self._trend_hz) / tuning.JITTER_TICKS
+        # Flicker turns the bus to and fro, which reads as frequency too late to correct anything.
+        backlash_hz = tuning.BACKLASH_HZ + tuning.JITTER_BACKLASH * (self._travel_hz - fabs(self._trend_hz))
+        self._hz = min(max(self._hz, frequency_hz - backlash_hz), frequency_hz + backlash_hz)
         for j in range(self._n_equations):
             if not self.response[j].centre_hz:
                 self.response[j].centre_hz = self._hz

@@ -190,6 +190,11 @@ cdef class Investigation(Owner):
         self.answer, self.at_least = self.explainer.best, False
         fits = self.explainer.fits(self.answer.misfit)
         stands_out = self._stands_out(self.answer.misfit, self.answer.penalty)
+        if final and not self._step.is_after_absence():
+            # The highest margin is for noise, which is tested at every moment. A moved bus is just one more rival.
+            stands_out |= (self._step.significance - self.explainer.n_rows > tuning.OVER_NOTHING + self.answer.penalty
+                           and self.explainer.misfit_of_none - self.answer.misfit
+                           > tuning.OVER_RIVALS + self.answer.penalty)
         accepted = fits and (self._has_stood() or final) and stands_out and self.explainer.complete
 
         self._bus.compare(self._bus.steady_from, self._step.calm_to, self._step.fit.start,

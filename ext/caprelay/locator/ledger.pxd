@@ -62,6 +62,7 @@ cdef struct Share:
 @cython.final
 cdef class Ledger(Owner):
     cdef int n_entries  # oldest first; in a mask, bit i is entry i
+    cdef double complex in_the_bank[MAX_EQUATIONS]  # what leakage and changes of capacitance have put in the baseline
 
     cdef Failures _failures
     cdef int _n_equations

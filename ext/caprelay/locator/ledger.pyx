@@ -3,6 +3,7 @@
 cimport cython
 from libc.string cimport memcmp, memcpy, memmove, memset
 
+from caprelay.core.numbers cimport scaled
 from caprelay.locator.failures cimport strike
 
 
@@ -69,8 +70,9 @@ cdef class Ledger(Owner):
 
     cdef void recount(self) noexcept nogil:
         """Bring the tallies up to the entries. The equations follow at the next Failures.update()."""
-        cdef int i, size = self._failures.n_locations * sizeof(Tally)
+        cdef int i, j, size = self._failures.n_locations * sizeof(Tally)
         cdef const Entry* entry
+        memset(self.in_the_bank, 0, sizeof(self.in_the_bank))
         self._n_kept[0] = self.n_entries
         memcpy(self._modelled, self._base, size)
         memcpy(self._failures.reported, self._base, size)
@@ -78,6 +80,8 @@ cdef class Ledger(Owner):
         for i in range(self.n_entries):
             entry = self.entry(i)
             self._strike_parts(entry, self._modelled)
+            for j in range(self._n_equations if self.locations(i) and entry.cause != <int>FAILURES else 0):
+                self.in_the_bank[j] = self.in_the_bank[j] + scaled(self.shares(i)[j].absorbed, entry.returnable)
             if entry.announced:
                 self._strike_parts(entry, self._failures.reported)
                 if entry.firm and not entry.disputed:
@@ -103,6 +107,7 @@ cdef class Ledger(Owner):
         cdef int i
         for i in range(self.n_entries):
             self.entry(i).returnable = False
+        self.recount()
 
     cdef void clear(self, int k) noexcept nogil:
         """Location `k` has been repaired."""

@@ -45,6 +45,7 @@ cdef class Locator(Stage):
         self._frequency = FrequencyResponse(self._windows, self._noise, design)
         self._baseline.frequency_variance = self._frequency.variance
         self._bus, self._ledger = Bus(self.supervision, self._noise, design), Ledger(self.failures, self._n_equations)
+        self._baseline.in_the_bank = self._ledger.in_the_bank
         self._investigation = Investigation(self._step, self._noise, self.supervision, self.failures, self._residuals,
                                             self._ledger, self._bus, design)
         self._standby = Standby(self._baseline, self.supervision, self._windows, design)

@@ -152,7 +152,7 @@ cdef class Noise(Owner):
                 * self._products[s][j][k] / norm)
 
     cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil:
-        """The window in which every residual's phasor is known that well, wander aside, which no window averages out."""
+        """The window in which every residual's phasor is known that well, but for wander, which never averages out."""
         cdef int j, s
         cdef double worst = 0.0
         for s in range(self.cycle_scale + 2, self.n_scales):

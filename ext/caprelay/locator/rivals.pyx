@@ -9,7 +9,7 @@ from libc.string cimport memset
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport conjugate, rectangular, scaled, squared
 from caprelay.locator.failures cimport Option
-from caprelay.locator.ledger cimport CAPACITANCE, FAILURES, INPUT_RATIO, LEAKAGE, VT_RATIO, Entry
+from caprelay.locator.ledger cimport CAPACITANCE, FAILURES, INPUT_RATIO, LEAKAGE, UNKNOWN, VT_RATIO, Entry
 
 
 cdef inline double product(const double* a, const double* b, int n) noexcept nogil:
@@ -385,14 +385,21 @@ cdef class Rivals(Owner):
         return self._bus.apart(move, self.best.bus_move) > tuning.OVER_MIRROR
 
     cdef bint is_recent(self) noexcept nogil:
-        """Whether the best rival is a plain return to how one place was a moment ago."""
+        """Whether the best rival is that a recent step at one place, which may have been failures, has gone."""
+        cdef int i
+        for i in range(self._ledger.n_entries):
+            if self.best.gone >> i & 1 and <int>self._ledger.entry(i).cause not in (<int>FAILURES, <int>UNKNOWN):
+                return False
         return self.best.gone and not self.best.leaves_a_step and self.best.penalty <= tuning.LATE_RETURN_PENALTY
 
     cdef bint has_settled_failures(self) noexcept nogil:
-        """Among the entries that the best rival takes back."""
-        cdef int i
+        """Among the entries that the best rival takes back. If the newest was disputed already, its going settles
+        the dispute, so that a link which comes and goes cannot run the counts up.
+        """
+        cdef int i, newest = self._ledger.n_entries - 1
         for i in range(self._ledger.n_entries):
-            if (self.best.gone >> i & 1 and self._ledger.entry(i).settled and not self._ledger.entry(i).disputed
+            if (self.best.gone >> i & 1 and self._ledger.entry(i).settled
+                    and not (self._ledger.entry(i).disputed and i == newest)
                     and self._ledger.entry(i).cause == <int>FAILURES):
                 return True
         return False

@@ -90,7 +90,8 @@ cdef class Step(Owner):
 
     cdef double _squared_error(self, int j) noexcept nogil:
         """Of the transformers in a residual, per unit, as its baseline shows them."""
-        return tuning.LEAST_TRANSFORMER_ERROR**2 + squared(self._baseline.phasor[j]) / self._supervision.gross(j)
+        return (tuning.LEAST_TRANSFORMER_ERROR**2
+                + squared(self._baseline.phasor[j] - self._baseline.in_the_bank[j]) / self._supervision.gross(j))
 
     cdef bint bus_has_moved(self) noexcept nogil:
         """Enough that a failure could hide in the move."""

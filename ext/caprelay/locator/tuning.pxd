@@ -236,6 +236,8 @@ cdef extern from *:
     const double CVT_RESPONSE_SPREAD "0.15"  # the same between the CVTs of one bus
     const double OTHER_RESPONSE "0.01"  # the same for any other transformer
     const double BACKLASH_HZ "0.004"  # hides the scatter of the measured frequency, which would teach a slope of zero
+    const double JITTER_TICKS "240.0"  # over which its travel to and fro is averaged: about half a second
+    const double JITTER_BACKLASH "50.0"  # ticks of that travel, which is about three sigmas of the jitter
     const double RESPONSE_MEMORY_S "60.0"  # burdens change, so each swing starts from an open mind
     const double RESPONSE_DOUBT_KEPT "0.92"  # at each tick, since a window holds the last cycle or two
     const double RESPONSE_WANDER "0.03"  # of FLOOR's variance: what else moves a residual in two cycles
