@@ -160,7 +160,7 @@ def test_replay_reports_a_fault_that_is_there_from_the_start_and_does_not_blame_
 
 
 def test_faults_drawn_from_the_circuit_trip_unless_check_says_otherwise():
-    verdicts = [dependability.run(seed).verdict for seed in (*range(12), 177)]
+    verdicts = [dependability.run(seed).verdict for seed in (*range(12), 177, 1432)]
     verdicts += [dependability.run(seed, varied=0).verdict for seed in (177, 227)]
     assert set(verdicts) <= {"tripped", "announced"} and verdicts.count("tripped") >= 10
 
@@ -182,6 +182,11 @@ def test_check_and_the_sheet_list_what_trips(tmp_path):
     assert run("settings", path, "--html", tmp_path / "sheet.html").exit_code == 0
     for text in (run("check", path).stdout, (tmp_path / "sheet.html").read_text()):
         assert "flashover, with vn lost" in " ".join(text.split()) and "Not covered" in text
+
+
+def test_shorted_rows_in_the_one_unit_below_a_tap_are_left_to_the_stress_trip():
+    rig = Injector(document("va vb vc ia ib ic vta vtb vtc", grounding="solid", strings=5, tap_groups=1))
+    assert raised(rig.inject(0.5, bridged(rig, 0.25, k=1))) == []
 
 
 def test_a_standing_error_within_the_tolerances_is_no_fault():

@@ -1,7 +1,7 @@
 """What trips for each kind of fault in one bank, and what nothing covers.
 
 Faults in the rack are solved on the circuit model and shown to the relay's own levels, with a margin for the
-transformers, on a strong and on a weak bus. So the list holds for any connection and wiring.
+transformers, on strong and weak buses. So the list holds for any connection and wiring.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 MUST_TRIP_PU = 1.3
 FLASHOVER, BLOWN_FUSES = "flashover", "blown fuses"
 IN_SERVICE, NO_HISTORY = "in service", "at the first energisation, or with a wrong breaker status"
-_SHORT_CIRCUIT_RATIOS = (10.0, 1000.0)
+_BUSES = ((10.0, 1.0), (12.0, 3.0), (40.0, 3.0), (1000.0, 1.0))  # the short-circuit ratio, and X0 / X1
 _MARGIN_ERRORS, _MARGIN = 2.0, 1.1  # above the nameplate's level in standard errors, and above any other as a factor
 _BLIND_RADIUS = 0.3  # of what an open pole gives: the core ignores 0.2
 _BOLTED = 1e4  # times the capacitance
@@ -61,8 +61,8 @@ def _on_each_bus(circuit: Circuit, farads: Floats, healthy: Phasors) -> list[Pha
     solved = [circuit.solve(farads, bus_v).signals for bus_v in np.eye(3, dtype=complex)]
     siemens = np.array([[each[role] for each in solved] for role in PHASE_CURRENTS])
     bus_v, line_a = (np.array([healthy[role] for role in roles]) for roles in (BUS_VOLTAGES, PHASE_CURRENTS))
-    ohms = [1j * circuit.base_v / circuit.base_a / ratio for ratio in _SHORT_CIRCUIT_RATIOS]
-    return [circuit.solve(farads, np.linalg.solve(np.eye(3) + ohm * siemens, bus_v + ohm * line_a)).signals
+    ohms = [1j * circuit.base_v / circuit.base_a / ratio * (np.eye(3) + (zero - 1) / 3) for ratio, zero in _BUSES]
+    return [circuit.solve(farads, np.linalg.solve(np.eye(3) + ohm @ siemens, bus_v + ohm @ line_a)).signals
             for ohm in ohms]
 
 

@@ -121,7 +121,8 @@ class NameplateDesign:
         rises = bridged_change(circuit, place, _SHARES)
         per_v = np.array([branch.unit_stress_per_v(Damage()) for branch in circuit.branches.values()])
         stress_pu = abs(self._healthy.branch_v + np.outer(response.change(rises), response.branch_v)) * per_v
-        stress_pu[:, k] /= 1 - _SHARES
+        if circuit.branches[place].groups > 1 or not place.position:  # else the rest of it holds no healthy unit
+            stress_pu[:, k] /= 1 - _SHARES
         over = stress_pu.max(axis=1) > self._limit_pu
         branch = circuit.branches[place]
         held = (_HELD_BY_FUSE - 1) * branch.unit_farads / branch.farads() / branch.groups**2

@@ -168,15 +168,15 @@ class Planner:
         if not self.zone.protection.rack_fault.enabled:
             return chosen
         table = UnbalanceElement.model_validate({})
+        # Where the phase currents are sums of strings, one dead CT would read as a fault of its phase.
+        summed = set(PHASE_CURRENTS) & set(self.zone.derivations) if self.zone.circuit.string_roles else set()
         for name in ("59NU", "60N", "60P", "50Q", "87V"):
             # 60P sees all that 60N does, and a tap's VT is the input most likely to fail in part.
             if (name == "87V" and "50Q" in chosen) or (name == "60N" and self._equations("60P")):
                 continue
-            # Where the phase currents are sums of strings, one dead CT would read as a fault of its phase.
-            if name == "50Q" and self.zone.circuit.string_roles and set(PHASE_CURRENTS) & set(self.zone.derivations):
-                continue
             equations = [equation for equation in self._equations(name)
-                         if equation.reference and not equation.follows_system]
+                         if equation.reference and not equation.follows_system
+                         and summed.isdisjoint([*equation.operating, *equation.compensating])]
             if comparators := self._comparators(name, table, equations):
                 chosen[name] = comparators
         return chosen
