@@ -100,7 +100,7 @@ def test_a_wrong_expectation_fails_and_both_reports_say_why(tmp_path):
 def test_contact_expectations(expected, verdicts):
     moves = [contact_response("trip", True, 1.0), contact_response("trip", False, 2.0)]
     expectations = [Expectation(contact="trip", **keys) for keys in expected]
-    checks = check_expectations(expectations, Playback(moves, ("trip",), Timing(1, 0, 0, True)), True)
+    checks = check_expectations(expectations, Playback(moves, ("trip",), Timing(1, 0, 0, True)), True, 3.0)
     assert [check.verdict for check in checks] == verdicts
 
 

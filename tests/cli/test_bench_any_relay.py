@@ -110,15 +110,62 @@ def test_a_makers_own_curve_on_a_latched_normally_closed_contact(tmp_path):
      [-134]),
     ({"channels": "IA", "measure": "harmonic", "harmonic": 2, "pickup": 0.15, "delay_s": 0.05},
      {"vary": "harmonic", "harmonic": 2, "channels": "IA", "others": {"IA": 2}, "start": 0.132, "stop": 0.17,
-      "step": 0.005, "pickup": 0.15}, [0.152]),
+      "step": 0.005, "pickup": 0.15, "tolerance": 0.04}, [0.152]),
     # Steps would trip this one on time; each pulse is too short.
     (TIMED | {"time_multiplier": 0.01},
      {"vary": "magnitude", "channels": "IA", "start": 1.2, "stop": 2.4, "step": 0.4, "dwell_s": 0.16, "rest_s": 0.1,
-      "pickup": 2.0}, [2.0]),
+      "pickup": 2.0, "tolerance": 0.2}, [2.0]),
 ], ids=["magnitude", "frequency", "angle", "harmonic", "pulsed"])
 def test_each_quantity_can_be_ramped(tmp_path, function, ramp, levels):
     [test] = results(plan(tmp_path, {"ramp": {**ramp, "contact": "OUT101"}}, function=function))
     assert values(test) == pytest.approx(levels)
+
+
+DEFINITE = {"channels": "IA", "pickup": 1.0}
+SHOT = {"vary": "magnitude", "channels": "IA", "level": 4, "hold_s": 0.15}
+
+
+@pytest.mark.parametrize(("test", "function", "cause"), [
+    ({"ramp": RAMP | {"stop": 1.065, "dropout": 1.02}}, DEFINITE | {"pickup": 1.04, "delay_s": 0.42}, "longer than"),
+    ({"ramp": RAMP}, DEFINITE | {"pickup": 0.92, "delay_s": 0.4}, "F had been timing since 0.925 A"),
+    ({"ramp": RAMP | {"step": 0.02}}, DEFINITE | {"pickup": 0.97}, "between 0.965 and 0.985 A"),
+    ({"shot": SHOT, "expect": [{"contact": "OUT101", "never": True, "to_s": 1}]}, TIMED, "ended before the window"),
+    ({"shot": SHOT, "expect": [{"event": "trip", "never": True, "from_s": 1}]}, TIMED, "ended before the window"),
+    ({"states": [{"seconds": 0.1, "channels": {"IA": amperes}} for amperes in (4, 0, 4)],
+      "expect": [{"contact": "OUT101", "at_s": 0.21}]}, DEFINITE, "F operated first"),
+], ids=["on the way back", "low and slow", "across the limit", "window too long", "window too late", "second closing"])
+def test_a_reading_that_is_right_only_by_chance_fails(tmp_path, test, function, cause):
+    check = results(plan(tmp_path, test, function=function), status=1)[0]["checks"][0]
+    assert check["verdict"] == "fail" and cause in check["cause"], check
+
+
+def test_a_contact_that_releases_on_the_way_out_has_no_dropout(tmp_path):
+    functions = {"F": DEFINITE | {"blocked_by": "G"}, "G": DEFINITE | {"pickup": 1.02}}
+    path = plan(tmp_path, {"ramp": RAMP | {"dropout": 0.99, "tolerance": 0.04}},
+                stand_in={"functions": functions, "contacts": {"OUT101": "F"}})
+    pickup, dropout = results(path, status=1)[0]["checks"]
+    assert (pickup["verdict"], dropout["measured"]) == ("pass", "before the ramp had turned, at 1.025 A")
+
+
+def test_signs_tell_names_apart(tmp_path):
+    functions = {"I>": DEFINITE | {"delay_s": 1}, "I>>": DEFINITE | {"pickup": 3}}
+    states = [{"name": "-10 %", "seconds": 0.05}, {"name": "10 %", "seconds": 0.1, "channels": {"IA": 4}}]
+    expect = [{"state": "10 %", "event": "trip", "element": "I>"}, {"event": "pickup", "element": "i >"}]
+    [test] = results(plan(tmp_path, {"states": states, "expect": expect}, stand_in={"functions": functions}), status=1)
+    assert [check["verdict"] for check in test["checks"]] == ["fail", "pass"]
+    assert "I>> tripped first" in test["checks"][0]["cause"]
+
+
+def test_an_angle_is_the_same_a_turn_later(tmp_path):
+    ramp = {"vary": "angle", "channels": ["IA", "ia"], "others": {"IA": 2}, "start": 220, "stop": 230, "step": 2,
+            "contact": "OUT101", "pickup": -135}
+    [test] = results(plan(tmp_path, {"ramp": ramp}, function=DEFINITE | {"polarizing": "VA", "angle_deg": -45}))
+    assert (test["checks"][0]["value"], test["checks"][0]["deviation"]) == (226, 1)
+
+
+def test_a_stand_in_file_does_not_go_with_a_real_relay(tmp_path):
+    result = run("bench", "overcurrent", "--rig", RIG, "--stand-in", write_toml(tmp_path / "s.toml", {"stand_in": {}}))
+    assert result.exit_code == 2 and "Add --rehearse" in result.stderr
 
 
 def test_a_state_ends_on_its_contact_after_the_breakers_time_or_else_on_time(tmp_path):
@@ -195,6 +242,8 @@ CLOSES = [{"contact": "OUT101"}]
     ({"ramp": RAMP | {"vary": "angle"}}, {}, "channels that are at zero"),
     ({"ramp": RAMP | {"start": -0.1}}, {}, "outside 0 to"),
     ({"ramp": RAMP | {"rest_s": 1, "dropout": 0.97}}, {}, "pulsed ramp cannot"),
+    ({"ramp": RAMP | {"step": 0.05}}, {}, "more than the tolerance of 0.02"),
+    ({"ramp": RAMP}, {"stand_in": {"functions": {"F 1": TIMED, "f-1": TIMED}}}, "could not tell apart"),
     ({"ramp": RAMP | {"vary": "channels"}}, {}, "Without a bank, vary the magnitude"),
     ({"ramp": RAMP}, {"stand_in": {}}, "has no relay to play into"),
     ({"ramp": RAMP}, {"follows": "G"}, "[stand_in.contacts] OUT101: 'G' is not a flag"),

@@ -11,8 +11,8 @@ from caprelay.settings.outputs import contact_name
 
 
 def fold(text: object) -> str:
-    """Without what people spell in different ways: letter case and separators."""
-    return "-".join(re.findall(r"[^\W_]+", str(text).casefold()))
+    """Without what people spell in different ways: letter case and separators. I> is not I>>, nor -5 +5."""
+    return "-".join(re.findall(r"[^\W_]+|[<>+=]+|(?<!\S)-(?=\d)", str(text).casefold()))
 
 
 class Watch(NamedTuple):

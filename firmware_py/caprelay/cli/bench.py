@@ -27,7 +27,9 @@ _COLOURS = {"pass": "green", "fail": "red", "error": "red", "skip": "yellow"}
 def _echo(result: Result, place: str) -> None:
     outcome = click.style(f"{result.outcome.upper():5}", fg=_COLOURS[result.outcome], bold=True)
     click.echo(f"{place} {outcome} {result.step.case.name}")
-    for reason in result.reasons:
+    n_unseen = sum(check.verdict == "skip" for check in result.checks) * (result.outcome != "skip")
+    unseen = [f"{n_unseen} of its {len(result.checks)} checks could not be judged on this rig."] * bool(n_unseen)
+    for reason in result.reasons + unseen:
         click.echo(f"{'':{len(place) + 6}} {reason}")
 
 
@@ -58,6 +60,9 @@ def command(plan_name: str, rig_name: str, bank: Path | None, rehearse: bool, st
     if show:
         click.echo(shipped_text(plan_name, settings, rig), nl=False)
         return
+    if stand_in_file and not (rehearse or rig.has_own_relay):
+        raise click.UsageError("--stand-in is for a rehearsal, and this rig would play into the real relay. "
+                               "Add --rehearse.")
     check_output(html)
     check_output(junit, "XML")
     plan = load_plan(plan_document(plan_name, settings, rig), Path(plan_name), rig, settings, only,

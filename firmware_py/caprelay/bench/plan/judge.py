@@ -17,6 +17,7 @@ from caprelay.relay.events import place_of
 from caprelay.simulator.scoring import score
 
 _MOST_LISTED = 4
+_END_SLACK_S = 0.001  # a state's length is rounded to whole updates
 
 
 def track_of(response: Mapping[str, Any]) -> str:
@@ -69,6 +70,11 @@ class _Wanted:
     def is_met_by(self, response: Response) -> bool:
         return self.matches(response) and self.from_s <= response["reported_s"] <= self.to_s
 
+    def sooner(self, spare: Sequence[Response], time_s: float) -> list[Response]:
+        """An operate time is that of the first move, so one that nothing expects spoils a later one."""
+        return [response for response in spare if self.expected.at_s is not None and self.matches(response)
+                and self.origin_s <= response["reported_s"] < min(time_s, self.from_s)]
+
     def listed(self, responses: Sequence[Response]) -> str:
         more = f"; and {len(responses) - _MOST_LISTED} more" if len(responses) > _MOST_LISTED else ""
         return "; ".join(f"{describe_response(one)} at {seconds_text(one['reported_s'] - self.origin_s)}"
@@ -87,7 +93,7 @@ def _found(check: Check, passed: bool, measured: str, short: str, deviation: str
                    row=check.row._replace(measured=short, deviation=deviation), **more)
 
 
-def _never(wanted: _Wanted, responses: Sequence[Response]) -> Check:
+def _never(wanted: _Wanted, responses: Sequence[Response], end_s: float, is_sequence: bool) -> Check:
     check, watch = wanted.unjudged(), wanted.watch
     if found := list(filter(wanted.is_met_by, responses)):
         time_s = found[0]["reported_s"]
@@ -97,6 +103,12 @@ def _never(wanted: _Wanted, responses: Sequence[Response]) -> Check:
     if watch.contact and watch.was_operated(responses, wanted.from_s if math.isfinite(wanted.from_s) else 0.0):
         state = "closed" if watch.closed else "open"
         return _found(check, False, f"it was already {state}", f"already {state}", cause=causes.already(watch))
+    if wanted.from_s >= end_s or end_s + _END_SLACK_S < wanted.to_s < math.inf:
+        text = f"none, but it ended at {seconds_text(end_s - wanted.origin_s)}"
+        if is_sequence or wanted.from_s >= end_s:  # a record's length is not the plan's to choose
+            return _found(check, False, text, text,
+                          cause="The test ended before the window did. Lengthen the test, or shorten the window.")
+        return _found(check, True, text, text, track=None)
     return _found(check, True, "none", "none", track=None)
 
 
@@ -124,7 +136,7 @@ def _missed(wanted: _Wanted, spare: Sequence[Response], responses: Sequence[Resp
                   "pickup with the plan's.")
 
 
-def check_expectations(expectations: Sequence[Expectation], run: Playback, sees_events: bool,
+def check_expectations(expectations: Sequence[Expectation], run: Playback, sees_events: bool, end_s: float,
                        spans: Sequence[Span] = ()) -> list[Check]:
     """One response meets only one expectation; the tightest choose first."""
     spare, met = list(run.responses), {}
@@ -138,7 +150,9 @@ def check_expectations(expectations: Sequence[Expectation], run: Playback, sees_
         if wanted.expected.event and not sees_events:
             checks.append(replace(wanted.unjudged(), track=None))
         elif wanted.expected.never:
-            checks.append(_never(wanted, run.responses))
+            checks.append(_never(wanted, run.responses, end_s, bool(spans)))
+        elif wanted in met and (sooner := wanted.sooner(spare, met[wanted])):
+            checks.append(_missed(wanted, sooner[:1], run.responses))
         else:
             checks.append(_met(wanted, met[wanted]) if wanted in met else _missed(wanted, spare, run.responses))
     return checks

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from caprelay.bench.plan.rehearsal import check_names, make_stand_in, rehearsal_rig
+from caprelay.bench.plan.rehearsal import check_names, make_stand_in, rehearsal_rig, shown_pickups
 from caprelay.bench.plan.secondary import SecondaryChannels
 from caprelay.bench.plan.steady import Staircase, SteadyBank
 from caprelay.bench.plan.tables import Case, Heading, PlanTables, TimeCurve
@@ -94,7 +94,7 @@ class _Loader:
     def _begin(self, case: Case, rig: Rig) -> Step:
         settings, stand_in = self._settings(case), None
         if rig.has_own_relay:
-            key = (id(settings), case.is_secondary, frozenset(watch.element for watch in case.watches))
+            key = (id(settings), case.is_secondary, shown_pickups(self._tables, case))
             stand_in = self._stand_ins.get(key) or make_stand_in(self._tables, case, settings, rig)
             self._stand_ins[key] = stand_in
         check_names(case, settings, stand_in, self._wired_rig)

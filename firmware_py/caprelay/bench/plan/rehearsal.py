@@ -32,9 +32,19 @@ def sensed_contacts(rig: Rig, settings: Settings) -> tuple[str, ...]:
     return StandIn(settings, {}).contact_names if rig.has_own_relay else rig.contact_names
 
 
+def shown_pickups(tables: PlanTables, case: Case) -> frozenset[str]:
+    """Those that a test names, and those of the functions that its ramp waits for."""
+    named = {watch.element for watch in case.watches if watch.element and fold(watch.element).endswith(f"-{PICKUP}")}
+    if not (case.ramp and case.is_secondary):
+        return frozenset(named)
+    followed = [function for name, mapped in tables.stand_in.contacts.items() for function in mapped.follows
+                if contact_name(name) == contact_name(case.ramp.contact or "")]
+    return frozenset(named | {f"{function} {PICKUP}" for function in (*followed, case.ramp.element) if function})
+
+
 def make_stand_in(tables: PlanTables, case: Case, settings: Settings | None, rig: Rig) -> StandIn:
     """The plan's own functions if it has any, and otherwise caprelay with the bank file."""
-    pickups = [watch.element for watch in case.watches if watch.element and fold(watch.element).endswith(f"-{PICKUP}")]
+    pickups = shown_pickups(tables, case)
     if functions := tables.stand_in.functions:
         frequency_hz = tables.frequency_hz or (settings and settings.frequency_hz)
         if not frequency_hz:

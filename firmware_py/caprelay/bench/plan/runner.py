@@ -74,7 +74,7 @@ def _labelled(run: Playback, step: Step) -> Playback:
                                    for response in run.responses])
 
 
-def _judged(result: Result, run: Playback) -> Result:
+def _judged(result: Result, run: Playback, end_s: float) -> Result:
     step, spans = result.step, result.spans
     sees_events, checks = step.stand_in is not None, []
     if ramp := step.case.ramp:
@@ -83,7 +83,8 @@ def _judged(result: Result, run: Playback) -> Result:
         checks += check_ramp(ramp, starts_s, run.responses, step.unit, sees_events)
     if step.truth:
         checks.append(check_answer(step.truth, run, bool(step.stand_in and step.stand_in.settings.banks)))
-    return replace(result, run=run, checks=checks + check_expectations(step.case.expect, run, sees_events, spans))
+    checks += check_expectations(step.case.expect, run, sees_events, end_s, spans)
+    return replace(result, run=run, checks=checks)
 
 
 def _play_shots(step: Step, on_progress: Progress) -> tuple[list[Sequencer], list[tuple[Playback, list[Span]]]]:
@@ -100,13 +101,14 @@ def _play(step: Step, rig: Rig, on_progress: Progress) -> Result:
         if step.needs_scales:
             check_scales(programme.cue.outputs, rig)
         run = play(programme, on_progress=on_progress, stand_in=step.stand_in)
-        return _judged(Result(step, played=programme), _labelled(run, step))
+        return _judged(Result(step, played=programme), _labelled(run, step), programme.end_s)
     test = step.case.time_curve
     if test and test.element and not step.stand_in:  # nothing could end its shots
         return Result(step, [unjudged_point(test, multiple, step.unit) for multiple in test.multiples])
     sequencers, played = _play_shots(step, on_progress)
     if not test:
-        return _judged(Result(step, played=sequencers[0], spans=played[0][1]), played[0][0])
+        run, spans = played[0]
+        return _judged(Result(step, played=sequencers[0], spans=spans), run, spans[-1].end_s)
     runs = [run for run, _ in played]
     timing = Timing(sum(run.timing.n_updates for run in runs), sum(run.timing.n_late for run in runs),
                     max(run.timing.worst_late_s for run in runs), all(run.timing.trusted for run in runs))

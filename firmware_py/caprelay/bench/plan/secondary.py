@@ -97,7 +97,7 @@ class SecondaryChannels:
             raise InputError(f"a {variation.vary} of {level:g} is outside {least:g} to {most:g}."
                              + " It is a fraction: for 15 %, write 0.15." * (variation.vary == "harmonic"))
         waves = self._waves(variation.others)
-        columns = self.columns(variation.channels) or list(range(len(waves)))
+        columns = list(dict.fromkeys(self.columns(variation.channels) or range(len(waves))))
         if variation.vary != "magnitude" and not any(waves[column].rms for column in columns):
             raise InputError(f"varies the {variation.vary} of channels that are at zero. Give them a magnitude in "
                              "[channels], or in others, such as others = { IA = 5 }.")

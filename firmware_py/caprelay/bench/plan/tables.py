@@ -177,7 +177,15 @@ class Ramp(Search):
             raise ValueError(f"would last over {MAX_TEST_S:g} s. Use larger steps or a shorter dwell_s.")
         if self.rest_s and self.dropout is not None:
             raise ValueError("a pulsed ramp cannot find a dropout. Remove rest_s or dropout.")
+        if self.is_secondary and self.is_coarse:
+            raise ValueError(f"step = {self.step:g} is more than the tolerance of {self.slack(self.pickup)[0]:g}, so a "
+                             "relay outside it could pass. Use a smaller step, or a larger tolerance.")
         return self
+
+    @property
+    def is_coarse(self) -> bool:
+        """Elements fail one at a time, so nothing lies between their steps."""
+        return self.vary != "elements" and self.step > self.slack(self.pickup)[0] * (1 + 1e-9)
 
     @property
     def levels(self) -> list[float]:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from caprelay.bank.nameplate import Name
+from caprelay.bench.watch import fold
 from caprelay.common.tables import Table, validate
 from caprelay.common.textfile import read_toml
 from caprelay.settings.curves import CurveName
@@ -83,6 +84,8 @@ class StandInTables(Table):
     def _consistent(self) -> Self:
         if len(set(map(contact_name, self.contacts))) < len(self.contacts):
             raise ValueError("contacts names one contact twice, in different spellings. Keep one.")
+        if len({fold(name + end) for name in self.functions for end in ("", " pickup")}) < 2 * len(self.functions):
+            raise ValueError("functions has two names that a test could not tell apart. Rename one.")
         for name, function in self.functions.items():
             blocker = function.blocked_by
             if blocker and (blocker not in self.functions or self.functions[blocker].blocked_by):
