@@ -32,6 +32,12 @@ def test_failures_come_back_timed_from_the_first_sample_whatever_the_clocks_do(t
     assert events[1]["time"] == f"2026-01-01T00:00:0{events[1]['onset_s']:.6f}Z"
 
 
+def test_a_failure_and_its_confirmation_make_one_line(tmp_path):
+    files = bank_and_record(tmp_path, "B@0.1", seconds=1.6)
+    assert "failure_confirmed" in run("playback", *files, "--json").stdout
+    assert run("playback", *files).stdout.count("1 element failed in phase B") == 1
+
+
 def test_a_ninth_channel_brings_the_second_dac(tmp_path):
     files = bank_and_record(tmp_path, "Cr@0.3", bank=NINE_CHANNELS, seconds=0.6)
     responses = json_lines(run("playback", *files, "--rig", "virtual", "--json", "--contacts").stdout)

@@ -3,7 +3,7 @@
 import pytest
 
 from caprelay.relay.events import describe
-from caprelay.relay.outcomes import outcomes, standing
+from caprelay.relay.outcomes import LiveLines, outcomes, standing
 from caprelay.reports.overview import event_line
 
 FAILURE = {"type": "element_failure", "phase": "B", "section": "left", "count": 1, "total": 1}
@@ -52,3 +52,14 @@ def test_a_failure_from_the_trend_says_between_which_times_it_happened():
     event = FAILURE | {"bank": "north", "time": "2026-06-04T00:00:00.000000Z", "clock_synchronised": True,
                        "after": "2026-06-01T12:00:00Z", "before": "2026-06-01T13:30:00Z"}
     assert event_line(event).endswith("(between 2026-06-01 12:00 and 2026-06-01 13:30)")
+
+
+def test_a_live_stream_tells_of_a_report_at_once_and_again_only_if_it_is_withdrawn():
+    def event(kind, onset_s):
+        return FAILURE | {"type": kind, "of": "element_failure", "bank": "north", "onset_s": onset_s}
+
+    stream = [(event("failure_confirmed", 0.5), True), (event("element_failure", 1.0), True),
+              (event("element_failure", 2.0), True), (event("failure_confirmed", 1.0), False),
+              (event("failure_withdrawn", 2.0), True), (event("failure_withdrawn", 1.0), True)]
+    lines = LiveLines()
+    assert [(one, lines.is_news(one)) for one, _ in stream] == stream

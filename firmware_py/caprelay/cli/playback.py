@@ -17,6 +17,7 @@ from caprelay.cli._options import PATH, echo_json, encoding_option, json_option
 from caprelay.cli._rig import progress_bar, rig_option
 from caprelay.cli._table import echo_table
 from caprelay.common.errors import InputError
+from caprelay.relay.outcomes import LiveLines
 from caprelay.settings.file import load_settings
 
 log = logging.getLogger(__name__)
@@ -87,13 +88,15 @@ def command(files: tuple[Path, ...], rig_name: str, scales: tuple[str, ...], set
     _announce(programme, as_json, dry_run)
     if dry_run:
         return
+    lines = LiveLines()
 
     def show(response: Response) -> None:
-        if not as_json:
+        if as_json:
+            if response["type"] != CONTACT or contacts or not rig.has_own_relay:
+                echo_json(response)
+        elif lines.is_news(response):
             zone = f"{response['bank']}: " if settings and len(settings.zones) > 1 and "bank" in response else ""
             click.echo(f"{response['reported_s']:9.4f} s  {zone}{describe_response(response)}")
-        elif response["type"] != CONTACT or contacts or not rig.has_own_relay:
-            echo_json(response)
 
     with progress_bar(files[-1].name) as advance:
         run = play(programme, show, advance)

@@ -17,6 +17,7 @@ from caprelay.cli._output import unblocked_output
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Loop
 from caprelay.records.journal.query import EventDict
+from caprelay.relay.outcomes import LiveLines
 from caprelay.reports.overview import event_line
 from caprelay.service.assembly.links import add_goose, start_links
 from caprelay.service.assembly.loops import live_loop, record_loop
@@ -64,10 +65,11 @@ def command(bank: Path, source: Path | None, state: Path, mqtt: str | None, http
         raise InputError(f"--speed {speed:g} is not possible. It goes with --source, and is from 0.001 to 1000000.")
     settings = load_settings(bank)
     with ExitStack() as stack:
-        out = stack.enter_context(unblocked_output())
+        out, lines = stack.enter_context(unblocked_output()), LiveLines()
 
         def show(event: EventDict) -> None:
-            out.write((json.dumps(event) if as_json else event_line(event)) + "\n")
+            if as_json or lines.is_news(event):
+                out.write((json.dumps(event) if as_json else event_line(event)) + "\n")
 
         if source:
             loop: Loop = record_loop(stack, settings, source, encoding, speed, drive=contacts)

@@ -11,6 +11,7 @@ import click
 from caprelay.cli._options import echo_json, json_option
 from caprelay.common.errors import InputError
 from caprelay.common.tables import validate
+from caprelay.relay.outcomes import LiveLines
 from caprelay.reports.overview import event_line, plain
 from caprelay.service.mqtt.broker import find_broker
 from caprelay.service.mqtt.watcher import Message, listen
@@ -19,10 +20,10 @@ from caprelay.settings.service import MqttTable
 log = logging.getLogger(__name__)
 
 
-def _describe(message: Message) -> str | None:
+def _describe(message: Message, lines: LiveLines) -> str | None:
     body = message.body
     if message.kind == "event":
-        return event_line(body)
+        return event_line(body) if lines.is_news(body) else None
     if message.kind == "status":
         raised = [f"{label} {', '.join(each['element'] for each in body[key])}"
                   for key, label in (("trips", "TRIP"), ("alarms", "alarm")) if body.get(key)]
@@ -54,6 +55,7 @@ def command(url: str | None, mqtt: str | None, once: bool, as_json: bool, **opti
     if broker is None:
         raise InputError("name the broker, as in `caprelay watch mqtt://HOST`.")
     shown: dict[tuple[str, str], str] = {}
+    lines = LiveLines()
     with closing(listen(broker, table.prefix)) as messages, suppress(KeyboardInterrupt):
         for message in messages:
             if message is None:
@@ -61,7 +63,7 @@ def command(url: str | None, mqtt: str | None, once: bool, as_json: bool, **opti
                     break
                 continue
             try:
-                line = _describe(message)
+                line = _describe(message, lines)
             except (LookupError, TypeError, AttributeError):
                 log.warning("a %r message of %r is not from a relay, and is ignored.", message.kind, message.name)
                 continue

@@ -41,6 +41,19 @@ def outcomes(events: Iterable[dict[str, Any]], *, mark_provisional: bool = False
     yield from (slot[0] | {"provisional": True} if mark_provisional and is_open(slot) else slot[0] for slot in waiting)
 
 
+class LiveLines:
+    """For a stream, which cannot wait to see what becomes of a report. Its confirmation is then no news."""
+
+    def __init__(self) -> None:
+        self._shown: deque[tuple[object, ...]] = deque(maxlen=_MOST_WAITING)
+
+    def is_news(self, event: Mapping[str, Any]) -> bool:
+        """A withdrawal always is, and so is the confirmation of a report from before the stream began."""
+        if event["type"] in LOCATED_TYPES:
+            self._shown.append(report_key(event))
+        return event["type"] != "failure_confirmed" or report_key(event) not in self._shown
+
+
 def standing(events: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
     """Without the reports that were withdrawn, and without follow-ups."""
     events = list(events)

@@ -12,6 +12,7 @@ import serial
 
 from caprelay.common.errors import InputError
 from caprelay.records.journal.query import Query
+from caprelay.relay.outcomes import outcomes
 from caprelay.reports.overview import Overview, event_line, plain
 from caprelay.service.alarms import port_trouble
 from caprelay.service.cpu_budget import CpuBudget
@@ -55,7 +56,7 @@ def answer(service: Service, line: str, maintenance: bool) -> list[str]:
             return _meter(service.status())
         case ["events", *count] if len(count) <= 1 and all(word.isdecimal() for word in count):
             last = min(int(count[0]) if count else 20, MAX_EVENTS)
-            return [event_line(event) for event in service.events(Query(last=last))] or ["No events."]
+            return [event_line(event) for event in outcomes(service.events(Query(last=last)))] or ["No events."]
         case ["reset" | "repaired" | "null", *_] if not maintenance:
             return ["This console is read-only. [console] maintenance = true allows changes."]
         case ["reset"]:
