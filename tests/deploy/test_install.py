@@ -20,6 +20,15 @@ def contents(root):
             for path in root.rglob("*") if path.is_symlink() or path.is_file()}
 
 
+def test_the_copy_that_pip_gets_holds_the_labs_exercises(tmp_path):
+    root = scratch_root(tmp_path / "card", "pi4")
+    pip = root / "opt/caprelay/venv/bin/pip"
+    pip.parent.mkdir(parents=True)
+    pip.write_text(f'#!/bin/sh\nls "{root}/opt/caprelay/source/firmware_py/caprelay/lab/pages/"\nexit 1\n')
+    pip.chmod(0o755)
+    assert set(os.listdir(CHECKOUT / "docs/exercises")) <= set(install(root).stdout.split())
+
+
 @pytest.mark.parametrize(("board", "adc", "overlays"), [
     ("pi4", "ads131m08", ["caprelay-pi"]),
     ("pi5", "ad7606", ["caprelay-pi", "caprelay-pi-pwm"]),
