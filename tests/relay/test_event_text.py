@@ -51,7 +51,7 @@ def test_a_report_and_its_follow_up_make_one_line():
 def test_a_failure_from_the_trend_says_between_which_times_it_happened():
     event = FAILURE | {"bank": "north", "time": "2026-06-04T00:00:00.000000Z", "clock_synchronised": True,
                        "after": "2026-06-01T12:00:00Z", "before": "2026-06-01T13:30:00Z"}
-    assert event_line(event).endswith("(between 2026-06-01 12:00 and 2026-06-01 13:30)")
+    assert event_line(event).endswith("B left (between 2026-06-01 12:00 and 2026-06-01 13:30)")
 
 
 def test_a_live_stream_tells_of_a_report_at_once_and_again_only_if_it_is_withdrawn():

@@ -26,7 +26,8 @@ def event_line(event: EventDict) -> str:
     doubt = "" if event.get("clock_synchronised") else " [clock not synchronised]"
     when = event["time"][:23].replace("T", " ")
     span = f" ({between(event)})" if "after" in event else ""
-    return plain(f"{when} UTC  {event['bank']}  {describe(event)}{span}{doubt}")
+    text = describe({**event, "time": event["before"]} if span else event)  # which would add the span too
+    return plain(f"{when} UTC  {event['bank']}  {text}{span}{doubt}")
 
 
 class Overview:
