@@ -2,6 +2,9 @@ import json
 import re
 from html import unescape
 
+import pytest
+
+from caprelay.bank.branch import Damage
 from caprelay.bank.examples import example_path
 from caprelay.settings.file import load_settings
 from support.browser import chromium, open_page
@@ -87,7 +90,11 @@ def test_a_withdrawn_failure_is_on_no_count_and_no_label_covers_a_trace(tmp_path
     assert "18 elements failed in phase B." in run("report", bank, tmp_path / "bird.cfg", "-o", html).stdout
     with chromium() as browser, open_page(browser, html.as_uri()) as page:
         text = page.inner_text("main")
-        assert "The count is 18: it reads more" in text and "Withdrawn after" in text
+        assert "adds more than the last" in text and "Withdrawn after" in text
+        circuit = load_settings(bank).banks[0].circuit
+        neutral_v = abs(circuit.solve(circuit.farads({circuit.locations[1]: Damage(18)})).signals["vn"])
+        shown = re.search(r"is ([\d.]+) (k?)V in VN", text)
+        assert float(shown[1]) * (1e3 if shown[2] else 1) == pytest.approx(neutral_v, rel=0.02)
         assert "C +8" not in text and "Confirmed" not in text
         assert page.evaluate("""[...document.querySelectorAll('.guide text:not([stroke])')].every((label) =>
             [...label.ownerSVGElement.querySelectorAll('.series')].every((trace) => {

@@ -111,6 +111,11 @@ class LocatorView:
         }
 
     def _known(self, signals: Floats) -> Any:
-        """What the located failures add to each residual, near enough to draw."""
-        change, first = signals[self.slots.change :][: len(self.locations)], self.design.first_change
-        return self.zone.balance.signatures @ np.divide(change, first, out=np.zeros(len(first)), where=first != 0)
+        """What the located failures add to each residual on a nominal bus. They move their own branch's voltage too."""
+        balance, first = self.zone.balance, self.design.first_change
+        change = signals[self.slots.change :][: len(self.locations)] * (first != 0)
+        branch_v: Any = balance.branch_waves @ balance.nominal
+        if change.any():
+            feedback = (balance.branch_waves @ balance.moves + balance.coupling) * change
+            branch_v = np.linalg.lstsq(np.eye(len(change)) - feedback, branch_v, rcond=None)[0]
+        return balance.influence @ (change * branch_v)

@@ -121,9 +121,10 @@ def _plane(zone: BankZone, found: ZoneEvidence, locator: dict[str, Any]) -> Html
         point = complex(*equations[name]["point"])
     # The path has gaps where the locator held, and may end in one.
     path = [*(found.trace.path(name).tolist() if found.trace else ()), point]
+    reading = by_name[name].reading
     return page.figure(by_name[name].draw(path), (
-        f"The unbalance of {equation_title(name)} is {abs(point):.1f} times the signal of the first failed element. "
-        f"{size_note(equations[name], locator['locations'])}"))
+        f"The unbalance of {equation_title(name)} is {reading.text(abs(point))} in {reading.channel}. "
+        f"One failed element gives {reading.text(1)}. {size_note(equations[name], locator['locations'])}"))
 
 
 def _bank(zone: BankZone, found: ZoneEvidence, condition: Condition, locator: dict[str, Any]) -> list[Html | None]:

@@ -14,7 +14,7 @@ from caprelay.relay.events import LOCATED_TYPES, place_of
 from caprelay.relay.outcomes import standing
 from caprelay.reports.markup.plot import Guide, Series, line_plot
 from caprelay.reports.markup.tags import Html
-from caprelay.reports.views.plane import equation_title, planes
+from caprelay.reports.views.plane import planes
 from caprelay.reports.views.trace import Traced
 from caprelay.reports.views.waves import telling_first, wave_groups
 from caprelay.settings.bank_zone import BankZone
@@ -64,12 +64,11 @@ def _in_units(lines: dict[str, Floats], unit: str) -> tuple[dict[str, Floats], s
 def trace_plots(zone: Zone, traced: Traced, events: Sequence[EventDict]) -> list[Plot]:
     """The whole of a replay. `events` are the zone's."""
     time_s, marks, plots = traced.time_s, _marks(events), []
-    if isinstance(zone, BankZone) and (equations := [plane.name for plane in planes(zone)]):
+    if isinstance(zone, BankZone) and planes(zone):
         trace = traced.banks[zone.name]
-        lines = [Series(equation_title(name), time_s, np.abs(trace.points[name]))
-                 for name in trace.most_active(equations)[:4]]
-        plots.append(Plot("Unbalance, in multiples of the first failed element's signal, with the count at each step",
-                          lines, "Time, s", "× first element",
+        sizes, unit = _in_units(*trace.unbalance(zone))
+        plots.append(Plot("Unbalance, primary rms, with the failures at each step",
+                          [Series(name, time_s, values) for name, values in sizes.items()], "Time, s", unit,
                           marks=marks, from_zero=True))
         highest = sorted(trace.stress_pu, key=lambda label: -np.nan_to_num(trace.stress_pu[label]).max(initial=0.0))
         lines = [Series(label.replace("-", " "), time_s, 100 * np.array(trace.stress_pu[label]))

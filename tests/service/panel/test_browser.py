@@ -117,7 +117,7 @@ def test_after_a_record_the_trip_keeps_its_colour_and_the_point_its_place(browse
             expect(page.locator("#link-state")).to_have_text("Ended")
             assert page.title().startswith("TRIP")
             assert page.evaluate("[...document.all].every((each) => getComputedStyle(each).filter == 'none')")
-            expect(page.locator("#plane-reading")).to_contain_text("The count is 18: it reads more")
+            expect(page.locator("#plane-reading")).to_contain_text("adds more than the last")
             assert "(0px, 0px)" not in page.locator("#plane .point").get_attribute("style")
 
 

@@ -23,10 +23,11 @@ def test_a_failure_shows_as_unbalance_and_stress_but_not_as_drift():
         trends.add(second, settings, relay.status())
     times, values = lines(trends, "10 min", 3.5)
     assert times == [1000, 1001, 1002, 1003]
-    assert values["Unbalance", "VA, VB, VC, VN"] == pytest.approx([0, 0, 1, 1], abs=0.15)
+    neutral_v = 138e3 / math.sqrt(3) / (47 * 4 * 3)  # one short among 48 rows, in one of four strings
+    assert values["Unbalance", "VA, VB, VC, VN"] == pytest.approx([0, 0, neutral_v, neutral_v], abs=0.15 * neutral_v)
     assert max(values["Drift", "VA, VB, VC, VN"]) < 0.15
     assert values["Stress", "B"][3] - values["Stress", "B"][1] == pytest.approx(1.8, abs=0.3)
-    assert lines(trends, "24 hours", 3.5)[1]["Unbalance", "VA, VB, VC, VN"] == pytest.approx([0.5], abs=0.1)
+    assert lines(trends, "24 hours", 3.5)[1]["Unbalance", "VA, VB, VC, VN"] == pytest.approx([neutral_v / 2], rel=0.2)
 
     # One turn of the ring later, the old readings are gone and the silence is a gap.
     trends.add(602, settings, relay.status())

@@ -1,7 +1,8 @@
 """The unbalance plane of one balance equation: which way each location's failures move it, and how far.
 
 The radius is the inverse hyperbolic sine of the unbalance, in multiples of the first failed element's. So it is
-nearly linear up to two, and a trip at fifty still fits.
+nearly linear up to two, and a trip at fifty still fits. People read it in volts or amperes, since a number of
+multiples would pass for a count.
 The page's script uses `data-scale` and `data-rim` to do the same.
 """
 
@@ -12,21 +13,23 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from caprelay.bank.balance import relative_change
 from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import Circuit
 from caprelay.bank.locations import Location
+from caprelay.bank.roles import is_current
 from caprelay.bank.thresholds import Basis, find_limit
 from caprelay.reports.markup.tags import Html, svg, tag
 from caprelay.settings.bank_zone import BankZone
 
 _WIDTH, _HEIGHT, _RIM = 470, 392, 156
+_RING_GAP = 30  # room for a label
 _FAINTEST_ELEMENTS = 0.05
 _ALIKE_RAD = math.radians(4)
 _WIDEST_RAD = math.radians(26)
-_RINGS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
+_RINGS = tuple(digit * 10.0**power for power in range(-6, 7) for digit in (1, 2, 5))  # in volts or amperes
 _BLUE, _AMBER, _RED = "#1467b3", "#d98a00", "#c62f23"
 
 
@@ -75,8 +78,30 @@ def equation_title(name: str) -> str:
     return ", ".join(name.upper().split())
 
 
+class Reading(NamedTuple):
+    """An equation's unbalance as the primary rms value that it comes to in the channel that failures move most."""
+
+    channel: str
+    unit: str
+    per_element: float
+
+    def text(self, elements: float) -> str:
+        value = float(f"{elements * self.per_element:.3g}")
+        size, prefix = (1e3, "k") if value >= 1e3 else (1e-3, "m") if 0 < value < 1 else (1.0, "")
+        return f"{value / size:g} {prefix}{self.unit}"
+
+
+def reading_of(zone: BankZone, name: str) -> Reading:
+    balance = zone.balance
+    row = next(row for k, row in enumerate(balance.equations) if balance.name(k) == name)
+    shares = abs(row) * abs(balance.moves).max(axis=1)
+    column = max(row.nonzero()[0], key=lambda column: float(f"{shares[column]:.6g}"))
+    role, weight = balance.roles[column], abs(float(row[column]))
+    return Reading(role.upper(), "A" if is_current(role) else "V", zone.circuit.base(role) / weight)
+
+
 def size_note(equation: Mapping[str, Any], places: Sequence[Mapping[str, Any]]) -> str:
-    """Why the point's distance is not the count of failures, where they differ. It takes parts of the status."""
+    """Why the unbalance is not the count times that of one element, where they differ. It takes parts of the status."""
     n_elements = sum(place["total"] + place.get("suspected", 0) for place in places)
     n_fuses = sum(place["fuses_blown"] for place in places)
     size = abs(complex(*equation["point"]) - complex(*equation["drift"]))
@@ -84,12 +109,11 @@ def size_note(equation: Mapping[str, Any], places: Sequence[Mapping[str, Any]]) 
         return "A blown fuse moves it as far as many elements do."
     if not n_elements or abs(size - n_elements) < 0.5:
         return ""
-    counted = f"The count is {n_elements}"
     if size > n_elements:
-        return f"{counted}: it reads more, since each failure in one place adds more than the last."
+        return "Each further failure in one place adds more than the last."
     if sum(bool(place["total"]) for place in places) > 1:
-        return f"{counted}: it reads less, since failures in different places cancel or show in another equation."
-    return f"{counted}: it reads less, since these failures move this equation less than the first."
+        return "Failures in different places cancel, or show in another equation."
+    return "These failures move this equation less than that."
 
 
 def _names(sector: Sector, everywhere: Sequence[Location]) -> list[str]:
@@ -108,7 +132,7 @@ def _names(sector: Sector, everywhere: Sequence[Location]) -> list[str]:
 class Plane:
     def __init__(self, zone: BankZone, equation: int) -> None:
         self._zone, self.name = zone, zone.balance.name(equation)
-        self.sectors = find_sectors(zone, equation)
+        self.sectors, self.reading = find_sectors(zone, equation), reading_of(zone, self.name)
         levels = [level for sector in self.sectors for level in (sector.first, sector.trip) if math.isfinite(level)]
         self._reach = 1.7 * max([4.0, *levels])
         self._scale = _RIM / math.asinh(self._reach)
@@ -167,13 +191,13 @@ class Plane:
         parts = [tag("circle", r=_RIM, fill="none", stroke="currentColor", opacity=0.3),
                  tag("path", d="M-5 0h10M0 -5v10", stroke="currentColor", opacity=0.5)]
         last = 0.0
-        for elements in _RINGS:
+        for elements in (value / self.reading.per_element for value in _RINGS):
             radius = self._radius(elements)
-            if last + 17 < radius < _RIM - 8:
+            if last + _RING_GAP < radius < _RIM - 14:
                 last, spot = radius, cmath.rect(radius, -bearing_rad)
                 parts += [tag("circle", r=radius, fill="none", stroke="currentColor", opacity=0.13),
-                          tag("text", f"{elements}×", x=spot.real, y=spot.imag + 4, text_anchor="middle", font_size=11,
-                              class_="ring-label")]
+                          tag("text", self.reading.text(elements), x=spot.real, y=spot.imag + 4, text_anchor="middle",
+                              font_size=11, class_="ring-label")]
         return tag("g", parts)
 
     def draw(self, path: Sequence[complex] = ()) -> Html:
@@ -190,7 +214,8 @@ class Plane:
         figure = tag("g", self._rings(), map(self._sector, self.sectors),
                      tag("g", self._labels(), font_size=13, font_weight=600), trail,
                      transform=f"translate({_WIDTH / 2} {_HEIGHT / 2 - 2})", class_="field", data_scale=self._scale,
-                     data_rim=_RIM)
+                     data_rim=_RIM, data_channel=self.reading.channel, data_unit=self.reading.unit,
+                     data_per_element=f"{self.reading.per_element:.6g}")
         return svg(_WIDTH, _HEIGHT, f"Unbalance plane of {equation_title(self.name)}", figure, legend, class_="plane")
 
 

@@ -11,8 +11,11 @@ import numpy as np
 
 from caprelay.common.samples import Block, Complexes, Floats, Layout, Source
 from caprelay.relay.relay import Relay
+from caprelay.reports.views.plane import equation_title, planes, reading_of
+from caprelay.settings.bank_zone import BankZone
 
 MOST_POINTS = 600
+_MOST_EQUATIONS = 4
 
 
 @dataclass
@@ -40,6 +43,13 @@ class BankTrace:
                  for name in equations for path in [self.path(name)]}
         return sorted((name for name in equations if reach[name] > 0.5), key=lambda name: -round(reach[name])
                       ) or equations[:1]
+
+    def unbalance(self, zone: BankZone) -> tuple[dict[str, Floats], str]:
+        """The lines of the most active equations that share a unit, and that unit. No lines for a blind wiring."""
+        readings = {name: reading_of(zone, name) for name in self.most_active([plane.name for plane in planes(zone)])}
+        unit = next((reading.unit for reading in readings.values()), "")
+        return {equation_title(name): np.abs(self.points[name]) * reading.per_element
+                for name, reading in list(readings.items())[:_MOST_EQUATIONS] if reading.unit == unit}, unit
 
 
 class Traced:

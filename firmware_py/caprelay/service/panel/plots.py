@@ -15,7 +15,7 @@ import numpy as np
 from caprelay.common.samples import Block, Channel, Floats, Layout, Source
 from caprelay.records.journal.query import EventDict
 from caprelay.reports.viewer.packing import Packer
-from caprelay.reports.views.plane import equation_title, planes
+from caprelay.reports.views.plane import planes
 from caprelay.reports.views.recorded import Recorded, close_span_s
 from caprelay.reports.views.waves import Group, telling_first, wave_groups
 from caprelay.settings.bank_zone import BankZone
@@ -68,14 +68,13 @@ def record_plots(settings: Settings, path: Path, event: EventDict) -> dict[str, 
     plots: dict[str, Any] = {
         "viewer": _for_the_viewer(recorded.source, zone, settings.frequency_hz, onset_s, delay_s),
         "span_s": close_span_s(event, 0.0, settings.frequency_hz), "marks": [{"x": 0, "label": "onset"}]}
-    if isinstance(zone, BankZone) and (names := [plane.name for plane in planes(zone)]):
+    if isinstance(zone, BankZone) and planes(zone):
         traced = recorded.trace(most_points=250)
-        trace = traced.banks[zone.name]
-        lines = [{"name": equation_title(name), "values": _short(np.abs(trace.points[name]))}
-                 for name in trace.most_active(names)[:4]]
+        sizes, unit = traced.banks[zone.name].unbalance(zone)
+        lines = [{"name": name, "values": _short(values)} for name, values in sizes.items()]
         plots["unbalance"] = {"x": (1e3 * (traced.time_s - onset_s)).round(1).tolist(), "charts": [{
-            "title": "Unbalance", "unit": "", "from_zero": True, "lines": lines,
-            "note": "In multiples of one element's signal. There is a gap where the locator held."}]}
+            "title": "Unbalance", "unit": unit, "from_zero": True, "lines": lines,
+            "note": "Primary rms. There is a gap where the locator held."}]}
     return plots
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caprelay.common.samples import Floats
-from caprelay.reports.views.plane import equation_title
+from caprelay.reports.views.plane import equation_title, reading_of
 from caprelay.reports.views.waves import wave_groups
 from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.file import Settings
@@ -26,7 +26,7 @@ class _Chart(NamedTuple):
 
 _Line = tuple[str, _Chart, str]  # the zone, the chart and the line's name
 _EQUATION_CHARTS = {
-    "point": _Chart("Unbalance", "", "In multiples of one element's signal: failures and drift together."),
+    "point": _Chart("Unbalance", "", "Primary rms: failures and drift together."),
     "drift": _Chart("Drift", "", "The slow change that was learned away, against one element's signal."),
     "noise": _Chart("Noise", "", "Over one cycle, against one element's signal. More means a slower answer."),
 }
@@ -37,17 +37,19 @@ def _readings(settings: Settings, status: dict[str, Any]) -> dict[_Line, float]:
     readings: dict[_Line, float] = {}
     for zone in settings.zones:
         locator = status["zones"][zone.name]["locator"] if isinstance(zone, BankZone) else None
-        if not locator or not locator["equations"]:
+        if not (isinstance(zone, BankZone) and locator and locator["equations"]):
             for group in wave_groups(zone):
                 chart = _Chart(group.title, group.unit, "The rms of " + ", ".join(wire.id for wire in group.wires))
                 readings |= {(zone.name, chart, wire.id): status["channels"][wire.id]["rms"] for wire in group.wires}
             continue
         for key in ("drift", "noise", "point"):
             for equation in locator["equations"]:
-                size = math.hypot(*np.atleast_1d(equation[key]))
+                size, chart = math.hypot(*np.atleast_1d(equation[key])), _EQUATION_CHARTS[key]
+                if key == "point":
+                    reading = reading_of(zone, equation["name"])
+                    size, chart = size * reading.per_element, chart._replace(unit=reading.unit)
                 known = equation["usable"] and locator["state"] in ("watching", "investigating")
-                readings[zone.name, _EQUATION_CHARTS[key], equation_title(equation["name"])] = (
-                    size if known else math.nan)
+                readings[zone.name, chart, equation_title(equation["name"])] = size if known else math.nan
         for phase in dict.fromkeys(place["phase"] for place in locator["locations"]):
             worst_pu = max(place["stress_pu"] or 0.0 for place in locator["locations"] if place["phase"] == phase)
             readings[zone.name, _STRESS, phase] = 100 * worst_pu or math.nan

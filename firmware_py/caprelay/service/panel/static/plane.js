@@ -1,7 +1,7 @@
 // The moving point on the unbalance plane that the relay drew.
 
 import { $, drawing, html, setText, svg } from "./dom.js";
-import { fixed, significant } from "./format.js";
+import { fixed, quantity } from "./format.js";
 
 const TRAIL_POINTS = 400;
 const MOVED_ELEMENTS = 0.5;
@@ -67,8 +67,10 @@ export function showPlane(live, visible) {
   }
   const size = Math.hypot(...point);
   const angle = size > 0.2 ? ` at ${fixed(Math.atan2(point[1], point[0]) * 180 / Math.PI, 0)}°` : "";
+  const { channel, unit, perElement } = shown.field.dataset;
+  const text = (elements, digits) => quantity(elements * perElement, unit, digits);
   const state = reading(equation)
-    ? `drift ${fixed(Math.hypot(...equation.drift), 2)}, noise ${significant(equation.noise, 1)}` : "as last measured";
-  setText($("plane-reading"), `${plane.title}: ${fixed(size, 1)} × the signal of the first failed element${angle}; `
-    + `${state}. ${live.plane_notes[plane.name]}`);
+    ? `drift ${text(Math.hypot(...equation.drift), 1)}, noise ${text(equation.noise, 1)}` : "as last measured";
+  setText($("plane-reading"), `${plane.title}: ${text(size, size > 0.2 ? 3 : 1)} in ${channel}${angle}; ${state}. `
+    + `One failed element gives ${text(1, 3)}. ${live.plane_notes[plane.name]}`);
 }
