@@ -6,8 +6,8 @@ SIMULATE = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
 campaign: env ## Score the relay on 2,000 random simulations; RUNS="17 --show" repeats one
 	$(SIMULATE) tests/benchmarks/campaign.py $(or $(RUNS),0-1999)
 
-campaign-healthy: env ## 24 simulated hours of healthy banks, which must give no event
-	$(SIMULATE) tests/benchmarks/campaign.py --healthy 3600 $(or $(RUNS),0-23)
+campaign-healthy: env ## 200 simulated hours of healthy banks, which must give no confirmed failure or trip
+	$(SIMULATE) tests/benchmarks/campaign.py --healthy 3600 $(or $(RUNS),0-199)
 
 delay-plot: env ## Draw delay against noise, beside the published method and the bound
 	$(SIMULATE) tests/benchmarks/delay_against_noise.py docs/delay-against-noise.svg

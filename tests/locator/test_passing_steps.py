@@ -5,6 +5,7 @@ import json
 import pytest
 
 from caprelay.common.samples import Block
+from caprelay.relay.limits import wiring_limits
 from caprelay.relay.relay import Relay
 from support.banks import bank, located, of_type
 from support.simulate import events, samples, simulate
@@ -185,3 +186,8 @@ def test_failures_found_another_way_join_the_count_without_an_event():
     relay.recount(None, "A", 3)
     relay.recount(None, "A", -1)
     assert [(e["count"], e["total"]) for e in of_type(feed(relay, rows(block, 1)), "element_failure")] == [(1, 3)]
+
+
+def test_check_says_which_wiring_cannot_tell_masking_from_recovery():
+    assert [any("recovery of A-left" in limit for limit in wiring_limits(settings.bank()))
+            for settings in (DOUBLE, DOUBLE_WITHOUT_CURRENTS)] == [False, True]

@@ -52,8 +52,14 @@ cdef class Announcer(Owner):
         """Take entries off the ledger, the newest first, so that each total follows from the one before."""
         cdef Entry entry
         cdef uint32_t places = 0
-        cdef bint repeats = ending != MISREAD and self._n_repeats + 1 >= tuning.REPEATS
+        cdef bint repeats = self._n_repeats + 1 >= tuning.REPEATS
+        cdef bint is_news = False
         cdef int i, k
+        for i in range(self._ledger.n_entries):
+            if gone >> i & 1:
+                is_news |= (self._ledger.entry(i).announced != 0 or self._ledger.entry(i).cause == <int>VT_RATIO
+                            or self._ledger.entry(i).size_elements >= tuning.LEAST_NEWS_SIZE)
+        is_news &= ending != MISREAD
         for i in range(self._ledger.n_entries - 1, -1, -1):
             if not gone >> i & 1:
                 continue
@@ -61,10 +67,10 @@ cdef class Announcer(Owner):
             entry.lasted_s = max(0.0, entry.lasted_s - ago_s)
             self._ledger.remove(1u << i)
             # Of several steps that were never reported, the first tells of them all.
-            if entry.announced or not (repeats or ending == MISREAD or gone & (1u << i) - 1):
+            if entry.announced or (is_news and not repeats and not gone & (1u << i) - 1):
                 self._tell(GONE, &entry).ending = <int>ending
         self.show()
-        if ending == MISREAD:
+        if not is_news:
             return
         for k in range(self._failures.n_locations):
             self.n_passing[k] += places >> k & 1

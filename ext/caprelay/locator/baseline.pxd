@@ -24,6 +24,7 @@ cdef class Baseline(Owner):
     cdef const double complex* in_the_bank  # (n_equations,) the part of `phasor` that is not the transformers'
     cdef const double* frequency_variance  # (n_equations,) added by the frequency since the last update
     cdef double wander[MAX_EQUATIONS]  # the variance by which updates have missed it, beyond noise and drift
+    cdef const double* lag_variance  # (n_equations,) as in FrequencyResponse
     cdef int64_t learned_to  # chunk
     cdef bint restored  # from storage, and not updated since
 

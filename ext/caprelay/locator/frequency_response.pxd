@@ -28,6 +28,7 @@ cdef class FrequencyResponse(Owner):
     cdef Response* response  # (n_equations,)
     cdef double complex correction[MAX_EQUATIONS]  # what the frequency adds to each residual now
     cdef double variance[MAX_EQUATIONS]  # of that, since the baseline last learned
+    cdef double lag_variance[MAX_EQUATIONS]  # from trailing a swing; a slow error, which no sudden step shares
 
     cdef Windows _windows
     cdef Noise _noise

@@ -39,6 +39,8 @@ cdef class FrequencyResponse(Owner):
             self.correction[j] = self.response[j].at_centre + scaled(self.response[j].per_hz, away_hz)
             self.variance[j] = max(tuning.RESPONSE_DOUBT_KEPT * self.variance[j],
                                    self._filters[j].slope_variance * away_hz * away_hz)
+            self.lag_variance[j] = ((squared(self.response[j].per_hz) + self._filters[j].slope_variance)
+                                    * (self._trend_hz * tuning.RESPONSE_LAG_TICKS) ** 2)
 
     cdef void recentre(self) noexcept nogil:
         """The baseline has taken in whatever error the correction has now."""

@@ -195,10 +195,10 @@ cdef class Investigation(Owner):
             stands_out |= (self._step.significance - self.explainer.n_rows > tuning.OVER_NOTHING + self.answer.penalty
                            and self.explainer.misfit_of_none - self.answer.misfit
                            > tuning.OVER_RIVALS + self.answer.penalty)
-        accepted = fits and (self._has_stood() or final) and stands_out and self.explainer.complete
-
         self._bus.compare(self._bus.steady_from, self._step.calm_to, self._step.fit.start,
                           self.size_elements() * self._element_pu)
+        accepted = fits and (self._has_stood() or final) and stands_out and self.explainer.complete
+
         self.rivals.search(self._step.before.phasor, self.abuts())
         if self._looks_like_a_repair(fits):
             return REPAIR_FITS if final else UNDECIDED
@@ -299,7 +299,8 @@ cdef class Investigation(Owner):
             return VT_FITS
         if rival.cause == VT_RATIO:
             return OTHER_CAUSE if magnitude(rival.amount) >= tuning.LEAST_VT_STEP_PU else UNDECIDED
-        if self.size_elements() < tuning.HARMLESS_SIZE or self._supervision.maybe_switched():
+        if self._step.could_be_within(tuning.HARMLESS_SIZE * self.explainer.smallest) or (
+                self._supervision.maybe_switched()):
             return UNDECIDED
         if self._could_be_an_odd_failure() and not (self._loose or fits):
             return UNDECIDED
@@ -320,15 +321,13 @@ cdef class Investigation(Owner):
         return self._undoes_failures(tuning.REPAIR_ERROR if self.interrupted else tuning.ALIKE_SHARE)
 
     cdef Outcome _give_up(self, bint stands_out) noexcept nogil:
-        cdef double size = 0.0, drift = 0.0, moved = 0.0
+        cdef double drift = 0.0, moved = 0.0
         cdef int j
         for j in range(self._n_equations):
             if self._supervision.usable[j]:
-                size = max(size, squared(self._step.size[j]) - tuning.TRIM_VARIANCES * (
-                    self._step.variance[j] + self._step.before.variance[j]))
                 drift += self._step.before.variance[j]
                 moved += self._step.moved_variance[j]
-        if size < (tuning.HARMLESS_SIZE * self.explainer.smallest) ** 2:
+        if self._step.could_be_within(tuning.HARMLESS_SIZE * self.explainer.smallest):
             return HARMLESS if self._step.is_clear() else NO_STEP
         if not stands_out and self.explainer.fits(self.explainer.misfit_of_none):
             if self._step.is_after_absence():
@@ -346,6 +345,9 @@ cdef class Investigation(Owner):
         self._stood = True
         for k in range(self._failures.n_locations):
             n_failures += abs(self.explainer.count(&self.answer, k))
+        if (self._step.fit.n < self._cycle_chunks
+                and self.rivals.bus_misfit(&self.answer) > tuning.BUS_STEPPED):
+            return False
         if not self._step.is_pure():
             needed = self._cycle_chunks // 2
         elif n_failures > 1 and self._step.could_hide_another():

@@ -44,6 +44,7 @@ cdef class Locator(Stage):
         self._step = Step(self._windows, self._noise, self._baseline, self.supervision, design)
         self._frequency = FrequencyResponse(self._windows, self._noise, design)
         self._baseline.frequency_variance = self._frequency.variance
+        self._baseline.lag_variance = self._frequency.lag_variance
         self._bus, self._ledger = Bus(self.supervision, self._noise, design), Ledger(self.failures, self._n_equations)
         self._baseline.in_the_bank = self._ledger.in_the_bank
         self._investigation = Investigation(self._step, self._noise, self.supervision, self.failures, self._residuals,

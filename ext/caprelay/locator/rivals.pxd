@@ -52,6 +52,7 @@ cdef class Rivals(Owner):
 
     cdef void search(self, const double complex* before, bint abuts) noexcept nogil
     cdef void bus_move(self, const Hypothesis* hypothesis, double complex* move) noexcept nogil
+    cdef double bus_misfit(self, const Hypothesis* hypothesis) noexcept nogil
     cdef double bus_lead(self, const Hypothesis* hypothesis) noexcept nogil
     cdef bint is_alike(self, const Hypothesis* hypothesis) noexcept nogil
     cdef bint bus_could_tell(self, const Hypothesis* hypothesis) noexcept nogil

@@ -49,11 +49,15 @@ cdef class Rivals(Owner):
         The step is measured from the residuals `before`. `abuts`: it began as the last one was decided.
         """
         cdef Rival start = blank()
+        cdef bint recovered
         self._before = before
         self._best_cost = self._second_cost = INFINITY
         self._try_returns(abuts)
+        # Whatever the bus did, a VT does not fail by just the size of a step that is still new.
+        recovered = self._best_cost < INFINITY and self.best.penalty == tuning.RETURN_PENALTY
         self._try_places(&start, self._explainer.white_step)
-        self._try_vts()
+        if not recovered:
+            self._try_vts()
         self._try_inputs()
         self.found = self._best_cost < INFINITY
         self.lead = self._second_cost - self._best_cost if self.found else 0.0
@@ -92,7 +96,11 @@ cdef class Rivals(Owner):
         cdef double white[MAX_ROWS]
         cdef int k, n = self._explainer.n_rows
         cdef double along, size, total = product(step, step, n)
+        cdef uint32_t leaking = 0
         cdef Rival rival
+        for k in range(self._ledger.n_entries):
+            if self._ledger.entry(k).cause == <int>LEAKAGE and not start.gone >> k & 1:
+                leaking |= self._ledger.locations(k)
         for k in range(self._failures.n_locations):
             if not self._explainer.visible[k]:
                 continue
@@ -103,7 +111,7 @@ cdef class Rivals(Owner):
             rival.cause, rival.place, rival.amount = LEAKAGE, k, rectangular(0.0, size)
             rival.misfit = total - size * along
             rival.penalty += (tuning.LEAKAGE_PENALTY + fabs(size) * self._phase_share[k] / tuning.LEAKAGE_SCALE_PU
-                              + tuning.DRYING_PENALTY * (size > 0))
+                              + tuning.DRYING_PENALTY * (size > 0 and not leaking >> k & 1))
             self._add_move(k, rival.amount, rival.bus_move)
             self._offer(&rival)
 
@@ -351,12 +359,14 @@ cdef class Rivals(Owner):
             if hypothesis.option[k] >= 0:
                 self._add_move(k, self._failures.options[k][hypothesis.option[k]].size, move)
 
+    cdef double bus_misfit(self, const Hypothesis* hypothesis) noexcept nogil:
+        cdef double complex move[BUS_WAVES]
+        self.bus_move(hypothesis, move)
+        return self._bus.misfit(move)
+
     cdef double bus_lead(self, const Hypothesis* hypothesis) noexcept nogil:
         """Of these failures over the best rival. If the bus fits neither, it moved by itself and says nothing."""
-        cdef double complex move[BUS_WAVES]
-        cdef double misfit
-        self.bus_move(hypothesis, move)
-        misfit = self._bus.misfit(move)
+        cdef double misfit = self.bus_misfit(hypothesis)
         if min(misfit, self.best.bus_misfit) > max(tuning.BUS_FITS, tuning.VT_REST * misfit
                                                    * (self.best.cause == VT_RATIO)):
             return 0.0

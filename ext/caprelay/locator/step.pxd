@@ -50,6 +50,7 @@ cdef class Step(Owner):
     cdef bint is_after_absence(self) noexcept nogil
     cdef bint follows_an_outage(self) noexcept nogil
     cdef bint is_within(self, double size) noexcept nogil
+    cdef bint could_be_within(self, double size) noexcept nogil
     cdef bint is_pure(self) noexcept nogil
     cdef bint could_hide_another(self) noexcept nogil
     cdef bint is_clear(self) noexcept nogil

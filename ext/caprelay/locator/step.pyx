@@ -130,6 +130,17 @@ cdef class Step(Owner):
                 return False
         return True
 
+    cdef bint could_be_within(self, double size) noexcept nogil:
+        """Whether noise, wander and a swing could account for all beyond `size`; the swing only for a part."""
+        cdef double lag
+        cdef int j
+        for j in range(self._n_equations):
+            lag = min(tuning.TRIM_VARIANCES * self._baseline.lag_variance[j], 2 * size * size)
+            if self._usable[j] and squared(self.size[j]) > size * size + lag + tuning.TRIM_VARIANCES * (
+                    self.variance[j] + self.before.variance[j]):
+                return False
+        return True
+
     cdef bint is_pure(self) noexcept nogil:
         """Whether the window holds little but the step, its own harmonics and the usual noise."""
         cdef int j

@@ -200,7 +200,7 @@ cdef extern from *:
     const double LEAST_MISREAD_PENALTY "20.0"  # with what it is read as instead, so that one further failure wins
     const double LEAKAGE_PENALTY "14.0"  # about as common as a failure
     const double LEAKAGE_SCALE_PU "2.5e-4"  # of the phase current for each further unit: 1 % would be a flashover
-    const double DRYING_PENALTY "4.0"  # for leakage that built up unnoticed to stop at once
+    const double DRYING_PENALTY "20.0"  # for leakage that built up unnoticed to stop at once
     const double CAPACITANCE_PENALTY "42.0"  # its free size must not outbid a few failures in two places
     const double VT_PENALTY "30.0"  # so that up to three elements need not wait for the bus to clear the VTs
     const double INPUT_PENALTY "44.0"  # any other input's ratio, which only three or more places at once lose to
@@ -217,6 +217,7 @@ cdef extern from *:
     const double BUS_NOISE_SLACK "1.5"  # on their scatter, which comes in bursts
     const int BUS_BEFORE_TIMES "4"  # a longer window before a step adds little, and lets more wander in
     const double BUS_FITS "20.0"  # chi-square of four degrees
+    const double BUS_STEPPED "150.0"  # it has moved by about as much as the step, and a CVT rings for a cycle after that
     const double VT_REST "0.15"  # of a lone move's chi-square may be left by the VT that made it
     const double MOST_BUS_EVIDENCE "45.0"  # the bus does now and then step just so by itself
 
@@ -225,6 +226,7 @@ cdef extern from *:
     const double ARC_FIRM_S "0.18"  # the same for a step that an arc could make; a bird's has gone out by then
     const double ARC_SHARE "0.5"  # of one bridged group, since an arc's first cycle may be read short
     const int FIRM_PLACES "2"  # a step in more places is more likely an input's, and may trip only once confirmed
+    const double LEAST_NEWS_SIZE "0.75"  # a smaller step that goes by itself may be wander, and is not mentioned
     const int REPEATS "3"  # steps that come and go, each within RECENT_S of the last, make an intermittent fault
 
     # Skew and frequency
@@ -238,6 +240,7 @@ cdef extern from *:
     const double BACKLASH_HZ "0.004"  # hides the scatter of the measured frequency, which would teach a slope of zero
     const double JITTER_TICKS "240.0"  # over which its travel to and fro is averaged: about half a second
     const double JITTER_BACKLASH "50.0"  # ticks of that travel, which is about three sigmas of the jitter
+    const double RESPONSE_LAG_TICKS "64.0"  # by which the measured frequency and its trend together trail a swing
     const double RESPONSE_MEMORY_S "60.0"  # burdens change, so each swing starts from an open mind
     const double RESPONSE_DOUBT_KEPT "0.92"  # at each tick, since a window holds the last cycle or two
     const double RESPONSE_WANDER "0.03"  # of FLOOR's variance: what else moves a residual in two cycles

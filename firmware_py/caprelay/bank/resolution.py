@@ -44,3 +44,12 @@ def simultaneous_lookalikes(balance: Balance) -> list[tuple[tuple[int, ...], int
                 found += [(members, k) for k in visible
                           if k not in members and np.linalg.norm(total - signatures[k]) < blur][:1]
     return found
+
+
+def mirrored_pairs(balance: Balance) -> list[tuple[int, int]]:
+    """Locations at which one failure undoes the other in every residual, and neither moves the driving waves."""
+    moves_drive = np.abs(balance.moves[[balance.roles.index(role) for role in balance.drive]]).sum(axis=0) > 1e-6
+    signatures, seen = balance.signatures.T, balance.visible()
+    return [(a, b) for a, b in combinations(range(len(seen)), 2)
+            if seen[a] and not (moves_drive[a] or moves_drive[b])
+            and np.linalg.norm(signatures[a] + signatures[b]) < ALIKE * np.linalg.norm(signatures[a])]

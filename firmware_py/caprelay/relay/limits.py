@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from caprelay.bank import roles
 from caprelay.bank.balance import derive_balance
-from caprelay.bank.resolution import lookalike_groups, simultaneous_lookalikes
+from caprelay.bank.resolution import lookalike_groups, mirrored_pairs, simultaneous_lookalikes
 from caprelay.relay.protection.step_counting import counted_equations
 from caprelay.relay.protection.unbalance_plan import Planner
 from caprelay.settings.bank_zone import BankZone
@@ -81,6 +81,13 @@ def _on_trust(zone: BankZone) -> list[str]:
             "The voltage on their units is wrong by as much as the bus is unbalanced."]
 
 
+def _mirrored(zone: BankZone) -> list[str]:
+    labels = [place.label for place in zone.circuit.locations]
+    return [f"A failure at {labels[second]} looks like the recovery of {labels[first]}. Within ten minutes of each "
+            "other they come with both readings, and cannot trip."
+            for first, second in mirrored_pairs(zone.balance)[:1]]
+
+
 def wiring_limits(zone: BankZone) -> list[str]:
     """One sentence for each limit, and last what would lift them."""
     balance, wired = zone.balance, zone.channels.analog
@@ -97,6 +104,7 @@ def wiring_limits(zone: BankZone) -> list[str]:
     if alike:
         limits.append(f"These look the same, and come as an unexplained step with both: {'; '.join(alike)}.")
     limits += _at_one_instant(zone)
+    limits += _mirrored(zone)
     limits += _on_trust(zone) if any(visible) else []
     if limits and (advice := _advice(zone)):
         limits.append(advice)
