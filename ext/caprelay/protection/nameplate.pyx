@@ -289,11 +289,12 @@ cdef class Nameplate(Stage):
             return Verdict(0.0, 0.0)
         if self._fit_healthy(left_out, ANY_UNBALANCE) > best.misfit + RIVAL_MARGIN:
             return Verdict(largest, largest)
-        # These inputs cannot rule out the system, so only time can. An input that was left out may still do so.
-        if self._fit_healthy(0, ANY_UNBALANCE) > best.misfit + RIVAL_MARGIN:
+        # These inputs cannot rule out the system, so only time can. An input that was left out may still do so,
+        # but one without samples must not hold the trip back for ever.
+        if self._unusable or self._fit_healthy(0, ANY_UNBALANCE) > best.misfit + RIVAL_MARGIN:
             return Verdict(0.0, largest)
         for c in range(self._n_inputs):
-            if self._unusable >> c & 1 or (left_out >> c & 1 and self._columns[LEVEL * self._n_inputs + c] == 0):
+            if left_out >> c & 1 and self._columns[LEVEL * self._n_inputs + c] == 0:
                 lacks_unbalance_input = True
         # A system's faults lower its voltages, and do not raise one alone for seconds.
         if (fault.like_system or lacks_unbalance_input) and (

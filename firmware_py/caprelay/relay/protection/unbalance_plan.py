@@ -174,6 +174,9 @@ class Planner:
             # 60P sees all that 60N does, and a tap's VT is the input most likely to fail in part.
             if (name == "87V" and "50Q" in chosen) or (name == "60N" and self._equations("60P")):
                 continue
+            # A phase voltage that is derived from line VTs is wrong, but not dead, when one of them is lost.
+            if name == "87V" and "va" in self.zone.derivations:
+                continue
             equations = [equation for equation in self._equations(name)
                          if equation.reference and not equation.follows_system
                          and summed.isdisjoint([*equation.operating, *equation.compensating])]
