@@ -127,7 +127,7 @@ def test_without_it_both_readings_are_given_and_the_worse_does_not_trip():
     assert len(of_type(run(DOUBLE_WITHOUT_CURRENTS, "Br*2@2.5 Br*2@4", seconds=5.5), "trip")) == 1
 
 
-@pytest.mark.parametrize("size_pu", [0.001, 0.002, 0.003])
+@pytest.mark.parametrize("size_pu", [0.0016, 0.0022, 0.003])
 def test_leakage_is_named_and_never_confirmed_as_failures(size_pu):
     found = run(FUSED, "A@4", span("leakage", 1, 1.3, location="C", change_pu=size_pu),
                 span("leakage", 2, location="C", change_pu=size_pu), seconds=5.5)

@@ -217,7 +217,7 @@ cdef extern from *:
     const double BUS_NOISE_SLACK "1.5"  # on their scatter, which comes in bursts
     const int BUS_BEFORE_TIMES "4"  # a longer window before a step adds little, and lets more wander in
     const double BUS_FITS "20.0"  # chi-square of four degrees
-    const double BUS_STEPPED "150.0"  # it has moved by about as much as the step, and a CVT rings for a cycle after that
+    const double BUS_STEPPED "150.0"  # it has moved about as much as the step, and a CVT then rings for a cycle
     const double VT_REST "0.15"  # of a lone move's chi-square may be left by the VT that made it
     const double MOST_BUS_EVIDENCE "45.0"  # the bus does now and then step just so by itself
 
