@@ -92,6 +92,18 @@ def test_a_failed_curve_names_its_cause(tmp_path, functions, follows, cause):
     assert cause in results(path, status=1)[0]["checks"][-1]["cause"]
 
 
+def test_a_slow_instantaneous_function_is_told_its_delay(tmp_path):
+    curve = {"channels": "IA", "contact": "OUT101", "pickup": 1, "curve": "definite", "delay_s": 0, "multiples": [2, 3]}
+    [test] = results(plan(tmp_path, {"time_curve": curve}, function=DEFINITE | {"delay_s": 0.1}), status=1)
+    assert float(re.search(r"a delay of (.*) ms", test["checks"][0]["cause"])[1]) == pytest.approx(100, abs=5)
+
+
+def test_a_rehearsal_says_which_checks_the_real_rig_cannot_make(tmp_path):
+    path = plan(tmp_path, {"shot": SHOT, "expect": [{"event": "trip"}]}, {"shot": SHOT, "expect": CLOSES},
+                function=DEFINITE)
+    assert "these tests check: t0." in run("bench", path, "--rig", RIG, "--rehearse").stderr
+
+
 def test_a_makers_own_curve_on_a_latched_normally_closed_contact(tmp_path):
     curve = {key: value for key, value in CURVE.items() if key != "curve"} | {"k_s": 13.5, "exponent": 1}
     path = plan(tmp_path, {"time_curve": curve | {"closed": False}},
@@ -248,6 +260,11 @@ CLOSES = [{"contact": "OUT101"}]
     ({"ramp": RAMP}, {"stand_in": {}}, "has no relay to play into"),
     ({"ramp": RAMP}, {"follows": "G"}, "[stand_in.contacts] OUT101: 'G' is not a flag"),
     ({"ramp": RAMP}, {"function": TIMED | {"channels": "IN"}}, "'IN' is not in the plan's [channels]"),
+    ({"ramp": RAMP | {"tolerance": 1}}, {}, "for 2 %, write 0.02"),
+    ({"time_curve": CURVE | {"tolerance": 1}}, {}, "for 2 %, write 0.02"),
+    ({"time_curve": CURVE | {"tolerance_s": 30}}, {}, "for 30 ms, write 0.03"),
+    ({"states": [FAULT], "expect": [{"contact": "OUT101", "at_s": 2, "tolerance_s": 30}]}, {}, "for 30 ms"),
+    ({"ramp": RAMP}, {"follows": []}, "It names functions"),
     ({"time_curve": CURVE | {"k_s": 1}}, {}, "either a curve"),
     ({"time_curve": CURVE | {"multiples": [1.0]}}, {}, "1.02"),
     ({"states": [FAULT], "expect": [{"contact": "OUT101", "state": "fault"}]}, {}, "has no state 'fault'"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,6 +21,8 @@ from caprelay.cli._outputs import check_output
 from caprelay.cli._rig import progress_bar, rig_option
 from caprelay.reports.markup.page import write_page
 from caprelay.settings.file import load_settings
+
+log = logging.getLogger(__name__)
 
 _COLOURS = {"pass": "green", "fail": "red", "error": "red", "skip": "yellow"}
 
@@ -69,6 +72,10 @@ def command(plan_name: str, rig_name: str, bank: Path | None, rehearse: bool, st
                      rehearse=rehearse, stand_in=load_stand_in(stand_in_file) if stand_in_file else None)
     given = {key: text for key, text in (("tester", tester), ("serial", serial)) if text}
     plan = replace(plan, heading=plan.heading.model_copy(update=given))
+    if unseen := [step.case.name for step in plan.steps if step.stand_in and step.needs_scales
+                  and (step.truth or any(not watch.contact for watch in step.case.watches))]:
+        log.warning("the real rig senses only contacts, so it cannot judge all that these tests check: %s.",
+                    ", ".join(unseen))
     started, total = datetime.now(UTC), str(len(plan.steps))
     results: list[Result] = []
     try:

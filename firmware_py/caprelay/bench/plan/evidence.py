@@ -73,8 +73,8 @@ def _ramp_plot(ramp: Ramp, result: Result) -> Html:
 def _wave_text(wave: Wave, unit: str, normal_hz: float) -> str:
     if not wave.rms:
         return "0"
-    return ", ".join([f"{wave.rms:g} {unit} at {wave.angle_deg:g}°",
-                      *[f"{wave.frequency_hz:g} Hz"] * (wave.frequency_hz != normal_hz),
+    return ", ".join([f"{wave.rms:g}\u00a0{unit} at\u00a0{wave.angle_deg:g}°",
+                      *[f"{wave.frequency_hz:g}\u00a0Hz"] * (wave.frequency_hz != normal_hz),
                       *(f"{100 * fraction:g} % of harmonic {order}" for order, fraction, _ in wave.harmonics)])
 
 

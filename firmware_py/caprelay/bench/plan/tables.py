@@ -30,6 +30,7 @@ SECONDARY_QUANTITIES = ("magnitude", "angle", "frequency", "harmonic")
 # A share of an angle, or of 60 Hz, would be no sensible default.
 _ABSOLUTE_TOLERANCES = {"angle": 3.0, "frequency": 0.03}
 _FRACTION = "It is a fraction: for 2 %, write 0.02."
+_PER_CENT_FROM = 0.5  # a tolerance of 0.5 or 1 was meant in per cent, and would pass any relay
 
 EventType = Literal["element_failure", "fuse_blown", "failure_confirmed", "failure_withdrawn", "passing_step",
                     "unexplained_step", "alarm", "trip", "pickup", "cleared"]
@@ -50,11 +51,16 @@ def _refuse_repeats(names: Iterable[str], what: str) -> None:
 class TimeTolerance(Table):
     """The greater of the two applies, as in relays' data sheets."""
 
-    tolerance: float = Field(0.05, ge=0, le=1, description=_FRACTION)
+    tolerance: float = Field(0.05, ge=0, lt=_PER_CENT_FROM, description=_FRACTION)
     tolerance_s: float = Field(0.03, ge=0, le=MAX_TEST_S)
 
     def slack_s(self, nominal_s: float) -> float:
         return max(self.tolerance * abs(nominal_s), self.tolerance_s)
+
+    def _refuse_milliseconds(self, nominal_s: float) -> None:
+        if self.tolerance_s >= max(nominal_s, 1.0):
+            raise ValueError(f"tolerance_s = {self.tolerance_s:g} is more than the time of {nominal_s:.3g} s itself. "
+                             "It is in seconds: for 30 ms, write 0.03.")
 
 
 class Expectation(TimeTolerance):
@@ -84,6 +90,7 @@ class Expectation(TimeTolerance):
             raise ValueError(f"{given[0]} goes with at_s. Give both or neither.")
         if self.at_s is not None and (self.never or self.from_s is not None or self.to_s is not None):
             raise ValueError("at_s makes its own window. Remove from_s, to_s and never.")
+        self._refuse_milliseconds(self.at_s or 0.0)
         if self.event == PICKUP and not self.element:
             raise ValueError('a pickup needs its element, such as element = "51P".')
         if fold(self.element).endswith(f"-{PICKUP}") and self.event not in (PICKUP, "cleared"):
@@ -177,6 +184,8 @@ class Ramp(Search):
             raise ValueError(f"would last over {MAX_TEST_S:g} s. Use larger steps or a shorter dwell_s.")
         if self.rest_s and self.dropout is not None:
             raise ValueError("a pulsed ramp cannot find a dropout. Remove rest_s or dropout.")
+        if self.is_secondary and self.tolerance >= _PER_CENT_FROM:
+            raise ValueError(f"tolerance = {self.tolerance:g} would be {100 * self.tolerance:g} %. {_FRACTION}")
         if self.is_secondary and self.is_coarse:
             raise ValueError(f"step = {self.step:g} is more than the tolerance of {self.slack(self.pickup)[0]:g}, so a "
                              "relay outside it could pass. Use a smaller step, or a larger tolerance.")
@@ -249,6 +258,7 @@ class TimeCurve(Search, TimeTolerance):
         if min(self.multiples) * (1 - self.pickup_tolerance) < 1.01:
             raise ValueError(f"at {min(self.multiples):g} times the pickup, a relay within pickup_tolerance may never "
                              "operate. Start higher.")
+        self._refuse_milliseconds(self.nominal_s(min(self.multiples)))
         if sum(map(self.longest_s, self.multiples)) > MAX_TEST_S:
             raise ValueError(f"could last over {MAX_TEST_S:g} s. Leave out the lowest multiples.")
         return self

@@ -40,10 +40,11 @@ def _explanations(test: TimeCurve, points: Sequence[_Point]) -> Iterator[tuple[f
         errors = np.log([point.time_s / max(time_s(point.multiple), 1e-6) for point in points])
         return math.exp(errors.mean()), float(errors.std()), math.sqrt((errors**2).mean())
 
-    factor, scatter, _ = fit(test.nominal_s)
     if test.delay_s is not None:
-        yield scatter, f"The times fit a delay of {seconds_text(factor * test.delay_s)}."
+        delay_s, scatter, _ = fit(lambda _: 1.0)
+        yield scatter, f"The times fit a delay of {seconds_text(delay_s)}."
         return
+    factor, scatter, _ = fit(test.nominal_s)
     yield scatter, (f"The times fit a time multiplier of {factor * test.time_multiplier:.3g}, and the plan has "
                     f"{test.time_multiplier:g}.")
     lowest = min(point.multiple for point in points)

@@ -46,7 +46,9 @@ def _trace(responses: Sequence[Response], axis: Axis, base_px: float) -> Html:
             up.add(key)
         else:
             up.discard(key)
-        path += f"H{_x_px(axis, response['reported_s'])}V{base_px - 15 * bool(up)}"
+        x_px, y_px = _x_px(axis, response["reported_s"]), base_px - 15 * bool(up)
+        # A move from before the plot begins is no edge in it.
+        path = f"{path}H{x_px}V{y_px}" if x_px > _LEFT_PX else f"M{_LEFT_PX} {y_px}"
     return tag("path", d=f"{path}H{_RIGHT_PX}", fill="none", stroke=_INK, stroke_width=2, class_="trace")
 
 

@@ -66,7 +66,7 @@ class Function(Table):
 class MappedContact(Table):
     """What one of the user's contacts follows, given as one name, a list or a table."""
 
-    follows: Names = Field(description='It names functions, such as ["50P", "51P"] or "51P pickup".')
+    follows: Names = Field(min_length=1, description='It names functions, such as ["50P", "51P"] or "51P pickup".')
     latch: bool = False
     normally_closed: bool = False
 
