@@ -25,7 +25,7 @@ from caprelay.reports.markup.tags import Html, svg, tag
 from caprelay.settings.bank_zone import BankZone
 
 _WIDTH, _HEIGHT, _RIM = 470, 392, 156
-_RING_GAP = 30  # room for a label
+_RING_GAP = 26  # room for a label
 _FAINTEST_ELEMENTS = 0.05
 _ALIKE_RAD = math.radians(4)
 _WIDEST_RAD = math.radians(26)

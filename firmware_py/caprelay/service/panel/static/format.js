@@ -19,7 +19,7 @@ export function quantity(value, unit, digits = 4) {
   const rounded = Number(value.toPrecision(digits));
   const [size, prefix] = PREFIXES.find(([limit]) => Math.abs(rounded) >= limit);
   const scaled = rounded / size;
-  return `${minus(Math.abs(scaled) >= 10 ** digits ? String(scaled) : scaled.toPrecision(digits))} ${prefix}${unit}`;
+  return `${minus(Math.abs(scaled) >= 10 ** digits ? scaled.toFixed(0) : scaled.toPrecision(digits))} ${prefix}${unit}`;
 }
 
 export function duration(seconds) {

@@ -71,6 +71,7 @@ export function showPlane(live, visible) {
   const text = (elements, digits) => quantity(elements * perElement, unit, digits);
   const state = reading(equation)
     ? `drift ${text(Math.hypot(...equation.drift), 1)}, noise ${text(equation.noise, 1)}` : "as last measured";
-  setText($("plane-reading"), `${plane.title}: ${text(size, size > 0.2 ? 3 : 1)} in ${channel}${angle}; ${state}. `
+  const where = channel === plane.title ? "" : ` in ${channel}`;
+  setText($("plane-reading"), `${plane.title}: ${text(size, size > 0.2 ? 3 : 1)}${where}${angle}; ${state}. `
     + `One failed element gives ${text(1, 3)}. ${live.plane_notes[plane.name]}`);
 }
