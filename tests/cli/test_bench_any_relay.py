@@ -98,10 +98,11 @@ def test_a_slow_instantaneous_function_is_told_its_delay(tmp_path):
     assert float(re.search(r"a delay of (.*) ms", test["checks"][0]["cause"])[1]) == pytest.approx(100, abs=5)
 
 
-def test_a_rehearsal_says_which_checks_the_real_rig_cannot_make(tmp_path):
+def test_a_rehearsal_says_which_checks_the_real_rig_cannot_make(tmp_path, caplog):
     path = plan(tmp_path, {"shot": SHOT, "expect": [{"event": "trip"}]}, {"shot": SHOT, "expect": CLOSES},
                 function=DEFINITE)
-    assert "these tests check: t0." in run("bench", path, "--rig", RIG, "--rehearse").stderr
+    results(path, "--rig", RIG, "--rehearse")
+    assert "these tests check: t0." in caplog.text
 
 
 def test_a_makers_own_curve_on_a_latched_normally_closed_contact(tmp_path):
