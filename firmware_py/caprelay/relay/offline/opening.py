@@ -32,7 +32,7 @@ _WATCHED_CYCLES = 5  # a shorter stretch could not have held a step
 _TRANSFORMER_ERROR = 0.007  # turns a move of the bus into a residual
 _CVT_RAD_PER_PU = 0.15  # of frequency, by which one CVT differs from the next
 _FREQUENCY_ERROR_PU = 5e-5
-_WORTH_A_DOUBT = 0.7  # elements: so large a difference from the reference is told, even if it is not clear
+_WORTH_TELLING = 0.75  # elements, of a step that is not counted. The inputs' own wander makes smaller ones
 _UNDONE_SHARE = 0.25  # of a step, at most, is left when it has gone
 # Between a record and its reference, in per unit of capacitance: the air's temperature, and on a calm day and in sun
 # that of one location against another.
@@ -138,7 +138,7 @@ class _Bank:
         notes: dict[str, Any] = {} if is_seen else {"onset_unseen": True}
         self._judge.explainer.restore(self._relay.checkpoint()[1]["zones"][name]["signals"]["tallies"])
         verdict, reported = self._look(before, after)
-        if not verdict.is_clear and (before is not self._reference or verdict.size_elements < _WORTH_A_DOUBT):
+        if not verdict.is_clear and (before is not self._reference or verdict.size_elements < _WORTH_TELLING):
             return
         self._learn_again()  # or it could arm just in time to report this step too
         opening.at(after.first, self._learn_again)
@@ -177,6 +177,8 @@ class _Bank:
         lasted_s = round((gone.first - onset) / self._relay.layout.rate_hz, 4)
         self._opening.at(self._stretches[at].end - self._cycle // 2, self._learn_again)
         self._opening.at(gone.first, self._learn_again)
+        if verdict.size_elements < _WORTH_TELLING:
+            return True
         self._opening.tell(Finding("passing_step", self._zone.name, {
             "cause": "unknown", "lasted_s": lasted_s, "size_elements": round(verdict.size_elements, 2),
             "message": f"a step of {verdict.size_elements:.1f} elements came and went, after {lasted_s:g} s"}),
