@@ -9,10 +9,11 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from caprelay.drivers.memory import trim_heap
+
 DEFAULT_PRIORITY = 80
 
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
-_M_MMAP_THRESHOLD = -3
 # What a compiled loop may first need at the moment of a trip.
 _HOT_CODE = (*(f"/caprelay/{folder}/" for folder in ("core", "locator", "protection", "drivers")),
              "/libc.so", "/libm.so", "/libgcc_s.so")
@@ -22,11 +23,8 @@ def _lock_memory() -> bool:
     """Pages are locked as they are touched, or numpy's unused libraries would double the resident size."""
     if os.geteuid() and resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] != resource.RLIM_INFINITY:
         return False  # under a finite limit, later allocations would fail
+    trim_heap()
     libc = ctypes.CDLL(None)
-    if hasattr(libc, "malloc_trim"):
-        # glibc would keep the space of every large array that it has ever freed, and that would now be locked.
-        libc.mallopt(_M_MMAP_THRESHOLD, 1 << 16)
-        libc.malloc_trim(0)
     if libc.mlockall(_MCL_CURRENT | _MCL_FUTURE | _MCL_ONFAULT):
         return False
     for line in Path("/proc/self/maps").read_text(errors="replace").splitlines():

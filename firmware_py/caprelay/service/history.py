@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import marshal
 import threading
+import zlib
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -14,7 +16,11 @@ from caprelay.service.paced import join_blocks
 
 class Mark(NamedTuple):
     position: int
-    state: dict[str, Any]
+    packed: bytes  # as Python's floats, the states would take nearly as much memory as the samples
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return dict(marshal.loads(zlib.decompress(self.packed)))
 
 
 class History:
@@ -38,7 +44,7 @@ class History:
     def mark(self, position: int, state: dict[str, Any]) -> None:
         if self._marks and self._marks[-1].position == position:
             return
-        self._marks.append(Mark(position, state))
+        self._marks.append(Mark(position, zlib.compress(marshal.dumps(state), 1)))
 
     def mark_before(self, position: int) -> Mark:
         """The last mark at or before a position, or else the oldest."""

@@ -1,0 +1,39 @@
+"""Gives back the memory that only the start needed, before the loop locks all that is resident."""
+
+from __future__ import annotations
+
+import ctypes
+import mmap
+from pathlib import Path
+
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+_LARGE_BYTES = 1 << 16
+# Most of their pages are read once, as they are loaded. Nothing between a sample and a contact calls them.
+_COLD_LIBRARIES = ("/numpy/", "/numpy.libs/", "/pydantic_core/", "/libcrypto.so", "/libssl.so", "/libstdc++.so")
+
+
+def trim_heap() -> None:
+    """glibc would keep a heap for each thread, and the space of every large array that it has ever freed."""
+    libc = ctypes.CDLL(None)
+    if hasattr(libc, "malloc_trim"):
+        libc.mallopt(_M_ARENA_MAX, 1)
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+        libc.malloc_trim(0)
+
+
+def release_library_pages() -> None:
+    """The kernel maps a page again when it is next used."""
+    libc = ctypes.CDLL(None)
+    span = ""
+    try:
+        lines = Path("/proc/self/smaps").read_text(errors="replace").splitlines()
+    except OSError:
+        return
+    for line in lines:
+        first, second = line.split()[:2]
+        if not first.endswith(":"):
+            span = first if "w" not in second and any(name in line for name in _COLD_LIBRARIES) else ""
+        # A mapping that the loader has relocated has pages of its own, which the file could not give back.
+        elif span and (first, second) == ("Anonymous:", "0"):
+            start, end = (int(address, 16) for address in span.split("-"))
+            libc.madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)
