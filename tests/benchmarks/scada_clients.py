@@ -1,11 +1,12 @@
 """Can a client on any port grow the relay's memory, or cost its loop a sample? Argument: seconds for each load (6).
 
-`caprelay run` serves Modbus TCP and RTU, DNP3, the panel, the console and its maintenance socket, and each load is put
-on all of them at once. Every load comes twice, so that a first use's memory can be told from growth. The ADC loop is
-the compiled one, on a modelled board; the paced loop is the Python thread behind --source.
+`caprelay run` serves Modbus TCP and RTU, DNP3, the panel, the console and its maintenance socket, and publishes to a
+broker. Each load is put on all ports at once, and comes twice, so that a first use's memory can be told from growth.
+The ADC loop is the compiled one, on a modelled board; the paced loop is the Python thread behind --source.
 """
 
 import asyncio
+import compileall
 import itertools
 import os
 import random
@@ -22,16 +23,19 @@ from pathlib import Path
 import tomli_w
 from py1815 import link
 
+import caprelay
 from caprelay.bank.examples import example_path
 from caprelay.service.control import SOCKET_NAME, ask
 from caprelay.settings.file import load_settings
 from support.board_rig import Rig
 from support.modbus import read_request, rtu_frame, tcp_frame
+from support.mosquitto import Mosquitto
 from support.simulate import save, simulate
 from support.waiting import free_port, wait_for
 
 SECONDS = float(sys.argv[1]) if sys.argv[1:] else 6.0
 N_CLIENTS = 8  # on each port
+LIMIT_MB = 80
 MOST_GROWTH_MB = 2.0  # from the first pass to the second
 MOST_LATE_S = 0.1
 FILLED_S = 35  # until then the relay's history of samples is still taking up its memory
@@ -119,7 +123,7 @@ async def crowd(places, lines, behaviour, at_the_end):
 
 
 def resident_mb(process, key="VmRSS"):
-    return int(re.search(rf"{key}:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) / 1024
+    return int(re.search(rf"{key}:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) * 1024 / 1e6
 
 
 def cpu_s(process):
@@ -178,19 +182,20 @@ def measure(name, folder, document, options, environment):
     late_s = health.get("worst_late_s", 0) * (name == "paced")
     print(f"  {n_lost} of {health['samples']} samples lost" + f", latest by {1e3 * late_s:.0f} ms" * (name == "paced")
           + f"; it stopped {stop_s:.1f} s after SIGTERM, under load")
-    return bool(n_lost or late_s > MOST_LATE_S or peaks_mb[2] - peaks_mb[1] > MOST_GROWTH_MB)
+    return bool(n_lost or late_s > MOST_LATE_S or peaks_mb[2] > min(LIMIT_MB, peaks_mb[1] + MOST_GROWTH_MB))
 
 
 def main():
     settings = load_settings(example_path("double-wye"))
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    compileall.compile_dir(caprelay.__path__[0], quiet=1)  # as pip does; compiling at start-up would leave its heap
+    with tempfile.TemporaryDirectory() as name, Mosquitto(folder := Path(name)) as broker:
         rig = Rig(folder, settings.document, simulate(settings, rate_hz=12800, seconds=1))
         rig.board.set(speed=1, log_lines=0)
-        failed = measure("ADC", folder, rig.document, [], rig.board.environment())
+        failed = measure("ADC", folder, rig.document, ["--mqtt", broker.url], rig.board.environment())
         seconds = FILLED_S + 10 * SECONDS + 30
         record = save(simulate(settings, "Al@1.2", rate_hz=4000, seconds=seconds), folder / "record")
-        return int(measure("paced", folder, settings.document, ["--source", record], os.environ) or failed)
+        options = ["--mqtt", broker.url, "--source", record]
+        return int(measure("paced", folder, settings.document, options, os.environ) or failed)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from caprelay.cli._options import PATH, bank_argument, encoding_option, json_opt
 from caprelay.cli._output import unblocked_output
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Loop
+from caprelay.drivers.memory import release_library_pages, trim_heap
 from caprelay.records.journal.query import EventDict
 from caprelay.relay.outcomes import LiveLines
 from caprelay.reports.overview import event_line
@@ -63,6 +64,7 @@ def command(bank: Path, source: Path | None, state: Path, mqtt: str | None, http
     """
     if not 0.001 <= speed <= 1e6 or (speed != 1 and not source):
         raise InputError(f"--speed {speed:g} is not possible. It goes with --source, and is from 0.001 to 1000000.")
+    trim_heap()  # before the first thread
     settings = load_settings(bank)
     with ExitStack() as stack:
         out, lines = stack.enter_context(unblocked_output()), LiveLines()
@@ -79,7 +81,9 @@ def command(bank: Path, source: Path | None, state: Path, mqtt: str | None, http
         if contacts and source:
             add_goose(service)
         _signals.catch_while_running()
+        release_library_pages()  # twice, since the links load more
         start_links(stack, service, mqtt, http, live=not source)
+        release_library_pages()
         log.info("%s is running on %s, with its journal in %s. Ctrl-C stops it.", settings.name, loop.layout.name,
                  state)
         _serve(service)

@@ -1,15 +1,19 @@
-"""Gives back the memory that only the start needed, before the loop locks all that is resident."""
+"""Gives back the memory that only the start needed. The loop locks all that is resident, so the kernel cannot."""
 
 from __future__ import annotations
 
 import ctypes
 import mmap
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
 _LARGE_BYTES = 1 << 16
-# Most of their pages are read once, as they are loaded. Nothing between a sample and a contact calls them.
-_COLD_LIBRARIES = ("/numpy/", "/numpy.libs/", "/pydantic_core/", "/libcrypto.so", "/libssl.so", "/libstdc++.so")
+_MADV_DONTNEED_LOCKED = 24  # since Linux 5.18
+# Many of their pages are read only as they are loaded. Nothing between a sample and a contact calls them.
+_COLD_LIBRARIES = ("/numpy/", "/numpy.libs/", "/pydantic_core/", "/libcrypto.so", "/libssl.so", "/libstdc++.so",
+                   "/libsqlite3.so", "/libpython3", "/lib-dynload/")
 
 
 def trim_heap() -> None:
@@ -21,19 +25,23 @@ def trim_heap() -> None:
         libc.malloc_trim(0)
 
 
+def _cold_spans() -> Iterator[list[int]]:
+    span = ""
+    with Path("/proc/self/smaps").open(errors="replace") as lines:
+        for line in lines:
+            first, second = line.split()[:2]
+            if not first.endswith(":"):
+                span = first if "w" not in second and any(name in line for name in _COLD_LIBRARIES) else ""
+            # A mapping that the loader has relocated has pages of its own, which the file could not give back.
+            elif span and (first, second) == ("Anonymous:", "0"):
+                yield [int(address, 16) for address in span.split("-")]
+
+
 def release_library_pages() -> None:
     """The kernel maps a page again when it is next used."""
     libc = ctypes.CDLL(None)
-    span = ""
-    try:
-        lines = Path("/proc/self/smaps").read_text(errors="replace").splitlines()
-    except OSError:
-        return
-    for line in lines:
-        first, second = line.split()[:2]
-        if not first.endswith(":"):
-            span = first if "w" not in second and any(name in line for name in _COLD_LIBRARIES) else ""
-        # A mapping that the loader has relocated has pages of its own, which the file could not give back.
-        elif span and (first, second) == ("Anonymous:", "0"):
-            start, end = (int(address, 16) for address in span.split("-"))
-            libc.madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)
+    with suppress(OSError):
+        for start, end in list(_cold_spans()):
+            span = ctypes.c_void_p(start), ctypes.c_size_t(end - start)
+            if libc.madvise(*span, _MADV_DONTNEED_LOCKED):
+                libc.madvise(*span, mmap.MADV_DONTNEED)

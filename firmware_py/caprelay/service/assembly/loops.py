@@ -1,4 +1,4 @@
-"""Chooses what feeds the running relay. Drivers are imported only when they are used."""
+"""Chooses what feeds the running relay. Drivers and record readers are imported only when they are used."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Loop
 from caprelay.relay.relay import Relay
-from caprelay.relay.sources import open_for_relay
 from caprelay.service.paced import PacedLoop
 from caprelay.settings.file import Settings
 
@@ -29,6 +28,8 @@ def _driver(stack: ExitStack, settings: Settings, names: tuple[str, ...]) -> Con
 def record_loop(stack: ExitStack, settings: Settings, path: Path, encoding: str | None, speed: float,
                 drive: bool) -> Loop:
     """Its contacts show in the log, and reach the board only with `drive`."""
+    from caprelay.relay.sources import open_for_relay
+
     source = open_for_relay(settings, path, encoding=encoding)
     names = Relay(settings, source.layout).contact_names
 
