@@ -82,6 +82,32 @@ def test_the_echo_of_an_answer_is_not_answered(line, body):
     assert line.hear(0.1) == b""
 
 
+def test_a_poll_within_another_units_answer_is_not_answered_when_a_burst_ends_with_it(line):
+    for _ in range(20):
+        began_s = time.monotonic()
+        line.say(OTHERS[1][:11], OTHERS[1][11:15], OTHERS[1][15:23], OTHERS[1][23:], gap_s=0.005)
+        was_prompt = time.monotonic() - began_s < 0.035  # or this machine has made a real silence
+        heard = line.hear(0.1)
+        if was_prompt:
+            break
+    assert heard == b""
+
+
+@pytest.mark.parametrize("echoes", [False, True])
+def test_every_poll_is_found_when_a_slow_line_gives_it_byte_by_byte(echoes):
+    """One CRC in 256 ends with a zero, and then the frame without that byte has a right CRC too."""
+    framer = Framer(OURS)
+    for address in range(1000):
+        found = []
+        for byte in rtu_frame(OURS, read_request(address, 1)):
+            framer.hear(bytes([byte]))
+            found.append(framer.request())
+        assert found == [None] * 7 + [read_request(address, 1)] and not framer.is_doubtful
+        for byte in framer.frame(b"\x03\x02" + address.to_bytes(2)) * echoes:
+            framer.hear(bytes([byte]))
+            assert framer.request() is None
+
+
 def test_however_an_adapter_cuts_the_traffic_up_only_our_polls_are_found():
     chance, framer = random.Random(1), Framer(OURS)
     for _ in range(1000):
@@ -93,3 +119,4 @@ def test_however_an_adapter_cuts_the_traffic_up_only_our_polls_are_found():
             framer.hear(data[start:end])
             found.append(framer.request())
         assert found == [None] * 4 + [POLL[1:-2]]
+        framer.frame(ANSWER[1:-2])

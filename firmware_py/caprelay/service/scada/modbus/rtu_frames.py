@@ -14,7 +14,8 @@ _LONGEST_FRAME_BYTES = 256
 _ENVELOPE_BYTES = 3  # the address and the CRC
 _MOST_PIECES = 32
 _LEAST_SILENCE_S = 0.00175
-_SILENCE_BITS = 3.5 * 11
+_CHARACTER_BITS = 11
+_HELD_S, _HELD_CHARACTERS = 0.03, 16  # by a USB adapter's usual latency timer, and by a UART's buffer
 
 
 def _crc_of_byte(crc: int) -> int:
@@ -38,14 +39,22 @@ def _is_frame(data: bytes) -> bool:
 
 
 def silence_s(baud: int) -> float:
-    return max(_SILENCE_BITS / baud, _LEAST_SILENCE_S)
+    return max(3.5 * _CHARACTER_BITS / baud, _LEAST_SILENCE_S)
+
+
+def sure_silence_s(baud: int) -> float:
+    """Longer than the pause between two bursts of one frame."""
+    return _HELD_S + _HELD_CHARACTERS * _CHARACTER_BITS / baud
 
 
 class Framer:
+    """`is_doubtful` says that the last request came after bytes that made no frame, so it may be within one."""
+
     def __init__(self, address: int) -> None:
         self._address = address
         self._pieces: deque[bytes] = deque(maxlen=_MOST_PIECES)  # heard since the last whole frame, between silences
         self._burst = self._sent = b""
+        self.is_doubtful = False
 
     def hear(self, data: bytes) -> None:
         self._burst = (self._burst + data)[-2 * _LONGEST_FRAME_BYTES:]
@@ -61,7 +70,15 @@ class Framer:
         frame = self._last_frame()
         if frame is None:
             return None
-        self._pieces.clear()
+        self.is_doubtful = sum(map(len, self._pieces)) - len(frame) >= _ENVELOPE_BYTES
+        request = self._request_in(frame)
+        if not (request and self.is_doubtful):
+            self._pieces.clear()
+        return request
+
+    def _request_in(self, frame: bytes) -> bytes | None:
+        if self.is_doubtful and frame[1] not in REQUEST_BYTES:
+            return None  # of any length, so chance alone would bring one now and then
         is_echo, self._sent = self._sent and frame.startswith(self._sent), b""
         if is_echo or frame[0] != self._address or frame[1] & EXCEPTION_BIT:
             return None
@@ -74,6 +91,8 @@ class Framer:
         heard = b"".join(self._pieces)
         start = 0
         for piece in self._pieces:
+            if self._is_unfinished(heard[start:]):
+                return None
             if _is_frame(heard[start:]):
                 return heard[start:]
             start += len(piece)
@@ -84,8 +103,14 @@ class Framer:
                 return tail
         return None
 
+    def _is_unfinished(self, data: bytes) -> bool:
+        """A part of a request may have a right CRC of its own, as when only a last zero is still to come."""
+        return (len(data) > 1 and data[0] == self._address and data != self._sent
+                and len(data) < REQUEST_BYTES.get(data[1], 0) + _ENVELOPE_BYTES)
+
     def frame(self, answer: bytes) -> bytes:
         """The bytes to send. They are remembered, since some adapters hear what they send."""
+        self._pieces.clear()
         data = bytes([self._address]) + answer
         self._sent = data + _crc(data).to_bytes(2, "little")
         return self._sent

@@ -15,7 +15,7 @@ import serial
 from caprelay.service.alarms import port_trouble
 from caprelay.service.cpu_budget import CpuBudget
 from caprelay.service.scada.modbus.functions import Device
-from caprelay.service.scada.modbus.rtu_frames import Framer, silence_s
+from caprelay.service.scada.modbus.rtu_frames import Framer, silence_s, sure_silence_s
 from caprelay.service.scada.tcp_port import RETRY_S
 from caprelay.settings.service import ModbusTable
 
@@ -74,8 +74,8 @@ class RtuPort:
             else:
                 is_talking = False
                 if request := framer.request():
-                    answer = framer.frame(self._device.answer(request))
+                    answer = self._device.answer(request)
                     # If the master has given up and gone on, a late answer would collide with another unit's.
-                    if not listener.poll(0):
+                    if not listener.poll(1000 * sure_silence_s(self._options.baud) * framer.is_doubtful):
                         with suppress(BlockingIOError):
-                            os.write(line, answer)
+                            os.write(line, framer.frame(answer))
