@@ -1,5 +1,6 @@
 """Brokers that refuse topics, limit packets, retain nothing, know only 3.1.1, or stay away."""
 
+import math
 import select
 import shutil
 import socket
@@ -43,12 +44,19 @@ def n_wills(heard):
     return sum(body["state"] == "lost" for body in heard.bodies("status"))
 
 
-def test_refused_counts_and_metering_raise_an_alarm_and_come_once_they_are_allowed(tmp_path, service):
+def test_refused_metering_shows_in_the_status_and_the_log_but_operates_no_contact(tmp_path, service, caplog):
+    with (Mosquitto(tmp_path, acl=writable("status", "event", "counts")) as broker,
+          publishing(service, broker.url) as publisher):
+        assert "caprelay/north/metering: Not authorized" in wait_for(lambda: publisher.health()["problem"])
+        assert publisher.health()["alarms"] == [] and "metering: Not authorized" in caplog.text
+
+
+def test_refused_counts_and_metering_raise_an_alarm_if_asked_and_come_once_they_are_allowed(tmp_path, service):
     with Mosquitto(tmp_path, acl=writable("status", "event")) as broker:
         heard = broker.subscribe()
-        with publishing(service, broker.url, every_s=0.2) as publisher:
+        with publishing(service, broker.url, every_s=0.2, alarm_after_s=1) as publisher:
             wait_for(lambda: publisher.health()["refused"] == ["caprelay/north/counts", "caprelay/north/metering"])
-            assert "caprelay/north/counts: Not authorized" in wait_for(lambda: alarms(service))["mqtt refused"]
+            assert "caprelay/north/counts: Not authorized" in wait_for(lambda: alarms(service).get("mqtt refused"))
             wait_for_all_events(heard, service)
             broker.allow(writable("+"))
             assert wait_for(lambda: heard.bodies("counts"))[0]["total"] == 2
@@ -63,6 +71,7 @@ def test_refused_events_wait_on_the_same_connection_with_no_false_will(tmp_path,
         with publishing(service, broker.url) as publisher:
             wait_for(lambda: (broker.folder / "log").read_text().count("Denied PUBLISH") > 8)
             assert publisher.health()["backlog"] >= 2 and service.journal.sent == 0
+            assert "refused an event" in wait_for(lambda: alarms(service))["mqtt refused"]
             broker.allow(writable("+"))
             wait_for_all_events(heard, service)
         assert (broker.n_connections(), n_wills(heard)) == (1, 0)
@@ -88,7 +97,7 @@ def test_every_event_passes_a_packet_limit_and_what_cannot_is_an_alarm(tmp_path,
     reset = service.reset(by="operator", note=LONG_NOTE)
     with Mosquitto(tmp_path, line) as broker:
         heard = broker.subscribe()
-        with publishing(service, broker.url, **options) as publisher:
+        with publishing(service, broker.url, alarm_after_s=1, **options) as publisher:
             wait_for(lambda: "450 bytes, too few for caprelay/north/" in alarms(service).get("mqtt refused", ""))
             wait_for_all_events(heard, service)
             assert publisher.health()["shortened"] >= 1
@@ -129,14 +138,15 @@ def test_the_status_is_repeated_after_an_earlier_connections_will_is_due(tmp_pat
 
 
 @contextmanager
-def hanging_up_on_version_5(broker):
+def hanging_up_on_version_5(broker, n_times=math.inf):
     """The URL of a door to the broker that closes without a word when it hears MQTT 5."""
     def attend():
+        n_heard = 0
         with suppress(OSError):
             while True:
-                with door.accept()[0] as client:
+                with door.accept()[0] as client, suppress(ConnectionError):
                     data = client.recv(4096)
-                    if data[data.index(b"MQTT") + 4] == 5:
+                    if data[data.index(b"MQTT") + 4] == 5 and (n_heard := n_heard + 1) <= n_times:
                         continue
                     with socket.create_connection(("127.0.0.1", broker.port)) as inner:
                         sender = client
@@ -158,6 +168,23 @@ def test_a_broker_that_hangs_up_on_version_5_is_spoken_to_in_3(tmp_path, service
         with hanging_up_on_version_5(broker) as url, publishing(service, url, retain=retain) as publisher:
             wait_for_all_events(heard, service)
             assert publisher.health()["version"] == "3.1.1"
+
+
+def test_one_hang_up_as_in_a_restart_does_not_hide_refusals_behind_version_3(tmp_path, service):
+    with (Mosquitto(tmp_path, acl=writable("status", "counts", "metering")) as broker,
+          hanging_up_on_version_5(broker, n_times=1) as url, publishing(service, url) as publisher):
+        assert wait_for(lambda: publisher.health()["version"]) == "5"
+        wait_for(lambda: publisher.health()["refused"])
+    assert service.journal.sent == 0
+
+
+def test_a_version_3_broker_that_hangs_up_on_a_large_packet_is_explained(tmp_path, service):
+    with Mosquitto(tmp_path, "max_packet_size 600") as broker, hanging_up_on_version_5(broker) as url:
+        with publishing(service, url) as publisher:
+            assert "max_packet_bytes" in wait_for(lambda: publisher.health()["problem"])
+        heard = broker.subscribe()
+        with publishing(service, url, max_packet_bytes=600):
+            wait_for_all_events(heard, service)
 
 
 def test_two_relays_from_one_card_stay_connected(tmp_path):

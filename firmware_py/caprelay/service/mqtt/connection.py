@@ -181,11 +181,19 @@ class Connection:
         self._client.on_publish = self._client.on_message = self._client.on_subscribe = None
 
 
-def connect(broker: Broker, client_id: str, will: Will | None = None) -> Connection:
-    """By MQTT 5 where the broker has it, since only then does it say that it has refused a message."""
+def _connect_by_5(broker: Broker, client_id: str, will: Will | None) -> Connection:
     try:
         return Connection(broker, client_id, will, MQTTProtocolVersion.MQTTv5)
     except _NoRetainError:
         return Connection(broker, client_id, will and will._replace(retain=False), MQTTProtocolVersion.MQTTv5)
-    except _OldBrokerError:
-        return Connection(broker, client_id, will, MQTTProtocolVersion.MQTTv311)
+
+
+def connect(broker: Broker, client_id: str, will: Will | None = None) -> Connection:
+    """By MQTT 5 where the broker has it, since only then does it say that it has refused a message."""
+    with suppress(_OldBrokerError):
+        return _connect_by_5(broker, client_id, will)
+    # A broker that is starting hangs up too. So version 5 is tried again once it is known to answer.
+    Connection(broker, client_id, None, MQTTProtocolVersion.MQTTv311).close()
+    with suppress(_OldBrokerError):
+        return _connect_by_5(broker, client_id, will)
+    return Connection(broker, client_id, will, MQTTProtocolVersion.MQTTv311)

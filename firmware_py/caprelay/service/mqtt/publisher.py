@@ -21,6 +21,8 @@ from caprelay.settings.service import MqttTable
 _RETRY_S = (0.25, 0.5, 1.0, 2.0, 5.0)
 _MOST_NAMED = 4  # refusals in one message
 _LIMIT_STEP = 0.9  # of a packet that proved too large, so that a few tries find a limit that was not announced
+_SILENT_REFUSAL = ("Under MQTT 3.1.1 that may be how it refuses a message. Check its access list, and give its limits "
+                   "as max_packet_bytes and retain = false.")
 
 log = logging.getLogger(__name__)
 
@@ -53,8 +55,11 @@ class Publisher:
     def health(self) -> dict[str, Any]:
         journal, session, problem = self._service.journal, self._session, self._problem
         refused = session.refused if session else {}
-        alarms = [f"mqtt refused: broker {self._broker.address}: {_summary(refused)}"] if refused else []
-        if time.monotonic() - self._worked_s > (self._options.alarm_after_s or math.inf):
+        alarms, long_ago_s = [], time.monotonic() - (self._options.alarm_after_s or math.inf)
+        # An access list may leave out the state on purpose, and an alarm operates a contact.
+        if session and refused and (session.is_event_refused or session.refused_since_s < long_ago_s):
+            alarms.append(f"mqtt refused: broker {self._broker.address}: {_summary(refused)}")
+        if self._worked_s < long_ago_s:
             alarms.append(f"mqtt: broker {self._broker.address}: {problem or 'it does not answer.'}")
         return {"address": str(self._broker.address), "connected": session is not None, "problem": problem,
                 "backlog": journal.last_sequence - (session.acknowledged if session else journal.sent),
@@ -113,5 +118,9 @@ class Publisher:
         except TooLargeError:
             if n_bytes := session.unanswered_bytes():
                 self._learned_limit_bytes = int(_LIMIT_STEP * n_bytes)
+            raise
+        except BrokerError as error:
+            if self._version != "5" and not announced and session.unanswered_bytes():
+                raise BrokerError(f"{error} {_SILENT_REFUSAL}") from None
             raise
         session.say_farewell()

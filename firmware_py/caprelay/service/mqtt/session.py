@@ -55,6 +55,7 @@ class Session:
         self._n_openings = self._journal.n_openings
         self.acknowledged = self._read = self._journal.sent
         self.refused: dict[str, str] = {}
+        self.refused_since_s = math.inf
         self.n_shortened = 0
         self._waiting: deque[EventDict] = deque()
         self._flights: dict[int, _Flight] = {}
@@ -72,11 +73,15 @@ class Session:
         events_done = self._is_held() or (not self._waiting and self._read >= self._journal.last_sequence)
         return events_done and not (self._flights or self._due)
 
-    def unanswered_bytes(self) -> int | None:
-        """The size of the oldest packet that the broker has not answered."""
+    @property
+    def is_event_refused(self) -> bool:
+        return any(name.endswith("/event") for name in self.refused)
+
+    def unanswered_bytes(self) -> int:
+        """The size of the largest packet that the broker has not answered."""
         answered = {number for number, _ in self._connection.acknowledged}
-        return next((flight.n_bytes for number, flight in self._flights.items()
-                     if not flight.acknowledged and number not in answered), None)
+        return max((flight.n_bytes for number, flight in self._flights.items()
+                    if not flight.acknowledged and number not in answered), default=0)
 
     def work(self) -> None:
         if self._n_openings != self._journal.n_openings:
@@ -166,6 +171,7 @@ class Session:
             self.refused = self.refused | {name: refusal}
         elif name in self.refused:
             self.refused = {other: text for other, text in self.refused.items() if other != name}
+        self.refused_since_s = min(self.refused_since_s, time.monotonic()) if self.refused else math.inf
 
     def _take_acknowledgements(self) -> None:
         now_s, settled = time.monotonic(), 0
