@@ -105,6 +105,17 @@ def test_without_settings_the_first_address_holds_and_a_second_is_an_alarm(stray
     assert hear(listener, True, at_s=5, **stray) and listener.problems() == {}
 
 
+@pytest.mark.parametrize("stray", STRAYS)
+def test_a_sender_that_takes_a_silent_ones_place_is_followed_and_reported(stray):
+    listener = subscriber()
+    assert not hear(listener, False) and listener.takeovers() == {}
+    listener.expire(4 * SECOND_NS)
+    for at_s in (5, 64):
+        assert hear(listener, True, at_s=at_s, **stray) and listener.problems() == {}
+        assert "in place of APPID 0x0002 to 01-0C-CD-01-00-02" in listener.takeovers()["in1"]
+    assert hear(listener, True, at_s=65, **stray) and listener.takeovers() == {}
+
+
 @pytest.mark.parametrize(("address", "state"), [("01-0C-CD-01-00-02", 1), ("01-0C-CD-01-00-03", 0)])
 def test_a_capture_is_held_to_the_destination_too(tmp_path, address, state):
     path = write_pcap(tmp_path / "bus.pcap", stream(range(3992, 4008)), [(START_NS, goose_frame(True))])

@@ -151,13 +151,14 @@ class Goose:
         if self._subscriber:
             ids = [each.id for each in self._options.inputs]
             health |= {"received": self._subscriber.n_messages, "malformed": self._subscriber.n_malformed,
-                       "misaddressed": self._subscriber.n_misaddressed,
+                       "misaddressed": self._subscriber.n_misaddressed, "senders": self._subscriber.senders(),
                        "inputs": dict(zip(ids, self._subscriber.states(), strict=True))}
             is_early = time.monotonic() - self._created_s < _FIRST_MESSAGE_S
             health["alarms"] += [
                 f"goose input {name.replace(':', '_')}: {problem}"
                 for name, problem in self._subscriber.problems().items() if not (is_early and problem == NOT_HEARD)
-            ]
+            ] + [f"goose sender {name.replace(':', '_')}: {text}"
+                 for name, text in self._subscriber.takeovers().items()]
         return health
 
     def stop(self) -> None:

@@ -17,6 +17,7 @@ NOT_HEARD = "no message has come. Check control_block and the network"
 _APPID_HEADER_BYTES = 8
 # One late repetition must not drop an input, and a sender must not be able to switch supervision off.
 _LIVES, _LONGEST_LIFE_MS = 2, 180_000
+_TAKEOVER_NS = 60 * 10**9
 _QUALITY_BITS = 13
 _DOUBLE_POINT = {0b01: False, 0b10: True}
 
@@ -52,6 +53,8 @@ class _Sender:
     deadline_ns: int | None = None  # None while it is silent
     simulated: bool = False
     heard_as: _Address | None = None
+    in_service_as: _Address | None = None  # which a test set does not change
+    displaced: tuple[_Address, int] | None = None  # the one that it took over from, and until when that is reported
     rival: tuple[_Address, int] | None = None  # another that uses its gocbRef, and when that one times out
 
     def is_set_for(self, address: _Address) -> bool:
@@ -132,6 +135,8 @@ class Subscriber:
                                   and self._is_news(sender, pdu, simulated)):
             return
         self.n_messages += 1
+        if not simulated:
+            self._note_takeover(sender, address, now_ns)
         sender.last, sender.heard_as, sender.deadline_ns = pdu, address, deadline_ns
         if sender.rival and (sender.rival[1] <= now_ns or sender.rival[0] == address):
             sender.rival = None
@@ -142,6 +147,14 @@ class Subscriber:
                 each.fail(str(problem))
             else:
                 each.state, each.problem = each.state if state is None else state, None
+
+    def _note_takeover(self, sender: _Sender, address: _Address, now_ns: int) -> None:
+        """It may be a device's replacement, or a stray that was waiting for its silence."""
+        if sender.in_service_as and sender.in_service_as != address:
+            sender.displaced = sender.in_service_as, now_ns + _TAKEOVER_NS
+        elif sender.displaced and sender.displaced[1] <= now_ns:
+            sender.displaced = None
+        sender.in_service_as = address
 
     def _is_rightly_addressed(self, sender: _Sender, address: _Address, simulated: bool, deadline_ns: int) -> bool:
         """What the settings leave open is taken from the first message, for as long as that sender is alive."""
@@ -182,6 +195,15 @@ class Subscriber:
 
     def states(self) -> list[bool]:
         return [each.state for each in self._inputs]
+
+    def takeovers(self) -> dict[str, str]:
+        """By input. Unlike a problem, this leaves the input in use."""
+        return {each.options.id: f"it now follows {sender.in_service_as}, in place of {displaced[0]}. "
+                                 "If no device was replaced, give app_id and address"
+                for sender in self._senders.values() if (displaced := sender.displaced) for each in sender.inputs}
+
+    def senders(self) -> dict[str, str]:
+        return {reference: str(each.heard_as) for reference, each in self._senders.items() if each.heard_as}
 
     def problems(self) -> dict[str, str]:
         rivals = {each.options.id: f"its control_block comes both with {sender.heard_as}, which is used, and with "
