@@ -15,7 +15,7 @@ from support.waiting import wait_for
 
 FIRST_EVENT_INDEX = 20
 EVENT_FIELDS = ("type", "zone", "location", "phase", "count", "total", "of_fuses", "was_confirmed",
-                "clock_synchronised", "sequence")
+                "clock_synchronised", "sequence", "function", "stage")
 
 
 def utc_ms(event):

@@ -10,10 +10,10 @@ from py1815 import link
 from caprelay.service.assembly import links
 from caprelay.service.journal.journal import Journal
 from caprelay.service.scada.dnp3.bookmark import FILE_NAME, Bookmark
-from caprelay.service.scada.dnp3.outstation import Outstation
 from caprelay.service.scada.points import EVENT_TYPES
 from support.dnp3_master import Master, utc_ms
 from support.mosquitto import need
+from support.outstation import outstation_of
 from support.running import SIGNAL, Live, bank_file, made_up_events, played, service_on, stored_events
 from support.simulate import simulate
 from support.waiting import free_port, wait_for
@@ -25,17 +25,6 @@ ONLINE, COMM_LOST = 1, 4
 @pytest.fixture
 def port():
     return free_port()
-
-
-@contextmanager
-def outstation_of(service):
-    outstation = Outstation(service, service.settings.tables.dnp3)
-    outstation.start()
-    try:
-        wait_for(lambda: outstation.health()["serving"])
-        yield outstation
-    finally:
-        outstation.stop()
 
 
 def settings(folder, port, more=""):

@@ -13,6 +13,7 @@ import pytest
 
 from caprelay.bank.examples import example_path
 from caprelay.cli._idle_relay import idle_relay
+from caprelay.common.tables import Table
 from caprelay.records.journal.query import EVENT_TYPES
 from caprelay.service.journal.journal import Journal
 from caprelay.service.mqtt import messages
@@ -22,6 +23,7 @@ from caprelay.service.scada.listing import point_rows
 from caprelay.service.scada.modbus.registers import Registers
 from caprelay.service.scada.point_list import PointList
 from caprelay.service.scada.snapshot import take_snapshot
+from caprelay.settings import protection, svc, svc_elements
 from caprelay.settings.file import load_settings
 from support import point_tables
 from support.commands import run
@@ -35,6 +37,13 @@ FORMATS = {"bit": ">H", "u16": ">H", "u32": ">I", "float": ">f"}
 
 def test_the_manual_shows_the_points_as_they_are():
     assert point_tables.PAGE.read_text() == point_tables.current_page(), "run `make point-tables`"
+
+
+def test_every_protection_function_has_a_code():
+    tables = [table for module in (protection, svc, svc_elements) for table in vars(module).values()
+              if isinstance(table, type) and issubclass(table, Table)]
+    names = {field.alias for table in tables for field in table.model_fields.values() if field.alias}
+    assert {"59NU", "87B"} <= {name for name in names if name[0].isdigit()} <= set(points.FUNCTIONS)
 
 
 def test_every_type_of_event_has_a_code():

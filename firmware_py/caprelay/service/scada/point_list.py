@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -21,6 +22,8 @@ EVENT_INDEX = 20
 N_ADDRESSES = 1 << 16
 _PHASES = "ABC"  # a delta's AB, BC and CA go by their first letter
 _N_PLACES = 12
+_ELEMENT = re.compile(rf"({'|'.join(filter(None, points.FUNCTIONS))})([2-4])?(?: (.*))?")
+_UNBALANCE_STAGES = {"null": 0, "slow": 2, "fast": 3}
 
 Status = dict[str, Any]
 
@@ -101,6 +104,12 @@ def _where(fields: dict[str, Any]) -> tuple[Any, ...]:
     return tuple(fields.get(key) for key in Location._fields)
 
 
+def _function(element: str | None) -> dict[str, Any]:
+    if not (found := _ELEMENT.fullmatch(element or "")):
+        return {"function": element, "stage": 0}
+    return {"function": found[1], "stage": int(found[2] or _UNBALANCE_STAGES.get(found[3], 1))}
+
+
 class PointList:
     """It holds for as long as the settings do. `status` is the relay's or the service's."""
 
@@ -155,5 +164,5 @@ class PointList:
             "of_fuses": event.get("of", event["type"]) == "fuse_blown",
             "was_confirmed": bool(event.get("was_confirmed")),
             "clock_synchronised": bool(event.get("clock_synchronised")),
-            "utc_ms": since_1970 // timedelta(milliseconds=1),
+            "utc_ms": since_1970 // timedelta(milliseconds=1), **_function(event.get("element")),
         }

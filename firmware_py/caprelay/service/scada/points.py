@@ -21,6 +21,10 @@ ROLES = ("va", "vb", "vc", "vn", "vnn", "ia", "ib", "ic", "ig", "in", "iha", "ih
 EVENT_TYPES = (None, "element_failure", "fuse_blown", "failure_confirmed", "failure_withdrawn", "unexplained_step",
                "alarm", "trip", "cleared", "restarted", "clock_set", "reset", "repaired", "null_unbalance",
                "settings_changed", "settings_refused", "passing_step")
+FUNCTIONS = (None, "stress", "count", "element_stress", "rack_fault", "59NU", "59NT", "60N", "60P", "87V", "50Q", "21C",
+             "59C", "59", "27", "37", "50P", "51P", "50G", "51G", "49", "50BF", "52PD", "59N", "67Q", "87B", "87R",
+             "LOP", "breaker_status", "block", "failure", "unexplained", "wiring", "blind", "leakage", "vt_ratio",
+             "intermittent")
 _STATES = ("stopped", "running", "stalled", "finished")
 _LOCATOR_STATES = (None, "learning", "watching", "investigating", "holding", "miswired", "blind")
 
@@ -183,6 +187,11 @@ EVENT = (
     _field("of_fuses", 8, "1 if those two count external fuses, and 0 for elements"),
     _field("was_confirmed", 9, "1 if a withdrawn failure had been confirmed"),
     _field("clock_synchronised", 10, "1 if its time is from a synchronised clock"),
+    Point("function", Kind.U16, 11, 10, None, "What tripped, alarmed or cleared", itemgetter("function"),
+          words=FUNCTIONS),
+    Point("stage", Kind.U16, 15, 11, None,
+          "Its stage, as 2 for 50P2; 1, 2 or 3 for an unbalance function's alarm, slow or fast stage; 0 for none",
+          itemgetter("stage")),
     Point("sequence", Kind.U32, 0, 9, None, "Its place in the journal", itemgetter("sequence")),
     Point("utc_s", Kind.U32, 12, None, None, "Its time, in seconds since 1970 UTC",
           lambda event: event["utc_ms"] // 1000),

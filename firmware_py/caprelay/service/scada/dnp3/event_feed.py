@@ -16,13 +16,13 @@ from caprelay.records.journal.query import EventDict, Query
 from caprelay.service.scada import points
 from caprelay.service.scada.dnp3.bookmark import Bookmark
 from caprelay.service.scada.dnp3.statics import Statics
-from caprelay.service.scada.point_list import EVENT_INDEX, ZONE_STRIDE, PointList
+from caprelay.service.scada.point_list import EVENT_INDEX, ZONE_STRIDE, Placed, PointList
 from caprelay.service.scada.points import Kind
-from caprelay.service.scada.snapshot import Snapshot, take_snapshot
+from caprelay.service.scada.snapshot import take_snapshot
 from caprelay.service.service import Service
 
 _CAPACITY = 1000  # of each class
-_HELD_EVENTS = 40  # of the journal; each takes up to 13 places in class 1
+_HELD_EVENTS = 40  # of the journal; each takes up to 15 places in class 1
 _COUNTING_TYPES = ("element_failure", "fuse_blown", "failure_withdrawn")
 
 
@@ -42,25 +42,30 @@ class EventFeed:
         self._held: deque[_Held] = deque()
         self._snapshot = take_snapshot(service)
         self._counts: dict[int, AnalogPoint] = {}
+        self._watched: list[Placed] = []
         self._take_points(self._snapshot.point_list)
 
     def _take_points(self, point_list: PointList) -> None:
         """A point's first value is no event."""
         self._statics.update(self._snapshot)
+        known = {(each.zone, each.name, each.index) for each in self._watched}
         self._watched = [each for each in point_list.placed if each.exists and each.index is not None
                          and each.point.evented and each.point.kind is not Kind.FLOAT]
         self._count_indices = {(each.zone, each.item, each.point.name): each.index for each in self._watched
                                if each.index is not None and each.point in points.LOCATION
                                and each.point.name in ("total", "fuses_blown")}
-        for index, binary in self._statics.binaries.items():
-            self.buffers.prime_binary(index, binary)
-        for index, analog in self._statics.analogs.items():
-            self.buffers.prime_analog(index, analog)
+        for placed in self._watched:
+            if (placed.zone, placed.name, index := placed.index or 0) in known:
+                continue
+            if placed.point.kind is Kind.BIT:
+                self.buffers.prime_binary(index, self._statics.binaries[index])
+            else:
+                self.buffers.prime_analog(index, self._statics.analogs[index])
 
     def scan(self) -> None:
         """Read the relay's points, and record what has changed."""
         before, self._snapshot = self._snapshot, take_snapshot(self._service, self._snapshot)
-        if self._snapshot.point_list is not before.point_list and self._names(before) != self._names(self._snapshot):
+        if self._snapshot.point_list is not before.point_list:
             self._take_points(self._snapshot.point_list)
             self._counts = {}
         self._statics.update(self._snapshot)
@@ -83,10 +88,6 @@ class EventFeed:
             elif index not in self._counts:
                 self.buffers.record_analog(index, self._statics.analogs[index], event_class=EventClass.CLASS_2,
                                            timestamp_ms=now_ms)
-
-    @staticmethod
-    def _names(snapshot: Snapshot) -> list[tuple[str | None, str]]:
-        return [(each.zone, each.name) for each in snapshot.point_list.placed if each.exists]
 
     def refill(self) -> None:
         """Note what the master has confirmed, and bring the journal's next events."""

@@ -35,6 +35,8 @@ class Outstation:
             master_address=options.master_address, max_response=options.fragment_bytes, unsolicited=options.unsolicited,
             confirm_timeout=options.confirm_s, unsolicited_confirm_timeout=options.confirm_s)
         self._master: Client | None = None
+        self._clients: list[Client] = []
+        self._n_misaddressed = 0
         self._failure: str | None = None
         self._port = TcpPort("dnp3", options.listen, options.allow, self._attend, self._follow)
 
@@ -51,7 +53,7 @@ class Outstation:
         master, trouble = self._master, self._port.trouble or self._failure
         return {"serving": self._port.is_open, "connected": master is not None and master.has_asked,
                 "backlog": self._service.journal.last_sequence - self._feed.confirmed, "refused": self._port.n_refused,
-                "alarms": [f"dnp3: {trouble}"] if trouble else []}
+                "misaddressed": self._n_misaddressed, "alarms": [f"dnp3: {trouble}"] if trouble else []}
 
     async def _follow(self) -> None:
         scan_at_s = 0.0
@@ -77,17 +79,28 @@ class Outstation:
         self._master = client
         self._session.connection_reset()
 
+    def _is_from_master(self, frame: link.LinkFrame) -> bool:
+        options = self._options
+        if frame.source == options.master_address and (frame.destination == options.address or frame.is_broadcast):
+            return True
+        if not self._n_misaddressed:
+            log.warning("dnp3: a frame from link address %d to %d is ignored, since master_address is %d and address "
+                        "is %d. Further ones are only counted.", frame.source, frame.destination,
+                        options.master_address, options.address)
+        self._n_misaddressed += 1
+        return False
+
     async def _attend(self, client: Client) -> None:
         """A new connection displaces the master's only once it has spoken as the master, as after a dead link."""
         frames, sending = link.FrameReader(), asyncio.Lock()
+        self._clients.append(client)
         if self._master is None:
             self._hand_to(client)  # some masters wait to be spoken to
         speaker = asyncio.create_task(self._speak_unasked(client, sending))
         try:
             while True:
                 for frame in frames.feed(await client.receive(link.MAX_FRAME)):
-                    if frame.source != self._options.master_address or not (
-                            frame.destination == self._options.address or frame.is_broadcast):
+                    if not self._is_from_master(frame):
                         continue
                     client.note_request()
                     if self._master is not client:
@@ -99,8 +112,11 @@ class Outstation:
                         await client.send(answer + self._session.initiate())
         finally:
             speaker.cancel()
+            self._clients.remove(client)
             if self._master is client:
                 self._master = None
+                if self._clients:  # the master may have connected again before this one was known to be dead
+                    self._hand_to(self._clients[-1])
 
     async def _speak_unasked(self, client: Client, sending: asyncio.Lock) -> None:
         try:
