@@ -3,6 +3,7 @@
 cimport cython
 
 cimport caprelay.locator.tuning as tuning
+from caprelay.core.numbers cimport squared
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.ledger cimport FAILURES, VT_RATIO, Entry, Share
 from caprelay.locator.packing cimport MISREAD, RECOVERED
@@ -46,7 +47,7 @@ cdef class Confirmation(Owner):
         """Call it while no step is under investigation. True when it has changed the known failures."""
         cdef Entry* entry
         cdef double evidence
-        cdef int i
+        cdef int i, later
         for i in range(self._ledger.n_entries):
             entry = self._ledger.entry(i)
             if entry.cause != <int>FAILURES and (entry.lasted_s > tuning.RECENT_S or not entry.returnable):
@@ -58,6 +59,10 @@ cdef class Confirmation(Owner):
             if entry.cause != <int>FAILURES or not entry.returnable:
                 self._announcer.settle(i)
                 continue
+            later = self._undone_by(i)
+            if later >= 0:
+                self._bookkeeper.take_back(1u << i | 1u << later, RECOVERED, self._ledger.entry(later).lasted_s)
+                return True
             if self._blame_vt(i):
                 return True
             evidence = self._evidence(i, first)
@@ -68,6 +73,23 @@ cdef class Confirmation(Owner):
                                                  and evidence > 0):
                 self._announcer.settle(i)
         return False
+
+    cdef int _undone_by(self, int i) noexcept nogil:
+        """A later entry, not of failures, that all but cancels this one: its going, measured a little off. Or -1."""
+        cdef double complex step
+        cdef double size, rest
+        cdef int later, j
+        for later in range(i + 1, self._ledger.n_entries):
+            if <int>self._ledger.entry(later).cause in (<int>FAILURES, <int>VT_RATIO):
+                continue
+            size = rest = 0.0
+            for j in range(self._n_equations):
+                step = self._ledger.whole_step(i, j, self._baseline.phasor[j])
+                size += squared(step)
+                rest += squared(step + self._ledger.whole_step(later, j, self._baseline.phasor[j]))
+            if rest < tuning.REPAIR_ERROR**2 * size:
+                return later
+        return -1
 
     cdef double _evidence(self, int i, int64_t first) noexcept nogil:
         """The chi-square by which the step is still there. One that fades slowly has gone into the baseline."""
