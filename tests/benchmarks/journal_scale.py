@@ -55,7 +55,7 @@ def drain(folder, bank, record):
     print(f"{N_BACKLOG} events drained in {took_s:.1f} s, by {now['elapsed_s']:.1f} s into the record; "
           f"in order: {in_order}")
     print(f"the loop's events as in replay: {same}; its worst lateness {loop['worst_late_s'] * 1e3:.0f} ms")
-    print(f"peak resident memory with MQTT and Modbus: {int(peak_kb) / 1024:.0f} MB")
+    print(f"peak resident memory with MQTT and Modbus: {int(peak_kb) * 1024 / 1e6:.0f} MB")
     return in_order and same
 
 

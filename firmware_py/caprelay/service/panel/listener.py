@@ -9,7 +9,6 @@ import os
 import re
 import socket
 import ssl
-import threading
 from collections import Counter
 from collections.abc import Awaitable, Callable, Coroutine
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ from caprelay.common.errors import InputError
 from caprelay.service.cpu_share import CpuShare
 from caprelay.service.panel.exchange import MAX_HEAD_BYTES, Exchange
 from caprelay.service.panel.messages import RefusedError, Request, Response
+from caprelay.service.task_thread import TaskThread
 
 log = logging.getLogger(__name__)
 
@@ -68,35 +68,22 @@ class Listener:
                  background: Callable[[], Coroutine[None, None, None]], tls: ssl.SSLContext | None,
                  limits: Limits) -> None:
         """`background` runs beside the clients until the listener stops."""
-        self._socket, self._answer, self._background, self._tls, self._limits = sock, answer, background, tls, limits
+        self._socket, self._answer, self._tls, self._limits = sock, answer, tls, limits
         host, port = sock.getsockname()[:2]
         bound = ipaddress.ip_address(host)
         shown = socket.gethostname() if bound.is_unspecified else f"[{host}]" if bound.version == 6 else host
         self.url = f"{'https' if tls else 'http'}://{shown}:{port}/"
         self._clients: dict[asyncio.Task[None], str] = {}  # to their addresses; the longest silent comes first
-        self._loop = asyncio.new_event_loop()
-        self._stopping, self._share = asyncio.Event(), CpuShare(limits.cpu_share)
+        self._share, self._thread = CpuShare(limits.cpu_share), TaskThread("panel", self._accept, background)
+        self._loop = self._thread.loop
         self._sending_bytes = 0
-        self._thread = threading.Thread(target=lambda: self._loop.run_until_complete(self._serve()), name="panel",
-                                        daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
-        if self._thread.is_alive():
-            self._loop.call_soon_threadsafe(self._stopping.set)
-            self._thread.join()
-        self._loop.close()
+        self._thread.stop()
         self._socket.close()
-
-    async def _serve(self) -> None:
-        tasks = [asyncio.create_task(self._accept()), asyncio.create_task(self._background())]
-        await self._stopping.wait()
-        tasks += [task for task in asyncio.all_tasks() if task is not asyncio.current_task() and task not in tasks]
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _accept(self) -> None:
         self._socket.setblocking(False)

@@ -6,7 +6,6 @@ import asyncio
 import ipaddress
 import logging
 import socket
-import threading
 import time
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
@@ -14,6 +13,7 @@ from typing import Any
 
 from caprelay.service.alarms import port_trouble
 from caprelay.service.cpu_share import CpuShare
+from caprelay.service.task_thread import TaskThread
 from caprelay.settings.service import client_network, listen_address
 
 MAX_CLIENTS = 16
@@ -61,34 +61,21 @@ class TcpPort:
     def __init__(self, name: str, listen: str, allow: Sequence[str] | None,
                  attend: Callable[[Client], Coroutine[Any, Any, None]],
                  background: Callable[[], Coroutine[Any, Any, None]] | None = None) -> None:
-        self._name, self._listen, self._attend, self._background = name, listen, attend, background
+        self._name, self._listen, self._attend = name, listen, attend
         self._allowed = None if allow is None else [client_network(each) for each in allow]
         self.is_open = False
         self.trouble: str | None = None
         self.n_refused = 0
         self.clients: list[Client] = []
         self._has_failed = False
-        self._share, self._stopping = CpuShare(_CPU_SHARE), asyncio.Event()
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=lambda: self._loop.run_until_complete(self._run()), name=name,
-                                        daemon=True)
+        self._share, self._thread = CpuShare(_CPU_SHARE), TaskThread(name, self._keep_open, background)
+        self._loop = self._thread.loop
 
     def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
-        if self._thread.is_alive():
-            self._loop.call_soon_threadsafe(self._stopping.set)
-            self._thread.join()
-        self._loop.close()
-
-    async def _run(self) -> None:
-        tasks = [asyncio.create_task(work()) for work in (self._keep_open, self._background) if work]
-        await self._stopping.wait()
-        tasks = [task for task in asyncio.all_tasks() if task is not asyncio.current_task()]
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        self._thread.stop()
 
     def _bind(self) -> socket.socket:
         found = socket.getaddrinfo(*listen_address(self._listen), type=socket.SOCK_STREAM)
