@@ -87,7 +87,7 @@ cdef class Confirmation(Owner):
                 step = self._ledger.whole_step(i, j, self._baseline.phasor[j])
                 size += squared(step)
                 rest += squared(step + self._ledger.whole_step(later, j, self._baseline.phasor[j]))
-            if rest < tuning.REPAIR_ERROR**2 * size:
+            if rest < tuning.UNDONE_SHARE**2 * size:
                 return later
         return -1
 

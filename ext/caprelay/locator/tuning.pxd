@@ -225,6 +225,7 @@ cdef extern from *:
     const double FIRM_S "0.05"  # before a count may trip: interference and misreadings have been taken back by then
     const double ARC_FIRM_S "0.18"  # the same for a step that an arc could make; a bird's has gone out by then
     const double ARC_SHARE "0.5"  # of one bridged group, since an arc's first cycle may be read short
+    const double UNDONE_SHARE "0.45"  # with less of a step left, it is nearer to gone than to there
     const int FIRM_PLACES "2"  # a step in more places is more likely an input's, and may trip only once confirmed
     const double LEAST_NEWS_SIZE "0.75"  # a smaller step that goes by itself may be wander, and is not mentioned
     const int REPEATS "3"  # steps that come and go, each within RECENT_S of the last, make an intermittent fault
