@@ -22,6 +22,7 @@ cdef struct Scale:
     double measured[MAX_EQUATIONS]
     double relative[MAX_EQUATIONS]  # past one cycle: the same, as a multiple of the variance there at the time
     double variance[MAX_EQUATIONS]  # of the white noise that would scatter this window's phasor as much
+    double settled_colour[MAX_EQUATIONS]  # `measured` over `misfit`, up to 1, when both were last well known
     double misfit[MAX_EQUATIONS]  # the usual misfit for each degree of freedom
 
 

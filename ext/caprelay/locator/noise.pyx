@@ -65,6 +65,8 @@ cdef class Noise(Owner):
                                                    - scale.relative[j])
                 scale.measured[j] += weight * (energy - scale.measured[j])
                 scale.misfit[j] += weight * (misfit - scale.misfit[j])
+                if scale.n_seen >= 2 * tuning.NOISE_UNCLIPPED:
+                    scale.settled_colour[j] = min(scale.measured[j] / max(scale.misfit[j], self._least), 1.0)
             scale.n_clipped = scale.n_clipped + 1 if worst > tuning.NOISE_CLIP else 0
             if scale.n_clipped > tuning.CLIPPED_BY_A_STEP or fallen:
                 # The noise has changed, so start afresh.
@@ -97,6 +99,9 @@ cdef class Noise(Owner):
                 scale = &self.scales[s]
                 if s == 0 or (s <= self.cycle_scale and scale.n_seen):
                     scale.variance[j] = max(self._least, (1 + scale.error) * scale.measured[j])
+                    if scale.n_seen < 2 * tuning.NOISE_UNCLIPPED:
+                        # Just after the noise has risen, the misfit has had many more samples to show it.
+                        scale.variance[j] = max(scale.variance[j], scale.misfit[j] * scale.settled_colour[j])
                     continue
                 scale.variance[j] = max(self._least, self._long_variance(s, j, &growth))
                 if not scale.n_seen:
