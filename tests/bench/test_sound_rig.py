@@ -1,7 +1,9 @@
 """A sound interface as the bench's rig, through the real libasound."""
 
 import json
+import time
 import tomllib
+from urllib.request import Request, urlopen
 
 import numpy as np
 import pytest
@@ -96,3 +98,44 @@ def test_the_lab_s_stream_carries_on_after_an_underrun(tmp_path):
     result = card.python("-c", LAB, bank, record, rig_file(tmp_path, {}))
     assert (result.stdout, "not served in time" in result.stderr) == ("12000\n", True)
     assert card.played[2 * RATE_HZ :][:RATE_HZ, :3].max(axis=0) == pytest.approx(0.375, abs=0.03)
+
+
+def test_the_lab_goes_on_when_a_fault_clips_an_output(tmp_path):
+    def ask(path, **body):
+        request = Request(url + path, json.dumps(body).encode() if body else None, {"Content-Type": "application/json"})
+        with urlopen(request, timeout=30) as response:
+            return json.load(response)
+
+    card = SoundCard(tmp_path)
+    with card.start("-m", "caprelay", "lab", "--http", "127.0.0.1:0", "--rig", rig_file(tmp_path, {}), "--json") as lab:
+        try:
+            url = json.loads(lab.stdout.readline())["url"].rstrip("/")
+            ask("/page/lab", do="disturb", name="ground-fault")
+            end = ask("/api/status")["service"]["loop"]["samples"] + 6000
+            while (loop := ask("/api/status")["service"]["loop"])["samples"] < end and not loop["finished"]:
+                time.sleep(0.2)
+        finally:
+            lab.terminate()
+        assert not loop["finished"], lab.communicate()[1]
+        lab.communicate()
+    assert np.abs(card.played).max() > 0.99
+
+
+def test_a_state_ends_on_a_contact_and_an_underrun_is_its_only_cause(tmp_path):
+    state = {"name": "fault", "seconds": 1, "channels": {"IA": 4}, "until": "Trip"}
+    plan = write_toml(tmp_path / "plan.toml", {
+        "frequency_hz": 50, "settle_s": 0.3, "channels": {"IA": "A"},
+        "tests": [{"name": "50", "states": [state], "expect": [{"contact": "Trip", "at_s": 0.2}]}]})
+    rig = rig_file(tmp_path, TONE, outputs={"IA": {"output": 1, "scale": 0.5}})
+    contact = {"contact_at": LEAD_FRAMES + RATE_HZ // 2, "contact_until": 9 * RATE_HZ}
+
+    def played(**options):
+        card = SoundCard(tmp_path, **contact, **options)
+        return json.loads(card.caprelay("bench", plan, "--rig", rig, "--json").stdout)
+
+    good, spoilt = played(), played(underrun_at_s=0.7)
+    assert (good["outcome"], spoilt["outcome"]) == ("pass", "fail")
+    assert good["checks"][0]["value"] == pytest.approx(0.2, abs=5e-4)
+    assert good["states"][0]["end_s"] == pytest.approx(0.26, abs=0.015)
+    assert [check["cause"] for check in spoilt["checks"] if check["cause"]] == [
+        "The rig fell behind, so this run says nothing about the relay."]

@@ -55,8 +55,14 @@ def test_a_sound_interface_needs_no_board(tmp_path):
 @pytest.mark.parametrize(("options", "words"), [
     (["--adc", "ad7606"], "--adc goes with"),
     (["--board", "beaglebone-black", "--connection", "h-bridge"], "this board reads 8"),
+    (["--board", "sound", "--example", "every-element"], "a sound interface has none"),
 ])
 def test_what_cannot_be_wired_writes_nothing(tmp_path, options, words):
     result = run("init", tmp_path / "bank.toml", *options)
     assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
     assert words in result.stderr
+
+
+def test_a_line_vt_is_guessed_to_give_120_volts(tmp_path):
+    assert run("init", tmp_path / "bank.toml", "--connection", "delta", "--board", "pi4").exit_code == 0
+    assert 138e3 / load_settings(tmp_path / "bank.toml").tables.board.analog["VAB"].ratio == pytest.approx(120, abs=6)

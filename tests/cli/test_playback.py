@@ -123,7 +123,7 @@ main.main()
     assert result.returncode == 1 and not (tmp_path / "out").exists(), result.stderr
     outputs = json.loads(result.stdout)["outputs"]
     assert [output["output"] for output in outputs if output["fault"]] == [4, 5, 6]
-    assert outputs[0]["gain"] == pytest.approx(1.01 / np.sinc(55 / 4000) ** 3, abs=1e-4)
+    assert outputs[0]["gain"] == pytest.approx(1.01, abs=1e-4)  # the driver has undone the ADC's droop
     assert result.transfers("dac1")[-1].data.hex() == "03f80000"
 
 

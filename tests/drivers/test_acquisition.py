@@ -168,3 +168,10 @@ def test_stamps_too_scattered_to_give_a_grid_cost_samples_but_blame_no_oscillato
     assert np.isnan(run.analog).all()
     assert "wakes too late" in run.health["alarms"][0]
     assert not run.health["faults"]["wrong_rate"]
+
+
+def test_two_chips_on_a_bus_that_an_earlier_version_accepted_still_give_samples(tmp_path):
+    run = Rig(tmp_path, document(), Timekeeper(0.5), spi_hz=3_840_000, **TWO).run()
+    assert run.health["lost"] == 0
+    assert np.abs(audit(run.analog, 4000)[2]).max() < 0.02
+    assert "runs at 5760000" in run.stderr

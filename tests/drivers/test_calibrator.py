@@ -42,3 +42,10 @@ def test_offset_harmonics_gaps_and_an_off_frequency_do_not_matter():
 def test_an_unfit_source_is_refused(volts, amperes, words):
     with pytest.raises(UnfitSource, match=words):
         calibrate(volts, amperes)
+
+
+def test_a_gap_that_moves_the_time_axis_does_not_spoil_the_reading():
+    waves = np.column_stack([wave(100), wave(500, 60, 90)])
+    waves[3000:3030], waves[3030:] = np.nan, waves[3028:-2].copy()
+    reading = measure(waves, ADC)
+    assert (*np.abs(reading.phasors), reading.frequency_hz) == pytest.approx((100, 500, 60), rel=1e-6)

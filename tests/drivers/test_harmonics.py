@@ -5,7 +5,9 @@ import pytest
 
 from caprelay.common.samples import Block
 from caprelay.drivers.calibration import Correction, write_calibration
+from support import commands
 from support.banks import document
+from support.bench_files import write_toml
 from support.board_faults import Timekeeper
 from support.board_rig import Rig
 
@@ -66,3 +68,33 @@ def test_a_calibrated_angle_leaves_the_harmonics_alone_and_a_gap_no_wider(tmp_pa
     run = rig.run()
     assert errors(run, 4000).max() < 0.02
     assert run.health["lost"] == 1
+
+
+class Switched(Timekeeper):
+    """The voltages step as the breaker's contact closes."""
+
+    def blocks(self):
+        closed = self._time_s[:, None] >= 0.1001
+        yield Block(np.tile(2e4 + 1e5 * closed, 4), closed.astype(np.uint8))
+
+
+@pytest.mark.parametrize("setup", [{}, {"profile": "beaglebone-black"}, {"adc": "ad7606", "filter_hz": 700}], ids=str)
+def test_a_status_input_is_delayed_with_the_samples(tmp_path, setup):
+    rig = Rig(tmp_path, document(), Switched(0.2), **setup)
+    rig.document["board"]["status"]["52A"] = {"pin": "in1", "debounce_s": 0}
+    run = rig.run()
+    late_samples = np.argmax(run.status[:, 0]) - np.argmax(run.analog[:, 0] > 0.7e5)
+    assert -1 <= late_samples <= rig.board.profile.rate_hz * 0.001  # it is read once a millisecond
+
+
+def test_the_virtual_rig_s_relay_gets_the_same_correction(tmp_path):
+    def plan(pickup, **expected):
+        function = {"channels": "IA", "measure": "harmonic", "harmonic": 13, "pickup": pickup}
+        state = {"name": "on", "seconds": 0.2, "channels": {"IA": {"magnitude": 1, "harmonics": {"13": 0.1}}}}
+        return write_toml(tmp_path / "plan.toml", {
+            "frequency_hz": 60, "settle_s": 0.3, "channels": {"IA": {"unit": "A", "magnitude": 1}},
+            "stand_in": {"functions": {"h": {**function, "delay_s": 0.05}}, "contacts": {"Trip": "h"}},
+            "tests": [{"name": "13th", "states": [state], "expect": [{"contact": "Trip", **expected}]}]})
+
+    assert commands.run("bench", plan(0.098, to_s=0.2)).exit_code == 0
+    assert commands.run("bench", plan(0.102, never=True)).exit_code == 0

@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
+from caprelay.common.errors import InputError
 from caprelay.records.source import read_all
+from caprelay.service.assembly.board import input_loop
+from caprelay.settings.file import load_settings
 from support.banks import document, located
 from support.bench_files import write_toml
 from support.board_faults import Timekeeper, audit, unannounced_slips
@@ -40,9 +43,9 @@ def card_with(folder, source, scale=1.0, **options):
     return card
 
 
-@pytest.mark.parametrize("n_bytes", [2, 4])
-def test_an_overrun_is_a_gap_that_keeps_the_time(tmp_path, n_bytes):
-    card = card_with(tmp_path, Timekeeper(4), n_bytes=n_bytes, overrun_at_s=0.3, xrun_s=0.1)
+@pytest.mark.parametrize("sample_format", ["S16_LE", "S24_LE", "S32_LE"])
+def test_an_overrun_is_a_gap_that_keeps_the_time(tmp_path, sample_format):
+    card = card_with(tmp_path, Timekeeper(4), format=sample_format, overrun_at_s=0.3, xrun_s=0.1)
     result = card.python("-c", CAPTURE, bank_file(tmp_path), tmp_path / "samples.npy")
     health, analog = json.loads(result.stdout), np.load(tmp_path / "samples.npy")
     rows, wrong_pu, misplaced = audit(analog, 4000, clock_error=0)
@@ -84,13 +87,14 @@ def test_the_service_locates_failures(tmp_path):
     assert (relay.returncode, located(events)) == (0, [("B", 1), ("A", 2)])
 
 
-@pytest.mark.parametrize(("keys", "words"), [
-    ({"device": "absent"}, "Check its cable and its name"),
-    ({"sound_hz": 96_000}, "does not run at 96000 Hz"),
-    ({"analog": {"VA": {"input": 12, "front_end": "direct"}}}, "has 10 inputs, and 12 are needed"),
+@pytest.mark.parametrize(("card", "keys", "words"), [
+    ({}, {"device": "absent"}, "Check its cable and its name"),
+    ({"rate_hz": 44_100}, {}, "does not run at 48000 Hz. Set sound_hz to one of its rates: 44100."),
+    ({}, {"analog": {"VA": {"input": 12, "front_end": "direct"}}}, "has 10 inputs at 48000 Hz, and 12 are needed"),
+    ({"planar": 1}, {}, "plughw:"),
 ])
-def test_an_interface_that_cannot_do_it_says_so(tmp_path, keys, words):
-    result = SoundCard(tmp_path).caprelay("meter", bank_file(tmp_path, **keys), "--once")
+def test_an_interface_that_cannot_do_it_says_so(tmp_path, card, keys, words):
+    result = SoundCard(tmp_path, **card).caprelay("meter", bank_file(tmp_path, **keys), "--once")
     assert result.returncode == 2
     assert words in result.stderr
 
@@ -105,3 +109,26 @@ def test_settings_that_cannot_work_are_refused(tmp_path, keys, words):
     result = run("calibrate", bank_file(tmp_path, **keys), "NOTHING=1")  # which could never reach a device
     assert result.exit_code == 2
     assert words in result.stderr
+
+
+def test_the_meter_reads_right_across_an_overrun(tmp_path):
+    card = card_with(tmp_path, Timekeeper(4), overrun_at_s=0.5, xrun_s=0.054)
+    facts = json.loads(card.caprelay("meter", bank_file(tmp_path), "--once", "--json").stdout)
+    assert facts["lost"]
+    assert (facts["channels"]["VA"]["primary"], facts["frequency_hz"]) == pytest.approx((79_674, 60), rel=1e-3)
+
+
+def test_an_unplugged_interface_is_named(tmp_path):
+    result = card_with(tmp_path, Timekeeper(1), unplugged_at_s=0.05).caprelay("meter", bank_file(tmp_path), "--once")
+    assert result.returncode == 1
+    assert "does not answer. Check its cable" in result.stderr
+
+
+def test_a_calibration_holds_only_for_its_coupling(tmp_path):
+    card = card_with(tmp_path, Timekeeper(1))
+    digests = {input_loop(load_settings(bank_file(tmp_path, coupling_hz=hz)), None).layout.scaling for hz in (0, 10)}
+    assert len(digests) == 2
+    assert card.caprelay("calibrate", bank_file(tmp_path), "VA=3.984", "--seconds", 0.3).returncode == 0
+    assert "coupling_hz" not in (tmp_path / "calibration.toml").read_text()
+    with pytest.raises(InputError, match="calibrated with coupling_hz = 0"):
+        input_loop(load_settings(bank_file(tmp_path, coupling_hz=10)), None)

@@ -8,20 +8,27 @@
 #include <math.h>
 #include <sys/eventfd.h>
 
-enum { CHANNELS = 10, RATE_HZ = 48000, STEP = 240 };
+enum { CHANNELS = 10, STEP = 240 };
 
 struct card {
     snd_pcm_ioplug_t io;
-    int cable, n_bytes, n_idle;
+    int cable, n_bytes, n_bits, n_idle;
     long moved, position;  /* since prepare: frames that the program has moved, and that the card has */
     long offset;           /* the cable's frame at prepare */
-    double coupling_hz, latency, xrun_at, xrun_s, speed, contact_at, contact_until, charge[CHANNELS];
+    double coupling_hz, latency, xrun_at, xrun_s, speed, contact_at, contact_until, unplugged_at_s, charge[CHANNELS];
 };
 static struct card *player;
+
+static int is_unplugged(struct card *card)
+{
+    return card->unplugged_at_s && card->offset + card->position >= card->unplugged_at_s * card->io.rate;
+}
 
 static int prepare(snd_pcm_ioplug_t *io)
 {
     struct card *card = io->private_data;
+    if (is_unplugged(card))
+        return -ENODEV;
     card->offset += card->moved;
     card->moved = card->position = 0;
     return 0;
@@ -34,10 +41,14 @@ static snd_pcm_sframes_t pointer(snd_pcm_ioplug_t *io)
     struct card *card = io->private_data;
     if (io->state != SND_PCM_STATE_RUNNING)
         return card->position;
-    if (card->xrun_at && card->offset + card->position >= card->xrun_at * RATE_HZ) {
+    if (is_unplugged(card)) {
+        snd_pcm_ioplug_set_state(io, SND_PCM_STATE_DISCONNECTED);
+        return card->position;
+    }
+    if (card->xrun_at && card->offset + card->position >= card->xrun_at * io->rate) {
         card->xrun_at = 0;
         usleep(card->xrun_s * 1e6);
-        card->offset += card == player ? 0 : lrint(card->xrun_s * RATE_HZ);
+        card->offset += card == player ? 0 : lrint(card->xrun_s * io->rate);
         return -EPIPE;
     }
     if (card == player) {
@@ -48,7 +59,7 @@ static snd_pcm_sframes_t pointer(snd_pcm_ioplug_t *io)
     if (player) {
         card->position = player->position;
     } else if (card->position == card->moved && ++card->n_idle > 2) {
-        usleep(1e6 * STEP / RATE_HZ / card->speed);
+        usleep(1e6 * STEP / io->rate / card->speed);
         card->position += STEP, card->n_idle = 0;
     }
     return card->position;
@@ -58,9 +69,9 @@ static void play(struct card *card, const uint8_t *data, float *frame)
 {
     for (int c = 0; c < CHANNELS; c++) {
         uint32_t word = 0;
-        memcpy((uint8_t *)&word + 4 - card->n_bytes, data + c * card->n_bytes, card->n_bytes);
+        memcpy((uint8_t *)&word + 4 - card->n_bits / 8, data + c * card->n_bytes, card->n_bits / 8);
         /* Each output has a gain and a corner of its own. */
-        double step = M_PI * card->coupling_hz * (1 + 0.05 * c) / RATE_HZ;
+        double step = M_PI * card->coupling_hz * (1 + 0.05 * c) / card->io.rate;
         double passed = ((int32_t)word / 2147483648.0 - card->charge[c]) / (1 + step);
         card->charge[c] += 2 * step * passed;
         frame[c] = passed * (1 - 0.002 * c);
@@ -75,7 +86,7 @@ static void record(struct card *card, long index, uint8_t *data, float *frame)
     for (int c = 0; c < CHANNELS; c++) {
         double noise = 2e-5 * (drand48() - 0.5);
         int32_t word = fmax(-2147483648.0, fmin(2147483647.0, (frame[c] + noise) * 2147483648.0));
-        memcpy(data + c * card->n_bytes, (uint8_t *)&word + 4 - card->n_bytes, card->n_bytes);
+        memcpy(data + c * card->n_bytes, (uint8_t *)&word + 4 - card->n_bits / 8, card->n_bits / 8);
     }
 }
 
@@ -124,15 +135,21 @@ SND_PCM_PLUGIN_DEFINE_FUNC(sound_card)
 {
     struct card *card = calloc(1, sizeof *card);
     int plays = stream == SND_PCM_STREAM_PLAYBACK;
-    unsigned access = SND_PCM_ACCESS_RW_INTERLEAVED, format;
+    unsigned access = number(conf, "planar") ? SND_PCM_ACCESS_RW_NONINTERLEAVED : SND_PCM_ACCESS_RW_INTERLEAVED;
+    unsigned format, rate_hz = number(conf, "rate_hz");
     snd_config_t *node;
-    const char *path;
+    const char *path, *format_name;
     (void)root;
     snd_config_search(conf, "cable", &node);
     snd_config_get_string(node, &path);
     card->cable = open(path, O_RDWR | O_CREAT | (plays ? O_TRUNC : 0), 0644);
 #define TAKE(key) card->key = number(conf, #key)
-    TAKE(n_bytes), TAKE(coupling_hz), TAKE(latency), TAKE(xrun_s), TAKE(speed), TAKE(contact_at), TAKE(contact_until);
+    TAKE(coupling_hz), TAKE(latency), TAKE(xrun_s), TAKE(speed), TAKE(contact_at), TAKE(contact_until);
+    TAKE(unplugged_at_s);
+    snd_config_search(conf, "format", &node);
+    snd_config_get_string(node, &format_name);
+    format = snd_pcm_format_value(format_name);
+    card->n_bytes = snd_pcm_format_physical_width(format) / 8, card->n_bits = snd_pcm_format_width(format);
     card->xrun_at = number(conf, plays ? "underrun_at_s" : "overrun_at_s");
     card->io = (snd_pcm_ioplug_t){
         .version = SND_PCM_IOPLUG_VERSION, .name = "sound card", .flags = SND_PCM_IOPLUG_FLAG_BOUNDARY_WA,
@@ -141,11 +158,10 @@ SND_PCM_PLUGIN_DEFINE_FUNC(sound_card)
     int error = snd_pcm_ioplug_create(&card->io, name, stream, mode);
     if (error)
         return error;
-    format = card->n_bytes == 4 ? SND_PCM_FORMAT_S32_LE : card->n_bytes == 3 ? SND_PCM_FORMAT_S24_3LE : SND_PCM_FORMAT_S16_LE;
     snd_pcm_ioplug_set_param_list(&card->io, SND_PCM_IOPLUG_HW_ACCESS, 1, &access);
     snd_pcm_ioplug_set_param_list(&card->io, SND_PCM_IOPLUG_HW_FORMAT, 1, &format);
     snd_pcm_ioplug_set_param_minmax(&card->io, SND_PCM_IOPLUG_HW_CHANNELS, CHANNELS, CHANNELS);
-    snd_pcm_ioplug_set_param_minmax(&card->io, SND_PCM_IOPLUG_HW_RATE, RATE_HZ, RATE_HZ);
+    snd_pcm_ioplug_set_param_minmax(&card->io, SND_PCM_IOPLUG_HW_RATE, rate_hz, rate_hz);
     snd_pcm_ioplug_set_param_minmax(&card->io, SND_PCM_IOPLUG_HW_PERIOD_BYTES, 1024, 1 << 16);
     snd_pcm_ioplug_set_param_minmax(&card->io, SND_PCM_IOPLUG_HW_PERIODS, 2, 1024);
     if (plays)

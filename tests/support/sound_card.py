@@ -28,7 +28,8 @@ class SoundCard:
 
     def __init__(self, folder, **options):
         self._config, self._cable = folder / "asound.conf", folder / "cable"
-        self.options = {"n_bytes": 3, "coupling_hz": 4, "latency": 173, "speed": 4, **options}
+        self.options = {"format": "S24_3LE", "rate_hz": RATE_HZ, "coupling_hz": 4, "latency": 173, "speed": 4,
+                        **options}
 
     @property
     def played(self):

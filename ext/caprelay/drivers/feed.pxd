@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 from caprelay.core.engine cimport Engine
 from caprelay.core.memory cimport Owner
@@ -48,7 +48,11 @@ cdef class Feed(Owner):
     cdef int64_t _last_good  # as counted by n_samples
     cdef double _clipped_share
     cdef double _values[MAX_INPUTS]
+    cdef uint8_t* _past_status  # (_n_past, n_status): a ring that delays the inputs as the filters delay the samples
+    cdef int _n_past
+    cdef int64_t _n_steps
 
+    cdef const uint8_t* _delayed_status(self) noexcept nogil
     cdef void step(self, const int32_t* codes, int32_t top_code) noexcept nogil  # NULL for a lost conversion
     cdef void count(self, Fault fault) noexcept nogil
     cdef void poll(self) noexcept nogil

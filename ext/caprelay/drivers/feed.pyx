@@ -2,6 +2,9 @@
 
 from libc.math cimport isnan
 from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+import numpy as np
 
 from caprelay.core.atomic cimport store_release
 
@@ -24,13 +27,16 @@ cdef inline bint alarming(bint was, double share, double limit) noexcept nogil:
 
 cdef class Feed(Owner):
     def __init__(self, double rate_hz, Scaler scaler not None, StatusInputs status not None,
-                 ContactDriver contacts not None, Engine engine, SampleRing ring not None, double loss_alarm_share):
+                 ContactDriver contacts not None, Engine engine, SampleRing ring not None, double loss_alarm_share,
+                 int converter_delay=0):
         shape = (scaler.n_columns, status.n_inputs)
         if (ring.n_analog, ring.n_status) != shape or (engine and (engine.n_analog, engine.n_status) != shape):
             raise ValueError("the engine and the ring must have the layout of the board")
         self.rate_hz, self._scaler, self._until_primed = rate_hz, scaler, scaler.delay
         self._status, self._contacts, self._engine, self._ring = status, contacts, engine, ring
         self._loss_alarm_share, self._poll_samples = loss_alarm_share, poll_samples(rate_hz)
+        self._n_past = 1 + scaler.delay + converter_delay
+        self._past_status = <uint8_t*>self._allocate(self._n_past * status.n_inputs, np.uint8)
 
     def stop(self):
         store_release(&self.stopping, 1)
@@ -41,8 +47,16 @@ cdef class Feed(Owner):
     def clipped(self):
         return [self._scaler.n_clipped[column] for column in range(self._scaler.n_columns)]
 
+    cdef const uint8_t* _delayed_status(self) noexcept nogil:
+        cdef int width = self._status.n_inputs, copy
+        for copy in range(1 if self._n_steps else self._n_past):  # the first reading stands for those before it
+            memcpy(&self._past_status[self._n_steps % self._n_past * width], self._status.states, width)
+            self._n_steps += 1
+        return &self._past_status[self._n_steps % self._n_past * width]
+
     cdef void step(self, const int32_t* codes, int32_t top_code) noexcept nogil:
         cdef uint64_t clipped = self._scaler.scale(codes, top_code, self._values)
+        cdef const uint8_t* status = self._delayed_status()
         cdef bint lost = isnan(self._values[0])
         cdef double smoothing = 1 / (AVERAGING_S * self.rate_hz)
         if self._until_primed:
@@ -50,8 +64,8 @@ cdef class Feed(Owner):
             return
         self._until_poll -= 1
         if self._engine is not None:
-            self._engine.step(self._values, self._status.states, clipped)
-        self._ring.push(self._values, self._status.states)
+            self._engine.step(self._values, status, clipped)
+        self._ring.push(self._values, status)
         self.n_samples += 1
         self.n_lost += lost
         if not lost:

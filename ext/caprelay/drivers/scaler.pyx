@@ -26,6 +26,17 @@ cdef class Scaler(Owner):
             for age in range(2 * REACH + 1):
                 self._codes[column][age] = NAN
 
+    def scale_rows(self, const int32_t[:, ::1] codes not None, int32_t top_code):
+        """The same for a block of conversions. Each row of the result is `delay` rows late."""
+        if any([self._inputs[column] >= codes.shape[1] for column in range(self.n_columns)]):
+            raise ValueError("the codes lack an input")
+        values = np.empty((codes.shape[0], self.n_columns))
+        cdef double[:, ::1] rows = values
+        cdef Py_ssize_t row
+        for row in range(codes.shape[0]):
+            self.scale(&codes[row, 0], top_code, &rows[row, 0])
+        return values
+
     cdef uint64_t scale(self, const int32_t* codes, int32_t top_code, double* values) noexcept nogil:
         cdef double* recent
         cdef int column, age

@@ -59,7 +59,7 @@ cdef class SoundAcquisition(Feed):
     cdef int64_t _heard_ns
 
     def __init__(self, stream, int n_inputs, int factor, taps, *feed):
-        Feed.__init__(self, *feed)
+        Feed.__init__(self, *feed, converter_delay=len(taps) // 2 // factor)
         if not 0 < n_inputs <= min(MAX_INPUTS, stream.n_channels):
             raise ValueError("the stream lacks an input")
         self._pcm, self._period = <void*><uintptr_t>stream.handle, stream.period_frames

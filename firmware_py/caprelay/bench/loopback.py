@@ -32,7 +32,6 @@ class Meter(NamedTuple):
     """A board's ADC. `capture` takes seconds, and gives the volts at its pins, a column for each input."""
 
     rate_hz: float
-    has_sinc3: bool
     cpu: int | None  # of its loop
     capture: Callable[[float], Block]
 
@@ -115,7 +114,7 @@ def measure_outputs(rig: Rig, numbers: Sequence[int], meter: Meter | None) -> li
     if len(rows) < 0.9 * len(volts):
         raise InputError(f"the ADC lost {1 - len(rows) / len(volts):.0%} of its samples. Run `caprelay doctor`.")
     fit = fit_cycles(rows.astype(float), volts[rows], rate_hz / _TONE_HZ, rate_hz / _TONE_HZ)
-    adc_droop = np.sinc(_TONE_HZ / rate_hz) ** 3 if meter is None or meter.has_sinc3 else 1.0
+    adc_droop = np.sinc(_TONE_HZ / rate_hz) ** 3 if meter is None else 1.0  # a board's driver has undone it
     gains = fit.harmonics[1] * np.exp(-1j * output_phases(numbers)) / (peak_v * adc_droop)
     # The two clocks share no origin, so the output that agrees best with the others is the reference.
     reference = gains[np.abs(gains[:, None] - gains).sum(axis=1).argmin()]

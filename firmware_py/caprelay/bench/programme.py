@@ -86,6 +86,7 @@ class Cue:
     outputs: tuple[Output, ...]
     status: tuple[str, ...]
     settle_s: float  # from the first frame to time zero
+    may_clip: bool = False  # a live source cannot be checked beforehand, and must not stop at a large transient
 
     @property
     def n_dacs(self) -> int:

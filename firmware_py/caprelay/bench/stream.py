@@ -48,7 +48,7 @@ class DacTee:
         peaks = [healthy.get(channel.id.casefold(), 0.0) * (_HEADROOM if entry.scale is None else 1.0)
                  for channel, entry in zip(selection.channels, selection.entries, strict=True)]
         outputs = choose_scales(selection.channels, selection.entries, np.array(peaks), rig, {}, source.layout.name)
-        self.cue = Cue(rig, source.layout, outputs, selection.status, 0.0)
+        self.cue = Cue(rig, source.layout, outputs, selection.status, 0.0, may_clip=True)
 
     @property
     def layout(self) -> Layout:

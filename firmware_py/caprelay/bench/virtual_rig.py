@@ -11,9 +11,10 @@ from caprelay.bench.responses import Response
 from caprelay.bench.rig_file import LOOPBACK_PEAK_V, OUTPUTS_PER_DAC, Virtual
 from caprelay.bench.stand_in.relay import StandIn
 from caprelay.bench.stand_in.running import RunningStandIn
-from caprelay.common.samples import Floats
+from caprelay.common.samples import Complexes, Floats
 from caprelay.drivers import ads131m08
 from caprelay.drivers.dac_player import Player
+from caprelay.drivers.filters import make_scaler
 from caprelay.simulator import ads131m08_model
 from caprelay.simulator.dac_model import LOG_ROWS, ModelPort
 
@@ -38,6 +39,7 @@ class VirtualLoopback:
         self._path = AnalogPath(tables, flaws, outputs, _BOOT_S)
         self.first_s, self.period_s = self._path.first_s, self._path.period_s
         self._divider = LOOPBACK_PEAK_V / tables.full_scale_v
+        self.volts_per_code = ads131m08.volts_per_code(1) / self._divider
 
     def _digitise(self, volts: Floats) -> Floats:
         n_used = volts.shape[1]
@@ -57,18 +59,30 @@ class VirtualLoopback:
 
 
 class VirtualDeck:
-    """The relay's own clock is converted to the rig's. The delay of its ADC's filter stays in its times, as it
-    would on a real bench."""
+    """The relay's own clock is converted to the rig's. Its driver undoes the ADC's droop as a board's does, and
+    the delays of both filters stay in its times, as they would on a real bench."""
 
     def __init__(self, cue: Cue, flaws: Virtual, stand_in: StandIn) -> None:
         self._cue, self._loopback = cue, VirtualLoopback(cue, flaws)
         self._relay = RunningStandIn(cue, stand_in, flaws.adc_hz)
         self.player, self.contact_names = self._loopback.player, stand_in.contact_names
 
+        def wanted(hz: Floats) -> Complexes:
+            return np.asarray(self._loopback.volts_per_code / np.sinc(hz / flaws.adc_hz) ** 3, complex)
+
+        n_inputs = len(cue.outputs)
+        self._scaler = make_scaler(range(n_inputs), [wanted] * n_inputs, stand_in.settings.frequency_hz, flaws.adc_hz)
+        self._waiting_bits = np.zeros(0, np.int64)  # of the conversions that are still in the scaler
+
     def write(self, frames: Frames) -> list[Response]:
         _, volts, bits = self._loopback.play(frames)
-        zero_s = self.player.start_ns * 1e-9 + self._cue.settle_s
-        return self._relay.process(volts, bits, self._loopback.first_s - zero_s, self._loopback.period_s)
+        codes = np.rint(volts / self._loopback.volts_per_code).astype(np.int32, order="C")
+        volts, delay = self._scaler.scale_rows(codes, ads131m08.TOP_CODE), self._scaler.delay
+        bits = np.concatenate([self._waiting_bits, bits])
+        n_ready = max(0, len(bits) - delay)
+        self._waiting_bits, period_s = bits[n_ready:], self._loopback.period_s
+        first_s = self._loopback.first_s + delay * period_s - self.player.start_ns * 1e-9 - self._cue.settle_s
+        return self._relay.process(volts[len(volts) - n_ready :], bits[:n_ready], first_s, period_s)
 
     def finish(self) -> list[Response]:
         return []

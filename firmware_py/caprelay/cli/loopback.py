@@ -16,16 +16,20 @@ from caprelay.cli._options import PATH, echo_json, json_option
 from caprelay.cli._outputs import check_writable
 from caprelay.cli._rig import rig_option
 from caprelay.cli._table import echo_table
+from caprelay.common.errors import InputError
 from caprelay.reports.markup.page import write_page
-from caprelay.service.assembly.board import capture_volts, loop_cpu, settings_adc, settings_board
+from caprelay.service.assembly.board import board_table, capture_volts, loop_cpu, settings_adc, settings_board
 from caprelay.settings.file import load_settings
 
 
 def _adc(bank: Path) -> Meter:
     settings = load_settings(bank)
+    if board_table(settings).adc == "sound":
+        raise InputError(f"{bank}: reads a sound interface, which passes no DC and so cannot measure a DAC's offset. "
+                         "Give --adc the file of a board with an ADC.")
     board = settings_board(settings)
     adc = settings_adc(settings, board)
-    return Meter(adc.rate_hz, adc.chip == "ads131m08", loop_cpu(settings, board), partial(capture_volts, settings))
+    return Meter(adc.rate_hz, loop_cpu(settings, board), partial(capture_volts, settings))
 
 
 @click.command()
@@ -40,8 +44,7 @@ def command(rig_name: str, adc: Path | None, n_outputs: int | None, output: Path
     """Calibrate the bench's outputs against the board's ADC.
 
     Wire each output through its divider to the ADC input of the same number. A sound interface is wired
-    straight to its own inputs. Exit status 1 means that an
-    output is miswired or broken, and then nothing is stored.
+    straight to its own inputs. Exit status 1 means that an output is miswired or broken, and then nothing is stored.
     """
     rig = load_rig(rig_name, calibrated=False)
     if (rig.tables.hardware is None) == (adc is not None):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import hashlib
+import logging
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -16,12 +17,13 @@ from caprelay.common.samples import Complexes, Floats
 from caprelay.drivers import ad7606, ads131m08
 from caprelay.drivers.board import Board
 from caprelay.drivers.converter import Converter
-from caprelay.drivers.filters import rate_factor, scaler_weights
+from caprelay.drivers.filters import make_scaler, rate_factor
 from caprelay.drivers.front_ends import front_end
 from caprelay.drivers.scaler import Scaler
 
+log = logging.getLogger(__name__)
+
 # The share of a sample period that the SPI clocks may take; the rest is for waking, the kernel and the core.
-# To find its place after a gap, the loop must read the first of two chips twice and the second once in a period.
 _MOST_BUS_SHARE = 0.5
 
 
@@ -62,10 +64,16 @@ class Adc:
             n_bits = 8 * ad7606.FRAME_BYTES
         else:
             ads131m08.oversampling(self.clock_hz, self.rate_hz)
-            n_bits = 8 * ads131m08.FRAME_BYTES * (2 * self.n_chips - 1)
+            n_bits = 8 * ads131m08.FRAME_BYTES * self.n_chips
         if n_bits * self.rate_hz > _MOST_BUS_SHARE * self.spi_hz:
             raise InputError(f"spi_hz = {self.spi_hz} is too slow for {self.rate_hz:g} samples a second. "
-                             f"Use {math.ceil(n_bits * self.rate_hz / _MOST_BUS_SHARE)} or more.")
+                             f"Use {self._least_spi_hz} or more.")
+
+    @property
+    def _least_spi_hz(self) -> int:
+        """To find its place after a gap, the loop reads the first of two chips twice and the second once."""
+        n_bytes = ad7606.FRAME_BYTES if self.chip == "ad7606" else ads131m08.FRAME_BYTES * (2 * self.n_chips - 1)
+        return math.ceil(8 * n_bytes * self.rate_hz / _MOST_BUS_SHARE)
 
     @property
     def n_inputs(self) -> int:
@@ -96,6 +104,7 @@ class Adc:
         top_code = ad7606.TOP_CODE if self.chip == "ad7606" else ads131m08.TOP_CODE
         correction, (fundamental,) = complex(wire.correction or 1), self._response(np.array([self.line_hz]))
         # The angle of a coupling capacitor fades with frequency; any other stands for a delay.
+        # The lead that all couplings share stays in, since so short a filter cannot undo it.
         orders = self.line_hz / hz if self.chip == "sound" else hz / self.line_hz
         turn = np.exp(1j * (cmath.phase(correction) + cmath.phase(fundamental)) * orders)
         return np.asarray(self.full_scale(wire) / (top_code + 1) * abs(correction) * turn / self._response(hz))
@@ -104,12 +113,12 @@ class Adc:
         """Changes with anything that moves a measured value. It is stored, so its recipe must stay."""
         inputs = sorted(f"{wire.id.casefold()} {wire.number} {self.full_scale(wire):.9g} {wire.gain:g} "
                         f"{complex(wire.correction or 1):.7f}" for wire in self.inputs)
-        return hashlib.sha256("\n".join([self.chip, *inputs]).encode()).hexdigest()[:16]
+        coupling = [f"{self.coupling_hz:g}"] if self.coupling_hz else []
+        return hashlib.sha256("\n".join([self.chip, *inputs, *coupling]).encode()).hexdigest()[:16]
 
     def scaler(self) -> Scaler:
-        weights = [scaler_weights(partial(self._wanted, wire), self.line_hz, self.rate_hz) for wire in self.inputs]
-        return Scaler([wire.number - 1 for wire in self.inputs], weights,
-                      2 * math.cos(2 * math.pi * self.line_hz / self.rate_hz))
+        return make_scaler([wire.number - 1 for wire in self.inputs],
+                           [partial(self._wanted, wire) for wire in self.inputs], self.line_hz, self.rate_hz)
 
     def open(self, stack: ExitStack, board: Board) -> Converter:
         if self.chip == "ad7606":
@@ -117,5 +126,9 @@ class Adc:
         gains = list(ads131m08.UNITY_GAINS * self.n_chips)
         for wire in self.inputs:
             gains[wire.number - 1] = round(wire.gain)
+        # Raised and not refused, since stored settings may hold a speed that leaves room for plain reads alone.
+        if (spi_hz := max(self.spi_hz, self._least_spi_hz)) > self.spi_hz:
+            log.warning("[board] spi_hz = %d is too slow for two chips to catch up after a gap, so the bus runs at "
+                        "%d. Write that, or lower rate_hz.", self.spi_hz, spi_hz)
         return ads131m08.open_ads131m08(stack, board, ratio=ads131m08.oversampling(self.clock_hz, self.rate_hz),
-                                        gains=gains, crystal=self.crystal, spi_hz=self.spi_hz)
+                                        gains=gains, crystal=self.crystal, spi_hz=spi_hz)

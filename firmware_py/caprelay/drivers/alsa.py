@@ -20,6 +20,7 @@ from caprelay.drivers.host import read_system_file
 _PLAYBACK, _CAPTURE, _NONBLOCK, _RW_INTERLEAVED = 0, 1, 1, 3
 _BUFFER_S = 1.0
 _MOST_CHANNELS = 128
+_USUAL_HZ = (32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000)
 _STALL_MS = 2000
 
 
@@ -41,7 +42,7 @@ def _library() -> ctypes.CDLL:
     try:
         library = ctypes.CDLL("libasound.so.2")
     except OSError:
-        raise InputError("a sound interface needs ALSA's library. Install it: sudo apt install libasound2") from None
+        raise InputError("a sound interface needs ALSA's library. Install it: sudo apt install alsa-utils") from None
     for function in (library.snd_pcm_readi, library.snd_pcm_writei):
         function.argtypes, function.restype = (c_void_p, c_void_p, c_ulong), c_long
     library.snd_pcm_avail.restype = c_long
@@ -91,19 +92,19 @@ class Stream:
 
         self._check(self._call("hw_params_any", choice))
         allows("rate_resample", 0)
-        allows("access", _RW_INTERLEAVED)
-        most, channels = c_uint(), c_uint(n_channels)
-        library.snd_pcm_hw_params_get_channels_max(choice, byref(most))
         if not allows("rate", self.rate_hz, 0):
+            rates = [str(hz) for hz in _USUAL_HZ if self._call("hw_params_test_rate", choice, hz, 0) >= 0]
             raise InputError(f"the sound interface {self.device} does not run at {self.rate_hz} Hz. "
-                             "Set sound_hz to a rate that it has.")
+                             + (f"Set sound_hz to one of its rates: {', '.join(rates)}." if rates else "Use another."))
+        most, channels = c_uint(), c_uint(n_channels)
+        library.snd_pcm_hw_params_get_channels_max(choice, byref(most))  # many have fewer at a high rate
         if not (allows("channels_min", byref(channels)) and allows("channels_first", byref(channels))
                 and channels.value <= _MOST_CHANNELS):
-            raise InputError(f"the sound interface {self.device} has {most.value} {self._kind}, and {n_channels} "
-                             "are needed. Use fewer, or another interface.")
+            raise InputError(f"the sound interface {self.device} has {most.value} {self._kind} at {self.rate_hz} Hz, "
+                             f"and {n_channels} are needed. Use fewer, or another interface.")
         found = next((each for each in _FORMATS
                       if allows("format", library.snd_pcm_format_value(each.name.encode()))), None)
-        if found is None:
+        if found is None or not allows("access", _RW_INTERLEAVED):
             raise InputError(f"the sound interface {self.device} has no usual sample format. "
                              "Name it with plughw: instead of hw:.")
         period, buffer = c_ulong(round(period_s * self.rate_hz)), c_ulong(round(_BUFFER_S * self.rate_hz))

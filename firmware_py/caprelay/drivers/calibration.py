@@ -26,13 +26,14 @@ _Word = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, m
 
 
 class Correction(Table):
-    """`adc`, `front_end`, `gain` and `frequency_hz` say what it was measured with, and so what it holds for."""
+    """The keys from `adc` to `coupling_hz` say what it was measured with, and so what it holds for."""
 
     input: int = Field(ge=1, le=16)
     adc: _Word
     front_end: _Word
     gain: float
     frequency_hz: float
+    coupling_hz: float = 0.0
     factor: float = Field(ge=1 - MOST_GAIN_ERROR_PU, le=1 + MOST_GAIN_ERROR_PU)
     angle_deg: float = Field(ge=-MOST_ANGLE_DEG, le=MOST_ANGLE_DEG)
     date: Annotated[str, BeforeValidator(str)] = Field("", max_length=64)
@@ -43,7 +44,8 @@ class Correction(Table):
 
     def changes(self, adc: Adc, wire: AnalogInput) -> list[str]:
         """The conditions that no longer hold, as they were."""
-        now = {"adc": adc.chip, "front_end": wire.front_end, "gain": wire.gain, "frequency_hz": adc.line_hz}
+        now = {"adc": adc.chip, "front_end": wire.front_end, "gain": wire.gain, "frequency_hz": adc.line_hz,
+               "coupling_hz": adc.coupling_hz}
         return [f"{key} = {getattr(self, key)!r}" for key, value in now.items() if getattr(self, key) != value]
 
 
@@ -63,7 +65,8 @@ def read_calibration(path: Path) -> dict[int, Correction]:
 
 def write_calibration(path: Path, corrections: Iterable[Correction]) -> None:
     """The whole file or the old one, whenever the power fails."""
-    inputs = [correction.model_dump() for correction in sorted(corrections, key=lambda each: each.input)]
+    inputs = [correction.model_dump(exclude=None if correction.coupling_hz else {"coupling_hz"})
+              for correction in sorted(corrections, key=lambda each: each.input)]
     text = ("# Written by `caprelay calibrate`. Each input is multiplied by factor and advanced by angle_deg.\n"
             + tomli_w.dumps({"format": 1, "inputs": inputs}))
     partial = path.resolve().with_name(f".{path.name}.part")

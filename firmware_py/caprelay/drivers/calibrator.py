@@ -90,6 +90,7 @@ def corrections_for(adc: Adc, reading: Reading, applied: Sequence[Applied],
                               f"{remedy}.")
         corrections.append(Correction(
             input=wire.number, adc=adc.chip, front_end=wire.front_end, gain=wire.gain, frequency_hz=adc.line_hz,
-            factor=round(abs(factor), 6), angle_deg=round(angle_deg, 4) + 0.0, date=f"{datetime.now(UTC):%Y-%m-%d}",
+            coupling_hz=adc.coupling_hz, factor=round(abs(factor), 6), angle_deg=round(angle_deg, 4) + 0.0,
+            date=f"{datetime.now(UTC):%Y-%m-%d}",
         ))
     return corrections

@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Complexes, Floats
-from caprelay.drivers.scaler import SHAPING_REACH
+from caprelay.drivers.scaler import SHAPING_REACH, Scaler
 
 _BAND_PU = 0.4  # of the rate
 _HIGHEST_LARGE_ORDER = 13.5
 _KAISER_BETA, _KAISER_SAMPLES = 7.9, 26  # flat to 0.01 % up to 0.4 of the lower rate, and 80 dB down from 0.6
 
 
-def scaler_weights(wanted: Callable[[Floats], Complexes], line_hz: float, rate_hz: float) -> list[float]:
-    """For a response that is `wanted` at each frequency: exactly at the fundamental, and closely at harmonics."""
+def make_scaler(inputs: Sequence[int], wanted: Sequence[Callable[[Floats], Complexes]], line_hz: float,
+                rate_hz: float) -> Scaler:
+    """For responses that are `wanted` at each frequency: exactly at the fundamental, and closely at harmonics."""
+    return Scaler(inputs, [_weights(each, line_hz, rate_hz) for each in wanted],
+                  2 * math.cos(2 * math.pi * line_hz / rate_hz))
+
+
+def _weights(wanted: Callable[[Floats], Complexes], line_hz: float, rate_hz: float) -> list[float]:
     hz = np.r_[line_hz, np.linspace(1.5 * line_hz, _BAND_PU * rate_hz, 200)]
     target, back = wanted(hz), np.exp(-2j * np.pi * hz / rate_hz)
     if np.allclose(target, target[0].real, rtol=1e-9, atol=0):

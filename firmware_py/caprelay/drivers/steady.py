@@ -10,6 +10,8 @@ from caprelay.common.samples import Complexes, Floats
 from caprelay.drivers.adc import Adc
 
 _SEARCH_PU = 0.25  # around the nominal frequency; it reaches from 50 Hz to 60 Hz
+_LONGEST_PLAIN_GAP = 8  # samples; a longer one may be a restart, after which the converter's clock has a new phase
+_LEAST_STRETCH_PU = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,23 @@ def _fundamentals(analog: Floats, time_s: Floats, frequency_hz: float) -> Comple
     return np.asarray((real + 1j * imag) / np.sqrt(2))
 
 
+def _on_one_clock(analog: Floats, adc: Adc) -> Floats:
+    """The longest stretch without a long gap. Many such gaps on SPI are late reads, which keep the phase."""
+    rows = np.flatnonzero(~np.isnan(analog).any(axis=1))
+    longest = max(np.split(rows, 1 + np.flatnonzero(np.diff(rows) > 1 + _LONGEST_PLAIN_GAP)), key=len)
+    if len(longest) >= _LEAST_STRETCH_PU * len(analog):
+        return analog[longest[0] : longest[-1] + 1]
+    return np.full_like(analog, np.nan) if adc.chip == "sound" else analog
+
+
 def measure(analog: Floats, adc: Adc) -> Reading | None:
     """None when most samples are lost. The frequency is that of the input that fills most of its range."""
     rate_hz, nominal_hz = adc.rate_hz, adc.line_hz
     full_scale = np.array([adc.full_scale(wire) for wire in adc.inputs])
+    is_mostly_lost = np.isnan(analog).any(axis=1).mean() > 0.5
+    analog = _on_one_clock(analog, adc)
     good = ~np.isnan(analog).any(axis=1)
-    if good.mean() < 0.5:
+    if is_mostly_lost or not good.any():
         return None
     samples, time_s = analog[good], (np.flatnonzero(good) - len(analog) / 2) / rate_hz
     ac_rms = samples.std(axis=0)

@@ -126,7 +126,8 @@ def run_step(step: Step, rig: Rig, on_progress: Progress = lambda share: None) -
     except InputError as error:
         return Result(step, error=str(error))
     if result.run and not (timing := result.run.timing).trusted:
-        result.checks.append(Check("the rig keeps time", timing.describe(), "fail",
+        result.checks[:] = [replace(check, cause=None) for check in result.checks]  # they would blame the relay
+        result.checks.append(Check("the rig keeps time", timing.describe().removesuffix("."), "fail",
                                    Row("the rig's late updates", "next to none", str(timing.n_late)),
                                    cause="The rig fell behind, so this run says nothing about the relay."))
     return replace(result, elapsed_s=time.monotonic() - started_s)

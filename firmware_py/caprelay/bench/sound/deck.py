@@ -76,7 +76,7 @@ class SoundDeck:
         n_starting = max(0, 2 * self._interpolate.delay - self._n_sent)
         peaks = np.abs(fine[n_starting : self._n_frames * self._factor - self._n_sent]).max(axis=0, initial=0.0)
         self._n_sent += len(fine)
-        if peaks.max() > 1:
+        if peaks.max() > 1 and not self._cue.may_clip:
             name = self._cue.outputs[int(peaks.argmax())].channel.id
             raise InputError(f"{self._cue.rig.origin}: {name} clips once its filters and its coupling are allowed for. "
                              "Lower its scale, and set the relay to match.")

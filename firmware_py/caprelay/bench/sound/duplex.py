@@ -64,7 +64,8 @@ class Duplex:
 
     @property
     def n_played(self) -> int:
-        return max(0, self.n_written - self._n_queued)
+        """A spoiled run counts all that is written, so that nobody waits for outputs that have stopped."""
+        return max(0, self.n_written - (0 if self.n_xruns else self._n_queued))
 
     def exchange(self, levels: Floats) -> Floats:
         """Queue these shares of full scale, waiting for room, and return what has been heard meanwhile."""

@@ -22,7 +22,7 @@ from caprelay.relay.relay import Relay
 from caprelay.settings.board import BoardTable
 from caprelay.settings.file import Settings
 
-_SOUND_RATE_HZ = 4000
+SOUND_RATE_HZ = 4000
 
 
 def no_samples(loop: AdcLoop) -> str:
@@ -84,7 +84,7 @@ def settings_adc(settings: Settings, board: Board | None) -> Adc:
     inputs = tuple(AnalogInput(name, wire.input, wire.front_end,
                                wire.gain or front_end(wire.front_end).gain.get(table.adc, 1), wire.ratio)
                    for name, wire in table.analog.items())
-    rate_hz = table.rate_hz or (board.profile.rate_hz if board else _SOUND_RATE_HZ)
+    rate_hz = table.rate_hz or (board.profile.rate_hz if board else SOUND_RATE_HZ)
     with _within(settings, "[board]"):
         return Adc(table.adc, inputs, settings.frequency_hz, rate_hz, table.spi_hz, table.clock_hz, table.crystal,
                    table.full_scale_v or table.range_v, table.filter_hz, table.device or "", table.sound_hz,
