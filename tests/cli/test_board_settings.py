@@ -118,6 +118,6 @@ def test_bad_arguments(tmp_path, arguments, words):
 
 def test_another_machine_or_a_missing_package_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "gpiod.line", None)
-    assert "pip install 'caprelay[board]'" in refusal("meter", example_file(tmp_path))
+    assert "pip install '.[board]'" in refusal("meter", example_file(tmp_path))
     (tmp_path / "proc/device-tree/model").write_text("Raspberry Pi 3 Model B\0")
     assert "(Raspberry Pi 3 Model B) is not a board" in refusal("meter", example_file(tmp_path))

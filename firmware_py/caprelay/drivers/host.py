@@ -37,7 +37,7 @@ def board_package(name: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError:
         raise InputError(f"the {name.partition('.')[0]} package is missing or too old. "
-                         "Install it: pip install 'caprelay[board]'") from None
+                         "In caprelay's checkout, run: pip install '.[board]'") from None
 
 
 def device_error(device: object, error: OSError) -> InputError:

@@ -109,7 +109,7 @@ class Subscriber:
             from open61850.goose import decode_goose_pdu
         except ImportError:
             raise InputError("[[goose.inputs]] needs the open61850 package. "
-                             "Install it with: pip install 'caprelay[station-bus]'") from None
+                             "In caprelay's checkout, run: pip install '.[station-bus]'") from None
         self._decode, self._test_mode = decode_goose_pdu, test_mode
         self._inputs = [_Input(each, each.on_timeout == "on") for each in inputs]
         self._senders: dict[str, _Sender] = {}
