@@ -22,6 +22,7 @@ from caprelay.relay.relay import Relay
 from caprelay.service.alarms import StandingAlarms, name_alarms
 from caprelay.service.clock import LONG_ABSENCE_S, STEP_S, Clock, Moment, seconds_between, step_between
 from caprelay.service.core_run import CoreRun
+from caprelay.service.journal.follow_ups import FollowUps
 from caprelay.service.journal.journal import Journal
 from caprelay.service.journal.save_plan import SavePlan
 from caprelay.service.journal.stamps import Stamper, moment_text
@@ -133,6 +134,7 @@ class Service:
         same_settings = saved.get("settings") == self._digest
         self._core.carry_on(saved, LONG_ABSENCE_S if away_s is None else away_s, same_settings)
         self._alarms = StandingAlarms(saved.get("alarms", {}), time.monotonic())
+        self._stamper.follow_ups = FollowUps(saved.get("reports", ()))
         self.journal.damage = self.journal.damage or saved.get("damage")
         if not saved:
             return []
@@ -246,6 +248,7 @@ class Service:
         facts: dict[str, Any] = {"saved": self._core.as_saved() | {
             "settings": self._digest, "moment": self._stamper.now, "stopped": last,
             "alarms": self._alarms.standing, "damage": self.journal.damage,
+            "reports": self._stamper.follow_ups.as_saved(),
         }}
         if not self._settings_stored:
             facts[f"settings {self._digest}"] = self.settings.document

@@ -11,6 +11,7 @@ from caprelay.common.samples import Layout
 from caprelay.records.journal.query import EventDict
 from caprelay.relay.events import Event, utc_text
 from caprelay.service.clock import Moment
+from caprelay.service.journal.follow_ups import FollowUps
 
 
 def moment_text(moment: Moment, earlier_s: float = 0.0) -> str:
@@ -23,6 +24,7 @@ class Stamper:
     def __init__(self, layout: Layout, now: Moment) -> None:
         self.now = now
         self.elapsed_s = 0.0
+        self.follow_ups = FollowUps()
         self._record_start = layout.start_utc if layout.n_samples is not None else None
         # Random, so that no id comes again after a lost journal, a restored backup or a cloned card.
         self._run_id = secrets.token_hex(6)
@@ -35,8 +37,9 @@ class Stamper:
             time = utc_text(self._record_start + timedelta(seconds=onset_s))
         else:
             time = moment_text(self.now, self.elapsed_s - onset_s)
-        return self._identify(event.as_dict() | {"onset_s": onset_s, "reported_s": reported_s, "time": time},
-                              self.now.synchronised and not self._record_start)
+        stamped = self._identify(event.as_dict() | {"onset_s": onset_s, "reported_s": reported_s, "time": time},
+                                 self.now.synchronised and not self._record_start)
+        return self.follow_ups.join(stamped, offset_s)
 
     def own(self, kind: str, zone: str, fields: dict[str, Any]) -> EventDict:
         """An event of the service itself, which happens now."""
