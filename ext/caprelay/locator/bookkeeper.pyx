@@ -10,8 +10,8 @@ from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.baseline cimport Expectation
 from caprelay.locator.bus cimport BUS_WAVES
 from caprelay.locator.failures cimport Option
-from caprelay.locator.investigation cimport (DRIFTED, EITHER_WAY, HARMLESS, LOCATED, NOTHING_FITS, OTHER_CAUSE,
-                                             REPAIR_FITS, RETURNED, SEVERAL_FIT, VT_FITS)
+from caprelay.locator.investigation cimport (DRIFTED, EITHER_WAY, HARMLESS, INPUT_SILENT, LOCATED, NOTHING_FITS,
+                                             OTHER_CAUSE, REPAIR_FITS, RETURNED, SEVERAL_FIT, VT_FITS)
 from caprelay.locator.ledger cimport FAILURES, MAX_ENTRIES, MAX_PARTS, UNKNOWN, Part
 from caprelay.locator.packing cimport MAX_CANDIDATES, UNEXPLAINED, StepReport, pack_step
 from caprelay.locator.rivals cimport Rival
@@ -60,7 +60,7 @@ cdef class Bookkeeper(Owner):
         self._bus.forget()
         # Nobody repairs a live bank, so such a step may come back like any other.
         repaired = outcome == REPAIR_FITS and self._investigation.interrupted
-        if outcome in (NOTHING_FITS, SEVERAL_FIT, VT_FITS, REPAIR_FITS) and not repaired:
+        if outcome in (NOTHING_FITS, SEVERAL_FIT, VT_FITS, REPAIR_FITS, INPUT_SILENT) and not repaired:
             i = self._enter(outcome, onset, shares)
             if self._announcer.is_muted(i):
                 return

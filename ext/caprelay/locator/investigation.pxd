@@ -30,6 +30,7 @@ cpdef enum Outcome:
     MAYBE_SWITCHED
     REPAIR_FITS
     EITHER_WAY  # reported beside LOCATED or RETURNED
+    INPUT_SILENT
 
 
 @cython.final
@@ -98,3 +99,4 @@ cdef class Investigation(Owner):
     cdef bint _has_grown(self) noexcept nogil
     cdef bint _undoes_failures(self, double error) noexcept nogil
     cdef bint _one_vt_moved(self) noexcept nogil
+    cdef bint _input_fell_silent(self) noexcept nogil

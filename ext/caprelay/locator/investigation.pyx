@@ -225,6 +225,8 @@ cdef class Investigation(Owner):
             accepted = False
         alone = accepted and (not self.explainer.n_rivals
                                or ((final or self._step.is_saturated()) and self._settle_rivals()))
+        if fits and stands_out and self._input_fell_silent():
+            return INPUT_SILENT if final else UNDECIDED
         self.either_way &= alone and not (self._one_vt_moved() or self._supervision.maybe_switched())
         if alone and self._one_vt_moved():
             return ONE_VT_MOVED if final else UNDECIDED
@@ -418,6 +420,28 @@ cdef class Investigation(Owner):
         for row in range(n_rows):
             rest_of_all += left[row] ** 2
         return rest_of_all < error**2 * size
+
+    cdef bint _input_fell_silent(self) noexcept nogil:
+        """Whether the step is just the loss of all that one input carried. Failures seldom cancel that exactly."""
+        cdef int c, j
+        cdef double carried, allowed
+        cdef double complex lost
+        cdef bint is_all
+        if self.either_way or (self.rivals.found and self.rivals.best.gone):
+            return False
+        for c in range(self._residuals.n_waves):
+            carried, lost = 0.0, self._supervision.anchor[c]
+            for j in range(self._n_equations):
+                carried += self._supervision.usable[j] * squared(scaled(lost, self._residuals.weight(j, c)))
+            is_all = carried > (tuning.SILENT_INPUT_SIZE * self.explainer.smallest) ** 2
+            for j in range(self._n_equations):
+                if is_all and self._supervision.usable[j]:
+                    allowed = (tuning.SILENT_INPUT_REST**2 * carried
+                               + tuning.SILENT_INPUT_VARIANCES * self._step.variance[j])
+                    is_all = squared(self._step.size[j] + scaled(lost, self._residuals.weight(j, c))) < allowed
+            if is_all:
+                return True
+        return False
 
     cdef bint _one_vt_moved(self) noexcept nogil:
         """A failure leaves the bus where it was. A step that one bus voltage makes alone is that VT's fault."""

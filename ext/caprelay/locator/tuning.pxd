@@ -177,6 +177,9 @@ cdef extern from *:
     const double GROWN_SIGMAS "5.0"  # if noise cannot have done it
     const double REPAIR_ERROR "0.3"  # of the step: a new unit has its own tolerance
     const double LONE_VT_SIZE "2.5"  # the bus's own unbalance can mimic a smaller move of one VT
+    const double SILENT_INPUT_SIZE "1.5"  # elements. One failure is likelier than a dead input that reads as one
+    const double SILENT_INPUT_REST "0.03"  # of what the input carried, for the bus's move since the anchor
+    const double SILENT_INPUT_VARIANCES "9.0"
     const double LONE_VT_REST "0.1"  # of the step's energy may be left once that VT's move is taken out
     const int SUPERSET_CYCLES "4"  # then what is sure is reported, and a further failure is left to be found
     const int SHORT_WAIT_CYCLES "30"  # for a move of the bus to pass, or to rule out a coincidence of failures
