@@ -1,3 +1,4 @@
+import ctypes
 import select
 import shutil
 import socket
@@ -178,6 +179,7 @@ def on_the_bus(extra_contacts=0, held=(), is_synchronised=lambda: True, **option
         relay.process(Block(np.full((4, 4), value), np.zeros((4, 0), np.uint8)))
         return relay.status()
 
+    step.engine = relay.engine
     with far:
         link.start(relay)
         try:
@@ -198,6 +200,22 @@ def frames_until(far, condition, step=lambda: None):
         if select.select([far], [], [], 0.005)[0]:
             frames.append(far.recv(2048))
     return frames
+
+
+@pytest.mark.skipif(sys.maxsize < 2**32, reason="it knows the layout of a 64-bit build")
+def test_a_half_written_contact_word_is_not_published():
+    with on_the_bus() as (_, far, step):
+        step()
+        # No 64-bit processor tears the word, so the engine's last two fields are set as in the midst of a write.
+        end = id(step.engine) + type(step.engine).__basicsize__
+        word, version = ctypes.c_uint64.from_address(end - 16), ctypes.c_uint32.from_address(end - 8)
+        version.value += 1
+        word.value = 2**64 - 1
+        while select.select([far], [], [], 0)[0]:
+            far.recv(2048)
+        assert not any(decode(far.recv(2048)).all_data[0].value for _ in range(3))
+        version.value += 1
+        frames_until(far, lambda message: message.all_data[0].value)
 
 
 def validity(message, entry=3):

@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from itertools import pairwise
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from caprelay.service import alarms, oscillography, retrying
@@ -18,6 +19,8 @@ from caprelay.service.control import SOCKET_NAME, ask
 from caprelay.service.paced import PacedLoop
 from caprelay.service.service import Service
 from caprelay.settings.file import load_settings
+from support.banks import of_type
+from support.board_files import VT_PER_V, example_file
 from support.commands import run
 from support.fake_board import FakeBoard, Run
 from support.running import SIGNAL, Live, RunningRelay, bank_file, played, service_on, stored_events, totals
@@ -102,6 +105,25 @@ def test_a_reload_leaves_the_boards_trip_line_high(tmp_path, state):
         relay.wait_for_log("has ended")
         bank_file(tmp_path, tables + "[protection.59]")
         ask(state, "reload")
+        assert relay.stop() == 0
+    assert [level for _, level in Run(board, relay.process).changes("out1")] == [False, True, False]
+
+
+def test_a_reload_on_the_adc_loop_keeps_a_latched_trip_whose_cause_has_gone(tmp_path, state):
+    bank, board = example_file(tmp_path, ("armed = false", "armed = true")), FakeBoard(tmp_path, adc1="ads131m08")
+    zone, time_s = load_settings(bank).bank(), np.arange(8 * 12_000) / 12_000
+    bus_v = np.sqrt(2) * zone.circuit.base_v * np.cos(
+        2 * np.pi * (zone.bank.frequency_hz * time_s[:, None] - np.arange(3) / 3))
+    neutral_v = 0.2 * bus_v[:, 0] * (time_s < 0.6)  # a flashover in phase A
+    board.play(np.column_stack([bus_v / 1200, neutral_v / 300]) / VT_PER_V, 12_000)
+    board.set(speed=1)
+    with RunningRelay(bank, None, state, env=board.environment()) as relay:
+        wait_for(lambda: any(event.get("was") == "trip" for event in relay.events()))
+        bank.write_text(bank.read_text() + "[protection.59]\n")
+        ask(state, "reload")
+        reloaded_s = ask(state, "status")["elapsed_s"]
+        wait_for(lambda: ask(state, "status")["elapsed_s"] > reloaded_s + 0.3)  # the hand-over holds them 0.1 s
+        assert ask(state, "status")["contacts"]["trip"] and of_type(relay.events(), "settings_changed")
         assert relay.stop() == 0
     assert [level for _, level in Run(board, relay.process).changes("out1")] == [False, True, False]
 

@@ -103,7 +103,7 @@ class RunningRelay:
     def __init__(self, bank, record, state, *options, **popen):
         self._out, self._err = (state.parent / f"{state.name}.{name}" for name in ("out", "err"))
         with self._out.open("w") as out, self._err.open("w") as err:
-            arguments = ["run", bank, "--source", record, "--state", state, "--json", *options]
+            arguments = ["run", bank, *(["--source", record] if record else []), "--state", state, "--json", *options]
             self.process = subprocess.Popen([sys.executable, "-m", "caprelay", *map(str, arguments)],
                                             **{"stdout": out, "stderr": err, **popen})
 
