@@ -1,7 +1,8 @@
 """Seeded faults that must trip, mixed with what else can be wrong at the time.
 
 A fault is drawn from the circuit alone. The relay's own list of what it cannot see is consulted only
-afterwards, to tell a miss that `caprelay check` announced from one that it did not.
+afterwards, to tell a miss that `caprelay check` announced from one that it did not. The circuit alone then says
+whether the working inputs could have told an announced fault from the system's unbalance.
 """
 
 import random
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caprelay.bank.branch import Damage
+from caprelay.bank.roles import BUS_VOLTAGES
 from caprelay.common.samples import Block
 from caprelay.relay.protection.coverage import IN_SERVICE, NO_HISTORY, coverage
 from caprelay.relay.relay import Relay
@@ -23,13 +25,35 @@ TROUBLES = ("none", "first energisation", "breaker status", "dead input", "dead 
 WAIT_S = 6.0  # the slowest default that can cover a fault takes 5 s
 _RESTRIKE_WAIT_S = 10.0
 _STEP_S = 0.25
+UNSEEN_PU = 0.001
 
 
 class Outcome(NamedTuple):
-    verdict: str  # "tripped", "announced", "missed" or "early"
+    verdict: str  # "tripped", "missed" or "early"; or, if `check` lists the case, "unseen" or "announced"
     trouble: str
     after_s: float | None
     what: str
+
+
+def _farads(circuit, place, kind, size):
+    if kind == "blown fuses":
+        return circuit.farads({place: Damage(units=size)})
+    branch, farads = circuit.branches[place], circuit.healthy_farads.copy()
+    left = branch.groups - size
+    farads[circuit.locations.index(place)] *= (1 + size / left * branch.parallel_units / branch.total_width if left
+                                               else 1e4)
+    return farads
+
+
+def _is_unseen(circuit, farads, roles):
+    """Whether these inputs read as those of a healthy bank on some other bus."""
+    def inputs(solution):
+        return np.array([solution.signals[role] / circuit.base(role) for role in roles], complex)
+
+    buses = circuit.base_v * np.eye(len(BUS_VOLTAGES), dtype=complex)
+    healthy = np.array([inputs(circuit.solve(bus_v=bus_v)) for bus_v in buses]).T
+    faulted = inputs(circuit.solve(farads))
+    return not roles or np.linalg.norm(faulted - healthy @ np.linalg.lstsq(healthy, faulted, rcond=1e-9)[0]) < UNSEEN_PU
 
 
 def _stress_pu(circuit, place, kind, size):
@@ -37,14 +61,12 @@ def _stress_pu(circuit, place, kind, size):
     k, branch = circuit.locations.index(place), circuit.branches[place]
     per_v = np.array([each.unit_stress_per_v(Damage()) for each in circuit.branches.values()])
     if kind == "blown fuses":
-        farads, per_v[k] = circuit.farads({place: Damage(units=size)}), branch.unit_stress_per_v(Damage(units=size))
+        per_v[k] = branch.unit_stress_per_v(Damage(units=size))
     elif size == branch.groups and not place.position:
         return np.inf
     else:
-        farads, left = circuit.healthy_farads.copy(), branch.groups - size
-        farads[k] *= 1 + size / left * branch.parallel_units / branch.total_width if left else 1e4
-        per_v[k] *= branch.groups / left if left else 0
-    return (abs(circuit.solve(farads).branch_v) * per_v).max()
+        per_v[k] *= branch.groups / (branch.groups - size) if size < branch.groups else 0
+    return (abs(circuit.solve(_farads(circuit, place, kind, size)).branch_v) * per_v).max()
 
 
 def _draw(rng, draws):
@@ -132,10 +154,14 @@ def run(seed, **draws):
     simulation = _simulation(rng, seed, settings, place, kind, size, trouble)
     column = [channel.id for channel in simulation.layout.analog].index(zone.channels.analog[role].id)
     trip_s = _first_trip_s(settings, simulation, trouble, column)
-    if trip_s is None:
-        verdict = "announced" if _is_announced(zone, place, kind, size, trouble, role) else "missed"
-    else:
+    if trip_s is not None:
         verdict = "tripped" if trip_s > FAULT_S else "early"
+    elif _is_announced(zone, place, kind, size, trouble, role):
+        working = [each for each in zone.channels.analog if each != role or "input" not in trouble]
+        unseen = _is_unseen(zone.circuit, _farads(zone.circuit, place, kind, size), working)
+        verdict = "unseen" if unseen else "announced"
+    else:
+        verdict = "missed"
     what = (f"{describe_bank(zone)}: {kind} {size} of {zone.circuit.branches[place].groups} groups in {place.label}, "
             f"{_stress_pu(zone.circuit, place, kind, size):.2f} pu" + f", {role}" * ("input" in trouble))
     return Outcome(verdict, trouble, trip_s and trip_s - FAULT_S, what)
