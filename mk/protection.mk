@@ -1,4 +1,4 @@
-.PHONY: element-accuracy unbalance-security dependability safeguards journal-bits
+.PHONY: element-accuracy unbalance-security dependability healthy-trips safeguards journal-bits
 
 PROTECTION_BENCHMARK = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
 
@@ -10,6 +10,9 @@ unbalance-security: env ## The unbalance elements on 1,500 disturbed healthy ban
 
 dependability: env ## 2,000 faults that must trip, each with a failed input, a gap, a restart or the like
 	$(PROTECTION_BENCHMARK) tests/benchmarks/dependability.py $(or $(RUNS),2000) $(or $(FIRST),0)
+
+healthy-trips: env ## 500 sound banks with the default protection, through switching, slow faults and wrong inputs
+	$(PROTECTION_BENCHMARK) tests/benchmarks/healthy_trips.py $(or $(RUNS),500) $(or $(FIRST),0)
 
 safeguards: env ## Remove each safeguard of the trip path in turn, and see that a test fails
 	$(PROTECTION_BENCHMARK) tests/benchmarks/safeguard_removal.py $(ONLY)

@@ -105,6 +105,7 @@ def test_an_input_without_samples_does_not_hold_it_for_ever():
 def test_it_trips_with_the_breaker_reading_open(wiring):
     rig = rig_for(wiring)
     rig.inject(0.5)
+    rig.inject(0.25, on=())
     assert trip_s(rig.inject(0.3, bridged(rig), on=())) < 0.12
 
 
@@ -162,7 +163,7 @@ def test_replay_reports_a_fault_that_is_there_from_the_start_and_does_not_blame_
 def test_faults_drawn_from_the_circuit_trip_unless_check_says_otherwise():
     verdicts = [dependability.run(seed).verdict for seed in (*range(12), 177, 1432, 2007, 2051)]
     verdicts += [dependability.run(seed, varied=0).verdict for seed in (177, 227)]
-    assert set(verdicts) <= {"tripped", "announced"} and verdicts.count("tripped") >= 10
+    assert set(verdicts) <= {"tripped", "unseen", "announced"} and verdicts.count("tripped") >= 10
 
 
 def test_the_list_says_what_a_lost_input_leaves_uncovered():

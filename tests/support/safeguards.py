@@ -16,7 +16,7 @@ def _in(module, test_file, *rows):
     return [Safeguard(name, module, text, without, test_file, tests) for name, text, without, tests in rows]
 
 
-_CORE = "core/test_safeguards.py"
+_CORE, _FALSE_TRIPS = "core/test_safeguards.py", "protection/test_false_trips.py"
 _RACK, _SUPERVISION, _ELEMENTS, _UNBALANCE, _OUTPUTS = (
     f"protection/test_{name}.py" for name in ("rack_fault", "supervision", "elements", "unbalance", "outputs"))
 
@@ -45,6 +45,15 @@ SAFEGUARDS = [
          ("dropout below pickup", "DROPOUT = 0.97", "DROPOUT = 1.0", "ripple"),
          ("a long gap clears a timer", "LONGEST_HOLD_S = 1.0", "LONGEST_HOLD_S = 1e9", "long_gap"),
          ("the limit on heat", "MOST_HEAT = 2.0", "MOST_HEAT = 1e30", "heat")),
+    *_in("protection/nameplate", _FALSE_TRIPS,
+         ("shorts in a lone unit are tolerated", "if self._faults[k].tolerated_short:", "if False:", "lone_unit"),
+         ("a breaker's last pole is waited for", "OPENING_S = 0.2", "OPENING_S = 0.0", "restrike")),
+    *_in("protection/unbalance", _FALSE_TRIPS,
+         ("a CT that reads low restrains", "if comparator.ct_slope:", "if False:", "reads_low"),
+         ("negative sequence restrains 21C", "self._negative_sequence_pu - zero_sequence_pu", "0.0", "21c")),
+    *_in("core/engine", "drivers/test_goose.py",
+         ("the contact word is read whole", "if version % 2 or version != load_acquire(&self._contacts_version):",
+          "if False:", "half_written")),
     *_in("protection/timers", _RACK,
          ("timers run back slowly", "0.125, 0.5", "0.0, 0.0", "strikes_again"),
          ("timers forget after a pause", "0.125, 0.5", "0.0, 1e9", "strikes_again")),

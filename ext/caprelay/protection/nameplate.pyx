@@ -42,6 +42,7 @@ cdef double LEVEL_RANGE_PU = 0.3
 cdef double HIGHEST_PHASE_PU = 1.15  # where only its height tells the fault from the system's unbalance
 cdef double UNKNOWN_LEVEL_PU = 0.2  # with a larger standard error there is no reference for an angle
 cdef double OPEN_POLE_RADIUS = 0.2
+cdef double OPENING_S = 0.2  # until the last pole has cleared, an ungrounded bank follows it as in a flashover
 cdef double DEAD_PU = 0.2
 cdef double LEFT_OUT = 1e-6  # a weight that leaves an input out of a fit, but still gives its residual
 
@@ -61,6 +62,7 @@ cdef struct Fault:
     double most_open
     double unbalance  # the sequence current that a change of 1 draws from the bus
     bint like_system  # an unbalanced bus can give the very same inputs
+    double tolerated_short  # a smaller one is left to [stress], even where it reads as a fault elsewhere
 
 
 cdef struct Fit:
@@ -92,6 +94,8 @@ cdef class Nameplate(Stage):
     cdef int _timed_out_slot
     cdef int _slow_slot
     cdef int _operate_slot
+    cdef int _energised
+    cdef double _opening_s  # what is left of it
     cdef int _countdown
     cdef int _next_suspect
     cdef uint64_t _suspect  # the inputs that were left out when a fault last fitted
@@ -113,7 +117,7 @@ cdef class Nameplate(Stage):
     cdef double _healthy_misfit
 
     def __init__(self, Context context, design, channels, int nulled_slot, int timed_out_slot, int slow_slot,
-                 int operate_slot):
+                 int operate_slot, int energised_flag):
         Stage.__init__(self, context)
         self._n_inputs, self._n_faults, self._n_poles = len(channels), len(design.faults), len(design.open_poles)
         if self._n_inputs > MOST_INPUTS:
@@ -125,11 +129,11 @@ cdef class Nameplate(Stage):
         self._faults = <Fault*>self.doubles(self._n_faults * (sizeof(Fault) // sizeof(double) + 1))
         for k, fault in enumerate(design.faults):
             self._faults[k] = Fault(fault.least_short, fault.most_short, fault.least_open, fault.most_open,
-                                    fault.unbalance, fault.like_system)
+                                    fault.unbalance, fault.like_system, fault.tolerated_short)
         self._columns = self.complexes(design.columns)
         self._signatures = self.complexes([*(fault.signature for fault in design.faults), *design.open_poles])
         self._nulled_slot, self._timed_out_slot = nulled_slot, timed_out_slot
-        self._slow_slot, self._operate_slot = slow_slot, operate_slot
+        self._slow_slot, self._operate_slot, self._energised = slow_slot, operate_slot, energised_flag
 
     cdef double complex _project(self, double complex* vector, int n_columns) noexcept nogil:
         """Take the first columns out of `vector`. Returns its factor on the last of them."""
@@ -248,11 +252,18 @@ cdef class Nameplate(Stage):
         return current_pu
 
     cdef bint _is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance) noexcept nogil:
-        """Whether an open pole or one failed input explains the inputs as well as a fault with this misfit."""
+        """Whether tolerated shorts, an open pole or one failed input explain the inputs as well as a fault with this
+        misfit."""
         cdef Fit fit
         cdef int k, c
         misfit += RIVAL_MARGIN
         self._fit_healthy(left_out, bus_unbalance)
+        for k in range(self._n_faults):
+            if self._faults[k].tolerated_short:
+                fit = self._fit_signature(k)
+                if (fit.misfit < misfit and FAULT_COSINE * magnitude(fit.change) < fit.change.real
+                        < self._faults[k].tolerated_short):
+                    return True
         for k in range(self._n_faults, self._n_faults + self._n_poles):
             fit = self._fit_signature(k)
             if fit.misfit < misfit and magnitude(fit.change - 1) < OPEN_POLE_RADIUS:
@@ -357,6 +368,11 @@ cdef class Nameplate(Stage):
                 self._pass()
         self.signals[self._slow_slot] = self._verdict.slow
         own = self._verdict.slow if self.signals[self._timed_out_slot] else self._verdict.fast
+        if self.signals[self._energised]:
+            self._opening_s = OPENING_S
+        elif self._opening_s > 0:
+            self._opening_s -= self.measurement.tick_s
+            own = 0.0
         largest = fmax(nulled, own)
         # A stage without a measurement holds the timer, unless the other has picked up.
         self.signals[self._operate_slot] = NAN if isnan(nulled + own) and not largest > 1 else largest

@@ -4,12 +4,13 @@ cimport cython
 from libc.math cimport NAN, isnan, sqrt
 
 from caprelay.core.commands cimport NULL_UNBALANCE, REPAIRED
-from caprelay.core.numbers cimport conjugate, dot, magnitude, scaled, squared
+from caprelay.core.numbers cimport conjugate, dot, magnitude, positive_sequence, scaled, squared
 from caprelay.core.stage cimport Context, Stage
 
 cdef enum:
     MOST_TERMS = 6
     MOST_SECTORS = 12
+    MOST_BLIND_SPOTS = 6
     # A comparator's signals.
     ALARM = 0
     SLOW = 1
@@ -29,6 +30,7 @@ cdef double LIVE_PU = 0.25
 # Beyond this much system unbalance, the errors that the null leaves begin to count.
 cdef double CALM_PU = 0.1
 cdef double CALM_ZERO_SEQUENCE_PU = 0.01
+cdef double CALM_RESIDUAL_PU = 0.02  # of a phase current, from the CTs' errors
 cdef double BLIND_RADIUS = 0.2
 cdef double BLIND_COSINE = 0.87  # 30 degrees either side
 cdef double SETTLE_S = 0.08
@@ -63,7 +65,7 @@ cdef struct Comparator:
     int n_sectors
     Sector sectors[MOST_SECTORS]
     int n_blind_spots
-    double complex blind_spots[3]  # the fast stage ignores a point near one of these
+    double complex blind_spots[MOST_BLIND_SPOTS]  # the fast stage ignores a point near one of these
     int n_blind_rays
     double complex blind_rays[MOST_SECTORS]  # and one on the way to any of these
     bint relative
@@ -73,6 +75,7 @@ cdef struct Comparator:
     double gain  # signal for each per unit of capacitance
     double system_slope
     double vt_slope
+    double ct_slope  # above 0 if the first three terms are phase currents that must add up to nothing
     double* outputs
     double* null
     double steady_s
@@ -111,6 +114,7 @@ cdef class Unbalance(Stage):
     cdef double _per_v
     cdef double _tuned_hz
     cdef double _inrush_s  # what is left of it
+    cdef double _negative_sequence_pu  # of the bus
 
     def __init__(self, Context context, comparators, int output_slot, int null_slot, int worst_slot, int refused_flag,
                  int energised_flag, int faulted_slot, bus, int neutral, double base_v, bint without_null):
@@ -131,7 +135,7 @@ cdef class Unbalance(Stage):
     cdef void _fill(self, Comparator* comparator, given) except *:
         cdef int i
         if (len(given.terms) > MOST_TERMS or len(given.sectors) > MOST_SECTORS or len(given.references) > 3
-                or len(given.blind_spots) > 3 or len(given.blind_rays) > MOST_SECTORS):
+                or len(given.blind_spots) > MOST_BLIND_SPOTS or len(given.blind_rays) > MOST_SECTORS):
             raise ValueError("an unbalance comparator has too many parts")
         comparator.n_terms, comparator.n_references = len(given.terms), len(given.references)
         comparator.n_sectors, comparator.n_blind_spots = len(given.sectors), len(given.blind_spots)
@@ -153,6 +157,7 @@ cdef class Unbalance(Stage):
         comparator.per_fast = 1 / given.fast_pu
         comparator.gain, comparator.sees_inrush = given.gain, given.sees_inrush
         comparator.system_slope, comparator.vt_slope = given.system_slope, given.vt_slope
+        comparator.ct_slope = given.ct_slope
 
     cdef void command(self, int code, int argument) noexcept nogil:
         cdef int k
@@ -224,6 +229,8 @@ cdef class Unbalance(Stage):
             spread = zero_sequence_pu
             if self._neutral >= 0:
                 spread = magnitude(phasor[self._neutral]) * self._per_v
+            if comparator.relative:  # a lost VT of another phase gives as much of each, and must not restrain
+                spread = max(spread, self._negative_sequence_pu - zero_sequence_pu)
         size = magnitude(reference)
         null.real, null.imag = comparator.null[0], comparator.null[1]
         if not (referenced and size > LIVE_PU):
@@ -245,6 +252,22 @@ cdef class Unbalance(Stage):
         signal = scaled(signal - null, 1.0 if comparator.relative else size)
         self._judge(comparator, signal, magnitude(signal), size, spread, zero_sequence_pu, clipped)
 
+    cdef double _missing_current_a(self, const Comparator* comparator) noexcept nogil:
+        """What one CT reads too low. A fault to ground leaves a residual too, but it adds current."""
+        cdef double complex current[3]
+        cdef double complex residual = 0
+        cdef double missing_a, whole_a
+        cdef int k
+        for k in range(3):
+            current[k] = self.measurement.phasor[comparator.terms[k].channel]
+            residual += current[k]
+        missing_a = magnitude(residual)
+        for k in range(3):
+            whole_a = magnitude(current[k] - residual)
+            if missing_a < whole_a and dot(residual, residual - current[k]) > BLIND_COSINE * missing_a * whole_a:
+                return max(missing_a - CALM_RESIDUAL_PU * whole_a, 0.0)
+        return 0.0
+
     cdef void _judge(self, Comparator* comparator, double complex point, double level, double reference_pu,
                      double spread, double zero_sequence_pu, bint clipped) noexcept nogil:
         cdef double* outputs = comparator.outputs
@@ -265,6 +288,8 @@ cdef class Unbalance(Stage):
             outputs[ALARM] = outputs[SLOW] = NAN
         # The fast stage does not wait for the VT supervision: whatever a failing VT could add is taken off.
         level -= vt_restraint / (reference_pu if comparator.relative and reference_pu else 1.0)
+        if comparator.ct_slope:
+            level -= comparator.ct_slope * self._missing_current_a(comparator)
         if comparator.null[2] == NO_NULL:
             outputs[ALARM] = outputs[SLOW] = 0.0
             level = level - LARGEST_NULL_PU * comparator.gain if self._without_null else 0.0
@@ -277,6 +302,7 @@ cdef class Unbalance(Stage):
         cdef double zero_sequence_pu = 0.0, worst = NAN
         cdef bint refused = False
         cdef Comparator* comparator
+        cdef double complex va, vb, vc
         cdef int k
         if self._tuned_hz != self.measurement.frequency_hz:
             self._tune()
@@ -284,8 +310,11 @@ cdef class Unbalance(Stage):
         if not self.signals[self._energised]:
             self._inrush_s = INRUSH_S
         if self._bus[0] >= 0:
-            zero_sequence_pu = (magnitude(phasor[self._bus[0]] + phasor[self._bus[1]] + phasor[self._bus[2]])
-                                * self._per_v / 3)
+            va, vb, vc = phasor[self._bus[0]], phasor[self._bus[1]], phasor[self._bus[2]]
+            zero_sequence_pu = magnitude(va + vb + vc) * self._per_v / 3
+            # The smaller of the two, whichever way the bus turns.
+            self._negative_sequence_pu = self._per_v * sqrt(min(squared(positive_sequence(va, vb, vc)),
+                                                                squared(positive_sequence(va, vc, vb))))
         for k in range(self._n_comparators):
             comparator = &self._comparators[k]
             if self.signals[self._energised] and not (comparator.sees_inrush and self._inrush_s):

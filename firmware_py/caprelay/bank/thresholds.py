@@ -17,6 +17,7 @@ Basis = Literal["unit", "element"]
 ALARM_MARGIN = 0.8
 UNIT_LIMIT_PU = 1.1
 ELEMENT_LIMIT_PU = 1.5  # for the rest of a row with blown internal fuses, where the maker gives no figure
+GROSS_STRESS_PU = 1.3  # a fault that puts healthy units or elements above this must trip, with or without a history
 _BISECTIONS = 26
 
 
@@ -86,6 +87,14 @@ def find_limit(circuit: Circuit, location: Location, basis: Basis, limit_pu: flo
         else:
             high = middle
     return Limit(branch, damage(high), high < most)
+
+
+def lone_unit_limit(circuit: Circuit, location: Location) -> Limit | None:
+    """A fuseless part that is one unit high has no other unit to overstress, so its own surviving rows set a limit."""
+    branch = circuit.branches[location]
+    if branch.fusing == "fuseless" and branch.groups == 1 and location.position:
+        return find_limit(circuit, circuit.twin(location), "element", GROSS_STRESS_PU)
+    return None
 
 
 def string_elastance(branch: Branch, damage: Damage) -> float:

@@ -7,6 +7,6 @@ INPUT_LIMIT: int
 class Nameplate(Stage):
     def __init__(
         self, context: Context, design: object, channels: Sequence[int], nulled_slot: int, timed_out_slot: int,
-        slow_slot: int, operate_slot: int,
+        slow_slot: int, operate_slot: int, energised_flag: int,
     ) -> None: ...
     def study(self, phasors: Sequence[complex], margin: float) -> tuple[float, float]: ...

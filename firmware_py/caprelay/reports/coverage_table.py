@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
-from caprelay.relay.protection.coverage import FLASHOVER, IN_SERVICE, MUST_TRIP_PU
+from caprelay.bank.thresholds import GROSS_STRESS_PU
+from caprelay.relay.protection.coverage import FLASHOVER, IN_SERVICE
 
 HEADS = ("Fault", "Trips", "Not covered")
-NOTE = (f"Flashovers and blown fuses count once they put healthy units above {MUST_TRIP_PU:g} of their rating at "
+NOTE = (f"Flashovers and blown fuses count once they put healthy units above {GROSS_STRESS_PU:g} of their rating at "
         "nominal voltage. A case is covered only if it trips with a margin, so some of the others trip too, "
-        "as do those that the locator can count, by the stress trip.")
+        "as do those that the locator can count, by the stress trip. Each case is a fault at one place.")
 
 
 def _spans(sizes: Sequence[int]) -> str:

@@ -14,26 +14,26 @@ import numpy as np
 from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import Circuit
 from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS
-from caprelay.bank.thresholds import solve_failed
+from caprelay.bank.thresholds import GROSS_STRESS_PU, solve_failed
 from caprelay.common.samples import Floats
 from caprelay.core.measurement import Measurement
 from caprelay.core.stage import Context
 from caprelay.protection.nameplate import Nameplate
 from caprelay.relay.protection.elements import numbered
 from caprelay.relay.protection.nameplate import NameplateDesign, bridged_change, scaled_farads
-from caprelay.relay.protection.unbalance import open_poles
+from caprelay.relay.protection.unbalance import SHORTED_MARGIN, open_poles
 from caprelay.relay.protection.unbalance_plan import ComparatorPlan, Planner
 from caprelay.settings.elements import Element
 
 if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
 
-MUST_TRIP_PU = 1.3
 FLASHOVER, BLOWN_FUSES = "flashover", "blown fuses"
 IN_SERVICE, NO_HISTORY = "in service", "at the first energisation, or with a wrong breaker status"
 _BUSES = ((10.0, 1.0), (12.0, 3.0), (40.0, 3.0), (1000.0, 1.0))  # the short-circuit ratio, and X0 / X1
 _MARGIN_ERRORS, _MARGIN = 2.0, 1.1  # above the nameplate's level in standard errors, and above any other as a factor
 _BLIND_RADIUS = 0.3  # of what an open pole gives: the core ignores 0.2
+_BLIND_COSINE = 0.8  # around the way to tolerated shorts: the core ignores 0.87
 _BOLTED = 1e4  # times the capacitance
 _LIVE_PU = 0.6  # below this share of its healthy value, an input may block a function that has a null
 
@@ -53,6 +53,7 @@ class _Function(NamedTuple):
     plan: ComparatorPlan
     level_pu: float
     blind_spots: list[complex]
+    blind_rays: list[complex]
     roles: list[str]
 
 
@@ -77,7 +78,7 @@ def _flashovers(circuit: Circuit) -> Iterator[tuple[str, int, float | None, Floa
             yield place.label, groups, float(stress_pu.max()), farads
         farads = scaled_farads(circuit, [k], _BOLTED)
         others_pu = float((abs(circuit.solve(farads).branch_v) * per_v).max())
-        if not place.position or others_pu > MUST_TRIP_PU:
+        if not place.position or others_pu > GROSS_STRESS_PU:
             yield place.label, branch.groups, None, farads
 
 
@@ -98,7 +99,7 @@ class _Study:
         self._zone, self._planner = zone, Planner(zone, origin)
         self._design = design = NameplateDesign(zone)
         idle = Context(Measurement([], [], [], [], 64 * zone.bank.frequency_hz, zone.bank.frequency_hz))
-        self._nameplate = Nameplate(idle, design, range(len(design.roles)), 0, 0, 0, 0)
+        self._nameplate = Nameplate(idle, design, range(len(design.roles)), 0, 0, 0, 0, 0)
         rack = zone.protection.rack_fault
         self._rack_trips = rack.enabled and rack.action == "trip"
         self._nulled = list(self._nulled_functions())
@@ -107,13 +108,12 @@ class _Study:
         planner, signals = self._planner, self._planner.signals
         for plans in planner.rack_fault().values() if self._rack_trips else ():
             for plan in plans:
-                level_pu = max([plan.fast_pu, *map(abs, plan.shorted)])
-                yield _Function("rack_fault", planner.rack_fault_s(), plan, level_pu, open_poles(signals, plan),
-                                list(signals.weights(plan.equation)))
+                yield _Function("rack_fault", planner.rack_fault_s(), plan, plan.fast_pu, open_poles(signals, plan),
+                                plan.shorted, list(signals.weights(plan.equation)))
         for element in planner.elements():
             for plan in element.comparators if element.table.action == "trip" else ():
                 yield _Function(element.name, element.slow_s, plan, max(sector.slow_pu for sector in plan.sectors), [],
-                                list(signals.weights(plan.equation)))
+                                [], list(signals.weights(plan.equation)))
 
     def _operates(self, function: _Function, phasors: Phasors, lost: str | None) -> bool:
         signals, equation = self._planner.signals, function.plan.equation
@@ -122,8 +122,10 @@ class _Study:
                 abs(phasors[role]) < _LIVE_PU * abs(signals.healthy[role]) for role in function.roles):
             return False
         point = signals.value(equation, phasors)
-        return abs(point) > _MARGIN * function.level_pu and all(
-            abs(point - spot) > _BLIND_RADIUS * abs(spot) for spot in function.blind_spots)
+        return (abs(point) > _MARGIN * function.level_pu
+                and all(abs(point - spot) > _BLIND_RADIUS * abs(spot) for spot in function.blind_spots)
+                and all(abs(point) > _MARGIN * SHORTED_MARGIN * abs(end)
+                        or (point / end).real < _BLIND_COSINE * abs(point / end) for end in function.blind_rays))
 
     def trips(self, phasors: Phasors, lost: str | None, has_history: bool) -> tuple[str, float] | None:
         """The function that is sure to trip first, and its delay."""
@@ -184,7 +186,7 @@ def coverage(zone: BankZone, origin: str) -> list[dict[str, Any]]:
     healthy = circuit.solve().signals
     for fault, states in ((FLASHOVER, _flashovers(circuit)), (BLOWN_FUSES, _blown_fuses(circuit))):
         cases = [_Case(label, size, stress_pu, _on_each_bus(circuit, farads, healthy))
-                 for label, size, stress_pu, farads in states if stress_pu is None or stress_pu > MUST_TRIP_PU]
+                 for label, size, stress_pu, farads in states if stress_pu is None or stress_pu > GROSS_STRESS_PU]
         if cases:
             rows += [study.row(fault, cases, IN_SERVICE), study.row(fault, cases, NO_HISTORY)]
             rows += [study.row(fault, cases, f"with {role} lost", role) for role in zone.channels.analog]

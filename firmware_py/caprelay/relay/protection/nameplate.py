@@ -12,7 +12,7 @@ from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import Circuit, Solution
 from caprelay.bank.locations import Location
 from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS, is_current
-from caprelay.bank.thresholds import find_limit
+from caprelay.bank.thresholds import find_limit, lone_unit_limit
 from caprelay.common.samples import Complexes, Floats
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ class Fault(NamedTuple):
     most_open: float
     unbalance: float
     like_system: bool
+    tolerated_short: float
 
 
 class _Response(NamedTuple):
@@ -140,7 +141,8 @@ class NameplateDesign:
                     self._open_shares[place] = 1 - limit.branch.farads(limit.damage) / limit.branch.farads()
         return self._open_shares[place]
 
-    def _fault(self, response: _Response, short_share: float, open_share: float) -> Fault:
+    def _fault(self, response: _Response, short_share: float, open_share: float,
+               tolerated_share: float = 0.0) -> Fault:
         def change(share: float) -> float:
             return math.inf if math.isinf(share) else float(abs(response.change(share)))
 
@@ -151,12 +153,15 @@ class NameplateDesign:
         return Fault(response.signature, change(max(short_share, LEAST_CHANGE_PU)), most_short,
                      change(-max(open_share, LEAST_CHANGE_PU)),
                      _BEYOND_LARGEST * change(-0.999), float(np.linalg.norm(response.line_pu)) / math.sqrt(6),
-                     bool(np.linalg.norm(rest) < 1e-6 * np.linalg.norm(response.signature)))
+                     bool(np.linalg.norm(rest) < 1e-6 * np.linalg.norm(response.signature)),
+                     change(tolerated_share))
 
     def _faults(self, each: Sequence[_Response]) -> Iterator[Fault]:
         circuit = self._circuit
         for k, place in enumerate(circuit.locations):
-            yield self._fault(each[k], self._short_share(k, each[k]), self._open_share(place))
+            lone = lone_unit_limit(circuit, place)
+            yield self._fault(each[k], self._short_share(k, each[k]), self._open_share(place),
+                              lone.branch.farads(lone.damage) / lone.branch.farads() - 1 if lone else 0.0)
         # An arc from the top of a phase to its neutral passes by every tap and bridge.
         for phase in circuit.phases:
             members = [k for k, place in enumerate(circuit.locations)

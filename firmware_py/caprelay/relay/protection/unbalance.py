@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caprelay.bank.roles import BUS_VOLTAGES, LINE_VOLTAGES, ON_THE_BUS, PHASE_CURRENTS, is_current
+from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, LINE_VOLTAGES, ON_THE_BUS, PHASE_CURRENTS, is_current
 from caprelay.bank.signals import Signals
 from caprelay.common.samples import Floats
 from caprelay.protection import unbalance as core
@@ -25,9 +25,11 @@ _DEAD_VOLTAGE_PU, _DEAD_CURRENT_PU = 0.5, 0.25
 _DEAD_LINE_PU = 0.85
 # Of the system's unbalance: above the sum of a CT's, a VT's and a capacitor's errors.
 _SYSTEM_SLOPE = 0.2
+_DERIVED_SLOPES = 3  # an impedance from the other two CTs has the errors of both, on what may be the least current
 # A VT that sags by d shows as d / 3 of zero sequence; this leaves a third to spare.
 _VT_SLOPE = 4.0
-_SHORTED_MARGIN = 1.1
+_CT_SLOPE = 4 / 3  # of what a CT reads too low, with the same to spare
+SHORTED_MARGIN = 1.1
 
 
 class _Term(NamedTuple):
@@ -51,19 +53,27 @@ class _Comparator(NamedTuple):
     gain: float
     system_slope: float
     vt_slope: float
+    ct_slope: float
     null: complex | None
     sees_inrush: bool
 
 
 def open_poles(signals: Signals, plan: ComparatorPlan) -> list[complex]:
-    """What the signal reads with one pole of the bank's own breaker open, which overstresses nothing."""
-    circuit, points = signals.circuit, []
+    """What the signal reads with one pole of the bank's own breaker open, which overstresses nothing.
+
+    An ungrounded bank that hangs on one pole, as in a restrike, follows that phase as a whole. Only a tap tells that
+    from a flashover.
+    """
+    circuit, states = signals.circuit, []
     for bus_v, current in zip(np.eye(3, dtype=complex), PHASE_CURRENTS, strict=True):
         # That pole's terminal takes the voltage at which it draws no current.
         alone = circuit.solve(bus_v=bus_v).signals
         shift_v = -signals.healthy[current] / alone[current]
-        points.append(signals.value(plan.equation, {role: value + shift_v * alone[role] * (role not in ON_THE_BUS)
-                                                    for role, value in signals.healthy.items()}))
+        states.append({role: value + shift_v * alone[role] for role, value in signals.healthy.items()})
+    if circuit.bank.floats and plan.equation.role in ALL_TAPS:
+        states += [circuit.solve(bus_v=np.full(3, signals.healthy[role])).signals for role in BUS_VOLTAGES]
+    bus = {role: value for role, value in signals.healthy.items() if role in ON_THE_BUS}
+    points = [signals.value(plan.equation, state | bus) for state in states]
     return [point for point in points if abs(point) > plan.fast_pu]
 
 
@@ -76,7 +86,8 @@ def _system_slope(inputs: BankInputs, plan: ComparatorPlan, weights: dict[str, c
     if plan.equation.follows_system or one_phase_alone:
         return 0.0
     largest_term = max(abs(weight * signals.common_mode[role]) for role, weight in weights.items())
-    return _SYSTEM_SLOPE * max(plan.gain, largest_term)
+    from_other_cts = plan.equation.relative and not set(plan.equation.reference).isdisjoint(inputs.zone.derivations)
+    return _SYSTEM_SLOPE * max(plan.gain, largest_term) * (_DERIVED_SLOPES if from_other_cts else 1)
 
 
 def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coarse: bool) -> _Comparator:
@@ -94,12 +105,16 @@ def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coa
         live = abs(signals.healthy[role]) if abs(signals.healthy[role]) > 1e-7 * circuit.base(role) else 0.0
         terms.append(_Term(inputs.channel(role), tuning, dead_pu * live, -1 if coarse else inputs.lost.get(role, -1)))
     bus_weight = max(abs(at.get(role, 0)) for role in BUS_VOLTAGES) * circuit.base_v
+    # The three currents of an ungrounded bank check each other, unless one is made from the other two.
+    checks_cts = (coarse and circuit.bank.floats and tuple(at)[:3] == PHASE_CURRENTS
+                  and set(inputs.zone.derivations).isdisjoint(PHASE_CURRENTS))
     return _Comparator(
         terms, [(inputs.channel(role), weight) for role, weight in signals.reference_weights(equation).items()],
         plan.sectors, open_poles(signals, plan) if coarse else [],
-        [_SHORTED_MARGIN * point for point in plan.shorted if coarse], equation.relative, bool(equation.compensating),
+        [SHORTED_MARGIN * point for point in plan.shorted if coarse], equation.relative, bool(equation.compensating),
         plan.fast_pu, plan.gain, _system_slope(inputs, plan, at),
-        _VT_SLOPE * bus_weight, null if equation.reference else 0j,
+        _VT_SLOPE * bus_weight, _CT_SLOPE * abs(at[PHASE_CURRENTS[0]]) if checks_cts else 0.0,
+        null if equation.reference else 0j,
         not set(at).isdisjoint(PHASE_CURRENTS),
     )
 
@@ -172,7 +187,7 @@ def _add_rack_fault(inputs: BankInputs, planner: Planner) -> None:
     timed_out, timing, operate, no_null = (builder.signal(name, f"rack_fault {what}")
                                            for what in ("backup", "backup timing", "multiple", "without null"))
     builder.add(Nameplate(builder.context, design, inputs.channels(design.roles), slots.worst if plans else no_null,
-                          timed_out, faulted, operate))
+                          timed_out, faulted, operate, inputs.energised))
     builder.add(DefiniteTime(builder.context, [(faulted, timed_out, 1.0)], timing, [], table.backup_s, False, False,
                              *RESTRIKE, feeds=True))
     add_definite(builder, name, "rack_fault", [Comparator("", operate)], 1.0, delay_s, action=table.action,

@@ -1,0 +1,88 @@
+"""What reads like a gross fault, and must not trip; and beside each, the fault that still must."""
+
+import numpy as np
+import pytest
+
+from caprelay.bank.branch import Damage
+from caprelay.bank.circuit import POSITIVE_SEQUENCE
+from support import healthy_runs
+from support.banks import bank, document, located, of_type
+from support.injection import Injector, raised
+from support.simulate import events, simulate
+
+
+@pytest.mark.parametrize("frequency_hz", [50, 60])
+def test_a_passing_arc_over_one_group_does_not_trip(frequency_hz):
+    settings = bank(fusing="internal", frequency_hz=frequency_hz)
+
+    def trips(length_s):
+        arc = {"kind": "flashover", "location": "A", "groups": 1, "start_s": 0.6, "end_s": 0.6 + length_s}
+        return raised(events(settings, simulate(settings, "", arc, seconds=1)), but=())
+
+    assert (trips(0.06), trips(0.1)) == ([], ["rack_fault"])
+
+
+def test_a_restrike_as_the_breaker_opens_does_not_trip_but_a_fault_that_outlasts_the_opening_does():
+    settings = bank(fusing="internal", frequency_hz=50)
+    for start_s in (0.6, 0.607, 0.611):
+        opening = {"kind": "bank_off", "start_s": start_s, "restrike": True}
+        assert raised(events(settings, simulate(settings, "", opening, seconds=1.1))) == []
+    rig = Injector(settings.document)
+    rig.inject(0.5)
+    assert raised(rig.inject(0.35, {"vn": 0.3 * rig.healthy["va"]}, on=())) == ["rack_fault"]
+
+
+def test_a_tapped_bank_that_hangs_on_one_pole_does_not_trip():
+    def trips(state):
+        rig = Injector(document("va vb vc iha ihb ihc vta vtb vtc", "h-bridge", strings=2))
+        rig.inject(0.5)
+        return raised(rig.inject(0.3, {role: state(rig)[role] for role in ("vta", "vtb", "vtc")}))
+
+    def flashed_over(rig):
+        factors = [1e4 if place.phase == "B" else 1 for place in rig.circuit.locations]
+        return rig.circuit.solve(rig.circuit.healthy_farads * factors).signals
+
+    assert trips(lambda rig: rig.failed({}, np.full(3, rig.healthy["vb"]))) == []
+    assert trips(flashed_over) == ["rack_fault"]
+
+
+@pytest.mark.parametrize(("factor", "trips"), [(0.93, []), (0.7, []), (0.35, []), (1.3, ["rack_fault"])])
+def test_a_ct_of_an_ungrounded_bank_that_reads_low_does_not_trip_but_a_fault_to_ground_does(factor, trips):
+    rig = Injector(document("va vb vc vn ia ib ic", fusing="internal", series_groups=20, voltage_kv=400))
+    rig.inject(0.5)
+    assert raised(rig.inject(0.5, rig.scaled("ic", factor))) == trips
+
+
+def test_shorted_rows_in_a_lone_unit_trip_only_once_the_rest_are_grossly_overstressed():
+    def trips(rows):
+        rig = Injector(document("va vb vc vn iha ihb ihc", "h-bridge", tables={"stress": {"trip": False}},
+                                series_groups=3, bridge_groups=1, strings=1, voltage_kv=77))
+        rig.inject(0.5)
+        lower = next(place for place in rig.circuit.locations if place.position == "lower")
+        return raised(rig.inject(0.3, rig.failed({lower: Damage(elements=rows)})))
+
+    assert (trips(2), trips(6)) == ([], ["rack_fault"])
+
+
+def test_21c_is_restrained_in_a_fault_between_phases():
+    rig = Injector(document("va vb vc vn ia ic", fusing="internal", tables={"protection": {"21C": {}}}))
+    errors = {"ia": 1.05, "ic": 0.95}
+
+    def measured(bus_pu):
+        return {role: value * errors.get(role, 1)
+                for role, value in rig.failed({}, rig.circuit.base_v * bus_pu).items()}
+
+    rig.inject(0.5, measured(POSITIVE_SEQUENCE))
+    assert raised(rig.inject(0.8, measured(0.65 * POSITIVE_SEQUENCE + 0.35 * POSITIVE_SEQUENCE.conj()))) == []
+
+
+def test_an_unbalance_ct_that_dies_or_comes_back_is_not_counted_as_failures():
+    settings = bank("va vb vc iha ihb ihc", "double-wye", fusing="internal")
+    dead = {"kind": "ratio_step", "input": "iha", "change_pu": -1, "start_s": 1.0, "end_s": 3.5}
+    found = events(settings, simulate(settings, "Al*6@0 Bl@4.5", dead, seconds=5))
+    assert (located(found), of_type(found, "trip")) == ([("B-left", 1)], [])
+    assert "lost all its standing unbalance" in of_type(found, "unexplained_step")[0]["reason"]
+
+
+def test_sound_banks_ride_through_troubles_of_the_system_and_the_inputs():
+    assert [healthy_runs.run(seed).trips for seed in (0, 1, 2, 72)] == [[]] * 4
