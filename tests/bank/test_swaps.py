@@ -105,6 +105,7 @@ def test_a_balanced_bank_needs_no_swap_and_a_hopeless_one_fails(folder):
     assert "No swap is needed" in run("balance", "bank.toml", "units.csv", "--within", "5").stdout
     hopeless = run("balance", "bank.toml", "units.csv")
     assert hopeless.exit_code == 1 and "Bring more spares" in hopeless.stdout
+    assert "As it stands" in run("balance", "bank.toml", "units.csv", "--most-swaps", "0").stdout
     assert "exists already" in run("balance", "bank.toml", "units.csv", "--blank").stderr
 
 
@@ -123,7 +124,10 @@ def read(tmp_path, data):
     SHEET.replace("capacitance_uf", "Capacitance (µF)").encode("cp1252"), SHEET.replace("18.5", '"18,5 µF"'),
     SHEET.replace("18.5", "18500 nF"), SHEET.replace("A s1 g1 u2", "a: Group 1, Unit 2".join('""')),
     SHEET.replace("A s1 g1 u2", "A-G1U2") + "B s1 g1 u1,,\n",
-], ids=range(11))
+    SHEET.replace("position", "Pos.") + "B s1 g1 u1,-,\nB s1 g1 u2,N/A,\n",
+    "Location,Position,Capacitance rated,Capacitance measured,Measured by,S/N\nNorth,A g1 u2,18.4,18.5,crew,K7\n"
+    "North,C g2 u1,18.4,17.9,crew,\nStore,spare,18.4,18.25,crew,\n",
+], ids=range(13))
 def test_a_sheet_saved_or_typed_another_way_is_the_same(tmp_path, data):
     found = read(tmp_path, data)
     assert [(str(r.position), round(r.farads * 1e9), r.name) for r in found] == [
@@ -135,6 +139,7 @@ def test_a_sheet_saved_or_typed_another_way_is_the_same(tmp_path, data):
     ("C s1 g2 u1", "A s1 g1 u2", "line 3: A s1 g1 u2 is on line 2 too"), ("18.5", "18500", "nameplate gives 18.42"),
     ("18.5", "18,5", "more cells than the heading"), ("17.9", "17,9", "more cells than the heading"),
     ("18.5", "good", "not a capacitance"), ("position", "where", "has no row that names"),
+    ("serial", "measured", "line 1: 'capacitance_uf' and 'measured' could each be the capacitance"),
 ])
 def test_a_mistake_in_the_sheet_is_named(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):

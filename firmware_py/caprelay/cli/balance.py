@@ -27,20 +27,25 @@ def _unit(unit: dict[str, Any]) -> str:
     return f"{place} ({serial}{unit['capacitance_uf']:g} uF)"
 
 
-def _verdict(report: dict[str, Any]) -> str:
+def _verdict(report: dict[str, Any], most_swaps: int) -> str:
     before, after, target = (f"{report[f'{key}_elements']:.2f}" for key in ("before", "after", "target"))
     swaps = counted(len(report["swaps"]), "swap")
+    if not report["reached"] and not most_swaps:
+        return f"As it stands, the unbalance is {before} elements, which is not within {target}."
     if not report["reached"]:
+        more = "Allow more swaps" if len(report["swaps"]) == most_swaps else "Bring more spares"
         return (f"No swaps that were tried bring the unbalance from {before} elements to {target}. The best, with "
-                f"{swaps}, leaves {after}. Bring more spares.")
+                f"{swaps}, leaves {after}. {more}.")
     if not report["swaps"]:
         return f"The unbalance is {before} of an element, which is within {target}. No swap is needed."
+    # It takes two swaps to move a unit twice, so only a plan of three or more could be shortened that way.
+    fewest = "No fewer will do, unless a unit is moved twice." if len(report["swaps"]) > 2 else "No fewer will do."
     return (f"With {swaps} the unbalance falls from {before} elements to {after}. "
-            + ("No fewer will do." if report["fewest"] else "The search found no way with fewer."))
+            + (fewest if report["fewest"] else "The search found no way with fewer."))
 
 
-def _describe(report: dict[str, Any]) -> None:
-    click.echo(f"{report['bank']}: {_verdict(report)}\n")
+def _describe(report: dict[str, Any], most_swaps: int) -> None:
+    click.echo(f"{report['bank']}: {_verdict(report, most_swaps)}\n")
     for step, (first, second) in enumerate(report["swaps"], 1):
         verb, joint = ("Exchange", "and") if second["position"] else ("Replace", "with")
         click.echo(f"{step}. {verb} {_unit(first)} {joint} {_unit(second)}." + "\n" * (step == len(report["swaps"])))
@@ -88,6 +93,9 @@ def command(bank: Path, sheet: Path, blank: bool, name: str | None, target: floa
             click.echo(f"Wrote {sheet}, with {len(units.positions)} positions. Fill in each unit's microfarads.")
         return
     report = rebalance(zone, units, read_sheet(sheet, units), target, most_swaps)
-    (echo_json if as_json else _describe)(report)
+    if as_json:
+        echo_json(report)
+    else:
+        _describe(report, most_swaps)
     if not report["reached"]:
         raise click.exceptions.Exit(1)

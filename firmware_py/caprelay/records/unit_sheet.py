@@ -17,8 +17,11 @@ from caprelay.common.textfile import marked_encoding, read_bytes
 MAX_SHEET_BYTES = 1 << 20
 MAX_UNITS = 10_000  # in the bank, and as many spares
 _PLAUSIBLE_PU = (0.3, 3.0)  # of the rating; beyond lies a wrong unit of measure, or a unit that is open or shorted
-_HEADS = {"position": r"position|location|place", "capacitance": r"capacitance|measured|c\b|[uµμn]f\b",
-          "serial": r"serial|s/n\b"}
+# Of each column's patterns, the first that any heading starts with is taken.
+_HEADS = {"position": (r"pos(ition)?\b", r"position|location|place"),
+          "capacitance": (r"capacitance|measured|c\b|[uµμn]f\b",), "serial": (r"serial|s/n\b",)}
+_OTHER_HEADS = re.compile(r"\b(rated|rating|nominal|nameplate|deviation|date)\b|^measured (by|on|with)\b|%")
+_NOT_MEASURED = ("", "-", "\u2013", "\u2014", "n/a")
 _PREFIXES = {"u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 _NUMBER = re.compile(r"\+?(\d{1,9}[.,]?\d{0,20}(?:e[-+]?\d{1,2})?) ?(?:([uµμn])f)?")
 _NUMBERED = re.compile(r"(?<![a-z])(string|group|unit|[sgu])[\W_]{0,3}(\d{1,4})(?!\d)")
@@ -48,10 +51,15 @@ def _text(path: Path) -> str:
     return text.replace("\x00", "").replace("\x1a", "")
 
 
-def _columns(cells: list[str]) -> dict[str, int]:
+def _candidates(cells: list[str], key: str) -> list[int]:
     heads = [cell.casefold().replace("_", " ") for cell in cells]
-    found = {key: [k for k, head in enumerate(heads) if re.match(pattern, head)] for key, pattern in _HEADS.items()}
-    return {key: columns[0] for key, columns in found.items() if len(columns) == 1}
+    matches = ([k for k, head in enumerate(heads) if re.match(pattern, head) and not _OTHER_HEADS.search(head)]
+               for pattern in _HEADS[key])
+    return next(filter(None, matches), [])
+
+
+def _columns(cells: list[str]) -> dict[str, int]:
+    return {key: columns[0] for key in _HEADS if len(columns := _candidates(cells, key)) == 1}
 
 
 def _table(path: Path) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
@@ -63,9 +71,15 @@ def _table(path: Path) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
             rows = iter([(reader.line_num, [" ".join(cell.split()) for cell in row]) for row in reader])
         except csv.Error as error:
             raise InputError(f"{path}: line {reader.line_num} is not CSV: {error}.") from None
-        for _, cells in rows:
-            if {"position", "capacitance"} <= set(_columns(cells)):
-                return cells, rows
+        for line, cells in rows:
+            found = {key: _candidates(cells, key) for key in ("position", "capacitance")}
+            if not all(found.values()):
+                continue
+            for key, (first, *others) in found.items():
+                if others:
+                    raise InputError(f"{path}: line {line}: {cells[first][:60]!r} and {cells[others[0]][:60]!r} could "
+                                     f"each be the {key}. Rename or remove one.")
+            return cells, rows
     raise InputError(f"{path}: has no row that names one column position and one capacitance_uf. "
                      "`caprelay balance BANK FILE --blank` writes a sheet to fill in.")
 
@@ -109,7 +123,7 @@ class _Sheet:
         """None for a row without a measurement."""
         padded = [*cells, *[""] * self._n_columns]
         place, value, serial = (padded[self._columns[key]] if key in self._columns else "" for key in _HEADS)
-        if not value or _columns(cells) == self._columns or cells[0].startswith("#"):
+        if value.casefold() in _NOT_MEASURED or _columns(cells) == self._columns or cells[0].startswith("#"):
             return None
         if any(cells[self._n_columns :]) or (len(cells) > self._n_columns and value.isdigit()):
             raise ValueError("has more cells than the heading. Write a decimal point, or separate with semicolons.")
