@@ -9,7 +9,7 @@ from caprelay.bank.examples import example_path
 from caprelay.bank.locations import Location
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Block
-from caprelay.relay.limits import wiring_limits
+from caprelay.relay.limits import wiring_limits, wiring_warnings
 from caprelay.relay.relay import Relay
 from caprelay.settings.file import parse_settings
 from support.banks import located, of_type
@@ -230,6 +230,52 @@ def test_no_dead_input_trips_a_healthy_bank_through_what_is_derived_from_it(name
         analog[1600:, column] = 0
         found = Relay(settings, simulation.layout).process(Block(analog, block.status))
         assert [event for event in found if event.type == "trip"] == [], channel.id
+
+
+def test_a_ground_fault_that_only_the_broken_delta_shows_is_no_failure():
+    settings = wired("vab vbc v3v0 vn breaker")
+    # With this seed's transformer errors, the shift leaves a residual like that of one element.
+    found = told(settings, [("C", 8.0)], ("fault", 2.0, 10.0, "BG"), system_grounding="ungrounded", rate_hz=1600,
+                 ratio_error=0.004, angle_error_deg=0.05, seed=5, seconds=12)
+    assert located(found) == [("C", 1)] and not of_type(found, "failure_withdrawn")
+
+
+@pytest.mark.parametrize(("roles", "nameplate", "opened"), [("vab vbc ia ic", DELTA, "B"), ("in", DOUBLE, "AC")])
+def test_poles_that_disagree_give_their_own_alarm_and_no_step(roles, nameplate, opened):
+    document = wired_document(roles, **nameplate)
+    document["channels"] = document["channels"] | {"breaker": ["52A-A", "52A-B", "52A-C"]}
+    found = told(parse_settings(document), [], ("bank_off", 2, 6, opened), seconds=6, rate_hz=1600, tolerance=0.01)
+    assert [(event["type"], event.get("element")) for event in found] == [("alarm", "52PD")]
+
+
+def test_a_broken_status_wire_of_one_step_does_not_trip_another():
+    settings = steps("ia ic")
+    simulation = simulate(settings, [{"time_s": 1, "bank": "step2", "location": "A-left"}], seconds=9, rate_hz=1600)
+    block = samples(simulation)
+    status = block.status.copy()
+    status[3 * 1600 :, list(simulation.layout.status).index("52A1")] = 0
+    found = [event.as_dict() for event in Relay(settings, simulation.layout).process(Block(block.analog, status))]
+    assert located(found) == [("A-left", 1)] and not of_type(found, "trip")
+
+
+def test_a_neutral_vt_alone_alarms_long_before_a_whole_unit_is_open():
+    settings = wired("vn breaker", series_groups=1, voltage_kv=11)
+    found = told(settings, [("B", 1 + 0.1 * k) for k in range(6)], seconds=13, rate_hz=1000, tolerance=0)
+    assert alarms_and_trips(found) == [("alarm", "59NT alarm")]
+
+
+def test_a_file_that_protects_nothing_is_warned_of():
+    (warning,) = wiring_warnings(wired("ia ib ic", **DELTA).bank())
+    assert "nothing alarms or trips" in warning and "vab, vbc" in warning and "50Q" in warning
+    assert wiring_warnings(wired("ia ib ic", tables={"protection": {"50Q": {}}}, **DELTA).bank()) == []
+    assert wiring_warnings(wired("in", **DOUBLE).bank()) == []
+    document = wired_document("ia ic in", **DOUBLE)
+    document["channels"] = document["channels"] | {"other_steps": [{"mvar": 2.0}]}
+    assert "has no breaker status" in wiring_warnings(parse_settings(document).bank())[0]
+
+
+def test_a_bank_that_trips_only_after_several_units_passes_its_commissioning():
+    assert run("bench", "commissioning", "--bank", example_path("open-delta"), "--only", "the delay").exit_code == 0
 
 
 def test_one_open_pole_holds_the_locator_and_is_named():

@@ -62,7 +62,8 @@ cdef class Locator(Stage):
 
     cdef _use(self, slots):
         self.supervision.use(<double complex*>&self.signals[slots.anchor],
-                             NULL if slots.breaker is None else &self.signals[slots.breaker])
+                             NULL if slots.breaker is None else &self.signals[slots.breaker],
+                             NULL if slots.poles_disagree is None else &self.signals[slots.poles_disagree])
         self.failures.reported = <Tally*>&self.signals[slots.tallies]
         self._ledger.use(&self.signals[slots.ledger])
         self._frequency.response = <Response*>&self.signals[slots.response]

@@ -24,6 +24,7 @@ cdef class Supervision(Owner):
     cdef double complex mean[MAX_WAVES]  # the same with flicker averaged out; it follows a step at once
     cdef double complex unshifted[MAX_WAVES]  # `wave`, less the shift of a ground fault that the bank does not feel
     cdef double activity  # squared change of the driving waves in a cycle, per unit
+    cdef double bus_pu  # the median of the driving waves, against nominal
     cdef bint energised
     cdef bint breaker_contradicted  # it reads open while currents or taps show the bank in service
     cdef bint settled  # the waveforms have repeated for a cycle and a half
@@ -42,7 +43,9 @@ cdef class Supervision(Owner):
     cdef Watch _watch[MAX_WAVES]
     cdef int _drive  # the first of three waves that stand for the bus
     cdef bint _drive_is_bus
+    cdef int _broken_delta  # the wave that alone shows the zero sequence of the bus, or -1
     cdef const double* _breaker
+    cdef const double* _poles_disagree
     cdef double* _gross  # (n_equations, n_waves) how much of each wave an equation has to cancel
     cdef double* _common_mode  # (n_waves,) for one per unit of zero sequence on the bus
     cdef double* _zero_sequence  # (n_waves,) the weights that measure it; all 0 in a grounded bank
@@ -57,7 +60,7 @@ cdef class Supervision(Owner):
     cdef double _level  # of the bus against its anchor
     cdef bint _presumed_off
 
-    cdef void use(self, double complex* anchor, const double* breaker) noexcept
+    cdef void use(self, double complex* anchor, const double* breaker, const double* poles_disagree) noexcept
     cdef void tick(self) noexcept nogil
     cdef void set_skew(self, double skew_rad) noexcept nogil
     cdef double skew_left_rad(self) noexcept nogil
@@ -70,4 +73,5 @@ cdef class Supervision(Owner):
     cdef void _average(self) noexcept nogil
     cdef void _measure(self) noexcept nogil
     cdef void _unshift(self, const double complex* wave, double complex* unshifted) noexcept nogil
-    cdef uint32_t _find_abnormal(self, const double complex* wave, double bus_move_pu) noexcept nogil
+    cdef uint32_t _find_abnormal(self, const double complex* wave, const double complex* anchor,
+                                 double bus_move_pu) noexcept nogil

@@ -37,6 +37,7 @@ cdef class Supervision(Owner):
             self._watch[c] = Watch(design.channels[c], design.is_current[c], 1 / design.bases[c], 1,
                                    1 / nominal if nominal else 0, 0, 1 / design.activity_limits_pu[c] ** 2)
         self._drive, self._drive_is_bus = design.drive, design.drive_is_bus
+        self._broken_delta = design.broken_delta
         self.unsure_of_breaker = design.unsure_of_breaker
         self._gross = self.doubles(design.gross)
         self._common_mode, self._zero_sequence = self.doubles(design.common_mode), self.doubles(design.zero_sequence)
@@ -47,9 +48,9 @@ cdef class Supervision(Owner):
         self.reference = 1
         self.holding = True
 
-    cdef void use(self, double complex* anchor, const double* breaker) noexcept:
-        """Take the signals to work on; `breaker` is NULL when it is not wired."""
-        self.anchor, self._breaker = anchor, breaker
+    cdef void use(self, double complex* anchor, const double* breaker, const double* poles_disagree) noexcept:
+        """Take the signals to work on; a status is NULL when it is not wired."""
+        self.anchor, self._breaker, self._poles_disagree = anchor, breaker, poles_disagree
 
     cdef void set_skew(self, double skew_rad) noexcept nogil:
         """As in Residuals."""
@@ -120,7 +121,8 @@ cdef class Supervision(Owner):
             total += self.wave[c] * watch.inverse_nominal
             # A full-cycle phasor moves by the difference between this cycle and the last.
             change = (squared(phasor - scaled(self._measurement.previous_phasor[watch.channel], watch.per_unit))
-                      * squared(watch.inverse_nominal) * self._ticks_per_cycle * self._ticks_per_cycle)
+                      * (1 / 9.0 if c == self._broken_delta else squared(watch.inverse_nominal))
+                      * self._ticks_per_cycle * self._ticks_per_cycle)
             worst = max(worst, change * watch.per_activity)
             if self._drive <= c < self._drive + 3:
                 self.activity = max(self.activity, change)
@@ -151,7 +153,8 @@ cdef class Supervision(Owner):
         for c in range(self._n_waves):
             self.mean[c] = self.mean[c] + scaled(self.wave[c] - self.mean[c], 1 / self._n_averaged)
 
-    cdef uint32_t _find_abnormal(self, const double complex* wave, double bus_move_pu) noexcept nogil:
+    cdef uint32_t _find_abnormal(self, const double complex* wave, const double complex* anchor,
+                                 double bus_move_pu) noexcept nogil:
         cdef uint32_t abnormal = 0
         cdef double complex against_anchor[3]
         cdef double complex against_nominal[3]
@@ -164,10 +167,12 @@ cdef class Supervision(Owner):
             against_anchor[c] = wave[self._drive + c] * self._watch[self._drive + c].inverse_anchor
             against_nominal[c] = wave[self._drive + c] * self._watch[self._drive + c].inverse_nominal
         common, balanced = middle(against_anchor), middle(against_nominal)
-        self._level = magnitude(common)
+        self._level, self.bus_pu = magnitude(common), magnitude(balanced)
         for c in range(self._n_waves):
             watch = &self._watch[c]
             if self._measurement.unusable_samples[watch.channel] or self._measurement.clipped_samples[watch.channel]:
+                abnormal |= 1u << c
+            if c == self._broken_delta and self.anchored and squared(wave[c] - anchor[c]) > (3 * bus_move_pu) ** 2:
                 abnormal |= 1u << c
             if watch.inverse_nominal == 0:
                 # An anchor taken in a ground fault holds transformer errors, which go with the fault.
@@ -186,7 +191,10 @@ cdef class Supervision(Owner):
         # A neutral that falls silent as the bus dips is a bank switched out, not a bank in perfect balance.
         self._presumed_off = (self.unsure_of_breaker and self.anchored and senses_nothing
                               and (self._presumed_off or self._level < tuning.SWITCHED_OUT_LEVEL))
-        if self._breaker != NULL:
+        if self._poles_disagree != NULL and self._poles_disagree[0]:
+            # The closed poles carry current, but no equation holds. If that lasts, the locator says that it is blind.
+            self.energised, self.breaker_contradicted = False, True
+        elif self._breaker != NULL:
             # A broken status wire must not blind the locator.
             self.breaker_contradicted = not self._breaker[0] and has_currents and not carries_nothing
             self.energised = self._breaker[0] != 0 or (self.breaker_contradicted and self.anchored)
@@ -200,10 +208,10 @@ cdef class Supervision(Owner):
         cdef int j
         self._measure()
         self._average()
-        abnormal = self._find_abnormal(self.wave, tuning.BUS_MOVE_PU)
+        abnormal = self._find_abnormal(self.wave, self.anchor, tuning.BUS_MOVE_PU)
         self._moved_ticks = min(self._moved_ticks + 1, MOST_TICKS) if abnormal else 0
         if self._moved_ticks > tuning.LASTING_CYCLES * self._ticks_per_cycle:
-            abnormal = self._find_abnormal(self.unshifted, tuning.LASTING_MOVE_PU)
+            abnormal = self._find_abnormal(self.unshifted, self.unshifted_anchor, tuning.LASTING_MOVE_PU)
         self._same_ticks = min(self._same_ticks + 1, MOST_TICKS) if abnormal == self.abnormal else 0
         self.abnormal = abnormal
         if not self.energised or self._measurement.tracker.stray_hz:

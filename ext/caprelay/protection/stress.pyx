@@ -13,6 +13,8 @@ from caprelay.core.stage cimport Context, Stage
 # overvoltage is not the failures' doing.
 cdef double RISE_S = 1.0
 cdef double DROPOUT = 0.99
+# A step's share of a current follows the other steps' status. Beyond this from nominal, that is wrong and not the bus.
+cdef double SHARED_RANGE_PU = 0.05
 
 cdef enum:
     TICKS_PER_PASS = 4
@@ -35,6 +37,7 @@ cdef class Stress(Stage):
     cdef double _delay_s
     cdef double _most_failures
     cdef int _n_waves
+    cdef bint _reference_is_shared
     cdef int _countdown
     cdef int _fresh_passes
     cdef double _n_failures
@@ -46,9 +49,9 @@ cdef class Stress(Stage):
 
     def __init__(self, Context context, Locator locator, int n_waves, double trip_pu, double delay_s,
                  double most_failures, lamp_slots, int stress_slot, int failure_slot, int trip_slot, int count_slot,
-                 element_table, double element_pu, int element_slot):
+                 element_table, double element_pu, int element_slot, bint reference_is_shared):
         Stage.__init__(self, context)
-        self._locator, self._n_waves = locator, n_waves
+        self._locator, self._n_waves, self._reference_is_shared = locator, n_waves, reference_is_shared
         self._delay_s, self._most_failures = delay_s, most_failures
         self._lamps, self._stress_pu = self.ints(lamp_slots), &self.signals[stress_slot]
         self._failure, self._too_many = &self.signals[failure_slot], &self.signals[count_slot]
@@ -65,7 +68,7 @@ cdef class Stress(Stage):
             self._limit.timing, self._element_limit.timing, self._countdown = False, False, 0
 
     cdef void _follow_voltage(self, int k, double pass_s) noexcept nogil:
-        cdef double now_pu
+        cdef double now_pu, level
         cdef int c
         if self._locator.supervision.holding:
             return
@@ -73,6 +76,9 @@ cdef class Stress(Stage):
             if self._locator.supervision.abnormal >> c & 1 and self._locator.failures.needs_wave(k, c):
                 return
         now_pu = magnitude(self._locator.failures.branch_voltage(k, self._locator.supervision.wave))
+        if self._reference_is_shared:
+            level = max(self._locator.supervision.bus_pu, 1e-9)
+            now_pu *= min(max(level, 1 - SHARED_RANGE_PU), 1 + SHARED_RANGE_PU) / level
         if not self._voltage_pu[k] or (not self._locator.supervision.abnormal and (
                 self._fresh_passes or now_pu < DROPOUT * self._voltage_pu[k])):
             self._voltage_pu[k] = now_pu

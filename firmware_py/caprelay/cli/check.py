@@ -15,7 +15,7 @@ from caprelay.bank.branch import Damage
 from caprelay.cli._options import PATH, bank_argument, echo_json, encoding_option, json_option
 from caprelay.cli._progress import with_progress
 from caprelay.common.samples import Channel, Layout, Source
-from caprelay.relay.limits import wiring_limits
+from caprelay.relay.limits import wiring_limits, wiring_warnings
 from caprelay.relay.protection.coverage import coverage
 from caprelay.relay.protection.element_stress import element_warning
 from caprelay.relay.relay import Relay
@@ -127,6 +127,7 @@ def command(bank: Path, record: Path | None, snr_db: float, as_json: bool, encod
         locators, noise = _locators(settings, with_progress(source)), f"measured in {record}"
     banks = [_summary(zone, locators[zone.name], settings.origin) for zone in settings.banks]
     warnings = [f"{trouble} It would not start on this computer." for trouble in link_troubles(settings)]
+    warnings += [warning for zone in settings.banks for warning in wiring_warnings(zone)]
     warnings += filter(None, map(element_warning, settings.banks))
     if as_json:
         echo_json({"valid": True, "zones": [zone.name for zone in settings.zones], "noise": noise, "banks": banks,

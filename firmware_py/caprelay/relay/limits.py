@@ -5,6 +5,7 @@ from __future__ import annotations
 from caprelay.bank import roles
 from caprelay.bank.balance import derive_balance
 from caprelay.bank.resolution import lookalike_groups, mirrored_pairs, simultaneous_lookalikes
+from caprelay.bank.signals import Signals
 from caprelay.relay.protection.step_counting import counted_equations
 from caprelay.relay.protection.unbalance_plan import Planner
 from caprelay.settings.bank_zone import BankZone
@@ -76,7 +77,7 @@ def _on_trust(zone: BankZone) -> list[str]:
         return []
     if zone.channels.other_steps:
         return ["Its reference is its share of the current of all steps, which follows their breakers' status. A wrong "
-                "status makes the voltage on its units read wrong."]
+                "status makes its current read wrong, so the stress trip takes the bus to be within 5 % of nominal."]
     return [f"The phases that are not wired are made from {' and '.join(assumed[0].weights)}, as on a balanced bus. "
             "The voltage on their units is wrong by as much as the bus is unbalanced."]
 
@@ -86,6 +87,20 @@ def _mirrored(zone: BankZone) -> list[str]:
     return [f"A failure at {labels[second]} looks like the recovery of {labels[first]}. Within ten minutes of each "
             "other they come with both readings, and cannot trip."
             for first, second in mirrored_pairs(zone.balance)[:1]]
+
+
+def wiring_warnings(zone: BankZone) -> list[str]:
+    """For a file that is valid, but that leaves the bank unprotected or the relay misled."""
+    warnings = []
+    if not any(zone.balance.visible()) and not Planner(zone, zone.name).elements():
+        by_currents = Signals(zone.circuit, zone.measured).equations("3I2")
+        warnings.append(" ".join(filter(None, (
+            f"In {zone.name}, nothing alarms or trips as elements fail.", _advice(zone),
+            "With these CTs alone, set [protection.50Q]." if by_currents else ""))))
+    if zone.channels.other_steps and zone.channels.breaker is None:
+        warnings.append(f"{zone.name} shares its CTs and has no breaker status, so it is taken to be always in. If it "
+                        "is ever switched, wire its breaker, or the steps will give false alarms.")
+    return warnings
 
 
 def wiring_limits(zone: BankZone) -> list[str]:
@@ -116,5 +131,5 @@ def wiring_limits(zone: BankZone) -> list[str]:
     if unchecked:
         named = ", ".join(f"{role} ({zone.channels.analog[role].id})" for role in unchecked)
         limits.append(f"A healthy bank gives no signal on {named}, so the relay cannot check the "
-                      "polarity or ratio there. Prove both at commissioning: a reversed input names the wrong section.")
+                      "polarity or ratio there. Prove both at commissioning: a reversed input names the wrong place.")
     return limits

@@ -29,6 +29,7 @@ def _allocate(builder: Builder, zone: BankZone) -> LocatorSlots:
 
     return LocatorSlots(
         breaker=None if breaker is None else builder.status(breaker),
+        poles_disagree=builder.poles(breaker).disagree if breaker and breaker.poles else None,
         gross_fault=fault_slot(builder, name),
         tallies=builder.signal(name, "tallies", TALLY_SIGNALS * n_locations, keep=True),
         ledger=builder.signal(name, "ledger", ledger_signals(n_locations, n_equations), keep=True),
@@ -73,7 +74,7 @@ def _add_stress(builder: Builder, zone: BankZone, stage: locator.Locator, design
         name, "count", "trip", message=f"one location has more than {stress.max_failures} failures")
     builder.add(Stress(builder.context, stage, len(design.channels), stress.trip_pu, stress.delay_s,
                        stress.max_failures or math.inf, lamps, stress_slot, failure, overstressed, too_many,
-                       *element_limit(builder, zone, design.stress_pu.shape)), name)
+                       *element_limit(builder, zone, design.stress_pu.shape), zone.reference_is_shared), name)
 
 
 def add_location(builder: Builder, zone: BankZone) -> None:

@@ -79,6 +79,9 @@ class LocatorDesign:
         drive = balance.drive
         self.drive, self.drive_is_bus = balance.roles.index(drive[0]), drive[0] in roles.ON_THE_BUS
         self.common_mode, self.zero_sequence = balance.common_mode, _zero_sequence(balance) * zone.bank.floats
+        # A ground fault on an ungrounded system leaves the voltages between lines, and the currents, as they were.
+        shows_alone = "v3v0" in balance.roles and drive != roles.BUS_VOLTAGES
+        self.broken_delta = balance.roles.index("v3v0") if shows_alone else -1
         # A filter's tuning section is nothing like a plain reactor at the third harmonic.
         holds = ~(self.curvature.any(axis=1, keepdims=True) & bool(zone.bank.filter))
         self.third_equations = holds * (self.equations + (3**2 - 1) * self.curvature)
@@ -94,7 +97,8 @@ class LocatorDesign:
         residual_per_pu = tuning.USUAL_TRANSFORMER_ERROR * float(np.abs(self.gross * self.nominal).max())
         harmless_pu = smallest * tuning.DISTURBANCE_SIZE / residual_per_pu
         drive_pu = min(max(harmless_pu, tuning.LEAST_ACTIVITY_PU), tuning.MOST_ACTIVITY_PU)
-        self.activity_limits_pu = [drive_pu if role in drive else tuning.FOLLOWER_ACTIVITY_PU for role in balance.roles]
+        self.activity_limits_pu = [drive_pu if role in (*drive, "v3v0") else tuning.FOLLOWER_ACTIVITY_PU
+                                   for role in balance.roles]
 
         # Residuals, Baseline and Investigation
         self.fold = np.stack([_fold(row, self.nominal, self.common_mode * zone.bank.floats) for row in self.gross],

@@ -21,6 +21,7 @@ class LocatorSlots:
     """Where the locator's signals are."""
 
     breaker: int | None
+    poles_disagree: int | None
     gross_fault: int
     tallies: int
     ledger: int

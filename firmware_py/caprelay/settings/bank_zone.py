@@ -114,6 +114,11 @@ class BankZone(Table):
     def balance(self) -> Balance:
         return derive_balance(self.circuit, list(self.channels.analog), self.derivations)
 
+    @property
+    def reference_is_shared(self) -> bool:
+        """Whether the state of the bus is known only from this step's share of a current that others draw too."""
+        return any(self.derivations[role].share for role in self.balance.drive if role in self.derivations)
+
     def three_phase_sets(self) -> list[ThreePhase]:
         healthy, inputs = self.circuit.solve().signals, self.inputs
         order = ["ABC".index(phase) for phase in self.bank.rotation]

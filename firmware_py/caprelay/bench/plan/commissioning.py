@@ -20,6 +20,7 @@ from caprelay.settings.file import Settings
 _FIRST_S = 1.0  # of a scenario's first event
 _LOCATING_S = 0.5  # allowed for finding a failure
 _GAIN_ERROR = 0.005
+_AT_ONCE_ERROR = 0.03
 _MOST_ELEMENTS = 100
 _LONGEST_RAMP_S = 300.0
 # The bank as its nameplate has it, on a clean bus: the plan tests settings, not the limits of the locator.
@@ -59,8 +60,8 @@ def _locations(zone: BankZone) -> Iterator[Test]:
                "expect": [{**event, "to_s": _LOCATING_S}, {"contact": "alarm", "to_s": _LOCATING_S}]}
 
 
-def _elements_to_trip(zone: BankZone, place: Location) -> tuple[int, int] | None:
-    """The first count that may trip, given the rig's gain error, and the first that must."""
+def _elements_to_trip(zone: BankZone, place: Location, margin: float = _GAIN_ERROR) -> tuple[int, int] | None:
+    """The first count that may trip, given this error in the stress, and the first that must."""
     circuit, stress = zone.circuit, zone.stress
     branch, index = circuit.branches[place], circuit.locations.index(place)
     per_volt = branch.unit_stress_per_v if stress.basis == "unit" else branch.element_stress_per_v
@@ -68,9 +69,9 @@ def _elements_to_trip(zone: BankZone, place: Location) -> tuple[int, int] | None
     for count in range(1, min(branch.most_elements(), _MOST_ELEMENTS) + 1):
         damage = Damage(count)
         stress_pu = abs(circuit.solve(circuit.farads({place: damage})).branch_v[index]) * per_volt(damage)
-        if stress_pu > stress.trip_pu * (1 - _GAIN_ERROR):
+        if stress_pu > stress.trip_pu * (1 - margin):
             may = may or count
-            if stress_pu > stress.trip_pu * (1 + _GAIN_ERROR):
+            if stress_pu > stress.trip_pu * (1 + margin):
                 return may, count
     return None
 
@@ -87,6 +88,9 @@ def _stress(zone: BankZone) -> Iterator[Test]:
                "ramp": {**variation, "start": 0, "stop": count, "step": 1, "dwell_s": delay_s + _LOCATING_S,
                         "element": "stress", "pickup": (may + count) / 2,
                         "tolerance": math.ceil(100 * (count - may) / (count + may)) / 100}}
+    if count > zone.circuit.branches[place].unit.parallel_elements:
+        # More than a row at one instant is reported as "at least" so many, which may fall just short of the limit.
+        _, count = _elements_to_trip(zone, place, _AT_ONCE_ERROR) or counts
     yield {"name": f"Stress {kind}: the delay",
            "shot": {**variation, "level": count, "hold_s": delay_s + 2 * _LOCATING_S},
            "expect": [{"event": kind, "element": "stress", "from_s": round(0.95 * delay_s, 3),

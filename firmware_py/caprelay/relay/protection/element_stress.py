@@ -51,5 +51,8 @@ def element_warning(zone: BankZone) -> str | None:
             worst_pu = max(worst_pu, failed.stress_pu("element"))
     if worst_pu <= ELEMENT_LIMIT_PU:
         return None
+    if not any(zone.balance.visible()):
+        return (f"In {zone.name}, surviving elements can reach {worst_pu:.1f} times their rating before healthy units "
+                "reach their limit. The relay cannot follow that, since this wiring does not locate failures.")
     return (f"In {zone.name}, surviving elements can reach {worst_pu:.1f} times their rating before the stress trip. "
             f"The relay only alarms, at {ELEMENT_LIMIT_PU:g}. Set [stress] element_trip_pu to the maker's limit.")

@@ -45,6 +45,9 @@ def _decode(zone: str, label: str, code: int, values: list[float]) -> list[Findi
 
 def add_step_counting(builder: Builder, zone: BankZone, energised_slot: int) -> None:
     signals, wires, totals = Signals(zone.circuit, zone.measured), zone.measured, {}
+    breaker = zone.channels.breaker
+    # One closed pole keeps the bank energised, but the signal means nothing without all three.
+    closed_slot = builder.status(breaker) if breaker and breaker.poles else energised_slot
     for equation in counted_equations(zone):
         elements, units = (_readings(signals, equation, damage) for damage in (Damage(elements=1), Damage(units=1)))
         element_pu = min(reading for reading in elements if reading > _FAINT * max(elements))
@@ -56,7 +59,7 @@ def add_step_counting(builder: Builder, zone: BankZone, energised_slot: int) -> 
         builder.add(StepCounter(
             builder.context, [builder.channel(wires[role]) for role in weights],
             [weight / element_pu for weight in weights.values()], _UNITS_AT_ONCE * max(units) / element_pu,
-            zone.locator.confirm_s, zone.channels.breaker is not None, energised_slot, totals[name], flag,
+            zone.locator.confirm_s, breaker is not None, closed_slot, totals[name], flag,
         ), zone.name, partial(_decode, zone.name, name.replace(" ", "-")))
     if totals:
         builder.view(zone.name, "steps", lambda table: {name or "bank": int(table[slot])

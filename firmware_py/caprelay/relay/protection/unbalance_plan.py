@@ -149,7 +149,9 @@ class Planner:
         if any(not place.is_auxiliary for place in seen) or self.zone.protection.unbalance_elements():
             return []
         for name in filter(self._equations, ("60P", "60N", "59NU", "59NT")):
-            plan = self.element(name, UnbalanceElement.model_validate({}))
+            # A signal that follows the system has no steps counted, so this is the only warning before the trip.
+            alarm_on = "element" if self._equations(name)[0].follows_system else "unit"
+            plan = self.element(name, UnbalanceElement.model_validate({"alarm_on": alarm_on}))
             return [plan._replace(comparators=[self._above_standing(comparator) for comparator in plan.comparators])]
         return []
 
