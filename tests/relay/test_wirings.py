@@ -240,6 +240,18 @@ def test_a_ground_fault_that_only_the_broken_delta_shows_is_no_failure():
     assert located(found) == [("C", 1)] and not of_type(found, "failure_withdrawn")
 
 
+def test_a_resistive_ground_fault_does_not_trip_a_bank_through_its_only_vt():
+    settings = wired("va in breaker", **DOUBLE)
+    simulation = simulate(settings, [{"time_s": 1, "location": "A-left"}, {"time_s": 6, "location": "B-left"}],
+                          seconds=11, rate_hz=1600)
+    block = samples(simulation)
+    analog = block.analog.copy()
+    # Such a fault on another phase raises the VT, and leaves the bank as it was.
+    analog[3 * 1600 : 8 * 1600, [channel.id for channel in simulation.layout.analog].index("VA")] *= 1.3
+    found = [event.as_dict() for event in Relay(settings, simulation.layout).process(Block(analog, block.status))]
+    assert located(found) == [("A-left", 1), ("B-left", 1)] and alarms_and_trips(found) == [("alarm", "failure")]
+
+
 @pytest.mark.parametrize(("roles", "nameplate", "opened"), [("vab vbc ia ic", DELTA, "B"), ("in", DOUBLE, "AC")])
 def test_poles_that_disagree_give_their_own_alarm_and_no_step(roles, nameplate, opened):
     document = wired_document(roles, **nameplate)

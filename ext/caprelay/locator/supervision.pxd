@@ -44,6 +44,7 @@ cdef class Supervision(Owner):
     cdef int _drive  # the first of three waves that stand for the bus
     cdef bint _drive_is_bus
     cdef int _broken_delta  # the wave that alone shows the zero sequence of the bus, or -1
+    cdef double _reference_range_pu  # further than this from nominal, the driving waves do not show the bank's voltage
     cdef const double* _breaker
     cdef const double* _poles_disagree
     cdef double* _gross  # (n_equations, n_waves) how much of each wave an equation has to cancel

@@ -37,7 +37,7 @@ cdef class Supervision(Owner):
             self._watch[c] = Watch(design.channels[c], design.is_current[c], 1 / design.bases[c], 1,
                                    1 / nominal if nominal else 0, 0, 1 / design.activity_limits_pu[c] ** 2)
         self._drive, self._drive_is_bus = design.drive, design.drive_is_bus
-        self._broken_delta = design.broken_delta
+        self._broken_delta, self._reference_range_pu = design.broken_delta, design.reference_range_pu
         self.unsure_of_breaker = design.unsure_of_breaker
         self._gross = self.doubles(design.gross)
         self._common_mode, self._zero_sequence = self.doubles(design.common_mode), self.doubles(design.zero_sequence)
@@ -186,7 +186,8 @@ cdef class Supervision(Owner):
             if self.anchored and not (is_near(wave[c] * watch.inverse_anchor, common, limit * drives)
                                       or is_near(wave[c] * watch.inverse_nominal, balanced, limit * drives)):
                 abnormal |= 1u << c
-        if self.anchored and not tuning.LIVE_PU**2 < squared(balanced) < tuning.HIGHEST_PU**2:
+        if self.anchored and not (tuning.LIVE_PU < self.bus_pu < tuning.HIGHEST_PU
+                                  and fabs(self.bus_pu - 1) < self._reference_range_pu):
             abnormal |= 7u << self._drive
         # A neutral that falls silent as the bus dips is a bank switched out, not a bank in perfect balance.
         self._presumed_off = (self.unsure_of_breaker and self.anchored and senses_nothing

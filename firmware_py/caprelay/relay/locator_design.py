@@ -17,6 +17,8 @@ from caprelay.locator import tuning
 from caprelay.locator.failures import MOST_TABLE_ELEMENTS
 from caprelay.settings.bank_zone import BankZone
 
+_LONE_VT_RANGE_PU = 0.12  # a little more than a bus in service strays from nominal
+
 
 @cache
 def _tables(branch: Branch, per_element: bool) -> tuple[Floats, Floats]:
@@ -82,6 +84,9 @@ class LocatorDesign:
         # A ground fault on an ungrounded system leaves the voltages between lines, and the currents, as they were.
         shows_alone = "v3v0" in balance.roles and drive != roles.BUS_VOLTAGES
         self.broken_delta = balance.roles.index("v3v0") if shows_alone else -1
+        # One VT to ground cannot tell such a fault, which the bank does not feel, from a change of the whole bus.
+        is_lone = drive == roles.BUS_VOLTAGES and zone.bank.floats and not set(drive) <= set(zone.measured)
+        self.reference_range_pu = _LONE_VT_RANGE_PU if is_lone else math.inf
         # A filter's tuning section is nothing like a plain reactor at the third harmonic.
         holds = ~(self.curvature.any(axis=1, keepdims=True) & bool(zone.bank.filter))
         self.third_equations = holds * (self.equations + (3**2 - 1) * self.curvature)
