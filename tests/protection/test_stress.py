@@ -115,3 +115,10 @@ def test_init_writes_both_limits_and_check_warns_of_a_file_without_them(tmp_path
     path.write_text(path.read_text().replace("element_trip_pu", "# "))
     (warning,) = json.loads(run("check", path, "--json").stdout)["warnings"]
     assert "times their rating before the stress trip" in warning
+
+
+def test_a_trip_stands_while_a_further_large_failure_is_located():
+    settings = bank()
+    found = events(settings, simulate(settings, "B*9@1 B*10@1.5", seconds=2, rate_hz=1920))
+    assert located(found) == [("B", 9), ("B", 10)]
+    assert [e["type"] for e in found if e.get("element") == "stress"] == ["trip"]

@@ -103,6 +103,10 @@ cdef class Stress(Stage):
         return worst_pu
 
     cdef void _time(self, Limit* limit, const double* table, double pass_s) noexcept nogil:
+        cdef bint stands = limit.flag[0] and limit.timing
+        # A further short lowers its branch's voltage before it is counted, which must not pass for relief.
+        if stands and self._locator.supervision.energised and self._locator._investigating:
+            return
         if not self._locator.supervision.energised or (self._worst_pu(self._locator.failures.reported, table)
                                                        <= limit.level_pu * (DROPOUT if limit.flag[0] else 1.0)):
             limit.timing = False
@@ -112,7 +116,7 @@ cdef class Stress(Stage):
             limit.timer_s += pass_s
         # The timer runs from the report, but a count that may yet go, or that another reading lacks, cannot trip.
         limit.flag[0] = (limit.timing and limit.timer_s >= self._delay_s
-                         and self._worst_pu(self._locator.failures.firm, table) > limit.level_pu * DROPOUT)
+                         and (stands or self._worst_pu(self._locator.failures.firm, table) > limit.level_pu * DROPOUT))
 
     cdef void tick(self) noexcept nogil:
         cdef const Tally* tally
