@@ -78,6 +78,32 @@ def test_an_edited_or_cut_sel_report_is_told(tmp_path, caplog):
     assert "checksum fails on 1 line(s), first on line 6" in caplog.text and "of the 256 samples" in caplog.text
 
 
+def test_the_peak_of_an_sel_report_is_the_rms_value(tmp_path):
+    """In the manual's worked example, rows of 940.7 and -750.3 a quarter cycle apart are 1204 A rms."""
+    written = np.tile([[940.7, 125, 60], [-750.3, 125, 60], [-940.7, 125, 60], [750.3, 125, 60]], (15, 1))
+    (tmp_path / "e.cev").write_text(cev(written * 2**0.5, labels=("IA", "VDC", "FREQ"), per_cycle=4, trigger=16))
+    analog = read_all(open_source(tmp_path / "e.cev", min_samples_per_cycle=None)).analog
+    assert np.sqrt((analog**2).mean(axis=0)) == pytest.approx([1204, 125, 60], rel=1e-3)
+
+
+@pytest.mark.parametrize(("old", "new"), [
+    ('"MONTH","DAY","YEAR","HOUR","MIN","SEC","MSEC"', '"MONTH_","DAY_","YEAR_","HOUR_","MIN_","SEC_","MSEC_"'),
+    ("* * TRIP", "* \r\n* \r\nTRIP"), ("(kV)", "kV"),
+], ids=["underscores", "wrapped labels", "unit without brackets"])
+def test_sel_reports_of_other_relays(tmp_path, old, new):
+    (tmp_path / "e.cev").write_bytes(cev(VOLTS / 1e3).replace(old, new).encode())
+    source = assert_is_the_wave(tmp_path / "e.cev")
+    assert source.layout.start_utc.date().isoformat() == "2026-06-02"
+    assert read_all(source).status[-1].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(("peak", "is_told"), [(11.3, True), (11300, False)])
+def test_sel_voltages_without_a_unit_are_told_if_they_may_be_kilovolts(tmp_path, caplog, peak, is_told):
+    (tmp_path / "e.cev").write_text(cev(VOLTS / VOLTS.max() * peak, labels=("VAY", "VBY")))
+    assert read_all(open_source(tmp_path / "e.cev")).analog.max() == pytest.approx(peak, rel=1e-3)
+    assert ("gives no unit for VAY, VBY" in caplog.text) == is_told
+
+
 def rows(form, time=TIME_S, values=VOLTS):
     return "".join(form.format(*row) + "\n" for row in zip(time, *values.T, strict=True))
 

@@ -2,6 +2,9 @@
 
 Lines of labels alternate with lines of values, and each line ends in a checksum. The labels that hold TRIG head the
 samples: the analog values, the trigger's mark, and the relay's bits in hexadecimal, with the first bit highest.
+
+Filtered or raw, a relay divides its ac samples by the root of 2, so that a sine's peak is its rms value. See the figure
+"Derivation of Event Report Current Values and RMS Current Values From Sampled Current Waveform" in SEL's manuals.
 """
 
 from __future__ import annotations
@@ -10,25 +13,38 @@ import csv
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import islice
 
 import numpy as np
 
 from caprelay.common.errors import InputError
-from caprelay.records.config import MAX_ANALOG, MAX_RATE_HZ, MAX_STATUS, Config, Segment, plain_channel
+from caprelay.records.config import MAX_ANALOG, MAX_RATE_HZ, MAX_STATUS, AnalogChannel, Config, Segment, plain_channel
 from caprelay.records.stored import Stored
 from caprelay.records.table_rows import Table, TableRows
 from caprelay.records.text_lines import line_batches
 
 MAX_BYTES = 64 << 20
 _MISSING = -99999.0
-_FILTERED_SAMPLES_PER_CYCLE = 4
-_LABEL = re.compile(r"(.*?) *(?:\((.*)\))?", re.DOTALL)
-_CHECKSUM = re.compile(r'(.*,)"([0-9A-F]{4})"[, ]*', re.DOTALL)
+_MOST_KILOVOLTS = 1000.0
+_MOST_LABEL_LINES = 1000
+_LABEL = re.compile(r"(.*?)(?:\(([^()]*)\)|(kV))?", re.DOTALL)
+_CHECKSUM = re.compile(r'(.*,)"([0-9A-Fa-f]{4})"[, ]*', re.DOTALL)
 
 
 def is_cev(head: bytes) -> bool:
     return bool(re.search(rb'FID"?[,;\t]', head.replace(b"\0", b"")[:256]) and b"SAM/CYC" in head.replace(b"\0", b""))
+
+
+def _rest_of_labels(lines: Iterator[tuple[int, str]]) -> str:
+    """The names of the bits may run over several lines, up to their closing quote."""
+    parts = []
+    for _, line in islice(lines, _MOST_LABEL_LINES):
+        parts.append(line)
+        if '"' in line:
+            break
+    return "".join(parts)
 
 
 class _Report:
@@ -40,20 +56,22 @@ class _Report:
 
     def _lines(self, file: Stored, encoding: str) -> Iterator[list[str]]:
         separator = ""
-        for first, lines in line_batches(file, encoding):
-            for self.line, line in enumerate(lines, first):
-                if not line.strip(" \t,;"):
-                    continue
-                if "FID" in line and not separator:
-                    separator = max(",;\t", key=line.count)
-                if (summed := _CHECKSUM.fullmatch(line)) and line.isascii() and (
-                        sum(summed[1].encode()) & 0xFFFF != int(summed[2], 16)):
-                    self.bad_checksums.append(self.line)
-                try:
-                    fields = next(csv.reader([line], delimiter=separator or ",", skipinitialspace=True))
-                except csv.Error as error:
-                    raise self.error(f"cannot be split into fields ({error}).") from None
-                yield [field.strip() for field in fields]
+        lines = (each for first, batch in line_batches(file, encoding) for each in enumerate(batch, first))
+        for self.line, line in lines:
+            if not line.strip(" \t,;"):
+                continue
+            if "FID" in line and not separator:
+                separator = max(",;\t", key=line.count)
+            if '"TRIG"' in line and line.count('"') % 2:
+                line += _rest_of_labels(lines)
+            elif (summed := _CHECKSUM.fullmatch(line)) and line.isascii() and (
+                    sum(summed[1].encode()) & 0xFFFF != int(summed[2], 16)):
+                self.bad_checksums.append(self.line)
+            try:
+                fields = next(csv.reader([line], delimiter=separator or ",", skipinitialspace=True))
+            except csv.Error as error:
+                raise self.error(f"cannot be split into fields ({error}).") from None
+            yield [field.strip() for field in fields]
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}: line {self.line}: {problem} Fetch the report from the relay again.")
@@ -63,8 +81,9 @@ class _Report:
         for labels in self.lines:
             if "TRIG" in labels and "SAM/CYC_A" not in labels:
                 return labels
-            if {"FID", "MONTH", "SAM/CYC_A"} & set(labels):
-                self.facts |= dict(zip(labels, next(self.lines, []), strict=False))
+            names = [label.rstrip("_") for label in labels]  # the SEL-387 writes MONTH_
+            if {"FID", "MONTH", "SAM/CYC_A"} & set(names):
+                self.facts |= dict(zip(names, next(self.lines, []), strict=False))
         raise InputError(f"{self.path}: has no line of channel names with TRIG, so it is not a compressed event "
                          "report. Fetch it with the relay's CEV command, or as COMTRADE.")
 
@@ -85,13 +104,28 @@ class _Report:
         return moment if 1900 <= moment.year <= 2999 else None
 
 
-def _channel_unit(label: str) -> tuple[str, str]:
+def _name_and_unit(label: str) -> tuple[str, str | None]:
     match = _LABEL.fullmatch(label)
     assert match
-    name, unit = match[1], match[2]
-    if unit is None:
-        unit = "Hz" if name.startswith("FREQ") else "V" if name == "VDC" else "A" if re.match(r"3?I", name) else ""
-    return name, unit
+    return match[1].strip(), match[2] or match[3]
+
+
+def _channel(label: str) -> AnalogChannel:
+    name, unit = _name_and_unit(label)
+    usual = "Hz" if name.startswith("FREQ") else "A" if re.match("3?I", name) else "V" if re.match("3?V", name) else ""
+    channel = plain_channel(name, unit or usual)
+    is_ac = channel.base_unit()[0] and "DC" not in name.upper()
+    return replace(channel, multiplier=math.sqrt(2)) if is_ac else channel
+
+
+def _unit_warnings(labels: list[str], values: list[list[float]]) -> list[str]:
+    """Some relays write volts and some kilovolts under a bare name, and only large numbers tell which."""
+    bare = [at for at, label in enumerate(labels) if not _name_and_unit(label)[1]
+            and (channel := _channel(label)).unit == "V" and channel.multiplier != 1]
+    if not bare or any(abs(row[at]) > _MOST_KILOVOLTS and row[at] != _MISSING for row in values for at in bare):
+        return []
+    return [f"gives no unit for {', '.join(labels[at] for at in bare[:6])}, so they are read as volts. "
+            "If the relay reports kilovolts, give each a ratio of 1000 in the bank file."]
 
 
 def _samples(report: _Report, n_analog: int, n_bits: int) -> tuple[list[list[float]], list[int | None], int | None]:
@@ -100,7 +134,7 @@ def _samples(report: _Report, n_analog: int, n_bits: int) -> tuple[list[list[flo
     words: list[int | None] = []
     marks: dict[str, int] = {}
     for fields in report.lines:
-        if not re.match(r"[-+.\d]", fields[0]):
+        if not re.match(r"[-+.$\d]", fields[0]):
             break  # the settings follow
         if len(fields) < n_analog + 2:
             if next(report.lines, None) is None:
@@ -108,7 +142,7 @@ def _samples(report: _Report, n_analog: int, n_bits: int) -> tuple[list[list[flo
             raise report.error(f"follows a row of {len(fields)} fields, where {n_analog + 2} are needed.")
         digits = fields[n_analog + 1] if n_bits else ""
         try:
-            values.append([float(field.replace(",", ".") or "nan") for field in fields[:n_analog]])
+            values.append([float(field.replace(",", ".") if field.strip("$.") else "nan") for field in fields[:n_analog]])
             words.append(int(digits, 16) << n_bits >> 4 * max(len(digits), -(-n_bits // 4)) if digits else None)
         except ValueError:
             raise report.error("holds something other than a number.") from None
@@ -148,18 +182,15 @@ def read_cev(file: Stored, encoding: str) -> tuple[Config, TableRows, list[str]]
     declared = report.fact("NUM_OF_CYC") * per_cycle
     config = Config(
         station=report.facts.get("SID", ""), device=report.facts.get("FID", "").removeprefix("FID="), revision="",
-        analog=tuple(plain_channel(*_channel_unit(label)) for label in labels[:n_analog]),
+        analog=tuple(map(_channel, labels[:n_analog])),
         status=tuple(bits[at] for at in named), line_hz=50.0 if frequency_hz < 55 else 60.0,
         segments=(Segment(rate_hz, len(values)),), declared_rows=round(declared) if 0 < declared < 1e9 else None,
         start=trigger and trigger - timedelta(seconds=trigger_s or 0.0), trigger_s=trigger_s, data_format="CEV",
     )
-    warnings = []
+    warnings = _unit_warnings(labels[:n_analog], values)
     if report.bad_checksums:
         warnings.append(f"the checksum fails on {len(report.bad_checksums)} line(s), first on line "
                         f"{report.bad_checksums[0]}. The file was edited or damaged, so its values may be wrong.")
-    if per_cycle <= _FILTERED_SAMPLES_PER_CYCLE:
-        warnings.append("is a filtered report. Its values are taken as written; if the relay scales them so that "
-                        "their peak is the rms value, every rms value here reads 1.414 times too low.")
     if report.facts.get("PRIM_VAL", "").upper() == "NO":
         warnings.append("holds secondary values. Give each channel its ratio in the bank file.")
     return config, TableRows(table, range(n_analog), range(n_analog, table.n_columns)), warnings
