@@ -1,11 +1,13 @@
 import csv
 import re
+from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 
 from caprelay.settings.file import load_settings
 from support.commands import json_lines, run
-from support.other_formats import zipped
+from support.other_formats import cev, zipped
 from support.running import bank_file
 from support.seasons import Season, at, every, mistakes
 
@@ -58,3 +60,46 @@ def test_dates_that_fit_either_order_follow_the_others(tmp_path, caplog):
 def test_no_records(tmp_path, name, message):
     result = run("history", bank_file(tmp_path), tmp_path / name)
     assert result.exit_code == 2 and message in result.stderr
+
+
+def test_another_banks_records_are_told_of_and_are_no_failure(tmp_path, caplog):
+    zone = load_settings(bank_file(tmp_path)).bank()
+    # The second bank stands as the first would with a failure.
+    season = Season(zone, 0, [(at(7), "B", 2)])
+    for time_s in every(15, 14):
+        path = season.save(tmp_path, time_s)
+        path.write_text(re.sub(r"^[^,]*", "Bank 1" if time_s < at(7) else "Bank 2", path.read_text()))
+    (event,) = json_lines(run("history", tmp_path / "bank.toml", tmp_path, "--json").stdout)
+    assert event["type"] == "unexplained_step" and "from 'Bank 2" in event["reason"]
+    assert "name 2 recorders: 14 from 'Bank 1" in caplog.text
+
+
+def test_no_record_is_left_out_in_silence(tmp_path, caplog):
+    caplog.set_level("INFO")
+    season, folder = Season(load_settings(bank_file(tmp_path)).bank()), tmp_path / "yard"
+    for name in ("yard", "elsewhere"):
+        (tmp_path / name).mkdir()
+    (folder / "linked").symlink_to(tmp_path / "elsewhere")
+    (folder / "loop").symlink_to(folder)
+    for day in range(5):
+        path = season.save(tmp_path / "elsewhere", at(day))
+    season.save(folder, at(-400))
+    (folder / "C4_10007.TXT").write_text(cev(np.ones((8, 2)), per_cycle=4))
+    files = {each.name: each.read_bytes() for each in (path, path.with_suffix(".dat"))}
+    zipped(folder / "a.zip", files | {"inner.zip": "x", "lone.dat": "1", "meter.pqd": "1"})
+    assert run("history", tmp_path / "bank.toml", folder).exit_code == 0
+    for told in ("inner.zip: is an archive inside", "lone.dat: has no header", "PQDIF", "C4_10007.TXT", "used 7 of 11",
+                 "250125-000000.cfg: is dated 300 days or more", "may be missed"):
+        assert told in caplog.text
+
+
+def test_month_first_dates_in_csv_files_follow_the_others(tmp_path):
+    season = Season(load_settings(bank_file(tmp_path)).bank(), 0, CHANGES)
+    for number, time_s in enumerate(every(15, 16)):
+        start = datetime.fromtimestamp(time_s, UTC)
+        rows = (f"{start:%m/%d/%Y %H:%M}:{n / season.rate_hz:09.6f},{','.join(map(str, row))},1\n"
+                for n, row in enumerate(season.samples(time_s, 0.1).analog))
+        names = ",".join(channel.id for channel in season.layout.analog)
+        (tmp_path / f"{number}.csv").write_text(f"Time,{names},52A\n{''.join(rows)}")
+    result = run("history", tmp_path / "bank.toml", tmp_path, "--json")
+    assert mistakes(CHANGES, json_lines(result.stdout)) == ([], [])

@@ -68,7 +68,7 @@ def test_an_sel_report(tmp_path, caplog, name, line_end):
     assert read_all(source).status.tolist() == [[1, 0]] * 100 + [[1, 1]] * 156
     assert source.config.trigger_s == pytest.approx(100 / 3840)
     assert source.layout.start_utc == datetime(2026, 6, 2, 12, 0, 1, 223958, UTC)
-    assert not caplog.text
+    assert ["multiplied by 1.414" in message for message in caplog.messages] == [True]
 
 
 def test_an_edited_or_cut_sel_report_is_told(tmp_path, caplog):
@@ -125,6 +125,10 @@ CSV_FORMS = {
     "timetable": "Time,VA [V],VB [V]\n" + rows("{:.8f} sec,{:.2f},{:.2f}"),
     "index first": ",Time,VA [V],VB [V]\n" + "".join(f"{n},{row}\n" for n, row in enumerate(rows("{},{},{}").split())),
     "clock times": "Timestamp,VA [V],VB [V]\n" + rows("2026-06-02 12:00:{:09.6f},{:.2f},{:.2f}"),
+    "units above": "s,kV,kV\nt,VA,VB\n" + rows("{:.8f},{:.5f},{:.5f}", values=VOLTS / 1e3),
+    "labelled units": "t,VA,VB\nUnits:,kV,kV\n" + rows("{:.8f},{:.5f},{:.5f}", values=VOLTS / 1e3),
+    "cells of two lines": '"Time\n(s)","VA\n(kV)","VB\n(kV)"\n' + rows("{:.8f},{:.5f},{:.5f}", values=VOLTS / 1e3),
+    "seconds since 1970": "t,VA [V],VB [V]\n" + rows("{:.6f},{:.2f},{:.2f}", TIME_S + 1.77e9),
     "unit row": "Time,VA,VB\n(ms),(V),(V)\n\n" + rows("{:.5f},{:.2f},{:.2f}", TIME_S * 1e3 - 20),
     "settings above": "Model,MSO\nSample Interval,2.604e-4\nRecord Length,256\nVertical Units,V,V\n\nTIME,VA,VB\n"
                       + rows("{:.6e},{:.2f},{:.2f}", TIME_S - 0.02),
@@ -191,3 +195,15 @@ def test_a_format_that_is_not_read_is_named_with_a_way_to_convert_it(tmp_path, n
     (tmp_path / name).write_bytes(head)
     with pytest.raises(InputError, match=message):
         open_source(tmp_path / name)
+
+
+@pytest.mark.parametrize("heading", ["t,VA-kV,VB", "t,VA (kV) bus,VB", "t,VA (x1000 V),VB", ",kV,\n,bus,\nt,VA,VB"])
+def test_a_prefix_that_is_not_applied_is_told(tmp_path, caplog, heading):
+    (tmp_path / "a.csv").write_text(f"{heading}\n" + rows("{:.8f},{:.2f},{:.2f}"))
+    open_source(tmp_path / "a.csv")
+    assert "no prefix is applied" in caplog.text and "VB" not in caplog.text
+
+
+def test_the_zone_of_csv_times_is_applied(tmp_path):
+    (tmp_path / "a.csv").write_text("Time,VA,VB\n" + rows("2026-03-14T12:00:{:09.6f}-03:30,{:.2f},{:.2f}"))
+    assert open_source(tmp_path / "a.csv").layout.start_utc == datetime(2026, 3, 14, 15, 30, tzinfo=UTC)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from pathlib import Path
 
 import click
@@ -20,7 +21,14 @@ from caprelay.settings.file import load_settings
 
 log = logging.getLogger(__name__)
 
-_DAYS_TO_LEARN_THE_SUN = 10
+_SURE_ELEMENTS = 0.65  # where the least step is above this, noise takes one element below it too often
+
+
+def _doubt_of_sight(bank: str, hidden_elements: float) -> str:
+    if math.isinf(hidden_elements):
+        return f"{bank}: the records are all from one time, so nothing can be compared."
+    return (f"{bank}: with these records, a step of up to {counted(int(hidden_elements), 'element')} may be missed. "
+            "Records from more days, and from hours without sun, show smaller steps.")
 
 
 @click.command("history")
@@ -43,11 +51,12 @@ def command(bank: Path, folder: Path, plot: Path | None, csv_path: Path | None, 
         raise InputError(f"{folder}: holds no record that can be used" + (
             "; the lines above say why." if paths else ". It needs .cfg, .cff, .zip, .cev or .csv files."))
     log.info("used %d of %s.", found.n_used, counted(len(paths), "record"))
-    histories = [bank_history(settings.bank(name), readings) for name, readings in found.readings.items()]
+    histories = [bank_history(settings.bank(name), readings, found.recorders)
+                 for name, readings in found.readings.items()]
     for history in histories:
-        if (n_days := len(set(history.time_s // 86400))) < _DAYS_TO_LEARN_THE_SUN:
-            log.warning("%s: with records of only %s, a step as small as the sun makes may be missed.",
-                        history.zone.name, counted(n_days, "day"))
+        if (hidden := history.least_step_elements / _SURE_ELEMENTS) >= 1:
+            found.warnings.append(_doubt_of_sight(history.zone.name, hidden))
+            log.warning("%s", found.warnings[-1])
         echo_history(history, as_json)
     if plot:
         write_page(plot, history_page(settings.name, histories, found))

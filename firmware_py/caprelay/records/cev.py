@@ -20,6 +20,7 @@ from itertools import islice
 import numpy as np
 
 from caprelay.common.errors import InputError
+from caprelay.common.samples import MIN_SAMPLES_PER_CYCLE
 from caprelay.records.config import MAX_ANALOG, MAX_RATE_HZ, MAX_STATUS, AnalogChannel, Config, Segment, plain_channel
 from caprelay.records.stored import Stored
 from caprelay.records.table_rows import Table, TableRows
@@ -128,6 +129,11 @@ def _unit_warnings(labels: list[str], values: list[list[float]]) -> list[str]:
             "If the relay reports kilovolts, give each a ratio of 1000 in the bank file."]
 
 
+def _number(field: str) -> float:
+    """A value too large for its column is written as dollar signs."""
+    return float(field.replace(",", ".")) if field.strip("$.") else math.nan
+
+
 def _samples(report: _Report, n_analog: int, n_bits: int) -> tuple[list[list[float]], list[int | None], int | None]:
     """Each row's values and its bits, where it has them, and the trigger's row."""
     values: list[list[float]] = []
@@ -142,7 +148,7 @@ def _samples(report: _Report, n_analog: int, n_bits: int) -> tuple[list[list[flo
             raise report.error(f"follows a row of {len(fields)} fields, where {n_analog + 2} are needed.")
         digits = fields[n_analog + 1] if n_bits else ""
         try:
-            values.append([float(field.replace(",", ".") if field.strip("$.") else "nan") for field in fields[:n_analog]])
+            values.append([_number(field) for field in fields[:n_analog]])
             words.append(int(digits, 16) << n_bits >> 4 * max(len(digits), -(-n_bits // 4)) if digits else None)
         except ValueError:
             raise report.error("holds something other than a number.") from None
@@ -191,6 +197,9 @@ def read_cev(file: Stored, encoding: str) -> tuple[Config, TableRows, list[str]]
     if report.bad_checksums:
         warnings.append(f"the checksum fails on {len(report.bad_checksums)} line(s), first on line "
                         f"{report.bad_checksums[0]}. The file was edited or damaged, so its values may be wrong.")
+    if per_cycle >= MIN_SAMPLES_PER_CYCLE:
+        warnings.append("its ac samples are multiplied by 1.414, since SEL relays scale a sine's peak to its rms "
+                        "value. If a program wrote it with true peaks, give each channel a ratio of 0.7071.")
     if report.facts.get("PRIM_VAL", "").upper() == "NO":
         warnings.append("holds secondary values. Give each channel its ratio in the bank file.")
     return config, TableRows(table, range(n_analog), range(n_analog, table.n_columns)), warnings

@@ -41,6 +41,7 @@ class Cells:
     separator: str
     decimal: str = "."
     epoch: datetime | None = None
+    epoch_text: str = ""
 
     def split(self, line: str) -> list[str]:
         return split(line, self.separator)
@@ -69,7 +70,8 @@ class Cells:
             return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
         if not (moment := dates.parse_moment(text, month_first=False)):
             return None
-        self.epoch = self.epoch or moment
+        if not self.epoch:
+            self.epoch, self.epoch_text = moment, text
         return (moment - self.epoch).total_seconds()
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from datetime import datetime
 
 from caprelay.records import dates
 from caprelay.records.csv_cells import Cells
@@ -18,6 +17,7 @@ _TIME = re.compile(r"(t|x|x-axis|tout|domain|zeit|temps|tiempo|tempo|время|
 _COUNTER = re.compile(r"(|#|n|nr\.?|no\.?|index|samples?( n\w*\.?)?|sequence|points?|row)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)\s*[\[({（]([^\[\](){}]*)[\])}）]", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:\s*/\s*|_|\s+in\s+|,?\s+)([^\s/_]+)", re.DOTALL)
+_PREFIXED = re.compile(r"(?:[kK][vVA]|[mµ][VA]|к[ВА]|(?i:kilo|milli) ?(?i:volt|amp)\w*)(?![a-zA-Z])|[x×*] ?10{3}\b")
 _INTERVALS = ("sample interval", "sampling interval", "increment", "tinc", "sampling period", "hresolution", "delta_x")
 _RATES = ("sample rate", "sampling rate", "samplerate", "sample rate (hz)")
 _UNIT_ROWS = ("vertical units", "vertical unit", "vunit")
@@ -47,6 +47,7 @@ class Heading:
 
     names: list[str]
     units: list[str]
+    unread_units: list[str]  # what looks like a prefix in the heading of a column that has no unit
     settings: dict[str, list[str]] = field(default_factory=dict)  # by their label in lower case
 
     def time_column(self) -> int | None:
@@ -71,10 +72,10 @@ class Heading:
         interval_s = self._number(_INTERVALS, cells)
         return 1 / interval_s if interval_s else self._number(_RATES, cells)
 
-    def start(self) -> datetime | None:
+    def start_text(self) -> str:
         texts = (" ".join(self.settings.get(label, [])) for label in ("start", "start time"))
         joined = " ".join(self.settings.get("date", [])[:1] + self.settings.get("time", [])[:1])
-        return next(filter(None, (dates.parse_moment(text, month_first=False) for text in (*texts, joined))), None)
+        return next((text for text in (*texts, joined) if dates.parse_moment(text, month_first=False)), "")
 
 
 def _unit_row(row: list[str]) -> list[str] | None:
@@ -82,6 +83,10 @@ def _unit_row(row: list[str]) -> list[str] | None:
     # "t,A,B,C" names phases, and "t,VA,kVA" channels.
     is_units = any(row) and all(
         not unit or (_is_unit(unit) and unit not in ("B", "b", "C", "c", "a", "VA", "Va", "va")) for unit in units)
+    # No channel is called kV, so that marks a row of units even beside a label or a unit that is not known.
+    if not is_units and 2 * sum(base_unit(unit)[1] != 1 and bool(_PREFIXED.match(unit)) for unit in units) >= max(
+            1, len(units) - 1):
+        return [units[0] * _is_unit(units[0]), *units[1:]]
     return units if is_units else None
 
 
@@ -91,6 +96,9 @@ def read_heading(rows: list[list[str]], columns: list[int]) -> Heading:
         return [row[at] if at < len(row) else "" for at in columns]
 
     settings = {row[0].lower().strip("#:= "): row[1:] for row in rows if len(row) > 1}
+    if len(rows) > 1 and not _unit_row(within(rows[-1])) and any(
+            base_unit(unit)[0] for unit in (_unit_row(within(rows[-2])) or [])[1:]):
+        rows = [*rows[:-2], rows[-1], rows[-2]]  # the units stand above the names
     stated = _unit_row(within(rows[-1])) if rows else None
     labels = rows[-2 if stated else -1] if len(rows) > bool(stated) else []
     if stated and labels:
@@ -105,4 +113,6 @@ def read_heading(rows: list[list[str]], columns: list[int]) -> Heading:
     for at in range(len(columns)):
         from_settings = vertical[at - 1] if 0 < at <= len(vertical) else ""
         units[at] = (stated[at] if stated else "") or units[at] or from_settings
-    return Heading(names, units, settings)
+    marks = [_PREFIXED.search(" ".join(within(row)[at] for row in rows[-3:])) for at in range(len(columns))]
+    unread = [mark[0] if mark and not unit else "" for mark, unit in zip(marks, units, strict=True)]
+    return Heading(names, units, unread, settings)

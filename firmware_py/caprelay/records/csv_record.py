@@ -18,6 +18,7 @@ from caprelay.records.config import MAX_ANALOG, MAX_RATE_HZ, Config, Segment, pl
 from caprelay.records.csv_cells import Cells, sniff
 from caprelay.records.csv_heading import Heading, read_heading
 from caprelay.records.csv_time import even_period, usual_rate
+from caprelay.records.dates import parse_dates, zone_of
 from caprelay.records.stored import Stored
 from caprelay.records.table_rows import Table, TableRows
 from caprelay.records.text_lines import line_batches
@@ -34,6 +35,19 @@ def _is_spoilt_sample(row: list[str]) -> bool:
     return bool(re.search(r"^$|[\d#]", row[0])) and any(re.search(r"\d[.,]\d", cell) for cell in row)
 
 
+def _rejoined(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines. A spreadsheet's cell that has its unit on a second line comes in quotes, over two."""
+    at = 0
+    while at < len(lines):
+        end = at + 1
+        if lines[at].count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', lines[at]):
+            # Each line in between closes one such cell and opens the next.
+            last = next((n for n in range(end, len(lines)) if lines[n].count('"') % 2 or '"' not in lines[n]), at)
+            end = last + 1 if '"' in lines[last] else end
+        yield at + 1, " ".join(lines[at:end])
+        at = end
+
+
 class _Samples:
     """Finds where the samples start, and parses them."""
 
@@ -44,7 +58,7 @@ class _Samples:
             raise InputError(f"{path}: has numbers such as 1,234 or 1.234, whose mark may part thousands or decimals. "
                              "Save it with no thousands separator, and with more or fewer than three decimals.")
         self.cells = Cells(separator, decimal)
-        rows = [(number, self.cells.split(line)) for number, line in enumerate(lines[: MAX_HEADING_LINES + 50], 1)
+        rows = [(number, self.cells.split(line)) for number, line in _rejoined(lines[: MAX_HEADING_LINES + 50])
                 if line.strip(_BLANK)]
         self.columns, first = self._find_samples([row for _, row in rows])
         self.first_line = rows[first][0]
@@ -204,16 +218,22 @@ def read_csv(file: Stored, encoding: str) -> tuple[Config, TableRows, list[str]]
     status = _status_columns(table, heading, channels)
     analog = [at for at in channels if at not in status]
     names = {at: heading.names[at] or f"CH{number}" for number, at in enumerate(channels, 1)}
-    epoch = samples.cells.epoch
+    is_dated = samples.cells.epoch is not None and abs(origin) < 1e6
+    start_text = samples.cells.epoch_text if is_dated else heading.start_text()
+    dated, offset = parse_dates(start_text, start_text, month_first=False), timedelta(seconds=origin * is_dated)
     config = Config(
         station="", device="".join(heading.settings.get("model", [])[:1]), revision="",
         analog=tuple(plain_channel(names[at], heading.units[at]) for at in analog),
         status=tuple(names[at] for at in status), line_hz=None,
         segments=(Segment(rate_hz, table.n_rows),) if is_even else (), declared_rows=None,
-        start=epoch + timedelta(seconds=origin) if epoch and abs(origin) < 1e6 else heading.start(),
+        start=dated.start and dated.start + offset, dates_swapped=dated.swapped,
+        other_start=dated.other_start and dated.other_start + offset, utc_offset=zone_of(start_text),
         # An oscilloscope counts time from its trigger.
         trigger_s=-origin * unit_s if origin < 0 else None,
         data_format="CSV", tick_s=_TICK_S, usual_rate_hz=None if is_even else rate_hz,
     )
     time = None if is_even or column is None else (column, origin, unit_s / _TICK_S)
+    if hidden := [f"{names[at]} ({heading.unread_units[at]})" for at in analog if heading.unread_units[at]]:
+        samples.warnings.append(f"the heading of {', '.join(hidden[:6])} may hold a unit, but no prefix is applied. "
+                                "If it is one, write it after the name, as in VA [kV].")
     return config, TableRows(table, analog, status, time), samples.warnings

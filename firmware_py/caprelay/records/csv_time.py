@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -41,14 +42,20 @@ def even_period(times: Times, n_rows: int) -> tuple[float, float] | None:
     places, figures = _digits(times)
     origin, moment, end = float(next(times())[1][0]), 0.0, 0.0
     n_usual = n_others = 0
+    widest = 0.0
     for first, time in times():
         moment += float((np.arange(first, first + len(time)) - (n_rows - 1) / 2) @ (time - origin))
         steps, end = np.diff(time) * 10.0**places, float(time[-1])
+        widest = max(widest, float(np.diff(time).max(initial=0.0)))
         n_usual, n_others = n_usual + int((np.abs(steps - 1) < 0.01).sum()), n_others + int((steps > 1.5).sum())
     period = 12 * moment / (n_rows * (n_rows**2 - 1))
     # Times such as 1, 2, 4, 5 ms are exact and lack a row, though a slightly slower rate would round to the same.
     if period <= 0 or (n_others and n_usual > _USUAL_SHARE * n_rows):
         return None
+
+    # Times far from zero, such as the seconds since 1970, all share their first figures. Those are no rounding.
+    if _decade(np.array([origin]))[0] * 10.0 ** (1 - figures) > 1.5 * widest:
+        figures = sys.float_info.dig
 
     def rounding(time: Floats) -> Floats:
         by_digits = np.maximum(10.0**-places, _decade(time) * 10.0 ** (1 - figures)) / 2

@@ -71,6 +71,13 @@ def has_nanoseconds(text: str) -> bool:
     return bool(match and len(match[7] or "") > 6)
 
 
+def zone_of(text: str) -> timedelta:
+    """The offset from UTC that ends a date and time, as in 2026-03-14T12:00:00+02:00."""
+    moment = _MOMENT.match(text)
+    zone = moment and re.fullmatch(r"(?:UTC|GMT)?([+-]\d\d):?(\d\d)?", text[moment.end() :].strip())
+    return parse_utc_offset(f"{zone[1]}h{zone[2] or ''}") if zone else timedelta()
+
+
 def parse_utc_offset(text: str) -> timedelta:
     """The 2013 time code, such as -5h30: recorder time minus UTC. Anything else counts as UTC."""
     match = _ZONE.fullmatch(text)

@@ -13,7 +13,7 @@ from caprelay.common.errors import InputError
 from caprelay.common.textfile import marked_encoding
 from caprelay.records.config import MAX_HEADER_BYTES
 from caprelay.records.foreign import foreign_format
-from caprelay.records.stored import Stored, archive_of, members, on_disk
+from caprelay.records.stored import ARCHIVE_SUFFIXES, Stored, archive_of, members, on_disk
 
 COMTRADE_SUFFIXES = (".cfg", ".dat", ".cff", ".hdr", ".inf")
 TEXT_SUFFIXES = (".cev", ".csv", ".tsv", ".txt")
@@ -132,6 +132,8 @@ def only_record(archive: Path) -> Path:
 
 def _find(path: Path, exact: Stored | None, beside: Callable[[Path, str], Stored | None]) -> RecordFiles | Stored:
     suffix = path.suffix.lower()
+    if exact and exact.member and suffix in ARCHIVE_SUFFIXES:
+        raise InputError(f"{path}: is an archive inside an archive. Unzip the outer one first.")
     if exact and suffix not in COMTRADE_SUFFIXES:
         head = exact.head(4096)
         if advice := None if b"SAM/CYC" in head else foreign_format(path, head):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from caprelay.analysis.trend.history import bank_history
+from caprelay.relay.events import place_of
 from support.banks import bank, of_type
 from support.seasons import DAY_S, Season, at, every, mistakes
 
@@ -73,3 +74,38 @@ def test_two_records_show_only_what_no_sun_could_do():
     changes = [(at(9), "A", 3)]
     events = history(bank(strings=1).bank(), changes, times_s).events
     assert mistakes(changes, events, 51 * DAY_S) == ([], [])
+
+
+def test_a_repair_between_daily_records_is_not_counted_in_the_other_section():
+    changes = [(at(10, 12), "B-left", 1), (at(20, 12), "B-left", None)]
+    events = history(DOUBLE, changes, every(3, 30, 3, 3)).events
+    assert [event["type"] for event in events] == ["element_failure", "unexplained_step"]
+    assert "repair would do at B-left" in events[1]["reason"]
+
+
+@pytest.mark.parametrize("zone", [WYE, DOUBLE], ids=["neutral VT", "double wye"])
+def test_a_failure_in_months_without_a_record_is_told(zone):
+    place, times_s = zone.circuit.locations[1], [each for each in every(5, 200) if not at(20) < each < at(180)]
+    (event,) = history(zone, [(at(100), place.label, 1)], times_s).events
+    assert "drift" in event["reason"] and place_of(event["candidates"][0][0], "-") == place.label
+    assert history(zone, [], times_s).events == []
+
+
+@pytest.mark.parametrize("zone", [WYE, DOUBLE], ids=["neutral VT", "double wye"])
+def test_late_records_with_an_early_date_are_no_failure(zone):
+    changes = [(at(10, 3), zone.circuit.locations[1].label, 2)]
+    readings = Season(zone, 0, changes).readings(every(5, 30))
+    readings.time_s[90:100] -= 26 * 365 * DAY_S
+    missed, (stray,) = mistakes(changes, bank_history(zone, readings[np.argsort(readings.time_s)]).events)
+    assert not missed and "their date may be wrong" in stray["reason"]
+
+
+def test_a_failure_since_an_old_record_counts_though_it_was_repaired():
+    changes = [(at(100), "B", 8), (at(410, 3), "B", None)]
+    events = history(WYE, changes, every(5, 2) + every(5, 420)[1600:]).events
+    assert [(event["type"], event["phase"]) for event in events] == [("element_failure", "B"), ("repaired", "B")]
+
+
+def test_records_from_noon_alone_are_known_to_hide_an_element():
+    noon, all_day = (history(WYE, [], times_s).least_step_elements for times_s in (every(1, 40, 12, 12), every(3, 40)))
+    assert all_day < 0.65 < noon

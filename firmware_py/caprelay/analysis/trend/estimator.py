@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
-from caprelay.analysis.trend.readings import DAY_S, Readings
-from caprelay.analysis.trend.steps import Step, find_steps
+from caprelay.analysis.trend.readings import DAY_S, HOUR_S, Readings
+from caprelay.analysis.trend.steps import LONG_GAP_S, Step, find_steps, least_step_elements
 from caprelay.analysis.trend.weather import Weather
 from caprelay.common.samples import Floats
 from caprelay.relay.events import Finding, utc_text
@@ -23,6 +23,9 @@ _MARGIN_DAYS = 15
 _BUS_DAYS = 7
 _PATIENCE_S = 3 * DAY_S  # before a step that is still in doubt is given up as unexplained
 _REPAIR_ERROR = 0.15  # of the step: a new unit has its own tolerance
+_WORKING_DAY_S = 18 * HOUR_S  # a pause of this length holds working hours, in any time zone
+_STRAY_GAP_S = 300 * DAY_S  # a clock that is set wrong is mostly out by a year or more
+_TOLD_ELEMENTS = 0.75  # a smaller step across a long gap is likelier to be drift
 _LIKE_A_REPAIR = "it is what a repair would do"
 
 
@@ -57,15 +60,38 @@ class SlowEstimator:
                     known_s.append(step.cut_s)
                     yield step
 
-    def history(self, readings: Readings) -> Iterator[Finding]:
-        """All that happened to a bank that is taken to have started whole."""
-        for step in self.steps(readings):
-            if step.has_stood or step.is_beyond_sun:
-                yield from self._explain(step, readings, is_running=False)
+    def history(self, readings: Readings, steps: Sequence[Step], doubt: Callable[[Step], str]) -> Iterator[Finding]:
+        """All that happened to a bank that is taken to have started whole. `doubt` may say why a step cannot count."""
+        for step in steps:
+            verdict, reason = self.judge.judge(step.size, step.covariance), doubt(step)
+            if step is steps[0] and self._may_be_misdated(steps, readings):
+                reason = "the first records stand far from the rest and are like later ones, so their date may be wrong"
+            elif not (step.has_stood or step.is_beyond_sun):
+                reason = reason or "the records cover less than a day on one side of it, so sun could explain it too"
+            elif not verdict.is_clear and _longest_gap_s(step, readings) > LONG_GAP_S:
+                if verdict.size_elements < _TOLD_ELEMENTS:
+                    continue
+                reason = reason or "drift over so long a time without a record could explain it too"
+            if reason:
+                yield self.judge.unexplained(verdict, reason, **self._notes(step))
             else:
-                verdict = self.judge.judge(step.size, step.covariance)
-                yield self.judge.unexplained(verdict, "the records cover less than a day on one side of it, so sun "
-                                             "could explain it too", **self._notes(step))
+                yield from self._explain(step, readings, is_running=False)
+
+    def least_step_elements(self, readings: Readings, steps: Sequence[Step]) -> float:
+        return least_step_elements(readings.time_s, self._uncounted(readings), [step.cut_s for step in steps],
+                                   self._weather)
+
+    def _may_be_misdated(self, steps: Sequence[Step], readings: Readings) -> bool:
+        """Late records with an early date make a first step that is the later failures backwards."""
+        first = steps[0]
+        if _longest_gap_s(first, readings) < _STRAY_GAP_S:
+            return False
+        sizes = self.residuals.size_elements(np.cumsum([step.size for step in steps], axis=0))
+        if not (sizes[1:] < max(LEAST_ELEMENTS, _REPAIR_ERROR * sizes[0])).any():
+            return False
+        # A failure and its repair look the same, unless the wiring shows which way a step went.
+        forwards, backwards = (self.judge.judge(sign * first.size, first.covariance).counts for sign in (1, -1))
+        return not forwards or 0 < len(backwards) <= len(forwards)
 
     def news(self, readings: Readings, breaks_s: Sequence[float], tallies: Sequence[float]) -> list[Finding]:
         """For the running relay: what the oldest step that can be decided was. `tallies` are the locator's now."""
@@ -134,11 +160,10 @@ class SlowEstimator:
             "message": "the step undoes earlier failures, so it is taken for a repair", **notes})
 
     def _follows_an_outage(self, step: Step, readings: Readings) -> bool:
-        """Whether the readings pause for longer here than they do each day. A repair takes the bank out of service."""
+        """Whether the readings pause here for longer than a night. A repair takes the bank out of service."""
         gaps_s = np.diff(readings.time_s)
-        first, last = np.searchsorted(readings.time_s, (step.after_s, step.before_s))
         daily_s = np.maximum.reduceat(gaps_s, np.flatnonzero(np.diff(readings.time_s[1:] // DAY_S, prepend=-np.inf)))
-        return bool(gaps_s[first:last].max(initial=0.0) > max(1.5 * np.median(daily_s), DAY_S / 8))
+        return bool(_longest_gap_s(step, readings) > np.clip(1.5 * np.median(daily_s), DAY_S / 8, _WORKING_DAY_S))
 
     def _lone_vt(self, step: Step, readings: Readings) -> str | None:
         time_s, reach_s = readings.time_s, _BUS_DAYS * DAY_S
@@ -170,6 +195,11 @@ class SlowEstimator:
         where = " and ".join(judge.zone.circuit.locations[k].label for k in places)
         advice = "; if it was one, run `caprelay repaired`" * is_running
         return [judge.unexplained(verdict, f"{_LIKE_A_REPAIR} at {where}{advice}", **notes)]
+
+
+def _longest_gap_s(step: Step, readings: Readings) -> float:
+    first, last = np.searchsorted(readings.time_s, (step.after_s, step.before_s))
+    return float(np.diff(readings.time_s[first : last + 1]).max(initial=0.0))
 
 
 def _is_several(verdict: Verdict) -> bool:

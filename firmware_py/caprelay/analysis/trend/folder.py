@@ -15,9 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from caprelay.analysis.trend.readings import Reading, Readings
+from caprelay.analysis.trend.recorders import Origin, Recorders
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Source
 from caprelay.drivers.station_bus.pcap import is_capture
+from caprelay.records.config import Config
 from caprelay.records.files import record_paths
 from caprelay.records.foreign import is_foreign
 from caprelay.records.part import Part
@@ -28,6 +30,8 @@ from caprelay.relay.offline.stretches import Stretch, StretchFinder
 from caprelay.relay.sources import open_for_relay
 from caprelay.settings.file import Settings
 
+log = logging.getLogger(__name__)
+
 MAX_RECORDS = 200_000
 _READ_S = 10.0  # of each record
 _WINDOWS_PER_CYCLE = 2
@@ -36,11 +40,25 @@ _NOT_IN_SERVICE = ("has no two steady cycles with the bank in service. If it sho
                    "`caprelay check BANK --record RECORD`.")
 
 
+def _is_sel_text(path: Path) -> bool:
+    """The SEL-400 series names its compressed reports C4_10007.TXT and the like."""
+    return bool(re.fullmatch(r"c\d+_\d+\.txt", path.name, re.IGNORECASE))
+
+
+def _among(paths: list[Path]) -> list[Path]:
+    """The records, and the files that look like one but cannot be read, so that they are told of."""
+    headers = {str(path.with_suffix("")).casefold() for path in paths if path.suffix.lower() == ".cfg"}
+    others = [path for path in paths if str(path.with_suffix("")).casefold() not in headers and (
+        path.suffix.lower() == ".dat" or is_foreign(path) or _is_sel_text(path))]
+    return list(dict.fromkeys(record_paths(paths) + others))
+
+
 def _inside(archive: Path) -> list[Path]:
     try:
-        return record_paths(member.path for member in members(archive).values()) or [archive]
+        paths = [member.path for member in members(archive).values()]
     except (InputError, OSError):
         return [archive]  # opening it says what is wrong
+    return _among(paths) + [path for path in paths if path.suffix.lower() in ARCHIVE_SUFFIXES] or [archive]
 
 
 def list_records(folder: Path) -> list[Path]:
@@ -50,17 +68,23 @@ def list_records(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder}: is not a folder. Give the folder, or the zip archive, that holds the records.")
     found: list[Path] = []
-    for parent, folders, names in os.walk(folder):
+    visited: set[str] = set()
+
+    def unreadable(error: OSError) -> None:
+        log.warning("skipped %s: cannot be read: %s.", error.filename, error.strerror)
+
+    for parent, folders, names in os.walk(folder, onerror=unreadable, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith(".") and name != "__MACOSX")
         paths = [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
-        headers = {path.stem.casefold() for path in paths if path.suffix.lower() == ".cfg"}
-        found += record_paths(paths)
+        found += _among(paths)
         for path in paths:
-            suffix = path.suffix.lower()
-            if suffix in ARCHIVE_SUFFIXES:
+            if path.suffix.lower() in ARCHIVE_SUFFIXES:
                 found += _inside(path)
-            elif path.stem.casefold() not in headers and (
-                    suffix == ".dat" or is_foreign(path) or (suffix.startswith(".pcap") and is_capture(path))):
+            elif path.suffix.lower().startswith(".pcap") and is_capture(path):
                 found.append(path)
         if len(found) > MAX_RECORDS:
             raise InputError(f"{folder}: holds more than the limit of {MAX_RECORDS} records. Give a part of it.")
@@ -71,6 +95,7 @@ class _Dated(NamedTuple):
     recorder: tuple[str, str]  # its device and its revision
     other_shift_s: float  # to the record's time if its day and month are the other way round
     readings: dict[str, list[Reading]]
+    origin: Origin
 
 
 class _Collector(logging.Filter):
@@ -103,9 +128,15 @@ class _Collector(logging.Filter):
 @dataclass
 class Survey:
     readings: dict[str, Readings] = field(default_factory=dict)  # by bank
+    recorders: Recorders = field(default_factory=Recorders)
     n_used: int = 0
     skipped: list[str] = field(default_factory=list)  # a sentence for each, which starts with its path
     warnings: list[str] = field(default_factory=list)
+
+
+def _recorder_name(config: Config) -> str:
+    """Without an SEL relay's firmware, whose upgrade changes no measurement."""
+    return " ".join(filter(None, (config.station, re.sub(r"^(SEL-.*?)-R\d{3}.*", r"\1", config.device))))
 
 
 class _Reader:
@@ -139,11 +170,13 @@ class _Reader:
                     for bank, finder in zip(self._banks, self._finders[key], strict=True)}
         if not any(readings.values()):
             raise InputError(f"{path}: {_NOT_IN_SERVICE}")
+        origin = Origin(layout.start_utc.timestamp(), _recorder_name(config) if config else "", path)
         if not (config and config.start):
-            return _Dated(("", ""), 0.0, readings)
+            return _Dated(("", ""), 0.0, readings, origin)
         recorder = config.device, config.revision
         self.orders[recorder, config.dates_swapped] += 1
-        return _Dated(recorder, ((config.other_start or config.start) - config.start).total_seconds(), readings)
+        return _Dated(recorder, ((config.other_start or config.start) - config.start).total_seconds(), readings,
+                      origin)
 
 
 def survey(settings: Settings, paths: Iterable[Path], encoding: str | None = None) -> Survey:
@@ -164,11 +197,15 @@ def survey(settings: Settings, paths: Iterable[Path], encoding: str | None = Non
     swapped = {recorder for recorder, _ in reader.orders
                if reader.orders[recorder, True] > reader.orders[recorder, False]}
     if swapped:
-        found.warnings.append("the dates have day and month the other way round than their revision of COMTRADE "
+        found.warnings.append("the dates have day and month the other way round than their format "
                               "says. Those that could be either are read so too.")
+    shifted = [(record, record.other_shift_s * (record.recorder in swapped)) for record in records]
+    found.recorders = Recorders(record.origin._replace(time_s=record.origin.time_s + shift_s)
+                                for record, shift_s in shifted)
+    found.warnings += found.recorders.warnings()
     for zone in settings.banks:
-        readings = [reading._replace(time_s=reading.time_s + record.other_shift_s * (record.recorder in swapped))
-                    for record in records for reading in record.readings.get(zone.name, ())]
+        readings = [reading._replace(time_s=reading.time_s + shift_s)
+                    for record, shift_s in shifted for reading in record.readings.get(zone.name, ())]
         if readings:
             # A record and its zipped copy are one reading.
             found.readings[zone.name] = Readings.of(list({each.time_s: each for each in readings}.values()))

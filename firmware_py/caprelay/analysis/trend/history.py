@@ -11,6 +11,7 @@ import numpy as np
 from caprelay.analysis.trend.capacitance import Capacitance, changes_found, event_time_s
 from caprelay.analysis.trend.estimator import SlowEstimator
 from caprelay.analysis.trend.readings import Readings
+from caprelay.analysis.trend.recorders import Recorders
 from caprelay.common.samples import Floats
 from caprelay.relay.events import Event, Finding, place_of
 from caprelay.settings.bank_zone import BankZone
@@ -23,6 +24,7 @@ class BankHistory:
     time_s: Floats
     change_pct: Floats  # (n, n_locations)
     counts: Floats  # (n, n_locations, 2): failed elements and blown fuses
+    least_step_elements: float = 0.0  # a smaller failure may be lost in the scatter of the readings
 
     @property
     def labels(self) -> list[str]:
@@ -41,12 +43,14 @@ def _event(finding: Finding, first_s: float) -> dict[str, Any]:
     return Event(finding.type, finding.zone, onset_s, reported_s, finding.fields["before"]).as_dict() | finding.fields
 
 
-def bank_history(zone: BankZone, readings: Readings) -> BankHistory:
+def bank_history(zone: BankZone, readings: Readings, recorders: Recorders | None = None) -> BankHistory:
     estimator = SlowEstimator(zone)
-    events = [_event(finding, readings.time_s[0]) for finding in estimator.history(readings)]
+    steps = list(estimator.steps(readings))
+    findings = estimator.history(readings, steps, (recorders or Recorders()).doubt)
+    events = [_event(finding, readings.time_s[0]) for finding in findings]
     located = changes_found(estimator.residuals, readings.time_s, events, until_counted=False)
     history = BankHistory(zone, events, readings.time_s, Capacitance(estimator.residuals).change_pct(readings, located),
-                          np.zeros(readings.counts.shape))
+                          np.zeros(readings.counts.shape), estimator.least_step_elements(readings, steps))
     for event in events:
         if event["total"] is not None:
             counts = history.counts[np.searchsorted(readings.time_s, event_time_s(event, "before") - 1e-3) :,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caprelay.analysis.trend.periods import Indices, Periods, gather, group_weights
-from caprelay.analysis.trend.readings import HOUR_S
+from caprelay.analysis.trend.readings import DAY_S, HOUR_S
 from caprelay.analysis.trend.weather import Weather
 from caprelay.common.samples import Floats
 from caprelay.relay.offline.verdict import LEAST_ELEMENTS, OVER_NOTHING, misfit_limit
@@ -21,6 +21,8 @@ _CANDIDATE_CHI2 = 14.0  # above the mean
 _PLAUSIBLE_TIME_CHI2 = 13.0  # above the likeliest
 _SPELL_PERIODS = 2.0
 _MOST_STEPS = 60
+LONG_GAP_S = 14 * DAY_S
+_CUTS_TRIED = 9
 _LEAST_PERIODS = 3  # between two steps, for them to be told apart
 
 
@@ -117,8 +119,11 @@ class _Search:
         apart_s = times_s[cut : min(end, cut + reach)].mean() - times_s[max(start, cut - reach) : cut].mean()
         # With one time of day there is nothing to disagree, yet a spell of cloud outlasts several of its periods.
         covariance = covariance * (1 + _SPELL_PERIODS / max(1, int(np.count_nonzero(worth))) ** 2)
-        covariance = covariance + quarrel.T @ quarrel + self._weather.drift(float(apart_s))
-        return _Estimate(size, covariance, self._merit(size, covariance))
+        covariance = covariance + quarrel.T @ quarrel
+        # A step across months without a record is kept even if their drift could be as large, so that it is told of.
+        gap_s = float(times_s[cut] - self.periods.last_s[cut - 1])
+        merit = self._merit(size, covariance + self._weather.drift(float(apart_s) - gap_s * (gap_s > LONG_GAP_S)))
+        return _Estimate(size, covariance + self._weather.drift(float(apart_s)), merit)
 
     def _merit(self, size: Floats, covariance: Floats) -> float:
         signatures = self._weather.signatures
@@ -188,6 +193,18 @@ class _Search:
         cuts, misfit = self.timing(cut, size)
         late = self.periods.first_s[cuts - 1] >= self.periods.first_s[cut] + STAND_S / 2
         return not late.any() or bool(np.diff(misfit, prepend=misfit[0])[late].sum() > 0)
+
+
+def least_step_elements(time_s: Floats, residuals: Floats, breaks_s: Sequence[float], weather: Weather) -> float:
+    """How many elements must fail, at the location that shows least, to stand out at a usual time."""
+    search = _Search(gather(time_s, residuals @ weather.to_calm.T, breaks_s), breaks_s, weather)
+    if len(search.periods) < 2:
+        return np.inf
+    cuts = np.linspace(1, len(search.periods) - 1, _CUTS_TRIED).round().astype(int).tolist()
+    signatures = weather.signatures.T
+    chi2 = [(signatures * np.linalg.solve(search.estimate(cut).covariance, signatures)).sum(axis=0).min()
+            for cut in cuts]
+    return float(np.sqrt(OVER_NOTHING / np.median(chi2)))
 
 
 def find_steps(time_s: Floats, residuals: Floats, breaks_s: Sequence[float], weather: Weather) -> list[Step]:
