@@ -14,6 +14,8 @@ from caprelay.cli._options import PATH, bank_argument, encoding_option, json_opt
 from caprelay.cli._progress import counted_off
 from caprelay.cli._trend import echo_history, output_options, write_table
 from caprelay.common.errors import InputError
+from caprelay.records.files import COMTRADE_SUFFIXES
+from caprelay.records.stored import ARCHIVE_SUFFIXES
 from caprelay.relay.events import counted
 from caprelay.reports.history_page import history_page
 from caprelay.reports.markup.page import write_page
@@ -43,6 +45,8 @@ def command(bank: Path, folder: Path, plot: Path | None, csv_path: Path | None, 
 
     FOLDER may hold subfolders and zip archives. Records that cannot be used are listed and skipped.
     """
+    if csv_path and csv_path.suffix.lower() in (*COMTRADE_SUFFIXES, *ARCHIVE_SUFFIXES, ".cev"):
+        raise InputError(f"{csv_path}: is the name of a record. Give the table one that ends in .csv.")
     settings, paths = load_settings(bank), list_records(folder)
     found = survey(settings, counted_off(paths, f"{len(paths)} records"), encoding)
     for text in (*(f"skipped {text}" for text in found.skipped), *found.warnings):
@@ -50,6 +54,8 @@ def command(bank: Path, folder: Path, plot: Path | None, csv_path: Path | None, 
     if not found.readings:
         raise InputError(f"{folder}: holds no record that can be used" + (
             "; the lines above say why." if paths else ". It needs .cfg, .cff, .zip, .cev or .csv files."))
+    if csv_path and found.recorders.holds(csv_path):
+        raise InputError(f"{csv_path}: is one of the records. Give the table another name.")
     log.info("used %d of %s.", found.n_used, counted(len(paths), "record"))
     histories = [bank_history(settings.bank(name), readings, found.recorders)
                  for name, readings in found.readings.items()]

@@ -37,7 +37,7 @@ _READ_S = 10.0  # of each record
 _WINDOWS_PER_CYCLE = 2
 _CLOCK_NEVER_SET = 1980  # a recorder without its battery starts in 1970 or 1980
 _NOT_IN_SERVICE = ("has no two steady cycles with the bank in service. If it should have, check the wiring with "
-                   "`caprelay check BANK --record RECORD`.")
+                   "`caprelay check BANK RECORD`.")
 
 
 def _is_sel_text(path: Path) -> bool:

@@ -33,8 +33,9 @@ class BankHistory:
 
 def joined(pieces: Sequence[BankHistory]) -> BankHistory:
     """One bank's pieces, in order."""
-    return BankHistory(pieces[0].zone, pieces[0].events, *(
-        np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("time_s", "change_pct", "counts")))
+    time_s, change_pct, counts = (np.concatenate([getattr(piece, name) for piece in pieces])
+                                  for name in ("time_s", "change_pct", "counts"))
+    return BankHistory(pieces[0].zone, pieces[0].events, time_s, change_pct, counts)
 
 
 def _event(finding: Finding, first_s: float) -> dict[str, Any]:

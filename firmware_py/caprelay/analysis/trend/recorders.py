@@ -35,6 +35,10 @@ class Recorders:
             named, self._counts = [], Counter()
         self._named, self._times_s = named, [origin.time_s for origin in named]
 
+    def holds(self, path: Path) -> bool:
+        return path.exists() and any(origin.path.name.casefold() == path.name.casefold() and origin.path.exists()
+                                     and origin.path.samefile(path) for origin in self._all)
+
     def doubt(self, step: Step) -> str:
         """Why the step may not be the bank's, if the records on its two sides are mostly from different recorders."""
         end, first = bisect_right(self._times_s, step.after_s), bisect_left(self._times_s, step.before_s - _READ_S)
