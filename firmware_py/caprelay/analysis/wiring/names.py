@@ -13,13 +13,14 @@ _MARK = "ab|bc|ca|rs|st|tr|l?12|l?23|l?31|l[123abc]|[abcrst123]"
 # As in VA, I_L1, Uan, V(a) and IAW; or standing alone, as in "Phase A" and "A相".
 _AFTER_QUANTITY = re.compile(rf"(?<![a-z])([uvie])[ _(-]?({_MARK})(?:-?[ng]|[wxyz])?(?![a-z])")
 _ALONE = re.compile(r"(?<![a-z0-9])()(ab|bc|ca|l[123]|[abc])(?![a-z0-9])")
-_RESIDUAL = re.compile(r"3 ?[uvi] ?[0oо]|(?<![a-z])[uvi][ _]?(?:0|res)|resid|broken|零序")
+_REVERSED_PAIR = re.compile(r"(?<=\b[uv])(21|32|13)\b")  # French relays write U21 for phase 1 less phase 2
+_RESIDUAL = re.compile(r"3 ?[uvi] ?[0oо]|(?<![a-z])[uvi][ _]?(?:0|o\b|res)|resid|broken|零序")
 _GROUND = re.compile(r"(?<![a-z])[uvi][ _]?[ge](?![a-z])|ground|earth|gnd")
 _NEUTRAL = re.compile(r"(?<![a-z])[uvi][ _]?n(?![a-z])|neut|star|中性")
 _UNBALANCE = re.compile(r"unb|(?<![a-z])i?ub(?![a-z])|60n|不平衡|небал".translate(_AS_LATIN))
 _BREAKER = re.compile(r"52|(?<![a-z])(?:cb|bkr|brk|q[af]?\d)|breaker|合位|分位|рп[во]".translate(_AS_LATIN))
 _OPEN = re.compile(r"52 ?b|open|off|分位|рпо")
-_NOT_A_POSITION = re.compile(r"trip|fail|cmd|command|bf|blk|block|alarm|ready|close(?!d)")
+_NOT_A_POSITION = re.compile(r"trip|fail|cmd|command|bf|blk|block|alarm|ready|rdy|spring|healthy|gas|sf6|close(?!d)")
 
 
 class Name(NamedTuple):
@@ -36,6 +37,7 @@ def parse_name(channel_id: str, unit: str, stated_phase: str = "") -> Name:
     text = _plain(channel_id)
     # A recorder's own numbering, as in "F2-IB", differs between the phases.
     text = re.sub(r"^[a-z]?\d+ ?- ?(?=[uvi])", "", text)
+    text = _REVERSED_PAIR.sub(lambda pair: pair[0][::-1], text)
     by_name = "i" if re.search(r"(?<![a-z])3?i|curr", text) else "v" if re.search(r"(?<![a-z])3?[uve]|volt",
                                                                                   text) else ""
     quantity = {"V": "v", "A": "i"}.get(unit, by_name)
