@@ -161,7 +161,7 @@ def test_replay_reports_a_fault_that_is_there_from_the_start_and_does_not_blame_
 
 
 def test_faults_drawn_from_the_circuit_trip_unless_check_says_otherwise():
-    verdicts = [dependability.run(seed).verdict for seed in (*range(12), 177, 1432, 2007, 2051)]
+    verdicts = [dependability.run(seed).verdict for seed in (*range(12), 177, 1432, 2007, 2051, 51267)]
     verdicts += [dependability.run(seed, varied=0).verdict for seed in (177, 227)]
     assert set(verdicts) <= {"tripped", "unseen", "announced"} and verdicts.count("tripped") >= 10
 

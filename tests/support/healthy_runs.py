@@ -51,7 +51,9 @@ def _miswiring(rng, zone, trouble):
     role = rng.choice(wired)
     members = next((list(each) for each in THREE_PHASE_SETS if role in each and set(each) <= set(wired)), [role])
     other, ratio = rng.choice([each for each in members if each != role] or members), rng.choice(_WRONG_RATIOS)
-    return {"dead": {role: (role, 0)}, "reversed": {role: (role, -1)}, "swapped": {role: (other, 1), other: (role, 1)},
+    if trouble == "dead":
+        return {role: (role, rng.choice((0, np.nan)))}
+    return {"reversed": {role: (role, -1)}, "swapped": {role: (other, 1), other: (role, 1)},
             "wrong ratio": {role: (role, ratio)}, "wrong ratios": {each: (each, ratio) for each in members},
             "sagging": {role: (role, round(rng.uniform(0.3, 0.95), 2))}}.get(trouble, {})
 

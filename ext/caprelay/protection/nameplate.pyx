@@ -268,6 +268,9 @@ cdef class Nameplate(Stage):
             fit = self._fit_signature(k)
             if fit.misfit < misfit and magnitude(fit.change - 1) < OPEN_POLE_RADIUS:
                 return True
+        if self._unusable:
+            # With two inputs left out and any bus allowed, nearly every fault would pass for harmless.
+            bus_unbalance = BUS_UNBALANCE
         for c in range(self._n_inputs):
             if self._fit_healthy(<uint64_t>1 << c, bus_unbalance) < misfit and self._has_failed(c):
                 return True
