@@ -67,7 +67,8 @@ def test_the_record_replays_to_its_answer(folder, options, record):
          "zone": "north"}]
     assert answer["disturbances"] == [{"kind": "fault", "start": 1.5, "end": 1.6, "phases": "AG"}]
     located = [e for e in json_lines(run("replay", "bank.toml", record, "--json").stdout) if e["count"]]
-    assert [(event["phase"], event["section"], event["count"]) for event in located] == [("B", "right", 1)]
+    assert [(event["type"], event["phase"], event["section"], event["count"]) for event in located] == [
+        ("element_failure", "B", "right", 1), ("failure_confirmed", "B", "right", 1)]
 
 
 def test_the_reference_scorer_reads_the_answer(shared):

@@ -3,7 +3,7 @@ import pytest
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Channel, Layout
 from caprelay.relay.relay import Relay
-from caprelay.settings.file import parse_settings
+from caprelay.settings.file import MAX_BANKS, parse_settings
 from support.banks import document
 from support.injection import Injector
 from support.simulate import samples, simulate
@@ -110,6 +110,14 @@ def names_for(banks):
              for name in banks]
     settings = parse_settings({"relay": {"name": "yard", "frequency_hz": 60}, "banks": zones})
     return Relay(settings, Layout("x", 4000, tuple(map(Channel, ("IA", "IB", "IC", "IN"))))).contact_names
+
+
+def test_the_most_banks_that_a_file_may_have_fit_in_one_relay():
+    zones = [document("va vb vc ia ib ic iha ihb ihc", "h-bridge", name=f"C{k}", bridge_groups=3)
+             for k in range(MAX_BANKS)]
+    settings = parse_settings({"relay": {"name": "yard", "frequency_hz": 60}, "banks": zones})
+    relay = Relay(settings, Layout("x", 4000, tuple(Channel(wire.id) for wire in settings.analog_wires())))
+    assert len(relay.status()["zones"]) == MAX_BANKS
 
 
 def test_each_zone_has_its_own_trip_while_they_fit():

@@ -182,6 +182,8 @@ class Session(ExitStack):
             assert process.poll() is None, log.read_text()
             if words[0] != "run":
                 return log.read_text() and not first_missing(shown, log.read_text())
+            if "--http" in words and not _listens(self._port):  # the panel starts after protection
+                return False
             status = run("status", "--state", key, "--json")
             wanted = "finished" if "--source" in words else "running"
             return not status.exit_code and json.loads(status.stdout)["service"]["state"] == wanted

@@ -6,7 +6,7 @@ from caprelay.core.memory cimport Owner
 from caprelay.core.reports cimport Report, Reports
 
 cdef enum:
-    SIGNAL_CAPACITY = 16384
+    SIGNAL_CAPACITY = 98304  # 3,072 for each of 32 banks; pages that a relay does not use are never touched
 
 
 @cython.final

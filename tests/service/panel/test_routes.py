@@ -12,6 +12,7 @@ from urllib.parse import quote, urlsplit
 import pytest
 
 import caprelay
+from caprelay.bank.branch import Damage
 from caprelay.common.errors import InputError
 from caprelay.service.panel.guard import MAX_WRONG_PASSWORDS, read_password
 from caprelay.service.panel.server import serve_panel
@@ -74,12 +75,15 @@ def test_status_has_the_counts(url):
     assert totals(ask(url, "/api/status").json) == [0, 2, 1]
 
 
-def test_an_event_opens_its_record(url):
+def test_an_event_opens_its_record(url, folder):
+    circuit = load_settings(folder / "bank.toml").bank().circuit
+    one_element_v = abs(circuit.solve(circuit.farads({circuit.locations[1]: Damage(1)})).signals["vn"])
     event = ask(url, "/api/events").json[0]
     plots = wait_for(lambda: (answer := ask(url, f"/page/record?before={event['sequence'] + 1}")).status == 200
                      and answer.json)
     unbalance = plots["unbalance"]
-    sizes = list(zip(unbalance["x"], unbalance["charts"][0]["lines"][0]["values"], strict=True))
+    sizes = [(time_ms, size_v and size_v / one_element_v)
+             for time_ms, size_v in zip(unbalance["x"], unbalance["charts"][0]["lines"][0]["values"], strict=True)]
     assert max(size for time_ms, size in sizes if time_ms < 0 and size is not None) < 0.2
     assert [size for time_ms, size in sizes if 100 < time_ms < 300] == pytest.approx(
         [2.1] * sum(100 < time_ms < 300 for time_ms, _ in sizes), abs=0.2)
