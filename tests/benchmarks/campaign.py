@@ -22,7 +22,7 @@ from support.random_runs import healthy_run, random_run
 from support.simulate import events
 
 LEAST_RIGHT = 0.995
-_GROUPS = ("within the wiring", "within it but for each element's tolerance", "beyond the wiring")
+_GROUPS = ("within the wiring", "beyond the wiring")
 _HEALTHY_STEPS_PER_CYCLE = 32  # and two a sample at least. The balance of charge is exact at any step
 
 
@@ -55,7 +55,7 @@ def play(options, number):
     simulation = Simulation(case.settings.banks, case.scenario, **steps)
     told, answer = events(case.settings, simulation), simulation.answer()
     result = score(answer, told)
-    group = _GROUPS[2 if not case.resolvable else case.cancelling]
+    group = _GROUPS[not case.resolvable]
     if options.healthy:
         problems = [_line(event) for event in told if event["type"] in ("failure_confirmed", "trip")]
     elif group == _GROUPS[0]:

@@ -45,7 +45,6 @@ def test_the_counts_are_restored(seen):
     assert {place["label"]: place["total"] for place in places if place["total"]} == {"B-left": 2, "C-right": 1}
 
 
-@pytest.mark.xfail(reason="after an absence of minutes, the locator reports nothing of this step")
 def test_the_baseline_is_restored_so_that_what_changed_meanwhile_is_reported(seen):
     """The baseline is old by now, so drift could explain the step too, and it is not counted."""
     step, = (event for event in seen.events[N_STORED:]

@@ -27,7 +27,6 @@ class Case(NamedTuple):
     settings: Settings
     scenario: Scenario
     resolvable: bool = True  # by its wiring, at every step
-    cancelling: bool = False  # some failures at one instant all but cancel
 
     def describe(self):
         scenario, zone = self.scenario, self.settings.bank()
@@ -81,7 +80,7 @@ class _Wear:
         self._racks = {location: Rack(branch) for location, branch in self.circuit.branches.items()}
         self.damage, self.failures, self.worst_stress_pu = {}, [], 0.0
         self._before = ({}, self._farads(), {})
-        self.cancelling, self.worst_element_pu = False, 0.0
+        self.worst_element_pu = 0.0
         self._steps = []  # of capacitance
 
     def _farads(self):
@@ -106,7 +105,6 @@ class _Wear:
                   for location, count in change.items()}
         if None in afters.values():
             return math.inf
-        self.cancelling |= len(change) > 1 and self._sight.nearly_cancels(self.damage, change)
         self.damage |= afters
         for location, count in change.items():
             self.failures.append(Failure(time_s=round(time_s, 4), location=location.label, count=count or 1,
@@ -157,7 +155,7 @@ def _background(rng, end_s):
 
 
 def _story(rng, zone, conditions):
-    """A scenario, whether the wiring can resolve each of its steps, and whether one of them nearly cancels."""
+    """A scenario, and whether the wiring can resolve each of its steps."""
     wear, disturbances, resolvable = _Wear(zone, conditions), [], True
     cycle_s, time_s = 1 / zone.bank.frequency_hz, rng.uniform(1.5, 2.0)
     flickers = rng.random() < 0.1
@@ -205,7 +203,7 @@ def _story(rng, zone, conditions):
         trip = True
     keys = {"seconds": end_s, "trip": trip, "failures": wear.failures,
             "disturbances": disturbances + _background(rng, end_s)}
-    return Scenario.model_validate(conditions | keys), resolvable, wear.cancelling
+    return Scenario.model_validate(conditions | keys), resolvable
 
 
 def _sees_an_element(zone, conditions):
@@ -218,9 +216,9 @@ def random_run(number):
     rng = random.Random(f"run {number}")
     settings = random_bank(rng)
     conditions = _conditions(rng, settings.frequency_hz) | yard.site(rng, settings.bank())
-    scenario, resolvable, cancelling = _story(rng, settings.bank(), conditions)
+    scenario, resolvable = _story(rng, settings.bank(), conditions)
     resolvable = resolvable and bool(scenario.failures or _sees_an_element(settings.bank(), conditions))
-    return Case(settings, scenario, resolvable, cancelling)
+    return Case(settings, scenario, resolvable)
 
 
 def healthy_run(number, seconds, gap_s=60):

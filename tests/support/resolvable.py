@@ -61,20 +61,6 @@ class Sight:
                            for parts in _rivals(singles, len(change), n_elements) if dict(parts) != change])
         return _margin(truth, right, rivals)
 
-    def nearly_cancels(self, damage, change):
-        """Whether failures at one instant come closer to a simpler account than their own tolerances reach."""
-        view = self.viewer(self.circuit.farads(damage))
-
-        def step(location, count):
-            after = worsen(self.circuit.branches[location], damage.get(location, Damage()), count)
-            return view(self.circuit.farads({**damage, location: after})) if after else None
-
-        parts = [step(*part) for part in change.items()]
-        simpler = [step(location, count) for location in self.circuit.locations for count in (1, 2)]
-        gaps = np.array([sum(parts) - other for other in (0, *simpler) if other is not None])
-        apart = np.linalg.norm(gaps, axis=1)
-        return bool((apart**2 / 2 <= MARGIN_OF_STEP * np.abs(gaps) @ np.abs(parts).sum(axis=0)).any())
-
     def seconds_against_other_causes(self, farads_before, farads_after, earlier_steps, steady, snr_db, rate_hz):
         """The time that it takes to tell a step from leakage, and from the going of `earlier_steps` in capacitance."""
         circuit, view = self.circuit, self.viewer(farads_before, steady)

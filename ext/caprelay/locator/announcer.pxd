@@ -32,5 +32,6 @@ cdef class Announcer(Owner):
     cdef void announce(self, int i) noexcept nogil
     cdef void settle(self, int i) noexcept nogil
     cdef void remove(self, uint32_t gone, Ending ending, double ago_s) noexcept nogil
+    cdef void tally(self, const Entry* entry, uint32_t places) noexcept nogil
     cdef void show(self) noexcept nogil
     cdef EntryReport* _tell(self, News news, const Entry* entry) noexcept nogil

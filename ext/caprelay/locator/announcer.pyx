@@ -46,6 +46,8 @@ cdef class Announcer(Owner):
         self._ledger.recount()
         if entry.cause == <int>FAILURES:
             self._tell(CONFIRMED, entry)
+        if self._ledger.may_be_a_link(i):
+            self.unexplained[0] = 1.0
         self.show()
 
     cdef void remove(self, uint32_t gone, Ending ending, double ago_s) noexcept nogil:
@@ -54,7 +56,7 @@ cdef class Announcer(Owner):
         cdef uint32_t places = 0
         cdef bint repeats = self._n_repeats + 1 >= tuning.REPEATS
         cdef bint is_news = False
-        cdef int i, k
+        cdef int i
         for i in range(self._ledger.n_entries):
             if gone >> i & 1:
                 is_news |= (self._ledger.entry(i).announced != 0 or self._ledger.entry(i).cause == <int>VT_RATIO
@@ -70,15 +72,19 @@ cdef class Announcer(Owner):
             if entry.announced or (is_news and not repeats and not gone & (1u << i) - 1):
                 self._tell(GONE, &entry).ending = <int>ending
         self.show()
-        if not is_news:
-            return
+        if is_news:
+            self.tally(&entry, places)
+
+    cdef void tally(self, const Entry* entry, uint32_t places) noexcept nogil:
+        """One more step has come and gone."""
+        cdef int k
         for k in range(self._failures.n_locations):
             self.n_passing[k] += places >> k & 1
-        self._n_repeats, self._quiet_s, self._last_repeat = self._n_repeats + 1, 0.0, entry
+        self._n_repeats, self._quiet_s, self._last_repeat = self._n_repeats + 1, 0.0, entry[0]
         self._restless |= places
-        if repeats and not self.intermittent[0]:
+        if self._n_repeats >= tuning.REPEATS and not self.intermittent[0]:
             self.intermittent[0] = 1.0
-            self._tell(REPEATS, &entry).n_repeats = self._n_repeats
+            self._tell(REPEATS, entry).n_repeats = self._n_repeats
 
     cdef void show(self) noexcept nogil:
         cdef const Entry* entry

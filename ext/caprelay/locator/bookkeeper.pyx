@@ -10,9 +10,9 @@ from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.baseline cimport Expectation
 from caprelay.locator.bus cimport BUS_WAVES
 from caprelay.locator.failures cimport Option
-from caprelay.locator.investigation cimport (DRIFTED, EITHER_WAY, HARMLESS, INPUT_SILENT, LOCATED, NOTHING_FITS,
-                                             OTHER_CAUSE, REPAIR_FITS, RETURNED, SEVERAL_FIT, VT_FITS)
-from caprelay.locator.ledger cimport FAILURES, MAX_ENTRIES, MAX_PARTS, UNKNOWN, Part
+from caprelay.locator.investigation cimport (CREEP_GONE, DRIFTED, EITHER_WAY, HARMLESS, INPUT_SILENT, LOCATED,
+                                             NOTHING_FITS, OTHER_CAUSE, REPAIR_FITS, RETURNED, SEVERAL_FIT, VT_FITS)
+from caprelay.locator.ledger cimport FAILURES, MAX_PARTS, UNKNOWN, Part
 from caprelay.locator.packing cimport MAX_CANDIDATES, UNEXPLAINED, StepReport, pack_step
 from caprelay.locator.rivals cimport Rival
 
@@ -47,7 +47,8 @@ cdef class Bookkeeper(Owner):
         if outcome == HARMLESS and not moved and not onset.unseen:
             self._baseline.note_wander(self._step.size, self._step.variance, self._supervision.usable)
         self._take_in(outcome, shares, now)
-        self._ledger.follow(self._baseline.phasor, outcome == HARMLESS and not moved)
+        # Drift is credited to a provisional step too, which is then confirmed only if it is still seen to be there.
+        self._ledger.follow(self._baseline.phasor, outcome == DRIFTED or (outcome == HARMLESS and not moved))
         if outcome == LOCATED:
             i = self._enter(outcome, onset, shares)
             self._failures.update()
@@ -58,6 +59,9 @@ cdef class Bookkeeper(Owner):
             self._enter(outcome, onset, shares)
             return
         self._bus.forget()
+        if outcome == CREEP_GONE:
+            self._end_creep(onset)
+            return
         # Nobody repairs a live bank, so such a step may come back like any other.
         repaired = outcome == REPAIR_FITS and self._investigation.interrupted
         if outcome in (NOTHING_FITS, SEVERAL_FIT, VT_FITS, REPAIR_FITS, INPUT_SILENT) and not repaired:
@@ -70,6 +74,15 @@ cdef class Bookkeeper(Owner):
         if repaired:
             self._ledger.let_go()
 
+    cdef void _end_creep(self, const Onset* onset) noexcept nogil:
+        cdef Entry entry
+        memset(&entry, 0, sizeof(Entry))
+        entry.place, entry.onset_sample, entry.size_elements = -1, onset.sample, self._investigation.size_elements()
+        self._ledger.forget_creep()
+        if not self._announcer.intermittent[0]:
+            self._report_unexplained(CREEP_GONE, onset)
+        self._announcer.tally(&entry, 0)
+
     cdef void _take_in(self, Outcome outcome, Share* shares, int64_t now) noexcept nogil:
         """Move the baseline by what the known failures will not account for. `shares` is out."""
         cdef Expectation after = self._step.before
@@ -80,8 +93,10 @@ cdef class Bookkeeper(Owner):
         for j in range(self._residuals.n_equations):
             shares[j].variance_before = after.variance[j]
             if outcome == LOCATED:
-                modelled = self._investigation.modelled(j)
-                shares[j].modelled = scaled(modelled, 1 / max(self._bus.level(), tuning.LIVE_PU))
+                modelled = self._investigation.modelled(j, self._supervision.wave)
+                # A large step moves the currents, and if it goes they go back. So its return is sized by the old ones.
+                shares[j].modelled = scaled(self._investigation.modelled(j, self._supervision.anchor),
+                                            1 / max(self._bus.level(self._supervision.anchor), tuning.LIVE_PU))
             if not self._supervision.usable[j]:
                 continue
             rest = self._step.size[j]
@@ -101,7 +116,7 @@ cdef class Bookkeeper(Owner):
                 doubt += tuning.TAKE_WHOLE * max(0.0, squared(rest) - tuning.WITHIN_SIGMAS**2 * seen)
             elif outcome == HARMLESS:
                 doubt += tuning.TAKE_WHOLE * max(0.0, squared(rest) - tuning.NOISE_STEP_VARIANCES * seen)
-            elif outcome != LOCATED or self._investigation.at_least:
+            elif outcome != LOCATED or self._investigation.at_least or self._investigation.skewed:
                 doubt += tuning.TAKE_WHOLE * squared(rest)
             elif squared(rest) < (tuning.TRIM_SIZE * self._investigation.explainer.smallest) ** 2:
                 # Too little for another failure: this element was not quite the size that was assumed.
@@ -125,8 +140,10 @@ cdef class Bookkeeper(Owner):
             if self._ledger.entry(oldest).settled or rival.gone + (1u << oldest) != 1u << self._ledger.n_entries:
                 after.variance[j] += self._step.variance[j] + 2 * self._step.gain_variance[j]
             else:
-                # All that came since is gone, so the baseline is as sure as it was then.
-                after.variance[j] = self._ledger.shares(oldest)[j].variance_before + self._step.moved_variance[j]
+                # All that came since is gone, so the baseline is as sure as it was then. An arc moves the currents,
+                # so the bus too is compared with what it was then.
+                after.variance[j] = (self._ledger.shares(oldest)[j].variance_before
+                                     + self._step.variance_of_move(j, self._anchor_before(oldest)))
         self._baseline.adopt(&after, now, self._supervision.usable)
         memset(move, 0, sizeof(move))
         for i in range(self._ledger.n_entries):
@@ -142,6 +159,14 @@ cdef class Bookkeeper(Owner):
         elif self._investigation.interrupted:
             ending = Ending.RECOVERED_WHILE_OFF
         self.take_back(rival.gone, ending, onset.ago_s)
+
+    cdef const double complex* _anchor_before(self, int i) noexcept nogil:
+        """The present anchor, if that of entry `i` has been lost in a restart."""
+        cdef int a
+        for a in range(MAX_ENTRIES):
+            if self._anchors[a].onset_sample == self._ledger.entry(i).onset_sample != 0:
+                return self._anchors[a].wave
+        return self._supervision.anchor
 
     cdef void take_back(self, uint32_t gone, Ending ending, double ago_s) noexcept nogil:
         cdef int i, j
@@ -168,6 +193,7 @@ cdef class Bookkeeper(Owner):
         """Returns the new entry's number."""
         cdef Rival* rival = &self._investigation.rivals.best
         cdef Entry* entry
+        cdef Rival link
         cdef bint disputed = False
         cdef int i
         for i in range(self._ledger.n_entries if self._investigation.either_way else 0):
@@ -175,6 +201,10 @@ cdef class Bookkeeper(Owner):
                 self._ledger.entry(i).disputed = disputed = True
         if self._ledger.n_entries == MAX_ENTRIES:
             self._make_room()
+        self._next_anchor = (self._next_anchor + 1) % MAX_ENTRIES
+        self._anchors[self._next_anchor].onset_sample = onset.sample
+        for i in range(self._residuals.n_waves):
+            self._anchors[self._next_anchor].wave[i] = self._supervision.anchor[i]
         entry = self._ledger.add()
         memcpy(self._ledger.shares(self._ledger.n_entries - 1), shares, self._residuals.n_equations * sizeof(Share))
         entry.outcome, entry.cause, entry.place, entry.returnable = <int>outcome, <int>UNKNOWN, -1, True
@@ -192,6 +222,10 @@ cdef class Bookkeeper(Owner):
             self._bus.carry_over(entry.bus_move)
         if outcome == LOCATED or outcome == SEVERAL_FIT or self._investigation.failures_fit_too:
             self._copy_answer(entry)
+        if outcome == LOCATED:
+            self._ledger.forget_creep()
+            if self._investigation.rivals.mimicking_link(&self._investigation.answer, &link):
+                entry.place, entry.amount, entry.disputed = link.place, link.amount, True
         self._ledger.recount()
         return self._ledger.n_entries - 1
 

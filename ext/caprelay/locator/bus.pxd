@@ -51,7 +51,7 @@ cdef class Bus(Owner):
     cdef void push(self, const double* level, double complex basis, double complex turn, bint steady) noexcept nogil
     cdef void learn(self, int s, int64_t first) noexcept nogil
     cdef void relearn(self) noexcept nogil
-    cdef double level(self) noexcept nogil
+    cdef double level(self, const double complex* wave) noexcept nogil
     cdef void keep(self, int64_t start, int64_t end) noexcept nogil
     cdef void carry_over(self, const double complex* move) noexcept nogil
     cdef void forget(self) noexcept nogil

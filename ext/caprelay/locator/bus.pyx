@@ -65,9 +65,9 @@ cdef class Bus(Owner):
     cdef void relearn(self) noexcept nogil:
         self._ripple.relearn()
 
-    cdef double level(self) noexcept nogil:
+    cdef double level(self, const double complex* wave) noexcept nogil:
         """Of the driving waves, per unit."""
-        return sqrt(energy(&self._supervision.wave[self.first_wave]) / self._nominal_energy)
+        return sqrt(energy(&wave[self.first_wave]) / self._nominal_energy)
 
     cdef void _look(self, int64_t start, int64_t end, Sight* sight) noexcept nogil:
         cdef Fit fit

@@ -32,6 +32,7 @@ cdef class Confirmation(Owner):
 
     cdef void age(self, double elapsed_s, bint watching, uint32_t doubted) noexcept nogil
     cdef bint review(self, int64_t first) noexcept nogil
+    cdef bint _take_back_faded(self) noexcept nogil
     cdef int _undone_by(self, int i) noexcept nogil
     cdef double _evidence(self, int i, int64_t first) noexcept nogil
     cdef bint _blame_vt(self, int i) noexcept nogil

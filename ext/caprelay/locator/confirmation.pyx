@@ -3,7 +3,7 @@
 cimport cython
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.numbers cimport squared
+from caprelay.core.numbers cimport scaled, squared
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.ledger cimport FAILURES, VT_RATIO, Entry, Share
 from caprelay.locator.packing cimport MISREAD, RECOVERED
@@ -25,6 +25,7 @@ cdef class Confirmation(Owner):
         """`doubted` is a mask of the entries that the step under investigation may be taking back."""
         cdef Entry* entry
         cdef int i
+        self._ledger.unfollowed_s += elapsed_s
         for i in range(self._ledger.n_entries):
             entry = self._ledger.entry(i)
             entry.lasted_s += elapsed_s
@@ -54,15 +55,17 @@ cdef class Confirmation(Owner):
                 self._ledger.remove(1u << i)
                 self._announcer.show()
                 return False
-            if entry.settled or entry.stood_s < self._confirm_s:
+            if entry.settled:
+                continue
+            later = self._undone_by(i) if entry.cause == <int>FAILURES and entry.returnable else -1
+            if later >= 0:
+                self._bookkeeper.take_back(1u << i | 1u << later, RECOVERED, self._ledger.entry(later).lasted_s)
+                return True
+            if entry.stood_s < self._confirm_s:
                 continue
             if entry.cause != <int>FAILURES or not entry.returnable:
                 self._announcer.settle(i)
                 continue
-            later = self._undone_by(i)
-            if later >= 0:
-                self._bookkeeper.take_back(1u << i | 1u << later, RECOVERED, self._ledger.entry(later).lasted_s)
-                return True
             if self._blame_vt(i):
                 return True
             evidence = self._evidence(i, first)
@@ -72,6 +75,35 @@ cdef class Confirmation(Owner):
             if evidence > tuning.OVER_RIVALS or (entry.stood_s > self._confirm_s + tuning.LONGEST_WAIT_S
                                                  and evidence > 0):
                 self._announcer.settle(i)
+        return self._take_back_faded()
+
+    cdef bint _take_back_faded(self) noexcept nogil:
+        """A recent step that eases away goes into the baseline, far faster than the sun could move that."""
+        cdef double complex* crept = self._ledger.crept
+        cdef const Entry* entry
+        cdef Share* shares
+        cdef double whole, modelled, rest, creep = 0.0
+        cdef int i, j
+        for j in range(self._n_equations):
+            creep += squared(crept[j])
+        if creep < (tuning.HARMLESS_SIZE / tuning.FLOOR) ** 2 * self._floor_variance:
+            return False
+        for i in range(self._ledger.n_entries - 1, -1, -1):
+            entry, shares = self._ledger.entry(i), self._ledger.shares(i)
+            if not (entry.settled and entry.returnable and entry.lasted_s < tuning.RECENT_S):
+                continue
+            whole = modelled = rest = 0.0
+            for j in range(self._n_equations):
+                whole += squared(shares[j].modelled + shares[j].absorbed)
+                modelled += squared(shares[j].modelled)
+                rest += squared(shares[j].modelled + shares[j].absorbed + crept[j])
+            if rest < tuning.UNDONE_SHARE**2 * max(whole, modelled):
+                # What is left of it stays in the baseline, as creep.
+                for j in range(self._n_equations):
+                    crept[j] += shares[j].modelled + shares[j].absorbed
+                    shares[j].absorbed = scaled(shares[j].modelled, -1.0)
+                self._bookkeeper.take_back(1u << i, RECOVERED, 0.0)
+                return True
         return False
 
     cdef int _undone_by(self, int i) noexcept nogil:

@@ -29,6 +29,7 @@ cpdef enum Outcome:
     VT_FITS
     MAYBE_SWITCHED
     REPAIR_FITS
+    CREEP_GONE
     EITHER_WAY  # reported beside LOCATED or RETURNED
     INPUT_SILENT
 
@@ -39,12 +40,14 @@ cdef class Investigation(Owner):
     cdef Explainer explainer
     cdef Hypothesis answer
     cdef bint at_least  # larger counts at the same place fit too
+    cdef bint skewed  # a skew that cannot be learned may have turned the step
     cdef Rivals rivals
     cdef bint either_way  # `answer` and the return in `rivals.best` cannot be told apart
     cdef bint failures_fit_too  # beside another cause
 
     cdef int64_t decided_at  # in: the chunk at which the newest step in the ledger was decided
     cdef bint interrupted  # in: the bank or the relay has been off since the last step could have been seen
+    cdef bint trended  # in: the slow estimator has seen this baseline, and will find what drift hides
     cdef uint32_t doubted  # out, at each look: the ledger's entries that may be going
 
     cdef Bus _bus
@@ -79,10 +82,12 @@ cdef class Investigation(Owner):
     cdef Outcome advance(self, int64_t now) noexcept nogil
     cdef double size_elements(self) noexcept nogil
     cdef bint abuts(self) noexcept nogil
-    cdef double complex modelled(self, int j) noexcept nogil
+    cdef double complex modelled(self, int j, const double complex* wave) noexcept nogil
     cdef void _load_covariance(self) noexcept nogil
     cdef void _loosen(self) noexcept nogil
     cdef bint _needs_looser_errors(self, bint fits) noexcept nogil
+    cdef bint _could_be_skew(self) noexcept nogil
+    cdef bint _undoes_creep(self, bint fits) noexcept nogil
     cdef bint _could_be_an_odd_failure(self) noexcept nogil
     cdef void _load_signatures(self) noexcept nogil
     cdef bint _is_just_the_move(self) noexcept nogil

@@ -28,7 +28,7 @@ cdef class Investigation(Owner):
     cdef void open(self, int64_t first, int64_t now) noexcept nogil:
         """Something looks wrong. Nothing before chunk `first` may be used."""
         self._opened, self._due, self._stood = now, now, False
-        self._rival_from, self.doubted, self._loose = -1, 0, False
+        self._rival_from, self.doubted, self._loose, self.skewed = -1, 0, False, False
         self._step.find(first)
 
     cdef void close(self) noexcept nogil:
@@ -87,13 +87,13 @@ cdef class Investigation(Owner):
         """Whether the step was there as soon as the one before it had been decided."""
         return self._step.onset <= self.decided_at + tuning.ABUTTING_CYCLES * self._cycle_chunks
 
-    cdef double complex modelled(self, int j) noexcept nogil:
-        """What the failures of `answer` add to residual `j`."""
+    cdef double complex modelled(self, int j, const double complex* wave) noexcept nogil:
+        """What the failures of `answer` add to residual `j`, with these waves."""
         cdef double complex total = 0
         cdef int k
         for k in range(self._failures.n_locations):
             if self.answer.option[k] >= 0:
-                total += scaled(self._failures.branch_voltage(k, self._supervision.wave),
+                total += scaled(self._failures.branch_voltage(k, wave),
                                 self._failures.influence(j, k) * self._failures.options[k][self.answer.option[k]].size)
         return total
 
@@ -153,6 +153,31 @@ cdef class Investigation(Owner):
             return False
         return not self.rivals.found or self._is_unproven_vt() or self._could_be_an_odd_failure()
 
+    cdef bint _could_be_skew(self) noexcept nogil:
+        """Whether `answer` has a place that only turns the step by as much as a skew would, unlearned."""
+        cdef double size, energy, least = INFINITY
+        cdef int i, k
+        cdef bint unskewed = False
+        for i in range(self._n_equations * self._residuals.n_waves):
+            unskewed |= self._unskewed[i] != 0
+        if (not unskewed or self._n_equations > 1 or self.answer.n_places < 2 or not self._step.is_pure()
+                or self._step.fit.n < self._cycle_chunks):
+            return False
+        size = squared(self._step.size[0])
+        for k in range(self._failures.n_locations):
+            if self.answer.option[k] >= 0:
+                energy = self.explainer.signature[k][0] ** 2 + self.explainer.signature[k][1] ** 2
+                least = min(least, energy * self._failures.options[k][self.answer.option[k]].size ** 2)
+        return least < (2 * tuning.LOOSE_SKEW_RAD) ** 2 * size
+
+    cdef bint _undoes_creep(self, bint fits) noexcept nogil:
+        """A link that crept open and snaps shut, or leakage that grew and stops."""
+        if ((self.rivals.found and self.rivals.best.gone) or not self._stands_out(0.0, tuning.LEAST_PLACE_PENALTY)
+                or self._step.could_be_within(tuning.HARMLESS_SIZE * self.explainer.smallest)):
+            return False
+        return self.rivals.undoes_creep(tuning.CREEP_ERROR if fits and self.answer.n_places == 1
+                                        else tuning.UNDONE_SHARE)
+
     cdef bint _could_be_an_odd_failure(self) noexcept nogil:
         return self.rivals.best.cause == INPUT_RATIO or (
             self.rivals.best.cause == CAPACITANCE
@@ -199,9 +224,16 @@ cdef class Investigation(Owner):
                           self.size_elements() * self._element_pu)
         accepted = fits and (self._has_stood() or final) and stands_out and self.explainer.complete
 
-        self.rivals.search(self._step.before.phasor, self.abuts())
+        self.rivals.search(self._step.before.phasor, self.abuts(), self._step.follows_an_outage())
+        if n >= self._cycle_chunks and (fits or self.rivals.found) and self._stands_out(0.0, tuning.OVER_NOTHING):
+            self._step.stepped_from = self._step.calm_to
+        if self._undoes_creep(fits):
+            return CREEP_GONE if final or n >= tuning.PURE_CAUSE_CYCLES * self._cycle_chunks else UNDECIDED
         if self._looks_like_a_repair(fits):
             return REPAIR_FITS if final else UNDECIDED
+        if fits and not self._loose and self._could_be_skew():
+            self._loose = self.skewed = True
+            return UNDECIDED
         if self._needs_looser_errors(fits):
             self._loose = True
             return UNDECIDED
@@ -258,7 +290,9 @@ cdef class Investigation(Owner):
             # Both are everyday events, so only evidence may choose between them.
             alike = self.rivals.is_alike(&self.answer)
             # A step that is still new has not been measured well enough for a small difference to count.
-            if alike and not self.rivals.has_settled_failures():
+            # But a fuse that takes shorted elements out also takes their unit, and that difference does.
+            if (alike and not self.rivals.has_settled_failures()
+                    and self.explainer.count(&self.answer, self.explainer.first_place(&self.answer)) > 0):
                 lead = self.rivals.bus_lead(&self.answer)
             if fabs(lead) >= tuning.OVER_MIRROR:
                 return lead
@@ -333,7 +367,7 @@ cdef class Investigation(Owner):
             return HARMLESS if self._step.is_clear() else NO_STEP
         if not stands_out and self.explainer.fits(self.explainer.misfit_of_none):
             if self._step.is_after_absence():
-                return DRIFTED
+                return DRIFTED if self.trended else DRIFT_FITS
             if self.explainer.misfit_of_none - self.answer.misfit < tuning.WORTH_A_DOUBT:
                 return HARMLESS
             return BUS_MOVED if moved > drift else DRIFT_FITS

@@ -30,7 +30,7 @@ cdef struct Entry:
     # One step that the locator has taken in. All doubles, because entries live among the kept signals.
     double cause
     double outcome  # of its investigation
-    double place  # the location, or for a ratio the wave; -1 for failures and unknown causes
+    double place  # the location, or for a ratio the wave; for failures, where a loose link would do the same; or -1
     double complex amount  # per unit of the location's capacitance, or of what the input reads now
     double n_parts
     Part parts[MAX_PARTS]  # the failures; for another cause, those that would fit as well
@@ -63,8 +63,15 @@ cdef struct Share:
 cdef class Ledger(Owner):
     cdef int n_entries  # oldest first; in a mask, bit i is entry i
     cdef double complex in_the_bank[MAX_EQUATIONS]  # what leakage and changes of capacitance have put in the baseline
+    # How far the baseline has moved, since the last failure, by creeping faster than the sun could move it
+    cdef double complex crept[MAX_EQUATIONS]
+    cdef double unfollowed_s  # in: the time since the last follow()
+    cdef const double* baseline_variance  # in: (n_equations,)
 
     cdef Failures _failures
+    cdef double* _drift_per_s  # (n_equations,) one sigma
+    cdef double _sure_variance
+    cdef bint _was_sure[MAX_EQUATIONS]  # the baseline, when it was last looked at
     cdef int _n_equations
     cdef int _stride  # doubles from one entry to the next
     cdef double* _n_kept  # signals, as are the next two
@@ -83,6 +90,11 @@ cdef class Ledger(Owner):
     cdef void recount(self) noexcept nogil
     cdef void follow(self, const double complex* baseline, bint is_its_own) noexcept nogil
     cdef double complex whole_step(self, int i, int j, double complex baseline) noexcept nogil
+    cdef double complex whole_creep(self, int j, double complex baseline) noexcept nogil
+    cdef void forget_creep(self) noexcept nogil
+    cdef bint _newest_is_new(self) noexcept nogil
+    cdef uint32_t reach(self, int i) noexcept nogil
+    cdef bint may_be_a_link(self, int i) noexcept nogil
     cdef void let_go(self) noexcept nogil
     cdef void clear(self, int k) noexcept nogil
     cdef void correct(self, int k, int count, bint fuses) noexcept nogil

@@ -3,7 +3,8 @@
 cimport cython
 from libc.string cimport memcmp, memcpy, memmove, memset
 
-from caprelay.core.numbers cimport scaled
+cimport caprelay.locator.tuning as tuning
+from caprelay.core.numbers cimport magnitude, scaled
 from caprelay.locator.failures cimport strike
 
 
@@ -14,9 +15,11 @@ def ledger_signals(int n_locations, int n_equations):
 
 @cython.final
 cdef class Ledger(Owner):
-    def __init__(self, Failures failures, int n_equations):
-        self._failures, self._n_equations = failures, n_equations
-        self._stride = (sizeof(Entry) + n_equations * sizeof(Share)) // sizeof(double)
+    def __init__(self, Failures failures, design):
+        self._failures, self._n_equations = failures, len(design.equations)
+        self._drift_per_s = self.doubles(design.drift_per_s)
+        self._sure_variance = tuning.NOTICEABLE_FLOORS * design.floor**2
+        self._stride = (sizeof(Entry) + self._n_equations * sizeof(Share)) // sizeof(double)
         failures.tally = self._modelled
 
     cdef void use(self, double* signals) noexcept:
@@ -89,11 +92,30 @@ cdef class Ledger(Owner):
 
     cdef void follow(self, const double complex* baseline, bint is_its_own) noexcept nogil:
         """Call it when the baseline has moved. While a step is new, that is mostly the step being measured better."""
-        cdef int j, newest = self.n_entries - 1
+        cdef double sun
+        cdef int j
         for j in range(self._n_equations):
-            if is_its_own and newest >= 0 and not self.entry(newest).settled:
-                self.shares(newest)[j].absorbed += baseline[j] - self._followed[j]
-            self._followed[j] = baseline[j]
+            if is_its_own:
+                if self._newest_is_new():
+                    self.shares(self.n_entries - 1)[j].absorbed += baseline[j] - self._followed[j]
+                self.crept[j] = self.whole_creep(j, baseline[j])
+            sun = tuning.CREEP_SIGMAS * self._drift_per_s[j] * self.unfollowed_s
+            self.crept[j] = scaled(self.crept[j], max(0.0, 1 - self.unfollowed_s / tuning.RECENT_S
+                                                      - sun / max(magnitude(self.crept[j]), 1e-30)))
+            self._followed[j], self._was_sure[j] = baseline[j], self.baseline_variance[j] < self._sure_variance
+        self.unfollowed_s = 0.0
+
+    cdef bint _newest_is_new(self) noexcept nogil:
+        return self.n_entries and not self.entry(self.n_entries - 1).settled
+
+    cdef double complex whole_creep(self, int j, double complex baseline) noexcept nogil:
+        """As it would be if the baseline were followed to this value. An unsure baseline moves by itself."""
+        if self._newest_is_new() or not self._was_sure[j]:
+            return self.crept[j]
+        return self.crept[j] + baseline - self._followed[j]
+
+    cdef void forget_creep(self) noexcept nogil:
+        memset(self.crept, 0, sizeof(self.crept))
 
     cdef double complex whole_step(self, int i, int j, double complex baseline) noexcept nogil:
         """Of entry `i` in residual `j`, as it would be if the baseline were followed to this value."""
@@ -107,6 +129,7 @@ cdef class Ledger(Owner):
         cdef int i
         for i in range(self.n_entries):
             self.entry(i).returnable = False
+        self.forget_creep()
         self.recount()
 
     cdef void clear(self, int k) noexcept nogil:
@@ -140,6 +163,14 @@ cdef class Ledger(Owner):
         self.clear(k)
         self._base[k] = tally
         self.recount()
+
+    cdef bint may_be_a_link(self, int i) noexcept nogil:
+        """Whether entry `i` counts failures in several places that one loose link elsewhere would mimic."""
+        return self.entry(i).cause == <int>FAILURES and self.entry(i).place >= 0
+
+    cdef uint32_t reach(self, int i) noexcept nogil:
+        """Its locations in either reading."""
+        return self.locations(i) | (1u << <int>self.entry(i).place if self.may_be_a_link(i) else 0u)
 
     cdef uint32_t locations(self, int i) noexcept nogil:
         """A bit for each location that entry `i` is at."""

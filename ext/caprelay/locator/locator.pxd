@@ -61,6 +61,7 @@ cdef class Locator(Stage):
 
     # Signals
     cdef double* _away_s
+    cdef double* _trended
     cdef double* _state
     cdef double* _armed_shown
     cdef double* _holding

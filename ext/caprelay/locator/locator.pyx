@@ -45,7 +45,7 @@ cdef class Locator(Stage):
         self._frequency = FrequencyResponse(self._windows, self._noise, design)
         self._baseline.frequency_variance = self._frequency.variance
         self._baseline.lag_variance = self._frequency.lag_variance
-        self._bus, self._ledger = Bus(self.supervision, self._noise, design), Ledger(self.failures, self._n_equations)
+        self._bus, self._ledger = Bus(self.supervision, self._noise, design), Ledger(self.failures, design)
         self._baseline.in_the_bank = self._ledger.in_the_bank
         self._investigation = Investigation(self._step, self._noise, self.supervision, self.failures, self._residuals,
                                             self._ledger, self._bus, design)
@@ -77,10 +77,11 @@ cdef class Locator(Stage):
         self.failures.shown_change = &self.signals[slots.change]
         self._baseline.phasor = <double complex*>&self.signals[slots.baseline]
         self._baseline.variance = &self.signals[slots.baseline_variance]
+        self._ledger.baseline_variance = self._baseline.variance
         self._baseline.age_s = &self.signals[slots.baseline_age_s]
         self._startup.first_baseline = <double complex*>&self.signals[slots.first_baseline]
         self._startup.has_baseline = &self.signals[slots.has_baseline]
-        self._away_s = &self.signals[slots.away_s]
+        self._away_s, self._trended = &self.signals[slots.away_s], &self.signals[slots.trended]
         self._state, self._shown = &self.signals[slots.state], <Shown*>&self.signals[slots.shown]
         self._holding, self._blind = &self.signals[slots.holding], &self.signals[slots.blind]
         self._gross_fault = &self.signals[slots.gross_fault]
@@ -99,6 +100,8 @@ cdef class Locator(Stage):
         if self._startup.has_baseline[0]:
             self.supervision.set_anchor(self.supervision.anchor)
             self._baseline.age(self._away_s[0])
+            self._ledger.unfollowed_s = self._away_s[0]
+            self._investigation.trended = self._trended[0] != 0
             self._baseline.restored = self._investigation.interrupted = True
 
     cdef void command(self, int code, int argument) noexcept nogil:
@@ -151,7 +154,7 @@ cdef class Locator(Stage):
     cdef void _hold(self) noexcept nogil:
         cdef int64_t seen_to = self._windows.now, unnoticed
         if self._investigating:
-            seen_to = self._step.onset
+            seen_to = min(self._step.onset, self._step.stepped_from)
         if self._startup.armed and not self._held:
             # Learn from the calm before the disturbance, short of where a failure could lie unnoticed.
             unnoticed = max(tuning.UNNOTICED_CYCLES * self._cycle_chunks,
@@ -269,6 +272,7 @@ cdef class Locator(Stage):
             self._restart(self._windows.now)
         elif progress == Progress.ARMED:
             self._unseen_from = self._first
+            self._ledger.follow(self._baseline.phasor, False)
             self._frequency.restart()
         if progress == Progress.WIRING_REFUSED and not self._miswired[0]:
             self._miswired[0] = 1.0
@@ -355,6 +359,7 @@ cdef class Locator(Stage):
             self._baseline.learn(self._first, self._mark, self.supervision.usable)
             self._refold()
             self._unseen_from, self._investigation.interrupted = -1, False
+            self._trended[0] = self._investigation.trended = True
             if not self.supervision.abnormal:
                 self.supervision.set_anchor(self._mark_wave)
         self._mark = now
@@ -369,6 +374,9 @@ cdef class Locator(Stage):
         cdef Onset onset
         self._investigating = False
         self._investigation.close()
+        if outcome == NO_STEP and self._step.was_seen():
+            # It went before it was decided, and the baseline must not learn from it.
+            self._restart(now)
         if outcome == NO_STEP or (outcome == HARMLESS and self.supervision.abnormal):
             return
         onset.unseen = self._unseen_from >= 0 and chunk - self._first <= max(self._cycle_chunks // 2,

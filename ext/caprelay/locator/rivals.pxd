@@ -46,11 +46,14 @@ cdef class Rivals(Owner):
     cdef int* _vt_waves
     cdef double* _vt_moves  # (n_vts, BUS_WAVES) how much of each VT is in each driving wave
     cdef const double complex* _before
+    cdef double _coincidence_penalty
     cdef double _best_cost
     cdef double _second_cost
     cdef double _returns[MAX_ENTRIES][MAX_ROWS]  # whitened: the step if an entry went
 
-    cdef void search(self, const double complex* before, bint abuts) noexcept nogil
+    cdef void search(self, const double complex* before, bint abuts, bint after_outage) noexcept nogil
+    cdef bint undoes_creep(self, double error) noexcept nogil
+    cdef bint mimicking_link(self, const Hypothesis* hypothesis, Rival* link) noexcept nogil
     cdef void bus_move(self, const Hypothesis* hypothesis, double complex* move) noexcept nogil
     cdef double bus_misfit(self, const Hypothesis* hypothesis) noexcept nogil
     cdef double bus_lead(self, const Hypothesis* hypothesis) noexcept nogil
@@ -63,6 +66,9 @@ cdef class Rivals(Owner):
     cdef void _vt_move(self, int i, double complex error, double complex* move) noexcept nogil
     cdef void _offer(self, Rival* rival) noexcept nogil
     cdef void _try_places(self, const Rival* start, const double* step) noexcept nogil
+    cdef uint32_t _leaking(self, uint32_t gone) noexcept nogil
+    cdef void _try_two_leaks(self) noexcept nogil
+    cdef void _try_misread_leak(self) noexcept nogil
     cdef bint _failures_fit_at(self, int k) noexcept nogil
     cdef void _input_rows(self, int c, double* rows) noexcept nogil
     cdef void _try_inputs(self) noexcept nogil

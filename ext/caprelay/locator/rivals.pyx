@@ -8,6 +8,7 @@ from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport conjugate, rectangular, scaled, squared
+from caprelay.core.sizes cimport MAX_LOCATIONS
 from caprelay.locator.failures cimport Option
 from caprelay.locator.ledger cimport CAPACITANCE, FAILURES, INPUT_RATIO, LEAKAGE, UNKNOWN, VT_RATIO, Entry
 
@@ -43,14 +44,14 @@ cdef class Rivals(Owner):
         self._n_inputs, self._input_waves = len(design.input_waves), self.ints(design.input_waves)
         self._vt_moves = self.doubles(design.vt_moves)
 
-    cdef void search(self, const double complex* before, bint abuts) noexcept nogil:
+    cdef void search(self, const double complex* before, bint abuts, bint after_outage) noexcept nogil:
         """Call it after Explainer.search() and Bus.compare().
 
         The step is measured from the residuals `before`. `abuts`: it began as the last one was decided.
         """
         cdef Rival start = blank()
         cdef bint recovered
-        self._before = before
+        self._before, self._coincidence_penalty = before, 0.0 if after_outage else tuning.COINCIDENCE_PENALTY
         self._best_cost = self._second_cost = INFINITY
         self._try_returns(abuts)
         # Whatever the bus did, a VT does not fail by just the size of a step that is still new.
@@ -59,6 +60,10 @@ cdef class Rivals(Owner):
         if not recovered:
             self._try_vts()
         self._try_inputs()
+        if self._best_cost < INFINITY:
+            self._try_misread_leak()
+        elif self._explainer.best.penalty > tuning.TWO_LEAKS_PENALTY:
+            self._try_two_leaks()
         self.found = self._best_cost < INFINITY
         self.lead = self._second_cost - self._best_cost if self.found else 0.0
 
@@ -96,11 +101,8 @@ cdef class Rivals(Owner):
         cdef double white[MAX_ROWS]
         cdef int k, n = self._explainer.n_rows
         cdef double along, size, total = product(step, step, n)
-        cdef uint32_t leaking = 0
+        cdef uint32_t leaking = self._leaking(start.gone)
         cdef Rival rival
-        for k in range(self._ledger.n_entries):
-            if self._ledger.entry(k).cause == <int>LEAKAGE and not start.gone >> k & 1:
-                leaking |= self._ledger.locations(k)
         for k in range(self._failures.n_locations):
             if not self._explainer.visible[k]:
                 continue
@@ -124,6 +126,112 @@ cdef class Rivals(Owner):
             rival.misfit, rival.penalty = total - size * along, tuning.CAPACITANCE_PENALTY
             self._add_move(k, size, rival.bus_move)
             self._offer(&rival)
+
+    cdef uint32_t _leaking(self, uint32_t gone) noexcept nogil:
+        cdef uint32_t leaking = 0
+        cdef int i
+        for i in range(self._ledger.n_entries):
+            if self._ledger.entry(i).cause == <int>LEAKAGE and not gone >> i & 1:
+                leaking |= self._ledger.locations(i)
+        return leaking
+
+    cdef void _try_two_leaks(self) noexcept nogil:
+        """Rain wets more than one place. The rival names the wetter."""
+        cdef double turned[MAX_ROWS]
+        cdef double white[MAX_LOCATIONS][MAX_ROWS]
+        cdef double along[MAX_LOCATIONS]
+        cdef double energy[MAX_LOCATIONS]
+        cdef double cross, determinant, size, other_size, total_pu
+        cdef int k, other, n = self._explainer.n_rows
+        cdef Rival rival
+        for k in range(self._failures.n_locations):
+            quarter_turn(self._explainer.signature[k], turned, n)
+            self._explainer.whiten(turned, white[k])
+            along[k] = product(white[k], self._explainer.white_step, n)
+            energy[k] = product(white[k], white[k], n) * self._explainer.visible[k]
+            for other in range(k):
+                cross = product(white[k], white[other], n)
+                determinant = energy[k] * energy[other] - cross * cross
+                if determinant <= tuning.ALIKE_SHARE**2 * energy[k] * energy[other]:
+                    continue
+                size = (along[k] * energy[other] - along[other] * cross) / determinant
+                other_size = (along[other] * energy[k] - along[k] * cross) / determinant
+                if size * other_size <= 0:
+                    continue
+                total_pu = fabs(size * self._phase_share[k] + other_size * self._phase_share[other])
+                rival = blank()
+                rival.cause, rival.place = LEAKAGE, k if fabs(size) > fabs(other_size) else other
+                rival.amount = rectangular(0.0, size if rival.place == k else other_size)
+                rival.misfit = self._explainer.misfit_of_none - size * along[k] - other_size * along[other]
+                rival.penalty = max(tuning.TWO_LEAKS_PENALTY, 2 * tuning.LEAKAGE_PENALTY
+                                    + total_pu / tuning.LEAKAGE_SCALE_PU + tuning.DRYING_PENALTY * (size > 0))
+                self._add_move(k, rectangular(0.0, size), rival.bus_move)
+                self._add_move(other, rectangular(0.0, other_size), rival.bus_move)
+                self._offer(&rival)
+
+    cdef void _try_misread_leak(self) noexcept nogil:
+        """Leakage that stops must have begun. If it began with a failure, the two were read as something else."""
+        cdef double rest[MAX_ROWS]
+        cdef double best_cost = self._best_cost, second_cost = self._second_cost
+        cdef int row, newest = self._ledger.n_entries - 1
+        cdef Rival rival = blank()
+        cdef const Entry* entry
+        if (newest < 0 or self.best.gone or self.best.cause != LEAKAGE or self.best.amount.imag < 0
+                or self._leaking(0) >> self.best.place & 1):
+            return
+        entry = self._ledger.entry(newest)
+        if not (entry.returnable and self._ledger.locations(newest)) or entry.lasted_s > tuning.RECENT_S:
+            return
+        for row in range(self._explainer.n_rows):
+            rest[row] = self._explainer.white_step[row] - self._returns[newest][row]
+        for row in range(BUS_WAVES):
+            rival.bus_move[row] -= entry.bus_move[row]
+        rival.gone, rival.leaves_a_step, rival.corrects = 1u << newest, True, True
+        self._best_cost = self._second_cost = INFINITY
+        self._try_further(&rival, rest, 0, 1, 0)
+        if self._best_cost == INFINITY:
+            self._best_cost, self._second_cost = best_cost, second_cost
+
+    cdef bint undoes_creep(self, double error) noexcept nogil:
+        """Whether the step takes the residuals back to where they crept from, within that share of itself."""
+        cdef double rows[MAX_ROWS]
+        cdef double rest[MAX_ROWS]
+        cdef double complex creep
+        cdef int j, row = 0
+        memset(rows, 0, sizeof(rows))
+        for j in range(self._residuals.n_equations):
+            if self._supervision.usable[j]:
+                creep = self._ledger.whole_creep(j, self._before[j])
+                rows[row] = self._explainer.step[row] + creep.real
+                rows[row + 1], row = self._explainer.step[row + 1] + creep.imag, row + 2
+        self._explainer.whiten(rows, rest)
+        return product(rest, rest, row) < error**2 * self._explainer.misfit_of_none
+
+    cdef bint mimicking_link(self, const Hypothesis* hypothesis, Rival* link) noexcept nogil:
+        """Whether no wired channel tells these failures in several places from one loose link at another."""
+        cdef double rows[MAX_ROWS]
+        cdef double complex move[BUS_WAVES]
+        cdef const double* signature
+        cdef double along, size
+        cdef int k, n = self._explainer.n_rows
+        if hypothesis.n_places < 2:
+            return False
+        memset(rows, 0, sizeof(rows))
+        for k in range(n):
+            rows[k] = self._explainer.predicted(hypothesis, k)
+        self.bus_move(hypothesis, move)
+        for k in range(self._failures.n_locations):
+            if hypothesis.option[k] >= 0 or not self._explainer.visible[k]:
+                continue
+            signature = self._explainer.signature[k]
+            along = product(signature, rows, n)
+            size, link[0] = along / product(signature, signature, n), blank()
+            link.cause, link.place, link.amount = CAPACITANCE, k, size
+            self._add_move(k, size, link.bus_move)
+            if (size * along > (1 - tuning.ALIKE_SHARE**2) * product(rows, rows, n)
+                    and self._bus.apart(move, link.bus_move) < tuning.OVER_MIRROR):
+                return True
+        return False
 
     cdef bint _failures_fit_at(self, int k) noexcept nogil:
         cdef const Hypothesis* best = &self._explainer.best
@@ -224,7 +332,7 @@ cdef class Rivals(Owner):
         return evidence
 
     cdef double complex _return_step(self, int i, int j) noexcept nogil:
-        return scaled(self._ledger.whole_step(i, j, self._before[j]), -self._bus.level())
+        return scaled(self._ledger.whole_step(i, j, self._before[j]), -self._bus.level(self._supervision.wave))
 
     cdef void _try_returns(self, bint abuts) noexcept nogil:
         """One place back as it was before an entry, or the whole bank."""
@@ -241,10 +349,10 @@ cdef class Rivals(Owner):
                     step = self._return_step(i, j)
                     rows[row], rows[row + 1], row = step.real, step.imag, row + 2
             self._explainer.whiten(rows, self._returns[i])
-            gone, places, since = 1u << i, self._ledger.locations(i), since | 1u << i
+            gone, places, since = 1u << i, self._ledger.reach(i), since | 1u << i
             for j in range(i + 1, n):
-                if self._ledger.locations(j) & places:
-                    gone, places = gone | 1u << j, places | self._ledger.locations(j)
+                if self._ledger.reach(j) & places:
+                    gone, places = gone | 1u << j, places | self._ledger.reach(j)
             self._try_return(gone, abuts)
             if since != gone:
                 self._try_return(since, False)
@@ -262,9 +370,9 @@ cdef class Rivals(Owner):
             if not penalty:
                 penalty = (tuning.RETURN_PENALTY if not entry.settled else tuning.LATE_RETURN_PENALTY
                            if entry.lasted_s < tuning.RECENT_S else tuning.OLD_RETURN_PENALTY)
-            elif not self._ledger.locations(i) & places:
+            elif not self._ledger.reach(i) & places:
                 penalty += tuning.PLACE_PENALTY if entry.abuts else tuning.LEAST_PLACE_PENALTY
-            places |= self._ledger.locations(i)
+            places |= self._ledger.reach(i)
         return penalty
 
     cdef void _try_return(self, uint32_t gone, bint abuts) noexcept nogil:
@@ -309,7 +417,7 @@ cdef class Rivals(Owner):
                 claimed += tuning.PLACE_PENALTY + tuning.ELEMENT_PENALTY * fabs(entry.parts[i].count)
             rival.penalty = tuning.MISREAD_PENALTY - claimed
         else:
-            rival.penalty += tuning.COINCIDENCE_PENALTY
+            rival.penalty += self._coincidence_penalty
         self._try_places(&rival, rest)
         self._try_further(&rival, rest, 0, 1 + rival.corrects, 0)
 
@@ -404,10 +512,12 @@ cdef class Rivals(Owner):
 
     cdef bint has_settled_failures(self) noexcept nogil:
         """Among the entries that the best rival takes back. If the newest was disputed already, its going settles
-        the dispute, so that a link which comes and goes cannot run the counts up.
+        the dispute, so that a link which comes and goes cannot run the counts up. So does that of what may be a link.
         """
         cdef int i, newest = self._ledger.n_entries - 1
         for i in range(self._ledger.n_entries):
+            if self.best.gone >> i & 1 and self._ledger.may_be_a_link(i):
+                return False
             if (self.best.gone >> i & 1 and self._ledger.entry(i).settled
                     and not (self._ledger.entry(i).disputed and i == newest)
                     and self._ledger.entry(i).cause == <int>FAILURES):

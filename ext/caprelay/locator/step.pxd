@@ -14,6 +14,7 @@ cdef class Step(Owner):
     # After measure(). The arrays hold one value for each residual, and variances are of each of its two parts.
     cdef int64_t onset  # chunk
     cdef int64_t calm_to  # chunk: the step has surely not begun before it
+    cdef int64_t stepped_from  # chunk: a step has been clearly seen after it, wherever the onset moves
     cdef Fit fit  # of the window after the onset
     cdef int scale  # of that window
     cdef Expectation before  # the baseline just before the onset
@@ -45,6 +46,8 @@ cdef class Step(Owner):
     cdef void find(self, int64_t first) noexcept nogil
     cdef bint measure(self, int stride, int64_t not_before) noexcept nogil
     cdef int full_window_chunks(self) noexcept nogil
+    cdef bint was_seen(self) noexcept nogil
+    cdef double variance_of_move(self, int j, const double complex* anchor) noexcept nogil
     cdef bint bus_has_moved(self) noexcept nogil
     cdef bint dwarfs_the_move(self) noexcept nogil
     cdef bint is_after_absence(self) noexcept nogil

@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY
+from libc.stdint cimport INT64_MAX
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
@@ -24,7 +25,7 @@ cdef class Step(Owner):
     cdef void find(self, int64_t first) noexcept nogil:
         """Look for the onset in all of the history from chunk `first`."""
         cdef int64_t now = self._windows.now, age = SHORTEST_FIT
-        self._first, self._opened, self._n_rough = first, now, 0
+        self._first, self._opened, self._n_rough, self.stepped_from = first, now, 0, INT64_MAX
         self._forget_onset()
         while age < min(now - first, LONGEST_WINDOW):
             self._try_onset(now - age)
@@ -45,6 +46,8 @@ cdef class Step(Owner):
         self._start = max(self._start, not_before)
         # Leave a gap, in case the step began earlier than it seems.
         self.calm_to = self.onset - self._guard_chunks - min(age, self.full_window_chunks()) // tuning.UNNOTICED_PART
+        # If the step goes before it is decided, the onset moves to its end. What lies before that is not calm.
+        self.calm_to = min(self.calm_to, self.stepped_from)
         self._baseline.expect(self._first, self.calm_to, self._usable, &self.before)
         if not self._choose_window():
             return False
@@ -93,12 +96,18 @@ cdef class Step(Owner):
         return (tuning.LEAST_TRANSFORMER_ERROR**2
                 + squared(self._baseline.phasor[j] - self._baseline.in_the_bank[j]) / self._supervision.gross(j))
 
+    cdef bint was_seen(self) noexcept nogil:
+        return self.stepped_from < INT64_MAX
+
+    cdef double variance_of_move(self, int j, const double complex* anchor) noexcept nogil:
+        return self._squared_error(j) * self._supervision.moved(j, anchor) / 2
+
     cdef bint bus_has_moved(self) noexcept nogil:
         """Enough that a failure could hide in the move."""
         cdef int j
         cdef bint moved = False
         for j in range(self._n_equations):
-            self.moved_variance[j] = self._squared_error(j) * self._supervision.moved(j, self._supervision.anchor) / 2
+            self.moved_variance[j] = self.variance_of_move(j, self._supervision.anchor)
             moved |= self._usable[j] and self.moved_variance[j] > tuning.NOTICEABLE_FLOORS * self._floor_variance
         return moved
 

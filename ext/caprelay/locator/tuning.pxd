@@ -203,8 +203,9 @@ cdef extern from *:
     const double LEAST_MISREAD_PENALTY "20.0"  # with what it is read as instead, so that one further failure wins
     const double LEAKAGE_PENALTY "14.0"  # about as common as a failure
     const double LEAKAGE_SCALE_PU "2.5e-4"  # of the phase current for each further unit: 1 % would be a flashover
-    const double DRYING_PENALTY "20.0"  # for leakage that built up unnoticed to stop at once
+    const double DRYING_PENALTY "4.0"  # for leakage that built up unnoticed to stop at once
     const double CAPACITANCE_PENALTY "42.0"  # its free size must not outbid a few failures in two places
+    const double TWO_LEAKS_PENALTY "43.0"  # at least: two free sizes fit almost any step, so they are the last resort
     const double VT_PENALTY "30.0"  # so that up to three elements need not wait for the bus to clear the VTs
     const double INPUT_PENALTY "44.0"  # any other input's ratio, which only three or more places at once lose to
     const double LEAST_VT_STEP_PU "0.0015"  # one element of a CVT is more
@@ -229,6 +230,8 @@ cdef extern from *:
     const double ARC_FIRM_S "0.18"  # the same for a step that an arc could make; a bird's has gone out by then
     const double ARC_SHARE "0.5"  # of one bridged group, since an arc's first cycle may be read short
     const double UNDONE_SHARE "0.45"  # with less of a step left, it is nearer to gone than to there
+    const double CREEP_SIGMAS "6.0"  # of DRIFT_PER_S: twice the fastest sun, so that what is left over is no weather
+    const double CREEP_ERROR "0.25"  # of a step that one failure fits too: the baseline trails a creep
     const int FIRM_PLACES "2"  # a step in more places is more likely an input's, and may trip only once confirmed
     const double LEAST_NEWS_SIZE "0.75"  # a smaller step that goes by itself may be wander, and is not mentioned
     const int REPEATS "3"  # steps that come and go, each within RECENT_S of the last, make an intermittent fault

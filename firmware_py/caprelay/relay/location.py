@@ -40,6 +40,7 @@ def _allocate(builder: Builder, zone: BankZone) -> LocatorSlots:
         baseline=learned("baseline", 2 * n_equations),
         baseline_variance=learned("baseline variance", n_equations),
         baseline_age_s=learned("baseline age", n_equations),
+        trended=learned("with a trend log", 1),
         first_baseline=learned("first baseline", 2 * n_equations),
         anchor=learned("anchor", 2 * n_waves),
         skew_rad=learned("skew", 1),

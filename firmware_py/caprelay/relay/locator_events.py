@@ -29,6 +29,7 @@ _REASONS = {
     Outcome.MAYBE_SWITCHED: "the bus level moved with it, and no breaker status says whether the bank was switched",
     Outcome.REPAIR_FITS: "it undoes counted failures, as a repair would; if so, run `caprelay repaired`",
     Outcome.INPUT_SILENT: "an input lost all its standing unbalance, as it does when its CT or VT is disconnected",
+    Outcome.CREEP_GONE: "it undoes a creep that was too fast for the weather, as of a loose connection or leakage",
     Outcome.EITHER_WAY: "no wired channel tells a new failure from an earlier step that has gone",
 }
 _ENDINGS = {
@@ -65,7 +66,7 @@ class LocatorDecoder:
         if code == News.STANDS:
             return self._stands(report)
         if code == News.CONFIRMED:
-            return self._located(report, "failure_confirmed")
+            return self._located(report, "failure_confirmed") + self._other_reading(entry)
         if code == News.GONE:
             return self._gone(report)
         n_repeats, fields = int(report["n_repeats"]), self._passing(entry)
@@ -114,6 +115,13 @@ class LocatorDecoder:
             if len(self._groups[k]) == 1
         ]
 
+    def _other_reading(self, entry: dict[str, Any]) -> list[Finding]:
+        if entry["place"] < 0:
+            return []
+        like = self._resemblance(entry)
+        return [self._unexplained(entry, f"no wired channel tells these failures from {like}, so they cannot trip",
+                                  self._candidates([_counts(entry)]), resembles=like)]
+
     def _stands(self, report: dict[str, Any]) -> list[Finding]:
         entry = report["entry"]
         cause, counts = Cause(int(entry["cause"])), _counts(entry)
@@ -129,8 +137,9 @@ class LocatorDecoder:
         if cause != Cause.LEAKAGE:
             reason = f"it looks like {like}, but failures fit it too" if counts else _REASONS[Outcome.NOTHING_FITS]
             return [self._unexplained(entry, reason, self._candidates([counts]), resembles=like)]
+        what = "stopped, after it had grown unnoticed" if entry["amount"].imag > 0 else "come and stayed"
         alarm = self._finding("alarm", element="leakage", **self._place(int(entry["place"])), message=(
-            f"a resistive current of {self._leakage_a(entry):.2g} A has come and stayed. Inspect the insulators"))
+            f"a resistive current of {self._leakage_a(entry):.2g} A has {what}. Inspect the insulators"))
         if not counts:
             return [alarm]
         return [alarm, self._unexplained(entry, f"it looks like {like}, but failures fit it too",
@@ -163,7 +172,7 @@ class LocatorDecoder:
         return float(abs(entry["amount"]) * self._design.phase_share[int(entry["place"])] * self._zone.circuit.base_a)
 
     def _location(self, entry: dict[str, Any]) -> int | None:
-        if entry["cause"] in (Cause.LEAKAGE, Cause.CAPACITANCE):
+        if entry["cause"] not in _AT_AN_INPUT and entry["place"] >= 0:
             return int(entry["place"])
         counts = _counts(entry)
         return next(iter(counts)) if entry["cause"] == Cause.FAILURES and len(counts) == 1 else None

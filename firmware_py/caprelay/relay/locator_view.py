@@ -32,6 +32,7 @@ class LocatorSlots:
     baseline: int
     baseline_variance: int
     baseline_age_s: int
+    trended: int
     first_baseline: int
     anchor: int
     skew_rad: int
