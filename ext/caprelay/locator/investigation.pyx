@@ -363,11 +363,14 @@ cdef class Investigation(Owner):
             if self._supervision.usable[j]:
                 drift += self._step.before.variance[j]
                 moved += self._step.moved_variance[j]
+        if (not (self.trended or stands_out) and self._step.is_after_absence()
+                and self.size_elements() > tuning.HARMLESS_SIZE):
+            return DRIFT_FITS
         if self._step.could_be_within(tuning.HARMLESS_SIZE * self.explainer.smallest):
             return HARMLESS if self._step.is_clear() else NO_STEP
         if not stands_out and self.explainer.fits(self.explainer.misfit_of_none):
             if self._step.is_after_absence():
-                return DRIFTED if self.trended else DRIFT_FITS
+                return DRIFTED
             if self.explainer.misfit_of_none - self.answer.misfit < tuning.WORTH_A_DOUBT:
                 return HARMLESS
             return BUS_MOVED if moved > drift else DRIFT_FITS
