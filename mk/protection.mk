@@ -6,7 +6,7 @@ element-accuracy: env ## Sweep pickup, timing and phasor accuracy through the co
 	$(PROTECTION_BENCHMARK) tests/benchmarks/element_accuracy.py
 
 unbalance-security: env ## The unbalance elements on 1,500 disturbed healthy banks, and on rack faults
-	$(PROTECTION_BENCHMARK) tests/benchmarks/unbalance_security.py
+	$(PROTECTION_BENCHMARK) tests/benchmarks/unbalance_security.py $(or $(FIRST),0) $(or $(RUNS),1500)
 
 dependability: env ## 2,000 faults that must trip, each with a failed input, a gap, a restart or the like
 	$(PROTECTION_BENCHMARK) tests/benchmarks/dependability.py $(or $(RUNS),2000) $(or $(FIRST),0)
