@@ -116,13 +116,13 @@ def _channel(label: str) -> AnalogChannel:
     usual = "Hz" if name.startswith("FREQ") else "A" if re.match("3?I", name) else "V" if re.match("3?V", name) else ""
     channel = plain_channel(name, unit or usual)
     is_ac = channel.base_unit()[0] and "DC" not in name.upper()
-    return replace(channel, multiplier=math.sqrt(2)) if is_ac else channel
+    return replace(channel, ratio=math.sqrt(2)) if is_ac else channel
 
 
 def _unit_warnings(labels: list[str], values: list[list[float]]) -> list[str]:
     """Some relays write volts and some kilovolts under a bare name, and only large numbers tell which."""
     bare = [at for at, label in enumerate(labels) if not _name_and_unit(label)[1]
-            and (channel := _channel(label)).unit == "V" and channel.multiplier != 1]
+            and (channel := _channel(label)).unit == "V" and channel.ratio != 1]
     if not bare or any(abs(row[at]) > _MOST_KILOVOLTS and row[at] != _MISSING for row in values for at in bare):
         return []
     return [f"gives no unit for {', '.join(labels[at] for at in bare[:6])}, so they are read as volts. "
@@ -199,7 +199,7 @@ def read_cev(file: Stored, encoding: str) -> tuple[Config, TableRows, list[str]]
                         f"{report.bad_checksums[0]}. The file was edited or damaged, so its values may be wrong.")
     if per_cycle >= MIN_SAMPLES_PER_CYCLE:
         warnings.append("its ac samples are multiplied by 1.414, since SEL relays scale a sine's peak to its rms "
-                        "value. If a program wrote it with true peaks, give each channel a ratio of 0.7071.")
+                        "value. A program may write true peaks, which the bank's voltages show, if they are wired.")
     if report.facts.get("PRIM_VAL", "").upper() == "NO":
         warnings.append("holds secondary values. Give each channel its ratio in the bank file.")
     return config, TableRows(table, range(n_analog), range(n_analog, table.n_columns)), warnings

@@ -114,6 +114,11 @@ class RecordSource:
                 f"would add more than the limit of {MAX_ADDED_SAMPLES} samples. Export the fast part alone."
             )
 
+    def drop_ratios(self) -> None:
+        """From now on, take the file's own values to be primary."""
+        ratios = np.array([channel.ratio for channel in self.channels])
+        self._gains, self._offsets = self._gains / ratios, self._offsets / ratios
+
     def blocks(self) -> Iterator[Block]:
         if self._is_on_grid:
             blocks: Iterator[Block] = (block for _, block in self._scaled())

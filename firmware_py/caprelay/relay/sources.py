@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from caprelay.common.samples import MIN_SAMPLES_PER_CYCLE, Source
 from caprelay.drivers.station_bus.pcap import is_capture
 from caprelay.records.resample import within_rate_limit
@@ -15,6 +17,8 @@ from caprelay.records.source import RecordSource, open_source
 
 if TYPE_CHECKING:
     from caprelay.settings.file import Settings, Tables
+
+_BUS_VOLTAGES = ("va", "vb", "vc", "vab", "vbc", "vca")
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +61,19 @@ def _warn_of_doubled_ratios(settings: Settings, source: RecordSource) -> None:
         )
 
 
+def _has_true_peaks(settings: Settings, source: RecordSource) -> bool:
+    """Whether an SEL report lacks a relay's scaling: its bus then seems to stand at the root of 2 per unit."""
+    columns = {channel.id.strip().casefold(): column for column, channel in enumerate(source.layout.analog)}
+    first = next(source.blocks(), None)
+    wires = [(wire, zone.circuit.solve().signals[role]) for zone in settings.banks
+             for role, wire in zone.channels.analog.items() if role in _BUS_VOLTAGES]
+    if first is None or not len(first) or not wires:
+        return False
+    rms = np.sqrt((first.analog[:round(source.layout.rate_hz / settings.frequency_hz)] ** 2).mean(axis=0))
+    return all(math.isclose(rms[columns[wire.id.casefold()]] * wire.ratio / abs(healthy_v), math.sqrt(2), rel_tol=0.1)
+               for wire, healthy_v in wires)
+
+
 def open_for_relay(settings: Settings, path: Path, *, encoding: str | None = None) -> Source:
     """The channels that these settings need, with the inputs that would arrive by GOOSE if the file has them."""
     line_hz, ids = settings.frequency_hz, settings.channel_ids()
@@ -64,6 +81,9 @@ def open_for_relay(settings: Settings, path: Path, *, encoding: str | None = Non
         return _open_capture(path, line_hz, ids, settings.tables)
     by_message = settings.tables.external_inputs()
     source = open_source(path, line_hz=line_hz, encoding=encoding, ids=ids, optional_ids=by_message)
+    if source.config.data_format == "CEV" and _has_true_peaks(settings, source):
+        log.warning("%s: holds true peaks, by its bus voltages, so it is read as it is written.", source.layout.name)
+        source.drop_ratios()
     _warn_of_doubled_ratios(settings, source)
     held = {name.casefold() for name in source.layout.status}
     if absent := [name for name in by_message if name.casefold() not in held]:
