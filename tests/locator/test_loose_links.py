@@ -88,6 +88,14 @@ def test_an_arc_that_moves_the_currents_goes_as_it_came():
     assert counts(found) == {}
 
 
+def test_a_step_that_goes_and_leaves_the_neutral_silent_is_no_bank_switched_out():
+    case = healthy_run(3349, 14, 1)
+    found = events(case.settings, simulate(case.settings, "", *(
+        span("loose_contact", start_s, start_s + 0.08, location="A-left", change_pu=0.0204) for start_s in (2, 3)
+    ), seconds=5, **case.scenario.model_dump(exclude={"failures", "disturbances", "seconds"})))
+    assert (len(of_type(found, "failure_withdrawn")), counts(found)) == (2, {})
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_failure_during_an_arc_is_found_after_it(seed):
     assert counts(run(DOUBLE, "Bl@2.03", bird(2, 2.06, "A-left"), seconds=4, seed=seed)) == {"B-left": 1}

@@ -4,7 +4,7 @@ cimport cython
 from libc.string cimport memcmp, memcpy, memmove, memset
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.numbers cimport magnitude, scaled
+from caprelay.core.numbers cimport magnitude, scaled, squared
 from caprelay.locator.failures cimport strike
 
 
@@ -113,6 +113,19 @@ cdef class Ledger(Owner):
         if self._newest_is_new() or not self._was_sure[j]:
             return self.crept[j]
         return self.crept[j] + baseline - self._followed[j]
+
+    cdef bint dwarfs(self, const double complex* baseline) noexcept nogil:
+        """Whether a provisional step is nearly all that the residuals' inputs show."""
+        cdef const Share* shares
+        cdef double step = 0.0, rest = 0.0
+        cdef int j
+        if not self._newest_is_new():
+            return False
+        shares = self.shares(self.n_entries - 1)
+        for j in range(self._n_equations):
+            step += squared(shares[j].modelled + shares[j].absorbed)
+            rest += squared(baseline[j] - shares[j].absorbed)
+        return rest < tuning.UNDONE_SHARE**2 * step
 
     cdef void forget_creep(self) noexcept nogil:
         memset(self.crept, 0, sizeof(self.crept))

@@ -170,6 +170,8 @@ cdef class Locator(Stage):
     cdef void tick(self) noexcept nogil:
         cdef int j
         cdef bint holding
+        self.supervision.may_fall_silent = (self.supervision.unsure_of_breaker
+                                            and self._ledger.dwarfs(self._baseline.phasor))
         self.supervision.tick()
         if self._response_hz != self.measurement.frequency_hz:
             self._response_hz = self.measurement.frequency_hz

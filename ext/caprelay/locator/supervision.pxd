@@ -35,6 +35,7 @@ cdef class Supervision(Owner):
     cdef double complex* anchor  # (n_waves,) the waves when the baseline was taken; kept
     cdef double complex unshifted_anchor[MAX_WAVES]
     cdef bint anchored
+    cdef bint may_fall_silent  # in: the neutral would, if a provisional step went
     cdef bint unsure_of_breaker  # no status, current or tap says whether the bank is in
 
     cdef Measurement _measurement

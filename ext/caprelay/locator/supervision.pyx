@@ -191,7 +191,8 @@ cdef class Supervision(Owner):
             abnormal |= 7u << self._drive
         # A neutral that falls silent as the bus dips is a bank switched out, not a bank in perfect balance.
         self._presumed_off = (self.unsure_of_breaker and self.anchored and senses_nothing
-                              and (self._presumed_off or self._level < tuning.SWITCHED_OUT_LEVEL))
+                              and (self._presumed_off or self._level < (
+                                  tuning.SURELY_OUT_LEVEL if self.may_fall_silent else tuning.SWITCHED_OUT_LEVEL)))
         if self._poles_disagree != NULL and self._poles_disagree[0]:
             # The closed poles carry current, but no equation holds. If that lasts, the locator says that it is blind.
             self.energised, self.breaker_contradicted = False, True

@@ -56,6 +56,7 @@ cdef extern from *:
     const double SILENT_SHARE "0.2"  # of its usual level: a neutral that has fallen silent
     const double NO_CURRENT_PU "0.1"  # induction and offsets stay below it on a bank that is switched out
     const double SWITCHED_OUT_LEVEL "0.999"  # the bus dips at least so far when a bank is switched out
+    const double SURELY_OUT_LEVEL "0.995"  # a dip that noise does not make, for a silence that has another reading
     const double SWITCHED_IN_LEVEL "1.005"  # and a rise beyond this is more than load makes in an instant
     const double CAME_ALIVE_ENERGY "0.005"  # a neutral that had less of its present energy was silent
     const double DISTURBANCE_SIZE "(1.0 / 7)"  # a change in a cycle that would leave this much residual blocks
