@@ -4,7 +4,7 @@ VENV ?= .venv
 PYTHON := $(VENV)/bin/python
 CAPRELAY := $(VENV)/bin/caprelay
 COMPILED := $(wildcard ext/caprelay/*/*) setup.py
-PIP_INSTALL := $(PYTHON) -m pip install -q
+PIP_INSTALL := $(PYTHON) -m pip install -q --no-compile
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 # Python compiles each module when it is first imported, rather than pip compiling all of them, so it must keep them.
 unexport PYTHONDONTWRITEBYTECODE
@@ -21,8 +21,8 @@ $(PYTHON):
 # The build tools stay in the environment, so that later builds compile only what has changed.
 $(VENV)/.product: pyproject.toml | $(PYTHON)
 	@echo "Compiling the core. This takes about a minute, and longer on a board."
-	$(PIP_INSTALL) --no-compile 'setuptools>=77.0.1' 'Cython>=3.1'
-	$(PIP_INSTALL) --no-compile --no-build-isolation -e .
+	$(PIP_INSTALL) 'setuptools>=77.0.1' 'Cython>=3.1'
+	$(PIP_INSTALL) --no-build-isolation -e .
 	@touch $@ $(VENV)/.compiled
 
 $(VENV)/.tools: $(VENV)/.product
