@@ -53,6 +53,57 @@ def test_a_ct_of_an_ungrounded_bank_that_reads_low_does_not_trip_but_a_fault_to_
     assert raised(rig.inject(0.5, rig.scaled("ic", factor))) == trips
 
 
+def grounded(roles="va vb vc ia ib ic ig", **nameplate):
+    return Injector(document(roles, grounding="solid", tables={"stress": {"trip": False}}, **nameplate))
+
+
+def with_phase_a(rig, factor):
+    return rig.circuit.solve(rig.circuit.healthy_farads * [factor, 1, 1]).signals
+
+
+def ratio_alarms(found):
+    return [event["message"].split()[0] for event in of_type(found, "alarm") if event["element"] == "input_ratio"]
+
+
+@pytest.mark.parametrize("factor", [0.6, 0.84, 1.25, 1.73, 5])
+@pytest.mark.parametrize("grounding", ["solid", "ungrounded"])
+def test_a_wrong_ratio_that_the_other_inputs_contradict_is_an_alarm(grounding, factor):
+    neutral = "ig" if grounding == "solid" else "vn"
+    rig = Injector(document(f"va vb vc ia ib ic {neutral}", grounding=grounding, fusing="internal"))
+    found = rig.inject(2.5, rig.scaled("ib", factor))
+    assert (raised(found), ratio_alarms(found)) == ([], ["ib"])
+    assert "input_ratio ib" in rig.status()["alarms"]
+    rig.inject(0.5)
+    assert "input_ratio ib" not in rig.status()["alarms"]
+
+
+@pytest.mark.parametrize("factor", [0.3, 0.6, 0.85])
+def test_a_ct_that_sags_in_service_is_an_alarm_and_a_later_fault_trips(factor):
+    rig = grounded()
+    found = rig.inject(0.5) + rig.inject(2.5, rig.scaled("ib", factor))
+    assert (raised(found), ratio_alarms(found)) == ([], ["ib"])
+    assert raised(rig.inject(0.3, with_phase_a(rig, 1.5) | rig.scaled("ib", factor))) == ["rack_fault"]
+
+
+def test_a_fault_trips_beside_a_ratio_that_is_known_to_be_too_high():
+    rig = grounded()
+    assert raised(rig.inject(1.5, rig.scaled("ib", 1.73))) == []
+    assert raised(rig.inject(0.3, with_phase_a(rig, 1.5) | rig.scaled("ib", 1.73))) == ["rack_fault"]
+
+
+def test_a_fault_that_reads_as_a_wrong_ratio_trips():
+    rig = grounded("va vb vc ia ib ic")
+    assert raised(rig.inject(0.3, with_phase_a(rig, 1.5))) == ["rack_fault"]
+    rig = grounded("va vb vc ia ib ic", fusing="internal")
+    assert raised(rig.inject(0.5) + rig.inject(0.3, with_phase_a(rig, 0.8))) == ["rack_fault"]
+
+
+@pytest.mark.parametrize("factor", [0.8, 1.5])
+def test_a_dead_neutral_ct_does_not_excuse_a_fault_in_service(factor):
+    rig = grounded(fusing="internal")
+    assert raised(rig.inject(0.5) + rig.inject(2.5, with_phase_a(rig, factor) | {"ig": 0})) == ["rack_fault"]
+
+
 def test_shorted_rows_in_a_lone_unit_trip_only_once_the_rest_are_grossly_overstressed():
     def trips(rows):
         rig = Injector(document("va vb vc vn iha ihb ihc", "h-bridge", tables={"stress": {"trip": False}},
@@ -85,4 +136,4 @@ def test_an_unbalance_ct_that_dies_or_comes_back_is_not_counted_as_failures():
 
 
 def test_sound_banks_ride_through_troubles_of_the_system_and_the_inputs():
-    assert [healthy_runs.run(seed).trips for seed in (0, 1, 2, 72)] == [[]] * 4
+    assert [healthy_runs.run(seed).trips for seed in (0, 1, 2, 72, 1006, 1037, 1048, 1227)] == [[]] * 8

@@ -3,6 +3,7 @@
 The inputs are fitted, by weighted least squares, as a healthy bank on a nearly balanced bus plus a change of
 capacitance at one place. That is a fault when the change is large and nothing harmless fits as well: an
 unbalanced system, one failed input, or an open pole. Swapped or reversed inputs fit no fault.
+An input with a wrong ratio moves alone, where a fault moves others too; that is an alarm.
 A misfit is a sum of squares, in standard errors.
 """
 
@@ -44,6 +45,10 @@ cdef double UNKNOWN_LEVEL_PU = 0.2  # with a larger standard error there is no r
 cdef double OPEN_POLE_RADIUS = 0.2
 cdef double OPENING_S = 0.2  # until the last pole has cleared, an ungrounded bank follows it as in a flashover
 cdef double DEAD_PU = 0.2
+cdef double RATIO_COSINE = 0.97  # a wrong ratio leaves the angle within 14 degrees
+cdef double RATIO_ALARM_S = 1.0
+cdef double PROVING_S = 0.2
+cdef double LIVE_PU = 0.5
 cdef double LEFT_OUT = 1e-6  # a weight that leaves an input out of a fit, but still gives its residual
 
 
@@ -52,6 +57,12 @@ cdef struct Input:
     double per_unit
     double floor  # the standard error that the capacitors' tolerance and noise give
     bint on_bus  # no fault of the bank changes it
+    int ratio_flag  # -1 for one on the bus, or one that a healthy bank leaves at zero
+
+
+cdef struct Hold:
+    uint64_t inputs
+    int slot  # set while one of them reads too low
 
 
 cdef struct Fault:
@@ -102,6 +113,14 @@ cdef class Nameplate(Stage):
     cdef Verdict _verdict
     cdef double _fault_pu  # the sequence current of the likeliest fault. Tolerances show in proportion to it
     cdef double _margin  # standard errors added to each level
+    cdef int _n_holds
+    cdef Hold* _holds
+    cdef int _proven_slot  # set once the inputs have been seen to agree on a live bank
+    cdef double _sound_s
+    cdef int _misread  # the input that has a wrong ratio, or -1
+    cdef bint _reads_low
+    cdef double _misread_s
+    cdef uint64_t _doubted  # the inputs whose ratio alarm is up
 
     cdef double complex _measured[MOST_INPUTS]
     cdef uint64_t _unusable
@@ -117,7 +136,7 @@ cdef class Nameplate(Stage):
     cdef double _healthy_misfit
 
     def __init__(self, Context context, design, channels, int nulled_slot, int timed_out_slot, int slow_slot,
-                 int operate_slot, int energised_flag):
+                 int operate_slot, int energised_flag, int proven_slot, ratio_flags, holds):
         Stage.__init__(self, context)
         self._n_inputs, self._n_faults, self._n_poles = len(channels), len(design.faults), len(design.open_poles)
         if self._n_inputs > MOST_INPUTS:
@@ -125,7 +144,11 @@ cdef class Nameplate(Stage):
         self._n_rows = self._n_inputs + LEVEL
         self._inputs = <Input*>self.doubles(self._n_inputs * (sizeof(Input) // sizeof(double) + 1))
         for c, channel in enumerate(channels):
-            self._inputs[c] = Input(channel, 1 / design.bases[c], design.floors[c], design.on_bus[c])
+            self._inputs[c] = Input(channel, 1 / design.bases[c], design.floors[c], design.on_bus[c], ratio_flags[c])
+        self._n_holds, self._proven_slot, self._misread = len(holds), proven_slot, -1
+        self._holds = <Hold*>self.doubles((self._n_holds + 1) * (sizeof(Hold) // sizeof(double) + 1))
+        for k, (inputs, slot) in enumerate(holds):
+            self._holds[k] = Hold(inputs, slot)
         self._faults = <Fault*>self.doubles(self._n_faults * (sizeof(Fault) // sizeof(double) + 1))
         for k, fault in enumerate(design.faults):
             self._faults[k] = Fault(fault.least_short, fault.most_short, fault.least_open, fault.most_open,
@@ -215,11 +238,15 @@ cdef class Nameplate(Stage):
             fit.error /= fit.level
         return fit
 
+    cdef double complex _expected(self, int c) noexcept nogil:
+        """What input `c`, left out of the last fit, should read."""
+        return self._measured[c] - scaled(self._residual[c], 1 / self._weights[c])
+
     cdef bint _has_failed(self, int c) noexcept nogil:
         """Whether input `c`, left out of the last fit, reads as a failed one does. The bank's own inputs die or
         are reversed, but do not read high: that is the bank."""
-        cdef double complex expected = self._measured[c] - scaled(self._residual[c], 1 / self._weights[c])
-        if self._inputs[c].on_bus or self._clipped >> c & 1:
+        cdef double complex expected = self._expected(c)
+        if self._inputs[c].on_bus or (self._clipped | self._doubted) >> c & 1:
             return True
         return (dot(self._measured[c], expected) < 0.5 * squared(expected)
                 and squared(self._measured[c]) < 2 * squared(expected))
@@ -316,6 +343,91 @@ cdef class Nameplate(Stage):
             return Verdict(0.0, largest)
         return Verdict(0.0, 0.0)
 
+    cdef int _worst_input(self) noexcept nogil:
+        """Of the inputs that have a ratio to check, the one whose absence would improve the last healthy fit most."""
+        cdef double freedom, gain, most = 0.0
+        cdef int worst = -1, c, j
+        for c in range(self._n_inputs):
+            if self._inputs[c].ratio_flag >= 0 and not self._unusable >> c & 1:
+                freedom = 1.0
+                for j in range(N_COLUMNS):
+                    freedom -= squared(self._basis[j][c])
+                gain = squared(self._rest[c]) / fmax(freedom, 1e-6)
+                if gain > most:
+                    worst, most = c, gain
+        return worst
+
+    cdef bint _a_fault_fits(self, uint64_t dead, double misfit, double bus_unbalance) noexcept nogil:
+        """Whether a change at one place fits as well as this misfit. With `dead` inputs, only one that can trip."""
+        cdef Fit fit
+        cdef int k
+        self._fit_healthy(dead, bus_unbalance)
+        for k in range(self._n_faults):
+            fit = self._fit_signature(k)
+            if fit.misfit < misfit + RIVAL_MARGIN and not (
+                    dead and isinf(self._faults[k].least_open) and fit.change.real < 0):
+                return True
+        return False
+
+    cdef int _find_misread(self, double bus_unbalance, bint proven) noexcept nogil:
+        """The input whose ratio alone explains what no fault does, or -1."""
+        cdef double complex expected
+        cdef double misfit, size
+        cdef int c, witness
+        self._fault_pu = 0.0
+        misfit = self._fit_healthy(0, bus_unbalance)
+        c = self._worst_input()
+        if c < 0 or misfit < RIVAL_MARGIN or self._clipped:
+            return -1
+        size, misfit = misfit, self._fit_healthy(<uint64_t>1 << c, bus_unbalance)
+        if misfit > fmin(CERTAINTY * CERTAINTY, size - RIVAL_MARGIN):
+            return -1
+        expected, size = self._expected(c), magnitude(self._measured[c])
+        self._reads_low = size < magnitude(expected)
+        if (size < DEAD_PU * magnitude(expected)
+                or dot(self._measured[c], expected) < RATIO_COSINE * size * magnitude(expected)):
+            return -1
+        # A transformer that was right does not start to read high, but a fault to ground adds current.
+        if (proven and not self._reads_low) or self._a_fault_fits(0, misfit, bus_unbalance):
+            return -1
+        # An unbalance input that has died reads as on a sound bank, and must not excuse a fault in service.
+        for witness in range(self._n_inputs if proven else 0):
+            if self._columns[LEVEL * self._n_inputs + witness] == 0 and self._a_fault_fits(
+                    <uint64_t>1 << witness, misfit, bus_unbalance):
+                return -1
+        return c
+
+    cdef void _check_ratios(self, bint search, bint proven) noexcept nogil:
+        self._misread = self._find_misread(BUS_UNBALANCE, proven) if search else -1
+        if search and self._misread < 0:
+            self._misread = self._find_misread(ANY_UNBALANCE, proven)
+        if self._misread >= 0:
+            self._unusable |= <uint64_t>1 << self._misread
+
+    cdef void _supervise(self) noexcept nogil:
+        """Leave out an input with a wrong ratio, and keep its alarm up until all the inputs agree."""
+        cdef double pass_s = TICKS_PER_PASS * self.measurement.tick_s
+        cdef bint sound = self._is_sound(0), live = magnitude(self._level) > LIVE_PU and not self._unusable
+        cdef int before = self._misread, c, k
+        # The stage with a null picks up on less than the nameplate can be sure of.
+        self._check_ratios(not sound or before >= 0 or self.signals[self._nulled_slot] > 1,
+                           self.signals[self._proven_slot] != 0)
+        self._misread_s = self._misread_s + pass_s if self._misread == before and before >= 0 else 0.0
+        self._sound_s = self._sound_s + pass_s if sound and live and self._misread < 0 else 0.0
+        if self._misread_s > RATIO_ALARM_S:
+            self.signals[self._inputs[self._misread].ratio_flag] = 1.0
+        if self._sound_s > PROVING_S:
+            self.signals[self._proven_slot] = 1.0
+        self._doubted = 0
+        for c in range(self._n_inputs):
+            if self._inputs[c].ratio_flag >= 0:
+                if self._sound_s > PROVING_S:
+                    self.signals[self._inputs[c].ratio_flag] = 0.0
+                self._doubted |= <uint64_t>(self.signals[self._inputs[c].ratio_flag] != 0) << c
+        for k in range(self._n_holds):
+            self.signals[self._holds[k].slot] = (self._misread >= 0 and self._reads_low
+                                                 and self._holds[k].inputs >> self._misread & 1)
+
     cdef uint64_t _suspects(self, int turn) noexcept nogil:
         """Each input in turn, and after the last all the dead bus VTs together."""
         cdef uint64_t dead = 0
@@ -368,6 +480,7 @@ cdef class Nameplate(Stage):
             if self._unusable == (<uint64_t>1 << self._n_inputs) - 1:
                 self._verdict = Verdict(NAN, NAN)
             else:
+                self._supervise()
                 self._pass()
         self.signals[self._slow_slot] = self._verdict.slow
         own = self._verdict.slow if self.signals[self._timed_out_slot] else self._verdict.fast
@@ -380,7 +493,7 @@ cdef class Nameplate(Stage):
         # A stage without a measurement holds the timer, unless the other has picked up.
         self.signals[self._operate_slot] = NAN if isnan(nulled + own) and not largest > 1 else largest
 
-    def study(self, phasors, double margin):
+    def study(self, phasors, double margin, bint has_history):
         """The fast and the slow multiple for steady primary phasors, with each level `margin` standard errors up.
 
         It is for a stage that is not running.
@@ -390,6 +503,7 @@ cdef class Nameplate(Stage):
         for c, phasor in enumerate(phasors):
             self._measured[c] = phasor * self._inputs[c].per_unit
         self._unusable, self._clipped, self._margin = 0, 0, margin
+        self._check_ratios(not self._is_sound(0), has_history)
         verdict = self._judge(0)
         for turn in range(self._n_inputs + 1):
             if not verdict.slow:

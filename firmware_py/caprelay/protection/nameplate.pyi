@@ -7,6 +7,7 @@ INPUT_LIMIT: int
 class Nameplate(Stage):
     def __init__(
         self, context: Context, design: object, channels: Sequence[int], nulled_slot: int, timed_out_slot: int,
-        slow_slot: int, operate_slot: int, energised_flag: int,
+        slow_slot: int, operate_slot: int, energised_flag: int, proven_slot: int, ratio_flags: Sequence[int],
+        holds: Sequence[tuple[int, int]],
     ) -> None: ...
-    def study(self, phasors: Sequence[complex], margin: float) -> tuple[float, float]: ...
+    def study(self, phasors: Sequence[complex], margin: float, has_history: bool) -> tuple[float, float]: ...

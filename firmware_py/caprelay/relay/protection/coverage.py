@@ -99,7 +99,8 @@ class _Study:
         self._zone, self._planner = zone, Planner(zone, origin)
         self._design = design = NameplateDesign(zone)
         idle = Context(Measurement([], [], [], [], 64 * zone.bank.frequency_hz, zone.bank.frequency_hz))
-        self._nameplate = Nameplate(idle, design, range(len(design.roles)), 0, 0, 0, 0, 0)
+        self._nameplate = Nameplate(idle, design, range(len(design.roles)), 0, 0, 0, 0, 0, 0,
+                                    [0 if checked else -1 for checked in design.has_ratio], [])
         rack = zone.protection.rack_fault
         self._rack_trips = rack.enabled and rack.action == "trip"
         self._nulled = list(self._nulled_functions())
@@ -132,7 +133,7 @@ class _Study:
         found = []
         if self._rack_trips:
             fast, slow = self._nameplate.study([phasors[role] * (role != lost) for role in self._design.roles],
-                                               _MARGIN_ERRORS)
+                                               _MARGIN_ERRORS, has_history)
             if slow:
                 backup_s = 0.0 if fast else self._zone.protection.rack_fault.backup_s
                 found.append((self._planner.rack_fault_s() + backup_s, "rack_fault"))

@@ -89,6 +89,7 @@ class NameplateDesign:
         scale = np.vstack([sizes, abs(self.columns)]).max(axis=0)
         self.floors = np.hypot(np.linalg.norm(tolerances[:, None] * sizes, axis=0), _NOISE * scale + 1e-12)
         self.on_bus = (sizes.max(axis=0) < 1e-9).tolist()
+        self.has_ratio = ((healthy != 0) & ~np.array(self.on_bus)).tolist()  # that the other inputs can check
         self.faults = [fault for fault in self._faults(each) if abs(fault.signature).max() > 1e-9]
         self.open_poles = [self._open_pole(k) for k in range(3)]
 

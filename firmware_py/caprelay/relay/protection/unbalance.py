@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +90,8 @@ def _system_slope(inputs: BankInputs, plan: ComparatorPlan, weights: dict[str, c
     return _SYSTEM_SLOPE * max(plan.gain, largest_term) * (_DERIVED_SLOPES if from_other_cts else 1)
 
 
-def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coarse: bool) -> _Comparator:
+def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coarse: bool,
+             lost: Mapping[str, int]) -> _Comparator:
     """A `coarse` comparator does without the VT supervision, and ignores what overstresses nothing: an open pole,
     a lost CT, and shorted units whose external fuses hold."""
     equation, signals, circuit = plan.equation, inputs.signals, inputs.zone.circuit
@@ -103,7 +104,7 @@ def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coa
         if coarse and role in LINE_VOLTAGES:
             dead_pu = _DEAD_LINE_PU
         live = abs(signals.healthy[role]) if abs(signals.healthy[role]) > 1e-7 * circuit.base(role) else 0.0
-        terms.append(_Term(inputs.channel(role), tuning, dead_pu * live, -1 if coarse else inputs.lost.get(role, -1)))
+        terms.append(_Term(inputs.channel(role), tuning, dead_pu * live, lost.get(role, -1)))
     bus_weight = max(abs(at.get(role, 0)) for role in BUS_VOLTAGES) * circuit.base_v
     # The three currents of an ungrounded bank check each other, unless one is made from the other two.
     checks_cts = (coarse and circuit.bank.floats and tuple(at)[:3] == PHASE_CURRENTS
@@ -126,9 +127,10 @@ class _Slots(NamedTuple):
 
 
 def _add_stage(inputs: BankInputs, name: str, plans: Sequence[ComparatorPlan],
-               nulls: Sequence[Sequence[float]] | None, *, coarse: bool) -> _Slots:
+               nulls: Sequence[Sequence[float]] | None, lost: Mapping[str, int], *, coarse: bool) -> _Slots:
+    """`lost` has, by role, the signal that blocks the comparators which use it."""
     builder, zone = inputs.builder, inputs.zone.name
-    comparators = [_compile(inputs, plan, complex(*nulls[k]) if nulls else None, coarse)
+    comparators = [_compile(inputs, plan, complex(*nulls[k]) if nulls else None, coarse, lost)
                    for k, plan in enumerate(plans)]
     # A stored null is only good for the equations that it was taken with, and yields to a new one in the settings.
     basis = repr(([(list(plan.equation.operating), plan.equation.compensating) for plan in plans], nulls))
@@ -163,7 +165,7 @@ def _show(plans: Sequence[ComparatorPlan], slots: _Slots, signals: Floats) -> di
 
 def _add_element(inputs: BankInputs, plan: ElementPlan) -> _Slots:
     table = plan.table
-    slots = _add_stage(inputs, plan.name, plan.comparators, table.null_pu, coarse=False)
+    slots = _add_stage(inputs, plan.name, plan.comparators, table.null_pu, inputs.lost, coarse=False)
     stages: list[tuple[str, int, float, Action, str]] = [
         ("alarm", core.ALARM_SIGNAL, table.alarm_s, "none" if table.action == "none" else "alarm", "unbalance"),
         ("slow", core.SLOW_SIGNAL, plan.slow_s, table.action, "unbalance that overstresses healthy units"),
@@ -177,17 +179,34 @@ def _add_element(inputs: BankInputs, plan: ElementPlan) -> _Slots:
     return slots
 
 
+def _ratio_flag(inputs: BankInputs, role: str) -> int:
+    return inputs.builder.flag(
+        inputs.zone.name, f"input_ratio {role}", "alarm", keep=True, element="input_ratio",
+        message=f"{role} disagrees with the other inputs, which show a sound bank. Check its ratio and its wiring")
+
+
+def _sources(inputs: BankInputs, role: str, wired: Sequence[str]) -> int:
+    """A bit for each of the wired inputs that this one is made from."""
+    derived = inputs.zone.derivations.get(role)
+    return sum(1 << k for k, each in enumerate(wired) if each in (derived.weights if derived else (role,)))
+
+
 def _add_rack_fault(inputs: BankInputs, planner: Planner) -> None:
     """One timer serves the stage that has a null and the one that has only the nameplate."""
     builder, name, table = inputs.builder, inputs.zone.name, inputs.zone.protection.rack_fault
+    reads_low = {role: builder.signal(name, f"{role} reads low") for role in inputs.wired}
     if plans := [plan for plans in planner.rack_fault().values() for plan in plans]:
-        slots = _add_stage(inputs, "rack_fault", plans, None, coarse=True)
+        slots = _add_stage(inputs, "rack_fault", plans, None, reads_low, coarse=True)
         builder.view(name, "rack_fault", lambda signals: _show(plans, slots, signals)["state"])
     design, faulted, delay_s = NameplateDesign(inputs.zone), fault_slot(builder, name), planner.rack_fault_s()
     timed_out, timing, operate, no_null = (builder.signal(name, f"rack_fault {what}")
                                            for what in ("backup", "backup timing", "multiple", "without null"))
+    proven = builder.signal(name, "inputs proven", learned=True)
+    ratio_flags = [_ratio_flag(inputs, role) if checked else -1
+                   for role, checked in zip(design.roles, design.has_ratio, strict=True)]
+    holds = [(_sources(inputs, role, design.roles), slot) for role, slot in reads_low.items()]
     builder.add(Nameplate(builder.context, design, inputs.channels(design.roles), slots.worst if plans else no_null,
-                          timed_out, faulted, operate, inputs.energised))
+                          timed_out, faulted, operate, inputs.energised, proven, ratio_flags, holds))
     builder.add(DefiniteTime(builder.context, [(faulted, timed_out, 1.0)], timing, [], table.backup_s, False, False,
                              *RESTRIKE, feeds=True))
     add_definite(builder, name, "rack_fault", [Comparator("", operate)], 1.0, delay_s, action=table.action,
