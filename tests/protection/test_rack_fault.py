@@ -69,6 +69,22 @@ def test_a_lasting_fault_on_the_system_does_not_trip(wiring, bus_pu):
     assert raised(rig.inject(2.5, rig.failed({}, rig.circuit.base_v * bus_pu))) == []
 
 
+@pytest.mark.parametrize(("roles", "nameplate"), [
+    ("ia ib ic in", {"connection": "double-wye"}), ("va vb vc vn ia ib ic", {}),
+    ("va vb vc ia ib ic ig", {"grounding": "solid"})])
+@pytest.mark.parametrize("factors", [(2, 2), (2, 1.5)])
+def test_the_first_energisation_onto_flashovers_in_two_phases_trips(roles, nameplate, factors):
+    rig = Injector(document(roles, fusing="internal", **nameplate))
+    farads = rig.circuit.healthy_farads.copy()
+    farads[[[place.phase for place in rig.circuit.locations].index(phase) for phase in "AB"]] *= factors
+    assert raised(rig.inject(2.3, rig.circuit.solve(farads).signals)) == ["rack_fault"]
+
+
+def test_two_cts_with_a_wrong_ratio_are_not_two_flashovers():
+    rig = Injector(document("va vb vc ia ib ic", grounding="solid"))
+    assert raised(rig.inject(2.5, rig.scaled("ia ib", 2))) == []
+
+
 def test_a_neutral_voltage_that_misses_its_angle_is_no_fault():
     rig = rig_for("neutral VT")
     assert raised(rig.inject(0.5, {"vn": 0.15j * rig.circuit.base_v})) == []

@@ -96,6 +96,7 @@ SAFEGUARDS = [
     *_in("protection/nameplate", _RACK,
          ("a fault must fit", "if fit.misfit > CERTAINTY * CERTAINTY + 2 * self._n_inputs:", "if False:", "sound_bank"),
          ("a fault has its angle", "FAULT_COSINE = 0.9", "FAULT_COSINE = -1.0", "sound_bank or its_angle"),
+         ("two places are shown twice", " or not self._is_shown_twice()", "", "two_cts"),
          ("an open pole is no fault", "OPEN_POLE_RADIUS = 0.2", "OPEN_POLE_RADIUS = 0.0", "open_pole"),
          ("a failed input is no fault", "< misfit and self._has_failed(c)", "< misfit and False", "sound_bank"),
          ("the backup waits", "if self.signals[self._timed_out_slot] else", "if True else", "backup_delay"),

@@ -3,6 +3,7 @@
 The inputs are fitted, by weighted least squares, as a healthy bank on a nearly balanced bus plus a change of
 capacitance at one place. That is a fault when the change is large and nothing harmless fits as well: an
 unbalanced system, one failed input, or an open pole. Swapped or reversed inputs fit no fault.
+Flashovers at two places need more evidence, and the backup delay.
 An input with a wrong ratio moves alone, where a fault moves others too; that is an alarm.
 A misfit is a sum of squares, in standard errors.
 """
@@ -37,6 +38,7 @@ cdef double ANY_UNBALANCE = 1.5  # wide enough for any fault on the system
 cdef double CERTAINTY = 3.5  # standard errors by which a change must stand out
 cdef double RIVAL_MARGIN = 4.0  # a harmless explanation wins unless its misfit is this much worse
 cdef double FAULT_COSINE = 0.9  # a change of capacitance lies within 25 degrees of its signature
+cdef double PAIR_COSINE = 0.8  # each of two shifts the neutral, which turns the other by up to 30 degrees
 cdef double RESONANT_CHANGE = 2.0  # beyond it the source or a reactor may turn the fault's current
 cdef double BOLTED_PU = 1.5  # a fault that draws this sequence current leaves the bus in any state
 cdef double LEVEL_RANGE_PU = 0.3
@@ -109,6 +111,7 @@ cdef class Nameplate(Stage):
     cdef double _opening_s  # what is left of it
     cdef int _countdown
     cdef int _next_suspect
+    cdef int _first_of_pair
     cdef uint64_t _suspect  # the inputs that were left out when a fault last fitted
     cdef Verdict _verdict
     cdef double _fault_pu  # the sequence current of the likeliest fault. Tolerances show in proportion to it
@@ -343,6 +346,78 @@ cdef class Nameplate(Stage):
             return Verdict(0.0, largest)
         return Verdict(0.0, 0.0)
 
+    cdef bint _is_shown_twice(self) noexcept nogil:
+        """Whether the unbalance inputs and the phases' own inputs each show, without the others, that the bank is
+        not sound. No error in one kind of input can do that."""
+        cdef uint64_t unbalance = 0, phases = 0
+        cdef int c
+        for c in range(self._n_inputs):
+            unbalance |= <uint64_t>(self._columns[LEVEL * self._n_inputs + c] == 0) << c
+            phases |= <uint64_t>(self._inputs[c].ratio_flag >= 0) << c
+        return not self._is_sound(unbalance) and self._fit_healthy(phases, ANY_UNBALANCE) > CERTAINTY * CERTAINTY
+
+    cdef double _pair_multiple(self, int k, double complex change, double error) noexcept nogil:
+        cdef double size = magnitude(change)
+        if not (CERTAINTY * error < size < self._faults[k].most_short and change.real > PAIR_COSINE * size):
+            return NAN
+        return size / self._faults[k].least_short
+
+    cdef double _judge_pairs(self, int k) noexcept nogil:
+        """The multiple for flashovers at place `k` and at one other, or 0."""
+        cdef double complex first[MOST_ROWS]
+        cdef double complex* second = self._signature_rest
+        cdef double complex share_k, share_m, overlap, along_k, along_m, size_k, size_m, level, per_level
+        cdef double energy_k, energy_m, determinant, misfit, multiple_k, multiple_m, bus_unbalance, height
+        cdef double least = CERTAINTY * CERTAINTY + 2 * self._n_inputs, largest = 0.0
+        cdef Fit fit
+        cdef int m, i
+        for m in range(self._n_faults):
+            if self._faults[m].tolerated_short:  # these read as flashovers elsewhere
+                return 0.0
+        if self._unusable or self._doubted or not self._is_shown_twice():
+            return 0.0
+        self._fit_healthy(0, BUS_UNBALANCE)
+        self._fault_pu = self._likeliest_fault_pu()
+        bus_unbalance = BUS_UNBALANCE + SOURCE_REACTANCE * self._fault_pu
+        self._fit_healthy(0, bus_unbalance)
+        if self._level_error > UNKNOWN_LEVEL_PU:
+            return 0.0
+        self._weigh(&self._signatures[k * self._n_inputs], first)
+        share_k = scaled(self._project(first, N_COLUMNS), self._level_error)
+        energy_k = self._norm(first)
+        for m in range(self._n_faults):
+            self._weigh(&self._signatures[m * self._n_inputs], second)
+            share_m = scaled(self._project(second, N_COLUMNS), self._level_error)
+            energy_m, overlap, along_k, along_m = self._norm(second), 0, 0, 0
+            for i in range(self._n_rows):
+                overlap += conjugate(first[i]) * second[i]
+                along_k += conjugate(first[i]) * self._rest[i]
+                along_m += conjugate(second[i]) * self._rest[i]
+            determinant = energy_k * energy_m - squared(overlap)
+            if determinant < 1e-6 * energy_k * energy_m:  # the inputs cannot tell the two places apart
+                continue
+            size_k = scaled(scaled(along_k, energy_m) - overlap * along_m, 1 / determinant)
+            size_m = scaled(scaled(along_m, energy_k) - conjugate(overlap) * along_k, 1 / determinant)
+            misfit = self._healthy_misfit - dot(size_k, along_k) - dot(size_m, along_m)
+            level = self._level - size_k * share_k - size_m * share_m
+            height = magnitude(level)
+            if misfit > least or fabs(height - 1) > LEVEL_RANGE_PU:
+                continue
+            per_level = scaled(conjugate(level), 1 / (height * height))
+            multiple_k = self._pair_multiple(k, size_k * per_level, sqrt(energy_m / determinant) / height)
+            multiple_m = self._pair_multiple(m, size_m * per_level, sqrt(energy_k / determinant) / height)
+            if not isnan(multiple_k + multiple_m) and fmax(multiple_k, multiple_m) > 1:
+                least, largest = misfit, fmax(multiple_k, multiple_m)
+        if not largest or self._is_harmless(0, least, bus_unbalance):
+            return 0.0
+        # One change of capacitance that fits as well has been judged already, and found too small.
+        self._fit_healthy(0, bus_unbalance)
+        for m in range(self._n_faults):
+            fit = self._fit_signature(m)
+            if fit.misfit < least + RIVAL_MARGIN and fabs(fit.change.real) > FAULT_COSINE * magnitude(fit.change):
+                return 0.0
+        return largest
+
     cdef int _worst_input(self) noexcept nogil:
         """Of the inputs that have a ratio to check, the one whose absence would improve the last healthy fit most."""
         cdef double freedom, gain, most = 0.0
@@ -404,10 +479,11 @@ cdef class Nameplate(Stage):
         if self._misread >= 0:
             self._unusable |= <uint64_t>1 << self._misread
 
-    cdef void _supervise(self) noexcept nogil:
-        """Leave out an input with a wrong ratio, and keep its alarm up until all the inputs agree."""
+    cdef void _supervise(self, bint sound) noexcept nogil:
+        """Leave out an input with a wrong ratio, and keep its alarm up until all the inputs agree. It follows
+        `_is_sound`, whose answer it takes."""
         cdef double pass_s = TICKS_PER_PASS * self.measurement.tick_s
-        cdef bint sound = self._is_sound(0), live = magnitude(self._level) > LIVE_PU and not self._unusable
+        cdef bint live = magnitude(self._level) > LIVE_PU and not self._unusable
         cdef int before = self._misread, c, k
         # The stage with a null picks up on less than the nameplate can be sure of.
         self._check_ratios(not sound or before >= 0 or self.signals[self._nulled_slot] > 1,
@@ -443,7 +519,9 @@ cdef class Nameplate(Stage):
     cdef void _pass(self) noexcept nogil:
         """One more suspect is tried at each pass, which bounds the time that a pass takes."""
         cdef uint64_t suspect
-        if self._is_sound(0):
+        cdef bint sound = self._is_sound(0)
+        self._supervise(sound)
+        if sound or (self._misread >= 0 and self._is_sound(0)):
             self._verdict = Verdict(0.0, 0.0)
             return
         self._verdict = self._judge(0)
@@ -461,6 +539,10 @@ cdef class Nameplate(Stage):
             self._verdict = self._judge(suspect)
             if self._verdict.slow:
                 self._suspect = suspect
+        if not self._verdict.slow and self._n_faults:
+            self._verdict.slow = self._judge_pairs(self._first_of_pair)
+            if not self._verdict.slow:
+                self._first_of_pair = (self._first_of_pair + 1) % self._n_faults
 
     cdef void _measure(self) noexcept nogil:
         cdef int c, channel
@@ -480,7 +562,6 @@ cdef class Nameplate(Stage):
             if self._unusable == (<uint64_t>1 << self._n_inputs) - 1:
                 self._verdict = Verdict(NAN, NAN)
             else:
-                self._supervise()
                 self._pass()
         self.signals[self._slow_slot] = self._verdict.slow
         own = self._verdict.slow if self.signals[self._timed_out_slot] else self._verdict.fast
