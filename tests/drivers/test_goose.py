@@ -155,7 +155,7 @@ def test_malformed_and_deeply_nested_messages_are_counted():
 
 def test_without_open61850_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "open61850.goose", None)
-    with pytest.raises(InputError, match=r"caprelay\[station-bus\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[station-bus\]'"):
         subscriber()
 
 

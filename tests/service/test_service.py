@@ -1,3 +1,4 @@
+import time
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -254,6 +255,9 @@ def test_the_loops_alarms_and_a_stall_become_events(tmp_path, state, monkeypatch
         service.reset(by="operator")
         troubles.clear()
         wait_for(lambda: "cleared" in types(service))
+        loop.stop()  # or it would feed a few samples to deliver the alarm, and so end the stall
+        stopped_s = time.monotonic()
+        wait_for(lambda: service.polled_s > stopped_s)
         monkeypatch.setattr(service_module, "STALL_S", 0.2)
         wait_for(lambda: len(types(service)) == 4)
         with pytest.raises(InputError, match="stalled"):
