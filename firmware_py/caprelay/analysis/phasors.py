@@ -18,11 +18,13 @@ from caprelay.analysis.steady import steady_period
 from caprelay.analysis.waveforms import FAST_SAMPLES_PER_CYCLE, Waveforms
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Floats
+from caprelay.records.clocks import TRACKING_MARGIN
 
 log = logging.getLogger(__name__)
 
 MAX_WINDOW_CYCLES = 60
 _FILTER_CYCLES = 1.25  # that a filtered report takes to follow a change
+_LEAST_FAST_PERIOD = FAST_SAMPLES_PER_CYCLE * TRACKING_MARGIN  # in samples
 _FADED_SHARE = 0.15  # of the largest cycle in the window
 
 Progress = Callable[[range], Iterable[int]]
@@ -70,7 +72,7 @@ def _usual_window(waves: Waveforms, fault: Disturbance | None) -> slice:
         stop = max(fault.before.stop - math.ceil(period / 2), min(fault.before.stop, math.ceil(2 * period)))
         return slice(max(fault.before.start, stop - round(WINDOW_CYCLES * period)), stop)
     window = fault.window(period)
-    if period < FAST_SAMPLES_PER_CYCLE * 0.97 and window.stop - fault.onset >= (_FILTER_CYCLES + 1.5) * period:
+    if period < _LEAST_FAST_PERIOD and window.stop - fault.onset >= (_FILTER_CYCLES + 1.5) * period:
         return slice(fault.onset + math.ceil(_FILTER_CYCLES * period), window.stop)
     if fault.cleared_itself and window.stop - window.start < math.ceil(period):
         return slice(fault.onset, fault.onset + math.ceil(period))
@@ -111,7 +113,7 @@ def _frequency_hz(waves: Waveforms, fault: Disturbance | None, window: slice) ->
     period = steady_period(samples, waves.samples_per_cycle)
     first_hz = waves.rate_hz / period if period else waves.line_hz
     if (not samples.size or len(samples) < prony.MIN_CYCLES * waves.samples_per_cycle
-            or waves.samples_per_cycle < FAST_SAMPLES_PER_CYCLE * 0.97):
+            or waves.samples_per_cycle < _LEAST_FAST_PERIOD):
         return first_hz
     found = prony.decompose(samples, waves.rate_hz, first_hz, nominal_hz=waves.line_hz)
     return first_hz if found.flaw else found.frequency_hz
