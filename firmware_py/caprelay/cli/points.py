@@ -10,6 +10,7 @@ import click
 
 from caprelay.cli._idle_relay import idle_relay
 from caprelay.cli._options import bank_argument, echo_json, json_option
+from caprelay.cli._table import echo_table
 from caprelay.reports.overview import plain
 from caprelay.service.scada.listing import COLUMNS, point_rows
 from caprelay.service.scada.point_list import PointList
@@ -40,6 +41,4 @@ def command(bank: Path, as_csv: bool, as_json: bool) -> None:
             ".".join(str(part) for part in (row["modbus_register"], row["modbus_bit"]) if part is not None),
             f"{row['dnp3_type']} {row['dnp3_index']}" if row["dnp3_type"] else "", plain(row["mqtt"] or ""),
         ) for row in rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        for line in lines:
-            click.echo("  ".join(map(str.ljust, line, widths)).rstrip())
+        echo_table(lines[0], lines[1:], n_text_columns=len(lines[0]))
