@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from caprelay.bank.roles import BUS_VOLTAGES, LINE_VOLTAGES
 from caprelay.common.samples import MIN_SAMPLES_PER_CYCLE, Source
 from caprelay.drivers.station_bus.pcap import is_capture
 from caprelay.records.resample import within_rate_limit
@@ -17,8 +18,6 @@ from caprelay.records.source import RecordSource, open_source
 
 if TYPE_CHECKING:
     from caprelay.settings.file import Settings, Tables
-
-_BUS_VOLTAGES = ("va", "vb", "vc", "vab", "vbc", "vca")
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +65,7 @@ def _has_true_peaks(settings: Settings, source: RecordSource) -> bool:
     columns = {channel.id.strip().casefold(): column for column, channel in enumerate(source.layout.analog)}
     first = next(source.blocks(), None)
     wires = [(wire, zone.circuit.solve().signals[role]) for zone in settings.banks
-             for role, wire in zone.channels.analog.items() if role in _BUS_VOLTAGES]
+             for role, wire in zone.channels.analog.items() if role in (*BUS_VOLTAGES, *LINE_VOLTAGES)]
     if first is None or not len(first) or not wires:
         return False
     rms = np.sqrt((first.analog[:round(source.layout.rate_hz / settings.frequency_hz)] ** 2).mean(axis=0))
