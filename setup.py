@@ -39,6 +39,14 @@ def remove_orphans(names: set[str]) -> None:
             path.unlink()
 
 
+def remove_stale_c() -> None:
+    """Cython looks only at the age of its own sources, and would miss a change of the directives here."""
+    edited_ns = Path(__file__).stat().st_mtime_ns
+    for path in Path(GENERATED).rglob("*.c"):
+        if path.stat().st_mtime_ns < edited_ns:
+            path.unlink()
+
+
 def extension(name: str, source: str, *flags: str) -> Extension:
     return Extension(name, [source], include_dirs=HEADER_FOLDERS, depends=["setup.py"],
                      extra_compile_args=[*FLAGS, *flags], extra_link_args=SANITIZE)
@@ -46,6 +54,7 @@ def extension(name: str, source: str, *flags: str) -> Extension:
 
 def compiled_modules() -> list[Extension]:
     Path(GENERATED).mkdir(parents=True, exist_ok=True)
+    remove_stale_c()
     modules = [extension(".".join(path.relative_to("ext").with_suffix("").parts), str(path))
                for path in sorted(Path("ext").rglob("*.pyx"))]
     return cythonize(
