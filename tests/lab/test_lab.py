@@ -85,7 +85,7 @@ def test_a_repair_renews_one_location_in_the_bank_and_in_the_relay(lab):
 
 
 @pytest.mark.parametrize(("name", "kind", "count"), [("single-wye", "element", 9), ("double-wye", "element", 3),
-                                                     ("externally-fused", "fuse", 1)])
+                                                     ("externally-fused", "fuse", 1), ("tapped-wye", "element", 2)])
 def test_the_drawing_of_a_rack_agrees_with_the_settings_calculation(banks, name, kind, count):
     with Lab({name: banks[name]}, stepped) as lab:
         circuit = banks[name].bank().circuit

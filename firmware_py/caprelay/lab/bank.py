@@ -9,8 +9,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from caprelay.bank.balance import relative_change
 from caprelay.bank.branch import Damage
 from caprelay.bank.locations import Location, find_location
@@ -141,7 +139,9 @@ class LabBank:
         """At nominal bus voltage."""
         circuit = self.zone.circuit
         location = find_location(label, circuit.locations)
-        branch_v = circuit.solve(np.array([self._racks[place].farads() for place in circuit.locations])).branch_v
+        farads = circuit.healthy_farads.copy()  # a tap's or the neutral's capacitor follows the racks
+        farads[: len(circuit.locations)] = [self._racks[place].farads() for place in circuit.locations]
+        branch_v = circuit.solve(farads).branch_v
         return inside(self._racks[location], float(abs(branch_v[circuit.locations.index(location)])))
 
     def truth(self) -> tuple[Counter[str], Counter[str]]:

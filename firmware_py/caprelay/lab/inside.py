@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from caprelay.bank.branch import Branch
+from caprelay.bank.thresholds import UNIT_LIMIT_PU
 from caprelay.relay.events import counted
 from caprelay.reports.markup.tags import Html, svg, tag
 from caprelay.simulator.rack import Rack, UnitState
@@ -17,7 +18,6 @@ Cell = Literal["healthy", "damaged", "shorted", "open"]
 
 _MOST_ROWS, _MOST_COLUMNS = 12, 8
 _WIDTH_PX, _ROW_PX, _CELL_PX, _BAR_PX = 360, 30, 28, 40
-_LIMIT_PU = 1.1
 _SHAPES: dict[Cell, str] = {
     "healthy": "v12m-9 0h18m-18 6h18m-9 0v12", "damaged": "v12m-9 0h18m-18 6h18m-9 0v12",
     "shorted": "v30m-9 -18h18m-18 6h18", "open": "v6m-5 4l10 10m0 -10l-10 10m5 4v6",
@@ -78,7 +78,7 @@ def _row(row: Row, top_px: int, bar_px: int) -> Html:
                      if isinstance(cell, int) else tag("path", d=f"M{x_px} {top_px}{_SHAPES[cell]}", class_=cell))
     right_px = 20 + _CELL_PX * (len(cells) - 1)
     rails = tag("path", d=f"M20 {top_px}H{right_px}M20 {top_px + _ROW_PX}H{right_px}", class_="rail")
-    level = "off" if not row.voltage_pu else "trip" if row.voltage_pu > _LIMIT_PU else "ok"
+    level = "off" if not row.voltage_pu else "trip" if row.voltage_pu > UNIT_LIMIT_PU else "ok"
     return tag("g", rails, parts,
                tag("text", f"{100 * row.voltage_pu:.1f} %", x=bar_px - 5, y=top_px + 19, text_anchor="end"),
                tag("rect", x=bar_px, y=top_px + 11, width=min(_WIDTH_PX - bar_px, _BAR_PX * row.voltage_pu), height=8,
