@@ -34,6 +34,15 @@ def test_a_png_is_drawn_by_matplotlib(replay, tmp_path):
     assert image.imread(tmp_path / "a.PNG").shape[:2] == (900, 1080)
 
 
+def test_a_png_can_show_a_failure_that_was_withdrawn(tmp_path):
+    image, bank = pytest.importorskip("matplotlib.image"), bank_file(tmp_path)
+    link = {"kind": "loose_contact", "location": "A", "change_pu": -0.002, "start_s": 1.2, "end_s": 1.5}
+    record = save(simulate(bank, "", link, **SIGNAL, seconds=2), tmp_path / "r.cfg")
+    result = run("replay", bank, record, "--json", "--plot", tmp_path / "a.png")
+    assert "failure_withdrawn" in {event["type"] for event in json_lines(result.stdout)}
+    assert image.imread(tmp_path / "a.png").shape[:2] == (900, 1080)
+
+
 @pytest.mark.parametrize(("name", "message"), [("r.cfg", ".svg, .png or .pdf"), ("absent/a.svg", "Check the path"),
                                                ("a.png", "pip install matplotlib")])
 def test_a_picture_that_cannot_be_saved_is_refused_before_the_replay(replay, tmp_path, monkeypatch, name, message):

@@ -13,6 +13,7 @@ import numpy as np
 from caprelay.common.errors import InputError
 from caprelay.records.journal.query import EventDict
 from caprelay.reports.markup.page import write_page
+from caprelay.reports.markup.plot import TONE_COLOURS
 from caprelay.reports.markup.tags import svg, tag
 from caprelay.reports.plots import Plot, trace_plots
 from caprelay.reports.views.trace import Traced
@@ -20,7 +21,6 @@ from caprelay.settings.file import Settings
 
 _WIDTH_PX, _PLOT_PX, _TITLE_PX = 900, 250, 28
 _DASHES = ("-", "--", ":", "-.")
-_TONES = {"warn": "#a86a00", "bad": "#b3261e"}
 
 
 def check_picture_path(path: Path) -> None:
@@ -55,12 +55,12 @@ def _by_matplotlib(plots: Sequence[Plot], kind: str) -> bytes:
             lines = [axes.plot(np.asarray(one.x), np.asarray(one.y), _DASHES[index % len(_DASHES)])[0]
                      for index, one in enumerate(plot.series)]
             for level in plot.levels:
-                axes.axhline(level.value, color=_TONES[level.tone], linestyle="--", linewidth=1)
-                axes.text(0.005, level.value, level.label, color=_TONES[level.tone], va="top",
+                axes.axhline(level.value, color=TONE_COLOURS[level.tone], linestyle="--", linewidth=1)
+                axes.text(0.005, level.value, level.label, color=TONE_COLOURS[level.tone], va="top",
                           transform=axes.get_yaxis_transform())
             for index, mark in enumerate(plot.marks):
-                axes.axvline(mark.value, color=_TONES[mark.tone], linestyle="--", linewidth=1)
-                axes.text(mark.value, 0.04 + 0.09 * (index % 4), f" {mark.label}", color=_TONES[mark.tone],
+                axes.axvline(mark.value, color=TONE_COLOURS[mark.tone], linestyle="--", linewidth=1)
+                axes.text(mark.value, 0.04 + 0.09 * (index % 4), f" {mark.label}", color=TONE_COLOURS[mark.tone],
                           transform=axes.get_xaxis_transform())
             axes.set(ylabel=plot.y_label, ylim=(0 if plot.from_zero else None, None))
             axes.set_title(plot.title, loc="left", fontweight="bold")

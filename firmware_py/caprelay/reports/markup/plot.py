@@ -15,7 +15,7 @@ from caprelay.reports.markup.tags import Html, svg, tag
 # Told apart by dash as well as colour, for print and for colour-blind readers.
 _COLOURS = ("#1467b3", "#d1590a", "#0a8a62", "#9b4fb0", "#8a6d00", "#566574")
 _DASHES = (None, "7 3", "2 2", "9 3 2 3", "4 4", "1 4")
-_TONES = {"plain": "#566574", "good": "#17663a", "warn": "#a86a00", "bad": "#b3261e"}
+TONE_COLOURS = {"plain": "#566574", "good": "#17663a", "warn": "#a86a00", "bad": "#b3261e"}
 _FONT_PX = 12
 _LETTER_PX = 6.9
 _MOST_DOTS = 2000
@@ -71,7 +71,7 @@ def _trace(index: int, style: str, x_px: Floats, y_px: Floats) -> Html:
     if style == "crosses":
         path = "".join(f"M{x - 4:.1f} {y - 4:.1f}l8 8m0 -8l-8 8" for x, y in zip(x_px, y_px, strict=True)
                        if np.isfinite(x + y))
-        return tag("g", tag("path", d=path, stroke=_TONES["bad"], stroke_width=2), class_="series")
+        return tag("g", tag("path", d=path, stroke=TONE_COLOURS["bad"], stroke_width=2), class_="series")
     if style == "steps":
         x_px, y_px = np.repeat(x_px, 2)[1:], np.repeat(y_px, 2)[:-1]
     if style != "points" or n_points > _MOST_DOTS:
@@ -116,7 +116,7 @@ def _grid(x: Axis, y: Axis) -> list[Html]:
 
 
 def _guide(guide: Guide, path: str, **text_place: object) -> Html:
-    colour = _TONES[guide.tone]
+    colour = TONE_COLOURS[guide.tone]
     return tag("g", tag("title", guide.label), tag("path", d=path, stroke=colour, stroke_dasharray="5 4"),
                tag("text", guide.label, fill=colour, font_weight=600, **text_place) if text_place else None,
                class_="guide")
