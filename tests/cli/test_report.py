@@ -101,3 +101,17 @@ def test_a_withdrawn_failure_is_on_no_count_and_no_label_covers_a_trace(tmp_path
               const [a, b] = [label.getBBox(), trace.getBBox()];
               return a.y + a.height <= b.y + 1 || b.y + b.height <= a.y + 1;
             }))""")
+
+
+def test_a_failure_in_an_auxiliary_capacitor_gets_the_readings_of_its_own_units(tmp_path):
+    bank, unit = tmp_path / "bank.toml", "[bank.auxiliary.unit]\nvoltage_kv = 11.0\nkvar = 500"
+    text = example_path("c-type").read_text().replace(unit, unit.replace("500", "250"))
+    bank.write_text(text.replace("parallel_units = 4", "parallel_units = 4\nstrings = 2")
+                    + 'ixa = "IXA"\nixb = "IXB"\nixc = "IXC"\n')
+    failure = {"time_s": 1.2, "location": "B-left-auxiliary"}
+    record = save(simulate(bank, [failure], **SIGNAL), tmp_path / "r.cfg")
+    assert run("report", bank, record, "-o", tmp_path / "out.html").exit_code == 0
+    text = words(tmp_path / "out.html")
+    assert "Phase B left auxiliary: 1 element failed" in text
+    assert "Failed in an auxiliary unit It measures Change None 6.577 µF" in text  # 250 kvar at 11 kV and 50 Hz
+    assert "13.15 µF" not in text

@@ -6,7 +6,7 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
-from caprelay.bank.branch import Damage
+from caprelay.bank.branch import Branch, Damage
 from caprelay.records.journal.query import EventDict
 from caprelay.relay.events import LOCATED_TYPES, counted, describe, place_of
 from caprelay.relay.outcomes import standing
@@ -21,6 +21,7 @@ from caprelay.reports.views.plane import equation_title, planes, size_note
 from caprelay.settings.bank_zone import BankZone
 
 _DOUBT = " *"
+_MOST_READINGS = 6
 _TONES: dict[str, page.Tone] = {"ok": "good", "alarm": "warn", "trip": "bad", "wait": "plain", "off": "plain"}
 
 
@@ -86,26 +87,35 @@ def _where(condition: Condition, history: list[EventDict]) -> Html:
     return page.columns(*racks)
 
 
-def unit_readings(zone: BankZone, most_elements: int) -> list[tuple[int, float]]:
+def unit_readings(branch: Branch, most_elements: int) -> list[tuple[int, float]]:
     """What a capacitance meter reads on one unit, in microfarads, for each count of failed elements in it."""
-    unit = replace(next(iter(zone.circuit.branches.values())), groups=1, parallel_units=1, strings=1)
-    counts = range(min(most_elements, unit.most_elements(), 6) + 1)
+    unit = replace(branch, groups=1, parallel_units=1, strings=1)
+    counts = range(min(most_elements, unit.most_elements(), _MOST_READINGS) + 1)
     return [(count, 1e6 * unit.farads(Damage(count))) for count in counts]
 
 
+def _readings_table(heading: str, readings: list[tuple[int, float]]) -> Html:
+    healthy_uf = readings[0][1]
+    return page.table([heading, "It measures", "Change"], [
+        [counted(count, "element") if count else "None", f"{microfarads:#.4g} µF",
+         f"{100 * (microfarads / healthy_uf - 1):+.1f} %".replace("-", "−") if count else ""]
+        for count, microfarads in readings])
+
+
 def _what_to_look_for(zone: BankZone, places: list[dict[str, Any]]) -> list[Html]:
-    parts = []
+    parts, tables = [], []
     if any(place["fuses_blown"] for place in places):
         parts.append(tag("p", "Look for the blown fuses, and measure their units and the neighbours."))
-    if most := max(place["total"] + place["suspected"] for place in places):
-        readings = unit_readings(zone, most)
-        healthy_uf = readings[0][1]
-        rows = [[counted(count, "element") if count else "None", f"{microfarads:#.4g} µF",
-                 f"{100 * (microfarads / healthy_uf - 1):+.1f} %".replace("-", "−") if count else ""]
-                for count, microfarads in readings]
+    # A filter's auxiliary capacitor has units of its own kind.
+    for is_auxiliary, heading in ((False, "Failed in the unit"), (True, "Failed in an auxiliary unit")):
+        racks = [(branch, place["total"] + place["suspected"])
+                 for (location, branch), place in zip(zone.circuit.branches.items(), places, strict=True)
+                 if location.is_auxiliary == is_auxiliary]
+        if any(count for _, count in racks):
+            tables.append(_readings_table(heading, unit_readings(*max(racks, key=lambda rack: rack[1]))))
+    if tables:
         parts += [tag("p", "Measure each unit of the rack against its own nameplate value. The failures may be "
-                           "spread over several units."),
-                  page.table(["Failed in the unit", "It measures", "Change"], rows)]
+                           "spread over several units."), *tables]
     return [tag("h3", "What to look for"), *parts] if parts else []
 
 
