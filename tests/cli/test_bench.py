@@ -57,6 +57,26 @@ def test_commissioning_tests_each_location_and_element_and_catches_a_changed_set
     assert result.exit_code == 1 and "Found: at 1.1" in result.stdout
 
 
+@pytest.mark.parametrize(("roles", "nameplate", "name", "pickup"), [
+    ("vab vbc ia ic", {}, "59", {"pickup_v": 152_000}),
+    ("va vb vc vn ia ic", {}, "50P", {"pickup_pu": 2}),
+    ("va vb vc vn ia ib ic", {"grounding": "resistor", "neutral_ohm": 20}, "50G", {"pickup_pu": 0.5}),
+])
+def test_commissioning_plays_what_each_function_is_wired_to(tmp_path, roles, nameplate, name, pickup):
+    tables = {"protection": {name: {**pickup, "delay_s": 0.05}}}
+    bank = write_toml(tmp_path / "bank.toml", document(roles, tables=tables, **nameplate))
+    result = run("bench", "commissioning", "--bank", bank, "--only", f"{name}:", "--json")
+    assert [test["outcome"] for test in json_lines(result.stdout)] == ["pass", "pass"], result.stdout + result.stderr
+
+
+def test_commissioning_leaves_out_overcurrent_that_has_only_string_cts(tmp_path):
+    settings = document("va vb vc", grounding="solid", strings=1, tables={"protection": {"50P": {}, "50G": {}}})
+    settings["channels"] |= {"isa": "ISA", "isb": "ISB", "isc": "ISC"}
+    shown = run("bench", "commissioning", "--bank", write_toml(tmp_path / "bank.toml", settings), "--show").stdout
+    names = [test["name"] for test in tomllib.loads(shown)["tests"]]
+    assert "One element in A" in names and not [name for name in names if name.startswith("50")]
+
+
 def test_ramps_shots_and_records_give_their_measurements(tmp_path):
     bank_and_record(tmp_path, "B@0.4", seconds=0.6)
     result = run("bench", "--json", plan(

@@ -1,4 +1,4 @@
-"""Pickup and timing tests for the protection elements that a bank file turns on."""
+"""Pickup and timing tests for the protection functions that a bank file turns on."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from caprelay.bank.locations import Location, find_location
 from caprelay.bank.roles import PHASE_CURRENTS, is_current
 from caprelay.bank.signals import Equation, Signals
 from caprelay.relay.protection.elements import numbered
+from caprelay.relay.protection.inputs import bus_roles
 from caprelay.relay.protection.unbalance_plan import Planner
 from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.curves import CURVES
 from caprelay.settings.elements import Overcurrent, VoltageLevel
-from caprelay.settings.protection import Undercurrent
 
 Test = dict[str, Any]
 
@@ -32,7 +32,7 @@ class _Stage(NamedTuple):
     action: str
     variation: dict[str, Any]
     level: Callable[[float], float]  # what to play for a multiple of the pickup
-    multiple: float  # of the timing shot; under 1 for an element that operates below its pickup
+    multiple: float  # of the timing shot; under 1 for a function that operates below its pickup
     delay_s: float  # at that multiple
     is_definite: bool = True
     tolerance: float = _PICKUP_TOLERANCE  # of the pickup
@@ -42,35 +42,65 @@ def _scaled(pickup_pu: float, multiple: float, standing_pu: float = 0.0) -> floa
     return standing_pu + pickup_pu * multiple
 
 
-def _overcurrent(name: str, table: Overcurrent, zone: BankZone) -> _Stage:
-    is_ground = name[2] == "G"
-    roles = PHASE_CURRENTS if not is_ground else ("ig",) if "ig" in zone.channels.analog else ("ia",)
+class _Current(NamedTuple):
+    """How the rig makes the current that a function measures."""
+
+    roles: list[str]  # none if it cannot
+    base_a: float  # what the function reads for each per unit on those roles
+    standing_pu: float = 0.0  # the level at which it reads nothing
+
+    @property
+    def variation(self) -> dict[str, Any]:
+        return {"vary": "channels", "channels": self.roles}
+
+    def level(self, pickup_a: float | None) -> Callable[[float], float]:
+        return partial(_scaled, (pickup_a or 0.0) / self.base_a, standing_pu=self.standing_pu)
+
+
+def _phase_current(zone: BankZone) -> _Current:
+    return _Current([role for role in PHASE_CURRENTS if role in zone.channels.named], zone.circuit.base_a)
+
+
+def _ground_current(zone: BankZone) -> _Current:
+    wired, circuit = zone.channels.analog, zone.circuit
+    if "ig" in wired:
+        return _Current(["ig"], circuit.base_a)
+    if "vn" in wired and zone.bank.neutral_ohm:
+        return _Current(["vn"], circuit.base_v / zone.bank.neutral_ohm)
     # A residual is made by raising one phase above the other two.
-    level = partial(_scaled, (table.pickup(zone.circuit.base_a) or 0.0) / zone.circuit.base_a,
-                    standing_pu=float(roles == ("ia",)))
-    stage = _Stage(name, table.action, {"vary": "channels", "channels": list(roles)}, level, 2.0, table.delay_s)
+    return _Current(["ia"] if "ia" in wired else [], circuit.base_a, standing_pu=1.0)
+
+
+def _overcurrent(name: str, table: Overcurrent, current: _Current, base_a: float) -> _Stage:
+    stage = _Stage(name, table.action, current.variation, current.level(table.pickup(base_a)), 2.0, table.delay_s)
     if curve := CURVES.get(table.curve):
         delay_s = table.time_multiplier * curve.operate_s(3.0)
         return stage._replace(multiple=3.0, delay_s=delay_s, is_definite=False)
     return stage
 
 
-def _level_stages(zone: BankZone) -> Iterator[_Stage]:
-    protection, base_v, base_a = zone.protection, zone.circuit.base_v, zone.circuit.base_a
-    for element, tables, base, multiple, variation in (
-        ("59", protection.overvoltage, base_v, 1.2, {"vary": "bus"}),
-        ("27", protection.undervoltage, base_v, 0.8, {"vary": "bus"}),
-        ("37", protection.undercurrent, base_a, 0.5, {"vary": "channels", "channels": list(PHASE_CURRENTS)}),
-    ):
-        timed: list[VoltageLevel | Undercurrent] = [*tables]
-        for name, table in numbered(element, timed).items():
+def _voltage_stages(zone: BankZone) -> Iterator[_Stage]:
+    protection, base_v = zone.protection, zone.circuit.base(bus_roles(zone)[0])
+    for function, tables, multiple in (("59", protection.overvoltage, 1.2), ("27", protection.undervoltage, 0.8)):
+        timed: list[VoltageLevel] = [*tables]
+        for name, table in numbered(function, timed).items():
             if not table.harmonic:
-                level = partial(_scaled, (table.pickup(base) or 0.0) / base)
-                yield _Stage(name, table.action, variation, level, multiple, table.delay_s)
-    for element, stages in (("50P", protection.phase_instantaneous), ("51P", protection.phase_timed),
-                            ("50G", protection.ground_instantaneous), ("51G", protection.ground_timed)):
-        yield from (_overcurrent(name, table, zone) for name, table in numbered(element, list(stages)).items()
-                    if not table.harmonic)
+                level = partial(_scaled, (table.pickup(base_v) or 0.0) / base_v)
+                yield _Stage(name, table.action, {"vary": "bus"}, level, multiple, table.delay_s)
+
+
+def _current_stages(zone: BankZone) -> Iterator[_Stage]:
+    protection, base_a = zone.protection, zone.circuit.base_a
+    phase, ground = _phase_current(zone), _ground_current(zone)
+    for name, under in numbered("37", protection.undercurrent).items():
+        if phase.roles and not under.harmonic:
+            yield _Stage(name, under.action, phase.variation, phase.level(under.pickup(base_a)), 0.5, under.delay_s)
+    for function, stages, current in (
+        ("50P", protection.phase_instantaneous, phase), ("51P", protection.phase_timed, phase),
+        ("50G", protection.ground_instantaneous, ground), ("51G", protection.ground_timed, ground),
+    ):
+        yield from (_overcurrent(name, table, current, base_a)
+                    for name, table in numbered(function, list(stages)).items() if current.roles and not table.harmonic)
 
 
 def _capacitance_for(signals: Signals, equation: Equation, place: Location, target: complex, multiple: float) -> float:
@@ -136,7 +166,7 @@ def _tests(stage: _Stage, zone: BankZone) -> Iterator[Test]:
 
 
 def element_tests(zone: BankZone, origin: str) -> Iterator[Test]:
-    """Stages that make no event, or take minutes, are left out."""
-    for stage in (*_level_stages(zone), *_unbalance_stages(zone, origin)):
+    """Stages that make no event, take minutes, or measure a sum of string CTs are left out."""
+    for stage in (*_voltage_stages(zone), *_current_stages(zone), *_unbalance_stages(zone, origin)):
         if stage.action != "none" and stage.delay_s <= _LONGEST_SHOT_S:
             yield from _tests(stage, zone)
