@@ -71,6 +71,14 @@ def test_an_sel_report(tmp_path, caplog, name, line_end):
     assert ["multiplied by 1.414" in message for message in caplog.messages] == [True]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("name", ["e", "e.eve", "e.txt"])
+@pytest.mark.parametrize("dialogue", ["", "=>ACC\r\nBANK 1    Date: 06/02/26    Time: 12:05:00\r\nLevel 1\r\n" * 6])
+def test_an_sel_report_is_known_by_its_text_in_any_encoding(tmp_path, encoding, name, dialogue):
+    (tmp_path / name).write_bytes((dialogue + cev(VOLTS / 1e3)).encode(encoding))
+    assert assert_is_the_wave(tmp_path / name).config.data_format == "CEV"
+
+
 def test_an_edited_or_cut_sel_report_is_told(tmp_path, caplog):
     text = cev(VOLTS / 1e3)
     (tmp_path / "e.cev").write_text(text.replace("AG T", "BG T")[: len(text) // 2])

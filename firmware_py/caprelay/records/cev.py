@@ -34,10 +34,6 @@ _LABEL = re.compile(r"(.*?)(?:\(([^()]*)\)|(kV))?", re.DOTALL)
 _CHECKSUM = re.compile(r'(.*,)"([0-9A-Fa-f]{4})"[, ]*', re.DOTALL)
 
 
-def is_cev(head: bytes) -> bool:
-    return bool(re.search(rb'FID"?[,;\t]', head.replace(b"\0", b"")[:256]) and b"SAM/CYC" in head.replace(b"\0", b""))
-
-
 def _rest_of_labels(lines: Iterator[tuple[int, str]]) -> str:
     """The names of the bits may run over several lines, up to their closing quote."""
     parts = []

@@ -17,6 +17,7 @@ from caprelay.records.stored import ARCHIVE_SUFFIXES, Stored, archive_of, member
 
 COMTRADE_SUFFIXES = (".cfg", ".dat", ".cff", ".hdr", ".inf")
 TEXT_SUFFIXES = (".cev", ".csv", ".tsv", ".txt")
+HEAD_BYTES = 4096  # by which a format is known
 _MOST_NAMED = 5
 _SECTION = re.compile(
     r"(?<![^\r\n])(?:\ufeff|\xef\xbb\xbf)?[ \t]{0,40}-{1,40} {0,9}file {0,9}type[: ]{0,9}(CFG|INF|HDR|DAT)"
@@ -130,15 +131,23 @@ def only_record(archive: Path) -> Path:
                      "An archive inside it must be unzipped first.")
 
 
+def is_cev(head: bytes) -> bool:
+    """Whether a file starts as a compressed event report does, in any encoding, and after any terminal dialogue."""
+    text = head.replace(b"\0", b"")
+    return bool(re.search(rb'FID"?[,;\t]', text)) and b"SAM/CYC" in text
+
+
 def _find(path: Path, exact: Stored | None, beside: Callable[[Path, str], Stored | None]) -> RecordFiles | Stored:
     suffix = path.suffix.lower()
     if exact and exact.member and suffix in ARCHIVE_SUFFIXES:
         raise InputError(f"{path}: is an archive inside an archive. Unzip the outer one first.")
     if exact and suffix not in COMTRADE_SUFFIXES:
-        head = exact.head(4096)
-        if advice := None if b"SAM/CYC" in head else foreign_format(path, head):
+        head = exact.head(HEAD_BYTES)
+        if is_cev(head):
+            return exact
+        if advice := foreign_format(path, head):
             raise InputError(f"{path}: {advice}")
-        if suffix in TEXT_SUFFIXES or b"SAM/CYC" in head:
+        if suffix in TEXT_SUFFIXES:
             return exact
     stem = path.with_suffix("") if suffix in COMTRADE_SUFFIXES else path
 

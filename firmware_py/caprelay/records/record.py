@@ -12,7 +12,7 @@ from caprelay.common.errors import InputError
 from caprelay.records.ascii_rows import AsciiRows
 from caprelay.records.binary_rows import BinaryRows
 from caprelay.records.encoding import decode_header
-from caprelay.records.files import RecordFiles, find_files
+from caprelay.records.files import HEAD_BYTES, RecordFiles, find_files, is_cev
 from caprelay.records.header import parse_header
 from caprelay.records.rows import RowReader, Rows
 from caprelay.records.stored import Stored
@@ -42,13 +42,13 @@ class Record:
 
     def _open_text(self, file: Stored, encoding: str | None) -> None:
         # Imported here, so that the running relay, which reads only its own records, does not carry them.
-        from caprelay.records.cev import is_cev, read_cev
+        from caprelay.records.cev import read_cev
         from caprelay.records.csv_record import read_csv
         from caprelay.records.text_lines import text_encoding
 
         self.path = self.data_path = file.path
         self.encoding = text_encoding(file, encoding)
-        read = read_cev if file.path.suffix.lower() == ".cev" or is_cev(file.head(4096)) else read_csv
+        read = read_cev if file.path.suffix.lower() == ".cev" or is_cev(file.head(HEAD_BYTES)) else read_csv
         self.config, self._reader, warnings = read(file, self.encoding)
         for warning in warnings:
             self.warn(warning)
