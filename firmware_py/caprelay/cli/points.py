@@ -11,6 +11,7 @@ import click
 from caprelay.cli._idle_relay import idle_relay
 from caprelay.cli._options import bank_argument, echo_json, json_option
 from caprelay.cli._table import echo_table
+from caprelay.common.spreadsheet import escape_formula
 from caprelay.reports.overview import plain
 from caprelay.service.scada.listing import COLUMNS, point_rows
 from caprelay.service.scada.point_list import PointList
@@ -18,9 +19,7 @@ from caprelay.settings.file import load_settings
 
 
 def _cell(value: object) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
-    text = "" if value is None else str(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return "" if value is None else escape_formula(str(value))
 
 
 @click.command("points")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
+from caprelay.common.spreadsheet import unescape_formula
 from caprelay.records import dates
 from caprelay.records.csv_cells import Cells
 from caprelay.records.units import base_unit, is_understood
@@ -105,7 +106,7 @@ def read_heading(rows: list[list[str]], columns: list[int]) -> Heading:
         # Rigol puts the start and the increment to the right of the names and the units.
         settings |= {label.lower(): [value] for label, value in zip(labels, rows[-1], strict=False)
                      if label.lower() in _INTERVALS}
-    titles = [re.sub(r"^'(?=[=+@-])", "", title) for title in within(labels)]  # kept from being a formula
+    titles = [unescape_formula(title) for title in within(labels)]
     if not all(titles[1:]) and 2 * sum(map(bool, titles)) <= len(titles):
         titles = [""] * len(columns)  # a title or a remark
     names, units = (list(part) for part in zip(*map(name_and_unit, titles), strict=True))

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from caprelay.common.samples import Block, Layout
+from caprelay.common.spreadsheet import escape_formula
 from caprelay.records.writer import check_folder, replacing
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -17,8 +18,8 @@ _ROWS_AT_ONCE = 2048
 
 def text_cell(text: str) -> str:
     """Quoted, and never a formula."""
-    text = _CONTROL.sub(" ", text).strip().replace('"', '""')
-    return f'"\'{text}"' if text.startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) else f'"{text}"'
+    escaped = escape_formula(_CONTROL.sub(" ", text).strip()).replace('"', '""')
+    return f'"{escaped}"'
 
 
 def write_csv(path: Path, layout: Layout, blocks: Iterable[Block], first_s: float = 0.0) -> None:

@@ -6,6 +6,7 @@ import csv
 from collections.abc import Iterable
 from typing import IO
 
+from caprelay.common.spreadsheet import escape_formula
 from caprelay.records.journal.query import EventDict
 from caprelay.relay.events import describe
 from caprelay.reports.overview import plain
@@ -17,11 +18,7 @@ COLUMNS = ("sequence", "id", "time", "clock_synchronised", "bank", "type", "elem
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
-    if not isinstance(value, str):
-        return value
-    text = plain(value)
-    # A spreadsheet would run these as formulas, quoted or not.
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) else text
+    return escape_formula(plain(value)) if isinstance(value, str) else value
 
 
 def write_csv(events: Iterable[EventDict], file: IO[str]) -> None:
