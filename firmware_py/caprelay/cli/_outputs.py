@@ -5,20 +5,18 @@ from __future__ import annotations
 from pathlib import Path
 
 from caprelay.common.errors import InputError
+from caprelay.common.output_files import check_writable
 
 _SUFFIXES = {"HTML": (".html", ".htm"), "XML": (".xml",)}
 
 
-def check_writable(path: Path | None) -> None:
-    if path and (path.is_dir() or not path.parent.is_dir()):
-        raise InputError(f"{path}: is a folder, or its folder does not exist. Name a file to write.")
-
-
 def check_output(path: Path | None, kind: str = "HTML") -> None:
     """Also refuses a name of another kind, which would cost the user a bank file or hide a page in a .pdf."""
+    if path is None:
+        return
     check_writable(path)
     suffixes = _SUFFIXES[kind]
-    if path is None or path.suffix.lower() in suffixes:
+    if path.suffix.lower() in suffixes:
         return
     if path.is_file():
         raise InputError(f"{path}: exists and is not an {kind} file. Give a name that ends in {suffixes[0]}.")

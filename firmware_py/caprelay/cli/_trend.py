@@ -10,8 +10,8 @@ import click
 
 from caprelay.analysis.trend.history import BankHistory
 from caprelay.cli._options import PATH, echo_json
-from caprelay.common.errors import InputError
-from caprelay.records.writer import check_folder, replacing
+from caprelay.cli._outputs import check_output
+from caprelay.common.output_files import check_writable, replacing
 from caprelay.relay.events import counted
 from caprelay.reports.history_page import history_line, span_text
 from caprelay.reports.trend_csv import trend_lines
@@ -21,10 +21,10 @@ _F = TypeVar("_F", bound=Callable[..., object])
 
 def output_options(command: _F) -> _F:
     def check(_context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
-        if path and option.name == "plot" and path.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"{path}: the plot is a web page. Give it a name that ends in .html.")
-        if path:
-            check_folder(path)
+        if option.name == "plot":
+            check_output(path)
+        elif path:
+            check_writable(path)
         return path
 
     plot = click.option("--plot", type=PATH, metavar="FILE.html", callback=check,

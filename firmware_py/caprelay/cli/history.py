@@ -14,11 +14,11 @@ from caprelay.cli._options import PATH, bank_argument, encoding_option, json_opt
 from caprelay.cli._progress import counted_off
 from caprelay.cli._trend import echo_history, output_options, write_table
 from caprelay.common.errors import InputError
+from caprelay.common.output_files import write_whole
 from caprelay.records.files import COMTRADE_SUFFIXES
 from caprelay.records.stored import ARCHIVE_SUFFIXES
 from caprelay.relay.events import counted
 from caprelay.reports.history_page import history_page
-from caprelay.reports.markup.page import write_page
 from caprelay.settings.file import load_settings
 
 log = logging.getLogger(__name__)
@@ -65,6 +65,6 @@ def command(bank: Path, folder: Path, plot: Path | None, csv_path: Path | None, 
             log.warning("%s", found.warnings[-1])
         echo_history(history, as_json)
     if plot:
-        write_page(plot, history_page(settings.name, histories, found))
+        write_whole(plot, history_page(settings.name, histories, found))
     if csv_path:
         write_table(csv_path, histories)

@@ -13,11 +13,10 @@ from caprelay.bench.loopback import Meter, calibration_text, measure_outputs
 from caprelay.bench.rig_file import MAX_OUTPUTS, OUTPUTS_PER_DAC, load_rig
 from caprelay.bench.sound.loopback import measure_sound
 from caprelay.cli._options import PATH, echo_json, json_option
-from caprelay.cli._outputs import check_writable
 from caprelay.cli._rig import rig_option
 from caprelay.cli._table import echo_table
 from caprelay.common.errors import InputError
-from caprelay.reports.markup.page import write_page
+from caprelay.common.output_files import check_writable, write_whole
 from caprelay.service.assembly.board import board_table, capture_volts, loop_cpu, settings_adc, settings_board
 from caprelay.settings.file import load_settings
 
@@ -50,7 +49,8 @@ def command(rig_name: str, adc: Path | None, n_outputs: int | None, output: Path
     if (rig.tables.hardware is None) == (adc is not None):
         raise click.UsageError("A hardware rig needs --adc, and a virtual rig or a sound interface takes none.")
     output = output or (rig.folder / rig.tables.calibration if rig.tables.calibration else None)
-    check_writable(output)
+    if output:
+        check_writable(output)
     listed = [] if n_outputs else sorted(entry.output for entry in rig.tables.outputs.values())
     numbers, sound = listed or range(1, 1 + (n_outputs or OUTPUTS_PER_DAC)), rig.tables.sound
     meter = _adc(adc) if adc else None
@@ -66,5 +66,5 @@ def command(rig_name: str, adc: Path | None, n_outputs: int | None, output: Path
         click.echo("\n".join(faults), err=True)
         raise click.exceptions.Exit(1)
     if output:
-        write_page(output, calibration_text(readings, datetime.now(UTC)))
+        write_whole(output, calibration_text(readings, datetime.now(UTC)))
     click.echo(f"Stored in {output}." if output else "Nothing was stored: give -o FILE to keep it.", err=True)

@@ -12,10 +12,10 @@ from caprelay.analysis.estimate import METHODS
 from caprelay.analysis.phasors import MAX_WINDOW_CYCLES, ChannelPhasor, PhasorStudy
 from caprelay.cli._analysis import Between, line_hz_option, method_option, open_waveforms
 from caprelay.cli._options import PATH, echo_json, encoding_option, json_option, record_argument
+from caprelay.cli._outputs import check_output
 from caprelay.cli._progress import counted_off
 from caprelay.cli._table import echo_table
-from caprelay.common.errors import InputError
-from caprelay.reports.markup.page import write_page
+from caprelay.common.output_files import write_whole
 from caprelay.reports.phasor_page import MODE_HEADS, PHASOR_HEADS, mode_rows, phasor_page, phasor_row, study_facts
 
 log = logging.getLogger(__name__)
@@ -76,8 +76,7 @@ def command(
     The window is the fault in RECORD, or its first cycles if it has none. Values are primary rms volts
     and amperes, and angles are against a cosine at the record's first sample.
     """
-    if plot and plot.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{plot}: the plot is a web page. Give it a name that ends in .html.")
+    check_output(plot)
     study = PhasorStudy(open_waveforms(record, line_hz, encoding, ids or None, start_s), start_s, cycles,
                         lambda columns: counted_off(columns, record.name))
     others = [other for other in METHODS if compare and other != method and study.has_room(other)]
@@ -86,7 +85,7 @@ def command(
     for note in dict.fromkeys(notes.values()):
         log.warning("%s: %s.", ", ".join(name for name in notes if notes[name] == note), note)
     if plot:
-        write_page(plot, phasor_page(study, method))
+        write_whole(plot, phasor_page(study, method))
     if as_json:
         echo_json(_to_json(study, results, method))
     else:

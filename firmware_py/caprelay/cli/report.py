@@ -10,12 +10,12 @@ from caprelay.cli._options import PATH, echo_json, encoding_option, json_option,
 from caprelay.cli._outputs import check_output
 from caprelay.cli._progress import with_progress
 from caprelay.common.errors import InputError
+from caprelay.common.output_files import write_whole
 from caprelay.relay.relay import Relay
 from caprelay.relay.sources import open_for_relay
 from caprelay.relay.starting_state import restore_beside
 from caprelay.reports.crew import crew_report, summary
 from caprelay.reports.evidence import from_journal, from_record
-from caprelay.reports.markup.page import write_page
 from caprelay.settings.file import load_settings
 
 
@@ -49,7 +49,7 @@ def command(context: click.Context, bank: Path | None, record: Path | None, stat
         evidence = from_record(relay, with_progress(source), healthy)
     else:
         evidence = from_journal(state)
-    write_page(output, crew_report(evidence))
+    write_whole(output, crew_report(evidence))
     summaries = {found.zone.name: summary(evidence, found) for found in evidence.zones}
     if as_json:
         echo_json({"file": str(output), "zones": {name: " ".join([f"{condition.headline}.", *lines])

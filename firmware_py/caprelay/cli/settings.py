@@ -19,9 +19,9 @@ from caprelay.cli._options import PATH, bank_argument, echo_json, json_option
 from caprelay.cli._outputs import check_output
 from caprelay.cli._table import echo_table
 from caprelay.common.errors import InputError
+from caprelay.common.output_files import write_whole
 from caprelay.reports import study_tables as text
 from caprelay.reports.functions_in_force import functions_in_force, functions_table
-from caprelay.reports.markup.page import write_page
 from caprelay.reports.settings_sheet import settings_sheet
 from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.channels import parse_ratio
@@ -106,7 +106,7 @@ def command(bank: Path, name: str | None, elements: tuple[str, ...], units: tupl
     if damage := _damage(circuit, elements, units):
         report["case"] = study.case(damage)
     if sheet:
-        write_page(sheet, settings_sheet(zone, circuit, report, bank.name))
+        write_whole(sheet, settings_sheet(zone, circuit, report, bank.name))
         click.echo(f"Wrote {sheet}", err=True)
     if as_json:
         echo_json(report)

@@ -12,11 +12,11 @@ from caprelay.analysis.trend.logged import LoggedBank, event_query
 from caprelay.cli._options import json_option, state_option
 from caprelay.cli._trend import echo_history, output_options, write_table
 from caprelay.common.errors import InputError
+from caprelay.common.output_files import write_whole
 from caprelay.records.journal.file import read_journal
 from caprelay.records.journal.trend_log import TrendLog
 from caprelay.relay.offline.residuals import can_locate
 from caprelay.reports.history_page import history_page
-from caprelay.reports.markup.page import write_page
 from caprelay.settings.file import parse_settings
 
 
@@ -45,6 +45,6 @@ def command(state: Path, plot: Path | None, csv_path: Path | None, as_json: bool
     for history in histories:
         echo_history(history, as_json)
     if plot:
-        write_page(plot, history_page(settings.name, histories))
+        write_whole(plot, history_page(settings.name, histories))
     if csv_path:
         write_table(csv_path, histories)

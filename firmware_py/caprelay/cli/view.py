@@ -8,9 +8,9 @@ import click
 
 from caprelay.cli._excerpt import Excerpt, excerpt_options, open_excerpt
 from caprelay.cli._options import PATH, echo_json, json_option, record_argument
+from caprelay.cli._outputs import check_output
 from caprelay.cli._progress import with_progress
-from caprelay.common.errors import InputError
-from caprelay.records.writer import check_folder, replacing
+from caprelay.common.output_files import replacing
 from caprelay.reports.viewer.document import document
 from caprelay.reports.viewer.packing import Packer
 
@@ -36,9 +36,7 @@ def command(record: Path, output: Path | None, opens: bool, ids: tuple[str, ...]
     """
     excerpt = open_excerpt(record, ids, start_s, end_s, encoding)
     output = output or Path(f"{Path(excerpt.layout.name).stem}.html")
-    if output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{output}: the viewer is a web page. Give it a name that ends in .html.")
-    check_folder(output)
+    check_output(output)
     line_hz = line_hz or excerpt.line_hz()
     packer = Packer(excerpt.layout, line_hz)
     marks = {} if excerpt.trigger_s is None else {"trigger": excerpt.trigger_s}

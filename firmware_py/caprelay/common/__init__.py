@@ -1,1 +1,1 @@
-"""Private: errors, sample blocks, text files and checked tables."""
+"""Private: errors, sample blocks, files in and out, and checked tables."""

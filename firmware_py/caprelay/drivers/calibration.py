@@ -6,7 +6,6 @@ import cmath
 import math
 import os
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -14,6 +13,7 @@ import tomli_w
 from pydantic import BeforeValidator, Field, StringConstraints
 
 from caprelay.common.errors import InputError
+from caprelay.common.output_files import replacing
 from caprelay.common.tables import Table, validate
 from caprelay.common.textfile import read_toml
 from caprelay.drivers.adc import Adc, AnalogInput
@@ -69,14 +69,9 @@ def write_calibration(path: Path, corrections: Iterable[Correction]) -> None:
               for correction in sorted(corrections, key=lambda each: each.input)]
     text = ("# Written by `caprelay calibrate`. Each input is multiplied by factor and advanced by angle_deg.\n"
             + tomli_w.dumps({"format": 1, "inputs": inputs}))
-    partial = path.resolve().with_name(f".{path.name}.part")
     try:
-        with partial.open("w", encoding="utf-8") as file:
-            print(text, end="", file=file, flush=True)
+        with replacing(path.resolve()) as file:
+            file.write(text.encode())
             os.fchmod(file.fileno(), 0o644)  # the service reads it as another user
-            os.fsync(file.fileno())
-        partial.replace(path.resolve())
     except OSError as error:
-        with suppress(OSError):
-            partial.unlink()
         raise InputError(f"{path}: cannot be written: {error.strerror}. Check its folder, or use sudo.") from None

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from caprelay.common.output_files import check_writable, replacing
 from caprelay.common.samples import Block, Layout
 from caprelay.common.spreadsheet import escape_formula
-from caprelay.records.writer import check_folder, replacing
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _ROWS_AT_ONCE = 2048
@@ -24,7 +24,7 @@ def text_cell(text: str) -> str:
 
 def write_csv(path: Path, layout: Layout, blocks: Iterable[Block], first_s: float = 0.0) -> None:
     """A missing value is an empty cell. The file appears whole or not at all."""
-    check_folder(path)
+    check_writable(path)
     titles = ["Time [s]", *(f"{each.id} [{each.unit}]" if each.unit else each.id for each in layout.analog),
               *layout.status]
     heading = ",".join(map(text_cell, titles)) + "\r\n"

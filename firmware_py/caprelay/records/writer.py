@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -17,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caprelay.common.errors import InputError
+from caprelay.common.output_files import check_writable, replacing
 from caprelay.common.samples import Block, Floats, Layout
 from caprelay.records.config import FORMATS, MAX_ROWS, NO_STAMP, row_type
 from caprelay.records.rows import CHUNK_BYTES
@@ -109,25 +109,6 @@ def _spool(blocks: Iterable[Block], spool: IO[bytes], spool_type: np.dtype[Any])
     return n_rows, peaks
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole and on the disk."""
-    partial = path.with_name(f".{os.urandom(8).hex()}.partial")
-    try:
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def check_folder(path: Path) -> None:
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: cannot be written, because there is no folder {path.parent}. Make it first.")
-
-
 def _check_form(path: Path, data_format: str, revision: str | int | None) -> str:
     if data_format not in FORMATS:
         raise InputError(f"{path}: {data_format!r} is not a data format. Use one of {', '.join(FORMATS)}.")
@@ -163,7 +144,7 @@ def write_record(
         path = path.with_suffix(".cfg") if path.suffix.lower() == ".dat" else Path(f"{path}.cfg")
     value_type = "f8" if data_format == "BINARY32" else "f4"
     spool_type = np.dtype([("analog", value_type, (len(layout.analog),)), ("status", "u1", (len(layout.status),))])
-    check_folder(path)
+    check_writable(path)
     with tempfile.TemporaryFile(dir=path.parent) as spool, ExitStack() as stack:
         n_rows, peaks = _spool(blocks, spool, spool_type)
         if not (0 < n_rows <= MAX_ROWS and spool_type.itemsize):

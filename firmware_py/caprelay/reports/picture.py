@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from caprelay.common.errors import InputError
+from caprelay.common.output_files import check_writable, write_whole
 from caprelay.records.journal.query import EventDict
-from caprelay.reports.markup.page import write_page
 from caprelay.reports.markup.plot import TONE_COLOURS
 from caprelay.reports.markup.tags import svg, tag
 from caprelay.reports.plots import Plot, trace_plots
@@ -30,8 +30,7 @@ def check_picture_path(path: Path) -> None:
         raise InputError(f"{path}: is not the name of a picture. End it in .svg, .png or .pdf.")
     if suffix != ".svg" and not importlib.util.find_spec("matplotlib"):
         raise InputError(f"{path}: needs matplotlib. Install it with `pip install matplotlib`, or save a .svg.")
-    if not path.parent.is_dir() or path.is_dir():
-        raise InputError(f"{path}: cannot be written there. Check the path.")
+    check_writable(path)
 
 
 def _as_svg(plots: Sequence[Plot], title: str) -> str:
@@ -80,6 +79,6 @@ def save_picture(path: Path, settings: Settings, traced: Traced, events: Sequenc
              for zone in eventful or settings.zones[:1]
              for plot in trace_plots(zone, traced, [event for event in events if event["bank"] == zone.name])]
     if path.suffix.lower() == ".svg":
-        write_page(path, _as_svg(plots, f"Replay of {settings.name}"))
+        write_whole(path, _as_svg(plots, f"Replay of {settings.name}"))
     else:
-        path.write_bytes(_by_matplotlib(plots, path.suffix.lower()[1:]))
+        write_whole(path, _by_matplotlib(plots, path.suffix.lower()[1:]))

@@ -6,9 +6,8 @@ import pytest
 
 from caprelay.bank.circuit import Circuit
 from caprelay.bank.nameplate import Bank, Unit
-from caprelay.common.errors import InputError
 from caprelay.reports.markup.bank_drawing import draw_bank
-from caprelay.reports.markup.page import facts, page, section, table, write_page
+from caprelay.reports.markup.page import facts, page, section, table
 from caprelay.reports.markup.plot import Guide, Series, line_plot
 from caprelay.reports.markup.tags import tag
 
@@ -68,10 +67,3 @@ def test_the_drawing_shows_every_location_and_wired_role(layout):
     assert [group.get("data-tone") for group in groups[:2]] == ["bad", None]
     assert elements(drawing, "text", "note count")[0].text == NASTY
     assert {group.get("data-role") for group in elements(drawing, "g", "sensor")} == set(circuit.roles)
-
-
-def test_a_page_that_cannot_be_written_names_its_path(tmp_path):
-    with pytest.raises(InputError, match=r"sheet\.html: cannot be written"):
-        write_page(tmp_path / "absent" / "sheet.html", page("x"))
-    write_page(tmp_path / "sheet.html", page("µ"))
-    assert [path.name for path in tmp_path.iterdir()] == ["sheet.html"]

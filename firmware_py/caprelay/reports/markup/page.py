@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Literal
 
-from caprelay.common.errors import InputError
 from caprelay.reports.markup.tags import Html, join, tag
 
 Tone = Literal["good", "warn", "bad", "plain"]
@@ -120,20 +117,3 @@ def badge(text: str, tone: Tone = "plain") -> Html:
 
 def notice(*body: object, tone: Tone = "plain") -> Html:
     return tag("div", *body, class_=f"notice {tone}")
-
-
-def write_page(path: Path, document: str) -> None:
-    """Write the whole file or leave the old one."""
-    partial = path.parent / f".caprelay-{os.getpid()}.part"
-    data = document.encode(errors="replace")
-    try:
-        if path.exists() and not path.is_file():
-            path.write_bytes(data)  # a pipe or device must not be replaced
-            return
-        try:
-            partial.write_bytes(data)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}. Check the path.") from None

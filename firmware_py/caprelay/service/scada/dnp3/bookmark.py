@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import json
-import os
 from contextlib import suppress
 from pathlib import Path
 
+from caprelay.common.output_files import replacing
 from caprelay.records.journal.query import Query
 from caprelay.service.journal.journal import Journal
 
@@ -35,11 +35,7 @@ class Bookmark:
         """A disk that refuses has the journal's alarm, and costs only repeats."""
         if self.sequence == self._stored:
             return
-        partial = self._path.with_suffix(".partial")
         with suppress(OSError):
-            with partial.open("w") as file:
-                json.dump([self.sequence, self._event_id], file)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(self._path)
+            with replacing(self._path) as file:
+                file.write(json.dumps([self.sequence, self._event_id]).encode())
             self._stored = self.sequence
