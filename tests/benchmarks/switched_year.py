@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from caprelay.analysis.trend.capacitance import event_time_s
+from caprelay.analysis.times import event_time_s
 from caprelay.records.journal.trend_log import MAX_READINGS, TREND_NAME
 from caprelay.relay.events import describe
 from support.banks import bank, of_type

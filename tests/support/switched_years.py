@@ -3,7 +3,7 @@
 The trend watch, its log and the core are the product's. Only the service's threads and journal are left out.
 """
 
-from caprelay.analysis.trend.estimator import time_text
+from caprelay.analysis.times import time_text
 from caprelay.relay.events import Event
 from caprelay.relay.relay import Relay
 from caprelay.service.trend_watch import TrendWatch, change_counts, has_same_counts

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from caprelay.analysis.trend.capacitance import event_time_s
-from caprelay.analysis.trend.estimator import time_text
+from caprelay.analysis.times import event_time_s, time_text
 from caprelay.analysis.trend.folder import Survey
 from caprelay.analysis.trend.history import BankHistory
 from caprelay.analysis.trend.readings import DAY_S

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from caprelay.analysis.trend.estimator import time_text
+from caprelay.analysis.times import time_text
 from caprelay.analysis.trend.history import BankHistory
 from caprelay.records.csv_writer import text_cell
 

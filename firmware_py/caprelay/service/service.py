@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Protocol, Self
 
+from caprelay.analysis.times import time_text
 from caprelay.bank.locations import find_location
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Block, Layout, Loop
@@ -25,7 +26,7 @@ from caprelay.service.core_run import CoreRun
 from caprelay.service.journal.follow_ups import FollowUps
 from caprelay.service.journal.journal import Journal
 from caprelay.service.journal.save_plan import SavePlan
-from caprelay.service.journal.stamps import Stamper, moment_text
+from caprelay.service.journal.stamps import Stamper
 from caprelay.service.oscillography import Recorder
 from caprelay.service.outcomes import Outcome, after_repair, after_reset
 from caprelay.service.reload import check_reloadable, settings_digest
@@ -269,7 +270,7 @@ class Service:
         status = self.relay.status()
         status["elapsed_s"] += self._core.offset / self.layout.rate_hz
         return status | {"service": {
-            "state": self.state, "time": moment_text(now), "clock_synchronised": now.synchronised,
+            "state": self.state, "time": time_text(now.utc_s), "clock_synchronised": now.synchronised,
             "alarms": [{"element": element, "message": text} for element, text in self._alarms.standing.items()],
             "loop": self._loop.health(), "last_sequence": self.journal.last_sequence, "settings": self._digest,
             "links": {name: report() for name, report in list(self.links.items())},

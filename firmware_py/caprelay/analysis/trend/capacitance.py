@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 
+from caprelay.analysis.times import event_time_s
 from caprelay.analysis.trend.readings import DAY_S, Readings
 from caprelay.common.samples import Floats
 from caprelay.relay.events import place_of
 from caprelay.relay.offline.residuals import Residuals
 
 _FIRST_DAYS = 3
-
-
-def event_time_s(event: Mapping[str, Any], key: str) -> float:
-    return datetime.fromisoformat(event[key]).timestamp()
 
 
 def changes_found(residuals: Residuals, time_s: Floats, events: Iterable[Mapping[str, Any]], *,

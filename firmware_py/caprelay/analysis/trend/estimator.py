@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
+from caprelay.analysis.times import time_text
 from caprelay.analysis.trend.readings import DAY_S, HOUR_S, Readings
 from caprelay.analysis.trend.steps import LONG_GAP_S, Step, find_steps, least_step_elements
 from caprelay.analysis.trend.weather import Weather
 from caprelay.common.samples import Floats
-from caprelay.relay.events import Finding, utc_text
+from caprelay.relay.events import Finding
 from caprelay.relay.offline.residuals import Residuals
 from caprelay.relay.offline.verdict import LEAST_ELEMENTS, StepJudge, Verdict, misfit_limit
 from caprelay.settings.bank_zone import BankZone
@@ -27,10 +27,6 @@ _WORKING_DAY_S = 18 * HOUR_S  # a pause of this length holds working hours, in a
 _STRAY_GAP_S = 300 * DAY_S  # a clock that is set wrong is mostly out by a year or more
 _TOLD_ELEMENTS = 0.75  # a smaller step across a long gap is likelier to be drift
 _LIKE_A_REPAIR = "it is what a repair would do"
-
-
-def time_text(time_s: float) -> str:
-    return utc_text(datetime.fromtimestamp(0, UTC) + timedelta(seconds=time_s))
 
 
 class SlowEstimator:

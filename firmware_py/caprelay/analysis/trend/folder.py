@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caprelay.analysis.trend.readings import Reading, Readings
-from caprelay.analysis.trend.recorders import Origin, Recorders
+from caprelay.analysis.trend.recorders import READ_S, Origin, Recorders
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Source
 from caprelay.drivers.station_bus.pcap import is_capture
@@ -33,7 +33,6 @@ from caprelay.settings.file import Settings
 log = logging.getLogger(__name__)
 
 MAX_RECORDS = 200_000
-_READ_S = 10.0  # of each record
 _WINDOWS_PER_CYCLE = 2
 _CLOCK_NEVER_SET = 1980  # a recorder without its battery starts in 1970 or 1980
 _NOT_IN_SERVICE = ("has no two steady cycles with the bank in service. If it should have, check the wiring with "
@@ -165,7 +164,7 @@ class _Reader:
         key = (layout.rate_hz, layout.analog, layout.status)
         if key not in self._finders:
             self._finders = {key: [StretchFinder(bank, layout, _WINDOWS_PER_CYCLE) for bank in self._banks]}
-        block = read_all(Part(source, 0, round(_READ_S * layout.rate_hz)))
+        block = read_all(Part(source, 0, round(READ_S * layout.rate_hz)))
         readings = {bank.zone.name: self._readings(bank, finder.find(block), source)
                     for bank, finder in zip(self._banks, self._finders[key], strict=True)}
         if not any(readings.values()):

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from caprelay.analysis.trend.capacitance import Capacitance, changes_found, event_time_s
+from caprelay.analysis.times import event_time_s
+from caprelay.analysis.trend.capacitance import Capacitance, changes_found
 from caprelay.analysis.trend.estimator import SlowEstimator
 from caprelay.analysis.trend.readings import Readings
 from caprelay.analysis.trend.recorders import Recorders

@@ -9,8 +9,9 @@ from itertools import starmap
 
 import numpy as np
 
-from caprelay.analysis.trend.capacitance import Capacitance, changes_found, event_time_s
-from caprelay.analysis.trend.estimator import SOURCE, SlowEstimator, time_text
+from caprelay.analysis.times import event_time_s, time_text
+from caprelay.analysis.trend.capacitance import Capacitance, changes_found
+from caprelay.analysis.trend.estimator import SOURCE, SlowEstimator
 from caprelay.analysis.trend.history import BankHistory
 from caprelay.analysis.trend.readings import DAY_S, HOUR_S, Reading, Readings
 from caprelay.common.samples import Floats

@@ -16,7 +16,7 @@ _RECORDS_EACH_SIDE = 10
 _MOST_NAMED = 5
 _LONE_S = 300 * DAY_S
 _LONE_SHARE = 0.2
-_READ_S = 10.0  # a reading comes at most this long after the start of its record
+READ_S = 10.0  # of each record, so a reading comes at most this long after its start
 
 
 class Origin(NamedTuple):
@@ -41,7 +41,7 @@ class Recorders:
 
     def doubt(self, step: Step) -> str:
         """Why the step may not be the bank's, if the records on its two sides are mostly from different recorders."""
-        end, first = bisect_right(self._times_s, step.after_s), bisect_left(self._times_s, step.before_s - _READ_S)
+        end, first = bisect_right(self._times_s, step.after_s), bisect_left(self._times_s, step.before_s - READ_S)
         sides = self._named[max(0, end - _RECORDS_EACH_SIDE) : end], self._named[first : first + _RECORDS_EACH_SIDE]
         if not all(sides):
             return ""

@@ -20,6 +20,7 @@ _PERIODS_EACH_SIDE = 7  # of each hour group
 _CANDIDATE_CHI2 = 14.0  # above the mean
 _PLAUSIBLE_TIME_CHI2 = 13.0  # above the likeliest
 _SPELL_PERIODS = 2.0
+_ENOUGH_PERIODS = 40  # for one step not to swell the scatter
 _MOST_STEPS = 60
 LONG_GAP_S = 14 * DAY_S
 _CUTS_TRIED = 9
@@ -102,8 +103,8 @@ class _Search:
             chi2 = np.einsum("ci,cij,cj->c", sizes, information, sizes)
             chi2[self._weather.size_elements(sizes) < 0.8 * LEAST_ELEMENTS] = 0.0
             # Among few periods a step makes all the scatter that there is, so the best cut is always tried.
-            if chi2.max() < (sizes.shape[1] + _CANDIDATE_CHI2) * min(1.0,
-                                                                     len(self.periods) / 40) ** 2 or not chi2.any():
+            least_chi2 = (sizes.shape[1] + _CANDIDATE_CHI2) * min(1.0, len(self.periods) / _ENOUGH_PERIODS) ** 2
+            if chi2.max() < least_chi2 or not chi2.any():
                 return
             self.found.add(int(cuts[np.argmax(chi2)]))
             self._reweigh()
@@ -113,13 +114,14 @@ class _Search:
         (size,), (information,) = self._combine(worth, after - before)
         covariance = np.linalg.inv(information)
         # A failure moves every hour of the day alike. So far as the hours disagree, it is weather.
-        quarrel = np.einsum("gij,gj->gi", self._weights, worth[0, :, None] * (after[0] - before[0] - size)) @ covariance
+        departures = worth[0, :, None] * (after[0] - before[0] - size)
+        disagreement = np.einsum("gij,gj->gi", self._weights, departures) @ covariance
         (start,), (end,), reach = *self._sides(np.array([cut])), _PERIODS_EACH_SIDE * len(self._members)
         times_s = self.periods.first_s
         apart_s = times_s[cut : min(end, cut + reach)].mean() - times_s[max(start, cut - reach) : cut].mean()
         # With one time of day there is nothing to disagree, yet a spell of cloud outlasts several of its periods.
         covariance = covariance * (1 + _SPELL_PERIODS / max(1, int(np.count_nonzero(worth))) ** 2)
-        covariance = covariance + quarrel.T @ quarrel
+        covariance = covariance + disagreement.T @ disagreement
         # A step across months without a record is kept even if their drift could be as large, so that it is told of.
         gap_s = float(times_s[cut] - self.periods.last_s[cut - 1])
         merit = self._merit(size, covariance + self._weather.drift(float(apart_s) - gap_s * (gap_s > LONG_GAP_S)))

@@ -30,8 +30,8 @@ class Weather:
             return residuals.thermal_covariance(capacitance_pu, air_pu) + residuals.input_covariance(input_pu * sizes)
 
         self.identity = np.eye(len(residuals.all_alike))
-        calm = covariance(_CALM_PU, _CALM_INPUT_PU,
-                          _AIR_PU) + (_LEAST_ELEMENTS * residuals.smallest) ** 2 * self.identity
+        floor = (_LEAST_ELEMENTS * residuals.smallest) ** 2 * self.identity
+        calm = covariance(_CALM_PU, _CALM_INPUT_PU, _AIR_PU) + floor
         self.from_calm = np.linalg.cholesky(calm)
         self.to_calm = np.linalg.inv(self.from_calm)
         self.sun = self.to_calm @ covariance(_SUN_PU, _SUN_INPUT_PU) @ self.to_calm.T

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import itertools
 import secrets
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
+from caprelay.analysis.times import time_text
 from caprelay.common.samples import Layout
 from caprelay.records.journal.query import EventDict
 from caprelay.relay.events import Event, utc_text
 from caprelay.service.clock import Moment
 from caprelay.service.journal.follow_ups import FollowUps
-
-
-def moment_text(moment: Moment, earlier_s: float = 0.0) -> str:
-    return utc_text(datetime.fromtimestamp(0, UTC) + timedelta(seconds=moment.utc_s - earlier_s))
 
 
 class Stamper:
@@ -36,7 +33,7 @@ class Stamper:
         if self._record_start:
             time = utc_text(self._record_start + timedelta(seconds=onset_s))
         else:
-            time = moment_text(self.now, self.elapsed_s - onset_s)
+            time = time_text(self.now.utc_s - (self.elapsed_s - onset_s))
         stamped = self._identify(event.as_dict() | {"onset_s": onset_s, "reported_s": reported_s, "time": time},
                                  self.now.synchronised and not self._record_start)
         return self.follow_ups.join(stamped, offset_s)
@@ -44,7 +41,7 @@ class Stamper:
     def own(self, kind: str, zone: str, fields: dict[str, Any]) -> EventDict:
         """An event of the service itself, which happens now."""
         elapsed_s = round(self.elapsed_s, 6)
-        event = Event(kind, zone, elapsed_s, elapsed_s, moment_text(self.now), details=fields)
+        event = Event(kind, zone, elapsed_s, elapsed_s, time_text(self.now.utc_s), details=fields)
         return self._identify(event.as_dict(), self.now.synchronised)
 
     def _identify(self, event: EventDict, synchronised: bool) -> EventDict:
