@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -38,6 +39,11 @@ class Disturbance:
         """The fault without its first moments, which belong to the recorder's filters."""
         start = min(self.onset + math.ceil(period / 8), self.end)
         return slice(start, min(self.end, start + round(WINDOW_CYCLES * period)))
+
+
+class Scan(NamedTuple):
+    start: int  # the first sample after a simulator's start-up; 0 for any other record
+    fault: Disturbance | None  # the first large change after a calm start
 
 
 def _change(samples: Floats, period: float) -> Floats:
@@ -97,24 +103,16 @@ def _first_interruption(currents: Floats, period: float) -> int:
     return cycle + int(dead[0]) if len(dead) else len(currents)
 
 
-def _telling(waves: Waveforms) -> tuple[Floats, NDArray[np.str_]]:
-    """The channels in per unit, and their units."""
+def _live_channels(waves: Waveforms) -> tuple[Floats, NDArray[np.str_]]:
+    """In per unit, and their units."""
     samples, period = waves.per_unit(), waves.samples_per_cycle
     # An idle input's noise is large only against itself.
-    telling = _quietest_cycle(samples, period) < _MAX_NOISE_PU
-    telling |= not telling.any()
-    return samples[:, telling], np.array([channel.unit for channel in waves.channels])[telling]
+    is_live = _quietest_cycle(samples, period) < _MAX_NOISE_PU
+    is_live |= not is_live.any()
+    return samples[:, is_live], np.array([channel.unit for channel in waves.channels])[is_live]
 
 
-def find_start(waves: Waveforms) -> int:
-    """The first sample after a simulator's start-up; 0 for any other record."""
-    return start_up_end(_telling(waves)[0], waves.samples_per_cycle)
-
-
-def find_disturbance(waves: Waveforms) -> Disturbance | None:
-    """The first large change after a calm start, or None."""
-    (samples, units), period = _telling(waves), waves.samples_per_cycle
-    start = start_up_end(samples, period)
+def _first_disturbance(samples: Floats, units: NDArray[np.str_], start: int, period: float) -> Disturbance | None:
     period = steady_period(samples[start : start + round(2 * period)], period) or period
     onset = _onset(samples[start:], period) if len(samples) > start + period else None
     if onset is None:
@@ -131,3 +129,9 @@ def find_disturbance(waves: Waveforms) -> Disturbance | None:
     lasting = self_clearing_end(samples[before], fault[:length], measured or period)
     return Disturbance(onset, onset + lasting, before, measured, is_interruption(samples, units, onset, period),
                        lasting < length)
+
+
+def scan_record(waves: Waveforms) -> Scan:
+    (samples, units), period = _live_channels(waves), waves.samples_per_cycle
+    start = start_up_end(samples, period)
+    return Scan(start, _first_disturbance(samples, units, start, period))

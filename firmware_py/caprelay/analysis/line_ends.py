@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caprelay.analysis.disturbance import Disturbance, find_disturbance
+from caprelay.analysis.disturbance import Disturbance, scan_record
 from caprelay.analysis.filters import dft
 from caprelay.analysis.line import Line, Terminal
 from caprelay.analysis.steady import MIN_CYCLES
@@ -59,7 +59,7 @@ class LineEnd:
             columns = _three_phases(waves, "V") + _three_phases(waves, "A")
         channels = tuple(replace(waves.channels[at], unit=unit) for at, unit in zip(columns, "VVVAAA", strict=True))
         waves = replace(waves, channels=channels, samples=waves.samples[:, columns])
-        fault = find_disturbance(waves)
+        fault = scan_record(waves).fault
         if fault is None or fault.period is None or np.isnan(waves.samples[fault.before]).any():
             raise InputError(
                 f"{waves.name}: shows no fault that follows {MIN_CYCLES + 0.2:g} steady cycles on all six channels. "
@@ -113,8 +113,7 @@ def fault_on_one_clock(near: LineEnd, far: LineEnd, lag_s: float) -> tuple[Float
     n_samples = max(1, int((stop_s - start_s) * rate_hz))
     parts = []
     for time_s, samples in ends:
-        every = np.ones(len(time_s), dtype=np.bool_)
-        chunk = Times(time_s - start_s, every, every), Block(samples, np.empty((len(time_s), 0), np.uint8))
+        chunk = Times.unbroken(time_s - start_s), Block(samples, np.empty((len(time_s), 0), np.uint8))
         parts.append(np.vstack([block.analog for block in onto_grid([chunk], rate_hz, n_samples, np.zeros(6))]))
     both = np.hstack(parts)
     return both[: int(np.argmax(np.append(np.isnan(both).any(axis=1), True)))], rate_hz

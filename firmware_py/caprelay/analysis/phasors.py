@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from caprelay.analysis import prony
-from caprelay.analysis.disturbance import WINDOW_CYCLES, Disturbance, find_disturbance, find_start
+from caprelay.analysis.disturbance import WINDOW_CYCLES, Disturbance, Scan, scan_record
 from caprelay.analysis.episodes import sliding_peaks
 from caprelay.analysis.estimate import SHORTEST, Estimate, estimate, has_room, min_cycles
 from caprelay.analysis.steady import steady_period
@@ -63,10 +63,10 @@ def _first_clean_window(waves: Waveforms, first: int) -> slice:
     return slice(first + int(starts[best]), first + int(starts[best] + lengths[best]))
 
 
-def _usual_window(waves: Waveforms, fault: Disturbance | None) -> slice:
-    period = waves.samples_per_cycle
+def _usual_window(waves: Waveforms, scan: Scan) -> slice:
+    period, fault = waves.samples_per_cycle, scan.fault
     if not fault:
-        return _first_clean_window(waves, find_start(waves))
+        return _first_clean_window(waves, scan.start)
     if fault.is_interruption:
         # The poles open one after another, and the first may have gone unnoticed.
         stop = max(fault.before.stop - math.ceil(period / 2), min(fault.before.stop, math.ceil(2 * period)))
@@ -79,10 +79,10 @@ def _usual_window(waves: Waveforms, fault: Disturbance | None) -> slice:
     return window
 
 
-def _choose_window(waves: Waveforms, fault: Disturbance | None, start_s: float | None, cycles: float | None) -> slice:
-    period, n_samples = waves.samples_per_cycle, len(waves.samples)
+def _choose_window(waves: Waveforms, scan: Scan, start_s: float | None, cycles: float | None) -> slice:
+    period, n_samples, fault = waves.samples_per_cycle, len(waves.samples), scan.fault
     if start_s is None:
-        window = _usual_window(waves, fault)
+        window = _usual_window(waves, scan)
         start, stop = window.start, window.stop
     else:
         start = math.ceil((start_s - waves.first_s) * waves.rate_hz - 1e-6)
@@ -147,8 +147,8 @@ class PhasorStudy:
                  progress: Progress = iter) -> None:
         self.waves, self._progress = waves, progress
         self.ids = _distinct_ids(waves)
-        self.fault = find_disturbance(waves)
-        self.window = _choose_window(waves, self.fault, start_s, cycles)
+        scan = scan_record(waves)
+        self.fault, self.window = scan.fault, _choose_window(waves, scan, start_s, cycles)
         self.start_s, self.end_s = waves.time_s(self.window.start), waves.time_s(self.window.stop)
         onset_s = waves.time_s(self.fault.onset) if self.fault else None
         interrupted = bool(self.fault and self.fault.is_interruption)

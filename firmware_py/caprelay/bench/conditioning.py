@@ -50,8 +50,7 @@ def resample(blocks: Iterable[Block], rate_hz: float, n_samples: int, update_hz:
     def timed() -> Iterator[tuple[Times, Block]]:
         done = 0
         for block in filter(len, blocks):
-            whole = np.ones(len(block), np.bool_)
-            yield Times((done + np.arange(len(block))) / rate_hz, whole, whole), block
+            yield Times.unbroken((done + np.arange(len(block))) / rate_hz), block
             done += len(block)
 
     return decimate(onto_grid(timed(), grid_hz, n_grid, -advances_s), factor)

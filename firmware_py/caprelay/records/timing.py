@@ -28,6 +28,11 @@ class Times:
     joined: NDArray[np.bool_]  # the waveform runs on from the row before
     usable: NDArray[np.bool_]  # the row is a waveform sample
 
+    @classmethod
+    def unbroken(cls, time_s: Floats) -> Times:
+        every = np.ones(len(time_s), dtype=np.bool_)
+        return cls(time_s, every, every)
+
 
 # Called on each chunk in turn, with the index of its first row.
 Timer = Callable[[int, Rows], Times]
@@ -44,8 +49,7 @@ class Clock:
 
 def uniform_clock(n_rows: int, rate_hz: float) -> Clock:
     def timer(first: int, rows: Rows) -> Times:
-        every = np.ones(len(rows), dtype=np.bool_)
-        return Times(np.arange(first, first + len(rows)) / rate_hz, every, every)
+        return Times.unbroken(np.arange(first, first + len(rows)) / rate_hz)
 
     return Clock(n_rows, (n_rows - 1) / rate_hz, rate_hz, True, lambda: timer)
 

@@ -14,6 +14,8 @@ _MARK = "ab|bc|ca|rs|st|tr|l?12|l?23|l?31|l[123abc]|[abcrst123]"
 _AFTER_QUANTITY = re.compile(rf"(?<![a-z])([uvie])[ _(-]?({_MARK})(?:-?[ng]|[wxyz])?(?![a-z])")
 _ALONE = re.compile(r"(?<![a-z0-9])()(ab|bc|ca|l[123]|[abc])(?![a-z0-9])")
 _REVERSED_PAIR = re.compile(r"(?<=\b[uv])(21|32|13)\b")  # French relays write U21 for phase 1 less phase 2
+_CURRENT = re.compile(r"(?<![a-z])3?i|curr")
+_VOLTAGE = re.compile(r"(?<![a-z])3?[uve]|volt")
 _RESIDUAL = re.compile(r"3 ?[uvi] ?[0oо]|(?<![a-z])[uvi][ _]?(?:0|o\b|res)|resid|broken|零序")
 _GROUND = re.compile(r"(?<![a-z])[uvi][ _]?[ge](?![a-z])|ground|earth|gnd")
 _NEUTRAL = re.compile(r"(?<![a-z])[uvi][ _]?n(?![a-z])|neut|star|中性")
@@ -38,8 +40,7 @@ def parse_name(channel_id: str, unit: str, stated_phase: str = "") -> Name:
     # A recorder's own numbering, as in "F2-IB", differs between the phases.
     text = re.sub(r"^[a-z]?\d+ ?- ?(?=[uvi])", "", text)
     text = _REVERSED_PAIR.sub(lambda pair: pair[0][::-1], text)
-    by_name = "i" if re.search(r"(?<![a-z])3?i|curr", text) else "v" if re.search(r"(?<![a-z])3?[uve]|volt",
-                                                                                  text) else ""
+    by_name = "i" if _CURRENT.search(text) else "v" if _VOLTAGE.search(text) else ""
     quantity = {"V": "v", "A": "i"}.get(unit, by_name)
     for place, pattern in (("residual", _RESIDUAL), ("ground", _GROUND), ("neutral", _NEUTRAL)):
         if pattern.search(text):

@@ -17,8 +17,7 @@ from caprelay.settings.file import parse_settings
 
 # Nominal system voltages of IEC 60038 and ANSI C84.1, and some others in wide use.
 _SYSTEMS_KV = (0.6, 0.69, 2.4, 3.3, 4.16, 6, 6.6, 10, 11, 12.47, 13.8, 15, 20, 22, 24.94, 27.6, 30, 33, 34.5, 46, 66,
-               69,
-               88, 110, 115, 132, 138, 150, 161, 220, 230, 275, 330, 345, 400, 500, 765, 1000)
+               69, 88, 110, 115, 132, 138, 150, 161, 220, 230, 275, 330, 345, 400, 500, 765, 1000)
 _MOST_SECONDARY = {"v": 300.0, "i": 6.0}
 _FITS = 1.25  # a level within this factor of the nameplate's needs no ratio
 
@@ -79,8 +78,8 @@ def _ratios(zone: BankZone, inputs: dict[str, Input]) -> dict[str, float]:
             ratios |= dict.fromkeys(wired, float(f"{ratio:.2g}" if abs(float(f"{ratio:.2g}") / ratio - 1) < 0.03
                                                  else f"{ratio:.3g}"))
     for role, phase in (("vn", "va"), ("ig", "ia")):
-        if role in inputs and (gain := inputs[role].gain) and not 1 / _FITS < (ratio := ratios.get(phase,
-                                                                                                   1) / gain) < _FITS:
+        gain = inputs[role].gain if role in inputs else None
+        if gain and not 1 / _FITS < (ratio := ratios.get(phase, 1) / gain) < _FITS:
             ratios[role] = float(f"{ratio:.2g}")
     return ratios
 
