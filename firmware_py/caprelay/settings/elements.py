@@ -73,6 +73,14 @@ class VoltageLevel(Level):
     delay_s: Seconds = 1.0
 
 
+def check_timing(idle_keys: set[str], curve: str, reset: str, reset_s: float | None) -> None:
+    """Raises ValueError. `idle_keys` were given although this curve does not use them."""
+    if idle_keys:
+        raise ValueError(f'{min(idle_keys)} has no effect with curve = "{curve}". Remove it or change the curve.')
+    if reset != "curve" and (reset == "linear") != (reset_s is not None):
+        raise ValueError('reset_s goes with reset = "linear" or "curve". Give both or neither.')
+
+
 class Overcurrent(CurrentLevel):
     curve: CurveName = "definite"
     delay_s: Seconds = 0.0
@@ -88,10 +96,7 @@ class Overcurrent(CurrentLevel):
 
     @model_validator(mode="after")
     def _keys_suit_the_curve(self) -> Self:
-        if stray := sorted(self.idle_keys() & self.model_fields_set):
-            raise ValueError(f'{stray[0]} has no effect with curve = "{self.curve}". Remove it or change the curve.')
-        if self.reset != "curve" and (self.reset == "linear") != (self.reset_s is not None):
-            raise ValueError('reset_s goes with reset = "linear" or "curve". Give both or neither.')
+        check_timing(self.idle_keys() & self.model_fields_set, self.curve, self.reset, self.reset_s)
         return self
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 Verdict = Literal["pass", "fail", "skip"]
 
 UNSEEN = "not judged: this rig senses contacts only"
+UNSEEN_SHORT = "not seen by this rig"
 
 
 class Row(NamedTuple):
@@ -30,6 +31,11 @@ class Check:
     value: float | None = None  # the measured time in seconds, or a ramp's level
     nominal: float | None = None
     cause: str | None = None  # of a failure, in whole sentences
+
+    def judged(self, passed: bool, measured: str, short: str, deviation: str = "", **more: Any) -> Check:
+        """With what was measured, in full and for its row. `more` sets other fields."""
+        return replace(self, measured=measured, verdict="pass" if passed else "fail",
+                       row=self.row._replace(measured=short, deviation=deviation), **more)
 
     def as_dict(self) -> dict[str, Any]:
         deviation = None if self.value is None or self.nominal is None else round(self.value - self.nominal, 9)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from caprelay.bench.plan import causes
-from caprelay.bench.plan.checks import UNSEEN, Check, Row, seconds_text, time_deviation_text
+from caprelay.bench.plan.checks import UNSEEN, UNSEEN_SHORT, Check, Row, seconds_text, time_deviation_text
 from caprelay.bench.plan.tables import Expectation
 from caprelay.bench.responses import CONTACT, PICKUP, Playback, Response, describe_response
 from caprelay.bench.sequencer import Span
@@ -84,38 +84,33 @@ class _Wanted:
         expected, subject, bounds = self.expected, _subject(self.expected), _bounds(self.expected)
         track = track_of({"type": expected.event or CONTACT, **self.watch._asdict()})
         return Check(", ".join(filter(None, [subject, bounds])), UNSEEN, "skip",
-                     Row(subject, bounds or ("none" if expected.never else "at any time"), "not seen by this rig"),
+                     Row(subject, bounds or ("none" if expected.never else "at any time"), UNSEEN_SHORT),
                      track, (self.from_s, self.to_s), nominal=expected.at_s)
-
-
-def _found(check: Check, passed: bool, measured: str, short: str, deviation: str = "", **more: Any) -> Check:
-    return replace(check, measured=measured, verdict="pass" if passed else "fail",
-                   row=check.row._replace(measured=short, deviation=deviation), **more)
 
 
 def _never(wanted: _Wanted, responses: Sequence[Response], end_s: float, is_sequence: bool) -> Check:
     check, watch = wanted.unjudged(), wanted.watch
     if found := list(filter(wanted.is_met_by, responses)):
         time_s = found[0]["reported_s"]
-        return _found(check, False, wanted.listed(found), f"at {seconds_text(time_s - wanted.origin_s)}",
-                      cause=causes.why_early(watch, responses, time_s, wanted.origin_s))
+        return check.judged(False, wanted.listed(found), f"at {seconds_text(time_s - wanted.origin_s)}",
+                            cause=causes.why_early(watch, responses, time_s, wanted.origin_s))
     # With no start to the window, what counts is how the contact stood at time zero.
     if watch.contact and watch.was_operated(responses, wanted.from_s if math.isfinite(wanted.from_s) else 0.0):
         state = "closed" if watch.closed else "open"
-        return _found(check, False, f"it was already {state}", f"already {state}", cause=causes.already(watch))
+        return check.judged(False, f"it was already {state}", f"already {state}", cause=causes.already(watch))
     if wanted.from_s >= end_s or end_s + _END_SLACK_S < wanted.to_s < math.inf:
         text = f"none, but it ended at {seconds_text(end_s - wanted.origin_s)}"
         if is_sequence or wanted.from_s >= end_s:  # a record's length is not the plan's to choose
-            return _found(check, False, text, text,
-                          cause="The test ended before the window did. Lengthen the test, or shorten the window.")
-        return _found(check, True, text, text, track=None)
-    return _found(check, True, "none", "none", track=None)
+            return check.judged(False, text, text,
+                                cause="The test ended before the window did. Lengthen the test, or shorten the window.")
+        return check.judged(True, text, text, track=None)
+    return check.judged(True, "none", "none", track=None)
 
 
 def _met(wanted: _Wanted, time_s: float) -> Check:
     own_s, nominal_s = round(time_s - wanted.origin_s, 6), wanted.expected.at_s
-    return _found(wanted.unjudged(), True, f"at {seconds_text(own_s)}", seconds_text(own_s),
-                  "" if nominal_s is None else time_deviation_text(own_s, nominal_s), value=own_s)
+    deviation = "" if nominal_s is None else time_deviation_text(own_s, nominal_s)
+    return wanted.unjudged().judged(True, f"at {seconds_text(own_s)}", seconds_text(own_s), deviation, value=own_s)
 
 
 def _missed(wanted: _Wanted, spare: Sequence[Response], responses: Sequence[Response]) -> Check:
@@ -123,17 +118,18 @@ def _missed(wanted: _Wanted, spare: Sequence[Response], responses: Sequence[Resp
     matching = [one["reported_s"] for one in spare if wanted.matches(one) and one["reported_s"] >= wanted.earliest_s]
     if not matching:
         similar = [response for response in spare if response["type"] == wanted.expected.event]
-        return _found(check, False, "it did not come" + (f". Instead: {wanted.listed(similar)}" if similar else ""),
-                      "it did not come", cause=causes.why_missing(watch, responses, origin_s, wanted.end_s, origin_s))
+        instead = f". Instead: {wanted.listed(similar)}" if similar else ""
+        return check.judged(False, f"it did not come{instead}", "it did not come",
+                            cause=causes.why_missing(watch, responses, origin_s, wanted.end_s, origin_s))
     time_s = min(matching, key=lambda time_s: max(wanted.from_s - time_s, time_s - wanted.to_s))
     own_s, is_early, nominal_s = round(time_s - origin_s, 6), time_s < wanted.from_s, wanted.expected.at_s
     miss = f"{seconds_text(wanted.from_s - time_s)} early" if is_early else f"{seconds_text(time_s - wanted.to_s)} late"
     driver = causes.why_early(watch, responses, time_s, origin_s) if is_early else None
-    return _found(check, False, f"it came at {seconds_text(own_s)}, which is {miss}", seconds_text(own_s),
-                  miss if nominal_s is None else time_deviation_text(own_s, nominal_s), value=own_s,
-                  cause=f"{driver} If that is the right function, its delay or pickup is set too low." if driver else
-                  f"The relay is {'faster' if is_early else 'slower'} than the plan allows. Compare its delay and "
-                  "pickup with the plan's.")
+    cause = (f"{driver} If that is the right function, its delay or pickup is set too low." if driver else
+             f"The relay is {'faster' if is_early else 'slower'} than the plan allows. Compare its delay and pickup "
+             "with the plan's.")
+    return check.judged(False, f"it came at {seconds_text(own_s)}, which is {miss}", seconds_text(own_s),
+                        miss if nominal_s is None else time_deviation_text(own_s, nominal_s), value=own_s, cause=cause)
 
 
 def check_expectations(expectations: Sequence[Expectation], run: Playback, sees_events: bool, end_s: float,
@@ -165,14 +161,14 @@ def check_answer(answer: Mapping[str, Any], run: Playback, sees_failures: bool) 
         n_failures, f"all {n_failures} failures are located and counted")
     trip = {True: ", and it trips", False: ", and no trip", None: ""}[answer.get("trip")]
     check = Check(located + trip, UNSEEN, "skip",
-                  Row("failures located", f"{n_failures or 'none'}{trip}", "not seen by this rig"))
+                  Row("failures located", f"{n_failures or 'none'}{trip}", UNSEEN_SHORT))
     if not sees_failures:
         return check
     result = score(answer, run.events)
     if not result.right:
         problems = "; ".join(result.problems)
-        return _found(check, False, problems, "other than that", cause=f"{problems[:1].upper()}{problems[1:]}.")
+        return check.judged(False, problems, "other than that", cause=f"{problems[:1].upper()}{problems[1:]}.")
     delays = ", ".join(map(seconds_text, result.delays_s))
     slowest_s = max(result.delays_s, default=None)
-    return _found(check, True, f"after {delays}" if delays else "none",
-                  "none" if slowest_s is None else f"{n_failures}, within {seconds_text(slowest_s)}", value=slowest_s)
+    short = "none" if slowest_s is None else f"{n_failures}, within {seconds_text(slowest_s)}"
+    return check.judged(True, f"after {delays}" if delays else "none", short, value=slowest_s)

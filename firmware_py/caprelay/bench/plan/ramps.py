@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from caprelay.bench.plan import causes
-from caprelay.bench.plan.checks import UNSEEN, Check, Row, amount_text, seconds_text, share_text
+from caprelay.bench.plan.checks import UNSEEN, UNSEEN_SHORT, Check, Row, amount_text, seconds_text, share_text
 from caprelay.bench.plan.tables import Ramp
 from caprelay.bench.responses import PICKUP, Response
 from caprelay.bench.watch import Watch
 
 _SLOW = "Lengthen dwell_s, or watch a contact that follows the pickup."
+_LATCHED = "It stayed operated. It may be latched, or its dropout lies before the ramp's start."
+_CHATTER = "It released while it was still past its pickup. It may chatter, or give only a pulse."
 
 
 def _unjudged(ramp: Ramp, verb: str, nominal: float, unit: str) -> Check:
@@ -21,11 +23,7 @@ def _unjudged(ramp: Ramp, verb: str, nominal: float, unit: str) -> Check:
     band = f" ± {amount_text(slack, unit)}" if is_absolute else f" ± {ramp.tolerance * 100:g} %"
     wanted = amount_text(nominal, unit) + band * bool(slack)
     return Check(f"{ramp.watch} {verb} at {wanted}", UNSEEN, "skip",
-                 Row(f"{ramp.watch} {verb}", wanted, "not seen by this rig"), nominal=nominal)
-
-
-def _failed(check: Check, measured: str, short: str, cause: str) -> Check:
-    return replace(check, measured=measured, verdict="fail", row=check.row._replace(measured=short), cause=cause)
+                 Row(f"{ramp.watch} {verb}", wanted, UNSEEN_SHORT), nominal=nominal)
 
 
 def _offset(ramp: Ramp, level: float, nominal: float) -> float:
@@ -49,9 +47,9 @@ def _read(check: Check, ramp: Ramp, index: int, nominal: float, unit: str, hint:
         cause = (f"It lies between {before:g} and {amount_text(level, unit)}, and so may be outside the tolerance. "
                  "A smaller step would tell.")
     coarse = f", in steps of {ramp.step:g}" * ramp.is_coarse
-    return replace(check, measured=f"at {amount_text(level, unit)}" + f" ({deviation})" * bool(offset) + coarse,
-                   verdict="fail" if cause else "pass", value=level, nominal=round(level - offset, 9), cause=cause,
-                   row=check.row._replace(measured=amount_text(level, unit) + coarse, deviation=deviation))
+    measured = f"at {amount_text(level, unit)}" + f" ({deviation})" * bool(offset) + coarse
+    return check.judged(not cause, measured, amount_text(level, unit) + coarse, deviation, value=level,
+                        nominal=round(level - offset, 9), cause=cause)
 
 
 class _Reading:
@@ -71,11 +69,11 @@ class _Reading:
         driver = causes.why_early(ramp.watch, self._responses, picked_s)
         if not index:
             cause = " ".join(filter(None, [driver, "The ramp's first level is past a pickup already."]))
-            return _failed(check, f"at {seconds_text(picked_s)}, before the ramp had left its start", "at the start",
-                           cause if picked_s else causes.already(ramp.watch))
+            return check.judged(False, f"at {seconds_text(picked_s)}, before the ramp had left its start",
+                                "at the start", cause=cause if picked_s else causes.already(ramp.watch))
         if index > self._turn:
-            return _failed(check, f"only on the way back, at {self._level_text(index)}", "on the way back",
-                           f"Its delay is longer than dwell_s. {_SLOW}")
+            return check.judged(False, f"only on the way back, at {self._level_text(index)}", "on the way back",
+                                cause=f"Its delay is longer than dwell_s. {_SLOW}")
         is_late = _offset(ramp, ramp.levels[index], ramp.pickup) * (ramp.stop - ramp.start) > 0
         check = _read(check, ramp, index, ramp.pickup, self._unit,
                       "A delay longer than dwell_s would do this too." if is_late else driver)
@@ -94,11 +92,10 @@ class _Reading:
         moves = self._ramp.watch.moves(self._responses)
         dropped_s = next((time_s for time_s, on in moves if not on and time_s > picked_s), None)
         if dropped_s is None:
-            return _failed(check, self.never, "never",
-                           "It stayed operated. It may be latched, or its dropout lies before the ramp's start.")
+            return check.judged(False, self.never, "never", cause=_LATCHED)
         if (index := self._index(dropped_s)) <= self._turn:
-            return _failed(check, f"before the ramp had turned, at {self._level_text(index)}", "before the turn",
-                           "It released while it was still past its pickup. It may chatter, or give only a pulse.")
+            return check.judged(False, f"before the ramp had turned, at {self._level_text(index)}", "before the turn",
+                                cause=_CHATTER)
         return _read(check, self._ramp, index, nominal, self._unit, None)
 
 
@@ -112,6 +109,6 @@ def check_ramp(ramp: Ramp, starts_s: Sequence[float], responses: Sequence[Respon
     reading, picked_s = _Reading(ramp, starts_s, responses, unit), ramp.watch.operated_s(responses, 0.0)
     if picked_s is None:
         cause = causes.why_missing(ramp.watch, responses, 0.0, math.inf)
-        return [_failed(check, reading.never, "never", cause) for check in checks]
+        return [check.judged(False, reading.never, "never", cause=cause) for check in checks]
     pickup = reading.pickup(checks[0], picked_s)
     return [pickup] if ramp.dropout is None else [pickup, reading.dropout(checks[1], ramp.dropout, picked_s)]

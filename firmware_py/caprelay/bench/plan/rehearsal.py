@@ -12,7 +12,7 @@ from caprelay.bench.stand_in.functions import function_relay
 from caprelay.bench.stand_in.relay import StandIn
 from caprelay.bench.watch import fold
 from caprelay.common.errors import InputError
-from caprelay.relay.events import LOCATED_TYPES
+from caprelay.relay.events import FOLLOW_UP_TYPES, LOCATED_TYPES
 from caprelay.settings.file import Settings
 from caprelay.settings.outputs import contact_name
 
@@ -75,7 +75,6 @@ def check_names(case: Case, settings: Settings | None, stand_in: StandIn | None,
             if name and fold(name) not in map(fold, names):
                 raise InputError(f"the relay has no {kind} {name!r}. Name one of: {', '.join(names)}.")
     for expected in case.expect:
-        if settings and expected.location and expected.event in (*LOCATED_TYPES, "failure_confirmed",
-                                                                 "failure_withdrawn"):
+        if settings and expected.location and expected.event in (*LOCATED_TYPES, *FOLLOW_UP_TYPES):
             places = dict.fromkeys(place for bank in settings.banks for place in bank.circuit.locations)
             find_location(expected.location, list(places))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caprelay.bench.plan import causes
-from caprelay.bench.plan.checks import UNSEEN, Check, Row, amount_text, seconds_text, time_deviation_text
+from caprelay.bench.plan.checks import UNSEEN, UNSEEN_SHORT, Check, Row, amount_text, seconds_text, time_deviation_text
 from caprelay.bench.plan.tables import TimeCurve
 from caprelay.bench.responses import Response
 from caprelay.settings.curves import CURVES
@@ -30,7 +30,7 @@ def unjudged_point(test: TimeCurve, multiple: float, unit: str) -> Check:
     quantity = f"{test.watch} at {multiple:g} times pickup, {amount_text(multiple * test.pickup, unit)}"
     wanted = (f"{seconds_text(nominal_s)} ({seconds_text(soonest_s)} to {seconds_text(latest_s)})"
               if test.pickup_tolerance else f"{seconds_text(nominal_s)} ± {seconds_text(latest_s - nominal_s)}")
-    return Check(f"{quantity}, after {wanted}", UNSEEN, "skip", Row(quantity, wanted, "not seen by this rig"),
+    return Check(f"{quantity}, after {wanted}", UNSEEN, "skip", Row(quantity, wanted, UNSEEN_SHORT),
                  nominal=round(nominal_s, 6))
 
 
@@ -83,9 +83,8 @@ def check_time_curve(test: TimeCurve, shots: Sequence[Sequence[Response]], unit:
         check, (soonest_s, latest_s) = unjudged_point(test, multiple, unit), test.band_s(multiple)
         if not time_s:
             text = f"not within {seconds_text(test.longest_s(multiple))}" if time_s is None else "already operated"
-            checks.append(replace(check, measured=text, verdict="fail", row=check.row._replace(measured=text),
-                                  cause=causes.why_missing(watch, responses, 0.0, math.inf) if time_s is None
-                                  else causes.already(watch)))
+            why = causes.why_missing(watch, responses, 0.0, math.inf) if time_s is None else causes.already(watch)
+            checks.append(check.judged(False, text, text, cause=why))
             continue
         cause, is_instant = None, time_s < min(_INSTANTANEOUS_S, soonest_s / 2)
         if time_s < soonest_s and driver and (driver != own_driver or is_instant):
@@ -95,9 +94,8 @@ def check_time_curve(test: TimeCurve, shots: Sequence[Sequence[Response]], unit:
         else:
             points.append(_Point(multiple, time_s))
         deviation = time_deviation_text(time_s, test.nominal_s(multiple))
-        checks.append(replace(check, measured=f"after {seconds_text(time_s)} ({deviation})", value=time_s, cause=cause,
-                              verdict="pass" if soonest_s <= time_s <= latest_s else "fail",
-                              row=check.row._replace(measured=seconds_text(time_s), deviation=deviation)))
+        checks.append(check.judged(soonest_s <= time_s <= latest_s, f"after {seconds_text(time_s)} ({deviation})",
+                                   seconds_text(time_s), deviation, value=time_s, cause=cause))
     if any(check.verdict == "fail" and not check.cause for check in checks):
         cause = _why_off(test, points)
         checks = [replace(check, cause=check.cause or cause) if check.verdict == "fail" else check for check in checks]

@@ -12,7 +12,7 @@ from caprelay.bench.watch import fold
 from caprelay.common.tables import Table, validate
 from caprelay.common.textfile import read_toml
 from caprelay.settings.curves import CurveName
-from caprelay.settings.elements import Overcurrent, Seconds
+from caprelay.settings.elements import Overcurrent, Seconds, check_timing
 from caprelay.settings.outputs import contact_name
 
 # One name, or a list of them.
@@ -52,10 +52,7 @@ class Function(Table):
         if "angle_deg" in self.model_fields_set and not self.polarizing:
             raise ValueError("angle_deg goes with polarizing. Give both or neither.")
         idle = {"time_multiplier", "reset", "reset_s"} if self.curve == "definite" else {"delay_s"}
-        if stray := sorted(idle & self.model_fields_set):
-            raise ValueError(f'{stray[0]} has no effect with curve = "{self.curve}". Remove it or change the curve.')
-        if self.reset != "curve" and (self.reset == "linear") != (self.reset_s is not None):
-            raise ValueError('reset_s goes with reset = "linear" or "curve". Give both or neither.')
+        check_timing(idle & self.model_fields_set, self.curve, self.reset, self.reset_s)
         return self
 
     def as_overcurrent(self) -> Overcurrent:
