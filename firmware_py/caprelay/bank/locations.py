@@ -28,6 +28,11 @@ class Location(NamedTuple):
         return "-".join(word for word in self if word)
 
     @property
+    def name(self) -> str:
+        """For a sentence, such as "A left upper"."""
+        return self.label.replace("-", " ")
+
+    @property
     def is_auxiliary(self) -> bool:
         return self.part == AUXILIARY
 

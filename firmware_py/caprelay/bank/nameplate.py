@@ -12,6 +12,7 @@ from caprelay.common.tables import Table
 
 Section = Literal["left", "right"]
 Fusing = Literal["internal", "external", "fuseless"]
+FUSING_WORDS = {"internal": "internally fused", "external": "externally fused", "fuseless": "fuseless"}
 V = TypeVar("V", int, float)
 _OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff"
 

@@ -69,7 +69,7 @@ def _passing_events(zone: BankZone) -> dict[str, SystemEvent]:
 def lab_settings(zone: BankZone, origin: str) -> Settings:
     """The bank alone, so that no contact, broker or bus of its file is touched.
 
-    A bank without a conventional unbalance element gets one that alarms at a single element, for comparison.
+    A bank without a conventional unbalance function gets one that alarms at a single element, for comparison.
     """
     document = zone.model_dump(include=set(BankZone.model_fields), by_alias=True, exclude_unset=True)
     if not zone.protection.unbalance_elements():
@@ -123,7 +123,7 @@ class LabBank:
         self._racks[location].fail(failure)
         self.last_failure_s = self._run.answer()["failures"][-1]["time"]
         what = {"element": "An element failed", "unit": "A whole unit failed", "fuse": "A fuse blew"}[kind]
-        return f"{what} in phase {location.label.replace('-', ' ')}."
+        return f"{what} in phase {location.name}."
 
     def repair(self, label: str) -> Location:
         """As a crew would: with the bank switched off."""
@@ -179,5 +179,5 @@ class LabBank:
                 "kind": "sun", "location": rack.label, "start_s": 0, "end_s": seconds,
                 "change_pu": -change_pu if on else change_pu}))
             self.sun_is_on = on
-        return (f"Phase {rack.label.replace('-', ' ')} {'warms' if on else 'cools'}: its capacitance "
+        return (f"Phase {rack.name} {'warms' if on else 'cools'}: its capacitance "
                 f"{'falls' if on else 'rises'} by {100 * change_pu:.2f} % in {seconds:.0f} s.")

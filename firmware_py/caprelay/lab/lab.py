@@ -87,7 +87,7 @@ class Lab(Generic[R]):
     def _repair(self, label: str) -> str:
         location = self._bank.repair(label)
         self.relay.repaired(None, location.label, by="the lab")
-        return f"The bank is switched off while phase {location.label.replace('-', ' ')} gets new units."
+        return f"The bank is switched off while phase {location.name} gets new units."
 
     def state(self, status: dict[str, Any]) -> dict[str, Any]:
         bank = self._bank

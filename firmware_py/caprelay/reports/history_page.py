@@ -12,10 +12,11 @@ from caprelay.analysis.trend.folder import Survey
 from caprelay.analysis.trend.history import BankHistory
 from caprelay.analysis.trend.readings import DAY_S
 from caprelay.common.samples import Floats
-from caprelay.relay.events import describe, minute_text, place_of
+from caprelay.relay.events import counted, describe, minute_text, place_of
 from caprelay.reports.markup.page import columns, facts, figure, notice, page, section, table
 from caprelay.reports.markup.plot import Guide, Series, line_plot
 from caprelay.reports.markup.tags import Html, tag
+from caprelay.reports.overview import between
 
 _PLOT_WIDTH_PX = 460
 _MOST_SKIPPED = 1000
@@ -34,7 +35,7 @@ def _what(event: Mapping[str, Any]) -> str:
 
 
 def history_line(event: Mapping[str, Any]) -> str:
-    return f"between {minute_text(event['after'])} and {minute_text(event['before'])}  {event['bank']}  {_what(event)}"
+    return f"{between(event)}  {event['bank']}  {_what(event)}"
 
 
 def _daily_medians(days: Floats, values: Floats) -> Series:
@@ -70,8 +71,8 @@ def _bank_section(history: BankHistory) -> Html:
     rows = [(minute_text(event["after"]), minute_text(event["before"]), _what(event)) for event in history.events]
     found = table(("After (UTC)", "Before (UTC)", "What happened"), rows, n_text_columns=3) if rows else notice(
         "No lasting change was found.", tone="good")
-    return section(history.zone.name, tag("p", f"{len(history.time_s)} readings, {span_text(history)}."), found,
-                   tag("p", _HOW_TO_READ, class_="small"), columns(*_plots(history)))
+    return section(history.zone.name, tag("p", f"{counted(len(history.time_s), 'reading')}, {span_text(history)}."),
+                   found, tag("p", _HOW_TO_READ, class_="small"), columns(*_plots(history)))
 
 
 def history_page(title: str, histories: Sequence[BankHistory], survey: Survey | None = None) -> Html:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from caprelay.records.journal.query import EventDict
-from caprelay.relay.events import describe
+from caprelay.relay.events import describe, minute_text
 
 _LATCHED = "none now, but the trip contact is operated. A latch waits for `caprelay reset`."
 
@@ -16,10 +16,9 @@ def plain(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def between(event: EventDict) -> str:
+def between(event: Mapping[str, Any]) -> str:
     """When a failure that the trend found really happened; its own time is when it was counted."""
-    after, before = (event[key][:16].replace("T", " ") for key in ("after", "before"))
-    return f"between {after} and {before}"
+    return f"between {minute_text(event['after'])} and {minute_text(event['before'])}"
 
 
 def event_line(event: EventDict) -> str:

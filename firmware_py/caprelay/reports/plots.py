@@ -12,6 +12,7 @@ from caprelay.common.samples import Block, Floats, Layout
 from caprelay.records.journal.query import EventDict
 from caprelay.relay.events import LOCATED_TYPES, place_of
 from caprelay.relay.outcomes import standing
+from caprelay.reports.markup.axis import si_prefix
 from caprelay.reports.markup.plot import Guide, Series, line_plot
 from caprelay.reports.markup.tags import Html
 from caprelay.reports.views.plane import planes
@@ -57,7 +58,7 @@ def _marks(events: Sequence[EventDict]) -> list[Guide]:
 
 def _in_units(lines: dict[str, Floats], unit: str) -> tuple[dict[str, Floats], str]:
     peak = max(float(np.abs(values[np.isfinite(values)]).max(initial=0.0)) for values in lines.values())
-    size, prefix = (1e3, "k") if peak >= 1e3 else (1e-3, "m") if 0 < peak < 1 else (1.0, "")
+    size, prefix = si_prefix(peak)
     return {name: values / size for name, values in lines.items()}, prefix + unit
 
 

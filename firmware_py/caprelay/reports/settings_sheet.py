@@ -7,7 +7,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from caprelay.bank.circuit import Circuit
-from caprelay.bank.nameplate import Auxiliary, Bank
+from caprelay.bank.nameplate import FUSING_WORDS, Auxiliary, Bank
 from caprelay.bank.thresholds import ALARM_MARGIN, UNIT_LIMIT_PU
 from caprelay.relay.protection.coverage import coverage
 from caprelay.reports import study_tables as text
@@ -20,8 +20,6 @@ from caprelay.reports.markup.tags import Html, tag
 
 if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
-
-_FUSING = {"internal": "internally fused", "external": "externally fused", "fuseless": "fuseless"}
 
 
 def _table(rows: text.TextTable) -> Html:
@@ -145,6 +143,6 @@ def settings_sheet(zone: BankZone, circuit: Circuit, report: dict[str, Any], ori
         section("As failures gather", columns(*_plots(zone, report)), _growth(report)),
         kind="Settings sheet",
         subtitle=f"{bank.voltage_kv:g} kV, {bank.frequency_hz:g} Hz, {text.number(report['mvar'])} Mvar, "
-                 f"{_FUSING[bank.fusing]}, {bank.kind}",
+                 f"{FUSING_WORDS[bank.fusing]}, {bank.kind}",
         footer=f"Calculated from {origin} by caprelay {version('caprelay')}, by nodal solution of the bank's circuit.",
     )

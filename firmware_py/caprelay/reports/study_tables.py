@@ -111,7 +111,7 @@ def elements_table(report: dict[str, Any]) -> TextTable:
              for name, level in rack["fast_pu"].items()]
     if rack["enabled"] and not rack["fast_pu"]:
         rows.append(["rack_fault", "by the nameplate", "-", "-", "-", "-", f"- / - / {rack['delay_s']:g}"])
-    return TextTable(["Element", "Where", "Alarm, pu", "Slow, pu", "Fast, pu", "Slow, primary", "Delays, s"], rows, 2)
+    return TextTable(["Function", "Where", "Alarm, pu", "Slow, pu", "Fast, pu", "Slow, primary", "Delays, s"], rows, 2)
 
 
 def case_title(case: dict[str, Any]) -> str:

@@ -97,7 +97,7 @@ class CurrentProtection(Table):
         for name in fields:
             if getattr(self, name) and not wired:
                 raise ValueError(f"[protection.{type(self).model_fields[name].alias}] needs {roles}. "
-                                 "Wire them, or remove the element.")
+                                 "Wire them, or remove the table.")
 
 
 class BusProtection(CurrentProtection):

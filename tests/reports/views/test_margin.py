@@ -52,7 +52,7 @@ def test_the_margin_and_the_plane_foretell_the_trip(options, word, voltage_pu):
                              and sector.fuses == ("*0" in word))
         inside, outside = (complex(*next(each["point"] for each in locator["equations"] if each["name"] == plane.name))
                            for locator in (before, past))
-        assert abs(inside) < sector.trip < abs(outside)
+        assert abs(inside) < sector.trip_elements < abs(outside)
         assert abs(cmath.phase(outside / cmath.rect(1, sector.angle_rad))) < 0.05
 
 

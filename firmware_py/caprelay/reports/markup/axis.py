@@ -66,5 +66,10 @@ class Axis:
         return min(self.start_px, self.end_px) <= self.pixel(value) <= max(self.start_px, self.end_px)
 
 
+def si_prefix(value: float) -> tuple[float, str]:
+    """The size of the unit that suits a magnitude, and its prefix."""
+    return (1e3, "k") if value >= 1e3 else (1e-3, "m") if 0 < value < 1 else (1.0, "")
+
+
 def tick_text(value: float) -> str:
     return f"{value:.10g}".replace("-", "−")

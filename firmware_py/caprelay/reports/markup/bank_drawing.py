@@ -13,6 +13,7 @@ from caprelay.bank.circuit import Circuit
 from caprelay.bank.locations import PHASES, Location
 from caprelay.bank.nameplate import Auxiliary
 from caprelay.bank.roles import is_current
+from caprelay.relay.events import counted
 from caprelay.reports.markup.bank_layout import COLUMN, BankLayout
 from caprelay.reports.markup.tags import Html, svg, tag
 
@@ -24,15 +25,12 @@ _BUS_ROWS: tuple[dict[str, tuple[int, ...]], ...] = (
     {"vab": (0, 1), "vbc": (1, 2)}, {"vca": (0, 2)}, {"v3v0": (0, 1, 2)})
 
 
-def _counted(count: int | str, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
 def _size(branch: Branch) -> list[str]:
     """Such as "2 strings of", "6 groups of", "3 units"."""
-    width = f"{min(branch.widths)} to {max(branch.widths)}" if branch.widths else branch.parallel_units
+    widths = branch.widths
+    units = f"{min(widths)} to {max(widths)} units" if widths else counted(branch.parallel_units, "unit")
     strings = [f"{branch.strings} strings of"] if branch.strings > 1 else []
-    return [*strings, f"{_counted(branch.groups, 'group')} of", _counted(width, "unit")]
+    return [*strings, f"{counted(branch.groups, 'group')} of", units]
 
 
 class _Drawing:
@@ -85,8 +83,8 @@ class _Drawing:
         branch, tone = self.circuit.branches[location], self.tones.get(location.label)
         colour = _TONES.get(tone or "")
         count, _, stress = self.notes.get(location.label, "").partition("\n")
-        size = [_counted(branch.n_units, "unit")] if count else _size(branch)
-        name = " ".join(filter(None, location))
+        size = [counted(branch.n_units, "unit")] if count else _size(branch)
+        name = location.name
         name = name.replace("auxiliary", "aux.") if location.section else name
         self.boxes[location] = tag(
             "g",

@@ -49,7 +49,7 @@ def _tiles(blocks: Iterable[Block]) -> Iterator[Block]:
         yield joined()
 
 
-def lanes(layout: Layout) -> list[list[int]]:
+def _plot_groups(layout: Layout) -> list[list[int]]:
     """The channels of each plot: three in a row that have one unit and differ only in their phase, or else one."""
     kinds = [(channel.unit, _PHASE_MARK.sub("", re.sub(r"^\w?\d+\W+", "", channel.id.lower())))
              for channel in layout.analog]
@@ -111,7 +111,7 @@ class Packer:
             "rate_hz": layout.rate_hz, "line_hz": self._line_hz, "n_samples": self._n_samples, "first_s": first_s,
             "tile_samples": TILE_SAMPLES, "bucket_samples": BUCKET_SAMPLES, "lag": self._lag,
             "analog": [{"id": channel.id, "unit": channel.unit} for channel in layout.analog],
-            "lanes": groups or lanes(layout),
+            "lanes": groups or _plot_groups(layout),
             # A status starts at 0, so one that is on at first has a change at sample 0.
             "status": [{"id": name, "n_changes": n} for name, n in zip(layout.status, n_changes, strict=True)],
             "changes": _deflated(samples[np.argsort(columns, kind="stable")].astype("<u4")),

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from caprelay.bank.locations import Location
+from caprelay.bank.nameplate import FUSING_WORDS
 from caprelay.relay.events import counted
 from caprelay.relay.outputs import zone_suffixes
 from caprelay.reports.views.margin import Margin, Place, counts_fuses
@@ -27,7 +27,6 @@ _STATES: dict[str, tuple[Level, str, str]] = {
 _FLAGS = {"failure": "failed elements", "unexplained": "unexplained step", "blind": "input abnormal",
           "stress": "overstress", "element_stress": "overstressed elements", "count": "too many failures",
           "vt_ratio": "VT ratio"}
-_FUSINGS = {"internal": "internally fused", "external": "externally fused", "fuseless": "fuseless"}
 
 
 @dataclass(frozen=True)
@@ -61,15 +60,11 @@ class Condition:
     trip_pu: float | None = None
 
 
-def location_name(location: Location) -> str:
-    return " ".join(filter(None, location))
-
-
 def about(zone: Zone) -> str:
     """Such as "138 kV, 27 Mvar, fuseless, ungrounded single wye"."""
     if not isinstance(zone, BankZone):
         return type(zone).__name__.removesuffix("Zone").lower()
-    return f"{zone.bank.voltage_kv:g} kV, {zone.mvar:.3g} Mvar, {_FUSINGS[zone.bank.fusing]}, {zone.bank.kind}"
+    return f"{zone.bank.voltage_kv:g} kV, {zone.mvar:.3g} Mvar, {FUSING_WORDS[zone.bank.fusing]}, {zone.bank.kind}"
 
 
 def flag_words(name: str) -> str:
@@ -94,7 +89,7 @@ def _location(zone: BankZone, margin: Margin, index: int, place: Place) -> Locat
     if suspected:
         others = " or ".join(label.replace("-", " ") for label in place["looks_like"])
         count, failures = f"{suspected} maybe", f"{counted(suspected, 'failure')} here or in {others}"
-    return LocationCondition(place["label"], location_name(zone.circuit.locations[index]), level, count, failures,
+    return LocationCondition(place["label"], zone.circuit.locations[index].name, level, count, failures,
                              place["stress_pu"], margin.share(index), to_trip, more)
 
 

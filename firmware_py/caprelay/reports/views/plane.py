@@ -21,6 +21,7 @@ from caprelay.bank.circuit import Circuit
 from caprelay.bank.locations import Location
 from caprelay.bank.roles import is_current
 from caprelay.bank.thresholds import Basis, find_limit
+from caprelay.reports.markup.axis import si_prefix
 from caprelay.reports.markup.tags import Html, svg, tag
 from caprelay.settings.bank_zone import BankZone
 
@@ -39,8 +40,8 @@ class Sector:
 
     angle_rad: float
     fuses: bool
-    first: float
-    trip: float = math.inf
+    first_elements: float
+    trip_elements: float = math.inf
     locations: list[Location] = field(default_factory=list)
 
 
@@ -68,9 +69,9 @@ def find_sectors(zone: BankZone, equation: int) -> list[Sector]:
             sector = alike[0] if alike else Sector(cmath.phase(ray), fuses, abs(ray))
             sectors += [] if alike else [sector]
             sector.locations.append(location)
-            sector.first = min(sector.first, abs(ray))
+            sector.first_elements = min(sector.first_elements, abs(ray))
             if (trip / ray).real > 0:
-                sector.trip = min(sector.trip, abs(trip))
+                sector.trip_elements = min(sector.trip_elements, abs(trip))
     return sectors
 
 
@@ -87,7 +88,7 @@ class Reading(NamedTuple):
 
     def text(self, elements: float) -> str:
         value = float(f"{elements * self.per_element:.3g}")
-        size, prefix = (1e3, "k") if value >= 1e3 else (1e-3, "m") if 0 < value < 1 else (1.0, "")
+        size, prefix = si_prefix(value)
         return f"{value / size:g} {prefix}{self.unit}"
 
 
@@ -133,7 +134,8 @@ class Plane:
     def __init__(self, zone: BankZone, equation: int) -> None:
         self._zone, self.name = zone, zone.balance.name(equation)
         self.sectors, self.reading = find_sectors(zone, equation), reading_of(zone, self.name)
-        levels = [level for sector in self.sectors for level in (sector.first, sector.trip) if math.isfinite(level)]
+        levels = [level for sector in self.sectors for level in (sector.first_elements, sector.trip_elements)
+                  if math.isfinite(level)]
         self._reach = 1.7 * max([4.0, *levels])
         self._scale = _RIM / math.asinh(self._reach)
 
@@ -154,7 +156,7 @@ class Plane:
             start, end = (cmath.rect(radius, side * sweep * half_rad - sector.angle_rad) for side in (-1, 1))
             return f"{_xy(start)}A{radius:.1f} {radius:.1f} 0 0 {int(sweep > 0)} {_xy(end)}"
 
-        first, trip = self._radius(sector.first), self._radius(sector.trip)
+        first, trip = self._radius(sector.first_elements), self._radius(sector.trip_elements)
         parts = [
             tag("path", d=f"M{arc(first * 0.5)}L{arc(_RIM, -1)}z", fill=_BLUE, fill_opacity=0.08, class_="sector",
                 data_locations=" ".join(location.label for location in sector.locations),
@@ -162,7 +164,7 @@ class Plane:
             tag("path", d=f"M{arc(first)}", fill="none", stroke=_AMBER, stroke_width=2.5, stroke_dasharray="4 2.5",
                 class_="alarm-level"),
         ]
-        if math.isfinite(sector.trip):
+        if math.isfinite(sector.trip_elements):
             parts += [tag("path", d=f"M{arc(trip)}L{arc(_RIM, -1)}z", fill=_RED, fill_opacity=0.13, class_="beyond"),
                       tag("path", d=f"M{arc(trip)}", fill="none", stroke=_RED, stroke_width=2.5, class_="trip-level")]
         return tag("g", parts)

@@ -11,7 +11,7 @@ import numpy as np
 
 from caprelay.common.samples import Block, Complexes, Floats, Layout, Source
 from caprelay.relay.relay import Relay
-from caprelay.reports.views.plane import equation_title, planes, reading_of
+from caprelay.reports.views.plane import equation_title, planes
 from caprelay.settings.bank_zone import BankZone
 
 MOST_POINTS = 600
@@ -46,7 +46,8 @@ class BankTrace:
 
     def unbalance(self, zone: BankZone) -> tuple[dict[str, Floats], str]:
         """The lines of the most active equations that share a unit, and that unit. No lines for a blind wiring."""
-        readings = {name: reading_of(zone, name) for name in self.most_active([plane.name for plane in planes(zone)])}
+        every = {plane.name: plane.reading for plane in planes(zone)}
+        readings = {name: every[name] for name in self.most_active(list(every))}
         unit = next((reading.unit for reading in readings.values()), "")
         return {equation_title(name): np.abs(self.points[name]) * reading.per_element
                 for name, reading in list(readings.items())[:_MOST_EQUATIONS] if reading.unit == unit}, unit
