@@ -103,9 +103,9 @@ DAC = Kind("U", "box", "DAC8568B", "Package_SO:TSSOP-16_4.4x5mm_P0.65mm", "Texas
            _pins("4:VOUTA 13:VOUTB 5:VOUTC 12:VOUTD 6:VOUTE 11:VOUTF 7:VOUTG 10:VOUTH 8:VREF", "OUTPUT"))
 
 
-def terminal(names: str, *, plant: bool = False, left: bool = False, kind: str = "PASSIVE") -> Kind:
+def terminal(names: str, *, plant: bool = False, left: bool = False) -> Kind:
     """Those that meet plant have the wider pitch. `left` puts the pins on that side."""
-    pins, n = tuple(Pin(k, name, kind) for k, name in enumerate(names.split(), 1)), len(names.split())
+    pins, n = tuple(Pin(k, name) for k, name in enumerate(names.split(), 1)), len(names.split())
     footprint, value, number = (
         (f"Connector_Phoenix_GMSTB:PhoenixContact_GMSTBA_2,5_{n}-G-7,62_1x0{n}_P7.62mm_Horizontal",
          f"GMSTBA 2,5/{n}", {2: "1766233", 3: "1766246"}[n]) if plant else

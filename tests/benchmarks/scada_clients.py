@@ -10,7 +10,6 @@ import compileall
 import itertools
 import os
 import random
-import re
 import socket
 import subprocess
 import sys
@@ -28,6 +27,7 @@ from caprelay.bank.examples import example_path
 from caprelay.service.control import SOCKET_NAME, ask
 from caprelay.settings.file import load_settings
 from support.board_rig import Rig
+from support.memory import megabytes
 from support.modbus import read_request, rtu_frame, tcp_frame
 from support.mosquitto import Mosquitto
 from support.simulate import save, simulate
@@ -122,10 +122,6 @@ async def crowd(places, lines, behaviour, at_the_end):
     return max(waits_s), result
 
 
-def resident_mb(process, key="VmRSS"):
-    return int(re.search(rf"{key}:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) * 1024 / 1e6
-
-
 def cpu_s(process):
     return sum(map(int, Path(f"/proc/{process.pid}/stat").read_text().split()[13:15])) / os.sysconf("SC_CLK_TCK")
 
@@ -159,11 +155,11 @@ def measure(name, folder, document, options, environment):
         assert relay.poll() is None, (folder / "log").read_text()
         while ask(state, "status")["elapsed_s"] < FILLED_S:
             time.sleep(2)
-        print(f"{name} loop, no clients: {resident_mb(relay):.1f} MB")
+        print(f"{name} loop, no clients: {megabytes(relay.pid):.1f} MB")
         peaks_mb = {}
         for turn, behaviour in itertools.product((1, 2), (never_reads, never_pauses, sends_noise, reconnects)):
             before_s = cpu_s(relay)
-            wait_s, peaks_mb[turn] = asyncio.run(crowd(places, lines, behaviour, lambda: resident_mb(relay, "VmHWM")))
+            wait_s, peaks_mb[turn] = asyncio.run(crowd(places, lines, behaviour, lambda: megabytes(relay.pid, "VmHWM")))
             print(f"  {behaviour.__name__.replace('_', ' '):13} peak {peaks_mb[turn]:5.1f} MB, "
                   f"{(cpu_s(relay) - before_s) / SECONDS:4.0%} of a core, "
                   f"the master waited {1e3 * wait_s:4.0f} ms at most", flush=True)

@@ -20,6 +20,7 @@ import numpy as np
 import caprelay
 from caprelay.bank.examples import example_path
 from support.fake_board import FakeBoard
+from support.memory import megabytes
 from support.mosquitto import Mosquitto
 from support.scratch_root import CHECKOUT
 from support.simulate import samples, simulate
@@ -55,10 +56,6 @@ def wire(folder, hours, speed):
     return board
 
 
-def megabytes(pid, field):
-    return int(Path(f"/proc/{pid}/status").read_text().partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
-
-
 def main(hours=24.0, speed=150.0):
     compileall.compile_dir(caprelay.__path__[0], quiet=1)  # as pip does; compiling at start-up would leave its heap
     with tempfile.TemporaryDirectory() as name, Mosquitto(folder := Path(name)) as broker:
@@ -76,7 +73,7 @@ def main(hours=24.0, speed=150.0):
                 except OSError:
                     continue
                 if elapsed_h > (len(resident_mb) + 1) * hours / 8 - 0.001:
-                    resident_mb.append(megabytes(relay.pid, "VmRSS"))
+                    resident_mb.append(megabytes(relay.pid))
                     print(f"{elapsed_h:5.1f} h  {resident_mb[-1]:.1f} MB", flush=True)
             peak_mb = megabytes(relay.pid, "VmHWM")
         finally:
