@@ -12,6 +12,7 @@ import numpy as np
 
 from caprelay.core.atomic cimport load_acquire
 from caprelay.drivers.converter cimport DEAD_BUS, FIFO_OVERFLOW, MAX_INPUTS, SILENCE, Fault
+from caprelay.drivers.decimator cimport Decimator
 from caprelay.drivers.feed cimport Feed, note
 from caprelay.drivers.linux cimport monotonic_ns, sleep_ns
 
@@ -45,11 +46,8 @@ cdef class SoundAcquisition(Feed):
 
     cdef int _factor  # frames to one of the relay's samples
     cdef int _n_taps
-    cdef double* _taps
-    cdef double* _recent  # (n_inputs, 2 * n_taps): a ring, written twice so that a window never wraps
-    cdef int _slot
+    cdef Decimator _decimator
     cdef int _n_held  # frames since the stream started, up to n_taps
-    cdef int _until_sample
     cdef uint64_t _clipped
     cdef bint _started
 
@@ -71,8 +69,8 @@ cdef class SoundAcquisition(Feed):
         self._available = <Available><uintptr_t>stream.address("avail_update")
         self._read = <Read><uintptr_t>stream.address("readi")
         self._frames = <uint8_t*>self._allocate(self._period * self._n_channels * self._n_bytes, np.uint8)
-        self._n_inputs, self._factor, self._until_sample = n_inputs, factor, factor
-        self._n_taps, self._taps, self._recent = len(taps), self.doubles(taps), self.doubles(2 * n_inputs * len(taps))
+        self._n_inputs, self._factor, self._n_taps = n_inputs, factor, len(taps)
+        self._decimator = Decimator(taps, factor, n_inputs, factor - 1)
 
     def run(self):
         """Until stop()."""
@@ -116,36 +114,29 @@ cdef class SoundAcquisition(Feed):
     cdef void _take(self, const uint8_t* frame) noexcept nogil:
         cdef int channel, byte
         cdef uint32_t word
-        cdef double code
-        self._slot = (self._slot + 1) % self._n_taps
+        cdef double codes[MAX_INPUTS]
         for channel in range(self._n_inputs):
             word = 0
             for byte in range(self._n_bytes):
                 word |= <uint32_t>frame[channel * self._n_bytes + byte] << 8 * byte
-            code = <int32_t>(word << (32 - self._n_bits)) / 256.0
-            if not -CLIPPING_CODE < code < CLIPPING_CODE:
+            codes[channel] = <int32_t>(word << (32 - self._n_bits)) / 256.0
+            if not -CLIPPING_CODE < codes[channel] < CLIPPING_CODE:
                 self._clipped |= <uint64_t>1 << channel
-            self._recent[2 * channel * self._n_taps + self._slot] = code
-            self._recent[(2 * channel + 1) * self._n_taps + self._slot] = code
         self._n_held = min(self._n_held + 1, self._n_taps)
-        self._until_sample -= 1
-        if not self._until_sample:
+        if self._decimator.take(codes):
             self._sample()
-            self._until_sample, self._clipped = self._factor, 0
+            self._clipped = 0
 
     cdef void _sample(self) noexcept nogil:
         cdef int32_t codes[MAX_INPUTS]
-        cdef const double* window
         cdef double total
-        cdef int channel, tap
+        cdef int channel
         if self._n_held < self._n_taps:
             if self._started:
                 self.step(NULL, TOP_CODE)
             return
         for channel in range(self._n_inputs):
-            window, total = &self._recent[2 * channel * self._n_taps + self._slot + 1], 0.0
-            for tap in range(self._n_taps):
-                total += self._taps[tap] * window[tap]
+            total = self._decimator.filtered(channel)
             codes[channel] = <int32_t>rint(fmax(-TOP_CODE, fmin(TOP_CODE - 1, total)))
             if self._clipped >> channel & 1:  # the filter may have rounded the flat top off
                 codes[channel] = TOP_CODE if total > 0 else -TOP_CODE - 1

@@ -13,12 +13,13 @@ from caprelay.bench.responses import Response, contact_response
 from caprelay.bench.rig_file import Sound
 from caprelay.bench.sound.contacts import ToneSensor
 from caprelay.bench.sound.duplex import Duplex
-from caprelay.bench.sound.filters import Decimator, Decoupler, Interpolator
+from caprelay.bench.sound.filters import Decoupler, Interpolator
 from caprelay.bench.stand_in.relay import StandIn
 from caprelay.bench.stand_in.running import RunningStandIn
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Floats
-from caprelay.drivers.filters import rate_factor
+from caprelay.drivers.decimator import Decimator
+from caprelay.drivers.filters import low_pass, rate_factor
 
 _BOOT_S = 0.01  # the relay starts once the outputs are live and its filter is full
 
@@ -37,12 +38,12 @@ class _OwnInputs:
         self._cue, self._rate_hz = cue, cue.rig.tables.update_hz
         self._full_scale_v = sound.input_full_scale_v or cue.rig.tables.full_scale_v
         self._relay = RunningStandIn(cue, stand_in, self._rate_hz)
-        self._decimate = Decimator(factor, len(cue.outputs))
+        self._decimator = Decimator(low_pass(factor), factor, len(cue.outputs))
         self._n_booting = self._n_skipped = round(_BOOT_S * self._rate_hz)
         self.status_bits = np.zeros(0, np.int64)  # played, and not yet heard
 
     def hear(self, levels: Floats) -> list[Response]:
-        volts = self._decimate(levels) * self._full_scale_v
+        volts = self._decimator.take_rows(np.ascontiguousarray(levels)) * self._full_scale_v
         bits, self.status_bits = self.status_bits[: len(volts)], self.status_bits[len(volts) :]
         first = min(self._n_booting, len(bits))
         self._n_booting -= first

@@ -52,19 +52,3 @@ class Interpolator:
         self._history = rows[len(values) :]
         fine = sliding_window_view(rows, len(self._phases), axis=0) @ self._phases
         return np.asarray(fine.transpose(0, 2, 1).reshape(-1, values.shape[1]))
-
-
-class Decimator:
-    """Lowers the rate by `factor`, with the filter of a relay that reads a sound interface."""
-
-    def __init__(self, factor: int, n_channels: int) -> None:
-        self._factor, self._taps = factor, low_pass(factor)
-        self._history = np.zeros((len(self._taps) - 1, n_channels))
-
-    def __call__(self, values: Floats) -> Floats:
-        rows = self._history = np.concatenate([self._history, values])
-        if len(rows) < len(self._taps):
-            return values[:0]
-        coarse = sliding_window_view(rows, len(self._taps), axis=0)[:: self._factor] @ self._taps
-        self._history = rows[len(coarse) * self._factor :]
-        return np.asarray(coarse)

@@ -1,0 +1,6 @@
+from caprelay.common.samples import Floats
+from caprelay.core.memory import Owner
+
+class Decimator(Owner):
+    def __init__(self, taps: Floats, factor: int, n_channels: int, first_frame: int = 0) -> None: ...
+    def take_rows(self, frames: Floats) -> Floats: ...
