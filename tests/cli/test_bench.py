@@ -69,6 +69,16 @@ def test_commissioning_plays_what_each_function_is_wired_to(tmp_path, roles, nam
     assert [test["outcome"] for test in json_lines(result.stdout)] == ["pass", "pass"], result.stdout + result.stderr
 
 
+def test_commissioning_finds_the_pickup_of_a_step_behind_shared_cts(tmp_path):
+    steps = [document("va vb vc ia ib ic", name=name, tables={"protection": {"50P": {"delay_s": 0.05}}})
+             for name in ("one", "two")]
+    for number, step in enumerate(steps):
+        step["channels"] |= {"vn": f"VN{number}", "breaker": f"52A{number}"}
+    bank = write_toml(tmp_path / "bank.toml", {"relay": {"name": "steps", "frequency_hz": 60}, "banks": steps})
+    result = run("bench", "commissioning", "--bank", bank, "--only", "one: 50P: pickup", "--json")
+    assert [test["outcome"] for test in json_lines(result.stdout)] == ["pass"], result.stdout + result.stderr
+
+
 def test_commissioning_leaves_out_overcurrent_that_has_only_string_cts(tmp_path):
     settings = document("va vb vc", grounding="solid", strings=1, tables={"protection": {"50P": {}, "50G": {}}})
     settings["channels"] |= {"isa": "ISA", "isb": "ISB", "isc": "ISC"}

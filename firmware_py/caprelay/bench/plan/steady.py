@@ -31,6 +31,10 @@ def _is_live(zone: BankZone, role: str, phasor: complex) -> bool:
     return abs(phasor) > 1e-10 * zone.circuit.base(role)
 
 
+def _roles(variation: Variation) -> list[str]:
+    return [name.strip().casefold() for name in variation.channels]
+
+
 def _varied(zone: BankZone, variation: Variation, level: float) -> dict[str, complex]:
     """Each role's rms phasor."""
     circuit = zone.circuit
@@ -49,7 +53,7 @@ def _varied(zone: BankZone, variation: Variation, level: float) -> dict[str, com
     if level < 0:
         raise InputError(f"a level of {level:g} is negative. It is a magnitude in per unit.")
     signals = circuit.solve().signals
-    for role in (name.strip().casefold() for name in variation.channels):
+    for role in _roles(variation):
         if role not in zone.channels.named:
             raise InputError(f"{role!r} is not a wired role. Use any of: {', '.join(zone.channels.named)}.")
         is_live = _is_live(zone, role, signals[role])
@@ -78,12 +82,15 @@ class SteadyBank:
         """By column, as the relay must read them. A level of None is the healthy bank."""
         variation, phasors = self._variation, dict[str, complex]()
         bus_pu = level if variation.vary == "bus" and level is not None else 1.0
+        varied_roles = _roles(variation)
         for zone in self._zones:
             varied = level is not None and zone is self._target
             signals = _varied(zone, variation, level or 0.0) if varied else zone.circuit.solve().signals
             for role, wire in zone.channels.named.items():
                 phasor = signals[role] if _is_live(zone, role, signals[role]) else 0.0
                 others = phasors.get(wire.id.casefold(), 0.0) if role in zone.channels.shared else 0.0
+                if varied and role in varied_roles:
+                    others *= level or 0.0  # the relay reads its share of the whole, so every step's current follows
                 phasors[wire.id.casefold()] = others + bus_pu * phasor / (-wire.ratio if wire.invert else wire.ratio)
         return [phasors[channel.id.casefold()] for channel in self.layout.analog]
 
