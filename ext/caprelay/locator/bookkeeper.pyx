@@ -36,7 +36,7 @@ cdef class Bookkeeper(Owner):
         if outcome != LOCATED and outcome != HARMLESS:
             self._standby.drop()
         elif moved and not self._supervision.abnormal:
-            self._standby.store()
+            self._standby.store(onset.sample)
         if self._investigation.either_way and not (self._announcer.intermittent[0] and outcome == RETURNED):
             self._report_unexplained(EITHER_WAY, onset)
         self._bus.steady_from = self._step.fit.start

@@ -55,7 +55,8 @@ cdef class Bus(Owner):
     cdef void keep(self, int64_t start, int64_t end) noexcept nogil
     cdef void carry_over(self, const double complex* move) noexcept nogil
     cdef void forget(self) noexcept nogil
-    cdef void compare(self, int64_t first, int64_t before_end, int64_t after_start, double size_pu) noexcept nogil
+    cdef void compare(self, int64_t first, int64_t before_end, int64_t after_start, int64_t end,
+                      double size_pu) noexcept nogil
     cdef double misfit(self, const double complex* move) noexcept nogil
     cdef double apart(self, const double complex* a, const double complex* b) noexcept nogil
     cdef void _look(self, int64_t start, int64_t end, Sight* sight) noexcept nogil

@@ -131,15 +131,15 @@ cdef class Bus(Owner):
     cdef void forget(self) noexcept nogil:
         self._kept.n = 0
 
-    cdef void compare(self, int64_t first, int64_t before_end, int64_t after_start, double size_pu) noexcept nogil:
+    cdef void compare(self, int64_t first, int64_t before_end, int64_t after_start, int64_t end,
+                      double size_pu) noexcept nogil:
         """Choose the windows on both sides of a step of that much capacitance.
 
         The history is steady from chunk `first`.
         """
-        cdef int64_t now = self._windows.now
-        cdef int64_t wanted = tuning.BUS_BEFORE_TIMES * max(self._cycle_chunks, now - after_start)
+        cdef int64_t wanted = tuning.BUS_BEFORE_TIMES * max(self._cycle_chunks, end - after_start)
         self._doubt = (tuning.BUS_MOVE_ERROR * size_pu) ** 2
-        self._look(after_start, now, &self._after)
+        self._look(after_start, end, &self._after)
         self._look(max(first, before_end - wanted), before_end, &self._before)
         if self._before.n < min(self._kept.n, max(self._after.n // 2, self._cycle_chunks)) or (
                 self._last_move_was_reversed()):

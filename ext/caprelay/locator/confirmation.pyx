@@ -48,7 +48,7 @@ cdef class Confirmation(Owner):
         """Call it while no step is under investigation. True when it has changed the known failures."""
         cdef Entry* entry
         cdef double evidence
-        cdef int i, later
+        cdef int i, other
         for i in range(self._ledger.n_entries):
             entry = self._ledger.entry(i)
             if entry.cause != <int>FAILURES and (entry.lasted_s > tuning.RECENT_S or not entry.returnable):
@@ -57,9 +57,9 @@ cdef class Confirmation(Owner):
                 return False
             if entry.settled:
                 continue
-            later = self._undone_by(i) if entry.cause == <int>FAILURES and entry.returnable else -1
-            if later >= 0:
-                self._bookkeeper.take_back(1u << i | 1u << later, RECOVERED, self._ledger.entry(later).lasted_s)
+            other = self._undone_by(i) if entry.cause == <int>FAILURES and entry.returnable else -1
+            if other >= 0:
+                self._bookkeeper.take_back(1u << i | 1u << other, RECOVERED, self._ledger.entry(max(i, other)).lasted_s)
                 return True
             if entry.stood_s < self._confirm_s:
                 continue
@@ -107,20 +107,27 @@ cdef class Confirmation(Owner):
         return False
 
     cdef int _undone_by(self, int i) noexcept nogil:
-        """A later entry, not of failures, that all but cancels this one: its going, measured a little off. Or -1."""
+        """Another new entry that all but cancels this one, so that one is the other's going, measured a little off.
+
+        It is -1 where there is none. Failures cancel failures only if the earlier ones may be a link.
+        """
         cdef double complex step
         cdef double size, rest
-        cdef int later, j
-        for later in range(i + 1, self._ledger.n_entries):
-            if <int>self._ledger.entry(later).cause in (<int>FAILURES, <int>VT_RATIO):
+        cdef const Entry* entry
+        cdef int other, j
+        for other in range(self._ledger.n_entries):
+            entry = self._ledger.entry(other)
+            if other == i or entry.cause == <int>VT_RATIO or not entry.returnable or (other < i and entry.settled):
+                continue
+            if entry.cause == <int>FAILURES and not (other > i and self._ledger.may_be_a_link(i)):
                 continue
             size = rest = 0.0
             for j in range(self._n_equations):
                 step = self._ledger.whole_step(i, j, self._baseline.phasor[j])
                 size += squared(step)
-                rest += squared(step + self._ledger.whole_step(later, j, self._baseline.phasor[j]))
+                rest += squared(step + self._ledger.whole_step(other, j, self._baseline.phasor[j]))
             if rest < tuning.UNDONE_SHARE**2 * size:
-                return later
+                return other
         return -1
 
     cdef double _evidence(self, int i, int64_t first) noexcept nogil:
@@ -157,7 +164,8 @@ cdef class Confirmation(Owner):
             return False
         for j in range(self._n_equations):
             step[j] = shares[j].modelled + shares[j].absorbed
-        self._bus.compare(onset - length, onset, onset + self._cycle_chunks // 2, size_elements * self._element_pu)
+        self._bus.compare(onset - length, onset, onset + self._cycle_chunks // 2, self._windows.now,
+                          size_elements * self._element_pu)
         if self._rivals.vt_evidence(step, &rival) < tuning.OVER_RIVALS:
             return False
         self._bookkeeper.take_back(1u << i, MISREAD, 0.0)

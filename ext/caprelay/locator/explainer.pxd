@@ -63,6 +63,7 @@ cdef class Explainer(Owner):
     cdef void whiten(self, const double* rows, double* white) noexcept nogil
     cdef bint fits(self, double misfit) noexcept nogil
     cdef void search(self, double margin, double margin_over_rarer, bint ignore_supersets) noexcept nogil
+    cdef void rank(self, const double* extra, double margin) noexcept nogil
     cdef double predicted(self, const Hypothesis* hypothesis, int row) noexcept nogil
     cdef int count(self, const Hypothesis* hypothesis, int k) noexcept nogil
     cdef int first_place(self, const Hypothesis* hypothesis) noexcept nogil

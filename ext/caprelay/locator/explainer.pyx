@@ -104,6 +104,22 @@ cdef class Explainer(Owner):
             self.complete = self._steps_left > 0 or searched > self.best.n_places
             self._steps_left = tuning.MOST_SEARCH_STEPS
 
+    cdef void rank(self, const double* extra, double margin) noexcept nogil:
+        """Rank the best and its rivals again, with an `extra` cost for each. Those beyond the margin drop out."""
+        cdef Hypothesis all[MAX_RIVALS + 1]
+        cdef double cost[MAX_RIVALS + 1]
+        cdef int i, n = self.n_rivals + 1, chosen = 0
+        for i in range(n):
+            all[i] = self.rivals[i - 1] if i else self.best
+            cost[i] = all[i].misfit + all[i].penalty + extra[i]
+            if cost[i] < cost[chosen]:
+                chosen = i
+        self.best, self.n_rivals = all[chosen], 0
+        for i in range(n):
+            if i != chosen and cost[i] <= cost[chosen] + margin:
+                self.rivals[self.n_rivals] = all[i]
+                self.n_rivals += 1
+
     cdef void _descend(self, int k, int places_left, double misfit, double penalty) noexcept nogil:
         cdef int i, later
         cdef double gap, cost

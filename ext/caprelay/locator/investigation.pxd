@@ -65,6 +65,8 @@ cdef class Investigation(Owner):
     cdef int64_t _now  # chunks, as are the next two
     cdef int64_t _opened
     cdef int64_t _due
+    cdef int64_t _first
+    cdef int64_t _closed_at  # where a later step has cut this one's window short; else -1
     cdef int _pending  # the place of a lone failure that only a coincidence rivalled; else -1
     cdef int _pending_n  # chunks in the window
     cdef double complex _pending_size[MAX_EQUATIONS]
@@ -83,6 +85,10 @@ cdef class Investigation(Owner):
     cdef double size_elements(self) noexcept nogil
     cdef bint abuts(self) noexcept nogil
     cdef double complex modelled(self, int j, const double complex* wave) noexcept nogil
+    cdef void _begin(self, int64_t earliest, int64_t now) noexcept nogil
+    cdef bint _is_surely_harmless(self) noexcept nogil
+    cdef Outcome _look(self, bint window_full, int full_chunks) noexcept nogil
+    cdef Outcome _look_back(self) noexcept nogil
     cdef void _load_covariance(self) noexcept nogil
     cdef void _loosen(self) noexcept nogil
     cdef bint _needs_looser_errors(self, bint fits) noexcept nogil
@@ -91,6 +97,8 @@ cdef class Investigation(Owner):
     cdef bint _could_be_an_odd_failure(self) noexcept nogil
     cdef void _load_signatures(self) noexcept nogil
     cdef bint _is_just_the_move(self) noexcept nogil
+    cdef double _size_pu(self) noexcept nogil
+    cdef void _consult_bus(self, double margin) noexcept nogil
     cdef Outcome _judge(self, bint final) noexcept nogil
     cdef double _lead_over_rivals(self, bint fits, bint waited) noexcept nogil
     cdef bint _is_unproven_vt(self) noexcept nogil

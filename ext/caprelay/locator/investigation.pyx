@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.locator.explainer cimport MAX_ROWS, Row
+from caprelay.locator.explainer cimport MAX_RIVALS, MAX_ROWS, Row
 from caprelay.core.numbers cimport magnitude, scaled, squared
 from caprelay.locator.ledger cimport CAPACITANCE, INPUT_RATIO, VT_RATIO, Ledger
 from caprelay.locator.windows cimport LONGEST_WINDOW, Spread
@@ -27,9 +27,13 @@ cdef class Investigation(Owner):
 
     cdef void open(self, int64_t first, int64_t now) noexcept nogil:
         """Something looks wrong. Nothing before chunk `first` may be used."""
-        self._opened, self._due, self._stood = now, now, False
+        self._first = first
+        self._begin(first, now)
+
+    cdef void _begin(self, int64_t earliest, int64_t now) noexcept nogil:
+        self._opened, self._due, self._stood, self._closed_at = now, now, False, -1
         self._rival_from, self.doubted, self._loose, self.skewed = -1, 0, False, False
-        self._step.find(first)
+        self._step.find(self._first, earliest)
 
     cdef void close(self) noexcept nogil:
         """Call it after an outcome. A hold only suspends an investigation."""
@@ -37,9 +41,13 @@ cdef class Investigation(Owner):
 
     cdef Outcome advance(self, int64_t now) noexcept nogil:
         """Looks again each time that the step is about a twelfth older."""
-        cdef int n, full_chunks
+        cdef int full_chunks
         cdef int stride = max(1, min(now - self._step.onset, LONGEST_WINDOW) // tuning.LOOKS_PER_AGE)
-        cdef bint moved, conclusive, window_full
+        cdef bint window_full, measured
+        cdef Outcome outcome
+        if self._closed_at >= 0:
+            self._now = now
+            return self._look_back()
         if now < self._due:
             return UNDECIDED
         self._now, self._due = now, now + min(stride, tuning.LONGEST_LOOK_CYCLES * self._cycle_chunks)
@@ -49,8 +57,41 @@ cdef class Investigation(Owner):
         # A final decision rests on a window wholly after the suspicion, which no wrong onset can spoil.
         full_chunks = self._step.full_window_chunks()
         window_full = now - self._opened >= full_chunks
-        if not self._step.measure(stride, self._opened if window_full else 0):
+        measured = self._step.measure(stride, self._opened if window_full else 0)
+        self._closed_at = self._step.later_step()
+        if not measured or self._closed_at >= 0:
             return UNDECIDED
+        outcome = self._look(window_full, full_chunks)
+        if outcome == HARMLESS and self._step.may_have_changed and now - self._opened <= self._longest_wait_chunks:
+            return UNDECIDED
+        return outcome
+
+    cdef Outcome _look_back(self) noexcept nogil:
+        """A later step has come, so this one is decided on what there is. If that is too little, the two are one."""
+        cdef Outcome outcome = UNDECIDED
+        cdef bint was_loose = self._loose
+        if self._step.measure_until(self._closed_at):
+            outcome = self._look(True, 0)
+            if outcome == UNDECIDED and self._loose and not was_loose:
+                return UNDECIDED
+        if outcome == HARMLESS and not self._is_surely_harmless():
+            outcome = UNDECIDED
+        if outcome == NO_STEP:
+            self._begin(self._closed_at, self._now)
+        self._closed_at, self._due = -1, self._now
+        if outcome in (HARMLESS, RETURNED, OTHER_CAUSE, VT_FITS) or (outcome == LOCATED and not self._step.is_undone):
+            return outcome
+        self._loose = self.skewed = False
+        return UNDECIDED
+
+    cdef bint _is_surely_harmless(self) noexcept nogil:
+        return (self.explainer.fits(self.explainer.misfit_of_none) and self._step.is_within(tuning.HARMLESS_SIZE)
+                and self._step.fit.n >= 2 * self._cycle_chunks
+                and self.explainer.misfit_of_one - self.explainer.misfit_of_none > tuning.OVER_NOTHING)
+
+    cdef Outcome _look(self, bint window_full, int full_chunks) noexcept nogil:
+        cdef bint moved, conclusive
+        cdef int n
         # After an absence the bus is wherever it is, and will not come back.
         moved = self._step.bus_has_moved() and not (self._step.dwarfs_the_move() or self._step.is_after_absence())
         self._load_covariance()
@@ -64,15 +105,13 @@ cdef class Investigation(Owner):
         if (self._step.significance < self.explainer.n_rows + tuning.NO_STEP_MARGIN and not moved
                 and n >= self._cycle_chunks):
             return NO_STEP
-        if (self.explainer.fits(self.explainer.misfit_of_none) and n >= 2 * self._cycle_chunks
-                and self._step.is_within(tuning.HARMLESS_SIZE)
-                and self.explainer.misfit_of_one - self.explainer.misfit_of_none > tuning.OVER_NOTHING):
+        if self._is_surely_harmless():
             return HARMLESS
         # A fault ends and a lost input returns, and then the answer is plain.
         conclusive = not self._supervision.abnormal and self._step.is_clear()
         if moved and conclusive and n >= self._short_wait_chunks and self._is_just_the_move():
             return HARMLESS
-        return self._judge(now - self._opened > self._longest_wait_chunks
+        return self._judge(self._closed_at >= 0 or self._now - self._opened > self._longest_wait_chunks
                            or (window_full and conclusive and not moved and 4 * n >= 3 * full_chunks))
 
     cdef double size_elements(self) noexcept nogil:
@@ -155,20 +194,23 @@ cdef class Investigation(Owner):
 
     cdef bint _could_be_skew(self) noexcept nogil:
         """Whether `answer` has a place that only turns the step by as much as a skew would, unlearned."""
-        cdef double size, energy, least = INFINITY
-        cdef int i, k
-        cdef bint unskewed = False
-        for i in range(self._n_equations * self._residuals.n_waves):
-            unskewed |= self._unskewed[i] != 0
-        if (not unskewed or self._n_equations > 1 or self.answer.n_places < 2 or not self._step.is_pure()
-                or self._step.fit.n < self._cycle_chunks):
+        cdef double part
+        cdef int c, j, k, row = 0, n_waves = self._residuals.n_waves
+        cdef bint unskewed
+        if self.answer.n_places < 2 or not self._step.is_pure() or self._step.fit.n < self._cycle_chunks:
             return False
-        size = squared(self._step.size[0])
-        for k in range(self._failures.n_locations):
-            if self.answer.option[k] >= 0:
-                energy = self.explainer.signature[k][0] ** 2 + self.explainer.signature[k][1] ** 2
-                least = min(least, energy * self._failures.options[k][self.answer.option[k]].size ** 2)
-        return least < (2 * tuning.LOOSE_SKEW_RAD) ** 2 * size
+        for j in range(self._n_equations):
+            unskewed = False
+            for c in range(n_waves if self._supervision.usable[j] else 0):
+                unskewed |= self._unskewed[j * n_waves + c] != 0
+            for k in range(self._failures.n_locations if unskewed else 0):
+                if self.answer.option[k] >= 0:
+                    part = ((self.explainer.signature[k][row] ** 2 + self.explainer.signature[k][row + 1] ** 2)
+                            * self._failures.options[k][self.answer.option[k]].size ** 2)
+                    if 0 < part < (2 * tuning.LOOSE_SKEW_RAD) ** 2 * squared(self._step.size[j]):
+                        return True
+            row += 2 * self._supervision.usable[j]
+        return False
 
     cdef bint _undoes_creep(self, bint fits) noexcept nogil:
         """A link that crept open and snaps shut, or leakage that grew and stops."""
@@ -200,6 +242,31 @@ cdef class Investigation(Owner):
         self.explainer.search(0.0, 0.0, False)
         return self.explainer.misfit_of_none - self.explainer.best.misfit < tuning.WORTH_A_DOUBT
 
+    cdef double _size_pu(self) noexcept nogil:
+        """Of capacitance. A sensitive or a noisy residual overstates it, so the failures that come near it bound it."""
+        cdef double size_pu = self.size_elements() * self._element_pu
+        if self.explainer.best.misfit < tuning.UNDONE_SHARE**2 * self.explainer.misfit_of_none:
+            return min(size_pu, self.rivals.change_pu(&self.explainer.best))
+        return size_pu
+
+    cdef void _consult_bus(self, double margin) noexcept nogil:
+        """Sets of failures that the residuals confuse can differ in the driving waves, and one may not fit at all."""
+        cdef double extra[MAX_RIVALS + 1]
+        cdef double least = INFINITY
+        cdef const Hypothesis* hypothesis
+        cdef int i, n = self.explainer.n_rivals + 1
+        if n == 1 or self._step.fit.n < self._cycle_chunks:
+            return
+        for i in range(n):
+            hypothesis = &self.explainer.rivals[i - 1] if i else &self.explainer.best
+            extra[i] = self.rivals.bus_misfit(hypothesis)
+            if self.explainer.fits(hypothesis.misfit):
+                least = min(least, extra[i])
+        if least < tuning.BUS_FITS:
+            for i in range(n):
+                extra[i] = min(max(0.0, extra[i] - tuning.BUS_FITS), tuning.MOST_BUS_EVIDENCE)
+            self.explainer.rank(extra, margin)
+
     cdef Outcome _judge(self, bint final) noexcept nogil:
         cdef int n = self._step.fit.n
         cdef double margin, lead
@@ -212,6 +279,9 @@ cdef class Investigation(Owner):
         margin = tuning.OVER_RIVALS_AT_LAST if final else tuning.OVER_RIVALS_LATER if waited else tuning.OVER_RIVALS
         self.explainer.search(margin, tuning.OVER_RIVALS_AT_LAST if waited else tuning.OVER_RIVALS,
                               n >= tuning.SUPERSET_CYCLES * self._cycle_chunks)
+        self._bus.compare(self._bus.steady_from, self._step.calm_to, self._step.fit.start, self._step.end,
+                          self._size_pu())
+        self._consult_bus(margin)
         self.answer, self.at_least = self.explainer.best, False
         fits = self.explainer.fits(self.answer.misfit)
         stands_out = self._stands_out(self.answer.misfit, self.answer.penalty)
@@ -220,8 +290,9 @@ cdef class Investigation(Owner):
             stands_out |= (self._step.significance - self.explainer.n_rows > tuning.OVER_NOTHING + self.answer.penalty
                            and self.explainer.misfit_of_none - self.answer.misfit
                            > tuning.OVER_RIVALS + self.answer.penalty)
-        self._bus.compare(self._bus.steady_from, self._step.calm_to, self._step.fit.start,
-                          self.size_elements() * self._element_pu)
+        # Across a block, the bus's move explains so small a step better than failures that all but cancel.
+        if self.answer.n_places > 1 and self._step.onset <= self._first + self._cycle_chunks:
+            stands_out &= not self._step.could_be_within(tuning.HARMLESS_SIZE * self.explainer.smallest)
         accepted = fits and (self._has_stood() or final) and stands_out and self.explainer.complete
 
         self.rivals.search(self._step.before.phasor, self.abuts(), self._step.follows_an_outage())
@@ -229,7 +300,7 @@ cdef class Investigation(Owner):
             self._step.stepped_from = self._step.calm_to
         if self._undoes_creep(fits):
             return CREEP_GONE if final or n >= tuning.PURE_CAUSE_CYCLES * self._cycle_chunks else UNDECIDED
-        if self._looks_like_a_repair(fits):
+        if self._looks_like_a_repair(fits) and (self.interrupted or not self._needs_looser_errors(fits)):
             return REPAIR_FITS if final else UNDECIDED
         if fits and not self._loose and self._could_be_skew():
             self._loose = self.skewed = True
@@ -281,8 +352,8 @@ cdef class Investigation(Owner):
         cdef const Rival* rival = &self.rivals.best
         cdef double lead
         cdef bint alike
-        cdef bint bus_had_time = waited and (self._now - self._step.onset
-                                             >= tuning.MIRROR_WAIT_CYCLES * self._cycle_chunks)
+        cdef bint bus_had_time = self._closed_at >= 0 or waited and (
+            self._now - self._step.onset >= tuning.MIRROR_WAIT_CYCLES * self._cycle_chunks)
         if not self.rivals.found:
             return INFINITY
         lead = rival.misfit - self.answer.misfit + self.rivals.bus_lead(&self.answer)
@@ -465,6 +536,8 @@ cdef class Investigation(Owner):
         cdef double complex lost
         cdef bint is_all
         if self.either_way or (self.rivals.found and self.rivals.best.gone):
+            return False
+        if self.answer.penalty <= tuning.LEAST_PLACE_PENALTY:  # one failure is likelier than a dead input
             return False
         for c in range(self._residuals.n_waves):
             carried, lost = 0.0, self._supervision.anchor[c]

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport uint32_t
+from libc.stdint cimport int64_t, uint32_t
 
 from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_LOCATIONS
@@ -96,6 +96,7 @@ cdef class Ledger(Owner):
     cdef bint _newest_is_new(self) noexcept nogil
     cdef uint32_t reach(self, int i) noexcept nogil
     cdef bint may_be_a_link(self, int i) noexcept nogil
+    cdef void rewind(self, const double complex* baseline, int64_t onset_sample) noexcept nogil
     cdef void let_go(self) noexcept nogil
     cdef void clear(self, int k) noexcept nogil
     cdef void correct(self, int k, int count, bint fuses) noexcept nogil

@@ -137,6 +137,14 @@ cdef class Ledger(Owner):
             step += baseline - self._followed[j]
         return step
 
+    cdef void rewind(self, const double complex* baseline, int64_t onset_sample) noexcept nogil:
+        """The baseline has been put back to before that sample, so it holds no share of any step since."""
+        cdef int i, j
+        for i in range(self.n_entries):
+            for j in range(self._n_equations if self.entry(i).onset_sample >= onset_sample else 0):
+                self.shares(i)[j].absorbed = 0
+        self.follow(baseline, False)
+
     cdef void let_go(self) noexcept nogil:
         """The baseline has been taken anew, so no step so far can be seen to go."""
         cdef int i

@@ -245,7 +245,7 @@ cdef class Locator(Stage):
         if self._startup.steady_chunks >= tuning.NOISE_FROM * self._cycle_chunks:
             self._scan()
         if self._standby.is_due(self._windows.now) and self._standby.resume():
-            self._ledger.follow(self._baseline.phasor, False)
+            self._ledger.rewind(self._baseline.phasor, self._standby.onset_sample)
             self._refold()
             self._restart(self._windows.now)
             self._unseen_from = self._windows.now
@@ -371,7 +371,7 @@ cdef class Locator(Stage):
             self._mark_wave[c] = self.supervision.mean[c]
 
     cdef void _conclude(self, Outcome outcome) noexcept nogil:
-        cdef int64_t now = self._windows.now, chunk = self._step.onset
+        cdef int64_t now = self._windows.now, chunk = self._step.onset, end = self._step.end
         cdef bint left_over = outcome == RETURNED and self._investigation.rivals.best.leaves_a_step
         cdef Onset onset
         self._investigating = False
@@ -387,13 +387,14 @@ cdef class Locator(Stage):
         if onset.unseen and (self._first - self._unseen_from) * self._chunk_s < tuning.UNSEEN_ONSET_S:
             chunk = self._unseen_from
         onset.sample = chunk * self._chunk_samples - FILTER_DELAY_SAMPLES
-        self._bookkeeper.conclude(outcome, &onset, now)
+        self._bookkeeper.conclude(outcome, &onset, end)
         # Just after a failure the phasors are still on their way, so the anchor moves only if it must.
-        if not self.supervision.abnormal and (outcome != LOCATED or self._step.bus_has_moved()):
+        if end == now and not self.supervision.abnormal and (outcome != LOCATED or self._step.bus_has_moved()):
             self.supervision.set_anchor(self.supervision.mean)
         self._refold()
-        self._restart(now)
-        self._unseen_from = chunk if left_over else -1
+        # The history of a later step stays true unless the known failures have changed.
+        self._restart(now if outcome == LOCATED or outcome == RETURNED else end)
+        self._unseen_from = chunk if left_over else end if end < self._first else -1
         self._investigation.interrupted = False
         if outcome != HARMLESS:
-            self._investigation.decided_at = now if outcome != RETURNED else -self._cycle_chunks
+            self._investigation.decided_at = now if outcome != RETURNED and end == now else -self._cycle_chunks

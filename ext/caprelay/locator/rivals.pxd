@@ -55,6 +55,7 @@ cdef class Rivals(Owner):
     cdef bint undoes_creep(self, double error) noexcept nogil
     cdef bint mimicking_link(self, const Hypothesis* hypothesis, Rival* link) noexcept nogil
     cdef void bus_move(self, const Hypothesis* hypothesis, double complex* move) noexcept nogil
+    cdef double change_pu(self, const Hypothesis* hypothesis) noexcept nogil
     cdef double bus_misfit(self, const Hypothesis* hypothesis) noexcept nogil
     cdef double bus_lead(self, const Hypothesis* hypothesis) noexcept nogil
     cdef bint is_alike(self, const Hypothesis* hypothesis) noexcept nogil
@@ -75,6 +76,7 @@ cdef class Rivals(Owner):
     cdef void _try_vts(self) noexcept nogil
     cdef void _try_returns(self, bint abuts) noexcept nogil
     cdef void _try_return(self, uint32_t gone, bint abuts) noexcept nogil
+    cdef void _try_parts(self, int i) noexcept nogil
     cdef void _try_further(self, const Rival* start, const double* step, int from_k, int n_places,
                            uint32_t again) noexcept nogil
     cdef double _return_penalty(self, uint32_t gone) noexcept nogil

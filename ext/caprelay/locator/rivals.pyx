@@ -356,6 +356,24 @@ cdef class Rivals(Owner):
             self._try_return(gone, abuts)
             if since != gone:
                 self._try_return(since, False)
+            if not self._ledger.entry(i).settled:
+                self._try_parts(i)
+
+    cdef void _try_parts(self, int i) noexcept nogil:
+        """Of a step in several places, one may have been a link. The whole is taken back, and the rest found again."""
+        cdef const Entry* entry = self._ledger.entry(i)
+        cdef Rival rival
+        cdef double size
+        cdef int p, k, row
+        for p in range(<int>entry.n_parts if entry.cause == <int>FAILURES and entry.n_parts > 1 else 0):
+            rival, k = blank(), <int>entry.parts[p].location
+            size = -entry.parts[p].count * self._failures.first_size[k]
+            for row in range(self._explainer.n_rows):
+                rival.misfit += (self._explainer.white_step[row] - size * self._explainer.white[k][row]) ** 2
+            rival.gone, rival.leaves_a_step, rival.penalty = 1u << i, True, tuning.PART_RETURN_PENALTY
+            self._add_move(k, size, rival.bus_move)
+            if entry.parts[p].count > 0:
+                self._offer(&rival)
 
     cdef double _return_penalty(self, uint32_t gone) noexcept nogil:
         """The longer that a step has stood, the less it is expected to go; and two places seldom recover at once."""
@@ -466,6 +484,15 @@ cdef class Rivals(Owner):
         for k in range(self._failures.n_locations):
             if hypothesis.option[k] >= 0:
                 self._add_move(k, self._failures.options[k][hypothesis.option[k]].size, move)
+
+    cdef double change_pu(self, const Hypothesis* hypothesis) noexcept nogil:
+        """Of the phases' capacitance, in all."""
+        cdef double total = 0.0
+        cdef int k
+        for k in range(self._failures.n_locations):
+            if hypothesis.option[k] >= 0:
+                total += fabs(self._failures.options[k][hypothesis.option[k]].size) * self._phase_share[k]
+        return total
 
     cdef double bus_misfit(self, const Hypothesis* hypothesis) noexcept nogil:
         cdef double complex move[BUS_WAVES]

@@ -10,6 +10,8 @@ from caprelay.locator.windows cimport Windows
 
 @cython.final
 cdef class Standby(Owner):
+    cdef int64_t onset_sample  # of the step before which the baseline was stored
+
     cdef Baseline _baseline
     cdef Supervision _supervision
     cdef Windows _windows
@@ -22,7 +24,7 @@ cdef class Standby(Owner):
     cdef Expectation _stored
     cdef double complex _anchor[MAX_WAVES]
 
-    cdef void store(self) noexcept nogil
+    cdef void store(self, int64_t onset_sample) noexcept nogil
     cdef void widen(self, int j, double variance) noexcept nogil
     cdef void drop(self) noexcept nogil
     cdef bint is_due(self, int64_t chunk) noexcept nogil

@@ -16,12 +16,12 @@ cdef class Standby(Owner):
         self._n_equations, self._n_waves = design.equations.shape
         self._cycle_chunks, self._chunk_s = design.cycle_chunks, design.chunk_s
 
-    cdef void store(self) noexcept nogil:
+    cdef void store(self, int64_t onset_sample) noexcept nogil:
         """Call it before the baseline and its anchor move. Of several moves, the state before the first is kept."""
         cdef int c
         if self._occupied:
             return
-        self._occupied, self._since = True, self._windows.now
+        self._occupied, self._since, self.onset_sample = True, self._windows.now, onset_sample
         self._baseline.expect(self._since, self._since, self._supervision.usable, &self._stored)
         for c in range(self._n_waves):
             self._anchor[c] = self._supervision.anchor[c]

@@ -13,6 +13,7 @@ from caprelay.locator.windows cimport Fit, Windows
 cdef class Step(Owner):
     # After measure(). The arrays hold one value for each residual, and variances are of each of its two parts.
     cdef int64_t onset  # chunk
+    cdef int64_t end  # chunk: now, or where a later step may have begun
     cdef int64_t calm_to  # chunk: the step has surely not begun before it
     cdef int64_t stepped_from  # chunk: a step has been clearly seen after it, wherever the onset moves
     cdef Fit fit  # of the window after the onset
@@ -23,6 +24,9 @@ cdef class Step(Owner):
     cdef double variance[MAX_EQUATIONS]  # of the size, from noise and disorder
     cdef double gain_variance[MAX_EQUATIONS]  # from transformer errors, which distort a signature
     cdef double significance  # chi-square against the usual noise alone
+    # After later_step()
+    cdef bint may_have_changed  # also where it is too soon to say
+    cdef bint is_undone  # that step takes this one back
     # After bus_has_moved()
     cdef double moved_variance[MAX_EQUATIONS]  # from transformer errors, which make a step of the bus's move
 
@@ -37,14 +41,19 @@ cdef class Step(Owner):
     cdef double _floor_variance
     cdef double* _crosstalk  # (n_equations, n_equations)
     cdef int64_t _first  # the oldest chunk that may be used
+    cdef int64_t _earliest  # that the onset can be
+    cdef int64_t _changed_by  # chunk: a later step had begun by then, and windows start after it
     cdef int64_t _opened  # when the step was first suspected
     cdef int64_t _origin  # where the search for the onset starts
     cdef double _onset_cost
+    cdef int64_t _closed_start  # of the longest window before a later step
     cdef int64_t _start  # of the longest window after the onset
     cdef int _n_rough  # looks in which the newest part of a cycle was no clean sine
 
-    cdef void find(self, int64_t first) noexcept nogil
+    cdef void find(self, int64_t first, int64_t earliest) noexcept nogil
     cdef bint measure(self, int stride, int64_t not_before) noexcept nogil
+    cdef bint measure_until(self, int64_t end) noexcept nogil
+    cdef int64_t later_step(self) noexcept nogil
     cdef int full_window_chunks(self) noexcept nogil
     cdef bint was_seen(self) noexcept nogil
     cdef double variance_of_move(self, int j, const double complex* anchor) noexcept nogil
@@ -58,6 +67,10 @@ cdef class Step(Owner):
     cdef bint could_hide_another(self) noexcept nogil
     cdef bint is_clear(self) noexcept nogil
     cdef bint is_saturated(self) noexcept nogil
+    cdef double _change(self, const Fit* old, const Fit* new, double of_interest) noexcept nogil
+    cdef double _apart(self, const Fit* old, const Fit* new, const double* disorder) noexcept nogil
+    cdef bint _undoes(self, const Fit* old, const Fit* new) noexcept nogil
+    cdef bint _measure(self) noexcept nogil
     cdef double _squared_error(self, int j) noexcept nogil
     cdef void _look_just_before(self) noexcept nogil
     cdef bint _is_own_step(self, int64_t split) noexcept nogil

@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport INT64_MAX
+from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
@@ -22,12 +23,13 @@ cdef class Step(Owner):
         self._cycle_chunks, self._guard_chunks = design.cycle_chunks, design.guard_chunks
         self._floor_variance, self._crosstalk = design.floor**2, self.doubles(design.crosstalk)
 
-    cdef void find(self, int64_t first) noexcept nogil:
-        """Look for the onset in all of the history from chunk `first`."""
+    cdef void find(self, int64_t first, int64_t earliest) noexcept nogil:
+        """Look for the onset from chunk `earliest` on. The history is steady from chunk `first`."""
         cdef int64_t now = self._windows.now, age = SHORTEST_FIT
         self._first, self._opened, self._n_rough, self.stepped_from = first, now, 0, INT64_MAX
+        self._earliest, self._changed_by, self.end = earliest, 0, now
         self._forget_onset()
-        while age < min(now - first, LONGEST_WINDOW):
+        while age < min(now - earliest, LONGEST_WINDOW):
             self._try_onset(now - age)
             age += (age + 1) // 2
 
@@ -36,18 +38,95 @@ cdef class Step(Owner):
         `not_before`. False when no window can be trusted yet.
         """
         cdef int64_t now = self._windows.now, age = now - self.onset
-        cdef int i, j, other
-        cdef double noise, largest
+        cdef int i
+        self.end = now
         if age < LONGEST_WINDOW:
             self._forget_onset()
             for i in range(-2, 3):
                 self._try_onset(now - age + i * stride)
         self._start = self._safe_start() if age < 3 * self._cycle_chunks // 2 else self.onset + self._guard_chunks
-        self._start = max(self._start, not_before)
+        self._start = max(self._start, self._changed_by)
+        self._closed_start, self._start = self._start, max(self._start, not_before)
         # Leave a gap, in case the step began earlier than it seems.
         self.calm_to = self.onset - self._guard_chunks - min(age, self.full_window_chunks()) // tuning.UNNOTICED_PART
         # If the step goes before it is decided, the onset moves to its end. What lies before that is not calm.
         self.calm_to = min(self.calm_to, self.stepped_from)
+        return self._measure()
+
+    cdef int64_t later_step(self) noexcept nogil:
+        """Call it after measure(). If the residuals have stepped again since the onset, the chunk up to which they
+        had not; else -1. A long window would blend the two steps, and the onset would not move that far.
+        """
+        cdef int64_t now = self._windows.now, length, found = 0
+        cdef double chi2, most = tuning.LATER_STEP_DOUBT + 2 * self._n_equations
+        cdef int s
+        cdef Fit old, new
+        for s in range(1, self._noise.n_scales):
+            length = self._noise.scales[s].chunks
+            if now - 2 * length - self._guard_chunks - self._closed_start < self._cycle_chunks:
+                break
+            if self._windows.fit(now - length, now, &new) and self._windows.fit(
+                    max(self._closed_start, now - tuning.LATER_STEP_LENGTHS * length), new.start, &old):
+                chi2 = self._change(&old, &new, most)
+                if chi2 > most:
+                    most, found, self.is_undone = chi2, length, self._undoes(&old, &new)
+        self.may_have_changed = found > 0
+        if most <= tuning.LATER_STEP + 2 * self._n_equations:
+            return -1
+        self._changed_by = now - found // 2
+        return now - 2 * found - self._guard_chunks
+
+    cdef double _change(self, const Fit* old, const Fit* new, double of_interest) noexcept nogil:
+        """The chi-square between a window and a longer one before it. Below `of_interest` it is only a bound."""
+        cdef double disorder[MAX_EQUATIONS]
+        cdef double early[MAX_EQUATIONS]
+        cdef double late[MAX_EQUATIONS]
+        cdef double chi2
+        cdef Fit first
+        cdef int j
+        memset(disorder, 0, sizeof(disorder))
+        chi2 = self._apart(old, new, disorder)
+        if chi2 <= of_interest or not self._windows.fit(old.start, old.start + new.n, &first):
+            return min(chi2, of_interest)
+        # Ringing scatters a window however well it fits. The change itself disturbs only the end of the older one.
+        self._assess(old, disorder)
+        self._assess(&first, early)
+        self._assess(new, late)
+        for j in range(self._n_equations):
+            disorder[j] = max(late[j], min(disorder[j], early[j]))
+        return self._apart(old, new, disorder)
+
+    cdef double _apart(self, const Fit* old, const Fit* new, const double* disorder) noexcept nogil:
+        cdef int j, old_scale = self._noise.scale_of(old.n), new_scale = self._noise.scale_of(new.n)
+        cdef double chi2 = 0.0
+        for j in range(self._n_equations):
+            if self._usable[j]:
+                # A step that the equations do not hold yet moves with the bus.
+                chi2 += distance(new.phasor[j] - old.phasor[j],
+                                 both(new.spread, self._noise.variance(new_scale, j) + disorder[j],
+                                      old.spread, self._noise.variance(old_scale, j) + disorder[j]), 1.0,
+                                 self._floor_variance + self._baseline.wander[j] + self._baseline.lag_variance[j]
+                                 + tuning.CROSS_ERROR**2 * squared(old.phasor[j] - self.before.phasor[j]))
+        return chi2
+
+    cdef bint _undoes(self, const Fit* old, const Fit* new) noexcept nogil:
+        cdef int j, s = self._noise.scale_of(new.n)
+        cdef double was = 0.0, left = 0.0, noise
+        for j in range(self._n_equations):
+            if self._usable[j]:
+                noise = self._noise.variance(s, j)
+                was += distance(old.phasor[j] - self.before.phasor[j], new.spread, noise, self._floor_variance)
+                left += distance(new.phasor[j] - self.before.phasor[j], new.spread, noise, self._floor_variance)
+        return left < tuning.UNDONE_SHARE**2 * was + 2 * self._n_equations
+
+    cdef bint measure_until(self, int64_t end) noexcept nogil:
+        """Measure the step as it was before a later one."""
+        self._start, self.end = self._closed_start, end
+        return self._measure()
+
+    cdef bint _measure(self) noexcept nogil:
+        cdef int j, other
+        cdef double noise, largest
         self._baseline.expect(self._first, self.calm_to, self._usable, &self.before)
         if not self._choose_window():
             return False
@@ -56,7 +135,7 @@ cdef class Step(Owner):
         for j in range(self._n_equations):
             self.size[j] = self.fit.phasor[j] - self.before.phasor[j] if self._usable[j] else 0
             # Drift goes on while a long window fills.
-            self.before.variance[j] += self._baseline.drift_over(j, now - self.fit.n // 2 - self._first)
+            self.before.variance[j] += self._baseline.drift_over(j, self.end - self.fit.n // 2 - self._first)
         for j in range(self._n_equations):
             noise, largest = self._noise.variance(self.scale, j), 0.0
             self.variance[j] = (noise + self.disorder[j]) * max(self.fit.spread.rr, self.fit.spread.ii)
@@ -212,7 +291,7 @@ cdef class Step(Owner):
 
     cdef void _forget_onset(self) noexcept nogil:
         """Start from the earliest onset that there can be."""
-        self.onset = self._origin = max(self._first, self._windows.now - 2 * LONGEST_WINDOW)
+        self.onset = self._origin = max(self._earliest, self._windows.now - 2 * LONGEST_WINDOW)
         self._onset_cost = self._split_cost(self._origin)
 
     cdef void _try_onset(self, int64_t split) noexcept nogil:
@@ -310,17 +389,17 @@ cdef class Step(Owner):
         return apart <= tuning.AGREE_MARGIN + tuning.AGREE_PER_EQUATION * self._n_equations
 
     cdef bint _choose_window(self) noexcept nogil:
-        """Take the surest window up to now that agrees with all later ones, so that it holds one state."""
+        """Take the surest window that agrees with all later ones, so that it holds one state."""
         cdef Fit fits[CANDIDATES]
         cdef double disorder[CANDIDATES][MAX_EQUATIONS]
         cdef double doubts[CANDIDATES]
-        cdef int64_t now = self._windows.now, start = max(self._start, now - LONGEST_WINDOW)
+        cdef int64_t end = self.end, start = max(self._start, end - LONGEST_WINDOW)
         cdef int i, later, n = 0, chosen = -1, shortest = self._noise.scales[0].chunks
         cdef bint better
         if self._supervision.unsure_of_breaker:
             shortest = 3 * self._cycle_chunks // 2  # for the phasors to show a bank that was switched out
         for i in range(CANDIDATES):
-            if not self._windows.fit(start + (now - start) * EIGHTHS[i] // 8, now, &fits[n]):
+            if not self._windows.fit(start + (end - start) * EIGHTHS[i] // 8, end, &fits[n]):
                 break
             if not n or fits[n].start != fits[n - 1].start:
                 doubts[n] = self._assess(&fits[n], disorder[n])

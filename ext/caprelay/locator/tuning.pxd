@@ -126,6 +126,9 @@ cdef extern from *:
     const int LONGEST_LOOK_CYCLES "2"  # between looks, however old the step
     const double PLAUSIBLE_ONSET "9.0"  # chi-square above the likeliest
     const double LATER_ONSET "20.0"  # chi-square that a step needs on its own, to be dated after the pickup
+    const double LATER_STEP "40.0"  # chi-square between the newest window and those before it, to be a further step
+    const double LATER_STEP_DOUBT "18.0"  # from here on, the baseline must not take the window in
+    const int LATER_STEP_LENGTHS "5"  # of that window, over which the two are compared: more would let drift in
     const double HOPELESS_ONSET "90.0"  # past this, later onsets are not tried
     const double ROUGHNESS "0.02"  # of a step: the misfit that its own transient may leave
     const int MOST_ROUGH_LOOKS "3"  # then it is a burst of noise, and only whole cycles are trusted
@@ -178,7 +181,7 @@ cdef extern from *:
     const double GROWN_SIGMAS "5.0"  # if noise cannot have done it
     const double REPAIR_ERROR "0.3"  # of the step: a new unit has its own tolerance
     const double LONE_VT_SIZE "2.5"  # the bus's own unbalance can mimic a smaller move of one VT
-    const double SILENT_INPUT_SIZE "1.5"  # elements. One failure is likelier than a dead input that reads as one
+    const double SILENT_INPUT_SIZE "1.5"  # elements. Less could not be told from noise on a dead input
     const double SILENT_INPUT_REST "0.03"  # of what the input carried, for the bus's move since the anchor
     const double SILENT_INPUT_VARIANCES "9.0"
     const double LONE_VT_REST "0.1"  # of the step's energy may be left once that VT's move is taken out
@@ -198,6 +201,7 @@ cdef extern from *:
     const double RECENT_S "600.0"  # a loose link seldom rests longer, and two failures seldom come sooner
     const double COINCIDENCE_PENALTY "10.0"  # for one thing to come just as another goes
     const double PARTIAL_RETURN_PENALTY "26.0"  # an arc that leaves damage; its free size must not outbid two failures
+    const double PART_RETURN_PENALTY "20.0"  # one place of several: it also took a coincidence to put them together
     const double LEAST_PARTIAL_RETURN "0.3"  # of the step
     const double MISREAD_PENALTY "15.0"  # a short window misreads about one close pair in a thousand
     const double ABUTTING_CYCLES "0.15"  # a step dated this close to the last decision may be what that one left over

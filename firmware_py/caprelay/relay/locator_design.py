@@ -18,6 +18,8 @@ from caprelay.locator.failures import MOST_TABLE_ELEMENTS
 from caprelay.settings.bank_zone import BankZone
 
 _LONE_VT_RANGE_PU = 0.12  # a little more than a bus in service strays from nominal
+# With fewer in a cycle, the 13th to 19th fold onto the third, and read many times larger in currents than in voltages.
+_UNALIASED_THIRD_SAMPLES = 23
 
 
 @cache
@@ -89,6 +91,9 @@ class LocatorDesign:
         self.reference_range_pu = _LONE_VT_RANGE_PU if is_lone else math.inf
         # A filter's tuning section is nothing like a plain reactor at the third harmonic.
         holds = ~(self.curvature.any(axis=1, keepdims=True) & bool(zone.bank.filter))
+        if rate_hz < _UNALIASED_THIRD_SAMPLES * zone.bank.frequency_hz:
+            wired = self.equations != 0
+            holds &= ~((wired @ self.is_current) & (wired @ np.logical_not(self.is_current)))[:, None]
         self.third_equations = holds * (self.equations + (3**2 - 1) * self.curvature)
         # Between unequal sections a bridge current is a small difference, which any failure changes a lot.
         bridge = np.isin(balance.roles, roles.BRIDGE_CURRENTS) & (self.nominal != 0)
