@@ -6,8 +6,6 @@ from collections import Counter
 import pytest
 
 from caprelay.relay.relay import Relay
-from caprelay.simulator.scoring import score
-from caprelay.simulator.simulation import Simulation
 from support.banks import bank, of_type
 from support.passing_steps import (
     DOUBLE,
@@ -23,7 +21,7 @@ from support.passing_steps import (
     span,
     story,
 )
-from support.random_runs import healthy_run, random_run
+from support.random_runs import healthy_run
 from support.simulate import events, samples, simulate
 
 
@@ -116,15 +114,3 @@ def test_a_provisional_step_that_went_while_the_relay_was_down_is_withdrawn(fail
     after.restore(json.loads(json.dumps(before.checkpoint()[1])), away_s=away_s)
     feed(after, rows(block, 2))
     assert [place["total"] for place in places(after)] == expected
-
-
-@pytest.mark.parametrize("number", [
-    pytest.param(10037, id="a skew that turns a fuse's step is no further failure"),
-    pytest.param(10268, id="a return that is measured a little off"),
-    pytest.param(20114, id="an arc's end is no fuse"),
-    pytest.param(20917, id="a fuse after shorts is no recovery"),
-])
-def test_a_run_of_the_campaign(number):
-    case = random_run(number)
-    simulation = Simulation(case.settings.banks, case.scenario)
-    assert score(simulation.answer(), events(case.settings, simulation)).problems == []

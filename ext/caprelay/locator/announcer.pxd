@@ -2,7 +2,6 @@ cimport cython
 from libc.stdint cimport uint32_t
 
 from caprelay.core.memory cimport Owner
-from caprelay.core.sizes cimport MAX_LOCATIONS
 from caprelay.core.stage cimport Stage
 from caprelay.locator.failures cimport Failures
 from caprelay.locator.ledger cimport Entry, Ledger

@@ -9,12 +9,12 @@ from caprelay.core.numbers cimport scaled, squared
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.baseline cimport Expectation
 from caprelay.locator.bus cimport BUS_WAVES
+from caprelay.locator.causes cimport Rival
 from caprelay.locator.failures cimport Option
 from caprelay.locator.investigation cimport (CREEP_GONE, DRIFTED, EITHER_WAY, HARMLESS, INPUT_SILENT, LOCATED,
                                              NOTHING_FITS, OTHER_CAUSE, REPAIR_FITS, RETURNED, SEVERAL_FIT, VT_FITS)
 from caprelay.locator.ledger cimport FAILURES, MAX_PARTS, UNKNOWN, Part
 from caprelay.locator.packing cimport MAX_CANDIDATES, UNEXPLAINED, StepReport, pack_step
-from caprelay.locator.rivals cimport Rival
 
 
 @cython.final
@@ -214,7 +214,7 @@ cdef class Bookkeeper(Owner):
         if outcome == LOCATED:
             entry.cause, entry.at_least = <int>FAILURES, self._investigation.at_least
             entry.disputed = disputed
-            self._investigation.rivals.bus_move(&self._investigation.answer, entry.bus_move)
+            self._investigation.rivals.moves.of_failures(&self._investigation.answer, entry.bus_move)
         elif outcome == OTHER_CAUSE:
             entry.cause, entry.place, entry.amount = <int>rival.cause, rival.place, rival.amount
             entry.bus_move = rival.bus_move

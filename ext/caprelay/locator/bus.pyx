@@ -10,13 +10,7 @@ from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport rectangular, scaled, squared
-from caprelay.locator.windows cimport Fit, both
-
-
-cdef inline double inner(double complex a, double complex b, Spread c) noexcept nogil:
-    """The product of two phasors under the inverse of covariance `c`."""
-    return ((a.real * (c.ii * b.real - c.ri * b.imag) + a.imag * (c.rr * b.imag - c.ri * b.real))
-            / (c.rr * c.ii - c.ri * c.ri))
+from caprelay.locator.windows cimport Fit, both, inner
 
 
 cdef double uncommon(const double complex* change, const double complex* wave, Spread c) noexcept nogil:

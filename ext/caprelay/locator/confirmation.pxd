@@ -7,8 +7,8 @@ from caprelay.locator.baseline cimport Baseline
 from caprelay.locator.bookkeeper cimport Bookkeeper
 from caprelay.locator.bus cimport Bus
 from caprelay.locator.ledger cimport Ledger
+from caprelay.locator.moves cimport Moves
 from caprelay.locator.noise cimport Noise
-from caprelay.locator.rivals cimport Rivals
 from caprelay.locator.supervision cimport Supervision
 from caprelay.locator.windows cimport Windows
 
@@ -23,7 +23,7 @@ cdef class Confirmation(Owner):
     cdef Baseline _baseline
     cdef Supervision _supervision
     cdef Bus _bus
-    cdef Rivals _rivals
+    cdef Moves _moves
     cdef int _n_equations
     cdef int _cycle_chunks
     cdef double _confirm_s

@@ -6,18 +6,18 @@ cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport scaled, squared
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.ledger cimport FAILURES, VT_RATIO, Entry, Share
+from caprelay.locator.moves cimport VtError
 from caprelay.locator.packing cimport MISREAD, RECOVERED
-from caprelay.locator.rivals cimport Rival
 from caprelay.locator.windows cimport LONGEST_WINDOW, Fit, distance
 
 
 @cython.final
 cdef class Confirmation(Owner):
     def __init__(self, Ledger ledger, Announcer announcer, Bookkeeper bookkeeper, Windows windows, Noise noise,
-                 Baseline baseline, Supervision supervision, Bus bus, Rivals rivals, design):
+                 Baseline baseline, Supervision supervision, Bus bus, Moves moves, design):
         self._ledger, self._announcer, self._bookkeeper, self._windows = ledger, announcer, bookkeeper, windows
         self._noise, self._baseline, self._supervision = noise, baseline, supervision
-        self._bus, self._rivals, self._n_equations = bus, rivals, len(design.equations)
+        self._bus, self._moves, self._n_equations = bus, moves, len(design.equations)
         self._cycle_chunks, self._confirm_s = design.cycle_chunks, design.confirm_s
         self._floor_variance, self._element_pu = design.floor**2, design.element_pu
 
@@ -158,7 +158,7 @@ cdef class Confirmation(Owner):
         cdef int64_t onset = <int64_t>entry.onset_chunk, length = self._windows.now - onset
         cdef double lasted_s = entry.lasted_s, size_elements = entry.size_elements
         cdef int64_t onset_sample = <int64_t>entry.onset_sample
-        cdef Rival rival
+        cdef VtError vt
         cdef int j
         if onset < length or length > LONGEST_WINDOW:
             return False
@@ -166,12 +166,12 @@ cdef class Confirmation(Owner):
             step[j] = shares[j].modelled + shares[j].absorbed
         self._bus.compare(onset - length, onset, onset + self._cycle_chunks // 2, self._windows.now,
                           size_elements * self._element_pu)
-        if self._rivals.vt_evidence(step, &rival) < tuning.OVER_RIVALS:
+        if self._moves.vt_evidence(step, &vt) < tuning.OVER_RIVALS:
             return False
         self._bookkeeper.take_back(1u << i, MISREAD, 0.0)
         entry, shares = self._ledger.add(), self._ledger.shares(self._ledger.n_entries - 1)
-        entry.cause, entry.place, entry.amount, entry.returnable = <int>VT_RATIO, rival.place, rival.amount, True
-        entry.bus_move = rival.bus_move
+        entry.cause, entry.place, entry.amount, entry.returnable = <int>VT_RATIO, vt.wave, vt.amount, True
+        entry.bus_move = vt.move
         entry.onset_sample, entry.lasted_s, entry.size_elements = onset_sample, lasted_s, size_elements
         for j in range(self._n_equations):
             shares[j].absorbed = step[j]

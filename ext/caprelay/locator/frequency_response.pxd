@@ -1,5 +1,4 @@
 cimport cython
-from libc.stdint cimport int64_t
 
 from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_EQUATIONS

@@ -2,15 +2,17 @@ cimport cython
 from libc.stdint cimport int64_t, uint32_t
 
 from caprelay.locator.bus cimport Bus
+from caprelay.locator.causes cimport Rival
 from caprelay.locator.explainer cimport Explainer, Hypothesis
 from caprelay.locator.failures cimport Failures
 from caprelay.core.memory cimport Owner
-from caprelay.locator.noise cimport Noise
-from caprelay.locator.residuals cimport Residuals
-from caprelay.locator.rivals cimport Rival, Rivals
+from caprelay.locator.later_step cimport LaterStep
+from caprelay.locator.lookalikes cimport Lookalikes
+from caprelay.locator.rivals cimport Rivals
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.step cimport Step
 from caprelay.locator.supervision cimport Supervision
+from caprelay.locator.weighing cimport Weighing
 
 cpdef enum Outcome:
     UNDECIDED
@@ -52,16 +54,16 @@ cdef class Investigation(Owner):
 
     cdef Bus _bus
     cdef Step _step
-    cdef Noise _noise
+    cdef LaterStep _later
+    cdef Weighing _weighing
+    cdef Lookalikes _lookalikes
     cdef Supervision _supervision
     cdef Failures _failures
-    cdef Residuals _residuals
     cdef int _n_equations
     cdef int _cycle_chunks
     cdef int _short_wait_chunks
     cdef int _longest_wait_chunks
     cdef double _element_pu
-    cdef double _model_variance  # of a signature, however small the step
     cdef int64_t _now  # chunks, as are the next two
     cdef int64_t _opened
     cdef int64_t _due
@@ -75,7 +77,6 @@ cdef class Investigation(Owner):
     cdef int64_t _standing_from  # chunk; -1 when the last look had none that fitted
     cdef bint _stood
     cdef bint _loose  # nothing has fitted within the usual errors
-    cdef double* _unskewed  # (n_equations, n_waves) the weights of inputs whose skew cannot be learned
     cdef Rival _standing_rival  # the best rival at every look since `_rival_from`
     cdef int64_t _rival_from
 
@@ -89,19 +90,16 @@ cdef class Investigation(Owner):
     cdef bint _is_surely_harmless(self) noexcept nogil
     cdef Outcome _look(self, bint window_full, int full_chunks) noexcept nogil
     cdef Outcome _look_back(self) noexcept nogil
-    cdef void _load_covariance(self) noexcept nogil
-    cdef void _loosen(self) noexcept nogil
     cdef bint _needs_looser_errors(self, bint fits) noexcept nogil
-    cdef bint _could_be_skew(self) noexcept nogil
     cdef bint _undoes_creep(self, bint fits) noexcept nogil
     cdef bint _could_be_an_odd_failure(self) noexcept nogil
-    cdef void _load_signatures(self) noexcept nogil
     cdef bint _is_just_the_move(self) noexcept nogil
     cdef double _size_pu(self) noexcept nogil
     cdef void _consult_bus(self, double margin) noexcept nogil
     cdef Outcome _judge(self, bint final) noexcept nogil
     cdef double _lead_over_rivals(self, bint fits, bint waited) noexcept nogil
     cdef bint _is_unproven_vt(self) noexcept nogil
+    cdef bint _input_fell_silent(self) noexcept nogil
     cdef bint _stands_out(self, double misfit, double penalty) noexcept nogil
     cdef Outcome _accept_rival(self, bint fits, bint final, bint waited) noexcept nogil
     cdef bint _looks_like_a_repair(self, bint fits) noexcept nogil
@@ -110,6 +108,3 @@ cdef class Investigation(Owner):
     cdef bint _settle_rivals(self) noexcept nogil
     cdef void _note_pending(self) noexcept nogil
     cdef bint _has_grown(self) noexcept nogil
-    cdef bint _undoes_failures(self, double error) noexcept nogil
-    cdef bint _one_vt_moved(self) noexcept nogil
-    cdef bint _input_fell_silent(self) noexcept nogil

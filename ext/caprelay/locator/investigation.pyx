@@ -4,25 +4,26 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.locator.explainer cimport MAX_RIVALS, MAX_ROWS, Row
+from caprelay.locator.explainer cimport MAX_RIVALS
 from caprelay.core.numbers cimport magnitude, scaled, squared
 from caprelay.locator.ledger cimport CAPACITANCE, INPUT_RATIO, VT_RATIO, Ledger
-from caprelay.locator.windows cimport LONGEST_WINDOW, Spread
+from caprelay.locator.residuals cimport Residuals
+from caprelay.locator.windows cimport LONGEST_WINDOW
 
 
 @cython.final
 cdef class Investigation(Owner):
-    def __init__(self, Step step, Noise noise, Supervision supervision, Failures failures, Residuals residuals,
-                 Ledger ledger, Bus bus, design):
-        self._step, self._noise, self._supervision = step, noise, supervision
-        self._failures, self._residuals, self.explainer = failures, residuals, Explainer(failures)
+    def __init__(self, Step step, Supervision supervision, Failures failures, Residuals residuals, Ledger ledger,
+                 Bus bus, design):
+        self._step, self._supervision, self._failures, self.explainer = step, supervision, failures, Explainer(failures)
         self._bus, self._element_pu = bus, design.element_pu
         self.rivals = Rivals(self.explainer, failures, ledger, bus, residuals, supervision, design)
         self._n_equations, self._cycle_chunks = len(design.equations), design.cycle_chunks
         self._short_wait_chunks = tuning.SHORT_WAIT_CYCLES * self._cycle_chunks
         self._longest_wait_chunks = round(tuning.LONGEST_WAIT_S / design.chunk_s)
-        self._model_variance = (design.floor / 2) ** 2
-        self._unskewed = self.doubles(design.unskewed)
+        self._later = LaterStep(step, design)
+        self._weighing = Weighing(self.explainer, step, failures, residuals, design)
+        self._lookalikes = Lookalikes(self.explainer, step, failures, residuals, design)
         self.close()
 
     cdef void open(self, int64_t first, int64_t now) noexcept nogil:
@@ -58,11 +59,11 @@ cdef class Investigation(Owner):
         full_chunks = self._step.full_window_chunks()
         window_full = now - self._opened >= full_chunks
         measured = self._step.measure(stride, self._opened if window_full else 0)
-        self._closed_at = self._step.later_step()
+        self._closed_at = self._later.find()
         if not measured or self._closed_at >= 0:
             return UNDECIDED
         outcome = self._look(window_full, full_chunks)
-        if outcome == HARMLESS and self._step.may_have_changed and now - self._opened <= self._longest_wait_chunks:
+        if outcome == HARMLESS and self._later.is_possible and now - self._opened <= self._longest_wait_chunks:
             return UNDECIDED
         return outcome
 
@@ -79,7 +80,7 @@ cdef class Investigation(Owner):
         if outcome == NO_STEP:
             self._begin(self._closed_at, self._now)
         self._closed_at, self._due = -1, self._now
-        if outcome in (HARMLESS, RETURNED, OTHER_CAUSE, VT_FITS) or (outcome == LOCATED and not self._step.is_undone):
+        if outcome in (HARMLESS, RETURNED, OTHER_CAUSE, VT_FITS) or (outcome == LOCATED and not self._later.undoes_it):
             return outcome
         self._loose = self.skewed = False
         return UNDECIDED
@@ -94,11 +95,7 @@ cdef class Investigation(Owner):
         cdef int n
         # After an absence the bus is wherever it is, and will not come back.
         moved = self._step.bus_has_moved() and not (self._step.dwarfs_the_move() or self._step.is_after_absence())
-        self._load_covariance()
-        if self._loose:
-            self._loosen()
-        self._load_signatures()
-        if not self.explainer.weigh():
+        if not self._weighing.weigh(self._loose):
             return UNDECIDED
         self.explainer.pending = self._pending if self._has_grown() else -1
         n = self._step.fit.n
@@ -136,81 +133,10 @@ cdef class Investigation(Owner):
                                 self._failures.influence(j, k) * self._failures.options[k][self.answer.option[k]].size)
         return total
 
-    cdef void _load_covariance(self) noexcept nogil:
-        """Hand the step, and all that could have bent it, to the explainer."""
-        cdef const bint* usable = self._supervision.usable
-        cdef Row* covariance = self.explainer.covariance
-        cdef Spread spread = self._step.fit.spread
-        cdef int s = self._step.scale, j, other, row = 0, column
-        cdef double noise, lasting
-        for j in range(self._n_equations):
-            if not usable[j]:
-                continue
-            column = 0
-            for other in range(j + 1):
-                if not usable[other]:
-                    continue
-                if other == j:
-                    noise = self._noise.variance(s, j) + self._step.disorder[j]
-                else:
-                    noise = (self._noise.correlation(s, j, other)
-                             * sqrt(self._noise.variance(s, j) * self._noise.variance(s, other)))
-                covariance[row][column], covariance[row + 1][column + 1] = noise * spread.rr, noise * spread.ii
-                covariance[row][column + 1] = covariance[row + 1][column] = noise * spread.ri
-                column += 2
-            lasting = self._model_variance + self._step.gain_variance[j]
-            for column in range(row, row + 2):
-                covariance[column][column] += lasting + self._step.before.variance[j] + self._step.moved_variance[j]
-                self.explainer.least_variance[column] = (lasting + tuning.SIZE_ERROR**2 * squared(self._step.size[j])
-                                                         + self._noise.variance(s, j) / (8 * self._short_wait_chunks))
-            self.explainer.step[row], self.explainer.step[row + 1] = self._step.size[j].real, self._step.size[j].imag
-            row += 2
-        self.explainer.n_rows = row
-        for row in range(self.explainer.n_rows):
-            for column in range(row + 1):
-                covariance[row][column] += tuning.SIZE_ERROR**2 * self.explainer.step[row] * self.explainer.step[column]
-
-    cdef void _loosen(self) noexcept nogil:
-        cdef Row* covariance = self.explainer.covariance
-        cdef double turned[MAX_ROWS]
-        cdef double complex moved
-        cdef int j, c, row = 0, column, n_waves = self._residuals.n_waves
-        for j in range(self._n_equations):
-            if self._supervision.usable[j]:
-                moved = 0
-                for c in range(n_waves):
-                    moved += scaled(self._supervision.wave[c] - self._supervision.anchor[c],
-                                    self._unskewed[j * n_waves + c] * tuning.LOOSE_SKEW_RAD)
-                turned[row], turned[row + 1], row = -moved.imag, moved.real, row + 2
-        for row in range(self.explainer.n_rows):
-            for column in range(row + 1):
-                covariance[row][column] = (tuning.LOOSE_VARIANCES * covariance[row][column]
-                                           + turned[row] * turned[column])
-
     cdef bint _needs_looser_errors(self, bint fits) noexcept nogil:
         if fits or self._loose or self._step.fit.n < tuning.LOOSEN_CYCLES * self._cycle_chunks:
             return False
         return not self.rivals.found or self._is_unproven_vt() or self._could_be_an_odd_failure()
-
-    cdef bint _could_be_skew(self) noexcept nogil:
-        """Whether `answer` has a place that only turns the step by as much as a skew would, unlearned."""
-        cdef double part
-        cdef int c, j, k, row = 0, n_waves = self._residuals.n_waves
-        cdef bint unskewed
-        if self.answer.n_places < 2 or not self._step.is_pure() or self._step.fit.n < self._cycle_chunks:
-            return False
-        for j in range(self._n_equations):
-            unskewed = False
-            for c in range(n_waves if self._supervision.usable[j] else 0):
-                unskewed |= self._unskewed[j * n_waves + c] != 0
-            for k in range(self._failures.n_locations if unskewed else 0):
-                if self.answer.option[k] >= 0:
-                    part = ((self.explainer.signature[k][row] ** 2 + self.explainer.signature[k][row + 1] ** 2)
-                            * self._failures.options[k][self.answer.option[k]].size ** 2)
-                    if 0 < part < (2 * tuning.LOOSE_SKEW_RAD) ** 2 * squared(self._step.size[j]):
-                        return True
-            row += 2 * self._supervision.usable[j]
-        return False
 
     cdef bint _undoes_creep(self, bint fits) noexcept nogil:
         """A link that crept open and snaps shut, or leakage that grew and stops."""
@@ -225,17 +151,6 @@ cdef class Investigation(Owner):
             self.rivals.best.cause == CAPACITANCE
             and self._failures.can_change(self.rivals.best.place, self.rivals.best.amount.real))
 
-    cdef void _load_signatures(self) noexcept nogil:
-        cdef int j, k, row
-        cdef double complex voltage
-        for k in range(self._failures.n_locations):
-            voltage, row = self._failures.branch_voltage(k, self._supervision.wave), 0
-            for j in range(self._n_equations):
-                if self._supervision.usable[j]:
-                    self.explainer.signature[k][row] = self._failures.influence(j, k) * voltage.real
-                    self.explainer.signature[k][row + 1] = self._failures.influence(j, k) * voltage.imag
-                    row += 2
-
     cdef bint _is_just_the_move(self) noexcept nogil:
         if not self.explainer.fits(self.explainer.misfit_of_none):
             return False
@@ -246,7 +161,7 @@ cdef class Investigation(Owner):
         """Of capacitance. A sensitive or a noisy residual overstates it, so the failures that come near it bound it."""
         cdef double size_pu = self.size_elements() * self._element_pu
         if self.explainer.best.misfit < tuning.UNDONE_SHARE**2 * self.explainer.misfit_of_none:
-            return min(size_pu, self.rivals.change_pu(&self.explainer.best))
+            return min(size_pu, self.rivals.moves.change_pu(&self.explainer.best))
         return size_pu
 
     cdef void _consult_bus(self, double margin) noexcept nogil:
@@ -259,7 +174,7 @@ cdef class Investigation(Owner):
             return
         for i in range(n):
             hypothesis = &self.explainer.rivals[i - 1] if i else &self.explainer.best
-            extra[i] = self.rivals.bus_misfit(hypothesis)
+            extra[i] = self.rivals.moves.misfit(hypothesis)
             if self.explainer.fits(hypothesis.misfit):
                 least = min(least, extra[i])
         if least < tuning.BUS_FITS:
@@ -302,7 +217,7 @@ cdef class Investigation(Owner):
             return CREEP_GONE if final or n >= tuning.PURE_CAUSE_CYCLES * self._cycle_chunks else UNDECIDED
         if self._looks_like_a_repair(fits) and (self.interrupted or not self._needs_looser_errors(fits)):
             return REPAIR_FITS if final else UNDECIDED
-        if fits and not self._loose and self._could_be_skew():
+        if fits and not self._loose and self._weighing.could_be_skew(&self.answer):
             self._loose = self.skewed = True
             return UNDECIDED
         if self._needs_looser_errors(fits):
@@ -330,8 +245,8 @@ cdef class Investigation(Owner):
                                or ((final or self._step.is_saturated()) and self._settle_rivals()))
         if fits and stands_out and self._input_fell_silent():
             return INPUT_SILENT if final else UNDECIDED
-        self.either_way &= alone and not (self._one_vt_moved() or self._supervision.maybe_switched())
-        if alone and self._one_vt_moved():
+        self.either_way &= alone and not (self._lookalikes.one_vt_moved() or self._supervision.maybe_switched())
+        if alone and self._lookalikes.one_vt_moved():
             return ONE_VT_MOVED if final else UNDECIDED
         if alone and self._supervision.maybe_switched():
             return MAYBE_SWITCHED if final else UNDECIDED
@@ -342,6 +257,11 @@ cdef class Investigation(Owner):
         if fits and stands_out:
             self._note_pending()
         return UNDECIDED
+
+    cdef bint _input_fell_silent(self) noexcept nogil:
+        """One failure, or the going of an earlier step, is likelier than a dead input that reads the same."""
+        return not (self.either_way or (self.rivals.found and self.rivals.best.gone)
+                    or self.answer.penalty <= tuning.LEAST_PLACE_PENALTY) and self._lookalikes.input_fell_silent()
 
     cdef bint _stands_out(self, double misfit, double penalty) noexcept nogil:
         return (self.explainer.misfit_of_none - misfit
@@ -425,7 +345,7 @@ cdef class Investigation(Owner):
         # After a short break, one more failure is likelier than a repair that it mirrors.
         if fits and self.answer.n_places == 1 and not self._step.follows_an_outage():
             return False
-        return self._undoes_failures(tuning.REPAIR_ERROR if self.interrupted else tuning.ALIKE_SHARE)
+        return self._lookalikes.undoes_failures(tuning.REPAIR_ERROR if self.interrupted else tuning.ALIKE_SHARE)
 
     cdef Outcome _give_up(self, bint stands_out) noexcept nogil:
         cdef double drift = 0.0, moved = 0.0
@@ -456,7 +376,7 @@ cdef class Investigation(Owner):
         for k in range(self._failures.n_locations):
             n_failures += abs(self.explainer.count(&self.answer, k))
         if (self._step.fit.n < self._cycle_chunks
-                and self.rivals.bus_misfit(&self.answer) > tuning.BUS_STEPPED):
+                and self.rivals.moves.misfit(&self.answer) > tuning.BUS_STEPPED):
             return False
         if not self._step.is_pure():
             needed = self._cycle_chunks // 2
@@ -506,64 +426,5 @@ cdef class Investigation(Owner):
             if self._supervision.usable[j] and squared(self._step.size[j] - self._pending_size[j]) > (
                     tuning.GROWN_SIZE**2
                     + tuning.GROWN_SIGMAS**2 * max(self._step.variance[j], self._pending_variance[j])):
-                return True
-        return False
-
-    cdef bint _undoes_failures(self, double error) noexcept nogil:
-        """Whether the step is that of a repair: of one location, or of all."""
-        cdef int k, row, n_rows = self.explainer.n_rows
-        cdef double size = 0.0, rest, rest_of_all = 0.0, undone
-        cdef double left[MAX_ROWS]
-        for row in range(n_rows):
-            size += self.explainer.step[row] ** 2
-            left[row] = self.explainer.step[row]
-        for k in range(self._failures.n_locations):
-            rest = 0.0
-            for row in range(n_rows):
-                undone = self._failures.change(k) * self.explainer.signature[k][row]
-                rest += (self.explainer.step[row] + undone) ** 2
-                left[row] += undone
-            if rest < error**2 * size:
-                return True
-        for row in range(n_rows):
-            rest_of_all += left[row] ** 2
-        return rest_of_all < error**2 * size
-
-    cdef bint _input_fell_silent(self) noexcept nogil:
-        """Whether the step is just the loss of all that one input carried. Failures seldom cancel that exactly."""
-        cdef int c, j
-        cdef double carried, allowed
-        cdef double complex lost
-        cdef bint is_all
-        if self.either_way or (self.rivals.found and self.rivals.best.gone):
-            return False
-        if self.answer.penalty <= tuning.LEAST_PLACE_PENALTY:  # one failure is likelier than a dead input
-            return False
-        for c in range(self._residuals.n_waves):
-            carried, lost = 0.0, self._supervision.anchor[c]
-            for j in range(self._n_equations):
-                carried += self._supervision.usable[j] * squared(scaled(lost, self._residuals.weight(j, c)))
-            is_all = carried > (tuning.SILENT_INPUT_SIZE * self.explainer.smallest) ** 2
-            for j in range(self._n_equations):
-                if is_all and self._supervision.usable[j]:
-                    allowed = (tuning.SILENT_INPUT_REST**2 * carried
-                               + tuning.SILENT_INPUT_VARIANCES * self._step.variance[j])
-                    is_all = squared(self._step.size[j] + scaled(lost, self._residuals.weight(j, c))) < allowed
-            if is_all:
-                return True
-        return False
-
-    cdef bint _one_vt_moved(self) noexcept nogil:
-        """A failure leaves the bus where it was. A step that one bus voltage makes alone is that VT's fault."""
-        cdef int phase, j
-        cdef double complex move
-        cdef double size, rest
-        for phase in range(3):
-            move, size, rest = self._supervision.lone_bus_move(phase), 0.0, 0.0
-            for j in range(self._n_equations):
-                if self._supervision.usable[j]:
-                    size += squared(self._step.size[j])
-                    rest += squared(self._step.size[j] - scaled(move, self._residuals.weight(j, phase)))
-            if size > (tuning.LONE_VT_SIZE * self.explainer.smallest) ** 2 and rest < tuning.LONE_VT_REST * size:
                 return True
         return False

@@ -47,16 +47,16 @@ cdef class Locator(Stage):
         self._baseline.lag_variance = self._frequency.lag_variance
         self._bus, self._ledger = Bus(self.supervision, self._noise, design), Ledger(self.failures, design)
         self._baseline.in_the_bank = self._ledger.in_the_bank
-        self._investigation = Investigation(self._step, self._noise, self.supervision, self.failures, self._residuals,
-                                            self._ledger, self._bus, design)
+        self._investigation = Investigation(self._step, self.supervision, self.failures, self._residuals, self._ledger,
+                                            self._bus, design)
         self._standby = Standby(self._baseline, self.supervision, self._windows, design)
         self._announcer = Announcer(self, self._ledger, self.failures)
         self._bookkeeper = Bookkeeper(self, self._investigation, self._step, self._baseline, self._standby,
                                       self._residuals, self.supervision, self.failures, self._bus, self._ledger,
                                       self._announcer, design)
         self._confirmation = Confirmation(self._ledger, self._announcer, self._bookkeeper, self._windows, self._noise,
-                                          self._baseline, self.supervision, self._bus, self._investigation.rivals,
-                                          design)
+                                          self._baseline, self.supervision, self._bus,
+                                          self._investigation.rivals.moves, design)
         self._held = True
         self._use(slots)
 

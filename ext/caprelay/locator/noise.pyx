@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport sqrt
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.locator.windows cimport LONGEST_WINDOW, both, distance
+from caprelay.locator.windows cimport LONGEST_WINDOW, both, distance, inner
 
 
 @cython.final
@@ -34,7 +34,7 @@ cdef class Noise(Owner):
         """
         cdef Scale* scale = &self.scales[s]
         cdef int j, k
-        cdef double weight, energy, misfit, determinant, worst = 0.0
+        cdef double weight, energy, misfit, worst = 0.0
         cdef double recency = 1.0 if s > self.cycle_scale + 2 else tuning.NOISE_RECENCY
         cdef Spread spread
         cdef double complex change[MAX_EQUATIONS]
@@ -72,12 +72,9 @@ cdef class Noise(Owner):
                 # The noise has changed, so start afresh.
                 scale.n_seen, scale.n_clipped = min(scale.n_seen, tuning.NOISE_UNCLIPPED / 2), 0
             if s < CORRELATED_SCALES and (worst < 2 * tuning.NOISE_CLIP or not settled):
-                determinant = 2 * (spread.rr * spread.ii - spread.ri * spread.ri)
-                spread = both(spread, 1 / determinant, spread, 0.0)
                 for j in range(self._n_equations):
                     for k in range(j + 1):
-                        energy = (change[j].real * (spread.ii * change[k].real - spread.ri * change[k].imag)
-                                  + change[j].imag * (spread.rr * change[k].imag - spread.ri * change[k].real))
+                        energy = inner(change[j], change[k], spread) / 2
                         self._products[s][j][k] += weight * (energy - self._products[s][j][k])
             scale.error = 1 / sqrt(scale.n_seen + 1)
             # All the longer windows follow the cycle's, which changes little from one time to the next.

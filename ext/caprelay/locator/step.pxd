@@ -16,6 +16,8 @@ cdef class Step(Owner):
     cdef int64_t end  # chunk: now, or where a later step may have begun
     cdef int64_t calm_to  # chunk: the step has surely not begun before it
     cdef int64_t stepped_from  # chunk: a step has been clearly seen after it, wherever the onset moves
+    cdef int64_t first_start  # chunk: of the longest window that holds just this step
+    cdef int64_t changed_by  # chunk, in: a later step had begun by then, so windows start after it
     cdef Fit fit  # of the window after the onset
     cdef int scale  # of that window
     cdef Expectation before  # the baseline just before the onset
@@ -24,9 +26,6 @@ cdef class Step(Owner):
     cdef double variance[MAX_EQUATIONS]  # of the size, from noise and disorder
     cdef double gain_variance[MAX_EQUATIONS]  # from transformer errors, which distort a signature
     cdef double significance  # chi-square against the usual noise alone
-    # After later_step()
-    cdef bint may_have_changed  # also where it is too soon to say
-    cdef bint is_undone  # that step takes this one back
     # After bus_has_moved()
     cdef double moved_variance[MAX_EQUATIONS]  # from transformer errors, which make a step of the bus's move
 
@@ -42,18 +41,15 @@ cdef class Step(Owner):
     cdef double* _crosstalk  # (n_equations, n_equations)
     cdef int64_t _first  # the oldest chunk that may be used
     cdef int64_t _earliest  # that the onset can be
-    cdef int64_t _changed_by  # chunk: a later step had begun by then, and windows start after it
     cdef int64_t _opened  # when the step was first suspected
     cdef int64_t _origin  # where the search for the onset starts
     cdef double _onset_cost
-    cdef int64_t _closed_start  # of the longest window before a later step
     cdef int64_t _start  # of the longest window after the onset
     cdef int _n_rough  # looks in which the newest part of a cycle was no clean sine
 
     cdef void find(self, int64_t first, int64_t earliest) noexcept nogil
     cdef bint measure(self, int stride, int64_t not_before) noexcept nogil
     cdef bint measure_until(self, int64_t end) noexcept nogil
-    cdef int64_t later_step(self) noexcept nogil
     cdef int full_window_chunks(self) noexcept nogil
     cdef bint was_seen(self) noexcept nogil
     cdef double variance_of_move(self, int j, const double complex* anchor) noexcept nogil
@@ -67,9 +63,6 @@ cdef class Step(Owner):
     cdef bint could_hide_another(self) noexcept nogil
     cdef bint is_clear(self) noexcept nogil
     cdef bint is_saturated(self) noexcept nogil
-    cdef double _change(self, const Fit* old, const Fit* new, double of_interest) noexcept nogil
-    cdef double _apart(self, const Fit* old, const Fit* new, const double* disorder) noexcept nogil
-    cdef bint _undoes(self, const Fit* old, const Fit* new) noexcept nogil
     cdef bint _measure(self) noexcept nogil
     cdef double _squared_error(self, int j) noexcept nogil
     cdef void _look_just_before(self) noexcept nogil
@@ -78,7 +71,7 @@ cdef class Step(Owner):
     cdef void _forget_onset(self) noexcept nogil
     cdef void _try_onset(self, int64_t split) noexcept nogil
     cdef int64_t _safe_start(self) noexcept nogil
-    cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil
+    cdef double assess(self, const Fit* fit, double* disorder) noexcept nogil
     cdef double _largest(self, const Fit* fit) noexcept nogil
     cdef bint _is_rough(self, const Fit* fit) noexcept nogil
     cdef bint _traps_charge(self, const Fit* fit) noexcept nogil

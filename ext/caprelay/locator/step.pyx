@@ -3,7 +3,6 @@
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport INT64_MAX
-from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
@@ -27,7 +26,7 @@ cdef class Step(Owner):
         """Look for the onset from chunk `earliest` on. The history is steady from chunk `first`."""
         cdef int64_t now = self._windows.now, age = SHORTEST_FIT
         self._first, self._opened, self._n_rough, self.stepped_from = first, now, 0, INT64_MAX
-        self._earliest, self._changed_by, self.end = earliest, 0, now
+        self._earliest, self.changed_by, self.end = earliest, 0, now
         self._forget_onset()
         while age < min(now - earliest, LONGEST_WINDOW):
             self._try_onset(now - age)
@@ -45,83 +44,17 @@ cdef class Step(Owner):
             for i in range(-2, 3):
                 self._try_onset(now - age + i * stride)
         self._start = self._safe_start() if age < 3 * self._cycle_chunks // 2 else self.onset + self._guard_chunks
-        self._start = max(self._start, self._changed_by)
-        self._closed_start, self._start = self._start, max(self._start, not_before)
+        self._start = max(self._start, self.changed_by)
+        self.first_start, self._start = self._start, max(self._start, not_before)
         # Leave a gap, in case the step began earlier than it seems.
         self.calm_to = self.onset - self._guard_chunks - min(age, self.full_window_chunks()) // tuning.UNNOTICED_PART
         # If the step goes before it is decided, the onset moves to its end. What lies before that is not calm.
         self.calm_to = min(self.calm_to, self.stepped_from)
         return self._measure()
 
-    cdef int64_t later_step(self) noexcept nogil:
-        """Call it after measure(). If the residuals have stepped again since the onset, the chunk up to which they
-        had not; else -1. A long window would blend the two steps, and the onset would not move that far.
-        """
-        cdef int64_t now = self._windows.now, length, found = 0
-        cdef double chi2, most = tuning.LATER_STEP_DOUBT + 2 * self._n_equations
-        cdef int s
-        cdef Fit old, new
-        for s in range(1, self._noise.n_scales):
-            length = self._noise.scales[s].chunks
-            if now - 2 * length - self._guard_chunks - self._closed_start < self._cycle_chunks:
-                break
-            if self._windows.fit(now - length, now, &new) and self._windows.fit(
-                    max(self._closed_start, now - tuning.LATER_STEP_LENGTHS * length), new.start, &old):
-                chi2 = self._change(&old, &new, most)
-                if chi2 > most:
-                    most, found, self.is_undone = chi2, length, self._undoes(&old, &new)
-        self.may_have_changed = found > 0
-        if most <= tuning.LATER_STEP + 2 * self._n_equations:
-            return -1
-        self._changed_by = now - found // 2
-        return now - 2 * found - self._guard_chunks
-
-    cdef double _change(self, const Fit* old, const Fit* new, double of_interest) noexcept nogil:
-        """The chi-square between a window and a longer one before it. Below `of_interest` it is only a bound."""
-        cdef double disorder[MAX_EQUATIONS]
-        cdef double early[MAX_EQUATIONS]
-        cdef double late[MAX_EQUATIONS]
-        cdef double chi2
-        cdef Fit first
-        cdef int j
-        memset(disorder, 0, sizeof(disorder))
-        chi2 = self._apart(old, new, disorder)
-        if chi2 <= of_interest or not self._windows.fit(old.start, old.start + new.n, &first):
-            return min(chi2, of_interest)
-        # Ringing scatters a window however well it fits. The change itself disturbs only the end of the older one.
-        self._assess(old, disorder)
-        self._assess(&first, early)
-        self._assess(new, late)
-        for j in range(self._n_equations):
-            disorder[j] = max(late[j], min(disorder[j], early[j]))
-        return self._apart(old, new, disorder)
-
-    cdef double _apart(self, const Fit* old, const Fit* new, const double* disorder) noexcept nogil:
-        cdef int j, old_scale = self._noise.scale_of(old.n), new_scale = self._noise.scale_of(new.n)
-        cdef double chi2 = 0.0
-        for j in range(self._n_equations):
-            if self._usable[j]:
-                # A step that the equations do not hold yet moves with the bus.
-                chi2 += distance(new.phasor[j] - old.phasor[j],
-                                 both(new.spread, self._noise.variance(new_scale, j) + disorder[j],
-                                      old.spread, self._noise.variance(old_scale, j) + disorder[j]), 1.0,
-                                 self._floor_variance + self._baseline.wander[j] + self._baseline.lag_variance[j]
-                                 + tuning.CROSS_ERROR**2 * squared(old.phasor[j] - self.before.phasor[j]))
-        return chi2
-
-    cdef bint _undoes(self, const Fit* old, const Fit* new) noexcept nogil:
-        cdef int j, s = self._noise.scale_of(new.n)
-        cdef double was = 0.0, left = 0.0, noise
-        for j in range(self._n_equations):
-            if self._usable[j]:
-                noise = self._noise.variance(s, j)
-                was += distance(old.phasor[j] - self.before.phasor[j], new.spread, noise, self._floor_variance)
-                left += distance(new.phasor[j] - self.before.phasor[j], new.spread, noise, self._floor_variance)
-        return left < tuning.UNDONE_SHARE**2 * was + 2 * self._n_equations
-
     cdef bint measure_until(self, int64_t end) noexcept nogil:
         """Measure the step as it was before a later one."""
-        self._start, self.end = self._closed_start, end
+        self._start, self.end = self.first_start, end
         return self._measure()
 
     cdef bint _measure(self) noexcept nogil:
@@ -330,7 +263,7 @@ cdef class Step(Owner):
                 break
         return max(self.onset + self._guard_chunks, latest + self._guard_chunks // 2)
 
-    cdef double _assess(self, const Fit* fit, double* disorder) noexcept nogil:
+    cdef double assess(self, const Fit* fit, double* disorder) noexcept nogil:
         """Fills in what disturbs a fit beyond the usual noise, and returns how uncertain it is in all."""
         cdef int j, s = self._noise.scale_of(fit.n)
         cdef double harmonics, rest, total = 0.0
@@ -402,7 +335,7 @@ cdef class Step(Owner):
             if not self._windows.fit(start + (end - start) * EIGHTHS[i] // 8, end, &fits[n]):
                 break
             if not n or fits[n].start != fits[n - 1].start:
-                doubts[n] = self._assess(&fits[n], disorder[n])
+                doubts[n] = self.assess(&fits[n], disorder[n])
                 n += 1
         for i in range(n):
             if shortest <= fits[i].n < self._cycle_chunks and self._is_rough(&fits[i]):

@@ -36,6 +36,12 @@ cdef inline double distance(double complex d, Spread spread, double scale, doubl
     return (d.real * d.real * ii - 2 * d.real * d.imag * ri + d.imag * d.imag * rr) / (rr * ii - ri * ri)
 
 
+cdef inline double inner(double complex a, double complex b, Spread c) noexcept nogil:
+    """The product of two phasors under the inverse of covariance `c`."""
+    return ((a.real * (c.ii * b.real - c.ri * b.imag) + a.imag * (c.rr * b.imag - c.ri * b.real))
+            / (c.rr * c.ii - c.ri * c.ri))
+
+
 cdef inline Spread both(Spread a, double scale_a, Spread b, double scale_b) noexcept nogil:
     return Spread(scale_a * a.rr + scale_b * b.rr, scale_a * a.ri + scale_b * b.ri, scale_a * a.ii + scale_b * b.ii)
 

@@ -2,7 +2,7 @@ cimport cython
 
 from caprelay.core.measurement cimport Measurement
 from caprelay.core.memory cimport Owner
-from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
+from caprelay.core.sizes cimport MAX_WAVES
 
 cdef enum Verdict:
     TOO_EARLY

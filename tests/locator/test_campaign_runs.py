@@ -1,0 +1,41 @@
+"""Runs of the campaigns, each of which needs one rule of the locator that no simpler case does."""
+
+import pytest
+
+from caprelay.simulator.scoring import score
+from caprelay.simulator.simulation import Simulation
+from support.banks import of_type
+from support.random_runs import healthy_run, random_run
+from support.simulate import events
+
+
+@pytest.mark.parametrize("number", [
+    pytest.param(10037, id="a skew that turns a fuse's step is no further failure"),
+    pytest.param(10268, id="a return that is measured a little off"),
+    pytest.param(20114, id="an arc's end is no fuse"),
+    pytest.param(20917, id="a fuse after shorts is no recovery"),
+    pytest.param(30151, id="a failure late in a long window does not go into the baseline"),
+    pytest.param(30845, id="a VT's step is decided before the failure that follows it"),
+    pytest.param(31824, id="a link is not counted with the failure before it"),
+    pytest.param(32340, id="a link that closes is decided before the failure that follows it"),
+    pytest.param(32891, id="a link's return that reads as failures is withdrawn"),
+    pytest.param(31482, id="the phase currents choose between failures that a neutral CT confuses"),
+    pytest.param(32461, id="a VT is proven where string CTs overstate the step"),
+    pytest.param(30257, id="a skew beside a second equation adds no place"),
+    pytest.param(32777, id="a failure that is a little off is no repair"),
+    pytest.param(32128, id="one failure that cancels the standing unbalance is no dead input"),
+    pytest.param(32577, id="an aliased harmonic is no wrong wiring"),
+])
+def test_a_random_bank_is_right(number):
+    case = random_run(number)
+    simulation = Simulation(case.settings.banks, case.scenario)
+    assert score(simulation.answer(), events(case.settings, simulation)).problems == []
+
+
+def test_a_bird_that_moves_the_currents_leaves_no_failure_behind():
+    case = healthy_run(5150, 120, gap_s=1)
+    early = [span for span in case.scenario.disturbances if span.start_s < 19]
+    scenario = case.scenario.model_copy(update={"seconds": 20, "disturbances": early})
+    found = events(case.settings, Simulation(case.settings.banks, scenario, steps_per_cycle=32))
+    assert [event["count"] for event in of_type(found, "failure_withdrawn")] == [1, 9]
+    assert of_type(found, "failure_confirmed") == []
