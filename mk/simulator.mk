@@ -1,4 +1,4 @@
-.PHONY: campaign campaign-healthy delay-plot simulator-speed simulator-ngspice
+.PHONY: campaign campaign-healthy campaign-quiet delay-plot simulator-speed simulator-ngspice
 
 # The matrices are small, and threads would only wait for each other.
 SIMULATE = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
@@ -9,6 +9,8 @@ campaign: env ## Score the relay on 2,000 random simulations; RUNS="17 --show" r
 campaign-healthy: env ## 200 simulated hours of healthy banks, which must give no confirmed failure or trip
 	$(SIMULATE) tests/benchmarks/campaign.py --healthy 3600 $(or $(RUNS),0-199)
 
+campaign-quiet: env ## 24 simulated hours of healthy banks under system disturbances, which must give no event
+	$(SIMULATE) tests/benchmarks/campaign.py --healthy 3600 --quiet $(or $(RUNS),0-23)
 delay-plot: env ## Draw delay against noise, beside the published method and the bound
 	$(SIMULATE) tests/benchmarks/delay_against_noise.py docs/delay-against-noise.svg
 

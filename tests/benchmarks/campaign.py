@@ -4,6 +4,7 @@
     make campaign RUNS="17 40-49 --show"   these runs, with their events
     make campaign RUNS="17 --save DIR"     also write the run's bank and scenario files
     make campaign-healthy                  200 healthy banks, for an hour each
+    make campaign-quiet                    24 of them, which only the system disturbs
 """
 
 import argparse
@@ -22,6 +23,7 @@ from support.random_runs import healthy_run, random_run
 from support.simulate import events
 
 LEAST_RIGHT = 0.995
+_ALARM_GRACE_S = 2.0
 _GROUPS = ("within the wiring", "beyond the wiring")
 _HEALTHY_STEPS_PER_CYCLE = 32  # and two a sample at least. The balance of charge is exact at any step
 
@@ -47,8 +49,16 @@ def _line(event):
     return f"{event['reported_s']:.4f} s {describe(event)}"
 
 
+def _tells_of_a_lost_input(event, answer):
+    """An alarm that a VT or the samples are lost is right while they are."""
+    return event["type"] in ("alarm", "cleared") and any(
+        span["kind"] in ("vt_loss", "gap") and span["start"] <= event["reported_s"] <= span["end"] + _ALARM_GRACE_S
+        for span in answer["disturbances"])
+
+
 def play(options, number):
-    case = healthy_run(number, options.healthy, options.gap) if options.healthy else random_run(number)
+    case = (healthy_run(number, options.healthy, options.gap, in_a_yard=not options.quiet) if options.healthy
+            else random_run(number))
     if options.save:
         _save(case, options.save / f"run-{number}")
     steps = {"steps_per_cycle": _HEALTHY_STEPS_PER_CYCLE} if options.healthy else {}
@@ -56,7 +66,9 @@ def play(options, number):
     told, answer = events(case.settings, simulation), simulation.answer()
     result = score(answer, told)
     group = _GROUPS[not case.resolvable]
-    if options.healthy:
+    if options.healthy and options.quiet:
+        problems = [_line(event) for event in told if not _tells_of_a_lost_input(event, answer)]
+    elif options.healthy:
         problems = [_line(event) for event in told if event["type"] in ("failure_confirmed", "trip")]
     elif group == _GROUPS[0]:
         problems = result.problems
@@ -117,6 +129,7 @@ def main():
     parser.add_argument("runs", nargs="+", type=_numbers, help="numbers or ranges, such as 17 or 0-1999")
     parser.add_argument("--healthy", type=float, metavar="SECONDS", help="healthy banks, each for this long")
     parser.add_argument("--gap", type=float, default=60, metavar="SECONDS", help="between their disturbances")
+    parser.add_argument("--quiet", action="store_true", help="only the system disturbs them, and any event is wrong")
     parser.add_argument("--show", action="store_true", help="print every run with its events")
     parser.add_argument("--save", type=Path, metavar="DIR", help="write each run's bank and scenario files")
     parser.add_argument("--jobs", type=int, default=1)

@@ -221,19 +221,25 @@ def random_run(number):
     return Case(settings, scenario, resolvable)
 
 
-def healthy_run(number, seconds, gap_s=60):
-    """A healthy bank that could show one element, under sun and cloud and disturbed every `gap_s` or so."""
+def healthy_run(number, seconds, gap_s=60, *, in_a_yard=True):
+    """A healthy bank that could show one element, under sun and cloud and disturbed every `gap_s` or so.
+
+    Without `in_a_yard` only the system disturbs it, which calls for no event at all.
+    """
     rng = random.Random(f"healthy {number}")
     while True:
         settings = random_bank(rng)
         zone = settings.bank()
         if number % HEALTHY_ANY_WIRING_EVERY and len(zone.channels.analog) > HEALTHY_INPUTS:
             continue
-        conditions = _conditions(rng, settings.frequency_hz) | yard.site(rng, zone) | {
+        if not in_a_yard and zone.balance.drive and len(set(zone.balance.drive) & set(zone.measured)) < 2:
+            continue  # one phase cannot show a fault on the others, so there a passing step is the right answer
+        conditions = _conditions(rng, settings.frequency_hz) | (yard.site(rng, zone) if in_a_yard else {}) | {
             "wander_hz": 0.03, "voltage_wander_pu": 0.005,
             "rate_hz": HEALTHY_SAMPLES_PER_CYCLE * settings.frequency_hz}
         if _sees_an_element(zone, conditions):
-            disturbances = [*_weather(rng, zone, seconds), *_upsets(rng, zone, seconds, gap_s)]
+            names = (*_PASSING, *yard.PASSING, "furnace") if in_a_yard else _PASSING
+            disturbances = [*_weather(rng, zone, seconds), *_upsets(rng, zone, names, seconds, gap_s)]
             keys = {**conditions, "seconds": seconds, "trip": False,
                     "disturbances": [span for span in disturbances if span["start_s"] < seconds]}
             return Case(settings, Scenario.model_validate(keys))
@@ -252,11 +258,11 @@ def _weather(rng, zone, seconds):
         start_s, sign = start_s + length_s, -sign
 
 
-def _upsets(rng, zone, seconds, gap_s):
-    """System disturbances and the yard's conditions, one after another. A furnace runs on under the next ones."""
+def _upsets(rng, zone, names, seconds, gap_s):
+    """Disturbances of these kinds, one after another. A furnace runs on under the next ones."""
     time_s, furnace_off_s, swung_hz, vt_steps = 0.0, 0.0, 0.0, 0
     while (time_s := time_s + 3 + rng.expovariate(1 / gap_s)) < seconds:
-        name = rng.choice((*_PASSING, *yard.PASSING, "furnace"))
+        name = rng.choice(names)
         if name == "furnace":
             if time_s > furnace_off_s:
                 furnace_off_s = time_s + rng.uniform(0.3, 3) * gap_s
