@@ -5,10 +5,11 @@ import pytest
 
 from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import POSITIVE_SEQUENCE
+from caprelay.relay.relay import Relay
 from support import healthy_runs
 from support.banks import bank, document, located, of_type
 from support.injection import Injector, raised
-from support.simulate import events, simulate
+from support.simulate import events, samples, simulate
 
 
 @pytest.mark.parametrize("frequency_hz", [50, 60])
@@ -30,6 +31,34 @@ def test_a_restrike_as_the_breaker_opens_does_not_trip_but_a_fault_that_outlasts
     rig = Injector(settings.document)
     rig.inject(0.5)
     assert raised(rig.inject(0.35, {"vn": 0.3 * rig.healthy["va"]}, on=())) == ["rack_fault"]
+
+
+def test_a_restrike_that_no_status_or_current_shows_does_not_trip_but_a_bridged_phase_does():
+    settings = bank("va vb vc vn", fusing="internal", frequency_hz=50)
+    for start_s in 0.5 + np.arange(8) / 400:
+        opening = {"kind": "bank_off", "start_s": start_s, "restrike": True}
+        assert raised(events(settings, simulate(settings, "", opening, seconds=1, rate_hz=1000))) == []
+    rig = Injector(settings.document)
+    assert raised(rig.inject(0.5) + rig.inject(0.27, {"vn": rig.healthy["va"]})) == ["rack_fault"]
+
+
+@pytest.mark.parametrize("roles", ["vn ia ib ic", "vab vbc vn"])
+def test_a_standing_earth_fault_does_not_trip_the_default_59nt_where_the_other_inputs_tell(roles):
+    rig = Injector(document(roles, fusing="internal"), rate_hz=1920)
+    found = rig.inject(0.5) + rig.inject(10.5, rig.failed({}, rig.circuit.base_v * (POSITIVE_SEQUENCE - 1)))
+    assert (raised(found), raised(found, "alarm")) == ([], ["59NT alarm"])
+    assert "59NT slow" in raised(rig.inject(0.5) + rig.inject(5.5, with_phase_a(rig, 0.75)))
+
+
+def test_noise_that_rises_does_not_trip_and_a_fault_in_it_does():
+    settings = bank("va vb vc ia ib ic", grounding="solid", fusing="internal", series_groups=20, voltage_kv=400)
+    flashover = {"kind": "flashover", "location": "A", "start_s": 2.5}
+    simulation = simulate(settings, "", flashover, seconds=2.8, rate_hz=1200)
+    block = samples(simulation)
+    noise = 0.1 * block.analog[:600].std(axis=0) * np.random.default_rng(1).normal(size=block.analog.shape)
+    block.analog[1200:] += noise[1200:]
+    trips_s = [event.reported_s for event in Relay(settings, simulation.layout).process(block) if event.type == "trip"]
+    assert 2.5 < trips_s[0] < 2.7
 
 
 def test_a_tapped_bank_that_hangs_on_one_pole_does_not_trip():
@@ -104,6 +133,47 @@ def test_a_dead_neutral_ct_does_not_excuse_a_fault_in_service(factor):
     assert raised(rig.inject(0.5) + rig.inject(2.5, with_phase_a(rig, factor) | {"ig": 0})) == ["rack_fault"]
 
 
+def test_a_neutral_ct_that_is_seen_to_be_alive_excuses_a_ct_that_sags():
+    rig = grounded(fusing="internal")
+    sound = with_phase_a(rig, 1.01)
+    found = rig.inject(1.0, sound) + rig.inject(3.0, sound | {"ib": 0.8 * sound["ib"]})
+    assert (raised(found), ratio_alarms(found)) == ([], ["ib"])
+
+
+@pytest.mark.parametrize(("roles", "nameplate", "role", "factor"), [
+    ("ia ic in", {"connection": "double-wye", "grounding": "solid"}, "ic", 1.73),
+    ("va vb vc ia ib vta vtb vtc", {"grounding": "solid", "tap_groups": 2}, "ib", 2),
+    ("va vb vc ia ib", {"fusing": "internal"}, "ib", 0.8)])
+def test_a_wrong_ratio_that_is_too_small_for_an_arc_or_lacks_a_faults_angle_does_not_trip(roles, nameplate, role,
+                                                                                          factor):
+    rig = Injector(document(roles, **nameplate))
+    assert raised(rig.inject(2.5, rig.scaled(role, factor))) == []
+
+
+@pytest.mark.parametrize(("roles", "wrong", "factor"), [
+    ("va vb vc vn", "vn", -1), ("va vb vc ia ib ic", "va vb vc", 2), ("va vb vc ia ib ic", "ia ib ic", 5)])
+@pytest.mark.parametrize("left_pu", [0.91, 0.85, 0.6])
+def test_a_wiring_error_that_the_null_hides_does_not_trip_in_a_fault_on_the_system(roles, wrong, factor, left_pu):
+    rig = Injector(document(roles, fusing="internal"))
+
+    def measured(bus_pu):
+        phasors = rig.failed({}, rig.circuit.base_v * POSITIVE_SEQUENCE * bus_pu)
+        return phasors | {role: factor * phasors[role] for role in wrong.split()}
+
+    assert raised(rig.inject(0.5, measured(1)) + rig.inject(1.8, measured([left_pu, 1, 1]))) == []
+
+
+def test_one_of_two_cts_that_sags_is_no_flashover_in_the_other_phase():
+    rig = grounded("va vb vc ia ib")
+    assert raised(rig.inject(0.5) + rig.inject(2.5, rig.scaled("ia", 0.83))) == []
+
+
+def test_a_tap_that_sags_in_a_fuseless_bank_is_an_alarm():
+    rig = grounded("va vb vc vta vtb vtc", tap_uf=900)
+    found = rig.inject(0.5) + rig.inject(1.5, rig.scaled("vtc", 0.7))
+    assert (raised(found), ratio_alarms(found)) == ([], ["vtc"])
+
+
 def test_shorted_rows_in_a_lone_unit_trip_only_once_the_rest_are_grossly_overstressed():
     def trips(rows):
         rig = Injector(document("va vb vc vn iha ihb ihc", "h-bridge", tables={"stress": {"trip": False}},
@@ -136,4 +206,8 @@ def test_an_unbalance_ct_that_dies_or_comes_back_is_not_counted_as_failures():
 
 
 def test_sound_banks_ride_through_troubles_of_the_system_and_the_inputs():
-    assert [healthy_runs.run(seed).trips for seed in (0, 1, 2, 72, 1006, 1037, 1048, 1227)] == [[]] * 8
+    assert [healthy_runs.run(seed).trips for seed in (0, 42, 488, 636, 1006, 1048, 1227, 1239)] == [[]] * 8
+
+
+def test_those_that_trip_read_as_a_fault_and_check_says_so():
+    assert [healthy_runs.run(seed).excused for seed in (1019, 1051)] == [True, True]

@@ -7,7 +7,9 @@ import pytest
 
 from caprelay.bank.circuit import POSITIVE_SEQUENCE
 from caprelay.bank.examples import example_path
+from caprelay.protection.nameplate import Nameplate
 from caprelay.relay.protection.coverage import IN_SERVICE, NO_HISTORY, coverage
+from caprelay.relay.protection.lookalikes import EARTH_FAULT, SAG, WRONG_RATIO, lookalikes
 from caprelay.settings.file import load_settings
 from support import dependability
 from support.banks import bank, document, of_type
@@ -71,8 +73,10 @@ def test_a_lasting_fault_on_the_system_does_not_trip(wiring, bus_pu):
 
 @pytest.mark.parametrize(("roles", "nameplate"), [
     ("ia ib ic in", {"connection": "double-wye"}), ("va vb vc vn ia ib ic", {}),
-    ("va vb vc ia ib ic ig", {"grounding": "solid"})])
-@pytest.mark.parametrize("factors", [(2, 2), (2, 1.5)])
+    ("va vb vc ia ib ic ig", {"grounding": "solid"}),
+    ("ia ib ic in", {"connection": "double-wye", "grounding": "solid"}),
+    ("ia ib ic iha ihb ihc", {"connection": "h-bridge"})])
+@pytest.mark.parametrize("factors", [(2, 2), (2, 1.5), (6, 6)])
 def test_the_first_energisation_onto_flashovers_in_two_phases_trips(roles, nameplate, factors):
     rig = Injector(document(roles, fusing="internal", **nameplate))
     farads = rig.circuit.healthy_farads.copy()
@@ -80,9 +84,28 @@ def test_the_first_energisation_onto_flashovers_in_two_phases_trips(roles, namep
     assert raised(rig.inject(2.3, rig.circuit.solve(farads).signals)) == ["rack_fault"]
 
 
-def test_two_cts_with_a_wrong_ratio_are_not_two_flashovers():
+def test_two_cts_with_a_wrong_ratio_are_an_alarm_but_the_same_reading_in_service_trips():
     rig = Injector(document("va vb vc ia ib ic", grounding="solid"))
-    assert raised(rig.inject(2.5, rig.scaled("ia ib", 2))) == []
+    found = rig.inject(3.3, rig.scaled("ia ib", 2))
+    assert raised(found) == [] and "nameplate_mismatch" in raised(found, "alarm")
+    assert raised(rig.inject(0.5) + rig.inject(2.3, rig.scaled("ia ib", 2))) == ["rack_fault"]
+
+
+def test_one_wrong_input_is_not_two_flashovers():
+    rig = Injector(document("va vb vc vn in", "double-wye", fusing="internal"))
+    farads = rig.circuit.healthy_farads * [1.6, 1, 1, 1.6, 1, 1]
+    crossed = rig.circuit.solve(farads).signals
+    assert raised(rig.inject(2.3, {"in": crossed["in"]})) == []
+
+
+def test_a_steady_bank_is_not_fitted_again_and_again():
+    rig = rig_for("phase CTs")
+    (stage,) = (stage for stage, _, _ in rig.relay._builder.stages if isinstance(stage, Nameplate))
+    for phasors in ({}, {"vb": 0}):
+        rig.inject(0.5, phasors)
+        before = stage.n_fitted_passes
+        rig.inject(1.0, phasors)
+        assert stage.n_fitted_passes - before <= 4
 
 
 def test_a_neutral_voltage_that_misses_its_angle_is_no_fault():
@@ -179,7 +202,7 @@ def test_replay_reports_a_fault_that_is_there_from_the_start_and_does_not_blame_
 def test_faults_drawn_from_the_circuit_trip_unless_check_says_otherwise():
     verdicts = [dependability.run(seed).verdict for seed in (*range(12), 177, 1432, 2007, 2051, 51267)]
     verdicts += [dependability.run(seed, varied=0).verdict for seed in (177, 227)]
-    assert set(verdicts) <= {"tripped", "unseen", "announced"} and verdicts.count("tripped") >= 10
+    assert set(verdicts) <= {"tripped", *dependability.EXCUSES} and verdicts.count("tripped") >= 10
 
 
 def test_the_list_says_what_a_lost_input_leaves_uncovered():
@@ -199,6 +222,27 @@ def test_check_and_the_sheet_list_what_trips(tmp_path):
     assert run("settings", path, "--html", tmp_path / "sheet.html").exit_code == 0
     for text in (run("check", path).stdout, (tmp_path / "sheet.html").read_text()):
         assert "flashover, with vn lost" in " ".join(text.split()) and "Not covered" in text
+
+
+@pytest.mark.parametrize(("roles", "nameplate", "listed"), [
+    ("va vb vc ia ib ic ig", {"grounding": "solid"}, set()),
+    ("va vb vc ia ib", {"grounding": "solid"}, {(WRONG_RATIO, "ia"), (WRONG_RATIO, "ib")}),
+    ("va vb vc vta vtb vtc", {"grounding": "solid", "tap_uf": 900, "fusing": "internal"},
+     {(cause, role) for cause in (WRONG_RATIO, SAG) for role in ("vta", "vtb", "vtc")}),
+    ("vn", {}, {(EARTH_FAULT, None)}), ("vn ia ib ic", {}, set()), ("vab vbc vn", {}, set())])
+def test_the_list_of_what_trips_a_sound_bank(roles, nameplate, listed):
+    assert {(row["cause"], row["input"]) for row in lookalikes(bank(roles, **nameplate).bank(), "")} == listed
+
+
+@pytest.mark.parametrize(("roles", "grounding", "words"), [
+    ("vn", "ungrounded", "An earth fault that stands"), ("va vb vc ia ib", "solid", "A wrong ratio, with ia or ib")])
+def test_check_and_the_sheet_say_what_trips_a_sound_bank(tmp_path, roles, grounding, words):
+    path = tmp_path / "bank.toml"
+    path.write_text("".join(f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+                            for name, table in document(roles, grounding=grounding).items()))
+    assert run("settings", path, "--html", tmp_path / "sheet.html").exit_code == 0
+    for text in (run("check", path).stdout, (tmp_path / "sheet.html").read_text()):
+        assert words in " ".join(text.split())
 
 
 def test_shorted_rows_in_the_one_unit_below_a_tap_are_left_to_the_stress_trip():

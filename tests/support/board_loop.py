@@ -19,7 +19,10 @@ settings = parse_settings(json.loads(sys.argv[1]))
 loop = board_loop(settings)
 relay = Relay(settings, loop.layout)
 loop.start(relay.engine)
-ctypes.CDLL(None).fake_board_run_until(ctypes.c_double(float(sys.argv[4])))  # the thread needs the GIL once, to begin
+# The thread needs the GIL once, to begin. The script starts out ending at this same time, and Python waits until it
+# has, so the loop always pauses at one virtual instant. If Python could move the end first, it would race the loop
+# there, and the pause, which shifts the heartbeat's edges, would come or not with the speed of the machine.
+ctypes.CDLL(None).fake_board_run_until(ctypes.c_double(float(sys.argv[4])))
 others_s = time.process_time() - time.thread_time()
 # PyDLL keeps the GIL during the call, as the most stuck Python thread would.
 ctypes.PyDLL(None).fake_board_run_until(ctypes.c_double(float(sys.argv[2])))

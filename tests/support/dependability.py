@@ -1,8 +1,7 @@
 """Seeded faults that must trip, mixed with what else can be wrong at the time.
 
-A fault is drawn from the circuit alone. The relay's own list of what it cannot see is consulted only
-afterwards, to tell a miss that `caprelay check` announced from one that it did not. The circuit alone then says
-whether the working inputs could have told an announced fault from the system's unbalance.
+A fault is drawn from the circuit alone. One that does not trip is a miss, unless the circuit alone shows that the
+working inputs cannot see it, and `caprelay check` has said so.
 """
 
 import random
@@ -11,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from caprelay.bank.branch import Damage
-from caprelay.bank.roles import BUS_VOLTAGES
 from caprelay.common.samples import Block
-from caprelay.relay.protection.coverage import IN_SERVICE, NO_HISTORY, coverage
+from caprelay.relay.protection.coverage import IN_SERVICE, NO_HISTORY, fault_rows
 from caprelay.relay.relay import Relay
 from support.random_banks import describe_bank, random_bank
 from support.simulate import simulate
+from support.visibility import Inputs
 
 MUST_TRIP_PU = 1.3
 FAULT_S = 1.5
@@ -24,12 +23,13 @@ TROUBLES = ("none", "first energisation", "breaker status", "dead input", "dead 
             "dead input and restart", "gap", "lost samples", "restart", "restrike")
 WAIT_S = 6.0  # the slowest default that can cover a fault takes 5 s
 _RESTRIKE_WAIT_S = 10.0
+_FUSE_WAIT_S = 12.0  # where a shorted unit reads the same, its external fuse gets 10 s to clear it
 _STEP_S = 0.25
-UNSEEN_PU = 0.001
+EXCUSES = ("unseen", "tolerances", "dead tap", "two readings")
 
 
 class Outcome(NamedTuple):
-    verdict: str  # "tripped", "missed" or "early"; or, if `check` lists the case, "unseen" or "announced"
+    verdict: str  # "tripped", "missed" or "early"; or, if `check` lists the case, one of EXCUSES
     trouble: str
     after_s: float | None
     what: str
@@ -43,17 +43,6 @@ def _farads(circuit, place, kind, size):
     farads[circuit.locations.index(place)] *= (1 + size / left * branch.parallel_units / branch.total_width if left
                                                else 1e4)
     return farads
-
-
-def _is_unseen(circuit, farads, roles):
-    """Whether these inputs read as those of a healthy bank on some other bus."""
-    def inputs(solution):
-        return np.array([solution.signals[role] / circuit.base(role) for role in roles], complex)
-
-    buses = circuit.base_v * np.eye(len(BUS_VOLTAGES), dtype=complex)
-    healthy = np.array([inputs(circuit.solve(bus_v=bus_v)) for bus_v in buses]).T
-    faulted = inputs(circuit.solve(farads))
-    return not roles or np.linalg.norm(faulted - healthy @ np.linalg.lstsq(healthy, faulted, rcond=1e-9)[0]) < UNSEEN_PU
 
 
 def _stress_pu(circuit, place, kind, size):
@@ -97,7 +86,7 @@ def _simulation(rng, seed, settings, place, kind, size, trouble):
                          for at_s in np.arange(start_s, FAULT_S + _RESTRIKE_WAIT_S, on_s + off_s).tolist()]
     else:
         disturbances.append(flashover | {"start_s": start_s})
-    return simulate(settings, failures, *disturbances, seed=seed, seconds=FAULT_S + _RESTRIKE_WAIT_S + 1,
+    return simulate(settings, failures, *disturbances, seed=seed, seconds=FAULT_S + _FUSE_WAIT_S + 1,
                     rate_hz=rng.choice((3840, 4000, 4800)), snr_db=rng.choice((50, 64)),
                     ratio_error=rng.choice((0.005, 0.01)), angle_error_deg=0.5, tolerance=rng.choice((0.005, 0.01)),
                     offset_hz=rng.uniform(-0.5, 0.5), short_circuit_ratio=rng.choice((12, 40, 150)))
@@ -119,11 +108,12 @@ def _spoil(block, index, rate_hz, trouble, column):
     return Block(analog, status)
 
 
-def _first_trip_s(settings, simulation, trouble, column):
+def _first_trip_s(settings, simulation, trouble, column, may_be_fused):
     rate_hz, run = simulation.layout.rate_hz, simulation.start()
     relay, began_s, n_step = Relay(settings, simulation.layout), 0.0, round(_STEP_S * rate_hz)
     restart_s = {"restart": FAULT_S, "dead input and restart": FAULT_S - _STEP_S}.get(trouble)
-    while run.time_s < FAULT_S + (_RESTRIKE_WAIT_S if trouble == "restrike" else WAIT_S):
+    end_s = FAULT_S + (_RESTRIKE_WAIT_S if trouble == "restrike" else WAIT_S)
+    while run.time_s < end_s:
         if run.time_s == restart_s:
             state, relay = relay.checkpoint()[1], Relay(settings, simulation.layout)
             relay.restore(state, _STEP_S)
@@ -133,14 +123,29 @@ def _first_trip_s(settings, simulation, trouble, column):
         for event in relay.process(_spoil(run.advance(n_step), index, rate_hz, trouble, column)):
             if event.type == "trip":
                 return began_s + event.reported_s
+        if run.time_s == FAULT_S + WAIT_S and may_be_fused():
+            end_s = FAULT_S + _FUSE_WAIT_S
     return None
 
 
 def _is_announced(zone, place, kind, size, trouble, role):
     condition = (f"with {role} lost" if "input" in trouble else
                  NO_HISTORY if trouble in ("first energisation", "breaker status") else IN_SERVICE)
-    return any((case["location"], case["size"]) == (place.label, size) for row in coverage(zone, "campaign")
-               if (row["fault"], row["condition"]) == (kind, condition) for case in row["uncovered"])
+    return any((case["location"], case["size"]) == (place.label, size)
+               for row in fault_rows(zone, "campaign", (kind, condition)) for case in row["uncovered"])
+
+
+def _excuse(inputs, farads, trouble, scenario):
+    """Why these inputs cannot see the fault, or None. Tolerances hide nothing from a relay that has seen the bank
+    sound, if it has an angle to measure against."""
+    if inputs.is_unseen(farads):
+        return "unseen"
+    if inputs.reads_as_a_dead_tap(farads):
+        return "dead tap"
+    if (trouble == "first energisation" or not inputs.has_an_angle()) and inputs.tolerances_needed(
+            farads, scenario.ratio_error, scenario.tolerance) <= 1:
+        return "tolerances"
+    return "two readings" if inputs.has_two_readings(farads) else None
 
 
 def run(seed, **draws):
@@ -153,14 +158,14 @@ def run(seed, **draws):
     role = rng.choice(list(zone.channels.analog))
     simulation = _simulation(rng, seed, settings, place, kind, size, trouble)
     column = [channel.id for channel in simulation.layout.analog].index(zone.channels.analog[role].id)
-    trip_s = _first_trip_s(settings, simulation, trouble, column)
+    inputs = Inputs(zone.circuit, [each for each in zone.channels.analog if each != role or "input" not in trouble])
+    farads = _farads(zone.circuit, place, kind, size)
+    trip_s = _first_trip_s(settings, simulation, trouble, column,
+                           lambda: not inputs.is_unseen(farads) and inputs.reads_as_a_shorted_unit(farads))
     if trip_s is not None:
         verdict = "tripped" if trip_s > FAULT_S else "early"
-    elif _is_announced(zone, place, kind, size, trouble, role):
-        working = [each for each in zone.channels.analog if each != role or "input" not in trouble]
-        unseen = _is_unseen(zone.circuit, _farads(zone.circuit, place, kind, size), working)
-        verdict = "unseen" if unseen else "announced"
-    else:
+    elif not ((verdict := _excuse(inputs, farads, trouble, simulation.scenario))
+              and _is_announced(zone, place, kind, size, trouble, role)):
         verdict = "missed"
     what = (f"{describe_bank(zone)}: {kind} {size} of {zone.circuit.branches[place].groups} groups in {place.label}, "
             f"{_stress_pu(zone.circuit, place, kind, size):.2f} pu" + f", {role}" * ("input" in trouble))

@@ -1,4 +1,7 @@
-"""Seeded troubles of the system and of the inputs, on sound banks with the default protection. None may trip."""
+"""Seeded troubles of the system and of the inputs, on sound banks with the default protection.
+
+None may trip, unless the circuit alone shows that its inputs read as a fault that must, and `caprelay check` says so.
+"""
 
 import random
 from typing import NamedTuple
@@ -7,9 +10,11 @@ import numpy as np
 
 from caprelay.bank.roles import THREE_PHASE_SETS
 from caprelay.common.samples import Block
+from caprelay.relay.protection.lookalikes import EARTH_FAULT, lookalikes
 from caprelay.relay.relay import Relay
 from support.random_banks import describe_bank, random_bank
 from support.simulate import simulate
+from support.visibility import Inputs
 
 SYSTEM = ("closing", "opening", "reclosing", "slow fault", "standing earth fault", "open conductor", "sag", "frequency",
           "transformer inrush")
@@ -22,6 +27,7 @@ class Outcome(NamedTuple):
     trips: list[str]
     trouble: str
     what: str
+    excused: bool
 
 
 def _system(rng, zone, trouble):
@@ -85,7 +91,20 @@ def run(seed):
         trips |= {event.as_dict()["element"] for event in relay.process(Block(analog, block.status))
                   if event.type == "trip"}
         n_done += len(analog)
-    return Outcome(sorted(trips), " and ".join(troubles), f"{describe_bank(zone)} {wrong or ''}")
+    return Outcome(sorted(trips), " and ".join(troubles), f"{describe_bank(zone)} {wrong or ''}",
+                   bool(trips) and _is_excused(zone, troubles[0], wrong, disturbances))
+
+
+def _is_excused(zone, trouble, wrong, disturbances):
+    inputs = Inputs(zone.circuit, zone.channels.analog)
+    listed = {row["input"] or row["cause"] for row in lookalikes(zone, "campaign")}
+    if trouble == "standing earth fault":
+        bus_v = zone.circuit.base_v * zone.circuit.sequence
+        shifted_v = bus_v - bus_v["ABC".index(disturbances[0]["phases"][0])]
+        return EARTH_FAULT in listed and inputs.is_a_fault(inputs.read(zone.circuit.healthy_farads, shifted_v))
+    readings = dict(zip(inputs.roles, inputs.healthy, strict=True))
+    readings |= {role: factor * readings[source] for role, (source, factor) in wrong.items()}
+    return bool(wrong) and set(wrong) <= listed and inputs.is_a_fault(np.array(list(readings.values())))
 
 
 def _scale(wire):

@@ -11,6 +11,7 @@ cdef enum:
     MOST_TERMS = 6
     MOST_SECTORS = 12
     MOST_BLIND_SPOTS = 6
+    NOISE_TICKS = 8
     # A comparator's signals.
     ALARM = 0
     SLOW = 1
@@ -37,6 +38,8 @@ cdef double SETTLE_S = 0.08
 cdef double SETTLE_TRIPPING_S = 3.0  # a fault that is there at once must trip before it can be nulled
 cdef double INRUSH_S = 0.1  # after closing, a reactor rings and upsets the phasors of the phase currents
 cdef double AVERAGE_S = 0.15
+cdef double USUAL_BUS_S = 30.0
+cdef double ABOVE_NOISE = 3.0  # times its rms noise, which a signal must exceed to trip
 # These two are in per unit of capacitance.
 cdef double STEADY_PU = 0.02
 cdef double LARGEST_NULL_PU = 0.25
@@ -47,6 +50,7 @@ cdef struct Term:
     double complex weight  # at the present frequency
     double complex tuning[3]  # the weight, as a polynomial in the frequency's per-unit offset
     double dead_squared  # a channel below this has lost its source
+    bint restrains  # it is among the bus's terms, whose sum a healthy system leaves near zero
     int lost  # its loss-of-potential signal, or -1
 
 
@@ -75,6 +79,10 @@ cdef struct Comparator:
     double gain  # signal for each per unit of capacitance
     double system_slope
     double vt_slope
+    double bus_slope  # of what those terms have lately added to the signal
+    double complex usual_bus
+    bint knows_bus
+    double bus_restraint
     double ct_slope  # above 0 if the first three terms are phase currents that must add up to nothing
     double* outputs
     double* null
@@ -83,6 +91,10 @@ cdef struct Comparator:
     double complex total
     int n_summed
     bint refused
+    double complex previous  # the signal at the last tick
+    double movement  # its squared steps from tick to tick, summed over this cycle
+    double last_movement
+    double noise  # its rms
 
 
 cdef bint _ignores(const Comparator* comparator, double complex point) noexcept nogil:
@@ -114,6 +126,7 @@ cdef class Unbalance(Stage):
     cdef double _per_v
     cdef double _tuned_hz
     cdef double _inrush_s  # what is left of it
+    cdef int _noise_countdown
     cdef double _negative_sequence_pu  # of the bus
 
     def __init__(self, Context context, comparators, int output_slot, int null_slot, int worst_slot, int refused_flag,
@@ -142,7 +155,7 @@ cdef class Unbalance(Stage):
         for i, term in enumerate(given.terms):
             comparator.terms[i].channel, comparator.terms[i].lost = term.channel, term.lost
             comparator.terms[i].tuning[0], comparator.terms[i].tuning[1], comparator.terms[i].tuning[2] = term.tuning
-            comparator.terms[i].dead_squared = term.dead_level ** 2
+            comparator.terms[i].dead_squared, comparator.terms[i].restrains = term.dead_level ** 2, term.restrains
         for i, reference in enumerate(given.references):
             comparator.references[i], comparator.reference_weights[i] = reference
         for i, sector in enumerate(given.sectors):
@@ -157,7 +170,7 @@ cdef class Unbalance(Stage):
         comparator.per_fast = 1 / given.fast_pu
         comparator.gain, comparator.sees_inrush = given.gain, given.sees_inrush
         comparator.system_slope, comparator.vt_slope = given.system_slope, given.vt_slope
-        comparator.ct_slope = given.ct_slope
+        comparator.ct_slope, comparator.bus_slope = given.ct_slope, given.bus_slope
 
     cdef void command(self, int code, int argument) noexcept nogil:
         cdef int k
@@ -201,7 +214,7 @@ cdef class Unbalance(Stage):
 
     cdef void _watch(self, Comparator* comparator, double zero_sequence_pu) noexcept nogil:
         cdef const double complex* phasor = self.measurement.phasor
-        cdef double complex signal = 0, reference = 0, null = 0, per_reference
+        cdef double complex signal = 0, reference = 0, null = 0, bus = 0, per_reference, part
         cdef double complex parts[3]
         cdef double spread = 0.0, size
         cdef bint clipped = False, referenced = comparator.n_references > 0
@@ -216,7 +229,12 @@ cdef class Unbalance(Stage):
                 self._block(comparator, 0.0)
                 return
             clipped |= self.measurement.clipped_samples[term.channel] != 0
-            signal += term.weight * phasor[term.channel]
+            part = term.weight * phasor[term.channel]
+            signal += part
+            if term.restrains:
+                bus += part
+        comparator.movement += squared(signal - comparator.previous)
+        comparator.previous = signal
         for i in range(comparator.n_references):
             referenced &= not self.measurement.unusable_samples[comparator.references[i]]
             parts[i] = comparator.reference_weights[i] * phasor[comparator.references[i]]
@@ -240,6 +258,8 @@ cdef class Unbalance(Stage):
             return
         per_reference = scaled(conjugate(reference), 1 / (size * size))
         signal = signal * per_reference
+        if comparator.bus_slope:
+            self._follow_bus(comparator, bus * per_reference)
         if comparator.null[2] != NULLED:
             if spread < 1.5 * CALM_PU and self.measurement.tracker.locked and not (
                     clipped or self.signals[self._faulted] > 0):
@@ -251,6 +271,25 @@ cdef class Unbalance(Stage):
                 null = 0
         signal = scaled(signal - null, 1.0 if comparator.relative else size)
         self._judge(comparator, signal, magnitude(signal), size, spread, zero_sequence_pu, clipped)
+
+    cdef void _follow_bus(self, Comparator* comparator, double complex bus) noexcept nogil:
+        """A wrong ratio or polarity hides in the null until the system's unbalance changes, and then fails to cancel
+        it."""
+        if not comparator.knows_bus or comparator.null[2] == NO_NULL:
+            comparator.usual_bus, comparator.knows_bus = bus, True
+        comparator.usual_bus += scaled(bus - comparator.usual_bus, self.measurement.tick_s / USUAL_BUS_S)
+        comparator.bus_restraint = comparator.bus_slope * magnitude(bus - comparator.usual_bus)
+
+    cdef void _measure_noise(self) noexcept nogil:
+        """A tick renews two shares of the filter's cycle, which gives the noise from the signal's steps. A fault moves
+        the signal for one cycle and noise goes on, so the quieter of two cycles counts."""
+        cdef double per_movement = self.measurement.cycle_samples / (2 * self.measurement.tick_samples * NOISE_TICKS)
+        cdef Comparator* comparator
+        cdef int k
+        for k in range(self._n_comparators):
+            comparator = &self._comparators[k]
+            comparator.noise = sqrt(min(comparator.movement, comparator.last_movement) * per_movement)
+            comparator.movement, comparator.last_movement = 0.0, comparator.movement
 
     cdef double _missing_current_a(self, const Comparator* comparator) noexcept nogil:
         """What one CT reads too low. A fault to ground leaves a residual too, but it adds current."""
@@ -274,6 +313,7 @@ cdef class Unbalance(Stage):
         cdef double per_alarm = comparator.sectors[0].per_alarm, per_slow = comparator.sectors[0].per_slow
         cdef double restraint = comparator.system_slope * max(spread - CALM_PU, 0.0), nearest = -1e300, along
         cdef double vt_restraint = comparator.vt_slope * max(zero_sequence_pu - CALM_ZERO_SEQUENCE_PU, 0.0)
+        cdef bint in_noise = level < ABOVE_NOISE * comparator.noise
         cdef int i
         for i in range(comparator.n_sectors):
             # With no angle, the highest level is the secure one.
@@ -283,11 +323,14 @@ cdef class Unbalance(Stage):
         outputs[POINT], outputs[POINT + 1], outputs[WATCHING] = point.real, point.imag, 1.0
         level -= restraint
         outputs[ALARM] = NAN if restraint else level * per_alarm
+        if in_noise:
+            level = 0.0
         outputs[SLOW] = level * per_slow
         if clipped and comparator.compensated and (restraint or vt_restraint):
             outputs[ALARM] = outputs[SLOW] = NAN
         # The fast stage does not wait for the VT supervision: whatever a failing VT could add is taken off.
-        level -= vt_restraint / (reference_pu if comparator.relative and reference_pu else 1.0)
+        level -= max(vt_restraint / (reference_pu if comparator.relative and reference_pu else 1.0),
+                     comparator.bus_restraint)
         if comparator.ct_slope:
             level -= comparator.ct_slope * self._missing_current_a(comparator)
         if comparator.null[2] == NO_NULL:
@@ -306,6 +349,10 @@ cdef class Unbalance(Stage):
         cdef int k
         if self._tuned_hz != self.measurement.frequency_hz:
             self._tune()
+        self._noise_countdown -= 1
+        if self._noise_countdown <= 0:
+            self._noise_countdown = NOISE_TICKS
+            self._measure_noise()
         self._inrush_s = max(self._inrush_s - self.measurement.tick_s, 0.0)
         if not self.signals[self._energised]:
             self._inrush_s = INRUSH_S

@@ -18,10 +18,11 @@ from caprelay.common.samples import Channel, Layout, Source
 from caprelay.relay.limits import wiring_limits, wiring_warnings
 from caprelay.relay.protection.coverage import coverage
 from caprelay.relay.protection.element_stress import element_warning
+from caprelay.relay.protection.lookalikes import lookalikes
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
 from caprelay.relay.sources import open_for_relay
-from caprelay.reports.coverage_table import HEADS, NOTE, coverage_rows
+from caprelay.reports.coverage_table import HEADS, LOOKALIKES, NOTE, coverage_rows, lookalike_sentences
 from caprelay.service.assembly.links import link_troubles
 from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.file import Settings, Tables, load_settings
@@ -79,6 +80,7 @@ def _summary(zone: BankZone, locator: dict[str, Any], origin: str) -> dict[str, 
         ],
         "limits": wiring_limits(zone),
         "coverage": coverage(zone, origin),
+        "lookalikes": lookalikes(zone, origin),
     }
 
 
@@ -104,6 +106,10 @@ def _print(console: Console, bank: dict[str, Any], noise: str) -> None:
         trips.add_row(*row)
     console.print(trips)
     console.print(NOTE)
+    if bank["lookalikes"]:
+        console.print(f"\n{LOOKALIKES}")
+    for sentence in lookalike_sentences(bank["lookalikes"]):
+        console.print(f"- {sentence}")
 
 
 @click.command()

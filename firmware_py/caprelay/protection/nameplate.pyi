@@ -2,12 +2,11 @@ from collections.abc import Sequence
 
 from caprelay.core.stage import Context, Stage
 
-INPUT_LIMIT: int
-
 class Nameplate(Stage):
+    n_fitted_passes: int
     def __init__(
-        self, context: Context, design: object, channels: Sequence[int], nulled_slot: int, timed_out_slot: int,
-        slow_slot: int, operate_slot: int, energised_flag: int, proven_slot: int, ratio_flags: Sequence[int],
-        holds: Sequence[tuple[int, int]],
+        self, context: Context, design: object, channels: Sequence[int], slots: object, fuse_s: float,
+        ratio_flags: Sequence[int], holds: Sequence[tuple[int, int]], proven_slot: int, alive_slot: int,
     ) -> None: ...
-    def study(self, phasors: Sequence[complex], margin: float, has_history: bool) -> tuple[float, float]: ...
+    def study(self, phasors: Sequence[complex], margin: float, has_history: bool) -> tuple[float, float, bool]: ...
+    def shows_earth_fault(self, phasors: Sequence[complex]) -> bool: ...

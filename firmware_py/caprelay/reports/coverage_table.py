@@ -1,4 +1,4 @@
-"""The list of what trips for each kind of fault, in words."""
+"""The list of what trips for each kind of fault, and of what trips a sound bank, in words."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ from typing import Any
 
 from caprelay.bank.thresholds import GROSS_STRESS_PU
 from caprelay.relay.protection.coverage import FLASHOVER, IN_SERVICE
+from caprelay.relay.protection.lookalikes import EARTH_FAULT, WRONG_RATIO
 
 HEADS = ("Fault", "Trips", "Not covered")
 NOTE = (f"Flashovers and blown fuses count once they put healthy units above {GROSS_STRESS_PU:g} of their rating at "
         "nominal voltage. A case is covered only if it trips with a margin, so some of the others trip too, "
         "as do those that the locator can count, by the stress trip. Each case is a fault at one place.")
+LOOKALIKES = "These read as a fault does, and trip a sound bank:"
 
 
 def _spans(sizes: Sequence[int]) -> str:
@@ -44,3 +46,20 @@ def coverage_rows(rows: Sequence[dict[str, Any]]) -> list[tuple[str, str, str]]:
         merged.setdefault((row["fault"], condition, _trips(row), _gaps(row)), []).append(row["lost"])
     return [(f"{fault}, with {' or '.join(lost)} lost" if condition == "lost" else f"{fault} {condition}".strip(),
              trips, gaps) for (fault, condition, trips, gaps), lost in merged.items()]
+
+
+def lookalike_sentences(rows: Sequence[dict[str, Any]]) -> list[str]:
+    """Inputs that have the same limits share a sentence."""
+    merged: dict[tuple[str, float | None, float | None], list[str]] = {}
+    for row in rows:
+        merged.setdefault((row["cause"], row["reads_below"], row["reads_above"]), []).append(row["input"])
+    sentences = []
+    for (cause, low, high), roles in merged.items():
+        if cause == EARTH_FAULT:
+            sentences.append("An earth fault that stands on an unearthed system. Wire va, vb and vc, or v3v0 or vod.")
+            continue
+        limits = " or ".join(f"{factor:.0%} or {side}" for factor, side in ((low, "less"), (high, "more")) if factor)
+        reads = f"{' or '.join(roles)} reading {limits} of its true value"
+        sentences.append(f"A wrong ratio, with {reads}. Prove the ratios before arming the trip."
+                         if cause == WRONG_RATIO else f"An input that sags in service, with {reads}.")
+    return sentences

@@ -10,8 +10,9 @@ from caprelay.bank.circuit import Circuit
 from caprelay.bank.nameplate import FUSING_WORDS, Auxiliary, Bank
 from caprelay.bank.thresholds import ALARM_MARGIN, UNIT_LIMIT_PU
 from caprelay.relay.protection.coverage import coverage
+from caprelay.relay.protection.lookalikes import lookalikes
 from caprelay.reports import study_tables as text
-from caprelay.reports.coverage_table import HEADS, NOTE, coverage_rows
+from caprelay.reports.coverage_table import HEADS, LOOKALIKES, NOTE, coverage_rows, lookalike_sentences
 from caprelay.reports.functions_in_force import functions_table
 from caprelay.reports.markup.bank_drawing import draw_bank
 from caprelay.reports.markup.page import columns, facts, figure, notice, page, section, table
@@ -112,6 +113,13 @@ def _in_force(zone: BankZone, report: dict[str, Any]) -> Html:
     )
 
 
+def _what_trips(zone: BankZone, origin: str) -> Html:
+    sentences = lookalike_sentences(lookalikes(zone, origin))
+    return section("What trips", table(HEADS, coverage_rows(coverage(zone, origin)), n_text_columns=3),
+                   tag("p", NOTE, class_="small"),
+                   notice(" ".join([LOOKALIKES, *sentences]), tone="warn") if sentences else None)
+
+
 def _case(case: dict[str, Any], circuit: Circuit) -> Html:
     notes = {label: text.percent(stress) for label, stress in case["unit_stress_pu"].items()}
     tones = {label: "bad" if stress >= UNIT_LIMIT_PU else "warn" for label, stress in case["unit_stress_pu"].items()
@@ -137,8 +145,7 @@ def settings_sheet(zone: BankZone, circuit: Circuit, report: dict[str, Any], ori
                      "Each figure is the smallest over the bank's locations.", class_="small"),
         ),
         _in_force(zone, report),
-        section("What trips", table(HEADS, coverage_rows(coverage(zone, origin)), n_text_columns=3),
-                tag("p", NOTE, class_="small")),
+        _what_trips(zone, origin),
         _case(report["case"], circuit) if "case" in report else None,
         section("As failures gather", columns(*_plots(zone, report)), _growth(report)),
         kind="Settings sheet",

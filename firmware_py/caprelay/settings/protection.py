@@ -50,6 +50,8 @@ class RackFault(Element):
     enabled: bool = True
     delay_s: Seconds | None = None
     backup_s: Seconds = 2.0
+    step_s: Seconds = 2.0
+    fuse_s: Seconds = 10.0
 
 
 class CapacitorOvervoltage(Element):

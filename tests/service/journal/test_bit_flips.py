@@ -16,3 +16,11 @@ def test_no_flipped_bit_in_an_index_stops_a_start(tmp_path):
     places = [*range(end - 88, end - 85), 4 * 4096 + 3, 4 * 4096 + 8, len(data) - 33, len(data) - 23]
     assert [bit for place in places for bit in range(8 * place, 8 * place + 8)
             if trouble_after_flip(tmp_path / "original", data, bit, tmp_path / "flipped")] == []
+
+
+def test_a_fact_that_is_listed_but_cannot_be_found_does_not_stop_a_start(tmp_path):
+    data = small_journal(tmp_path / "original")
+    # The rows' order differs from run to run. A flip in one's number can hide it from a search by name.
+    places = [data.index(name, 3 * 4096) - back for name in (b"sequence", b"saved") for back in (5, 6)]
+    assert [bit for place in places for bit in range(8 * place, 8 * place + 8)
+            if trouble_after_flip(tmp_path / "original", data, bit, tmp_path / "flipped")] == []

@@ -19,9 +19,10 @@ from caprelay.common.samples import Floats
 from caprelay.core.measurement import Measurement
 from caprelay.core.stage import Context
 from caprelay.protection.nameplate import Nameplate
+from caprelay.protection.rack_step import RackStep
 from caprelay.relay.protection.elements import numbered
-from caprelay.relay.protection.nameplate import NameplateDesign, bridged_change, scaled_farads
-from caprelay.relay.protection.unbalance import SHORTED_MARGIN, open_poles
+from caprelay.relay.protection.nameplate import NameplateDesign, Slots, bridged_change, scaled_farads
+from caprelay.relay.protection.unbalance import BUS_SLOPE, SHORTED_MARGIN, open_poles, restraining_roles
 from caprelay.relay.protection.unbalance_plan import ComparatorPlan, Planner
 from caprelay.settings.elements import Element
 
@@ -34,6 +35,10 @@ _BUSES = ((10.0, 1.0), (12.0, 3.0), (40.0, 3.0), (1000.0, 1.0))  # the short-cir
 _MARGIN_ERRORS, _MARGIN = 2.0, 1.1  # above the nameplate's level in standard errors, and above any other as a factor
 _BLIND_RADIUS = 0.3  # of what an open pole gives: the core ignores 0.2
 _BLIND_COSINE = 0.8  # around the way to tolerated shorts: the core ignores 0.87
+_STEP_MARGIN = 1.05  # a step has no tolerances in it, only the transformers' errors
+_STANDING = 1e-12  # no working input reads exactly nothing
+_NOISE_PU = 3e-4  # of a live input in a block of the step stage, at 45 dB; an unbalance input has a tenth
+_STEP_BLOCKS_S = 0.75  # what that stage takes to measure, beyond its delay
 _BOLTED = 1e4  # times the capacitance
 _LIVE_PU = 0.6  # below this share of its healthy value, an input may block a function that has a null
 
@@ -55,6 +60,7 @@ class _Function(NamedTuple):
     blind_spots: list[complex]
     blind_rays: list[complex]
     roles: list[str]
+    restraint: dict[str, complex]  # the weight of each bus voltage
 
 
 def _on_each_bus(circuit: Circuit, farads: Floats, healthy: Phasors) -> list[Phasors]:
@@ -94,13 +100,17 @@ def _tripping(stages: Mapping[str, Sequence[Element]]) -> list[str]:
             if table.action == "trip"]
 
 
-class _Study:
-    def __init__(self, zone: BankZone, origin: str) -> None:
-        self._zone, self._planner = zone, Planner(zone, origin)
+class Study:
+    """With `sure`, a case trips only if it does so with a margin; else, if it may with the transformers' errors."""
+
+    def __init__(self, zone: BankZone, origin: str, *, sure: bool = True) -> None:
+        self._zone, self._planner, self._sign = zone, Planner(zone, origin), 1 if sure else -1
         self._design = design = NameplateDesign(zone)
         idle = Context(Measurement([], [], [], [], 64 * zone.bank.frequency_hz, zone.bank.frequency_hz))
-        self._nameplate = Nameplate(idle, design, range(len(design.roles)), 0, 0, 0, 0, 0, 0,
-                                    [0 if checked else -1 for checked in design.has_ratio], [])
+        channels, flags = range(len(design.roles)), [0] * len(design.roles)
+        self._nameplate = Nameplate(idle, design, channels, Slots(), 0.0, flags, [], 0, 0)
+        self._step = RackStep(idle, design, channels, 0.0, 0.0, 0, flags, 1, 0, 0)
+        self._noise_pu = (_NOISE_PU * np.where(design.columns[-1] == 0, 0.1, abs(design.columns[-1]))).tolist()
         rack = zone.protection.rack_fault
         self._rack_trips = rack.enabled and rack.action == "trip"
         self._nulled = list(self._nulled_functions())
@@ -109,12 +119,14 @@ class _Study:
         planner, signals = self._planner, self._planner.signals
         for plans in planner.rack_fault().values() if self._rack_trips else ():
             for plan in plans:
+                weights = signals.weights(plan.equation)
                 yield _Function("rack_fault", planner.rack_fault_s(), plan, plan.fast_pu, open_poles(signals, plan),
-                                plan.shorted, list(signals.weights(plan.equation)))
+                                plan.shorted, list(weights),
+                                {role: BUS_SLOPE * weights[role] for role in restraining_roles(signals, plan)})
         for element in planner.elements():
             for plan in element.comparators if element.table.action == "trip" else ():
                 yield _Function(element.name, element.slow_s, plan, max(sector.slow_pu for sector in plan.sectors), [],
-                                [], list(signals.weights(plan.equation)))
+                                [], list(signals.weights(plan.equation)), {})
 
     def _operates(self, function: _Function, phasors: Phasors, lost: str | None) -> bool:
         signals, equation = self._planner.signals, function.plan.equation
@@ -123,24 +135,46 @@ class _Study:
                 abs(phasors[role]) < _LIVE_PU * abs(signals.healthy[role]) for role in function.roles):
             return False
         point = signals.value(equation, phasors)
-        return (abs(point) > _MARGIN * function.level_pu
+        restraint_pu = abs(sum(weight * phasors[role] for role, weight in function.restraint.items()))
+        return (abs(point) - restraint_pu > _MARGIN * function.level_pu
                 and all(abs(point - spot) > _BLIND_RADIUS * abs(spot) for spot in function.blind_spots)
                 and all(abs(point) > _MARGIN * SHORTED_MARGIN * abs(end)
                         or (point / end).real < _BLIND_COSINE * abs(point / end) for end in function.blind_rays))
 
+    def fitted_delay_s(self, phasors: Phasors, lost: str | None, has_history: bool) -> float | None:
+        """Of the rack fault stages that fit the circuit, beyond the timer that they share."""
+        table, roles = self._zone.protection.rack_fault, self._design.roles
+        if not self._rack_trips:
+            return None
+        fast, slow, fused = self._nameplate.study([0 if role == lost else phasors[role] or _STANDING for role in roles],
+                                                  _MARGIN_ERRORS if self._sign > 0 else -1.0, has_history)
+        if slow:
+            return max(0.0 if fast else table.backup_s, fused * table.fuse_s)
+        if not has_history:
+            return None
+        before, after = ([None if role == lost else state[role] for role in roles]
+                         for state in (self._planner.signals.healthy, phasors))
+        multiple, fused = self._step.study(before, after, self._noise_pu)
+        return max(table.step_s, fused * table.fuse_s) + _STEP_BLOCKS_S if multiple > _STEP_MARGIN**self._sign else None
+
     def trips(self, phasors: Phasors, lost: str | None, has_history: bool) -> tuple[str, float] | None:
         """The function that is sure to trip first, and its delay."""
         found = []
-        if self._rack_trips:
-            fast, slow = self._nameplate.study([phasors[role] * (role != lost) for role in self._design.roles],
-                                               _MARGIN_ERRORS, has_history)
-            if slow:
-                backup_s = 0.0 if fast else self._zone.protection.rack_fault.backup_s
-                found.append((self._planner.rack_fault_s() + backup_s, "rack_fault"))
+        if (delay_s := self.fitted_delay_s(phasors, lost, has_history)) is not None:
+            found.append((self._planner.rack_fault_s() + delay_s, "rack_fault"))
         for function in self._nulled if has_history else ():
             if all(function.delay_s < delay_s for delay_s, _ in found) and self._operates(function, phasors, lost):
                 found.append((function.delay_s, function.name))
         return min(found)[::-1] if found else None
+
+    def trips_on_earth_fault(self, phasors: Phasors) -> bool:
+        """Whether these phasors, of a sound bank on a shifted bus, trip it for as long as they last."""
+        protection = self._zone.protection
+        held = (protection.rack_fault.enabled and not protection.unbalance_elements()
+                and self._nameplate.shows_earth_fault([phasors[role] for role in self._design.roles]))
+        return self.fitted_delay_s(phasors, None, False) is not None or (not held and any(
+            function.plan.equation.follows_system and self._operates(function, phasors, None)
+            for function in self._nulled))
 
     def row(self, fault: str, cases: Sequence[_Case], condition: str, lost: str | None = None) -> dict[str, Any]:
         delays_s: dict[str, float] = {}
@@ -181,14 +215,19 @@ def _other_rows(zone: BankZone) -> Iterator[dict[str, Any]]:
                "uncovered": [{"location": label, "size": None, "stress_pu": None} for label in gaps]}
 
 
+def fault_rows(zone: BankZone, origin: str, only: tuple[str, str] | None = None) -> Iterator[dict[str, Any]]:
+    """The rows of the faults in the rack; or `only` that of one fault and condition."""
+    study, circuit = Study(zone, origin), zone.circuit
+    healthy = circuit.solve().signals
+    conditions = {IN_SERVICE: None, NO_HISTORY: None, **{f"with {role} lost": role for role in zone.channels.analog}}
+    for fault, states in ((FLASHOVER, _flashovers(circuit)), (BLOWN_FUSES, _blown_fuses(circuit))):
+        wanted = [condition for condition in conditions if only in (None, (fault, condition))]
+        cases = [_Case(label, size, stress_pu, _on_each_bus(circuit, farads, healthy))
+                 for label, size, stress_pu, farads in (states if wanted else ())
+                 if stress_pu is None or stress_pu > GROSS_STRESS_PU]
+        yield from (study.row(fault, cases, condition, conditions[condition]) for condition in wanted if cases)
+
+
 def coverage(zone: BankZone, origin: str) -> list[dict[str, Any]]:
     """A row for each kind of fault and each condition, fit for JSON."""
-    study, circuit, rows = _Study(zone, origin), zone.circuit, []
-    healthy = circuit.solve().signals
-    for fault, states in ((FLASHOVER, _flashovers(circuit)), (BLOWN_FUSES, _blown_fuses(circuit))):
-        cases = [_Case(label, size, stress_pu, _on_each_bus(circuit, farads, healthy))
-                 for label, size, stress_pu, farads in states if stress_pu is None or stress_pu > GROSS_STRESS_PU]
-        if cases:
-            rows += [study.row(fault, cases, IN_SERVICE), study.row(fault, cases, NO_HISTORY)]
-            rows += [study.row(fault, cases, f"with {role} lost", role) for role in zone.channels.analog]
-    return [*rows, *_other_rows(zone)]
+    return [*fault_rows(zone, origin), *_other_rows(zone)]

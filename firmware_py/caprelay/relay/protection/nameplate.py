@@ -1,4 +1,4 @@
-"""The signatures and levels of the rack fault stage that needs no history, all from the circuit model."""
+"""The signatures and levels of the rack fault stages that fit the circuit, all from the circuit model."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import Circuit, Solution
 from caprelay.bank.locations import Location
 from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS, is_current
-from caprelay.bank.thresholds import find_limit, lone_unit_limit
+from caprelay.bank.thresholds import UNIT_LIMIT_PU, lone_unit_limit
 from caprelay.common.samples import Complexes, Floats
 
 if TYPE_CHECKING:
@@ -21,12 +21,27 @@ if TYPE_CHECKING:
 # The stage lies above the limit of [stress], which the functions with a history guard.
 LEAST_STRESS_PU, ABOVE_STRESS_TRIP_PU = 1.2, 0.1
 # No sound bank is built this far from its nameplate at one location.
-LEAST_CHANGE_PU = 0.1
+LEAST_CHANGE_PU = 0.06
+LEAST_STEP_PU = 0.005  # and no leakage over its insulators steps it this far
+# An arc past a whole phase adds far more than this times its capacitance, and the highest wrong ratio reads as less.
+_LEAST_ARC_SHARE = 5.0
+_BRIDGED_SHARE = 30.0  # a bridged auxiliary capacitor may overstress no unit, but leaves its filter untuned
+_SHORTED_UNIT_MARGIN = 1.15
 # Standard errors, per unit.
 _BRANCH_TOLERANCE, _FIXED_TOLERANCE, _NOISE = 0.012, 0.03, 0.003
 _BEYOND_LARGEST = 1.3  # a change may read this much above the largest that the circuit allows
 _HELD_BY_FUSE = 3.0  # a unit whose shorted elements draw less than this times its current is left to its external fuse
 _SHARES = np.linspace(0.0, 0.99, 199)
+
+
+class Shares(NamedTuple):
+    """Steps of one place's capacitance, as the stage that measures them takes them."""
+
+    least_short: float  # these trip
+    least_open: float = math.inf
+    safe_short: float = 0.0  # up to these, healthy units stay within the limit of [stress]
+    safe_open: float = 0.0
+    fused_short: float = 0.0  # up to this it may be a shorted unit, which its external fuse will clear
 
 
 class Fault(NamedTuple):
@@ -40,6 +55,24 @@ class Fault(NamedTuple):
     unbalance: float
     like_system: bool
     tolerated_short: float
+    fused_short: float
+    feedback: complex
+    whole_phase: bool
+    shares: Shares
+
+
+class Slots(NamedTuple):
+    """The signals of the compiled stage, which says what each is."""
+
+    nulled: int = 0
+    stepped: int = 0
+    timed_out: int = 0
+    energised: int = 0
+    hanging: int = 0
+    slow: int = 0
+    operate: int = 0
+    mismatch: int = 0
+    earth_fault: int = -1
 
 
 class _Response(NamedTuple):
@@ -73,15 +106,17 @@ class NameplateDesign:
         self._circuit = circuit = zone.circuit
         unit_trip_pu = zone.stress.trip_pu if zone.stress.basis == "unit" else 0.0
         self._limit_pu = max(LEAST_STRESS_PU, unit_trip_pu + ABOVE_STRESS_TRIP_PU)
+        self._safe_pu = unit_trip_pu or UNIT_LIMIT_PU
         self._healthy = circuit.solve()
-        self._open_shares: dict[Location, float] = {}
+        self._per_v = np.array([branch.unit_stress_per_v(Damage()) for branch in circuit.branches.values()])
         self.roles = list(zone.channels.analog)
         self.bases = np.array([circuit.base(role) for role in self.roles])
         healthy = self._inputs(self._healthy)
         bus_v = np.array([self._healthy.signals[role] for role in BUS_VOLTAGES])
         reverse, zero = (self._inputs(circuit.solve(bus_v=other)) for other in (bus_v.conj(), abs(bus_v) + 0j))
         healthy[abs(healthy) < 1e-9] = 0
-        self.columns = np.array([reverse, zero, healthy * list(map(is_current, self.roles)), healthy])
+        self.is_current = list(map(is_current, self.roles))
+        self.columns = np.array([reverse, zero, healthy * self.is_current, healthy])
 
         each = [self._response([k]) for k in range(len(circuit.healthy_farads))]
         sizes = abs(np.array([response.signature for response in each]))
@@ -90,7 +125,11 @@ class NameplateDesign:
         self.floors = np.hypot(np.linalg.norm(tolerances[:, None] * sizes, axis=0), _NOISE * scale + 1e-12)
         self.on_bus = (sizes.max(axis=0) < 1e-9).tolist()
         self.has_ratio = ((healthy != 0) & ~np.array(self.on_bus)).tolist()  # that the other inputs can check
-        self.faults = [fault for fault in self._faults(each) if abs(fault.signature).max() > 1e-9]
+        seen = [found for found in self._faults(each) if abs(found[1].signature).max() > 1e-9]
+        self.faults = [fault for _, _, fault in seen]
+        # What a change at each place does to the voltage across each other.
+        self.coupling = np.array([[other.branch_v[k] / self._healthy.branch_v[k] for _, other, _ in seen]
+                                  for k, _, _ in seen])
         self.open_poles = [self._open_pole(k) for k in range(3)]
 
     def _open_pole(self, k: int) -> Complexes:
@@ -117,33 +156,53 @@ class NameplateDesign:
         signature, line_pu, branch_pu = np.split(up * (1 + feedback * step), [len(self.roles), len(self.roles) + 3])
         return _Response(signature, branch_pu * self._circuit.base_v, line_pu, feedback)
 
-    def _short_share(self, k: int, response: _Response) -> float:
-        """The rise of capacitance at which a flashover brings the rest of its string, or any other, to the limit."""
+    def _branch_v(self, response: _Response, shares: Floats) -> Floats:
+        return np.asarray(abs(self._healthy.branch_v + np.outer(response.change(shares), response.branch_v)))
+
+    def _short_shares(self, k: int, response: _Response) -> list[float]:
+        """The rises of capacitance at which a flashover brings the rest of its string, or any other, to the limit of
+        [stress] and to the stage's own."""
         circuit, place = self._circuit, self._circuit.locations[k]
         rises = bridged_change(circuit, place, _SHARES)
-        per_v = np.array([branch.unit_stress_per_v(Damage()) for branch in circuit.branches.values()])
-        stress_pu = abs(self._healthy.branch_v + np.outer(response.change(rises), response.branch_v)) * per_v
+        stress_pu = self._branch_v(response, rises) * self._per_v
         if circuit.branches[place].groups > 1 or not place.position:  # else the rest of it holds no healthy unit
             stress_pu[:, k] /= 1 - _SHARES
-        over = stress_pu.max(axis=1) > self._limit_pu
+        return self._at_limits(rises, stress_pu)
+
+    def _open_shares(self, k: int, response: _Response) -> list[float]:
+        """The same for the falls that blown fuses in one group give."""
+        branch = self._circuit.branches[self._circuit.locations[k]]
+        elastance = branch.groups - 1 + 1 / (1 - _SHARES)  # of the string, in healthy groups
+        falls = (1 - branch.groups / elastance) * branch.parallel_units / branch.total_width
+        stress_pu = self._branch_v(response, -falls) * self._per_v
+        stress_pu[:, k] *= branch.groups / elastance / (1 - _SHARES)
+        return self._at_limits(falls, stress_pu)
+
+    def _at_limits(self, shares: Floats, stress_pu: Floats) -> list[float]:
+        worst_pu = np.maximum.accumulate(stress_pu.max(axis=1))
+        return [float(np.interp(limit_pu, worst_pu, shares)) if worst_pu[-1] > limit_pu else math.inf
+                for limit_pu in (self._safe_pu, self._limit_pu)]
+
+    def _shares(self, k: int, response: _Response, tolerated: float) -> Shares:
+        circuit, place = self._circuit, self._circuit.locations[k]
         branch = circuit.branches[place]
+        safe_short, least_short = self._short_shares(k, response)
+        if place.is_auxiliary:
+            safe_short, least_short = min(safe_short, _BRIDGED_SHARE / 2), min(least_short, _BRIDGED_SHARE)
+        if branch.fusing == "fuseless":
+            return Shares(max(least_short, LEAST_STEP_PU), safe_short=max(safe_short, tolerated))
+        safe_open, least_open = self._open_shares(k, response)
+        # Internal fuses clear a short at once, so a rise that lasts is an arc, however small.
+        shares = Shares(max(least_short, LEAST_STEP_PU), max(least_open, LEAST_STEP_PU), 0.0, min(safe_open, 1.0))
+        if branch.fusing == "internal":
+            return shares
         held = (_HELD_BY_FUSE - 1) * branch.unit_farads / branch.farads() / branch.groups**2
-        return max(rises[over.argmax()], held * (branch.fusing == "external")) if over.any() else math.inf
+        unit = float(bridged_change(circuit, place, 1 / branch.groups)) if branch.groups > 1 else math.inf
+        return shares._replace(least_short=max(shares.least_short, held), safe_short=min(held, safe_short),
+                               fused_short=min(_SHORTED_UNIT_MARGIN * unit, least_short))
 
-    def _open_share(self, place: Location) -> float:
-        """The same for the fall that blown fuses give."""
-        circuit = self._circuit
-        place = circuit.twin(place)
-        if place not in self._open_shares:
-            self._open_shares[place] = math.inf
-            if circuit.branches[place].fusing != "fuseless":
-                limit = find_limit(circuit, place, "unit", self._limit_pu)
-                if limit.reached:
-                    self._open_shares[place] = 1 - limit.branch.farads(limit.damage) / limit.branch.farads()
-        return self._open_shares[place]
-
-    def _fault(self, response: _Response, short_share: float, open_share: float,
-               tolerated_share: float = 0.0) -> Fault:
+    def _fault(self, response: _Response, shares: Shares, tolerated: float = 0.0, *,
+               whole_phase: bool = False) -> Fault:
         def change(share: float) -> float:
             return math.inf if math.isinf(share) else float(abs(response.change(share)))
 
@@ -151,21 +210,23 @@ class NameplateDesign:
         rest = response.signature - system @ np.linalg.lstsq(system, response.signature, rcond=1e-9)[0]
         # Where nothing limits the fault's current, or a reactor can resonate, there is no largest change.
         most_short = _BEYOND_LARGEST / response.feedback.real if response.feedback.real > 0.05 else math.inf
-        return Fault(response.signature, change(max(short_share, LEAST_CHANGE_PU)), most_short,
-                     change(-max(open_share, LEAST_CHANGE_PU)),
+        return Fault(response.signature, change(max(shares.least_short, LEAST_CHANGE_PU)), most_short,
+                     change(-max(shares.least_open, LEAST_CHANGE_PU)),
                      _BEYOND_LARGEST * change(-0.999), float(np.linalg.norm(response.line_pu)) / math.sqrt(6),
                      bool(np.linalg.norm(rest) < 1e-6 * np.linalg.norm(response.signature)),
-                     change(tolerated_share))
+                     change(tolerated), change(shares.fused_short), response.feedback, whole_phase, shares)
 
-    def _faults(self, each: Sequence[_Response]) -> Iterator[Fault]:
+    def _faults(self, each: Sequence[_Response]) -> Iterator[tuple[int, _Response, Fault]]:
+        """Each with its first branch."""
         circuit = self._circuit
         for k, place in enumerate(circuit.locations):
             lone = lone_unit_limit(circuit, place)
-            yield self._fault(each[k], self._short_share(k, each[k]), self._open_share(place),
-                              lone.branch.farads(lone.damage) / lone.branch.farads() - 1 if lone else 0.0)
+            tolerated = lone.branch.farads(lone.damage) / lone.branch.farads() - 1 if lone else 0.0
+            yield k, each[k], self._fault(each[k], self._shares(k, each[k], tolerated), tolerated)
         # An arc from the top of a phase to its neutral passes by every tap and bridge.
         for phase in circuit.phases:
             members = [k for k, place in enumerate(circuit.locations)
                        if place.phase == phase and not place.is_auxiliary]
             if len(members) > 1:
-                yield self._fault(self._response(members), 1.0, math.inf)
+                response = self._response(members)
+                yield members[0], response, self._fault(response, Shares(_LEAST_ARC_SHARE), whole_phase=True)

@@ -1,4 +1,4 @@
-"""Adds a bank's unbalance elements and its rack fault stage to the core."""
+"""Adds a bank's unbalance functions to the core, and the part of its rack fault stage that has a null."""
 
 from __future__ import annotations
 
@@ -12,11 +12,9 @@ from caprelay.bank.roles import ALL_TAPS, BUS_VOLTAGES, LINE_VOLTAGES, ON_THE_BU
 from caprelay.bank.signals import Signals
 from caprelay.common.samples import Floats
 from caprelay.protection import unbalance as core
-from caprelay.protection.nameplate import Nameplate
-from caprelay.protection.timers import DefiniteTime
 from caprelay.relay.protection.elements import RESTRIKE, Action, Comparator, add_definite, block_slots
 from caprelay.relay.protection.inputs import BankInputs, fault_slot
-from caprelay.relay.protection.nameplate import NameplateDesign
+from caprelay.relay.protection.rack_fault import add_rack_fault
 from caprelay.relay.protection.unbalance_plan import ComparatorPlan, ElementPlan, Planner, Sector
 
 _TUNING_STEP_PU = 0.04
@@ -29,6 +27,8 @@ _DERIVED_SLOPES = 3  # an impedance from the other two CTs has the errors of bot
 # A VT that sags by d shows as d / 3 of zero sequence; this leaves a third to spare.
 _VT_SLOPE = 4.0
 _CT_SLOPE = 4 / 3  # of what a CT reads too low, with the same to spare
+# Of what a change in the system's unbalance adds to the signal: a ratio five times too high leaves four times that.
+BUS_SLOPE = 4.4
 SHORTED_MARGIN = 1.1
 
 
@@ -37,6 +37,7 @@ class _Term(NamedTuple):
     tuning: tuple[complex, complex, complex]
     dead_level: float
     lost: int
+    restrains: bool
 
 
 class _Comparator(NamedTuple):
@@ -54,6 +55,7 @@ class _Comparator(NamedTuple):
     system_slope: float
     vt_slope: float
     ct_slope: float
+    bus_slope: float
     null: complex | None
     sees_inrush: bool
 
@@ -77,6 +79,12 @@ def open_poles(signals: Signals, plan: ComparatorPlan) -> list[complex]:
     return [point for point in points if abs(point) > plan.fast_pu]
 
 
+def restraining_roles(signals: Signals, plan: ComparatorPlan) -> list[str]:
+    """The bus voltages that take the system's unbalance out of a signal; none where they stand for a whole phase."""
+    weights = {role: weight for role, weight in signals.weights(plan.equation).items() if role in ON_THE_BUS}
+    return list(weights) if abs(sum(weight * signals.healthy[role] for role, weight in weights.items())) < 1e-6 else []
+
+
 def _system_slope(inputs: BankInputs, plan: ComparatorPlan, weights: dict[str, complex]) -> float:
     """How much of the system's unbalance can leak into the signal through errors that the null never saw."""
     signals = inputs.signals
@@ -96,7 +104,7 @@ def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coa
     a lost CT, and shorted units whose external fuses hold."""
     equation, signals, circuit = plan.equation, inputs.signals, inputs.zone.circuit
     below, at, above = (signals.weights(equation, 1 + step * _TUNING_STEP_PU) for step in (-1, 0, 1))
-    terms = []
+    terms, restraining = [], restraining_roles(signals, plan) if coarse else []
     for role, weight in at.items():
         tuning = (weight, (above[role] - below[role]) / (2 * _TUNING_STEP_PU),
                   (above[role] + below[role] - 2 * weight) / (2 * _TUNING_STEP_PU**2))
@@ -104,7 +112,7 @@ def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coa
         if coarse and role in LINE_VOLTAGES:
             dead_pu = _DEAD_LINE_PU
         live = abs(signals.healthy[role]) if abs(signals.healthy[role]) > 1e-7 * circuit.base(role) else 0.0
-        terms.append(_Term(inputs.channel(role), tuning, dead_pu * live, lost.get(role, -1)))
+        terms.append(_Term(inputs.channel(role), tuning, dead_pu * live, lost.get(role, -1), role in restraining))
     bus_weight = max(abs(at.get(role, 0)) for role in BUS_VOLTAGES) * circuit.base_v
     # The three currents of an ungrounded bank check each other, unless one is made from the other two.
     checks_cts = (coarse and circuit.bank.floats and tuple(at)[:3] == PHASE_CURRENTS
@@ -115,6 +123,7 @@ def _compile(inputs: BankInputs, plan: ComparatorPlan, null: complex | None, coa
         [SHORTED_MARGIN * point for point in plan.shorted if coarse], equation.relative, bool(equation.compensating),
         plan.fast_pu, plan.gain, _system_slope(inputs, plan, at),
         _VT_SLOPE * bus_weight, _CT_SLOPE * abs(at[PHASE_CURRENTS[0]]) if checks_cts else 0.0,
+        BUS_SLOPE * bool(restraining),
         null if equation.reference else 0j,
         not set(at).isdisjoint(PHASE_CURRENTS),
     )
@@ -163,7 +172,7 @@ def _show(plans: Sequence[ComparatorPlan], slots: _Slots, signals: Floats) -> di
     }
 
 
-def _add_element(inputs: BankInputs, plan: ElementPlan) -> _Slots:
+def _add_element(inputs: BankInputs, plan: ElementPlan, trip_blocks: Sequence[int]) -> _Slots:
     table = plan.table
     slots = _add_stage(inputs, plan.name, plan.comparators, table.null_pu, inputs.lost, coarse=False)
     stages: list[tuple[str, int, float, Action, str]] = [
@@ -174,50 +183,31 @@ def _add_element(inputs: BankInputs, plan: ElementPlan) -> _Slots:
     for stage, offset, delay_s, action, message in stages:
         comparators = [Comparator(comparator.equation.label, slots.outputs + core.SIGNALS_PER_COMPARATOR * k + offset)
                  for k, comparator in enumerate(plan.comparators)]
+        blocks = block_slots(inputs.builder, table, () if stage == "alarm" else trip_blocks)
         add_definite(inputs.builder, inputs.zone.name, f"{plan.name} {stage}", comparators, 1.0, delay_s, action=action,
-                     message=message, blocks=block_slots(inputs.builder, table), reset=RESTRIKE)
+                     message=message, blocks=blocks, reset=RESTRIKE)
     return slots
 
 
-def _ratio_flag(inputs: BankInputs, role: str) -> int:
-    return inputs.builder.flag(
-        inputs.zone.name, f"input_ratio {role}", "alarm", keep=True, element="input_ratio",
-        message=f"{role} disagrees with the other inputs, which show a sound bank. Check its ratio and its wiring")
-
-
-def _sources(inputs: BankInputs, role: str, wired: Sequence[str]) -> int:
-    """A bit for each of the wired inputs that this one is made from."""
-    derived = inputs.zone.derivations.get(role)
-    return sum(1 << k for k, each in enumerate(wired) if each in (derived.weights if derived else (role,)))
-
-
-def _add_rack_fault(inputs: BankInputs, planner: Planner) -> None:
-    """One timer serves the stage that has a null and the one that has only the nameplate."""
-    builder, name, table = inputs.builder, inputs.zone.name, inputs.zone.protection.rack_fault
+def _add_rack_fault(inputs: BankInputs, planner: Planner, earth_fault: int) -> None:
+    builder, name = inputs.builder, inputs.zone.name
     reads_low = {role: builder.signal(name, f"{role} reads low") for role in inputs.wired}
     if plans := [plan for plans in planner.rack_fault().values() for plan in plans]:
         slots = _add_stage(inputs, "rack_fault", plans, None, reads_low, coarse=True)
         builder.view(name, "rack_fault", lambda signals: _show(plans, slots, signals)["state"])
-    design, faulted, delay_s = NameplateDesign(inputs.zone), fault_slot(builder, name), planner.rack_fault_s()
-    timed_out, timing, operate, no_null = (builder.signal(name, f"rack_fault {what}")
-                                           for what in ("backup", "backup timing", "multiple", "without null"))
-    proven = builder.signal(name, "inputs proven", learned=True)
-    ratio_flags = [_ratio_flag(inputs, role) if checked else -1
-                   for role, checked in zip(design.roles, design.has_ratio, strict=True)]
-    holds = [(_sources(inputs, role, design.roles), slot) for role, slot in reads_low.items()]
-    builder.add(Nameplate(builder.context, design, inputs.channels(design.roles), slots.worst if plans else no_null,
-                          timed_out, faulted, operate, inputs.energised, proven, ratio_flags, holds))
-    builder.add(DefiniteTime(builder.context, [(faulted, timed_out, 1.0)], timing, [], table.backup_s, False, False,
-                             *RESTRIKE, feeds=True))
-    add_definite(builder, name, "rack_fault", [Comparator("", operate)], 1.0, delay_s, action=table.action,
-                 message="very large unbalance", blocks=block_slots(builder, table), reset=RESTRIKE)
+    nulled = slots.worst if plans else builder.signal(name, "rack_fault without null")
+    add_rack_fault(inputs, planner.rack_fault_s(), nulled, reads_low, earth_fault)
 
 
 def add_unbalance(inputs: BankInputs) -> None:
     builder, zone = inputs.builder, inputs.zone
     planner = Planner(zone, builder.settings.origin)
+    plans, earth_fault = planner.elements(), []
     if zone.protection.rack_fault.enabled:
-        _add_rack_fault(inputs, planner)
-    if added := [(plan, _add_element(inputs, plan)) for plan in planner.elements()]:
+        # Nobody chose a default function's trip on the system's faults, so it is held where they can be told apart.
+        if plans and plans[0].comparators[0].equation.follows_system and not zone.protection.unbalance_elements():
+            earth_fault = [builder.signal(zone.name, "system earth fault")]
+        _add_rack_fault(inputs, planner, earth_fault[0] if earth_fault else -1)
+    if added := [(plan, _add_element(inputs, plan, earth_fault)) for plan in plans]:
         builder.view(zone.name, "unbalance",
                      lambda signals: {plan.name: _show(plan.comparators, slots, signals) for plan, slots in added})

@@ -60,7 +60,9 @@ def salvage(file: JournalFile, last_sequence: int) -> tuple[list[EventDict], dic
     with suppress(sqlite3.Error):
         for name in file.fact_names():
             with suppress(sqlite3.Error):
-                facts[name] = file.fact(name)
+                # A damaged row may be listed and then not be found.
+                if (fact := file.fact(name)) is not None:
+                    facts[name] = fact
     return [events[sequence] for sequence in sorted(events)], facts
 
 

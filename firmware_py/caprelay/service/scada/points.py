@@ -24,7 +24,7 @@ EVENT_TYPES = (None, "element_failure", "fuse_blown", "failure_confirmed", "fail
 FUNCTIONS = (None, "stress", "count", "element_stress", "rack_fault", "59NU", "59NT", "60N", "60P", "87V", "50Q", "21C",
              "59C", "59", "27", "37", "50P", "51P", "50G", "51G", "49", "50BF", "52PD", "59N", "67Q", "87B", "87R",
              "LOP", "breaker_status", "block", "failure", "unexplained", "wiring", "blind", "leakage", "vt_ratio",
-             "intermittent", "resistor_open", "input_ratio")
+             "intermittent", "resistor_open", "input_ratio", "nameplate_mismatch")
 _STATES = ("stopped", "running", "stalled", "finished")
 _LOCATOR_STATES = (None, "learning", "watching", "investigating", "holding", "miswired", "blind")
 

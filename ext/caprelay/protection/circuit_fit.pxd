@@ -1,0 +1,118 @@
+cimport cython
+from libc.stdint cimport uint64_t
+
+from caprelay.core.memory cimport Owner
+
+cdef enum:
+    # The columns of the healthy bank. All but the last have a row that keeps their factor near zero.
+    REVERSE_SEQUENCE = 0
+    ZERO_SEQUENCE = 1
+    CURRENT_GAIN = 2
+    LEVEL = 3
+    N_COLUMNS = 4
+    MOST_INPUTS = 61
+    MOST_ROWS = MOST_INPUTS + LEVEL
+
+# A .pxd cannot assign a double, so each is declared with its value as its C name.
+cdef extern from *:
+    # Standard errors, per unit.
+    const double BUS_UNBALANCE "0.015"
+    const double ANY_UNBALANCE "1.5"  # wide enough for any fault on the system
+    const double SOURCE_REACTANCE "0.04"  # of the bank's, so a large fault unbalances the bus itself
+
+    const double CERTAINTY "3.5"  # standard errors by which a change must stand out
+    const double RIVAL_MARGIN "4.0"  # a harmless explanation wins unless its misfit is this much worse
+    const double FAULT_COSINE "0.9"  # a change of capacitance lies within 25 degrees of its signature
+    const double IN_LINE_COSINE "0.97"  # a wrong ratio leaves the angle within 14 degrees
+    const double LEVEL_RANGE_PU "0.3"
+    const double UNKNOWN_LEVEL_PU "0.2"  # with a larger standard error there is no reference for an angle
+    const double DEAD_PU "0.2"
+    const double LIVE_PU "0.5"
+
+
+cdef struct Input:
+    int channel
+    double per_unit
+    double complex healthy  # 0 for an unbalance input
+    double floor  # the standard error that the capacitors' tolerance and noise give
+    bint on_bus  # no fault of the bank changes it
+    bint has_ratio  # a phase's own CT or tap, which the other inputs can check
+    bint is_current
+
+
+cdef struct Fault:
+    # Changes are factors on the signature. Those that trip lie between a least and a most of the same sign.
+    double least_short
+    double most_short
+    double least_open
+    double most_open
+    double unbalance  # the sequence current that a change of 1 draws from the bus
+    bint like_system  # an unbalanced bus can give the very same inputs
+    double tolerated_short  # a smaller one is left to [stress], even where it reads as a fault elsewhere
+    double fused_short  # a smaller one may be a shorted unit, which its external fuse will clear
+    double complex feedback  # the capacitance changes by the share change / (1 - feedback change)
+    bint whole_phase  # an arc past the whole phase, which cannot be small
+
+
+cdef struct Fit:
+    double misfit
+    double complex factor  # on the signature
+    double size  # its magnitude
+    double complex change  # the factor per unit of the level; its magnitude when there is no reference
+    double error  # its standard error
+    double level  # of the bus; NaN when there is no reference
+
+
+cdef inline uint64_t bit(int c) noexcept nogil:
+    return <uint64_t>1 << c
+
+
+@cython.final
+cdef class CircuitFit(Owner):
+    # Fixed
+    cdef int n_inputs
+    cdef int n_rows
+    cdef int n_faults
+    cdef int n_poles
+    cdef Input* inputs
+    cdef Fault* faults
+    cdef uint64_t unbalance_inputs
+    cdef uint64_t phase_inputs  # those that have a ratio
+    cdef double most_misfit  # of an explanation that fits
+    cdef double complex* signatures  # (n_faults + n_poles, n_inputs)
+
+    # What `solve` fits. `fit_healthy` sets the weights and spreads itself.
+    cdef double complex* columns  # (N_COLUMNS, n_inputs)
+    cdef double complex measured[MOST_INPUTS]
+    cdef double weights[MOST_INPUTS]
+    cdef double spreads[LEVEL]  # the standard error of each column's factor
+
+    # What `fit_healthy` allows for
+    cdef uint64_t unusable
+    cdef uint64_t clipped
+    cdef uint64_t doubted  # the inputs whose ratio alarm is up
+    cdef double fault_pu  # the sequence current of the likeliest fault. Tolerances show in proportion to it
+
+    # The last fit of the healthy bank, and then of a signature.
+    cdef double complex basis[N_COLUMNS][MOST_ROWS]
+    cdef double complex rest[MOST_ROWS]
+    cdef double complex level
+    cdef double level_error
+    cdef double healthy_misfit
+    cdef double complex _signature_rest[MOST_ROWS]
+    cdef double complex _factor
+
+    cdef double solve(self) noexcept nogil
+    cdef double fit_healthy(self, uint64_t left_out, double bus_unbalance) noexcept nogil
+    cdef bint is_sound(self, uint64_t left_out) noexcept nogil
+    cdef double allow_for_fault(self) noexcept nogil
+    cdef double complex reduce(self, int k, double complex* vector) noexcept nogil
+    cdef double norm(self, const double complex* vector) noexcept nogil
+    cdef Fit fit_signature(self, int k, bint referenced=*) noexcept nogil
+    cdef double bus_change(self, int column) noexcept nogil
+    cdef double complex expected(self, int c) noexcept nogil
+    cdef bint has_failed(self, int c) noexcept nogil
+    cdef bint is_open_pole(self, int k, double complex change) noexcept nogil
+    cdef bint is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance) noexcept nogil
+    cdef double complex _project(self, double complex* vector, int n_columns) noexcept nogil
+    cdef void _weigh(self, const double complex* values, double complex* vector) noexcept nogil

@@ -1,0 +1,51 @@
+"""What reads like a fault on one bank's inputs although the bank is sound, and so trips it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from caprelay.bank.roles import ON_THE_BUS
+from caprelay.relay.protection.coverage import Study
+
+if TYPE_CHECKING:
+    from caprelay.settings.bank_zone import BankZone
+
+WRONG_RATIO, SAG, EARTH_FAULT = "wrong ratio", "sag in service", "standing earth fault"
+_LOW = np.concatenate([np.arange(0.99, 0.9, -0.01), np.arange(0.9, 0.19, -0.02)]).round(2).tolist()
+_HIGH = np.geomspace(1.04, 6, 45).round(2).tolist()
+
+
+def _row(cause: str, role: str | None = None, low: float | None = None, high: float | None = None) -> dict[str, Any]:
+    return {"cause": cause, "input": role, "reads_below": low, "reads_above": high}
+
+
+def _input_rows(zone: BankZone, study: Study) -> Iterator[dict[str, Any]]:
+    healthy = zone.circuit.solve().signals
+
+    def first(role: str, factors: list[float], has_history: bool) -> float | None:
+        return next((factor for factor in factors
+                     if study.fitted_delay_s(healthy | {role: factor * healthy[role]}, None, has_history) is not None),
+                    None)
+
+    for role in zone.channels.analog:
+        if role in ON_THE_BUS or abs(healthy[role]) < 1e-9 * zone.circuit.base(role):
+            continue
+        low, high = (first(role, factors, has_history=False) for factors in (_LOW, _HIGH))
+        if low or high:
+            yield _row(WRONG_RATIO, role, low, high)
+        if low := first(role, _LOW, has_history=True):
+            yield _row(SAG, role, low)
+
+
+def lookalikes(zone: BankZone, origin: str) -> list[dict[str, Any]]:
+    """Rows fit for JSON. `reads_below` and `reads_above` are the errors nearest to the true value that may trip."""
+    study, circuit = Study(zone, origin, sure=False), zone.circuit
+    rows = list(_input_rows(zone, study))
+    if zone.bank.floats:
+        bus_v = circuit.base_v * circuit.sequence
+        if any(study.trips_on_earth_fault(circuit.solve(bus_v=bus_v - phase_v).signals) for phase_v in bus_v):
+            rows.append(_row(EARTH_FAULT))
+    return rows
