@@ -17,6 +17,7 @@ WIRINGS = {
     "neutral VT": ("va vb vc vn breaker", {}),
     "phase CTs": ("va vb vc ia ib ic", {"grounding": "solid"}),
     "neutral CT and one VT": ("va in breaker", {"connection": "double-wye", "grounding": "solid"}),
+    "no status": ("va vb vc vn", {}),
     "line VTs": ("vab vbc v3v0 vn breaker", {}),
 }
 OPEN_UNIT = Damage(units=1)
@@ -97,6 +98,18 @@ def test_a_bank_that_is_switched_out_is_not_watched():
     assert rig.trip_s(3.0, induced, on=()) is None
 
 
+def test_switching_a_bank_in_that_has_no_status_is_no_step():
+    rig = Tall("no status", standing=-0.03)
+    off = rig.scaled("va vb vc", 0.98) | {"vn": 0.001 * rig.healthy["va"]}
+    assert (rig.trip_s(1.0, off), rig.trip_s(3.0)) == (None, None)
+
+
+def test_lesser_failures_that_follow_each_other_do_not_add_up():
+    rig = settled("phase CTs")
+    assert [rig.trip_s(seconds, rig.phasors(factor=1 - 0.007 * k)) for k, seconds in ((1, 0.8), (2, 0.8), (3, 3))] == [
+        None] * 3
+
+
 def test_a_fault_during_a_fault_on_the_system_or_in_a_gap_trips_afterwards():
     rig = settled()
     assert rig.trip_s(1.0, rig.phasors(OPEN_UNIT, bus_pu=POSITIVE_SEQUENCE * [0.2, 1, 1])) is None
@@ -120,10 +133,9 @@ def test_the_reference_is_forgotten_while_the_bank_is_out():
 
 
 def test_a_reference_taken_in_a_burst_does_not_trip_when_the_burst_ends():
-    rig = settled("phase CTs")
-    other = rig.scaled("ib", 1 + 0.03j)
     for lasted_s in (4.7, 4.9, 5.1):
         rig = settled("phase CTs")
+        other = rig.scaled("ib", 1 + 0.03j)
         found = rig.inject(lasted_s, other) + rig.inject(0.6, other | rig.scaled("ia", 1.03)) + rig.inject(3.0, other)
         assert raised(found) == []
 

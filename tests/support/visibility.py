@@ -91,7 +91,7 @@ class Inputs:
         branch = self.circuit.branches[place]
         models = [replace(branch, fusing=fusing) for fusing in ("internal", "fuseless") if branch.fusing == "external"]
         for model in models or [branch]:
-            most = branch.unit.series_groups if models and model.fusing == "fuseless" else model.most_elements()
+            most = branch.unit.series_groups if models and model.fusing == "fuseless" else model.most_elements() + 0.9
             for elements in np.linspace(0, most, 200)[1:].tolist():
                 failed = solve_failed(self.circuit, {place: Damage(elements)}, model)
                 farads = self.circuit.healthy_farads.copy()

@@ -92,6 +92,7 @@ cdef class CircuitFit(Owner):
     cdef uint64_t clipped
     cdef uint64_t doubted  # the inputs whose ratio alarm is up
     cdef double fault_pu  # the sequence current of the likeliest fault. Tolerances show in proportion to it
+    cdef double _largest_pu  # of any input
 
     # The last fit of the healthy bank, and then of a signature.
     cdef double complex basis[N_COLUMNS][MOST_ROWS]

@@ -89,7 +89,7 @@ cdef class CircuitFit(Owner):
         cdef int i
         for i in range(self.n_inputs):
             size = fmax(squared(self.measured[i]), squared(self.inputs[i].healthy))
-            floor = self.inputs[i].floor * (1 + self.fault_pu)
+            floor = self.inputs[i].floor * (1 + fmin(self.fault_pu, self._largest_pu))
             self.weights[i] = 1 / sqrt(TRANSFORMER_ERROR * TRANSFORMER_ERROR * size + floor * floor)
             if (left_out | self.unusable) >> i & 1:
                 self.weights[i] *= LEFT_OUT
@@ -105,8 +105,11 @@ cdef class CircuitFit(Owner):
         """Set `fault_pu` from the last healthy fit. Returns the unbalance of the bus that goes with it."""
         cdef double least = INFINITY
         cdef Fit fit
-        cdef int k
-        self.fault_pu = 0.0
+        cdef int k, c
+        # A fault that the inputs barely show must not widen their errors until it fits.
+        self.fault_pu, self._largest_pu = 0.0, 1.0
+        for c in range(self.n_inputs):
+            self._largest_pu = fmax(self._largest_pu, magnitude(self.measured[c]))
         for k in range(self.n_faults):
             fit = self.fit_signature(k)
             if fit.misfit < least and magnitude(fit.change) > CERTAINTY * fit.error:

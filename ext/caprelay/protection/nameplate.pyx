@@ -26,6 +26,7 @@ cdef enum:
 cdef double SMALL_CHANGE = 0.1
 cdef double SMALL_CERTAINTY = 4.2
 cdef double RESONANT_CHANGE = 2.0  # beyond it the source or a reactor may turn the fault's current
+cdef double REVERSED_CHANGE = 4.5  # and beyond this reverse it. Two swapped CTs of a delta read as -3
 cdef double BOLTED_PU = 1.5  # a fault that draws this sequence current leaves the bus in any state
 cdef double HIGHEST_PHASE_PU = 1.15  # where only its height tells the fault from the system's unbalance
 cdef double OPENING_S = 0.2  # until the last pole has cleared, an ungrounded bank follows it as in a flashover
@@ -69,6 +70,7 @@ cdef class Nameplate(Stage):
     cdef int _first_of_pair
     cdef uint64_t _suspect  # the inputs that were left out when a fault last fitted
     cdef Verdict _verdict
+    cdef bint _unexplained
     cdef bint _mismatch
     cdef bint _earth_fault
     cdef double _margin  # standard errors added to each level
@@ -106,9 +108,11 @@ cdef class Nameplate(Stage):
             return fmax(short, opened)
         if fabs(fit.level - 1) > LEVEL_RANGE_PU + 3 * (bus_unbalance - BUS_UNBALANCE):
             return 0.0
+        if fit.change.real < -FAULT_COSINE * size:
+            return short if isinf(fault.most_short) and size > REVERSED_CHANGE else opened
         if fit.change.real > FAULT_COSINE * size or (isinf(fault.most_short) and size > RESONANT_CHANGE):
             return short
-        return opened if fit.change.real < -FAULT_COSINE * size else 0.0
+        return 0.0
 
     cdef bint _may_be_a_shorted_unit(self, double misfit) noexcept nogil:
         """Whether one fits the last healthy fit as well as a fault with this misfit."""
@@ -119,6 +123,16 @@ cdef class Nameplate(Stage):
                 fit = self._fit.fit_signature(k)
                 if (fit.misfit < misfit + RIVAL_MARGIN and not isnan(fit.level)
                         and FAULT_COSINE * magnitude(fit.change) < fit.change.real < self._fit.faults[k].fused_short):
+                    return True
+        return False
+
+    cdef bint _may_be_another_vt(self, double misfit) noexcept nogil:
+        """Whether one wrong VT during a fault on the system fits as well. That asks no more of chance than a fault of
+        the bank beside a failed input does."""
+        cdef int c
+        for c in range(self._fit.n_inputs):
+            if self._fit.inputs[c].on_bus and self._fit.fit_healthy(bit(c), ANY_UNBALANCE) < misfit + RIVAL_MARGIN:
+                if self._fit.has_failed(c):
                     return True
         return False
 
@@ -148,7 +162,7 @@ cdef class Nameplate(Stage):
         if not largest or self._fit.is_harmless(left_out, best.misfit, bus_unbalance):
             return Verdict(0.0, 0.0, False)
         if self._fit.fit_healthy(left_out, ANY_UNBALANCE) > best.misfit + RIVAL_MARGIN:
-            return Verdict(largest, largest, fused)
+            return Verdict(0.0 if left_out and self._may_be_another_vt(best.misfit) else largest, largest, fused)
         # These inputs cannot rule out the system, so only time can. An input that was left out may still do so,
         # but one without samples must not hold the trip back for ever.
         if self._fit.unusable or self._fit.fit_healthy(0, ANY_UNBALANCE) > best.misfit + RIVAL_MARGIN:
@@ -227,7 +241,13 @@ cdef class Nameplate(Stage):
         self._search()
         if self._verdict.slow:
             self._passes_due = self._mismatch = self._earth_fault = 0
-        elif self._next_suspect == 0:
+        else:
+            self._unexplained = True
+
+    cdef void _classify(self) noexcept nogil:
+        """What neither trips nor is sound. It has a tick of its own, once in each round of the suspects."""
+        self._unexplained = False
+        if self._next_suspect == 0:
             self._mismatch = self._is_mismatch()
         elif self._next_suspect == 1 and self._slots.earth_fault >= 0:
             self._earth_fault = self._is_earth_fault()
@@ -287,6 +307,8 @@ cdef class Nameplate(Stage):
             self.signals[self._slots.mismatch] = self._mismatch and energised
             if self._slots.earth_fault >= 0:
                 self.signals[self._slots.earth_fault] = self._earth_fault
+        elif self._unexplained:
+            self._classify()
         waiting = self._verdict.fused and self._fused_s < self._fuse_s
         self.signals[self._slots.slow] = self._verdict.slow
         own = 0.0 if waiting else self._verdict.slow if self.signals[self._slots.timed_out] else self._verdict.fast

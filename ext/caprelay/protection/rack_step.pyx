@@ -52,6 +52,7 @@ cdef double MOST_OFF_SHAPE = 9.0  # the misfit that a step's size and angle may 
 cdef double CALM_PU = 0.05  # a block that has moved more, or is three times as noisy, does not become the reference
 cdef double CALM_FREQUENCY_PU = 0.003
 cdef double CALM_VARIANCE = 9.0
+cdef double SWITCHING_PU = 0.004  # of the bus's level, on a bus 250 times as strong as the bank
 cdef double LIKELY_BUS_CHANGE_PU = 0.05
 # An unbalance input is silent within its noise, or below a share of its standard error against the nameplate.
 cdef double SILENT_VARIANCE = 12.0
@@ -111,6 +112,7 @@ cdef class RackStep(Stage):
     cdef double* _alive
     cdef double* _operate
     cdef int _in_service
+    cdef bint _switches_unseen  # no status, current or tap says whether the bank is in
     cdef double _step_s
     cdef double _fuse_s
     cdef size_t _block_size
@@ -133,7 +135,8 @@ cdef class RackStep(Stage):
     cdef int _next
     cdef uint64_t _left_out
     cdef double _variances[MOST_INPUTS]
-    cdef bint _calm
+    cdef bint _steady  # no noisier than the reference
+    cdef bint _calm  # and fit to take its place
     cdef double _bus_changes[2]
     cdef double _misfit  # of the best fault
     cdef double _safe_misfit
@@ -141,13 +144,14 @@ cdef class RackStep(Stage):
     cdef double _multiple
 
     def __init__(self, Context context, design, channels, double step_s, double fuse_s, int in_service_slot,
-                 ratio_flags, int reference_slot, int alive_slot, int operate_slot):
+                 bint switches_unseen, ratio_flags, int reference_slot, int alive_slot, int operate_slot):
         Stage.__init__(self, context)
         self._fit, self._step_s, self._fuse_s = CircuitFit(design, channels), step_s, fuse_s
         self._shares = <Shares*>self.doubles([fault.shares for fault in design.faults])
         for c in range(len(channels)):
             self._per_healthy[c] = 1 / self._fit.inputs[c].healthy if self._fit.inputs[c].healthy != 0 else 0
         self._in_service, self._ratio_flags = in_service_slot, self.ints(ratio_flags)
+        self._switches_unseen = switches_unseen
         self._reference = <Block*>&self.signals[reference_slot]
         self._block_size = (BLOCK_HEADER + BLOCK_PER_INPUT * len(channels)) * sizeof(double)
         self._alive, self._operate = &self.signals[alive_slot], &self.signals[operate_slot]
@@ -222,10 +226,13 @@ cdef class RackStep(Stage):
                     silent |= bit(c)
         return silent
 
+    cdef double _rise(self) noexcept nogil:
+        return fabs(self._now.level / self._reference.level - 1)
+
     cdef void _allow_for_errors(self) noexcept nogil:
         """Set the fit's columns and the inputs' variances, and find whether the block is calm."""
         cdef double slip = fabs(self._now.frequency_pu - self._reference.frequency_pu), moved = 0.0, gain, least
-        cdef double rise = fabs(self._now.level / self._reference.level - 1)
+        cdef double rise = self._rise()
         cdef const Reading* now
         cdef const Reading* before
         cdef const Input* given
@@ -237,20 +244,21 @@ cdef class RackStep(Stage):
             else:
                 moved = fmax(moved, squared((now.mean - before.mean) * self._per_healthy[c]))
         self._fit.unusable = self._spoiled
-        self._calm = fmax(sqrt(moved), rise) < CALM_PU and slip < CALM_FREQUENCY_PU
+        self._steady = slip < CALM_FREQUENCY_PU
         for c in range(n):
             given, now, before = &self._fit.inputs[c], &self._now.readings[c], &self._reference.readings[c]
             gain = GAIN_WANDER + LINEARITY * rise + slip * (CVT_RESPONSE if given.on_bus else REACTOR_RESPONSE)
             least = gain * gain * squared(before.mean) + given.floor * given.floor * (LEAST_ERROR * LEAST_ERROR + moved)
             self._variances[c] = (least + now.variance + before.variance
                                   + RATIO_ERROR * RATIO_ERROR * squared(now.mean - before.mean))
-            self._calm &= before.variance < 0 or now.variance <= CALM_VARIANCE * (before.variance + least)
+            self._steady &= before.variance < 0 or now.variance <= CALM_VARIANCE * (before.variance + least)
             if given.healthy != 0:
                 self._fit.measured[c], self._fit.columns[LEVEL * n + c] = now.mean, before.mean
             else:  # with VTs lacking the level is free, and must not take a step away with the standing unbalance
                 self._fit.measured[c] = now.mean - before.mean
                 self._variances[c] += moved * squared(before.mean)
             self._fit.columns[CURRENT_GAIN * n + c] = before.mean if given.is_current else 0
+        self._calm = self._steady and fmax(sqrt(moved), rise) < CALM_PU
         self._fit.spreads[REVERSE_SEQUENCE] = self._fit.spreads[ZERO_SEQUENCE] = ANY_UNBALANCE
         self._fit.spreads[CURRENT_GAIN] = GAIN_WANDER + CURRENT_RESPONSE * slip
 
@@ -268,14 +276,23 @@ cdef class RackStep(Stage):
         fit.change = scaled(fit.factor if isnan(fit.level) else fit.change, self._reference.level)
         return fit
 
+    cdef double _off_safe(self, int k, const Fit* fit) noexcept nogil:
+        cdef double complex feedback = self._fit.faults[k].feedback
+        return fmin(_off_shape(fit.change, fit.error, feedback, 0.0, self._shares[k].safe_short),
+                    _off_shape(fit.change, fit.error, feedback, 0.0, -self._shares[k].safe_open))
+
     cdef void _try_place(self, int k) noexcept nogil:
-        """Note how far the bus has moved, if a step at `k` is the likeliest so far."""
+        """Note how far the bus has moved, if a step at `k` is the likeliest so far. A failure that overstresses nothing
+        is left to the locator, and must not add up with the next."""
         cdef Fit fit = self._fit_step(k)
         cdef double complex feedback = self._fit.faults[k].feedback
         cdef double reverse = self._fit.bus_change(REVERSE_SEQUENCE), zero = self._fit.bus_change(ZERO_SEQUENCE)
         cdef double misfit = (fit.misfit + (reverse * reverse + zero * zero) / LIKELY_BUS_CHANGE_PU ** 2
                               + fmin(_off_shape(fit.change, fit.error, feedback, 0.0, INFINITY),
                                      _off_shape(fit.change, fit.error, feedback, 0.0, -1.0)))
+        if (self._steady and fmax(reverse, zero) < CALM_PU
+                and fit.misfit + self._off_safe(k, &fit) < self._fit.most_misfit):
+            self._calm = True
         # The restraint that follows would also excuse an input that contradicts the step.
         if misfit < self._misfit and fit.misfit < 2 * self._fit.most_misfit:
             self._misfit, self._bus_changes[REVERSE_SEQUENCE], self._bus_changes[ZERO_SEQUENCE] = misfit, reverse, zero
@@ -290,9 +307,7 @@ cdef class RackStep(Stage):
                 self._safe_misfit = fmin(self._safe_misfit, fit.misfit)
             return
         shares, feedback = &self._shares[k], self._fit.faults[k].feedback
-        self._safe_misfit = fmin(self._safe_misfit, fit.misfit + fmin(
-            _off_shape(fit.change, fit.error, feedback, 0.0, shares.safe_short),
-            _off_shape(fit.change, fit.error, feedback, 0.0, -shares.safe_open)))
+        self._safe_misfit = fmin(self._safe_misfit, fit.misfit + self._off_safe(k, &fit))
         self._fused_misfit = fmin(self._fused_misfit,
                                   fit.misfit + _off_shape(fit.change, fit.error, feedback, 0.0, shares.fused_short))
         if size < CERTAINTY * fit.error or fit.misfit > self._fit.most_misfit:
@@ -371,16 +386,18 @@ cdef class RackStep(Stage):
     cdef void _conclude(self) noexcept nogil:
         """The first block of a step may hold only the end of it, and does not count."""
         cdef double block_s = READINGS_PER_BLOCK * TICKS_PER_READING * self.measurement.tick_s
-        cdef bint fused
+        cdef bint fused, switched
         self._task, self._operate[0] = IDLE, 0.0
-        if self._calm:
+        if self._calm and not self._multiple:
             if self._last.level:
                 self._refer_to(&self._last)
             memcpy(&self._last, &self._now, self._block_size)
             self._fault_s, self._fused_s, self._settling = 0.0, 0.0, max(self._settling - 1, 0)
             return
         self._last.level = 0.0
-        if self._multiple and not self._settling:
+        # Switching the bank moves the bus, and brings or takes the standing unbalance.
+        switched = self._switches_unseen and self._fault_s < 1.5 * block_s and self._rise() > SWITCHING_PU
+        if self._multiple and not (self._settling or switched):
             fused = self._is_fused()
             if self._fault_s >= self._step_s and not (fused and self._fused_s < self._fuse_s):
                 self._operate[0] = self._multiple

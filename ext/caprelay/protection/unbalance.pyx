@@ -38,7 +38,9 @@ cdef double SETTLE_S = 0.08
 cdef double SETTLE_TRIPPING_S = 3.0  # a fault that is there at once must trip before it can be nulled
 cdef double INRUSH_S = 0.1  # after closing, a reactor rings and upsets the phasors of the phase currents
 cdef double AVERAGE_S = 0.15
+# The system's usual unbalance is followed over this time, and a fault on it counts as no more than this.
 cdef double USUAL_BUS_S = 30.0
+cdef double USUAL_BUS_PU = 0.02
 cdef double ABOVE_NOISE = 3.0  # times its rms noise, which a signal must exceed to trip
 # These two are in per unit of capacitance.
 cdef double STEADY_PU = 0.02
@@ -275,10 +277,13 @@ cdef class Unbalance(Stage):
     cdef void _follow_bus(self, Comparator* comparator, double complex bus) noexcept nogil:
         """A wrong ratio or polarity hides in the null until the system's unbalance changes, and then fails to cancel
         it."""
+        cdef double change
         if not comparator.knows_bus or comparator.null[2] == NO_NULL:
             comparator.usual_bus, comparator.knows_bus = bus, True
-        comparator.usual_bus += scaled(bus - comparator.usual_bus, self.measurement.tick_s / USUAL_BUS_S)
-        comparator.bus_restraint = comparator.bus_slope * magnitude(bus - comparator.usual_bus)
+        change = magnitude(bus - comparator.usual_bus)
+        comparator.bus_restraint = comparator.bus_slope * change
+        comparator.usual_bus += scaled(bus - comparator.usual_bus,
+                                       self.measurement.tick_s / USUAL_BUS_S / max(1.0, change / USUAL_BUS_PU))
 
     cdef void _measure_noise(self) noexcept nogil:
         """A tick renews two shares of the filter's cycle, which gives the noise from the signal's steps. A fault moves

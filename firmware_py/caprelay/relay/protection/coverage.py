@@ -109,7 +109,7 @@ class Study:
         idle = Context(Measurement([], [], [], [], 64 * zone.bank.frequency_hz, zone.bank.frequency_hz))
         channels, flags = range(len(design.roles)), [0] * len(design.roles)
         self._nameplate = Nameplate(idle, design, channels, Slots(), 0.0, flags, [], 0, 0)
-        self._step = RackStep(idle, design, channels, 0.0, 0.0, 0, flags, 1, 0, 0)
+        self._step = RackStep(idle, design, channels, 0.0, 0.0, 0, False, flags, 1, 0, 0)
         self._noise_pu = (_NOISE_PU * np.where(design.columns[-1] == 0, 0.1, abs(design.columns[-1]))).tolist()
         rack = zone.protection.rack_fault
         self._rack_trips = rack.enabled and rack.action == "trip"

@@ -58,7 +58,8 @@ def _add_step(inputs: BankInputs, design: NameplateDesign, ratio_flags: Sequence
 
     builder.on_restore.append(forget)
     builder.add(rack_step.RackStep(builder.context, design, inputs.channels(design.roles), table.step_s, table.fuse_s,
-                                   inputs.in_service, ratio_flags, reference, alive, stepped), name)
+                                   inputs.in_service, inputs.breaker < 0 and not inputs.live_roles, ratio_flags,
+                                   reference, alive, stepped), name)
     return stepped
 
 
