@@ -43,8 +43,10 @@ def compile_without(safeguard, folder):
 def run_tests(safeguard, folder):
     """pytest's exit status."""
     return subprocess.run(
-        [sys.executable, "-m", "pytest", "-xq", "-p", "no:cacheprovider", f"tests/{safeguard.test_file}", "-k",
-         safeguard.tests], env=os.environ | {"PYTHONPATH": str(folder)}, capture_output=True, check=False).returncode
+        [sys.executable, "-m", "pytest", "-xq", "--tb=no", "--assert=plain", "-p", "no:cacheprovider",
+         f"tests/{safeguard.test_file}", "-k", safeguard.tests],
+        env=os.environ | {"PYTHONPATH": str(folder), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}, capture_output=True,
+        check=False).returncode
 
 
 def main(*words):

@@ -9,7 +9,7 @@ from caprelay.bank.circuit import POSITIVE_SEQUENCE
 from caprelay.bank.examples import example_path
 from caprelay.protection.nameplate import Nameplate
 from caprelay.relay.protection.coverage import IN_SERVICE, NO_HISTORY, coverage
-from caprelay.relay.protection.lookalikes import EARTH_FAULT, SAG, WRONG_RATIO, lookalikes
+from caprelay.relay.protection.lookalikes import EARTH_FAULT, MAGNIFIED, SAG, WRONG_RATIO, lookalikes
 from caprelay.settings.file import load_settings
 from support import dependability
 from support.banks import bank, document, of_type
@@ -91,11 +91,10 @@ def test_two_cts_with_a_wrong_ratio_are_an_alarm_but_the_same_reading_in_service
     assert raised(rig.inject(0.5) + rig.inject(2.3, rig.scaled("ia ib", 2))) == ["rack_fault"]
 
 
-def test_one_wrong_input_is_not_two_flashovers():
-    rig = Injector(document("va vb vc vn in", "double-wye", fusing="internal"))
-    farads = rig.circuit.healthy_farads * [1.6, 1, 1, 1.6, 1, 1]
-    crossed = rig.circuit.solve(farads).signals
-    assert raised(rig.inject(2.3, {"in": crossed["in"]})) == []
+def test_open_strings_that_read_as_two_flashovers_are_an_alarm():
+    rig = Injector(document("va vb vc vn in", "double-wye"))
+    found = rig.inject(3.3, rig.circuit.solve(rig.circuit.healthy_farads * [1, 1, 1, 1, 0.75, 1]).signals)
+    assert raised(found) == [] and "nameplate_mismatch" in raised(found, "alarm")
 
 
 def test_a_steady_bank_is_not_fitted_again_and_again():
@@ -231,7 +230,13 @@ def test_check_and_the_sheet_list_what_trips(tmp_path):
      {(cause, role) for cause in (WRONG_RATIO, SAG) for role in ("vta", "vtb", "vtc")}),
     ("vn", {}, {(EARTH_FAULT, None)}), ("vn ia ib ic", {}, set()), ("vab vbc vn", {}, set())])
 def test_the_list_of_what_trips_a_sound_bank(roles, nameplate, listed):
-    assert {(row["cause"], row["input"]) for row in lookalikes(bank(roles, **nameplate).bank(), "")} == listed
+    found = {(row["cause"], row["input"]) for row in lookalikes(bank(roles, **nameplate).bank(), "")}
+    assert {row for row in found if row[0] != MAGNIFIED} == listed
+
+
+def test_the_list_has_an_unbalance_input_whose_ratio_magnifies_the_tolerances():
+    (row,) = lookalikes(bank(strings=2).bank(), "")
+    assert (row["cause"], row["input"], row["reads_above"]) == (MAGNIFIED, "vn", pytest.approx(2.5, abs=0.7))
 
 
 @pytest.mark.parametrize(("roles", "grounding", "words"), [

@@ -104,7 +104,8 @@ def _is_excused(zone, trouble, wrong, disturbances):
         return EARTH_FAULT in listed and inputs.is_a_fault(inputs.read(zone.circuit.healthy_farads, shifted_v))
     readings = dict(zip(inputs.roles, inputs.healthy, strict=True))
     readings |= {role: factor * readings[source] for role, (source, factor) in wrong.items()}
-    return bool(wrong) and set(wrong) <= listed and inputs.is_a_fault(np.array(list(readings.values())))
+    values = np.array(list(readings.values()))
+    return bool(wrong) and set(wrong) <= listed and not np.isnan(values).any() and inputs.is_a_fault(values)
 
 
 def _scale(wire):

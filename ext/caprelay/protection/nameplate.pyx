@@ -126,6 +126,11 @@ cdef class Nameplate(Stage):
                     return True
         return False
 
+    cdef bint _is_high_vt(self, int c) noexcept nogil:
+        """A VT that fails reads low. One that is live over a dead tap shows a bank that is out, not a failed VT."""
+        return (self._fit.inputs[c].on_bus and self._fit.inputs[c].healthy != 0
+                and squared(self._fit.measured[c]) > 2 * squared(self._fit.expected(c)))
+
     cdef bint _may_be_another_vt(self, double misfit) noexcept nogil:
         """Whether one wrong VT during a fault on the system fits as well. That asks no more of chance than a fault of
         the bank beside a failed input does."""
@@ -155,7 +160,7 @@ cdef class Nameplate(Stage):
             credible = multiple > 1 and fit.misfit < best.misfit
             for c in range(self._fit.n_inputs):
                 if credible and left_out >> c & 1:
-                    credible = self._fit.has_failed(c)
+                    credible = self._fit.has_failed(c) and not self._is_high_vt(c)
             if credible:
                 best, largest, fault = fit, multiple, &self._fit.faults[k]
         fused = largest > 0 and self._may_be_a_shorted_unit(best.misfit)

@@ -8,13 +8,19 @@ from typing import Any
 
 from caprelay.bank.thresholds import GROSS_STRESS_PU
 from caprelay.relay.protection.coverage import FLASHOVER, IN_SERVICE
-from caprelay.relay.protection.lookalikes import EARTH_FAULT, WRONG_RATIO
+from caprelay.relay.protection.lookalikes import EARTH_FAULT, MAGNIFIED, SAG, STANDING_PU, WRONG_RATIO
 
 HEADS = ("Fault", "Trips", "Not covered")
 NOTE = (f"Flashovers and blown fuses count once they put healthy units above {GROSS_STRESS_PU:g} of their rating at "
         "nominal voltage. A case is covered only if it trips with a margin, so some of the others trip too, "
         "as do those that the locator can count, by the stress trip. Each case is a fault at one place.")
 LOOKALIKES = "These read as a fault does, and trip a sound bank:"
+_LOOKALIKE_WORDS = {
+    WRONG_RATIO: "A wrong ratio, with {}. Prove the ratios before arming the trip.",
+    SAG: "An input that sags in service, with {}.",
+    MAGNIFIED: f"A wrong ratio, with {{}}, if one location stands {STANDING_PU:.0%} from the others.",
+    EARTH_FAULT: "An earth fault that stands on an unearthed system. Wire va, vb and vc, or v3v0 or vod.",
+}
 
 
 def _spans(sizes: Sequence[int]) -> str:
@@ -55,11 +61,7 @@ def lookalike_sentences(rows: Sequence[dict[str, Any]]) -> list[str]:
         merged.setdefault((row["cause"], row["reads_below"], row["reads_above"]), []).append(row["input"])
     sentences = []
     for (cause, low, high), roles in merged.items():
-        if cause == EARTH_FAULT:
-            sentences.append("An earth fault that stands on an unearthed system. Wire va, vb and vc, or v3v0 or vod.")
-            continue
         limits = " or ".join(f"{factor:.0%} or {side}" for factor, side in ((low, "less"), (high, "more")) if factor)
-        reads = f"{' or '.join(roles)} reading {limits} of its true value"
-        sentences.append(f"A wrong ratio, with {reads}. Prove the ratios before arming the trip."
-                         if cause == WRONG_RATIO else f"An input that sags in service, with {reads}.")
+        named = " or ".join(filter(None, roles))
+        sentences.append(_LOOKALIKE_WORDS[cause].format(f"{named} reading {limits} of its true value"))
     return sentences

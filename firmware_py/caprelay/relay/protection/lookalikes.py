@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from caprelay.bank.roles import ON_THE_BUS
-from caprelay.relay.protection.coverage import Study
+from caprelay.relay.protection.coverage import Phasors, Study
+from caprelay.relay.protection.nameplate import scaled_farads
 
 if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
 
 WRONG_RATIO, SAG, EARTH_FAULT = "wrong ratio", "sag in service", "standing earth fault"
+MAGNIFIED = "wrong ratio on a standing unbalance"
+STANDING_PU = 0.05  # of one location's capacitance
 _LOW = np.concatenate([np.arange(0.99, 0.9, -0.01), np.arange(0.9, 0.19, -0.02)]).round(2).tolist()
 _HIGH = np.geomspace(1.04, 6, 45).round(2).tolist()
 
@@ -23,15 +26,23 @@ def _row(cause: str, role: str | None = None, low: float | None = None, high: fl
 
 
 def _input_rows(zone: BankZone, study: Study) -> Iterator[dict[str, Any]]:
-    healthy = zone.circuit.solve().signals
+    circuit = zone.circuit
+    healthy = circuit.solve().signals
+    standing = [circuit.solve(scaled_farads(circuit, [k], 1 + STANDING_PU * sign)).signals
+                for k in range(len(circuit.locations)) for sign in (1, -1)]
 
-    def first(role: str, factors: list[float], has_history: bool) -> float | None:
-        return next((factor for factor in factors
-                     if study.fitted_delay_s(healthy | {role: factor * healthy[role]}, None, has_history) is not None),
-                    None)
+    def first(role: str, factors: list[float], has_history: bool,
+              states: Sequence[Phasors] = (healthy,)) -> float | None:
+        return next((factor for factor in factors for state in states if study.fitted_delay_s(
+            {**state, role: factor * state[role]}, None, has_history) is not None), None)
 
     for role in zone.channels.analog:
-        if role in ON_THE_BUS or abs(healthy[role]) < 1e-9 * zone.circuit.base(role):
+        if role in ON_THE_BUS:
+            continue
+        if abs(healthy[role]) < 1e-9 * circuit.base(role):
+            largest = max(abs(state[role]) for state in standing)
+            if high := first(role, _HIGH, False, [each for each in standing if abs(each[role]) > 0.9 * largest][:2]):
+                yield _row(MAGNIFIED, role, high=high)
             continue
         low, high = (first(role, factors, has_history=False) for factors in (_LOW, _HIGH))
         if low or high:
