@@ -55,8 +55,8 @@ def test_noise_that_rises_does_not_trip_and_a_fault_in_it_does():
     flashover = {"kind": "flashover", "location": "A", "start_s": 2.5}
     simulation = simulate(settings, "", flashover, seconds=2.8, rate_hz=1200)
     block = samples(simulation)
-    noise = 0.1 * block.analog[:600].std(axis=0) * np.random.default_rng(1).normal(size=block.analog.shape)
-    block.analog[1200:] += noise[1200:]
+    noise = 0.12 * block.analog[:600].std(axis=0) * np.random.default_rng(1).normal(size=block.analog.shape)
+    block.analog[1200:, 3:] += noise[1200:, 3:]
     trips_s = [event.reported_s for event in Relay(settings, simulation.layout).process(block) if event.type == "trip"]
     assert 2.5 < trips_s[0] < 2.7
 

@@ -92,8 +92,8 @@ def test_two_cts_with_a_wrong_ratio_are_an_alarm_but_the_same_reading_in_service
 
 
 def test_open_strings_that_read_as_two_flashovers_are_an_alarm():
-    rig = Injector(document("va vb vc vn in", "double-wye"))
-    found = rig.inject(3.3, rig.circuit.solve(rig.circuit.healthy_farads * [1, 1, 1, 1, 0.75, 1]).signals)
+    rig = Injector(document("va vb vc vn ia ib ic"))
+    found = rig.inject(3.3, rig.circuit.solve(rig.circuit.healthy_farads * [1, 1, 0.75]).signals)
     assert raised(found) == [] and "nameplate_mismatch" in raised(found, "alarm")
 
 

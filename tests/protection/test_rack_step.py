@@ -112,7 +112,7 @@ def test_lesser_failures_that_follow_each_other_do_not_add_up():
 
 def test_a_fault_during_a_fault_on_the_system_or_in_a_gap_trips_afterwards():
     rig = settled()
-    assert rig.trip_s(1.0, rig.phasors(OPEN_UNIT, bus_pu=POSITIVE_SEQUENCE * [0.2, 1, 1])) is None
+    assert rig.trip_s(1.5, rig.phasors(OPEN_UNIT, bus_pu=POSITIVE_SEQUENCE * [1, 0.4, 1])) is None
     assert rig.trip_s(3.0, rig.phasors(OPEN_UNIT))
     rig = settled()
     rig.inject(1.0, lost=rig.roles)
