@@ -189,6 +189,12 @@ def test_a_flashover_of_a_whole_phase_trips_the_tapped_example():
     assert of_type(found, "trip")[0]["reported_s"] < 0.75
 
 
+def test_the_tapped_example_is_covered_for_a_bridged_phase_without_a_history():
+    rows = coverage(load_settings(example_path("tapped-wye")).bank(), "")
+    (row,) = (row for row in rows if (row["fault"], row["condition"]) == ("flashover", NO_HISTORY))
+    assert [case for case in row["uncovered"] if case["stress_pu"] is None] == []
+
+
 def test_replay_reports_a_fault_that_is_there_from_the_start_and_does_not_blame_the_wiring(tmp_path):
     path = bank_file(tmp_path)
     record = save(simulate(path, "", {"kind": "flashover", "location": "A", "groups": 3, "start_s": -1}, seconds=1),

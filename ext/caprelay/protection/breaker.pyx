@@ -89,7 +89,9 @@ cdef class BreakerSupervision(Stage):
             size_pu = sqrt(periodic) * self._per_unit[i]
             if not self.signals[self._open_slot]:
                 self._closed_pu[i] += (size_pu - self._closed_pu[i]) * pass_s / LIVE_S
-            elif periodic > PERIODIC_SHARE * self.measurement.rms[channel] ** 2:
+            # Fuses that blow leave a charge on the neutral, which is neither noise nor a sign of life.
+            elif periodic > PERIODIC_SHARE * (self.measurement.rms[channel] ** 2
+                                              - squared(self.measurement.harmonic(channel, 0)) / 2):
                 live |= size_pu > max(LEAST_LIVE_PU, self._closed_pu[i] / 2)
         self._live_s = self._live_s + pass_s if live else 0.0
 

@@ -159,9 +159,6 @@ cdef class CircuitFit(Owner):
             return True
         if self.inputs[c].on_bus:
             return magnitude(expected) < HIGHEST_BUS_PU
-        if self.inputs[c].healthy == 0 and dot(self.measured[c], expected) < 0:
-            # The fit keeps the bus nearer to balance than it is, and so expects too little of a neutral input.
-            return squared(self.measured[c]) < 4 * squared(expected)
         return (dot(self.measured[c], expected) < 0.5 * squared(expected)
                 and squared(self.measured[c]) < 2 * squared(expected))
 

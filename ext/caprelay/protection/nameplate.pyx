@@ -28,10 +28,11 @@ cdef double SMALL_CERTAINTY = 4.2
 cdef double RESONANT_CHANGE = 2.0  # beyond it the source or a reactor may turn the fault's current
 cdef double REVERSED_CHANGE = 4.5  # and beyond this reverse it. Two swapped CTs of a delta read as -3
 cdef double BOLTED_PU = 1.5  # a fault that draws this sequence current leaves the bus in any state
+cdef double HIGHEST_RISE_PU = 3.0  # more is a VT's wrong ratio
 cdef double HIGHEST_PHASE_PU = 1.15  # where only its height tells the fault from the system's unbalance
 cdef double OPENING_S = 0.2  # until the last pole has cleared, an ungrounded bank follows it as in a flashover
 cdef double STEADY_MISFIT = 0.1  # inputs that have moved by less keep their verdict
-cdef double MISMATCH_MISFIT = 25.0
+cdef double MISMATCH_MISFIT = 16.0
 
 
 cdef struct Verdict:
@@ -94,11 +95,21 @@ cdef class Nameplate(Stage):
         self._fit.is_sound(0)
         self._steady_weights, self._passes_due = self._fit.weights, 1
 
+    cdef double _highest_bus_pu(self) noexcept nogil:
+        """A bolted fault's current can raise its own phase, on a weak bus by half."""
+        cdef double highest = 1.0
+        cdef int c
+        for c in range(self._fit.n_inputs):
+            if self._fit.inputs[c].on_bus:
+                highest = fmax(highest, magnitude(self._fit.measured[c]))
+        return fmin(highest, HIGHEST_RISE_PU)
+
     cdef double _multiple(self, const Fault* fault, const Fit* fit, double bus_unbalance) noexcept nogil:
         """The change over the least that trips; 0 for one that no such fault can give."""
         cdef double size = magnitude(fit.change), spare = self._margin * fit.error
         cdef double sure = fmax(CERTAINTY * fit.error, fmin(SMALL_CERTAINTY * fit.error, SMALL_CHANGE))
-        cdef double short = size / (fmax(fault.least_short, sure) + spare) if size < fault.most_short else 0.0
+        cdef double most = fault.most_short * (self._highest_bus_pu() if bus_unbalance == ANY_UNBALANCE else 1.0)
+        cdef double short = size / (fmax(fault.least_short, sure) + spare) if size < most else 0.0
         cdef double opened = size / (fmax(fault.least_open, sure) + spare) if size < fault.most_open else 0.0
         if fit.misfit > self._fit.most_misfit:
             return 0.0
@@ -150,7 +161,9 @@ cdef class Nameplate(Stage):
         if self._fit.is_sound(left_out):
             return Verdict(0.0, 0.0, False)
         bus_unbalance = self._fit.allow_for_fault()
-        if self._fit.fault_pu > BOLTED_PU:
+        # With an input lacking, the rest may show nothing of a fault once any bus is allowed.
+        if self._fit.fault_pu > BOLTED_PU and not (
+                self._fit.unusable and self._fit.fit_healthy(left_out, ANY_UNBALANCE) < CERTAINTY * CERTAINTY):
             bus_unbalance = ANY_UNBALANCE
         self._fit.fit_healthy(left_out, bus_unbalance)
         best = Fit(INFINITY, 0, 0.0, 0, 0.0, NAN)
@@ -215,7 +228,7 @@ cdef class Nameplate(Stage):
     cdef bint _is_mismatch(self) noexcept nogil:
         self._fit.fault_pu = 0.0
         return (self._fit.fit_healthy(self._suspects(self._fit.n_inputs), ANY_UNBALANCE) > MISMATCH_MISFIT
-                and not self._fit.is_harmless(0, CERTAINTY * CERTAINTY, ANY_UNBALANCE))
+                and not self._fit.is_harmless(0, CERTAINTY * CERTAINTY, BUS_UNBALANCE))
 
     cdef void _search(self) noexcept nogil:
         """One more suspect and one more pair are tried at each pass, which bounds the time that a pass takes."""

@@ -59,7 +59,9 @@ cdef class RatioCheck(Owner):
         self._fit.fit_healthy(dead, bus_unbalance)
         for k in range(self._fit.n_faults):
             fault, fit = &self._fit.faults[k], self._fit.fit_signature(k)
-            if fit.misfit > misfit + RIVAL_MARGIN or (isinf(fault.least_open) and fit.change.real < 0):
+            if fit.misfit > misfit + RIVAL_MARGIN:
+                continue
+            if isinf(fault.least_open) and fit.change.real < 0 and magnitude(fit.change) < fault.most_open:
                 continue
             # One low current can pass for the others being high, if all read low. That gets no margin.
             if self._is_low_current and fit.change.real > 0 and fit.misfit > misfit + 1:
