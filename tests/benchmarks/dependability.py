@@ -19,11 +19,11 @@ def main(n_runs=2000, first=0):
         if outcome.verdict in ("missed", "early") or (outcome.verdict in EXCUSES[1:] and "-v" in sys.argv):
             print(f"{seed}: {outcome.verdict}, {outcome.trouble}: {outcome.what}", flush=True)
     verdicts = ("tripped", *EXCUSES, "missed", "early")
-    print(f"{'':24} runs{''.join(f'{verdict:>12}' for verdict in verdicts)}  median s  longest s")
+    print(f"{'':24} runs{''.join(f'{verdict:>13}' for verdict in verdicts)}  median s  longest s")
     for trouble in (*dict.fromkeys(TROUBLES), "all"):
         own = [outcome for outcome in outcomes.values() if trouble in (outcome.trouble, "all")]
         n, times_s = Counter(o.verdict for o in own), [o.after_s for o in own if o.verdict == "tripped"] or [np.nan]
-        print(f"{trouble:24}{len(own):5}{''.join(f'{n[verdict]:12}' for verdict in verdicts)}"
+        print(f"{trouble:24}{len(own):5}{''.join(f'{n[verdict]:13}' for verdict in verdicts)}"
               f"{np.median(times_s):10.2f}{max(times_s):11.2f}")
     n_fused = sum(o.verdict == "tripped" and o.after_s > WAIT_S and o.trouble != "restrike" for o in outcomes.values())
     print(f"{n_fused} of the trips waited for an external fuse, because a shorted unit reads the same")

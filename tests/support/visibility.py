@@ -14,6 +14,7 @@ from caprelay.simulator.instruments import rating
 UNSEEN_PU = 0.001  # of the inputs' ratings, which is twice the noise of one cycle at 50 dB
 # What a sound bank may have against its nameplate: protection class transformers, and a band of 5 % between racks.
 RATIO_ERROR, ANGLE_ERROR_RAD, TOLERANCE = 0.03, np.radians(1), 0.025
+FUSE_BLOWS_PU = 3.0  # of a unit's current. Below it an external fuse may hold for ever
 ALIKE = 0.15  # two changes read the same when they differ by less than this share
 
 
@@ -87,7 +88,7 @@ class Inputs:
         return np.linalg.norm(change - other) < ALIKE * np.linalg.norm(change)
 
     def _failures(self, place):
-        """From one element, in fine steps, to a whole group's worth. Each with the stress that it gives."""
+        """Up to a whole group, in fine steps. Each with its stress, and whether a fuse clears it."""
         branch = self.circuit.branches[place]
         models = [replace(branch, fusing=fusing) for fusing in ("internal", "fuseless") if branch.fusing == "external"]
         for model in models or [branch]:
@@ -96,7 +97,8 @@ class Inputs:
                 failed = solve_failed(self.circuit, {place: Damage(elements)}, model)
                 farads = self.circuit.healthy_farads.copy()
                 farads[self.circuit.locations.index(place)] = model.farads(Damage(elements))
-                yield farads, failed.stress_pu("unit"), bool(models) and model.fusing == "fuseless"
+                shorted = bool(models) and model.fusing == "fuseless"
+                yield farads, failed.stress_pu("unit"), shorted and elements > most * (1 - 1 / FUSE_BLOWS_PU)
 
     def _flashovers(self, place):
         """Across any share of a string, with the stress on the rest of it."""

@@ -26,7 +26,7 @@ LEAST_STEP_PU = 0.005  # and no leakage over its insulators steps it this far
 # An arc past a whole phase adds far more than this times its capacitance, and the highest wrong ratio reads as less.
 _LEAST_ARC_SHARE = 5.0
 _BRIDGED_SHARE = 30.0  # a bridged auxiliary capacitor may overstress no unit, but leaves its filter untuned
-_SHORTED_UNIT_MARGIN = 1.15
+_SHORTED_UNIT_MARGIN = 1.15  # for the tolerances, which a step does not have
 # Standard errors, per unit.
 _BRANCH_TOLERANCE, _FIXED_TOLERANCE, _NOISE = 0.012, 0.03, 0.003
 _BEYOND_LARGEST = 1.3  # a change may read this much above the largest that the circuit allows
@@ -196,10 +196,11 @@ class NameplateDesign:
         shares = Shares(max(least_short, LEAST_STEP_PU), max(least_open, LEAST_STEP_PU), 0.0, min(safe_open, 1.0))
         if branch.fusing == "internal":
             return shares
-        held = (_HELD_BY_FUSE - 1) * branch.unit_farads / branch.farads() / branch.groups**2
+        extra = _HELD_BY_FUSE - 1
+        held = float(bridged_change(circuit, place, extra / (branch.parallel_units + extra) / branch.groups))
         unit = float(bridged_change(circuit, place, 1 / branch.groups)) if branch.groups > 1 else math.inf
         return shares._replace(least_short=max(shares.least_short, held), safe_short=min(held, safe_short),
-                               fused_short=min(_SHORTED_UNIT_MARGIN * unit, least_short))
+                               fused_short=min(unit, least_short))
 
     def _fault(self, response: _Response, shares: Shares, tolerated: float = 0.0, *,
                whole_phase: bool = False) -> Fault:
@@ -214,7 +215,8 @@ class NameplateDesign:
                      change(-max(shares.least_open, LEAST_CHANGE_PU)),
                      _BEYOND_LARGEST * change(-0.999), float(np.linalg.norm(response.line_pu)) / math.sqrt(6),
                      bool(np.linalg.norm(rest) < 1e-6 * np.linalg.norm(response.signature)),
-                     change(tolerated), change(shares.fused_short), response.feedback, whole_phase, shares)
+                     change(tolerated), change(min(_SHORTED_UNIT_MARGIN * shares.fused_short, shares.least_short)),
+                     response.feedback, whole_phase, shares)
 
     def _faults(self, each: Sequence[_Response]) -> Iterator[tuple[int, _Response, Fault]]:
         """Each with its first branch."""
