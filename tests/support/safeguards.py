@@ -57,6 +57,7 @@ SAFEGUARDS = [
          ("a live input does excuse", "if silent >> witness & 1", "if self._fit.unbalance_inputs >> witness & 1",
           "seen_to_be_alive"),
          ("a ratio has no angle", "if not (in_line and", "if not (False and", "lacks_a_faults_angle or 42"),
+         ("a sag needs little margin in service", "IN_SERVICE_MARGIN = 1.5", "IN_SERVICE_MARGIN = 4.0", "5490"),
          ("a low current is no flashover", "if self._is_low_current and", "if False and", "one_of_two_cts"),
          ("an open string is no fault", "if isinf(fault.least_open) and", "if False and", "fuseless_bank")),
     *_in("protection/nameplate", _FALSE_TRIPS,

@@ -24,6 +24,7 @@ cdef class RatioCheck(Owner):
     cdef bint _reads_low
     cdef bint _is_low_current
     cdef bint _agree
+    cdef double _margin
     cdef double _misread_s
     cdef double _sound_s
 

@@ -11,6 +11,9 @@ from caprelay.protection.circuit_fit cimport (
 
 cdef double ALARM_S = 1.0
 cdef double PROVING_S = 0.2
+# A fault wins unless its misfit is this much worse. In service that can be little, since one that is taken for a sag
+# still trips as a step.
+cdef double IN_SERVICE_MARGIN = 1.5
 cdef double PURE_RATIO_COSINE = 0.9925  # 7 degrees, half of what a fault's angle may be off
 cdef double BOLTED_PU = 0.3  # with less voltage left across a place, its change has no angle to check
 
@@ -59,7 +62,7 @@ cdef class RatioCheck(Owner):
         self._fit.fit_healthy(dead, bus_unbalance)
         for k in range(self._fit.n_faults):
             fault, fit = &self._fit.faults[k], self._fit.fit_signature(k)
-            if fit.misfit > misfit + RIVAL_MARGIN:
+            if fit.misfit > misfit + self._margin:
                 continue
             if isinf(fault.least_open) and fit.change.real < 0 and magnitude(fit.change) < fault.most_open:
                 continue
@@ -105,6 +108,7 @@ cdef class RatioCheck(Owner):
     cdef void search(self, bint proven, uint64_t silent) noexcept nogil:
         """Leave out of the fit the input whose ratio alone explains what no fault does. `silent` are the unbalance
         inputs that may be dead."""
+        self._margin = IN_SERVICE_MARGIN if proven else RIVAL_MARGIN
         self.misread = self._find_misread(BUS_UNBALANCE, proven, silent)
         if self.misread < 0:
             self.misread = self._find_misread(ANY_UNBALANCE, proven, silent)
