@@ -79,7 +79,8 @@ def test_a_tapped_bank_that_hangs_on_one_pole_does_not_trip():
 def test_a_ct_of_an_ungrounded_bank_that_reads_low_does_not_trip_but_a_fault_to_ground_does(factor, trips):
     rig = Injector(document("va vb vc vn ia ib ic", fusing="internal", series_groups=20, voltage_kv=400))
     rig.inject(0.5)
-    assert raised(rig.inject(0.5, rig.scaled("ic", factor))) == trips
+    # A clipped input stops the ratio check, and leaves the signal's own restraint.
+    assert raised(rig.inject(0.5, rig.scaled("ic", factor), clipped=["vn"])) == trips
 
 
 def grounded(roles="va vb vc ia ib ic ig", **nameplate):
@@ -163,9 +164,15 @@ def test_a_wiring_error_that_the_null_hides_does_not_trip_in_a_fault_on_the_syst
     assert raised(rig.inject(0.5, measured(1)) + rig.inject(1.8, measured([left_pu, 1, 1]))) == []
 
 
-def test_one_of_two_cts_that_sags_is_no_flashover_in_the_other_phase():
+@pytest.mark.parametrize("factor", [0.8, 0.85, 1.15, 1.2])
+def test_a_bus_vt_that_is_a_little_off_is_no_fault(factor):
+    rig = grounded("va vb vc vta vtb vtc", tap_groups=2)
+    assert raised(rig.inject(0.3, rig.scaled("va", factor))) == []
+
+
+def test_one_of_two_cts_that_reads_low_is_no_flashover_in_the_other_phase():
     rig = grounded("va vb vc ia ib")
-    assert raised(rig.inject(0.5) + rig.inject(2.5, rig.scaled("ia", 0.83))) == []
+    assert raised(rig.inject(2.5, rig.scaled("ia", 0.83))) == []
 
 
 def test_a_tap_that_sags_in_a_fuseless_bank_is_an_alarm():
@@ -205,7 +212,7 @@ def test_an_unbalance_ct_that_dies_or_comes_back_is_not_counted_as_failures():
     assert "lost all its standing unbalance" in of_type(found, "unexplained_step")[0]["reason"]
 
 
-@pytest.mark.parametrize("seed", [0, 42, 488, 636, 752, 763, 1006, 1048, 1227, 1239, 1288, 1958, 3137, 5490])
+@pytest.mark.parametrize("seed", [0, 42, 488, 636, 752, 763, 1006, 1048, 1227, 1239, 1288, 1958, 3137, 5490, 6105])
 def test_sound_banks_ride_through_troubles_of_the_system_and_the_inputs(seed):
     assert healthy_runs.run(seed).trips == []
 

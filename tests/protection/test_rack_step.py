@@ -17,6 +17,7 @@ WIRINGS = {
     "neutral VT": ("va vb vc vn breaker", {}),
     "phase CTs": ("va vb vc ia ib ic", {"grounding": "solid"}),
     "neutral CT and one VT": ("va in breaker", {"connection": "double-wye", "grounding": "solid"}),
+    "every input": ("va vb vc ia ib ic ig vta vtb vtc", {"grounding": "solid", "tap_uf": 900}),
     "no status": ("va vb vc vn", {}),
     "line VTs": ("vab vbc v3v0 vn breaker", {}),
 }
@@ -74,7 +75,7 @@ def test_the_same_change_as_a_slow_drift_does_not_trip():
     assert [rig.trip_s(0.25, rig.phasors(factor=1 - 0.0005 * k)) for k in range(50)] == [None] * 50
 
 
-@pytest.mark.parametrize("wiring", ["neutral VT", "phase CTs"])
+@pytest.mark.parametrize("wiring", ["neutral VT", "phase CTs", "every input"])
 @pytest.mark.parametrize("factor", [0.97, 1.03])
 def test_a_step_in_one_bus_vt_does_not_trip(wiring, factor):
     rig = settled(wiring)
@@ -172,5 +173,5 @@ def test_the_list_credits_it_only_with_a_history():
 
 
 def test_faults_of_the_campaign_that_no_other_stage_trips_on():
-    seeds = (50019, 50058, 50156, 50411, 50541, 51181, 2905, 3038, 3977, 60023)
+    seeds = (50019, 50058, 50156, 50411, 50541, 51181, 2905, 3038, 3977, 60023, 63431, 63895)
     assert [dependability.run(seed).verdict for seed in seeds] == ["tripped"] * len(seeds)

@@ -28,7 +28,7 @@ cdef double SMALL_CERTAINTY = 4.2
 cdef double RESONANT_CHANGE = 2.0  # beyond it the source or a reactor may turn the fault's current
 cdef double REVERSED_CHANGE = 4.5  # and beyond this reverse it. Two swapped CTs of a delta read as -3
 cdef double BOLTED_PU = 1.5  # a fault that draws this sequence current leaves the bus in any state
-cdef double HIGHEST_RISE_PU = 3.0  # more is a VT's wrong ratio
+cdef double HIGHEST_RISE_PU = 3.0
 cdef double HIGHEST_PHASE_PU = 1.15  # where only its height tells the fault from the system's unbalance
 cdef double OPENING_S = 0.2  # until the last pole has cleared, an ungrounded bank follows it as in a flashover
 cdef double STEADY_MISFIT = 0.1  # inputs that have moved by less keep their verdict
@@ -96,22 +96,24 @@ cdef class Nameplate(Stage):
         self._steady_weights, self._passes_due = self._fit.weights, 1
 
     cdef double _highest_bus_pu(self) noexcept nogil:
-        """A bolted fault's current can raise its own phase, on a weak bus by half."""
-        cdef double highest = 1.0
+        """A bolted fault's current can raise its own phase, on a weak bus by half. 0 if every phase is far too high,
+        which is the VTs' ratio."""
+        cdef double highest = 1.0, lowest = INFINITY
         cdef int c
         for c in range(self._fit.n_inputs):
-            if self._fit.inputs[c].on_bus:
+            if self._fit.inputs[c].on_bus and self._fit.inputs[c].healthy != 0:
                 highest = fmax(highest, magnitude(self._fit.measured[c]))
-        return fmin(highest, HIGHEST_RISE_PU)
+                lowest = fmin(lowest, magnitude(self._fit.measured[c]))
+        return 0.0 if HIGHEST_RISE_PU < lowest < INFINITY else fmin(highest, HIGHEST_RISE_PU)
 
     cdef double _multiple(self, const Fault* fault, const Fit* fit, double bus_unbalance) noexcept nogil:
         """The change over the least that trips; 0 for one that no such fault can give."""
         cdef double size = magnitude(fit.change), spare = self._margin * fit.error
         cdef double sure = fmax(CERTAINTY * fit.error, fmin(SMALL_CERTAINTY * fit.error, SMALL_CHANGE))
-        cdef double most = fault.most_short * (self._highest_bus_pu() if bus_unbalance == ANY_UNBALANCE else 1.0)
-        cdef double short = size / (fmax(fault.least_short, sure) + spare) if size < most else 0.0
+        cdef double bus_pu = self._highest_bus_pu() if bus_unbalance == ANY_UNBALANCE else 1.0
+        cdef double short = size / (fmax(fault.least_short, sure) + spare) if size < fault.most_short * bus_pu else 0.0
         cdef double opened = size / (fmax(fault.least_open, sure) + spare) if size < fault.most_open else 0.0
-        if fit.misfit > self._fit.most_misfit:
+        if fit.misfit > self._fit.most_misfit or not bus_pu:
             return 0.0
         if bus_unbalance == ANY_UNBALANCE:
             return short if size * fault.unbalance > BOLTED_PU / 2 else 0.0

@@ -53,6 +53,10 @@ cdef double CALM_PU = 0.05  # a block that has moved more, or is three times as 
 cdef double CALM_FREQUENCY_PU = 0.003
 cdef double CALM_VARIANCE = 9.0
 cdef double SWITCHING_PU = 0.004  # of the bus's level, on a bus 250 times as strong as the bank
+cdef double OWN_RISE = 0.06  # of a step, by which it moves a weak bus itself
+# So much of the bus's change, per unit of the step's sequence current, may be the step's own doing and restrains less.
+cdef double OWN_REACTION = 0.1
+cdef double LEAST_RESTRAINT = 0.7
 cdef double LIKELY_BUS_CHANGE_PU = 0.05
 # An unbalance input is silent within its noise, or below a share of its standard error against the nameplate.
 cdef double SILENT_VARIANCE = 12.0
@@ -142,6 +146,7 @@ cdef class RackStep(Stage):
     cdef double _safe_misfit
     cdef double _fused_misfit
     cdef double _multiple
+    cdef double _size
 
     def __init__(self, Context context, design, channels, double step_s, double fuse_s, int in_service_slot,
                  bint switches_unseen, ratio_flags, int reference_slot, int alive_slot, int operate_slot):
@@ -227,7 +232,14 @@ cdef class RackStep(Stage):
         return silent
 
     cdef double _rise(self) noexcept nogil:
-        return fabs(self._now.level / self._reference.level - 1)
+        """Of the bus's level, by the live inputs that both blocks have."""
+        cdef double now = 0.0, before = 1e-30
+        cdef int c
+        for c in range(self._fit.n_inputs):
+            if self._now.readings[c].variance >= 0 and self._reference.readings[c].variance >= 0:
+                now += magnitude(self._now.readings[c].mean * self._per_healthy[c]) * self._now.level
+                before += magnitude(self._reference.readings[c].mean * self._per_healthy[c]) * self._reference.level
+        return fabs(now / before - 1)
 
     cdef void _allow_for_errors(self) noexcept nogil:
         """Set the fit's columns and the inputs' variances, and find whether the block is calm."""
@@ -287,6 +299,7 @@ cdef class RackStep(Stage):
         cdef Fit fit = self._fit_step(k)
         cdef double complex feedback = self._fit.faults[k].feedback
         cdef double reverse = self._fit.bus_change(REVERSE_SEQUENCE), zero = self._fit.bus_change(ZERO_SEQUENCE)
+        cdef double own
         cdef double misfit = (fit.misfit + (reverse * reverse + zero * zero) / LIKELY_BUS_CHANGE_PU ** 2
                               + fmin(_off_shape(fit.change, fit.error, feedback, 0.0, INFINITY),
                                      _off_shape(fit.change, fit.error, feedback, 0.0, -1.0)))
@@ -295,7 +308,10 @@ cdef class RackStep(Stage):
             self._calm = True
         # The restraint that follows would also excuse an input that contradicts the step.
         if misfit < self._misfit and fit.misfit < 2 * self._fit.most_misfit:
-            self._misfit, self._bus_changes[REVERSE_SEQUENCE], self._bus_changes[ZERO_SEQUENCE] = misfit, reverse, zero
+            own = OWN_REACTION * magnitude(fit.change) * self._fit.faults[k].unbalance
+            self._misfit = misfit
+            self._bus_changes[REVERSE_SEQUENCE] = fmax(reverse - own, LEAST_RESTRAINT * reverse)
+            self._bus_changes[ZERO_SEQUENCE] = fmax(zero - own, LEAST_RESTRAINT * zero)
 
     cdef void _judge_place(self, int k) noexcept nogil:
         cdef Fit fit = self._fit_step(k)
@@ -320,7 +336,7 @@ cdef class RackStep(Stage):
         if off < MOST_OFF_SHAPE and fit.misfit + off < self._misfit:
             size *= magnitude(feedback + 1 / least)
             if size > 1:
-                self._misfit, self._multiple = fit.misfit + off, size
+                self._misfit, self._multiple, self._size = fit.misfit + off, size, magnitude(fit.change)
 
     cdef bint _has_shrunk(self, int c) noexcept nogil:
         """Whether an unbalance input has only lost a part of its standing signal, as one that sags does."""
@@ -396,7 +412,8 @@ cdef class RackStep(Stage):
             return
         self._last.level = 0.0
         # Switching the bank moves the bus, and brings or takes the standing unbalance.
-        switched = self._switches_unseen and self._fault_s < 1.5 * block_s and self._rise() > SWITCHING_PU
+        switched = (self._switches_unseen and self._fault_s < 1.5 * block_s
+                    and self._rise() > SWITCHING_PU + OWN_RISE * self._size)
         if self._multiple and not (self._settling or switched):
             fused = self._is_fused()
             if self._fault_s >= self._step_s and not (fused and self._fused_s < self._fuse_s):
