@@ -25,6 +25,18 @@ from support.simulate import events
     pytest.param(32777, id="a failure that is a little off is no repair"),
     pytest.param(32128, id="one failure that cancels the standing unbalance is no dead input"),
     pytest.param(32577, id="an aliased harmonic is no wrong wiring"),
+    pytest.param(33530, id="a CVT's error at the third harmonic is no wrong wiring"),
+    pytest.param(31201, id="a ramp of the frequency through CVTs is no pair of failures"),
+    pytest.param(32858, id="noise in a learned slope is no pair of failures"),
+    pytest.param(31688, id="a swing hides no failure that lies across its turn"),
+    pytest.param(30188, id="a VT that came and went earlier is not blamed for a failure"),
+    pytest.param(34617, id="a fading inrush is no step in a VT"),
+    pytest.param(33542, id="a skew adds no pair that all but cancels"),
+    pytest.param(34431, id="a skew does not spread one place over three"),
+    pytest.param(35003, id="a skew is allowed for within the first cycle"),
+    pytest.param(30622, id="a failure that a skew turns is no return"),
+    pytest.param(33009, id="a further place that fits much better is waited for"),
+    pytest.param(34564, id="failures that look like drying take no confirmed one back"),
 ])
 def test_a_random_bank_is_right(number):
     case = random_run(number)

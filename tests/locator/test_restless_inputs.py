@@ -31,6 +31,13 @@ def test_a_failure_amid_it_is_the_only_news(settings, condition):
     assert located(found) == [("B", 1)]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_fading_harmonics_of_an_inrush_do_not_hold_a_report_up(seed):
+    disturbances, site = CONDITIONS["inrush"]
+    found = events(NEUTRAL, simulate(NEUTRAL, "B@4.1", *disturbances, seconds=4.7, seed=seed, **SITE, **site))
+    assert located(found) == [("B", 1)]
+
+
 @pytest.mark.parametrize("skew_s", [430e-6, -700e-6, 0])
 def test_a_skew_is_learned_and_kept(skew_s):
     simulation = simulate(CURRENTS, "A*3@1", skew_s=skew_s, harmonics=3, seconds=1.3, **SITE)

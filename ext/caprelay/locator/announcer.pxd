@@ -27,6 +27,7 @@ cdef class Announcer(Owner):
     cdef Entry _last_repeat
 
     cdef void tick(self, double elapsed_s) noexcept nogil
+    cdef bint has_repeats(self) noexcept nogil
     cdef bint is_muted(self, int i) noexcept nogil
     cdef void announce(self, int i) noexcept nogil
     cdef void settle(self, int i) noexcept nogil

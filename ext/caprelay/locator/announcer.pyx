@@ -22,6 +22,9 @@ cdef class Announcer(Owner):
                 self._tell(REPEATS_ENDED, &self._last_repeat).n_repeats = self._n_repeats
             self.intermittent[0], self._n_repeats, self._restless = 0.0, 0, 0
 
+    cdef bint has_repeats(self) noexcept nogil:
+        return self._n_repeats > 0
+
     cdef bint is_muted(self, int i) noexcept nogil:
         """Whether entry `i` is probably one more repeat, and so must stand before it is reported."""
         return self.intermittent[0] and (self._ledger.entry(i).cause != <int>FAILURES

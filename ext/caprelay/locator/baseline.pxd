@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from caprelay.core.memory cimport Owner
+from caprelay.locator.frequency_response cimport FrequencyResponse, Swing
 from caprelay.locator.noise cimport Noise
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.windows cimport Windows
@@ -10,6 +11,7 @@ from caprelay.locator.windows cimport Windows
 cdef struct Expectation:
     double complex phasor[MAX_EQUATIONS]
     double variance[MAX_EQUATIONS]  # of the real part, and of the imaginary
+    Swing swing[MAX_EQUATIONS]  # of the data that it rests on
     double complex missed[MAX_EQUATIONS]  # the window less the baseline, where there was a window
     double missed_variance[MAX_EQUATIONS]  # what noise and drift account for of that
 
@@ -22,9 +24,8 @@ cdef class Baseline(Owner):
     cdef double* age_s  # since the data that it rests on, as of `learned_to`
 
     cdef const double complex* in_the_bank  # (n_equations,) the part of `phasor` that is not the transformers'
-    cdef const double* frequency_variance  # (n_equations,) added by the frequency since the last update
+    cdef FrequencyResponse frequency
     cdef double wander[MAX_EQUATIONS]  # the variance by which updates have missed it, beyond noise and drift
-    cdef const double* lag_variance  # (n_equations,) as in FrequencyResponse
     cdef int64_t learned_to  # chunk
     cdef bint restored  # from storage, and not updated since
 

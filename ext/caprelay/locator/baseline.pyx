@@ -4,12 +4,14 @@ cimport cython
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport scaled, squared
+from caprelay.locator.frequency_response cimport towards
 from caprelay.locator.windows cimport Fit
 
 
 @cython.final
 cdef class Baseline(Owner):
-    def __init__(self, Windows windows, Noise noise, design):
+    def __init__(self, Windows windows, Noise noise, FrequencyResponse frequency, design):
+        self.frequency = frequency
         self._windows, self._noise, self._n_equations = windows, noise, len(design.equations)
         self._chunk_s, self._floor_variance = design.chunk_s, design.floor**2
         self._drift_per_s = self.doubles(design.drift_per_s)
@@ -49,17 +51,20 @@ cdef class Baseline(Owner):
         False when they were too few to add anything.
         """
         cdef Fit fit
+        cdef Swing swing
         cdef int j, s
         cdef double seen, gain, noticeable = tuning.NOTICEABLE_FLOORS * self._floor_variance
         cdef bint more = self._windows.fit(max(start, self.learned_to), end, &fit)
         # After an absence a step could stand in all of the window, too short for it to have been noticed.
         more = more and (not self.is_stale(fit.start) or fit.n >= self._noise.chunks_to_reach(noticeable, usable))
         more = more and fit.n >= self._noise.scales[1].chunks
-        s = self._noise.scale_of(fit.n) if more else 0
+        if more:
+            s, swing = self._noise.scale_of(fit.n), self.frequency.correct(&fit)
         for j in range(self._n_equations):
-            expected.phasor[j] = self.phasor[j]
-            expected.variance[j] = self.variance[j] + self.drift_variance(j, end) + self.frequency_variance[j]
+            expected.phasor[j], expected.swing[j] = self.phasor[j], self.frequency.centre(j)
+            expected.variance[j] = self.variance[j] + self.drift_variance(j, end)
             if more and usable[j]:
+                expected.variance[j] += self.frequency.variance(j, swing, expected.swing[j])
                 seen = ((self._noise.variance(s, j) + tuning.EXCESS_WEIGHT * self._noise.excess(s, j, &fit))
                         * max(fit.spread.rr, fit.spread.ii))
                 expected.missed[j] = fit.phasor[j] - self.phasor[j]
@@ -69,6 +74,7 @@ cdef class Baseline(Owner):
                 gain = expected.variance[j] / (expected.variance[j] + seen)
                 expected.phasor[j] += scaled(fit.phasor[j] - self.phasor[j], gain)
                 expected.variance[j] *= 1 - gain
+                expected.swing[j] = towards(expected.swing[j], swing, gain)
         return more
 
     cdef void note_wander(self, const double complex* missed, const double* variance,
@@ -88,6 +94,7 @@ cdef class Baseline(Owner):
         for j in range(self._n_equations):
             if usable[j]:
                 self.phasor[j], self.variance[j], self.age_s[j] = expected.phasor[j], expected.variance[j], 0.0
+                self.frequency.recentre(j, expected.swing[j])
             else:
                 self.age_s[j] += (chunk - self.learned_to) * self._chunk_s
         self.learned_to, self.restored = chunk, False

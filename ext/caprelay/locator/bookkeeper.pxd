@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint32_t
 
 from caprelay.core.memory cimport Owner
-from caprelay.core.sizes cimport MAX_WAVES
+from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
 from caprelay.core.stage cimport Stage
 from caprelay.locator.announcer cimport Announcer
 from caprelay.locator.baseline cimport Baseline
@@ -31,6 +31,8 @@ cdef struct Anchor:
 
 @cython.final
 cdef class Bookkeeper(Owner):
+    cdef double calm_noise[MAX_EQUATIONS]  # as it was before steps began to come and go
+
     cdef Stage _stage
     cdef Investigation _investigation
     cdef Step _step

@@ -6,13 +6,14 @@ from libc.string cimport memcpy, memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport scaled, squared
-from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.baseline cimport Expectation
 from caprelay.locator.bus cimport BUS_WAVES
 from caprelay.locator.causes cimport Rival
 from caprelay.locator.failures cimport Option
+from caprelay.locator.frequency_response cimport towards
 from caprelay.locator.investigation cimport (CREEP_GONE, DRIFTED, EITHER_WAY, HARMLESS, INPUT_SILENT, LOCATED,
-                                             NOTHING_FITS, OTHER_CAUSE, REPAIR_FITS, RETURNED, SEVERAL_FIT, VT_FITS)
+                                             NOTHING_FITS, OLD_REPAIR_FITS, OTHER_CAUSE, REPAIR_FITS, RETURNED,
+                                             SEVERAL_FIT, VT_FITS)
 from caprelay.locator.ledger cimport FAILURES, MAX_PARTS, UNKNOWN, Part
 from caprelay.locator.packing cimport MAX_CANDIDATES, UNEXPLAINED, StepReport, pack_step
 
@@ -52,7 +53,7 @@ cdef class Bookkeeper(Owner):
         if outcome == LOCATED:
             i = self._enter(outcome, onset, shares)
             self._failures.update()
-            if not self._announcer.is_muted(i):
+            if not (self._announcer.is_muted(i) or self._investigation.is_rough_count):
                 self._announcer.announce(i)
             return
         if outcome == OTHER_CAUSE:
@@ -64,7 +65,7 @@ cdef class Bookkeeper(Owner):
             return
         # Nobody repairs a live bank, so such a step may come back like any other.
         repaired = outcome == REPAIR_FITS and self._investigation.interrupted
-        if outcome in (NOTHING_FITS, SEVERAL_FIT, VT_FITS, REPAIR_FITS, INPUT_SILENT) and not repaired:
+        if outcome in (NOTHING_FITS, SEVERAL_FIT, VT_FITS, REPAIR_FITS, OLD_REPAIR_FITS, INPUT_SILENT) and not repaired:
             i = self._enter(outcome, onset, shares)
             if self._announcer.is_muted(i):
                 return
@@ -124,7 +125,7 @@ cdef class Bookkeeper(Owner):
             gain = doubt / (doubt + seen)
             shares[j].absorbed = self._residuals.baseline_move(j, scaled(rest, gain), self._supervision.wave)
             after.phasor[j] += shares[j].absorbed
-            after.variance[j] = doubt * (1 - gain)
+            after.variance[j], after.swing[j] = doubt * (1 - gain), towards(after.swing[j], self._step.swing, gain)
         self._baseline.adopt(&after, now, self._supervision.usable)
 
     cdef void _undo(self, const Onset* onset, int64_t now) noexcept nogil:
@@ -199,6 +200,8 @@ cdef class Bookkeeper(Owner):
         for i in range(self._ledger.n_entries if self._investigation.either_way else 0):
             if rival.gone >> i & 1 and not self._ledger.entry(i).disputed:
                 self._ledger.entry(i).disputed = disputed = True
+        for i in range(0 if self._announcer.has_repeats() else self._residuals.n_equations):
+            self.calm_noise[i] = self._step._noise.variance(self._step._noise.cycle_scale, i)
         if self._ledger.n_entries == MAX_ENTRIES:
             self._make_room()
         self._next_anchor = (self._next_anchor + 1) % MAX_ENTRIES
@@ -242,7 +245,7 @@ cdef class Bookkeeper(Owner):
                     entry.amount = option.size
                 if fabs(option.size) > tuning.ARC_SHARE * self._bridged_change[k]:
                     entry.firm_after_s = tuning.ARC_FIRM_S
-        if entry.n_parts > tuning.FIRM_PLACES:
+        if entry.n_parts > tuning.FIRM_PLACES or self._investigation.is_rough_count:
             entry.firm_after_s = self._confirm_s
 
     cdef void _report_unexplained(self, Outcome outcome, const Onset* onset) noexcept nogil:

@@ -142,8 +142,25 @@ cdef class Bus(Owner):
                          and self._scatter[0].n_seen > 0
                          and not self._supervision.abnormal >> self.first_wave & (1 << BUS_WAVES) - 1)
         if self.compared:
-            self._covariance = both(self._before.spread, self._variance(self._before.n),
-                                    self._after.spread, self._variance(self._after.n))
+            self._covariance = self._between(&self._before, &self._after, self._before.doubt + self._doubt)
+
+    cdef bint held_still(self, int64_t start, int64_t end) noexcept nogil:
+        """Whether the two halves of that window agree, as they do not across a step or in a fading inrush."""
+        cdef double complex change[BUS_WAVES]
+        cdef Sight early, late
+        cdef int i
+        self._look(start, (start + end) // 2, &early)
+        self._look((start + end) // 2, end, &late)
+        if not (early.n and late.n):
+            return False
+        for i in range(BUS_WAVES):
+            change[i] = late.phasor[i] - early.phasor[i]
+        return uncommon(change, early.phasor, self._between(&early, &late, 0.0)) < tuning.BUS_FITS
+
+    cdef Spread _between(self, const Sight* one, const Sight* other, double doubt) noexcept nogil:
+        """The covariance of the change from one window to the other."""
+        return both(both(one.spread, self._variance(one.n), other.spread, self._variance(other.n)),
+                    1.0, Spread(1.0, 0.0, 1.0), tuning.LEAST_BUS_MOVE_PU**2 + doubt)
 
     cdef bint _last_move_was_reversed(self) noexcept nogil:
         """Then the last step was the mirror image of what it was read as, and only the window before it is sound."""
@@ -157,22 +174,19 @@ cdef class Bus(Owner):
         for i in range(BUS_WAVES):
             as_read[i] = self._before.phasor[i] - self._kept.phasor[i]
             mirrored[i] = as_read[i] + scaled(self._last_move[i], 2.0)
-        spread = both(both(self._before.spread, self._variance(self._before.n),
-                           self._kept.spread, self._variance(self._kept.n)),
-                      1.0, Spread(1.0, 0.0, 1.0), tuning.LEAST_BUS_MOVE_PU**2 + self._kept.doubt)
+        spread = self._between(&self._before, &self._kept, self._kept.doubt)
         misfit = uncommon(mirrored, self._kept.phasor, spread)
         return misfit < min(tuning.BUS_FITS, uncommon(as_read, self._kept.phasor, spread) - tuning.OVER_MIRROR)
 
     cdef double misfit(self, const double complex* move) noexcept nogil:
         """The chi-square of the measured move against this one; 0 when there is nothing to go by."""
         cdef double complex rest[BUS_WAVES]
-        cdef double doubt = tuning.LEAST_BUS_MOVE_PU**2 + self._before.doubt + self._doubt
         cdef int i
         if not self.compared:
             return 0.0
         for i in range(BUS_WAVES):
             rest[i] = self._after.phasor[i] - self._before.phasor[i] - move[i]
-        return uncommon(rest, self._before.phasor, both(self._covariance, 1.0, Spread(1.0, 0.0, 1.0), doubt))
+        return uncommon(rest, self._before.phasor, self._covariance)
 
     cdef double apart(self, const double complex* a, const double complex* b) noexcept nogil:
         """The chi-square between two moves that the longest look could show."""

@@ -6,6 +6,7 @@ from caprelay.locator.announcer cimport Announcer
 from caprelay.locator.baseline cimport Baseline
 from caprelay.locator.bookkeeper cimport Bookkeeper
 from caprelay.locator.bus cimport Bus
+from caprelay.locator.hindsight cimport Hindsight
 from caprelay.locator.ledger cimport Ledger
 from caprelay.locator.moves cimport Moves
 from caprelay.locator.noise cimport Noise
@@ -15,7 +16,10 @@ from caprelay.locator.windows cimport Windows
 
 @cython.final
 cdef class Confirmation(Owner):
+    cdef int64_t reopened_from  # out of review(): the chunk at which a step began that is now to be found again; or -1
+
     cdef Ledger _ledger
+    cdef Hindsight _hindsight
     cdef Announcer _announcer
     cdef Bookkeeper _bookkeeper
     cdef Windows _windows
@@ -32,6 +36,8 @@ cdef class Confirmation(Owner):
 
     cdef void age(self, double elapsed_s, bint watching, uint32_t doubted) noexcept nogil
     cdef bint review(self, int64_t first) noexcept nogil
+    cdef bint _take_back_misread(self, int oldest) noexcept nogil
+    cdef bint _still_chatters(self, int i) noexcept nogil
     cdef bint _take_back_faded(self) noexcept nogil
     cdef int _undone_by(self, int i) noexcept nogil
     cdef double _evidence(self, int i, int64_t first) noexcept nogil

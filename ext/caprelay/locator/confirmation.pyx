@@ -3,7 +3,7 @@
 cimport cython
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.numbers cimport scaled, squared
+from caprelay.core.numbers cimport magnitude, scaled, squared
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.ledger cimport FAILURES, VT_RATIO, Entry, Share
 from caprelay.locator.moves cimport VtError
@@ -18,6 +18,7 @@ cdef class Confirmation(Owner):
         self._ledger, self._announcer, self._bookkeeper, self._windows = ledger, announcer, bookkeeper, windows
         self._noise, self._baseline, self._supervision = noise, baseline, supervision
         self._bus, self._moves, self._n_equations = bus, moves, len(design.equations)
+        self._hindsight = Hindsight(ledger, ledger._failures, baseline, supervision, design)
         self._cycle_chunks, self._confirm_s = design.cycle_chunks, design.confirm_s
         self._floor_variance, self._element_pu = design.floor**2, design.element_pu
 
@@ -49,6 +50,7 @@ cdef class Confirmation(Owner):
         cdef Entry* entry
         cdef double evidence
         cdef int i, other
+        self.reopened_from = -1
         for i in range(self._ledger.n_entries):
             entry = self._ledger.entry(i)
             if entry.cause != <int>FAILURES and (entry.lasted_s > tuning.RECENT_S or not entry.returnable):
@@ -61,8 +63,10 @@ cdef class Confirmation(Owner):
             if other >= 0:
                 self._bookkeeper.take_back(1u << i | 1u << other, RECOVERED, self._ledger.entry(max(i, other)).lasted_s)
                 return True
-            if entry.stood_s < self._confirm_s:
+            if entry.stood_s < self._confirm_s or self._still_chatters(i):
                 continue
+            if self._take_back_misread(i):
+                return True
             if entry.cause != <int>FAILURES or not entry.returnable:
                 self._announcer.settle(i)
                 continue
@@ -76,6 +80,27 @@ cdef class Confirmation(Owner):
                                                  and evidence > 0):
                 self._announcer.settle(i)
         return self._take_back_faded()
+
+    cdef bint _still_chatters(self, int i) noexcept nogil:
+        """A link that chatters for long is learned as noise, and its mean as a step that stands."""
+        cdef const Entry* entry = self._ledger.entry(i)
+        cdef int j
+        if entry.cause != <int>FAILURES or entry.announced or entry.stood_s > self._confirm_s + tuning.LONGEST_WAIT_S:
+            return False
+        for j in range(self._n_equations):
+            if self._noise.variance(self._noise.cycle_scale, j) > (tuning.NOISE_CLIP * self._bookkeeper.calm_noise[j]
+                                                                   + self._cycle_chunks * self._floor_variance):
+                return True
+        return False
+
+    cdef bint _take_back_misread(self, int oldest) noexcept nogil:
+        cdef uint32_t misread = self._hindsight.misread(oldest)
+        if misread:
+            self.reopened_from = <int64_t>self._ledger.entry(oldest).onset_chunk
+            self._bookkeeper.take_back(misread, MISREAD, 0.0)
+            self._bus.forget()
+            self._bus.steady_from = self._windows.now
+        return misread != 0
 
     cdef bint _take_back_faded(self) noexcept nogil:
         """A recent step that eases away goes into the baseline, far faster than the sun could move that."""
@@ -156,6 +181,7 @@ cdef class Confirmation(Owner):
         cdef Share* shares = self._ledger.shares(i)
         cdef double complex step[MAX_EQUATIONS]
         cdef int64_t onset = <int64_t>entry.onset_chunk, length = self._windows.now - onset
+        cdef int64_t after = onset + self._cycle_chunks // 2
         cdef double lasted_s = entry.lasted_s, size_elements = entry.size_elements
         cdef int64_t onset_sample = <int64_t>entry.onset_sample
         cdef VtError vt
@@ -164,9 +190,10 @@ cdef class Confirmation(Owner):
             return False
         for j in range(self._n_equations):
             step[j] = shares[j].modelled + shares[j].absorbed
-        self._bus.compare(onset - length, onset, onset + self._cycle_chunks // 2, self._windows.now,
-                          size_elements * self._element_pu)
-        if self._moves.vt_evidence(step, &vt) < tuning.OVER_RIVALS:
+        if not (self._bus.held_still(onset - length, onset) and self._bus.held_still(after, self._windows.now)):
+            return False
+        self._bus.compare(onset - length, onset, after, self._windows.now, size_elements * self._element_pu)
+        if self._moves.vt_evidence(step, &vt) < tuning.OVER_RIVALS or magnitude(vt.amount) < tuning.LEAST_VT_STEP_PU:
             return False
         self._bookkeeper.take_back(1u << i, MISREAD, 0.0)
         entry, shares = self._ledger.add(), self._ledger.shares(self._ledger.n_entries - 1)

@@ -55,14 +55,14 @@ cdef class Explainer(Owner):
     cdef double _misfit_bound
     cdef double _penalty_bound
     cdef double _margin_over_rarer
-    cdef bint _ignore_supersets
+    cdef double _margin_over_supersets
     cdef bint _collecting
     cdef int _steps_left
 
     cdef bint weigh(self) noexcept nogil
     cdef void whiten(self, const double* rows, double* white) noexcept nogil
     cdef bint fits(self, double misfit) noexcept nogil
-    cdef void search(self, double margin, double margin_over_rarer, bint ignore_supersets) noexcept nogil
+    cdef void search(self, double margin, double margin_over_rarer, double margin_over_supersets) noexcept nogil
     cdef void rank(self, const double* extra, double margin) noexcept nogil
     cdef double predicted(self, const Hypothesis* hypothesis, int row) noexcept nogil
     cdef int count(self, const Hypothesis* hypothesis, int k) noexcept nogil

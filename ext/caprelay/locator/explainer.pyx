@@ -81,10 +81,10 @@ cdef class Explainer(Owner):
     cdef bint fits(self, double misfit) noexcept nogil:
         return misfit < self._misfit_limit
 
-    cdef void search(self, double margin, double margin_over_rarer, bint ignore_supersets) noexcept nogil:
+    cdef void search(self, double margin, double margin_over_rarer, double margin_over_supersets) noexcept nogil:
         """Rivals are the other explanations within a margin of the best, in misfit plus penalty."""
         cdef int places, searched = 0
-        self._margin_over_rarer, self._ignore_supersets = margin_over_rarer, ignore_supersets
+        self._margin_over_rarer, self._margin_over_supersets = margin_over_rarer, margin_over_supersets
         self.best.n_places, self.best.misfit, self.best.penalty = 0, INFINITY, 0.0
         self._bound, self._steps_left, self.n_rivals = INFINITY, tuning.MOST_SEARCH_STEPS, 0
         self.size_is_unsure = False
@@ -159,7 +159,7 @@ cdef class Explainer(Owner):
         if self.same_report(&self._trial, &self.best):
             self.size_is_unsure |= self._differs_in_size()
             return
-        if self._ignore_supersets and self._is_superset():
+        if cost - self.best.misfit - self.best.penalty >= self._margin_over_supersets and self._is_superset():
             return
         if self._is_rarer():
             if cost - self.best.misfit - self.best.penalty > self._margin_over_rarer:

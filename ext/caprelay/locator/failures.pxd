@@ -56,6 +56,7 @@ cdef class Failures(Owner):
     cdef void update(self) noexcept nogil
     cdef void apply(self, int k, const Option* option) noexcept nogil
     cdef bint can_change(self, int k, double size) noexcept nogil
+    cdef int most_within(self, int k, double size) noexcept nogil
     cdef double complex branch_voltage(self, int k, const double complex* wave) noexcept nogil
     cdef bint needs_wave(self, int k, int c) noexcept nogil
     cdef double influence(self, int j, int k) noexcept nogil

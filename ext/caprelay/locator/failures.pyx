@@ -126,8 +126,8 @@ cdef class Failures(Owner):
             return
         for count in range(1, self._most[3 * k + 1] - worst + 1):
             self._offer(k, count, -1, 0.0, feedback)
-        for count in range(1, min(room_for_fuses, tuning.MOST_FUSES_AT_ONCE) + 1):
-            self._offer(k, -count, -1, tuning.FURTHER_FUSE_PENALTY * (count - 1), feedback)
+        for count in range(1, room_for_fuses + 1):
+            self._offer(k, -count, -1, tuning.FURTHER_FUSE_PENALTY * min(count - 1, tuning.MANY_AT_ONCE - 2), feedback)
         if not (worst and self._most[3 * k + 2]):
             return
         for size in range(LESSER_SIZES):
@@ -150,6 +150,15 @@ cdef class Failures(Owner):
             if self.options[k][i].size * size > 0:
                 return True
         return False
+
+    cdef int most_within(self, int k, double size) noexcept nogil:
+        """The option that loses the most capacitance, short of that change; -1 unless it takes many failures."""
+        cdef int i, found = -1
+        for i in range(self.n_options[k]):
+            if (abs(self.options[k][i].count) >= tuning.MANY_AT_ONCE
+                    and size <= self.options[k][i].size < (self.options[k][found].size if found >= 0 else 0.0)):
+                found = i
+        return found
 
     cdef double complex branch_voltage(self, int k, const double complex* wave) noexcept nogil:
         cdef double complex voltage = 0

@@ -34,6 +34,7 @@ cpdef enum Outcome:
     CREEP_GONE
     EITHER_WAY  # reported beside LOCATED or RETURNED
     INPUT_SILENT
+    OLD_REPAIR_FITS  # of failures that were never counted
 
 
 @cython.final
@@ -42,6 +43,7 @@ cdef class Investigation(Owner):
     cdef Explainer explainer
     cdef Hypothesis answer
     cdef bint at_least  # larger counts at the same place fit too
+    cdef bint is_rough_count  # no count fits, and `answer` is the most that the step surely holds
     cdef bint skewed  # a skew that cannot be learned may have turned the step
     cdef Rivals rivals
     cdef bint either_way  # `answer` and the return in `rivals.best` cannot be told apart
@@ -79,6 +81,7 @@ cdef class Investigation(Owner):
     cdef bint _loose  # nothing has fitted within the usual errors
     cdef Rival _standing_rival  # the best rival at every look since `_rival_from`
     cdef int64_t _rival_from
+    cdef uint32_t _seen_going  # entries other than failures, whose going alone explained the step at some look
 
     cdef void open(self, int64_t first, int64_t now) noexcept nogil
     cdef void close(self) noexcept nogil
@@ -95,6 +98,8 @@ cdef class Investigation(Owner):
     cdef bint _could_be_an_odd_failure(self) noexcept nogil
     cdef bint _is_just_the_move(self) noexcept nogil
     cdef double _size_pu(self) noexcept nogil
+    cdef void _search(self, bint final) noexcept nogil
+    cdef bint _count_roughly(self) noexcept nogil
     cdef void _consult_bus(self, double margin) noexcept nogil
     cdef Outcome _judge(self, bint final) noexcept nogil
     cdef double _lead_over_rivals(self, bint fits, bint waited) noexcept nogil

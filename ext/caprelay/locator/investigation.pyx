@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 cimport caprelay.locator.tuning as tuning
 from caprelay.locator.explainer cimport MAX_RIVALS
 from caprelay.core.numbers cimport magnitude, scaled, squared
-from caprelay.locator.ledger cimport CAPACITANCE, INPUT_RATIO, VT_RATIO, Ledger
+from caprelay.locator.ledger cimport CAPACITANCE, FAILURES, INPUT_RATIO, VT_RATIO, Ledger
 from caprelay.locator.residuals cimport Residuals
 from caprelay.locator.windows cimport LONGEST_WINDOW
 
@@ -22,7 +22,7 @@ cdef class Investigation(Owner):
         self._short_wait_chunks = tuning.SHORT_WAIT_CYCLES * self._cycle_chunks
         self._longest_wait_chunks = round(tuning.LONGEST_WAIT_S / design.chunk_s)
         self._later = LaterStep(step, design)
-        self._weighing = Weighing(self.explainer, step, failures, residuals, design)
+        self._weighing = Weighing(self.explainer, step, failures, design)
         self._lookalikes = Lookalikes(self.explainer, step, failures, residuals, design)
         self.close()
 
@@ -33,7 +33,7 @@ cdef class Investigation(Owner):
 
     cdef void _begin(self, int64_t earliest, int64_t now) noexcept nogil:
         self._opened, self._due, self._stood, self._closed_at = now, now, False, -1
-        self._rival_from, self.doubted, self._loose, self.skewed = -1, 0, False, False
+        self._rival_from, self.doubted, self._loose, self._seen_going = -1, 0, False, 0
         self._step.find(self._first, earliest)
 
     cdef void close(self) noexcept nogil:
@@ -71,7 +71,9 @@ cdef class Investigation(Owner):
         """A later step has come, so this one is decided on what there is. If that is too little, the two are one."""
         cdef Outcome outcome = UNDECIDED
         cdef bint was_loose = self._loose
-        if self._step.measure_until(self._closed_at):
+        # Ringing looks like one step after another, and leaves only parts of a cycle between them.
+        if self._step.measure_until(self._closed_at) and (self._step.fit.n >= self._cycle_chunks
+                                                          or self._step.is_pure()):
             outcome = self._look(True, 0)
             if outcome == UNDECIDED and self._loose and not was_loose:
                 return UNDECIDED
@@ -82,7 +84,7 @@ cdef class Investigation(Owner):
         self._closed_at, self._due = -1, self._now
         if outcome in (HARMLESS, RETURNED, OTHER_CAUSE, VT_FITS) or (outcome == LOCATED and not self._later.undoes_it):
             return outcome
-        self._loose = self.skewed = False
+        self._loose = False
         return UNDECIDED
 
     cdef bint _is_surely_harmless(self) noexcept nogil:
@@ -95,7 +97,8 @@ cdef class Investigation(Owner):
         cdef int n
         # After an absence the bus is wherever it is, and will not come back.
         moved = self._step.bus_has_moved() and not (self._step.dwarfs_the_move() or self._step.is_after_absence())
-        if not self._weighing.weigh(self._loose):
+        self.skewed = self.is_rough_count = False
+        if not self._weighing.weigh(self._loose, False):
             return UNDECIDED
         self.explainer.pending = self._pending if self._has_grown() else -1
         n = self._step.fit.n
@@ -154,7 +157,7 @@ cdef class Investigation(Owner):
     cdef bint _is_just_the_move(self) noexcept nogil:
         if not self.explainer.fits(self.explainer.misfit_of_none):
             return False
-        self.explainer.search(0.0, 0.0, False)
+        self.explainer.search(0.0, 0.0, 0.0)
         return self.explainer.misfit_of_none - self.explainer.best.misfit < tuning.WORTH_A_DOUBT
 
     cdef double _size_pu(self) noexcept nogil:
@@ -163,6 +166,18 @@ cdef class Investigation(Owner):
         if self.explainer.best.misfit < tuning.UNDONE_SHARE**2 * self.explainer.misfit_of_none:
             return min(size_pu, self.rivals.moves.change_pu(&self.explainer.best))
         return size_pu
+
+    cdef void _search(self, bint final) noexcept nogil:
+        """The margins fall as more looking becomes less likely to help."""
+        cdef int n = self._step.fit.n
+        cdef double later = tuning.OVER_RIVALS_AT_LAST if n >= self._short_wait_chunks else tuning.OVER_RIVALS
+        cdef double margin = (tuning.OVER_RIVALS_AT_LAST if final else tuning.OVER_RIVALS_LATER
+                              if n >= self._short_wait_chunks else tuning.OVER_RIVALS)
+        self.explainer.search(margin, later, margin if n < tuning.SUPERSET_CYCLES * self._cycle_chunks
+                              else 0.0 if final else tuning.OVER_RIVALS_AT_LAST)
+        self._bus.compare(self._bus.steady_from, self._step.calm_to, self._step.fit.start, self._step.end,
+                          self._size_pu())
+        self._consult_bus(margin)
 
     cdef void _consult_bus(self, double margin) noexcept nogil:
         """Sets of failures that the residuals confuse can differ in the driving waves, and one may not fit at all."""
@@ -184,42 +199,39 @@ cdef class Investigation(Owner):
 
     cdef Outcome _judge(self, bint final) noexcept nogil:
         cdef int n = self._step.fit.n
-        cdef double margin, lead
+        cdef double lead, penalty
         cdef Outcome outcome
         cdef bint waited, fits, stands_out, accepted, alone
         if not final and self.explainer.misfit_of_none < tuning.SEARCH_FROM * tuning.OVER_NOTHING:
             self.doubted = 0
             return UNDECIDED
         waited = n >= self._short_wait_chunks
-        margin = tuning.OVER_RIVALS_AT_LAST if final else tuning.OVER_RIVALS_LATER if waited else tuning.OVER_RIVALS
-        self.explainer.search(margin, tuning.OVER_RIVALS_AT_LAST if waited else tuning.OVER_RIVALS,
-                              n >= tuning.SUPERSET_CYCLES * self._cycle_chunks)
-        self._bus.compare(self._bus.steady_from, self._step.calm_to, self._step.fit.start, self._step.end,
-                          self._size_pu())
-        self._consult_bus(margin)
+        self._search(final)
+        if self._weighing.could_be_skew() and not self._loose:
+            self.skewed = self._weighing.weigh(False, True)
+            self._search(final)
         self.answer, self.at_least = self.explainer.best, False
         fits = self.explainer.fits(self.answer.misfit)
-        stands_out = self._stands_out(self.answer.misfit, self.answer.penalty)
+        # Wander or a swing can point anywhere, and some set of places always fits it. So each must earn its margin.
+        penalty = self.answer.penalty + (self.answer.n_places - 1) * (tuning.OVER_RIVALS_AT_LAST if final
+                                                                      else tuning.OVER_RIVALS)
+        stands_out = self._stands_out(self.answer.misfit, penalty)
         if final and not self._step.is_after_absence():
             # The highest margin is for noise, which is tested at every moment. A moved bus is just one more rival.
-            stands_out |= (self._step.significance - self.explainer.n_rows > tuning.OVER_NOTHING + self.answer.penalty
-                           and self.explainer.misfit_of_none - self.answer.misfit
-                           > tuning.OVER_RIVALS + self.answer.penalty)
+            stands_out |= (self._step.significance - self.explainer.n_rows > tuning.OVER_NOTHING + penalty
+                           and self.explainer.misfit_of_none - self.answer.misfit > tuning.OVER_RIVALS + penalty)
         # Across a block, the bus's move explains so small a step better than failures that all but cancel.
         if self.answer.n_places > 1 and self._step.onset <= self._first + self._cycle_chunks:
             stands_out &= not self._step.could_be_within(tuning.HARMLESS_SIZE * self.explainer.smallest)
         accepted = fits and (self._has_stood() or final) and stands_out and self.explainer.complete
 
-        self.rivals.search(self._step.before.phasor, self.abuts(), self._step.follows_an_outage())
+        self.rivals.search(self._step.before.phasor, self.abuts(), self._step.follows_an_outage(), self._seen_going)
         if n >= self._cycle_chunks and (fits or self.rivals.found) and self._stands_out(0.0, tuning.OVER_NOTHING):
             self._step.stepped_from = self._step.calm_to
         if self._undoes_creep(fits):
             return CREEP_GONE if final or n >= tuning.PURE_CAUSE_CYCLES * self._cycle_chunks else UNDECIDED
         if self._looks_like_a_repair(fits) and (self.interrupted or not self._needs_looser_errors(fits)):
             return REPAIR_FITS if final else UNDECIDED
-        if fits and not self._loose and self._weighing.could_be_skew(&self.answer):
-            self._loose = self.skewed = True
-            return UNDECIDED
         if self._needs_looser_errors(fits):
             self._loose = True
             return UNDECIDED
@@ -294,7 +306,13 @@ cdef class Investigation(Owner):
         if self._is_unproven_vt():
             if lead >= tuning.OVER_OTHER_CAUSES:
                 return lead
-            return 0.0 if not bus_had_time else -1.0 if fits and lead < -tuning.OVER_OTHER_CAUSES else 1.0
+            if not bus_had_time:
+                return 0.0
+            return -1.0 if (fits or self.explainer.n_rows > 2) and lead < -tuning.OVER_OTHER_CAUSES else 1.0
+        # A repair mirrors failures in the other section, and the currents take some cycles to settle after closing.
+        if (self.interrupted and rival.cause == CAPACITANCE and not waited
+                and 2 * rival.bus_misfit + tuning.OVER_MIRROR < self.rivals.moves.misfit(&self.answer)):
+            lead = min(lead, 0.0)
         if waited and not fits:
             return -1.0
         return lead if waited or fabs(lead) >= tuning.OVER_OTHER_CAUSES else 0.0
@@ -311,6 +329,9 @@ cdef class Investigation(Owner):
         if self._rival_from < 0 or (rival.gone != self._standing_rival.gone or rival.cause != self._standing_rival.cause
                                     or rival.place != self._standing_rival.place):
             self._standing_rival, self._rival_from = rival[0], self._now
+        if (rival.gone and not (rival.leaves_a_step or self.rivals.takes_failures())
+                and self._stands_out(rival.misfit, tuning.OVER_NOTHING)):
+            self._seen_going = rival.gone
         if not (self._stands_out(rival.misfit, 0.0 if rival.gone else tuning.LEAST_PLACE_PENALTY)
                 and (final or n >= self._cycle_chunks and self._now - self._rival_from >= self._cycle_chunks // 4)
                 and (final or waited or self.rivals.lead >= tuning.OVER_OTHER_CAUSES)):
@@ -318,6 +339,10 @@ cdef class Investigation(Owner):
         if rival.gone:
             if self.interrupted and self.rivals.has_settled_failures():
                 return REPAIR_FITS if final else UNDECIDED
+            # A failure that comes as another goes may be just failures, so that reading is given too.
+            self.either_way |= (fits and rival.cause == FAILURES and not rival.corrects and self.rivals.takes_failures()
+                                and self.answer.misfit - rival.misfit - self.rivals.bus_lead(&self.answer)
+                                < tuning.OVER_RIVALS_AT_LAST)
             return RETURNED
         if self._supervision.abnormal or (n < tuning.PURE_CAUSE_CYCLES * self._cycle_chunks
                                           and not self._step.is_pure()):
@@ -334,7 +359,24 @@ cdef class Investigation(Owner):
         # A failure that fits as well must be given its chance to do better.
         self.failures_fit_too = (fits and self.answer.misfit - rival.misfit - self.rivals.bus_lead(&self.answer)
                                  + max(0.0, self.answer.penalty - rival.penalty) < tuning.OVER_RIVALS_LATER)
-        return UNDECIDED if self.failures_fit_too and not (final or waited) else OTHER_CAUSE
+        if self.failures_fit_too:
+            return OTHER_CAUSE if final or waited else UNDECIDED
+        if rival.cause != CAPACITANCE:
+            return OTHER_CAUSE
+        if self.interrupted and not self._failures.can_change(rival.place, rival.amount.real):
+            return OLD_REPAIR_FITS
+        return LOCATED if self._count_roughly() else OTHER_CAUSE
+
+    cdef bint _count_roughly(self) noexcept nogil:
+        """A large loss of capacitance at one place overstresses the rest, whether or not a count fits it."""
+        cdef int k, place = self.rivals.best.place
+        cdef int option = self._failures.most_within(place, self.rivals.best.amount.real)
+        if option < 0:
+            return False
+        for k in range(self._failures.n_locations):
+            self.answer.option[k] = option if k == place else -1
+        self.answer.n_places, self.at_least, self.is_rough_count = 1, True, True
+        return True
 
     cdef bint _looks_like_a_repair(self, bint fits) noexcept nogil:
         if (self.rivals.found and self.rivals.best.gone

@@ -9,6 +9,7 @@ from libc.string cimport memset
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
 from caprelay.core.sizes cimport MAX_EQUATIONS
+from caprelay.locator.frequency_response cimport Swing
 from caprelay.locator.windows cimport both, distance
 
 
@@ -64,13 +65,15 @@ cdef class LaterStep(Owner):
     cdef double _apart(self, const Fit* old, const Fit* new, const double* disorder) noexcept nogil:
         cdef int j, old_scale = self._noise.scale_of(old.n), new_scale = self._noise.scale_of(new.n)
         cdef double chi2 = 0.0
+        cdef Swing swing = self._baseline.frequency.now()
         for j in range(self._n_equations):
             if self._usable[j]:
                 # A step that the equations do not hold yet moves with the bus.
                 chi2 += distance(new.phasor[j] - old.phasor[j],
                                  both(new.spread, self._noise.variance(new_scale, j) + disorder[j],
                                       old.spread, self._noise.variance(old_scale, j) + disorder[j]), 1.0,
-                                 self._floor_variance + self._baseline.wander[j] + self._baseline.lag_variance[j]
+                                 self._floor_variance + self._baseline.wander[j]
+                                 + self._baseline.frequency.variance(j, swing, Swing(swing.hz, 0.0))
                                  + tuning.CROSS_ERROR**2 * squared(old.phasor[j] - self._step.before.phasor[j]))
         return chi2
 

@@ -37,14 +37,12 @@ cdef class Locator(Stage):
         self._ripple = Ripple(self._n_equations, design.cycle_chunks)
         self._windows = Windows(self._n_equations, design.pole**design.chunk_samples)
         self._noise = Noise(self._n_equations, design.shortest_chunks, (design.floor * tuning.LEAST_NOISE) ** 2)
-        self._baseline = Baseline(self._windows, self._noise, design)
+        self._frequency = FrequencyResponse(self._windows, self._noise, design)
+        self._baseline = Baseline(self._windows, self._noise, self._frequency, design)
         self.supervision = Supervision(self.measurement, design)
         self._startup = Startup(Wiring(self.measurement, design), self.supervision, self._windows, self._baseline,
                                 self._residuals, self.failures, design)
         self._step = Step(self._windows, self._noise, self._baseline, self.supervision, design)
-        self._frequency = FrequencyResponse(self._windows, self._noise, design)
-        self._baseline.frequency_variance = self._frequency.variance
-        self._baseline.lag_variance = self._frequency.lag_variance
         self._bus, self._ledger = Bus(self.supervision, self._noise, design), Ledger(self.failures, design)
         self._baseline.in_the_bank = self._ledger.in_the_bank
         self._investigation = Investigation(self._step, self.supervision, self.failures, self._residuals, self._ledger,
@@ -121,6 +119,9 @@ cdef class Locator(Stage):
                 self._learn_again()
 
     cdef void _learn_again(self) noexcept nogil:
+        cdef int j
+        for j in range(self._n_equations):
+            self._frequency.recentre(j, self._frequency.now())
         self.failures.update()
         self._miswired[0] = 0.0
         self._startup.forget()
@@ -139,7 +140,6 @@ cdef class Locator(Stage):
     cdef void _refold(self) noexcept nogil:
         self._residuals.refold(self._baseline.phasor, self.failures.known)
         self._ledger.follow(self._baseline.phasor, True)
-        self._frequency.recentre()
 
     cdef void _restart(self, int64_t first) noexcept nogil:
         cdef int j
@@ -259,6 +259,7 @@ cdef class Locator(Stage):
               and self._confirmation.review(self._first)):
             self._refold()
             self._restart(self._windows.now)
+            self._unseen_from = self._confirmation.reopened_from
 
     cdef void _learn_ripple(self, double complex basis) noexcept nogil:
         """A large step would leak into the harmonics, so it is taken out first."""
@@ -344,7 +345,7 @@ cdef class Locator(Stage):
         for j in range(self._n_equations):
             if not refresh:
                 expected.phasor[j] = self._baseline.phasor[j]
-                expected.variance[j] = self._baseline.variance[j] + self._frequency.variance[j]
+                expected.variance[j] = self._baseline.variance[j]
             if self.supervision.usable[j]:
                 chi2 += distance(fit.phasor[j] - expected.phasor[j], fit.spread, self._noise.scales[s].variance[j],
                                  self._floor_variance + expected.variance[j])

@@ -10,12 +10,15 @@ from caprelay.locator.ledger cimport MAX_ENTRIES
 cdef class Rivals(Causes):
     cdef const double complex* _before
     cdef double _coincidence_penalty
+    cdef uint32_t _seen_going
     cdef double _returns[MAX_ENTRIES][MAX_ROWS]  # whitened: the step if an entry went
 
-    cdef void search(self, const double complex* before, bint abuts, bint after_outage) noexcept nogil
+    cdef void search(self, const double complex* before, bint abuts, bint after_outage,
+                     uint32_t seen_going) noexcept nogil
     cdef bint undoes_creep(self, double error) noexcept nogil
     cdef bint is_alike(self, const Hypothesis* hypothesis) noexcept nogil
     cdef bint is_recent(self) noexcept nogil
+    cdef bint takes_failures(self) noexcept nogil
     cdef bint has_settled_failures(self) noexcept nogil
     cdef void _try_misread_leak(self) noexcept nogil
     cdef void _try_returns(self, bint abuts) noexcept nogil

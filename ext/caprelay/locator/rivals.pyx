@@ -14,14 +14,17 @@ from caprelay.locator.ledger cimport FAILURES, LEAKAGE, UNKNOWN, Entry
 
 @cython.final
 cdef class Rivals(Causes):
-    cdef void search(self, const double complex* before, bint abuts, bint after_outage) noexcept nogil:
+    cdef void search(self, const double complex* before, bint abuts, bint after_outage,
+                     uint32_t seen_going) noexcept nogil:
         """Call it after Explainer.search() and Bus.compare().
 
         The step is measured from the residuals `before`. `abuts`: it began as the last one was decided.
+        `seen_going`: those entries were seen to go before the step changed, so that is no coincidence.
         """
         cdef Rival start = blank()
         cdef bint recovered
         self._before, self._coincidence_penalty = before, 0.0 if after_outage else tuning.COINCIDENCE_PENALTY
+        self._seen_going = seen_going
         self._begin()
         self._try_returns(abuts)
         # Whatever the bus did, a VT does not fail by just the size of a step that is still new.
@@ -50,6 +53,9 @@ cdef class Rivals(Causes):
         entry = self._ledger.entry(newest)
         if not (entry.returnable and self._ledger.locations(newest)) or entry.lasted_s > tuning.RECENT_S:
             return
+        if entry.settled and entry.cause == <int>FAILURES and self._explainer.fits(self._explainer.best.misfit) and (
+                self._explainer.best.penalty < tuning.CAPACITANCE_PENALTY):
+            return  # a few more failures are likelier than that a confirmed one never was
         for row in range(self._explainer.n_rows):
             rest[row] = self._explainer.white_step[row] - self._returns[newest][row]
         for row in range(BUS_WAVES):
@@ -180,6 +186,8 @@ cdef class Rivals(Causes):
             for i in range(<int>entry.n_parts if entry.cause == <int>FAILURES else 0):
                 claimed += tuning.PLACE_PENALTY + tuning.ELEMENT_PENALTY * fabs(entry.parts[i].count)
             rival.penalty = tuning.MISREAD_PENALTY - claimed
+        elif gone == self._seen_going:
+            rival.penalty = 0.0
         else:
             rival.penalty += self._coincidence_penalty
         self._try_places(&rival, rest)
@@ -246,6 +254,14 @@ cdef class Rivals(Causes):
             if self.best.gone >> i & 1 and <int>self._ledger.entry(i).cause not in (<int>FAILURES, <int>UNKNOWN):
                 return False
         return self.best.recent
+
+    cdef bint takes_failures(self) noexcept nogil:
+        """Whether the best rival takes back any that were counted."""
+        cdef int i
+        for i in range(self._ledger.n_entries):
+            if self.best.gone >> i & 1 and self._ledger.entry(i).cause == <int>FAILURES:
+                return True
+        return False
 
     cdef bint has_settled_failures(self) noexcept nogil:
         """Among the entries that the best rival takes back. If the newest was disputed already, its going settles

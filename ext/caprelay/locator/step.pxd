@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t
 
 from caprelay.locator.baseline cimport Baseline, Expectation
 from caprelay.core.memory cimport Owner
+from caprelay.locator.frequency_response cimport FrequencyResponse, Swing
 from caprelay.locator.noise cimport Noise
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.supervision cimport Supervision
@@ -20,11 +21,13 @@ cdef class Step(Owner):
     cdef int64_t changed_by  # chunk, in: a later step had begun by then, so windows start after it
     cdef Fit fit  # of the window after the onset
     cdef int scale  # of that window
+    cdef Swing swing  # in it
     cdef Expectation before  # the baseline just before the onset
     cdef double complex size[MAX_EQUATIONS]  # 0 where the residual is not usable
     cdef double disorder[MAX_EQUATIONS]  # variance of a chunk in that window, beyond the usual noise
     cdef double variance[MAX_EQUATIONS]  # of the size, from noise and disorder
     cdef double gain_variance[MAX_EQUATIONS]  # from transformer errors, which distort a signature
+    cdef double turn_variance[MAX_EQUATIONS]  # the part of `before.variance` that lies along a swing's axis
     cdef double significance  # chi-square against the usual noise alone
     # After bus_has_moved()
     cdef double moved_variance[MAX_EQUATIONS]  # from transformer errors, which make a step of the bus's move
@@ -32,10 +35,12 @@ cdef class Step(Owner):
     cdef Windows _windows
     cdef Noise _noise
     cdef Baseline _baseline
+    cdef FrequencyResponse _frequency
     cdef Supervision _supervision
     cdef const bint* _usable
     cdef int _n_equations
     cdef int _cycle_chunks
+    cdef double _half_cycle_chunks
     cdef int _guard_chunks
     cdef double _floor_variance
     cdef double* _crosstalk  # (n_equations, n_equations)
@@ -65,13 +70,14 @@ cdef class Step(Owner):
     cdef bint is_saturated(self) noexcept nogil
     cdef bint _measure(self) noexcept nogil
     cdef double _squared_error(self, int j) noexcept nogil
-    cdef void _look_just_before(self) noexcept nogil
+    cdef void _look_just_before(self, Swing after) noexcept nogil
     cdef bint _is_own_step(self, int64_t split) noexcept nogil
     cdef double _split_cost(self, int64_t split) noexcept nogil
     cdef void _forget_onset(self) noexcept nogil
     cdef void _try_onset(self, int64_t split) noexcept nogil
     cdef int64_t _safe_start(self) noexcept nogil
     cdef double assess(self, const Fit* fit, double* disorder) noexcept nogil
+    cdef void _bound_by_scatter(self, const Fit* fit, double* disorder) noexcept nogil
     cdef double _largest(self, const Fit* fit) noexcept nogil
     cdef bint _is_rough(self, const Fit* fit) noexcept nogil
     cdef bint _traps_charge(self, const Fit* fit) noexcept nogil

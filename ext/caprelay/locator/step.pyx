@@ -3,9 +3,11 @@
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport INT64_MAX
+from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
+from caprelay.locator.frequency_response cimport towards
 from caprelay.locator.windows cimport LONGEST_WINDOW, SHORTEST_FIT, Spread, both, distance
 
 cdef enum:
@@ -18,8 +20,9 @@ cdef int[CANDIDATES] EIGHTHS = [0, 1, 2, 4, 6]  # where the candidate windows st
 cdef class Step(Owner):
     def __init__(self, Windows windows, Noise noise, Baseline baseline, Supervision supervision, design):
         self._windows, self._noise, self._baseline, self._supervision = windows, noise, baseline, supervision
-        self._usable, self._n_equations = supervision.usable, len(design.equations)
+        self._frequency, self._usable, self._n_equations = baseline.frequency, supervision.usable, len(design.equations)
         self._cycle_chunks, self._guard_chunks = design.cycle_chunks, design.guard_chunks
+        self._half_cycle_chunks = design.half_cycle_chunks
         self._floor_variance, self._crosstalk = design.floor**2, self.doubles(design.crosstalk)
 
     cdef void find(self, int64_t first, int64_t earliest) noexcept nogil:
@@ -60,13 +63,17 @@ cdef class Step(Owner):
     cdef bint _measure(self) noexcept nogil:
         cdef int j, other
         cdef double noise, largest
+        cdef Swing after
         self._baseline.expect(self._first, self.calm_to, self._usable, &self.before)
         if not self._choose_window():
             return False
-        self._look_just_before()
+        self.swing = self._frequency.correct(&self.fit)
+        after = towards(self.swing, self._frequency.now(), 0.5)  # the measured frequency comes late
+        self._look_just_before(after)
         self.scale, self.significance = self._noise.scale_of(self.fit.n), 0.0
         for j in range(self._n_equations):
             self.size[j] = self.fit.phasor[j] - self.before.phasor[j] if self._usable[j] else 0
+            self.turn_variance[j] = self._frequency.variance_along(j, after, self.before.swing[j])
             # Drift goes on while a long window fills.
             self.before.variance[j] += self._baseline.drift_over(j, self.end - self.fit.n // 2 - self._first)
         for j in range(self._n_equations):
@@ -80,23 +87,27 @@ cdef class Step(Owner):
                                      + (tuning.CROSS_ERROR / 2) ** 2 * largest)
         return True
 
-    cdef void _look_just_before(self) noexcept nogil:
+    cdef void _look_just_before(self, Swing after) noexcept nogil:
         """Where a residual wanders, the window just before the onset says more than the baseline does."""
-        cdef int length = max(self.fit.n, tuning.LOCAL_CYCLES * self._cycle_chunks), s, j
+        cdef int length = max(min(self.fit.n, self.calm_to - self._first), tuning.LOCAL_CYCLES * self._cycle_chunks)
+        cdef int s, j
         cdef double variance
         cdef Fit fit
+        cdef Swing swing
         cdef bint near = (self.calm_to - length >= self._first and not self._baseline.is_stale(self._first)
                           and self._windows.fit(self.calm_to - length, self.calm_to, &fit))
-        s = self._noise.scale_of(length)
+        if near:
+            s, swing = self._noise.scale_of(length), self._frequency.correct(&fit)
         for j in range(self._n_equations):
-            self.before.variance[j] += self._baseline.wander[j]
+            self.before.variance[j] += (self._baseline.wander[j]
+                                        + self._frequency.variance(j, after, self.before.swing[j]))
             if not (near and self._usable[j]):
                 continue
             variance = (self._noise.variance(s, j) + tuning.EXCESS_WEIGHT * self._noise.excess(s, j, &fit)) * max(
-                fit.spread.rr, fit.spread.ii)
+                fit.spread.rr, fit.spread.ii) + self._frequency.variance(j, after, swing)
             if variance < self.before.variance[j] and (squared(fit.phasor[j] - self.before.phasor[j])
                                                        < tuning.LOCAL_SIGMAS**2 * 2 * self.before.variance[j]):
-                self.before.phasor[j], self.before.variance[j] = fit.phasor[j], variance
+                self.before.phasor[j], self.before.variance[j], self.before.swing[j] = fit.phasor[j], variance, swing
 
     cdef int full_window_chunks(self) noexcept nogil:
         """The window past which more looking adds little."""
@@ -152,12 +163,10 @@ cdef class Step(Owner):
         return True
 
     cdef bint could_be_within(self, double size) noexcept nogil:
-        """Whether noise, wander and a swing could account for all beyond `size`; the swing only for a part."""
-        cdef double lag
+        """Whether noise, wander and a swing could account for all beyond `size`."""
         cdef int j
         for j in range(self._n_equations):
-            lag = min(tuning.TRIM_VARIANCES * self._baseline.lag_variance[j], 2 * size * size)
-            if self._usable[j] and squared(self.size[j]) > size * size + lag + tuning.TRIM_VARIANCES * (
+            if self._usable[j] and squared(self.size[j]) > size * size + tuning.TRIM_VARIANCES * (
                     self.variance[j] + self.before.variance[j]):
                 return False
         return True
@@ -267,6 +276,7 @@ cdef class Step(Owner):
         """Fills in what disturbs a fit beyond the usual noise, and returns how uncertain it is in all."""
         cdef int j, s = self._noise.scale_of(fit.n)
         cdef double harmonics, rest, total = 0.0
+        cdef bint disturbed = False
         # The step brings the bus's harmonics with it, which only whole cycles reject.
         cdef double distortion = self._supervision.distortion() if fit.n < self._cycle_chunks else 0.0
         for j in range(self._n_equations):
@@ -277,8 +287,35 @@ cdef class Step(Owner):
             rest = max(0.0, self._noise.excess(s, j, fit) - 2 * harmonics) * max(1.0, self._noise.colour(s, j) / 2)
             disorder[j] = (harmonics + tuning.COHERENT_CHUNKS * rest
                            + tuning.ACTIVITY_SHARE * self._squared_error(j) * self._supervision.gross(j) * fit.activity)
-            total += 1 + disorder[j] / self._noise.scales[self._noise.cycle_scale].variance[j]
+            disturbed |= disorder[j] > self._noise.variance(s, j)
+        if disturbed:
+            self._bound_by_scatter(fit, disorder)
+        for j in range(self._n_equations):
+            if self._usable[j]:
+                total += 1 + disorder[j] / self._noise.scales[self._noise.cycle_scale].variance[j]
         return total * (fit.spread.rr + fit.spread.ii)
+
+    cdef void _bound_by_scatter(self, const Fit* fit, double* disorder) noexcept nogil:
+        """Harmonics and offsets spoil a long fit, but barely move its phasor. Its pieces show how far they do.
+
+        Each piece is an odd number of half cycles long, so that what leaks into it changes sign in the next.
+        """
+        cdef double scatter[MAX_EQUATIONS]
+        cdef int i, j, half_cycles = (2 * fit.n // (tuning.PIECES * self._cycle_chunks) - 1) | 1
+        cdef int length = <int>(half_cycles * self._half_cycle_chunks + 0.5)
+        cdef int64_t start = fit.start
+        cdef Fit piece
+        if half_cycles < 3:
+            return
+        memset(scatter, 0, sizeof(scatter))
+        for i in range(tuning.PIECES):
+            if not self._windows.fit(start, fit.end if i == tuning.PIECES - 1 else start + length, &piece):
+                return
+            start = piece.end
+            for j in range(self._n_equations):
+                scatter[j] += distance(piece.phasor[j] - fit.phasor[j], piece.spread, 2.0 * (tuning.PIECES - 1), 0.0)
+        for j in range(self._n_equations):
+            disorder[j] = min(disorder[j], tuning.COHERENT_CHUNKS * scatter[j])
 
     cdef double _largest(self, const Fit* fit) noexcept nogil:
         """The squared step in the residual that moved most."""

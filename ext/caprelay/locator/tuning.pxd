@@ -40,6 +40,7 @@ cdef extern from *:
     const double THIRD_RANGE "4.0"  # CVTs are far from exact at the third harmonic, so only a gross error counts
     const double LEAST_THIRD_PU "1e-3"  # less may be the leak of a DFT that has only just locked
     const double LEAST_THIRD_SHARE "0.3"  # of the inputs' third harmonics must be left after they have cancelled
+    const double CVT_THIRD_ERROR "0.95"  # of what a loaded CVT reads of it may be its own error
     const double THIRD_SIGMAS "8.0"  # above its own scatter, since a wrong verdict blocks the locator
 
     # Supervision
@@ -96,6 +97,7 @@ cdef extern from *:
     const double MISFIT_SIGMAS "3.0"  # of the misfit's own scatter, on top
     const double MOST_COLOUR "20.0"  # a misfit near zero must not make any excess seem huge
     const double MOST_CORRELATION "0.95"  # keeps the covariance positive
+    const double BASELINE_CORRELATION "0.8"  # of that of the noise, since drift has a share in a baseline's error too
     const double CORRELATION_WINDOWS "3.0"  # for each equation, before half of a correlation is believed
 
     # The baseline
@@ -134,6 +136,7 @@ cdef extern from *:
     const int MOST_ROUGH_LOOKS "3"  # then it is a burst of noise, and only whole cycles are trusted
     const double TRAPPED_CHARGE "4.0"  # times the step: a larger tail leaks through real transformers
     const double COHERENT_CHUNKS "4.0"  # what spoils a fit is not white: it is taken to keep its sign this long
+    const int PIECES "5"  # of a long window, whose scatter shows how much of a disturbance reaches the phasor
     const double ACTIVITY_SHARE "(2.0 / 3)"  # of the worst phase's change is taken to be in a residual's inputs
     const double AGREE_MARGIN "8.0"  # chi-square within which two windows hold one state
     const double AGREE_PER_EQUATION "4.0"  # added: twice the mean
@@ -154,7 +157,7 @@ cdef extern from *:
     const double APART_PENALTY "9.0"  # failures tend to follow each other, since the neighbours take the stress
     const double BURST_APART_PENALTY "12.0"  # several at once, in a unit that was whole
     const double FURTHER_FUSE_PENALTY "10.0"  # each fuse needs its own unit to have shorted first
-    const int MOST_FUSES_AT_ONCE "4"  # more is a rack fault, which protection trips without a count
+    const int MANY_AT_ONCE "5"  # failures at one place have a common cause, so further ones are no coincidence
     const int MOST_TABLE_FUSES "16"  # any bank has tripped long before
     const double MOST_FURTHER_PENALTY "48.0"  # 16 more elements than places
     const double PENDING_PENALTY "26.0"  # for leaving out a failure that was all but decided
@@ -189,9 +192,8 @@ cdef extern from *:
     const int SHORT_WAIT_CYCLES "30"  # for a move of the bus to pass, or to rule out a coincidence of failures
     const double LONGEST_WAIT_S "20.0"  # for any decision, and before a block raises an alarm
     const int STAND_PART "20"  # of a cycle: an answer must hold for two looks at least
-    const int LOOSEN_CYCLES "4"  # if nothing fits by then, the errors are taken to be larger than usual:
-    const double LOOSE_VARIANCES "2.5"  # noise and tolerances by this factor,
-    const double LOOSE_SKEW_RAD "0.1"  # and an input whose skew could not be learned is turned by this, at one sigma
+    const int LOOSEN_CYCLES "4"  # if nothing fits by then, the errors are taken to be larger than usual,
+    const double LOOSE_VARIANCES "2.5"  # by this factor
     const double UNSEEN_ONSET_S "2.0"  # a step found after a shorter block is dated to the block's start
 
     # Causes other than new failures. Their penalties stand against the 13 of one failed element.
@@ -245,16 +247,19 @@ cdef extern from *:
     const double LEAST_SKEW_RAD "0.026"  # up to 1.5 degrees is ordinary transformer error
     const double MOST_SKEW_RAD "0.35"  # past 20 degrees it is more likely a line voltage for a phase voltage
     const double SKEW_AGREEMENT "0.99"  # the mean cosine among inputs of one kind; less is a wiring fault
+    const double UNLEARNED_SKEW_RAD "0.1"  # one sigma, where all the currents or all the voltages are unbalance signals
+    const double SKEW_PENALTY "4.0"  # about one recorder in seven has a skew
     const int SKEW_SETTLE_CYCLES "2"  # for the filter's tail, after the delay has been set
     const double CVT_RESPONSE "0.35"  # one sigma of a loaded CVT's angle in radians, for each per unit of frequency
     const double CVT_RESPONSE_SPREAD "0.15"  # the same between the CVTs of one bus
     const double OTHER_RESPONSE "0.01"  # the same for any other transformer
+    const double LEAST_RESPONSE_ACROSS "0.1"  # of that turn: a CVT that is off tune changes its ratio a little too
+    const double RESPONSE_CORRELATION "0.6"  # of that between residuals, since each slope is learned with its own noise
     const double BACKLASH_HZ "0.004"  # hides the scatter of the measured frequency, which would teach a slope of zero
     const double JITTER_TICKS "240.0"  # over which its travel to and fro is averaged: about half a second
     const double JITTER_BACKLASH "50.0"  # ticks of that travel, which is about three sigmas of the jitter
     const double RESPONSE_LAG_TICKS "64.0"  # by which the measured frequency and its trend together trail a swing
-    const double RESPONSE_MEMORY_S "60.0"  # burdens change, so each swing starts from an open mind
-    const double RESPONSE_DOUBT_KEPT "0.92"  # at each tick, since a window holds the last cycle or two
+    const double RESPONSE_MEMORY_S "5.0"  # burdens change, so the doubt of a slope grows e-fold in this time
     const double RESPONSE_WANDER "0.03"  # of FLOOR's variance: what else moves a residual in two cycles
     const double RESPONSE_OUTLIER "20.0"  # chi-square of two degrees; more is a step, and teaches nothing
 

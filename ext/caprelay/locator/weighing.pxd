@@ -1,10 +1,9 @@
 cimport cython
 
 from caprelay.core.memory cimport Owner
-from caprelay.locator.explainer cimport Explainer, Hypothesis
+from caprelay.locator.explainer cimport Explainer
 from caprelay.locator.failures cimport Failures
 from caprelay.locator.noise cimport Noise
-from caprelay.locator.residuals cimport Residuals
 from caprelay.locator.step cimport Step
 from caprelay.locator.supervision cimport Supervision
 
@@ -15,16 +14,20 @@ cdef class Weighing(Owner):
     cdef Step _step
     cdef Supervision _supervision
     cdef Failures _failures
-    cdef Residuals _residuals
     cdef Noise _noise
     cdef int _n_equations
     cdef int _cycle_chunks
     cdef int _short_wait_chunks
     cdef double _model_variance  # of a signature, however small the step
-    cdef double* _unskewed  # (n_equations, n_waves) the weights of inputs whose skew cannot be learned
+    cdef double* _skew_rad  # (n_equations,) one sigma of a skew that cannot be learned; else 0
+    cdef double* _turn_correlation  # (n_equations, n_equations) of what a swing leaves along each axis
 
-    cdef bint weigh(self, bint loose) noexcept nogil
+    cdef bint weigh(self, bint loose, bint skewed) noexcept nogil
     cdef void _load_covariance(self) noexcept nogil
-    cdef void _loosen(self) noexcept nogil
+    cdef void _add_turns(self, int j, int other, int row, int column) noexcept nogil
+    cdef void _load_skew(self, double* turn) noexcept nogil
+    cdef void _widen(self, double factor) noexcept nogil
     cdef void _load_signatures(self) noexcept nogil
-    cdef bint could_be_skew(self, const Hypothesis* answer) noexcept nogil
+    cdef bint could_be_skew(self) noexcept nogil
+    cdef bint _fits_turned(self, const double* start, int k, double size, const double* turn,
+                           double limit) noexcept nogil

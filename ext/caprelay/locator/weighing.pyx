@@ -1,28 +1,36 @@
 """Hands a measured step to the explainer, with the signatures and all that could have bent it."""
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport log, sqrt
+from libc.string cimport memcpy
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.numbers cimport scaled, squared
-from caprelay.locator.explainer cimport MAX_ROWS, Row
+from caprelay.core.numbers cimport squared
+from caprelay.core.sizes cimport MAX_EQUATIONS
+from caprelay.locator.causes cimport product
+from caprelay.locator.explainer cimport Hypothesis, Row
+from caprelay.locator.failures cimport Option
 from caprelay.locator.windows cimport Spread
 
 
 @cython.final
 cdef class Weighing(Owner):
-    def __init__(self, Explainer explainer, Step step, Failures failures, Residuals residuals, design):
+    def __init__(self, Explainer explainer, Step step, Failures failures, design):
         self._explainer, self._step, self._supervision = explainer, step, step._supervision
-        self._failures, self._residuals, self._n_equations = failures, residuals, len(design.equations)
+        self._failures, self._n_equations = failures, len(design.equations)
         self._noise, self._cycle_chunks = step._noise, design.cycle_chunks
         self._short_wait_chunks = tuning.SHORT_WAIT_CYCLES * design.cycle_chunks
-        self._model_variance, self._unskewed = (design.floor / 2) ** 2, self.doubles(design.unskewed)
+        self._model_variance, self._skew_rad = (design.floor / 2) ** 2, self.doubles(design.unlearned_skew_rad)
+        self._turn_correlation = self.doubles(design.response_correlation)
 
-    cdef bint weigh(self, bint loose) noexcept nogil:
-        """With `loose`, the errors are taken to be larger than usual. False when the step cannot be weighed."""
+    cdef bint weigh(self, bint loose, bint skewed) noexcept nogil:
+        """With `loose`, the errors are taken to be larger than usual. With either, a skew may have turned the step.
+
+        False when the step cannot be weighed.
+        """
         self._load_covariance()
-        if loose:
-            self._loosen()
+        if loose or skewed:
+            self._widen(tuning.LOOSE_VARIANCES if loose else 1.0)
         self._load_signatures()
         return self._explainer.weigh()
 
@@ -31,25 +39,30 @@ cdef class Weighing(Owner):
         cdef Row* covariance = self._explainer.covariance
         cdef Spread spread = self._step.fit.spread
         cdef int s = self._step.scale, j, other, row = 0, column
-        cdef double noise, lasting
+        cdef double noise, shared, lasting
+        cdef double before[MAX_EQUATIONS]
         for j in range(self._n_equations):
             if not usable[j]:
                 continue
-            column = 0
+            column, before[j] = 0, max(0.0, self._step.before.variance[j] - self._step.turn_variance[j])
             for other in range(j + 1):
                 if not usable[other]:
                     continue
                 if other == j:
-                    noise = self._noise.variance(s, j) + self._step.disorder[j]
+                    noise, shared = self._noise.variance(s, j) + self._step.disorder[j], 0.0
                 else:
-                    noise = (self._noise.correlation(s, j, other)
-                             * sqrt(self._noise.variance(s, j) * self._noise.variance(s, other)))
-                covariance[row][column], covariance[row + 1][column + 1] = noise * spread.rr, noise * spread.ii
+                    # Residuals that share an input share its noise, and so do their baselines.
+                    shared = self._noise.correlation(s, j, other)
+                    noise = shared * sqrt(self._noise.variance(s, j) * self._noise.variance(s, other))
+                    shared *= tuning.BASELINE_CORRELATION * sqrt(before[j] * before[other])
+                covariance[row][column] = noise * spread.rr + shared
+                covariance[row + 1][column + 1] = noise * spread.ii + shared
                 covariance[row][column + 1] = covariance[row + 1][column] = noise * spread.ri
+                self._add_turns(j, other, row, column)
                 column += 2
             lasting = self._model_variance + self._step.gain_variance[j]
             for column in range(row, row + 2):
-                covariance[column][column] += lasting + self._step.before.variance[j] + self._step.moved_variance[j]
+                covariance[column][column] += lasting + before[j] + self._step.moved_variance[j]
                 self._explainer.least_variance[column] = (lasting + tuning.SIZE_ERROR**2 * squared(self._step.size[j])
                                                          + self._noise.variance(s, j) / (8 * self._short_wait_chunks))
             self._explainer.step[row], self._explainer.step[row + 1] = self._step.size[j].real, self._step.size[j].imag
@@ -60,22 +73,33 @@ cdef class Weighing(Owner):
                 covariance[row][column] += (tuning.SIZE_ERROR**2 * self._explainer.step[row]
                                             * self._explainer.step[column])
 
-    cdef void _loosen(self) noexcept nogil:
+    cdef void _add_turns(self, int j, int other, int row, int column) noexcept nogil:
+        """A swing turns a CVT's reading and does not scale it, so it hides no failure that lies across that."""
         cdef Row* covariance = self._explainer.covariance
-        cdef double turned[MAX_ROWS]
-        cdef double complex moved
-        cdef int j, c, row = 0, column, n_waves = self._residuals.n_waves
+        cdef double complex one = self._step._frequency.axis[j], two = self._step._frequency.axis[other]
+        cdef double size = (sqrt(self._step.turn_variance[j] * self._step.turn_variance[other])
+                            * self._turn_correlation[j * self._n_equations + other])
+        covariance[row][column] += size * one.real * two.real
+        covariance[row][column + 1] += size * one.real * two.imag
+        covariance[row + 1][column] += size * one.imag * two.real
+        covariance[row + 1][column + 1] += size * one.imag * two.imag
+
+    cdef void _load_skew(self, double* turn) noexcept nogil:
+        """What one sigma of a skew that cannot be learned adds to the step."""
+        cdef int j, row = 0
         for j in range(self._n_equations):
             if self._supervision.usable[j]:
-                moved = 0
-                for c in range(n_waves):
-                    moved += scaled(self._supervision.wave[c] - self._supervision.anchor[c],
-                                    self._unskewed[j * n_waves + c] * tuning.LOOSE_SKEW_RAD)
-                turned[row], turned[row + 1], row = -moved.imag, moved.real, row + 2
+                turn[row] = -self._step.size[j].imag * self._skew_rad[j]
+                turn[row + 1], row = self._step.size[j].real * self._skew_rad[j], row + 2
+
+    cdef void _widen(self, double factor) noexcept nogil:
+        cdef Row* covariance = self._explainer.covariance
+        cdef Row turn
+        cdef int row, column
+        self._load_skew(turn)
         for row in range(self._explainer.n_rows):
             for column in range(row + 1):
-                covariance[row][column] = (tuning.LOOSE_VARIANCES * covariance[row][column]
-                                           + turned[row] * turned[column])
+                covariance[row][column] = factor * covariance[row][column] + turn[row] * turn[column]
 
     cdef void _load_signatures(self) noexcept nogil:
         cdef int j, k, row
@@ -88,22 +112,44 @@ cdef class Weighing(Owner):
                     self._explainer.signature[k][row + 1] = self._failures.influence(j, k) * voltage.imag
                     row += 2
 
-    cdef bint could_be_skew(self, const Hypothesis* answer) noexcept nogil:
-        """Whether `answer` has a place that only turns the step by as much as a skew would, unlearned."""
-        cdef double part
-        cdef int c, j, k, row = 0, n_waves = self._residuals.n_waves
-        cdef bint unskewed
-        if answer.n_places < 2 or not self._step.is_pure() or self._step.fit.n < self._cycle_chunks:
+    cdef bint could_be_skew(self) noexcept nogil:
+        """Whether a skew and one place, or all but one of the best explanation's, beat that explanation."""
+        cdef const Hypothesis* best = &self._explainer.best
+        cdef const Option* option
+        cdef Row turn, white_turn, rest
+        cdef double energy, to_beat
+        cdef int i, k, row, n = self._explainer.n_rows
+        if self._step.fit.n < self._cycle_chunks and not self._step.is_pure():
             return False
-        for j in range(self._n_equations):
-            unskewed = False
-            for c in range(n_waves if self._supervision.usable[j] else 0):
-                unskewed |= self._unskewed[j * n_waves + c] != 0
-            for k in range(self._failures.n_locations if unskewed else 0):
-                if answer.option[k] >= 0:
-                    part = ((self._explainer.signature[k][row] ** 2 + self._explainer.signature[k][row + 1] ** 2)
-                            * self._failures.options[k][answer.option[k]].size ** 2)
-                    if 0 < part < (2 * tuning.LOOSE_SKEW_RAD) ** 2 * squared(self._step.size[j]):
-                        return True
-            row += 2 * self._supervision.usable[j]
+        self._load_skew(turn)
+        self._explainer.whiten(turn, white_turn)
+        energy = product(white_turn, white_turn, n)
+        if energy < 1:
+            return False
+        to_beat = best.misfit + best.penalty - tuning.SKEW_PENALTY - log(energy)
+        memcpy(rest, self._explainer.white_step, sizeof(Row))
+        for k in range(self._failures.n_locations):
+            for row in range(n if best.option[k] >= 0 else 0):
+                rest[row] -= self._failures.options[k][best.option[k]].size * self._explainer.white[k][row]
+        for k in range(self._failures.n_locations):
+            for i in range(self._failures.n_options[k] * self._explainer.visible[k]):
+                option = &self._failures.options[k][i]
+                if option.penalty >= to_beat:
+                    break
+                if self._fits_turned(self._explainer.white_step, k, -option.size, white_turn, to_beat - option.penalty):
+                    return True
+                if i == best.option[k] and best.n_places > 2 and self._fits_turned(
+                        rest, k, option.size, white_turn, to_beat - best.penalty + option.penalty):
+                    return True
         return False
+
+    cdef bint _fits_turned(self, const double* start, int k, double size, const double* turn,
+                           double limit) noexcept nogil:
+        """Whether a turn accounts for `start` plus that change at location `k`, with a misfit below `limit`."""
+        cdef Row rest
+        cdef double misfit
+        cdef int row, n = self._explainer.n_rows
+        for row in range(n):
+            rest[row] = start[row] + size * self._explainer.white[k][row]
+        misfit = product(rest, rest, n) - product(rest, turn, n) ** 2 / (1 + product(turn, turn, n))
+        return misfit < limit and self._explainer.fits(misfit)

@@ -22,6 +22,7 @@ cdef class Wiring(Owner):
     cdef int _n_equations
     cdef int _drive
     cdef int* _channels
+    cdef int* _is_on_bus
     cdef double complex* _nominal
     cdef double complex* _third_gain  # from a channel's third harmonic to its wave's
     cdef double* _third_equations  # (n_equations, n_waves) at three times the frequency

@@ -16,7 +16,7 @@ cdef class Wiring(Owner):
         self._channels, self._nominal = self.ints(design.channels), self.complexes(design.nominal)
         self._third_gain = self.complexes([1 / (base * complex(0, 3) if current else base)
                                            for current, base in zip(design.is_current, design.bases)])
-        self._third_equations = self.doubles(design.third_equations)
+        self._third_equations, self._is_on_bus = self.doubles(design.third_equations), self.ints(design.is_on_bus)
 
     cdef void restart(self) noexcept nogil:
         self._n_cycles = 0
@@ -71,18 +71,20 @@ cdef class Wiring(Owner):
         """
         cdef int j, other
         cdef const double* weights
-        cdef double complex rest, ratio = 1
+        cdef double complex rest, on_bus, ratio = 1
         cdef double gross, scatter, heaviest, share = tuning.LEAST_THIRD_SHARE
         for j in range(self._n_equations):
             weights = &self._third_equations[j * self._n_waves]
-            rest, gross, scatter, heaviest = 0, 0.0, 0.0, 0.0
+            rest, on_bus, gross, scatter, heaviest = 0, 0, 0.0, 0.0, 0.0
             for other in range(self._n_waves):
                 if other != c:
                     rest -= scaled(self._third[other], weights[other])
+                    on_bus += scaled(self._third[other], weights[other] * self._is_on_bus[other])
                     gross += fabs(weights[other]) * magnitude(self._third[other])
                     heaviest = max(heaviest, fabs(weights[other]))
                 scatter += weights[other] ** 2 * (self._third_energy[other] - squared(self._third[other]))
-            if (weights[c] and magnitude(rest) > max(share * gross, tuning.LEAST_THIRD_PU * heaviest)
+            if (weights[c] and magnitude(rest) > max(share * gross, tuning.LEAST_THIRD_PU * heaviest,
+                                                     tuning.CVT_THIRD_ERROR * magnitude(on_bus))
                     and squared(rest) > tuning.THIRD_SIGMAS**2 * scatter / (tuning.WIRING_CYCLES - 1)):
                 ratio, share = scaled(self._third[c], weights[c]) / rest, magnitude(rest) / gross
         return ratio

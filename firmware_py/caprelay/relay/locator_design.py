@@ -71,6 +71,7 @@ class LocatorDesign:
         self.channels = list(channels)
         self.equations, self.curvature = balance.equations, balance.curvature
         self.is_current = [roles.is_current(role) for role in balance.roles]
+        self.is_on_bus = [role in roles.ON_THE_BUS for role in balance.roles]
         self.bases = [circuit.base(role) for role in balance.roles]
         self.nominal = np.where(np.abs(balance.nominal) > 1e-9, balance.nominal, 0)
         self._design_filters(rate_hz, zone.bank.frequency_hz)
@@ -115,17 +116,29 @@ class LocatorDesign:
                              axis=1)
         self.floor = tuning.FLOOR * smallest
         live_kinds = {current for current, live in zip(self.is_current, self.watched != 0, strict=True) if live}
-        self.unskewed = self.equations * [current not in live_kinds for current in self.is_current]
+        unskewed = self.equations * [current not in live_kinds for current in self.is_current]
+        self.unlearned_skew_rad = tuning.UNLEARNED_SKEW_RAD * unskewed.any(axis=1)
         self.crosstalk = _crosstalk(balance)
         branch_pu = np.abs(balance.branch_waves @ balance.nominal)
         self.drift_per_s = tuning.DRIFT_PER_S * np.abs(balance.influence * branch_pu).max(axis=1)
 
-        # FrequencyResponse and Confirmation
-        terms, is_vt = self.equations * self.nominal, np.isin(balance.roles, roles.ON_THE_BUS)
-        own = np.linalg.norm(terms * np.where(is_vt, tuning.CVT_RESPONSE_SPREAD, tuning.OTHER_RESPONSE), axis=1)
-        self.response_per_hz = np.hypot(tuning.CVT_RESPONSE * np.abs(terms @ is_vt), own) / zone.bank.frequency_hz
+        self._describe_swings(zone.bank.frequency_hz)
         self.confirm_s = zone.locator.confirm_s
         self._describe_other_causes(zone)
+
+    def _describe_swings(self, frequency_hz: float) -> None:
+        """For FrequencyResponse and Weighing. A swing turns what a transformer reads, and barely scales it."""
+        terms, is_vt = self.equations * self.nominal, np.array(self.is_on_bus)
+        # (n_equations, n_waves + 1): one sigma of each input's own turn, and of the turn that the bus VTs share
+        turns = 1j * np.column_stack([terms * np.where(is_vt, tuning.CVT_RESPONSE_SPREAD, tuning.OTHER_RESPONSE),
+                                      tuning.CVT_RESPONSE * (terms @ is_vt)]) / frequency_hz
+        self.response_axis = np.exp(0.5j * np.angle((turns**2).sum(axis=1)))
+        aligned = turns / self.response_axis[:, None]
+        along, across = np.linalg.norm(aligned.real, axis=1), np.linalg.norm(aligned.imag, axis=1)
+        self.response_per_hz = np.column_stack([along, np.maximum(across, tuning.LEAST_RESPONSE_ACROSS * along)])
+        shares = aligned.real / np.maximum(along, 1e-30)[:, None]
+        self.response_correlation = tuning.RESPONSE_CORRELATION * shares @ shares.T
+        np.fill_diagonal(self.response_correlation, 1.0)
 
     def _describe_other_causes(self, zone: BankZone) -> None:
         """For Rivals and Bookkeeper."""
@@ -156,7 +169,8 @@ class LocatorDesign:
         turn_rad = 2 * math.pi * frequency_hz / rate_hz
         self.chunk_samples = max(1, round(rate_hz / frequency_hz / tuning.CHUNKS_PER_CYCLE))
         self.chunk_s = self.chunk_samples / rate_hz
-        self.cycle_chunks = round(1 / (frequency_hz * self.chunk_s))
+        self.half_cycle_chunks = 1 / (2 * frequency_hz * self.chunk_s)
+        self.cycle_chunks = round(2 * self.half_cycle_chunks)
         self.shortest_chunks = max(tuning.SHORTEST_CHUNKS, round(self.cycle_chunks * tuning.SHORTEST_CYCLES))
         self.guard_chunks = math.ceil(max(tuning.GUARD_S, tuning.GUARD_SAMPLES / rate_hz) / self.chunk_s)
         self.pole = math.exp(-tuning.CORNER_PU * turn_rad)

@@ -28,6 +28,7 @@ _REASONS = {
     Outcome.VT_FITS: "an error in one bus VT fits it better than failures do, and the bus is too restless to tell",
     Outcome.MAYBE_SWITCHED: "the bus level moved with it, and no breaker status says whether the bank was switched",
     Outcome.REPAIR_FITS: "it undoes counted failures, as a repair would; if so, run `caprelay repaired`",
+    Outcome.OLD_REPAIR_FITS: "it looks like a repair of failures that were never counted, made while the bank was off",
     Outcome.INPUT_SILENT: "an input lost all its standing unbalance, as it does when its CT or VT is disconnected",
     Outcome.CREEP_GONE: "it undoes a creep that was too fast for the weather, as of a loose connection or leakage",
     Outcome.EITHER_WAY: "no wired channel tells a new failure from an earlier step that has gone",
