@@ -37,6 +37,7 @@ from support.simulate import events
     pytest.param(30622, id="a failure that a skew turns is no return"),
     pytest.param(33009, id="a further place that fits much better is waited for"),
     pytest.param(34564, id="failures that look like drying take no confirmed one back"),
+    pytest.param(34464, id="the harmonics in a filter's auxiliary branch are no failures"),
 ])
 def test_a_random_bank_is_right(number):
     case = random_run(number)

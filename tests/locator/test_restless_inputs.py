@@ -47,6 +47,15 @@ def test_a_skew_is_learned_and_kept(skew_s):
     assert restarted.status()["zones"]["test"]["locator"]["skew_s"] == pytest.approx(skew_s, abs=2e-5)
 
 
+def test_the_predicted_delay_allows_for_a_bank_that_nothing_shows_to_be_in():
+    settings = bank("va vb vc vn")
+    simulation = simulate(settings, "B@2", seconds=2.2, **{**SITE, "snr_db": 80})
+    relay = Relay(settings, simulation.layout)
+    found = [event.as_dict() for event in relay.process(samples(simulation))]
+    predicted_s = relay.status()["zones"]["test"]["locator"]["locations"][0]["expected_delay_s"]
+    assert of_type(found, "element_failure")[0]["reported_s"] - 2 == pytest.approx(predicted_s, rel=0.2)
+
+
 def test_thirty_degrees_is_a_wiring_fault_and_no_skew():
     found = events(CURRENTS, simulate(CURRENTS, skew_s=30 / 360 / 60, seconds=1, **SITE))
     assert [e["element"] for e in found] == ["wiring"]

@@ -28,6 +28,7 @@ cdef class Announcer(Owner):
 
     cdef void tick(self, double elapsed_s) noexcept nogil
     cdef bint has_repeats(self) noexcept nogil
+    cdef bint is_restless(self, int k) noexcept nogil
     cdef bint is_muted(self, int i) noexcept nogil
     cdef void announce(self, int i) noexcept nogil
     cdef void settle(self, int i) noexcept nogil

@@ -25,6 +25,9 @@ cdef class Announcer(Owner):
     cdef bint has_repeats(self) noexcept nogil:
         return self._n_repeats > 0
 
+    cdef bint is_restless(self, int k) noexcept nogil:
+        return self.intermittent[0] and self._restless >> k & 1
+
     cdef bint is_muted(self, int i) noexcept nogil:
         """Whether entry `i` is probably one more repeat, and so must stand before it is reported."""
         return self.intermittent[0] and (self._ledger.entry(i).cause != <int>FAILURES

@@ -33,7 +33,12 @@ cdef class Bookkeeper(Owner):
         """The caller then folds the baseline and the known failures into the equations."""
         cdef Share shares[MAX_EQUATIONS]
         cdef bint moved = self._step.bus_has_moved(), repaired
+        cdef Rival link
         cdef int i
+        # Where a link is known to come and go, it is likelier than the failures elsewhere that it mimics.
+        if (outcome == LOCATED and self._investigation.rivals.mimicking_link(&self._investigation.answer, &link)
+                and self._announcer.is_restless(link.place)):
+            outcome, self._investigation.rivals.best, self._investigation.failures_fit_too = OTHER_CAUSE, link, True
         if outcome != LOCATED and outcome != HARMLESS:
             self._standby.drop()
         elif moved and not self._supervision.abnormal:

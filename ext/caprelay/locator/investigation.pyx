@@ -71,9 +71,7 @@ cdef class Investigation(Owner):
         """A later step has come, so this one is decided on what there is. If that is too little, the two are one."""
         cdef Outcome outcome = UNDECIDED
         cdef bint was_loose = self._loose
-        # Ringing looks like one step after another, and leaves only parts of a cycle between them.
-        if self._step.measure_until(self._closed_at) and (self._step.fit.n >= self._cycle_chunks
-                                                          or self._step.is_pure()):
+        if self._step.measure_until(self._closed_at):
             outcome = self._look(True, 0)
             if outcome == UNDECIDED and self._loose and not was_loose:
                 return UNDECIDED

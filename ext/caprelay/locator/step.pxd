@@ -42,6 +42,7 @@ cdef class Step(Owner):
     cdef int _cycle_chunks
     cdef double _half_cycle_chunks
     cdef int _guard_chunks
+    cdef int _deciding_chunks  # in the shortest window that may measure a step
     cdef double _floor_variance
     cdef double* _crosstalk  # (n_equations, n_equations)
     cdef int64_t _first  # the oldest chunk that may be used

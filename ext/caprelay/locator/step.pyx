@@ -22,7 +22,7 @@ cdef class Step(Owner):
         self._windows, self._noise, self._baseline, self._supervision = windows, noise, baseline, supervision
         self._frequency, self._usable, self._n_equations = baseline.frequency, supervision.usable, len(design.equations)
         self._cycle_chunks, self._guard_chunks = design.cycle_chunks, design.guard_chunks
-        self._half_cycle_chunks = design.half_cycle_chunks
+        self._half_cycle_chunks, self._deciding_chunks = design.half_cycle_chunks, design.deciding_chunks
         self._floor_variance, self._crosstalk = design.floor**2, self.doubles(design.crosstalk)
 
     cdef void find(self, int64_t first, int64_t earliest) noexcept nogil:
@@ -364,10 +364,8 @@ cdef class Step(Owner):
         cdef double disorder[CANDIDATES][MAX_EQUATIONS]
         cdef double doubts[CANDIDATES]
         cdef int64_t end = self.end, start = max(self._start, end - LONGEST_WINDOW)
-        cdef int i, later, n = 0, chosen = -1, shortest = self._noise.scales[0].chunks
+        cdef int i, later, n = 0, chosen = -1, shortest = self._deciding_chunks
         cdef bint better
-        if self._supervision.unsure_of_breaker:
-            shortest = 3 * self._cycle_chunks // 2  # for the phasors to show a bank that was switched out
         for i in range(CANDIDATES):
             if not self._windows.fit(start + (end - start) * EIGHTHS[i] // 8, end, &fits[n]):
                 break

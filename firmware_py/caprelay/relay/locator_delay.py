@@ -33,8 +33,8 @@ def assess(zone: BankZone, design: LocatorDesign, chunk_variance: Floats, baseli
 
     `by_scale` is (n_equations, n_scales): the variance of a chunk, as windows of each length show it.
     """
-    octaves = np.log2(LONGEST_WINDOW_CHUNKS / design.shortest_chunks)
-    chunks = np.geomspace(design.shortest_chunks, LONGEST_WINDOW_CHUNKS, round(octaves * _LENGTHS_PER_OCTAVE))
+    octaves = np.log2(LONGEST_WINDOW_CHUNKS / design.deciding_chunks)
+    chunks = np.geomspace(design.deciding_chunks, LONGEST_WINDOW_CHUNKS, round(octaves * _LENGTHS_PER_OCTAVE))
     weights = 1 / _step_variance(design, chunks, baseline_variance, by_scale)
     needed = (tuning.OVER_NOTHING * (1 + tuning.FEW_CHUNKS_MARGIN / (chunks - 3) ** 2) + tuning.LEAST_PLACE_PENALTY)
     signatures = zone.balance.signatures.T

@@ -114,6 +114,10 @@ class LocatorDesign:
         # Residuals, Baseline and Investigation
         self.fold = np.stack([_fold(row, self.nominal, self.common_mode * zone.bank.floats) for row in self.gross],
                              axis=1)
+        # The phasors take a cycle and a half to show a bank that was switched out. A filter's auxiliary branch
+        # magnifies harmonics, which only a whole cycle rejects.
+        self.deciding_chunks = (3 * self.cycle_chunks // 2 if self.unsure_of_breaker
+                                else self.cycle_chunks if zone.bank.auxiliary else self.shortest_chunks)
         self.floor = tuning.FLOOR * smallest
         live_kinds = {current for current, live in zip(self.is_current, self.watched != 0, strict=True) if live}
         unskewed = self.equations * [current not in live_kinds for current in self.is_current]
