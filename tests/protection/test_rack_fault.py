@@ -163,9 +163,11 @@ def test_the_unbalance_of_inrush_does_not_trip_but_a_fault_at_closing_does():
         rig = rig_for("phase CTs")
         rig.inject(0.5)
         rig.inject(0.3, rig.scaled("ia ib ic", 0), on=())
-        return raised(rig.inject(0.11, phasors(rig)) + rig.inject(0.3))
+        return raised(rig.inject(0.14, phasors(rig)) + rig.inject(0.3))
 
     assert after_closing(lambda rig: rig.scaled("ia", 1 + 0.6j)) == []
+    assert after_closing(lambda rig: {"ia": 1.8 * rig.healthy["ia"],
+                                      "ib": rig.healthy["ib"] - 0.8 * rig.healthy["ia"]}) == []
     assert after_closing(bridged) == ["rack_fault"]
 
 

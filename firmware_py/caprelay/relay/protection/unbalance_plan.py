@@ -7,7 +7,7 @@ from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 from caprelay.bank.locations import Location, find_location
-from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS
+from caprelay.bank.roles import PHASE_CURRENTS
 from caprelay.bank.signals import STRING_IMPEDANCE, Equation, Signals, angle_deg
 from caprelay.bank.thresholds import Thresholds
 from caprelay.common.errors import InputError
@@ -172,18 +172,18 @@ class Planner:
         table = UnbalanceElement.model_validate({})
         # Where the phase currents are sums of strings, one dead CT would read as a fault of its phase.
         summed = set(PHASE_CURRENTS) & set(self.zone.derivations) if self.zone.circuit.string_roles else set()
-        # A phase voltage that is derived from line VTs is wrong, but not dead, when one of them is lost.
-        derived_v = set(BUS_VOLTAGES) & set(self.zone.derivations)
+        # A phase's voltage or current that is derived from others is wrong, but not dead, when one of them is lost.
+        derived = set(self.zone.derivations)
         for name in ("59NU", "60N", "60P", "50Q", "87V"):
             # 60P sees all that 60N does, and a tap's VT is the input most likely to fail in part.
             if (name == "87V" and "50Q" in chosen) or (name == "60N" and self._equations("60P")):
                 continue
-            if name == "87V" and "va" in derived_v:
+            if name == "87V" and "va" in derived:
                 continue
             equations = [equation for equation in self._equations(name)
                          if equation.reference and not equation.follows_system
                          and summed.isdisjoint([*equation.operating, *equation.compensating])
-                         and not (name == "60P" and derived_v.intersection(equation.compensating))]
+                         and not (name == "60P" and derived.intersection(equation.compensating))]
             if comparators := self._comparators(name, table, equations):
                 chosen[name] = comparators
         return chosen
