@@ -233,9 +233,11 @@ cdef class RackStep(Stage):
 
     cdef double _rise(self) noexcept nogil:
         """Of the bus's level, by the live inputs that both blocks have."""
-        cdef double now = 0.0, before = 1e-30
+        cdef double now = 1e-30, before = 1e-30
         cdef int c
         for c in range(self._fit.n_inputs):
+            if self._switches_unseen and not self._fit.inputs[c].on_bus:  # a step must not pass for switching
+                continue
             if self._now.readings[c].variance >= 0 and self._reference.readings[c].variance >= 0:
                 now += magnitude(self._now.readings[c].mean * self._per_healthy[c]) * self._now.level
                 before += magnitude(self._reference.readings[c].mean * self._per_healthy[c]) * self._reference.level
