@@ -52,3 +52,16 @@ def test_a_bird_that_moves_the_currents_leaves_no_failure_behind():
     found = events(case.settings, Simulation(case.settings.banks, scenario, steps_per_cycle=32))
     assert [event["count"] for event in of_type(found, "failure_withdrawn")] == [1, 9]
     assert of_type(found, "failure_confirmed") == []
+
+
+@pytest.mark.parametrize(("number", "seconds"), [
+    pytest.param(5315, 48, id="the bus is trusted again soon after a furnace stops"),
+    pytest.param(5319, 30, id="a lone VT's ratio is no failure in all three phases"),
+])
+def test_a_step_in_a_vt_confirms_nothing(number, seconds):
+    case = healthy_run(number, 120, gap_s=1)
+    early = [span for span in case.scenario.disturbances if span.start_s < seconds]
+    scenario = case.scenario.model_copy(update={"seconds": seconds, "disturbances": early})
+    found = events(case.settings, Simulation(case.settings.banks, scenario, steps_per_cycle=32))
+    assert of_type(found, "failure_confirmed") == []
+    assert [event for event in found if event["reported_s"] > seconds - 2]

@@ -22,7 +22,8 @@ cdef struct Sight:
 cdef struct Scatter:
     # Of windows of one length
     double n_seen
-    int n_clipped  # in a row
+    int n_clipped  # in a row, as is the next
+    int n_quiet
     double measured
     int64_t last_end
     Sight last

@@ -91,6 +91,12 @@ cdef class Bus(Owner):
             scatter.n_clipped = scatter.n_clipped + 1 if seen > tuning.NOISE_CLIP * scatter.measured else 0
             if scatter.n_clipped > tuning.CLIPPED_BY_A_STEP:
                 scatter.n_seen, scatter.n_clipped = min(scatter.n_seen, tuning.NOISE_UNCLIPPED / 2), 0
+            scatter.n_quiet = scatter.n_quiet + 1 if seen < tuning.NOISE_FALLEN * scatter.measured else 0
+            if scatter.n_quiet == tuning.FALLEN_WINDOWS:
+                # A furnace has stopped. The longer windows would take minutes to show it, so they start afresh too.
+                for i in range(s, self._noise.n_scales):
+                    self._scatter[i].n_seen = self._scatter[i].n_quiet = 0
+                    self._scatter[i].last.n = 0
             if scatter.n_seen >= tuning.NOISE_UNCLIPPED:
                 seen = min(seen, tuning.NOISE_CLIP * scatter.measured)
             scatter.n_seen = min(scatter.n_seen + 1, tuning.NOISE_MEMORY)

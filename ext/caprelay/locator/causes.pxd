@@ -58,7 +58,8 @@ cdef class Causes(Owner):
     cdef Residuals _residuals
     cdef Supervision _supervision
     cdef int _n_inputs
-    cdef int* _input_waves  # the live ones that are no VT on the bus
+    cdef int* _input_waves  # the live ones, but for VTs that the others on the bus can check
+    cdef int* _input_masks  # a bit for each wave that is made from that input alone
     cdef double _best_cost
     cdef double _second_cost
     cdef Row _white_leak[MAX_LOCATIONS]  # the signatures of leakage, whitened
@@ -70,7 +71,7 @@ cdef class Causes(Owner):
     cdef void _try_two_leaks(self) noexcept nogil
     cdef bint mimicking_link(self, const Hypothesis* hypothesis, Rival* link) noexcept nogil
     cdef bint _failures_fit_at(self, int k) noexcept nogil
-    cdef void _input_rows(self, int c, double* rows) noexcept nogil
+    cdef void _input_rows(self, uint32_t waves, double* rows) noexcept nogil
     cdef void _try_inputs(self) noexcept nogil
     cdef void _try_vts(self) noexcept nogil
     cdef double bus_lead(self, const Hypothesis* hypothesis) noexcept nogil

@@ -23,6 +23,7 @@ cdef class Causes(Owner):
         self._residuals, self._supervision = residuals, supervision
         self.moves = Moves(failures, bus, residuals, supervision, design)
         self._n_inputs, self._input_waves = len(design.input_waves), self.ints(design.input_waves)
+        self._input_masks = self.ints(design.input_masks)
 
     cdef void _begin(self) noexcept nogil:
         cdef double turned[MAX_ROWS]
@@ -148,14 +149,17 @@ cdef class Causes(Owner):
         cdef const Hypothesis* best = &self._explainer.best
         return best.n_places == 1 and best.option[k] >= 0 and self._explainer.fits(best.misfit)
 
-    cdef void _input_rows(self, int c, double* rows) noexcept nogil:
-        """What wave `c` adds to the usable residuals."""
-        cdef int j, row = 0
+    cdef void _input_rows(self, uint32_t waves, double* rows) noexcept nogil:
+        """What the waves in that mask add to the usable residuals."""
+        cdef double complex total
+        cdef int c, j, row = 0
         for j in range(self._residuals.n_equations):
             if self._supervision.usable[j]:
-                rows[row] = self._residuals.weight(j, c) * self._supervision.wave[c].real
-                rows[row + 1] = self._residuals.weight(j, c) * self._supervision.wave[c].imag
-                row += 2
+                total = 0
+                for c in range(self._residuals.n_waves):
+                    if waves >> c & 1:
+                        total += scaled(self._supervision.wave[c], self._residuals.weight(j, c))
+                rows[row], rows[row + 1], row = total.real, total.imag, row + 2
 
     cdef void _try_inputs(self) noexcept nogil:
         """A CT or tap that reads wrong moves as a failure would move it, so it rivals only failures in many places."""
@@ -169,7 +173,7 @@ cdef class Causes(Owner):
             return
         for i in range(self._n_inputs):
             c = self._input_waves[i]
-            self._input_rows(c, rows)
+            self._input_rows(self._input_masks[i], rows)
             self._explainer.whiten(rows, white)
             along, energy = product(white, self._explainer.white_step, n), product(white, white, n)
             if not energy > 0:
@@ -177,7 +181,7 @@ cdef class Causes(Owner):
             rival = blank()
             rival.cause, rival.place, rival.amount, rival.penalty = INPUT_RATIO, c, along / energy, tuning.INPUT_PENALTY
             rival.misfit = self._explainer.misfit_of_none - along * along / energy
-            if 0 <= c - self._bus.first_wave < BUS_WAVES:
+            if 0 <= c - self._bus.first_wave < BUS_WAVES and self._input_masks[i] == 1 << c:
                 rival.bus_move[c - self._bus.first_wave] = rival.amount * self._supervision.wave[c]
             self._offer(&rival)
 
@@ -197,7 +201,7 @@ cdef class Causes(Owner):
         for i in range(self.moves.n_vts):
             c = self.moves.vt_waves[i]
             wave = self._supervision.wave[c]
-            self._input_rows(c, rows)
+            self._input_rows(1u << c, rows)
             quarter_turn(rows, turned, n)
             self._explainer.whiten(rows, ratio)
             self._explainer.whiten(turned, angle)

@@ -163,6 +163,12 @@ class LocatorDesign:
         self.vt_moves = [move for move in moves.values() if any(move)]
         self.input_waves = [c for c, role in enumerate(balance.roles)
                             if self.watched[c] and role not in roles.ON_THE_BUS and role not in derived]
+        self.input_masks = [1 << c for c in self.input_waves]
+        # A lone VT stands for the whole bus, so its error scales all three voltages.
+        wired = [role for role in balance.drive if role in zone.measured]
+        if self.drive_is_bus and len(wired) == 1:
+            self.input_waves.append(balance.roles.index(wired[0]))
+            self.input_masks.append(sum(1 << balance.roles.index(role) for role in balance.drive))
 
     def could_be_an_arc(self, location: int, change: float) -> bool:
         """Whether a change of a location's capacitance is like that of bridged units."""
