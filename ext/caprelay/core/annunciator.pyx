@@ -23,7 +23,7 @@ cdef class Annunciator(Stage):
     def __init__(self, Context context, slots):
         Stage.__init__(self, context)
         self._n_flags, self._slots = len(slots), self.ints(slots)
-        self._changes = <Change*>self.doubles(len(slots) * (sizeof(Change) // sizeof(double) + 1))
+        self._changes = <Change*>self.structs(len(slots), sizeof(Change))
 
     cdef void tick(self) noexcept nogil:
         cdef int i

@@ -28,3 +28,6 @@ cdef class Owner:
 
     cdef int* ints(self, object length_or_values) except NULL:
         return <int*>self._allocate(length_or_values, np.intc)
+
+    cdef void* structs(self, size_t n, size_t size) except NULL:
+        return self.doubles((n * size + sizeof(double) - 1) // sizeof(double))

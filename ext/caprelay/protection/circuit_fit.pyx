@@ -28,13 +28,13 @@ cdef class CircuitFit(Owner):
             raise ValueError("too many inputs")
         self.n_rows, self.most_misfit = self.n_inputs + LEVEL, CERTAINTY * CERTAINTY + 2 * self.n_inputs
         self.columns = self.complexes(design.columns)
-        self.inputs = <Input*>self.doubles(self.n_inputs * (sizeof(Input) // sizeof(double) + 1))
+        self.inputs = <Input*>self.structs(self.n_inputs, sizeof(Input))
         for c, channel in enumerate(channels):
             self.inputs[c] = Input(channel, 1 / design.bases[c], design.columns[LEVEL, c], design.floors[c],
                                    design.on_bus[c], design.has_ratio[c], design.is_current[c])
             self.unbalance_inputs |= bit(c) if self.inputs[c].healthy == 0 else 0
             self.phase_inputs |= bit(c) if self.inputs[c].has_ratio else 0
-        self.faults = <Fault*>self.doubles(self.n_faults * (sizeof(Fault) // sizeof(double) + 1))
+        self.faults = <Fault*>self.structs(self.n_faults, sizeof(Fault))
         for k, fault in enumerate(design.faults):
             self.faults[k] = Fault(fault.least_short, fault.most_short, fault.least_open, fault.most_open,
                                    fault.unbalance, fault.like_system, fault.tolerated_short, fault.fused_short,

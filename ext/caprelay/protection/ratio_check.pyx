@@ -32,7 +32,7 @@ cdef class RatioCheck(Owner):
         self._fit, self._signals, self._flags, self.misread = fit, context.signals, self.ints(flags), -1
         self._proven, self._alive = &context.signals[proven_slot], &context.signals[alive_slot]
         self._n_holds = len(holds)
-        self._holds = <Hold*>self.doubles((self._n_holds + 1) * (sizeof(Hold) // sizeof(double) + 1))
+        self._holds = <Hold*>self.structs(self._n_holds, sizeof(Hold))
         for k, (inputs, slot) in enumerate(holds):
             self._holds[k] = Hold(inputs, slot)
 

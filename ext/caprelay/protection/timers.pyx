@@ -48,7 +48,7 @@ cdef class Element(Stage):
     def __init__(self, Context context, comparators, int pickup_flag, blocks, bint under=False):
         Stage.__init__(self, context)
         self._n_comparators, self._pickup_flag = len(comparators), pickup_flag
-        self._comparators = <Comparator*>self.doubles(len(comparators) * (sizeof(Comparator) // sizeof(double) + 1))
+        self._comparators = <Comparator*>self.structs(len(comparators), sizeof(Comparator))
         for k, (source, flag, pickup) in enumerate(comparators):
             self._comparators[k].source, self._comparators[k].flag = source, flag
             self._comparators[k].per_pickup = 1 / pickup

@@ -135,7 +135,7 @@ cdef class Unbalance(Stage):
                  int energised_flag, int faulted_slot, bus, int neutral, double base_v, bint without_null):
         Stage.__init__(self, context)
         self._n_comparators = len(comparators)
-        self._comparators = <Comparator*>self.doubles(len(comparators) * (sizeof(Comparator) // sizeof(double) + 1))
+        self._comparators = <Comparator*>self.structs(len(comparators), sizeof(Comparator))
         for k, given in enumerate(comparators):
             self._fill(&self._comparators[k], given)
             self._comparators[k].outputs = &self.signals[output_slot + N_OUTPUTS * <int>k]
