@@ -162,7 +162,8 @@ class Builder:
     def add(self, stage: Stage, zone: str | None = None, decode: Decoder | None = None) -> None:
         """Run a stage. It gets the commands for `zone`, and `decode` turns its reports into events."""
         if len(self.stages) == engine.STAGE_LIMIT:
-            raise InputError(f"{self.settings.origin}: needs more than {engine.STAGE_LIMIT} elements. Use fewer.")
+            raise InputError(f"{self.settings.origin}: needs more than {engine.STAGE_LIMIT} processing stages. "
+                             "Use fewer protection functions.")
         self.stages.append((stage, zone, decode))
 
     def view(self, zone: str, key: str, read: Callable[[Floats], object]) -> None:

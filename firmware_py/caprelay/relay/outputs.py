@@ -89,7 +89,7 @@ def select_flags(patterns: Sequence[str], flags: Sequence[Flag], place: str) -> 
             known = list(dict.fromkeys([*_KINDS, *elements]))
             close = difflib.get_close_matches(given, known, 1, 0.75)
             remedy = f"Did you mean {close[0]!r}?" if close else f"The flags are: {', '.join(known)}."
-            raise InputError(f"{place} {given!r} is not a flag of this relay; its element may be off. {remedy}")
+            raise InputError(f"{place} {given!r} is not a flag of this relay; its function may be off. {remedy}")
         chosen |= found
     return [flags[k] for k in sorted(chosen)]
 

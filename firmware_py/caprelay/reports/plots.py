@@ -76,7 +76,7 @@ def trace_plots(zone: Zone, traced: Traced, events: Sequence[EventDict]) -> list
                  for label in sorted(highest[:_MOST_LINES])]
         # A lone point draws nothing, but keeps the trip's line off the top edge.
         lines.append(Series("", time_s[:1], np.full(len(time_s[:1]), 100 * zone.stress.trip_pu + 1)))
-        plots.append(Plot(f"Stress on the worst {zone.stress.basis} of each location", lines, "Time, s",
+        plots.append(Plot(f"Voltage on the worst {zone.stress.basis} of each location", lines, "Time, s",
                           "% of the rating", levels=[Guide("trip", 100 * zone.stress.trip_pu, "bad")]))
     for group in wave_groups(zone)[: 1 if plots else 2]:
         rms, unit = _in_units({wire.id: np.array(traced.rms.get(wire.id, ())) for wire in group.wires}, group.unit)

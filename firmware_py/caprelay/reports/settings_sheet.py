@@ -66,7 +66,7 @@ def _nameplate(zone: BankZone, circuit: Circuit, report: dict[str, Any]) -> Html
         "Base voltage": f"{text.number(circuit.base_v / 1e3)} kV",
         "Base current": f"{text.number(circuit.base_a)} A",
         "Base reactance": f"{text.number(report['base_ohm'])} Ω",
-        "Healthy unit stress": f"{text.percent(healthy_pu)} of rating",
+        "Voltage on a healthy unit": f"{text.percent(healthy_pu)} of rating",
         "Overvoltage factor at trip": f"{report['trip_factor']:.3f}",
     })
 
@@ -125,7 +125,7 @@ def _case(case: dict[str, Any], circuit: Circuit) -> Html:
     tones = {label: "bad" if stress >= UNIT_LIMIT_PU else "warn" for label, stress in case["unit_stress_pu"].items()
              if stress >= UNIT_LIMIT_PU or label in case["failures"]}
     return section(f"With {text.case_title(case)}", tag("p", text.case_verdict(case)), columns(
-        figure(draw_bank(circuit, notes=notes, tones=tones), "Stress on the most stressed unit of each location"),
+        figure(draw_bank(circuit, notes=notes, tones=tones), "The highest voltage on a unit at each location"),
         _table(text.case_table(case))))
 
 

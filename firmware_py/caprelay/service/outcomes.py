@@ -37,7 +37,7 @@ def after_reset(status: dict[str, Any], has_ended: bool) -> Outcome:
 
 
 def after_repair(status: dict[str, Any], zone: str, has_ended: bool) -> str:
-    notes = [f"{_ENDED} the bank cannot be learned again, and its stress rests on the last voltages."] * has_ended
+    notes = [f"{_ENDED} the bank cannot be learned again, and the stress trip uses the last voltages."] * has_ended
     if status["contacts"].get("trip") and not status["zones"][zone]["trips"]:
         notes.append("The trip contact stays operated until a reset.")
     return " ".join(notes)

@@ -133,7 +133,7 @@ class Planner:
                              "[channels]. Wire them or remove the table.")
         if table.null_pu is not None and len(table.null_pu) != len(comparators):
             raise InputError(f"{self.origin}: [protection.{name}] null_pu has {len(table.null_pu)} pairs, but the "
-                             f"element has {len(comparators)} comparators. Give one [real, imaginary] for each.")
+                             f"function has {len(comparators)} comparators. Give one [real, imaginary] for each.")
         # A signal that follows the system must ride through its faults and a single-pole reclose.
         slow_s, fast_s = (5.0, 2.0) if comparators[0].equation.follows_system else (0.5, self.fast_s)
         return ElementPlan(name, table, comparators, slow_s if table.slow_s is None else table.slow_s,
