@@ -128,11 +128,11 @@ ZONE = (
 
 BANK = (
     _flag(2, "failure", "There are failed elements"),
-    _flag(3, "unexplained", "A step is unexplained"),
-    _flag(4, "wiring", "The wiring is in doubt"),
+    _flag(3, "unexplained", "A step in the unbalance is unexplained"),
+    _flag(4, "wiring", "The inputs do not fit this bank"),
     _flag(5, "stress", "Healthy units have too much overvoltage"),
-    _flag(6, "intermittent", "Something keeps coming and going"),
-    _flag(7, "leakage", "There is lasting leakage"),
+    _flag(6, "intermittent", "The unbalance is intermittent"),
+    _flag(7, "leakage", "There is a lasting leakage current"),
     _flag(8, "vt_ratio", "An input's ratio has changed"),
     Point("locator_state", Kind.U16, 1, 0, "metering.zones.ZONE.locator_state", "The locator's state",
           lambda zone: zone.get("locator", {}).get("state"), words=_LOCATOR_STATES, evented=False),
@@ -171,7 +171,7 @@ LOCATION = (
     _count("fuses_blown", 1, "Blown external fuses"),
     _count("suspected", 2, "Failures here or at a location that looks the same"),
     _count("provisional", 3, "Failures that are counted but not yet confirmed"),
-    _count("passing", 4, "Steps that came and went"),
+    _count("passing", 4, "Temporary steps in the unbalance"),
     Point("stress_pu", Kind.FLOAT, 6, 5, "metering.zones.ZONE.stress_pu.LABEL", "The voltage on its healthy units, pu",
           _key("stress_pu")),
 )
@@ -184,7 +184,7 @@ EVENT = (
     _field("phase", 5, "1, 2 or 3 for A, B or C, or for AB, BC or CA; 0 for none"),
     _field("count", 6, "The failures that it reports, confirms or withdraws"),
     _field("total", 7, "All failures at the location after it"),
-    _field("of_fuses", 8, "1 if those two count external fuses, and 0 for elements"),
+    _field("of_fuses", 8, "1 if count and total are of external fuses, and 0 if of elements"),
     _field("was_confirmed", 9, "1 if a withdrawn failure had been confirmed"),
     _field("clock_synchronised", 10, "1 if its time is from a synchronised clock"),
     Point("function", Kind.U16, 11, 10, None, "What tripped, alarmed or cleared", itemgetter("function"),
@@ -195,7 +195,7 @@ EVENT = (
     Point("sequence", Kind.U32, 0, 9, None, "Its place in the journal", itemgetter("sequence")),
     Point("utc_s", Kind.U32, 12, None, None, "Its time, in seconds since 1970 UTC",
           lambda event: event["utc_ms"] // 1000),
-    Point("ms", Kind.U16, 14, None, None, "And the milliseconds", lambda event: event["utc_ms"] % 1000),
+    Point("ms", Kind.U16, 14, None, None, "The milliseconds of its time", lambda event: event["utc_ms"] % 1000),
 )
 
 # In each zone, a DNP3 binary input goes on and off at the time of every event of these types.
