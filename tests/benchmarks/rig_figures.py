@@ -1,4 +1,4 @@
-"""The figures of docs/playback.md: what the resampler passes, and what jitter costs the published cases."""
+"""The virtual rig's figures: what the resampler passes, and what jitter costs the published cases."""
 
 import statistics
 import time

@@ -1,4 +1,4 @@
-"""`caprelay null-unbalance`: zero the conventional unbalance elements."""
+"""`caprelay null-unbalance`: zero the conventional unbalance functions."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from caprelay.cli._state import act, bank_option, note_option
 @note_option
 @json_option
 def command(state: Path, bank: str | None, note: str, as_json: bool) -> None:
-    """Take the standing unbalance as the conventional elements' zero.
+    """Take the standing unbalance as the zero of the unbalance functions.
 
     Do it with the bank in service and known to be healthy.
     """

@@ -18,8 +18,8 @@ Level = Literal["ok", "wait", "alarm", "trip", "off"]
 _STATES: dict[str, tuple[Level, str, str]] = {
     "learning": ("wait", "Learning the bank", "The locator is measuring the standing unbalance and the noise."),
     "watching": ("ok", "No failed elements", "The locator is watching."),
-    "investigating": ("ok", "No failed elements", "The locator is weighing a possible step."),
-    "holding": ("wait", "Holding", "The locator keeps its baseline until the waveforms settle."),
+    "investigating": ("ok", "No failed elements", "The locator is checking a possible failure."),
+    "holding": ("wait", "The locator is blocked", "It keeps its baseline until the waveforms settle."),
     "off": ("off", "The bank is switched off", "The locator keeps its baseline until the bank is back."),
     "miswired": ("alarm", "The inputs do not fit this bank", "Check the wiring and the ratios."),
     "blind": ("alarm", "Failures cannot be located", "The usable inputs give no balance equation."),

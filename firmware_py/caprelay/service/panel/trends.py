@@ -27,8 +27,8 @@ class _Chart(NamedTuple):
 _Line = tuple[str, _Chart, str]  # the zone, the chart and the line's name
 _EQUATION_CHARTS = {
     "point": _Chart("Unbalance", "", "Primary rms: failures and drift together."),
-    "drift": _Chart("Drift", "", "The slow change that was learned away, against one element's signal."),
-    "noise": _Chart("Noise", "", "Over one cycle, against one element's signal. More means a slower answer."),
+    "drift": _Chart("Drift", "", "The slow change of the baseline, relative to one failed element."),
+    "noise": _Chart("Noise", "", "Over one cycle, relative to one failed element. More noise slows the locator."),
 }
 _STRESS = _Chart("Stress", "%", "The highest voltage in each phase, against its rating.", from_zero=False)
 

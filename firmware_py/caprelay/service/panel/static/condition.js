@@ -1,4 +1,4 @@
-// The headline, the contacts and the conventional elements' gauges.
+// The headline, the contacts and the gauges of the conventional unbalance functions.
 
 import { $, badge, html, icon, show, table } from "./dom.js";
 import { fixed, percent, sentence } from "./format.js";
