@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 from caprelay.bank.balance import derive_balance, relative_change
 from caprelay.bank.branch import Branch, Damage
 from caprelay.bank.circuit import POSITIVE_SEQUENCE
+from caprelay.bank.examples import example_path
 from caprelay.bank.locations import Location, find_location
 from caprelay.bank.nameplate import Unit
 from caprelay.bank.resolution import lookalike_groups, simultaneous_lookalikes
 from caprelay.bank.roles import is_current
 from caprelay.common.errors import InputError
+from caprelay.settings.file import load_settings
 from support.banks import bank
 
 
@@ -108,3 +110,14 @@ def test_a_location_is_found_however_it_is_typed():
     assert {find_location(text, places) for text in ("B-left", "b left", " B_LEFT ")} == {Location("B", "left")}
     with pytest.raises(InputError, match="Use one of: A-left, A-right"):
         find_location("B", places)
+
+
+@pytest.mark.parametrize("name", ["single-wye", "h-bridge", "delta", "c-type", "double-tuned", "resistor-grounded"])
+def test_varying_one_branch_gives_what_solving_again_does(name):
+    circuit = load_settings(example_path(name)).banks[0].circuit
+    for k, place in enumerate(circuit.locations):
+        branch_v = circuit.varying(place)
+        for factor in (0.0, 0.5, 1.0, 1.01, 40.0, math.inf):
+            farads = circuit.healthy_farads.copy()
+            farads[k] *= factor
+            assert branch_v(farads[k]) == pytest.approx(circuit.solve(farads).branch_v, rel=1e-5, abs=0.1)

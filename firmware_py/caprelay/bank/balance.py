@@ -57,19 +57,25 @@ class Balance:
 
 def _respond(circuit: Circuit, roles: Sequence[str], farads: Floats, harmonic: float) -> tuple[Floats, Floats]:
     """Waves (n_roles, n_sources) and branch voltages (n_locations, n_sources) for one per unit on each source."""
-    frequency_hz = circuit.bank.frequency_hz * harmonic
-    solutions = [circuit.solve(farads, bus_v, frequency_hz)
-                 for bus_v in (circuit.base_v * np.eye(circuit.n_sources)).astype(complex)]
-    waves = [[s.signals[role] / circuit.base(role) / (1j * harmonic if is_current(role) else 1)
-              for s in solutions] for role in roles]
-    branch_pu = np.array([s.branch_v for s in solutions]).T / circuit.base_v
-    return np.array(waves).real.reshape(len(roles), circuit.n_sources), branch_pu.real
+    signals, branch_v = circuit.solve_many(farads, (circuit.base_v * np.eye(circuit.n_sources)).astype(complex),
+                                           circuit.bank.frequency_hz * harmonic)
+    bases = np.array([circuit.base(role) * (1j * harmonic if is_current(role) else 1) for role in roles], complex)
+    waves = signals[[circuit.roles.index(role) for role in roles]] / bases[:, None]
+    return waves.real, branch_v.real / circuit.base_v
 
 
 def _tie(rows: Floats) -> Floats:
     """The combination of `rows` that comes nearest to cancelling, with its first weight 1."""
     weights = np.linalg.lstsq(rows[1:].T, -rows[0], rcond=_SINGULAR)[0]
     return np.concatenate([[1.0], weights])
+
+
+def _may_be_tied(directions: Floats, channels: Sequence[int], size: int) -> list[list[int]]:
+    """The sets of that size, without those whose unit vectors plainly span a volume."""
+    subsets = np.array(list(combinations(channels, size)), np.intp).reshape(-1, size)
+    rows = directions[subsets]
+    kept: list[list[int]] = subsets[np.linalg.det(rows @ rows.transpose(0, 2, 1)) < _ZERO].tolist()
+    return kept
 
 
 def _sparsest_ties(waves: Floats, roles: Sequence[str]) -> list[list[int]]:
@@ -86,8 +92,8 @@ def _sparsest_ties(waves: Floats, roles: Sequence[str]) -> list[list[int]]:
     basis = np.eye(len(roles))[[members[0] for members in chosen]]
     # Three sources drive the bank, so any four channels are tied. The first string of a leg stands for the rest.
     leaders = [c for c in live if not is_string_current(roles[c]) or roles[c].endswith("1")]
-    subsets = [list(subset) for size in range(2, waves.shape[1] + 2)
-               for subset in combinations(live if size == 2 else leaders, size)]
+    subsets = [subset for size in range(2, waves.shape[1] + 2)
+               for subset in _may_be_tied(directions, live if size == 2 else leaders, size)]
 
     def cost(members: list[int]) -> tuple[int, int, int]:
         names = [roles[c] for c in members]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -93,7 +93,8 @@ class Circuit:
         self.roles = (*filter(self._exists, roles.possible_roles(bank)), *self.string_roles)
         self._assemble(sources)
         self.base_v = bank.phase_voltage_v
-        self.base_a = abs(self.solve().signals["ia"])
+        self._healthy: Solution = self.solve(self.healthy_farads)
+        self.base_a = abs(self._healthy.signals["ia"])
 
     def without_losses(self) -> Circuit:
         return Circuit(self.bank, self.unit, self.untapped, self._wired, lossless=True)
@@ -234,17 +235,46 @@ class Circuit:
     def solve(self, farads: Floats | None = None, bus_v: Complexes | None = None,
               frequency_hz: float | None = None) -> Solution:
         """The steady state; by default of the healthy bank on a balanced bus at nominal voltage."""
-        farads = self.healthy_farads if farads is None else farads
-        bus_v = self.base_v * self.sequence if bus_v is None else bus_v
-        s, n = 2j * math.pi * (frequency_hz or self.bank.frequency_hz), self.n_sources
-        siemens = s * np.clip(farads, *self._farad_limits)
-        nodal = self.incidence.T @ (siemens[:, None] * self.incidence) + self._siemens + self._per_henry / s
-        node_v = np.zeros(len(self.nodes), complex)
+        if farads is None and bus_v is None and frequency_hz is None:
+            return Solution(dict(self._healthy.signals), self._healthy.branch_v.copy())
+        signals, branch_v = self.solve_many(self.healthy_farads if farads is None else farads,
+                                            self.base_v * self.sequence if bus_v is None else bus_v, frequency_hz)
+        return Solution(dict(zip(self.roles, signals.tolist(), strict=True)), branch_v)
+
+    def solve_many(self, farads: Floats, bus_v: Complexes,
+                   frequency_hz: float | None = None) -> tuple[Complexes, Complexes]:
+        """Signals and branch voltages, in the order of `roles` and `locations`, with a column for each of `bus_v`."""
+        siemens, nodal = self._admittances(farads, frequency_hz)
+        n, node_v = self.n_sources, np.zeros((len(self.nodes), *np.shape(bus_v)[1:]), complex)
         node_v[: len(bus_v)] = bus_v
         node_v[n:] = np.linalg.solve(nodal[n:, n:], -nodal[n:, :n] @ node_v[:n])
         across_v = np.asarray(self.incidence @ node_v, complex)
-        signals = self.node_probes @ node_v + self.current_probes @ (siemens * across_v)
-        return Solution(dict(zip(self.roles, signals.tolist(), strict=True)), across_v[: len(self.locations)])
+        signals = self.node_probes @ node_v + self.current_probes @ (siemens * across_v.T).T
+        return signals, across_v[: len(self.locations)]
+
+    def _admittances(self, farads: Floats, frequency_hz: float | None) -> tuple[Complexes, Complexes]:
+        """Of each capacitor, and the nodal matrix."""
+        s = 2j * math.pi * (frequency_hz or self.bank.frequency_hz)
+        siemens = np.asarray(s * farads.clip(self._farad_limits[0], self._farad_limits[1]), complex)
+        return siemens, self.incidence.T @ (siemens[:, None] * self.incidence) + self._siemens + self._per_henry / s
+
+    def varying(self, location: Location) -> Callable[[float], Complexes]:
+        """The branch voltages against one location's capacitance. It is exact, and far quicker than solving again."""
+        k, n, healthy_v = self.locations.index(location), self.n_sources, self._healthy.branch_v
+        _, nodal = self._admittances(self.healthy_farads, None)
+        # The change acts as a current drawn across that branch, which every branch feels through a fixed impedance.
+        ohm = self.incidence[: len(self.locations), n:] @ np.linalg.solve(nodal[n:, n:], self.incidence[k, n:])
+        least, most = self._farad_limits[:, k].tolist()
+
+        def branch_v(farads: float) -> Complexes:
+            added_siemens = 2j * math.pi * self.bank.frequency_hz * (min(max(farads, least), most)
+                                                                     - self.healthy_farads[k])
+            own_v = healthy_v[k] / (1 + added_siemens * ohm[k])
+            volts: Complexes = healthy_v - ohm * (added_siemens * own_v)
+            volts[k] = own_v
+            return volts
+
+        return branch_v
 
 
 def _voltage_probes(terminals: list[str]) -> dict[str, dict[str, int]]:

@@ -71,6 +71,7 @@ class Signals:
     def __init__(self, circuit: Circuit, wired: Collection[str]) -> None:
         self.circuit, self.wired = circuit, [role for role in circuit.roles if role in wired]
         self._responses: dict[float, dict[str, Complexes]] = {}
+        self._cancelled: dict[object, tuple[Complexes, float]] = {}
         self._main = tuple(place for place in circuit.locations if not place.is_auxiliary)
 
     @cached_property
@@ -86,19 +87,22 @@ class Signals:
         """Each role in per unit, for one per unit on each phase of the bus in turn."""
         if frequency_pu not in self._responses:
             circuit = self.circuit
-            solved = [circuit.solve(None, bus_v, frequency_pu * circuit.bank.frequency_hz).signals
-                      for bus_v in (circuit.base_v * np.eye(3)).astype(complex)]
+            solved, _ = circuit.solve_many(circuit.healthy_farads, (circuit.base_v * np.eye(3)).astype(complex),
+                                           frequency_pu * circuit.bank.frequency_hz)
             self._responses[frequency_pu] = {
-                role: np.array([signals[role] for signals in solved]) / circuit.base(role) for role in circuit.roles}
+                role: row / circuit.base(role) for role, row in zip(circuit.roles, solved, strict=True)}
         return self._responses[frequency_pu]
 
     def _cancel(self, operating: Mapping[str, complex], roles: Roles, frequency_pu: float) -> tuple[Complexes, float]:
         """The weights of `roles` that come nearest to cancelling the operating signal, and what is left."""
-        response = self._response(frequency_pu)
-        target = np.sum([weight * response[role] for role, weight in operating.items()], axis=0)
-        columns = np.array([response[role] for role in roles], complex).reshape(len(roles), 3).T
-        weights = np.linalg.lstsq(columns, -target, rcond=1e-10)[0].astype(complex)
-        return weights, float(np.linalg.norm(columns @ weights + target))
+        key = (tuple(operating.items()), roles, frequency_pu)
+        if key not in self._cancelled:
+            response = self._response(frequency_pu)
+            target = np.sum([weight * response[role] for role, weight in operating.items()], axis=0)
+            columns = np.array([response[role] for role in roles], complex).reshape(len(roles), 3).T
+            weights = np.linalg.lstsq(columns, -target, rcond=1e-10)[0].astype(complex)
+            self._cancelled[key] = weights, float(np.linalg.norm(columns @ weights + target))
+        return self._cancelled[key]
 
     def weights(self, equation: Equation, frequency_pu: float = 1.0) -> dict[str, complex]:
         """From primary phasors to the signal in per unit."""

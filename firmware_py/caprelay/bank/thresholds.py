@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Literal, NamedTuple, cast
 
+import numpy as np
+
 from caprelay.bank.branch import Branch, Damage
 from caprelay.bank.circuit import Circuit, Solution
 from caprelay.bank.locations import Location
@@ -53,13 +55,17 @@ class Readings(NamedTuple):
         return ALARM_MARGIN * first if first < abs(self.trip) else abs(self.trip) / 2
 
 
+def _solve(circuit: Circuit, damage: Mapping[Location, Damage], model: Branch | None) -> Solution:
+    farads = circuit.healthy_farads.copy()
+    for place, failed in damage.items():
+        farads[circuit.locations.index(place)] = (model or circuit.branches[place]).farads(failed)
+    return circuit.solve(farads)
+
+
 def solve_failed(circuit: Circuit, damage: Mapping[Location, Damage], model: Branch | None = None) -> Failed:
     """The exact solution. `model` stands in for the damaged branches, to fail them in another way."""
     branches = {place: model if model and place in damage else branch for place, branch in circuit.branches.items()}
-    farads = circuit.healthy_farads.copy()
-    for place, failed in damage.items():
-        farads[circuit.locations.index(place)] = branches[place].farads(failed)
-    solution = circuit.solve(farads)
+    solution = _solve(circuit, damage, model)
     unit, element = {}, {}
     for (place, branch), volts in zip(branches.items(), abs(solution.branch_v).tolist(), strict=True):
         unit[place] = volts * branch.unit_stress_per_v(damage.get(place, Damage()))
@@ -67,7 +73,7 @@ def solve_failed(circuit: Circuit, damage: Mapping[Location, Damage], model: Bra
     return Failed(solution, unit, element)
 
 
-@lru_cache(maxsize=32)  # a command builds several relays from one circuit, and this is half of the work
+@lru_cache(maxsize=32)  # a command builds several relays from one circuit
 def find_limit(circuit: Circuit, location: Location, basis: Basis, limit_pu: float, *, shorting: bool = False) -> Limit:
     """With `shorting`, external fuses hold and whole groups short one after another."""
     branch = circuit.branches[location]
@@ -78,11 +84,15 @@ def find_limit(circuit: Circuit, location: Location, basis: Basis, limit_pu: flo
     def damage(elements: float) -> Damage:
         return Damage(cast(int, elements))
 
+    stress_per_v = Branch.unit_stress_per_v if basis == "unit" else Branch.element_stress_per_v
+    per_v = np.array([stress_per_v(each, Damage()) for each in circuit.branches.values()])
+    branch_v, own = circuit.varying(location), circuit.locations.index(location)
     low = 0.0
     high = most = branch.most_elements() + (0.0 if branch.fusing == "external" else 0.99)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        if solve_failed(circuit, {location: damage(middle)}, branch).stress_pu(basis) < limit_pu:
+        per_v[own] = stress_per_v(branch, damage(middle))
+        if (abs(branch_v(branch.farads(damage(middle)))) * per_v).max() < limit_pu:
             low = middle
         else:
             high = middle
@@ -126,8 +136,7 @@ class Thresholds:
         if location not in self._solved:
             limit = self.limits[self.circuit.twin(location)]
             cases = ((Damage(elements=1), None), (Damage(units=1), None), (limit.damage, limit.branch))
-            self._solved[location] = [solve_failed(self.circuit, {location: damage}, model).solution
-                                      for damage, model in cases]
+            self._solved[location] = [_solve(self.circuit, {location: damage}, model) for damage, model in cases]
         return Readings(*(self.signals.value(equation, solved.signals) for solved in self._solved[location]))
 
     def shorted(self, equation: Equation) -> list[complex]:
@@ -135,8 +144,7 @@ class Thresholds:
         points: list[complex] = []
         for place in equation.locations if self._shorted else ():
             limit = self._shorted[self.circuit.twin(place)]
-            failed = solve_failed(self.circuit, {place: limit.damage}, limit.branch)
-            point = self.signals.value(equation, failed.solution.signals)
+            point = self.signals.value(equation, _solve(self.circuit, {place: limit.damage}, limit.branch).signals)
             if not any(cmath.isclose(point, other, rel_tol=0.05) for other in points):  # as a leg's strings are
                 points.append(point)
         return points

@@ -6,7 +6,7 @@ import difflib
 import math
 import re
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from caprelay.common.errors import InputError
@@ -61,6 +61,7 @@ def _standard_routes(builder: Builder) -> dict[str, _Route]:
     return routes | by_zone if len(zones) > 1 and fits else routes
 
 
+@lru_cache(maxsize=1024)  # each contact looks through every flag
 def _fold(name: str) -> str:
     return " ".join(name.casefold().replace("_", " ").replace("-", " ").split())
 

@@ -77,10 +77,12 @@ class Channels(Table):
     def named(self) -> dict[str, AnalogWire]:
         """Every analog input, by role."""
         wires = {}
-        for name, value in self:
+        for name, value in vars(self).items():
+            if not value:
+                continue
             if isinstance(value, AnalogWire):
                 wires[name.rstrip("_")] = value
-            elif value and roles.is_string_current(name):
+            elif roles.is_string_current(name):
                 wires |= {f"{name}{number}": wire for number, wire in enumerate(value, 1)}
         return wires
 

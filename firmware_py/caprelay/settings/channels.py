@@ -96,7 +96,8 @@ def find_wires(value: object, kind: type[W]) -> Iterator[W]:
         yield value
     elif isinstance(value, BaseModel | dict):
         for _, child in value.items() if isinstance(value, dict) else value:
-            yield from find_wires(child, kind)
+            if child is not None and not isinstance(child, (float, int, str)):  # most are, and the tests above are slow
+                yield from find_wires(child, kind)
     elif isinstance(value, list | tuple):
         for child in value:
             yield from find_wires(child, kind)
