@@ -25,9 +25,15 @@ def test_every_link_has_its_page_and_heading():
     assert broken == []
 
 
-def test_the_readme_leads_to_every_page():
-    linked = set(re.findall(r"\]\(docs/([^)#]*\.md)", (ROOT / "README.md").read_text()))
-    assert linked == {page.name for page in (ROOT / "docs").glob("*.md")}
+def linked_pages(page):
+    return {(page.parent / path).resolve() for path in re.findall(r"\]\((?!https?:)([^)#]*\.md)", page.read_text())}
+
+
+def test_the_readme_and_its_index_lead_to_every_page():
+    index = ROOT / "docs" / "README.md"
+    from_readme = linked_pages(ROOT / "README.md")
+    assert index.resolve() in from_readme
+    assert {page.resolve() for page in (ROOT / "docs").glob("*.md")} - from_readme - linked_pages(index) == set()
 
 
 def test_the_bank_file_of_the_reference_loads():

@@ -1,12 +1,10 @@
 from support.board_files import board_with, polar
-from support.manual_files import copy_record, record_the_template
-
-REPLACE = {"A-left": "A"}  # `init` writes a single wye
+from support.commands import run
 
 
 def prepare():
-    record_the_template()
-    copy_record("site")
+    assert run("init", "template.toml").exit_code == 0
+    assert run("simulate", "template.toml", "record.toml", "-o", "site.cfg").exit_code == 0
 
 
 def board(folder, words):
