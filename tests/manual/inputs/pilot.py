@@ -1,6 +1,8 @@
 from support.board_files import board_with, polar
 from support.commands import run
 
+REPLACE = {"--source trial.cfg": "--source trial.cfg --speed 50"}
+
 
 def prepare():
     assert run("init", "template.toml").exit_code == 0

@@ -1,3 +1,0 @@
-from support.manual_files import record_the_template
-
-prepare = record_the_template
