@@ -25,9 +25,10 @@ OPEN_UNIT = Damage(units=1)
 
 
 class Tall(Injector):
-    def __init__(self, wiring="neutral VT", standing=0.004, rack_fault=(), state=None, away_s=0.0, **nameplate):
+    def __init__(self, wiring="neutral VT", standing=0.004, rack_fault=(), state=None, away_s=0.0, stress=(),
+                 **nameplate):
         roles, keys = WIRINGS[wiring]
-        tables = {"stress": {"trip": False}, "protection": {"rack_fault": dict(rack_fault)}}
+        tables = {"stress": {"delay_s": 3600, **dict(stress)}, "protection": {"rack_fault": dict(rack_fault)}}
         super().__init__(document(roles, tables=tables, **TALL | keys | nameplate), rate_hz=1920.0, state=state,
                          away_s=away_s)
         self.errors = np.ones(len(self.circuit.healthy_farads))
@@ -63,6 +64,21 @@ def test_the_delay_is_a_setting_and_the_table_governs_it():
     rig = settled(rack_fault={"action": "alarm"})
     found = rig.inject(3.0, rig.phasors(OPEN_UNIT))
     assert (raised(found), raised(found, "alarm")) == ([], ["rack_fault"])
+
+
+def test_it_does_not_trip_where_the_stress_trip_is_off_and_the_list_says_so():
+    rig = settled(stress={"trip": False})
+    assert rig.trip_s(3.0, rig.phasors(OPEN_UNIT)) is None
+    row = next(fault_rows(rig.zone, "", (BLOWN_FUSES, IN_SERVICE)))
+    assert 1 in {case["size"] for case in row["uncovered"]}
+
+
+@pytest.mark.parametrize("wiring", ["neutral VT", "phase CTs"])
+@pytest.mark.parametrize(("n_fuses", "trips"), [(1, False), (4, True)])
+def test_a_fuse_that_clears_shorted_elements_is_not_taken_for_several(wiring, n_fuses, trips):
+    rig = settled(wiring, fusing="external", parallel_units=9, series_groups=10, voltage_kv=245)
+    assert [rig.trip_s(7.0, rig.phasors(Damage(elements=rows))) for rows in (3, 5)] == [None] * 2
+    assert bool(rig.trip_s(3.5, rig.phasors(Damage(units=n_fuses)))) == trips
 
 
 def test_a_step_that_goes_again_does_not_trip_however_often():

@@ -33,6 +33,8 @@ cdef double HIGHEST_PHASE_PU = 1.15  # where only its height tells the fault fro
 cdef double OPENING_S = 0.2  # until the last pole has cleared, an ungrounded bank follows it as in a flashover
 cdef double STEADY_MISFIT = 0.1  # inputs that have moved by less keep their verdict
 cdef double MISMATCH_MISFIT = 16.0
+cdef double MAGNIFIED_ERRORS = 10.0  # two standard errors of the tolerances, read five times too high
+cdef double STANDING_ERRORS = 0.2  # a dead input reads less
 
 
 cdef struct Verdict:
@@ -71,6 +73,7 @@ cdef class Nameplate(Stage):
     cdef int _first_of_pair
     cdef uint64_t _suspect  # the inputs that were left out when a fault last fitted
     cdef Verdict _verdict
+    cdef bint _proven  # the inputs have once agreed
     cdef bint _unexplained
     cdef bint _mismatch
     cdef bint _earth_fault
@@ -154,6 +157,22 @@ cdef class Nameplate(Stage):
                     return True
         return False
 
+    cdef bint _is_magnified(self, uint64_t left_out, double misfit) noexcept nogil:
+        """Whether one unbalance input reads what too high a ratio makes of the tolerances, and the others speak
+        against a fault with this misfit. So does one that the fault must leave out, unless it may be dead."""
+        cdef double margin = -RIVAL_MARGIN
+        cdef int c
+        for c in range(self._fit.n_inputs):
+            if left_out >> c & 1 and (self._fit.inputs[c].on_bus or magnitude(self._fit.measured[c])
+                                      > STANDING_ERRORS * self._fit.inputs[c].floor):
+                margin = RIVAL_MARGIN
+        for c in range(self._fit.n_inputs):
+            if (self._fit.unbalance_inputs >> c & 1 and not self._fit.inputs[c].on_bus
+                    and magnitude(self._fit.measured[c]) < MAGNIFIED_ERRORS * self._fit.inputs[c].floor
+                    and self._fit.fit_healthy(bit(c), BUS_UNBALANCE) < misfit + margin):
+                return True
+        return False
+
     cdef Verdict _judge(self, uint64_t left_out) noexcept nogil:
         cdef double multiple, largest = 0.0, bus_unbalance
         cdef const Fault* fault = self._fit.faults
@@ -180,6 +199,8 @@ cdef class Nameplate(Stage):
                 best, largest, fault = fit, multiple, &self._fit.faults[k]
         fused = largest > 0 and self._may_be_a_shorted_unit(best.misfit)
         if not largest or self._fit.is_harmless(left_out, best.misfit, bus_unbalance):
+            return Verdict(0.0, 0.0, False)
+        if not self._proven and self._is_magnified(left_out, best.misfit):
             return Verdict(0.0, 0.0, False)
         if self._fit.fit_healthy(left_out, ANY_UNBALANCE) > best.misfit + RIVAL_MARGIN:
             return Verdict(0.0 if left_out and self._may_be_another_vt(best.misfit) else largest, largest, fused)
@@ -246,13 +267,14 @@ cdef class Nameplate(Stage):
             if self._verdict.slow:
                 self._suspect = suspect
         if self._fit.n_faults and not self._verdict.slow:
-            self._verdict.slow = self._pairs.judge(self._first_of_pair, self._ratios.is_proven())
+            self._verdict.slow = self._pairs.judge(self._first_of_pair, self._proven)
             if not self._verdict.slow:
                 self._first_of_pair = (self._first_of_pair + 1) % self._fit.n_faults
 
     cdef void _pass(self, bint suspicious) noexcept nogil:
         cdef bint sound = self._fit.is_sound(0)
         self.n_fitted_passes += 1
+        self._proven = self._ratios.is_proven()
         self._ratios.update(sound, suspicious)
         if sound or (self._ratios.misread >= 0 and self._fit.is_sound(0)):
             self._verdict = Verdict(0.0, 0.0, False)
@@ -354,7 +376,7 @@ cdef class Nameplate(Stage):
         for c, phasor in enumerate(phasors):
             self._fit.measured[c] = phasor * self._fit.inputs[c].per_unit
             silent |= 0 if phasor else bit(c)
-        self._fit.unusable, self._margin = 0, margin
+        self._fit.unusable, self._margin, self._proven = 0, margin, has_history
         if not self._fit.is_sound(0):
             self._ratios.search(has_history, silent & self._fit.unbalance_inputs)
         verdict = self._judge(0)

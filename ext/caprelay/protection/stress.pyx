@@ -46,10 +46,11 @@ cdef class Stress(Stage):
     cdef double* _stress_pu  # (n_locations,) signals, as are the rest
     cdef double* _failure
     cdef double* _too_many
+    cdef double* _shorted  # the most that shorted elements add to a location's capacitance
 
     def __init__(self, Context context, Locator locator, int n_waves, double trip_pu, double delay_s,
                  double most_failures, lamp_slots, int stress_slot, int failure_slot, int trip_slot, int count_slot,
-                 element_table, double element_pu, int element_slot, bint reference_is_shared):
+                 element_table, double element_pu, int element_slot, bint reference_is_shared, int shorted_slot):
         Stage.__init__(self, context)
         self._locator, self._n_waves, self._reference_is_shared = locator, n_waves, reference_is_shared
         self._delay_s, self._most_failures = delay_s, most_failures
@@ -57,7 +58,7 @@ cdef class Stress(Stage):
         self._failure, self._too_many = &self.signals[failure_slot], &self.signals[count_slot]
         self._limit.level_pu, self._limit.flag = trip_pu, &self.signals[trip_slot]
         self._element_limit.level_pu, self._element_limit.flag = element_pu, &self.signals[element_slot]
-        self._element_table = self.doubles(element_table)
+        self._element_table, self._shorted = self.doubles(element_table), &self.signals[shorted_slot]
 
     cdef void start(self) noexcept nogil:
         if self._element_limit.flag[0]:  # an alarm that stood before a restart
@@ -118,6 +119,18 @@ cdef class Stress(Stage):
         limit.flag[0] = (limit.timing and limit.timer_s >= self._delay_s
                          and (stands or self._worst_pu(self._locator.failures.firm, table) > limit.level_pu * DROPOUT))
 
+    cdef double _most_shorted(self) noexcept nogil:
+        cdef const double* change = self._locator.failures._change
+        cdef const Tally* tally
+        cdef double most = 0.0
+        cdef int k
+        for k in range(self._locator.failures.n_locations):
+            tally = &self._locator.failures.reported[k]
+            if tally.worst:
+                most = max(most, change[self._locator.failures._cell(k, tally.fuses, tally.worst)]
+                           - change[self._locator.failures._cell(k, tally.fuses, 0)])
+        return most
+
     cdef void tick(self) noexcept nogil:
         cdef const Tally* tally
         cdef double most = 0.0, most_firm = 0.0, n_failures = 0.0
@@ -144,6 +157,7 @@ cdef class Stress(Stage):
             self._stress_pu[k] = self._voltage_pu[k] * self._locator.failures.stress_pu(
                 k, &self._locator.failures.reported[k])
             has_voltage |= self._voltage_pu[k] != 0
+        self._shorted[0] = self._most_shorted()
         self._fresh_passes = max(0, self._fresh_passes - 1)
         self._time(&self._limit, self._locator.failures._stress_pu, pass_s)
         if has_voltage or not most:

@@ -10,7 +10,7 @@ class RackStep(Stage):
     def __init__(
         self, context: Context, design: object, channels: Sequence[int], step_s: float, fuse_s: float,
         in_service_slot: int, switches_unseen: bool, ratio_flags: Sequence[int], reference_slot: int, alive_slot: int,
-        operate_slot: int,
+        shorted_slot: int, operate_slot: int,
     ) -> None: ...
     def study(
         self, before: Sequence[complex | None], after: Sequence[complex | None], noise_pu: Sequence[float],

@@ -14,6 +14,7 @@ from caprelay.relay.locator_events import LocatorDecoder
 from caprelay.relay.locator_view import LocatorSlots, LocatorView, blind_view
 from caprelay.relay.protection.element_stress import element_limit
 from caprelay.relay.protection.inputs import fault_slot
+from caprelay.relay.protection.rack_fault import SHORTED
 from caprelay.settings.bank_zone import BankZone
 
 _BLIND = "an input stays lost or abnormal, or the breaker reads open while the bank is live"
@@ -75,7 +76,8 @@ def _add_stress(builder: Builder, zone: BankZone, stage: locator.Locator, design
         name, "count", "trip", message=f"one location has more than {stress.max_failures} failures")
     builder.add(Stress(builder.context, stage, len(design.channels), stress.trip_pu, stress.delay_s,
                        stress.max_failures or math.inf, lamps, stress_slot, failure, overstressed, too_many,
-                       *element_limit(builder, zone, design.stress_pu.shape), zone.reference_is_shared), name)
+                       *element_limit(builder, zone, design.stress_pu.shape), zone.reference_is_shared,
+                       builder.signal(name, SHORTED)), name)
 
 
 def add_location(builder: Builder, zone: BankZone) -> None:

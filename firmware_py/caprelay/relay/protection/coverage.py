@@ -22,6 +22,7 @@ from caprelay.protection.nameplate import Nameplate
 from caprelay.protection.rack_step import RackStep
 from caprelay.relay.protection.elements import numbered
 from caprelay.relay.protection.nameplate import NameplateDesign, Slots, bridged_change, scaled_farads
+from caprelay.relay.protection.rack_fault import steps_count
 from caprelay.relay.protection.unbalance import BUS_SLOPE, SHORTED_MARGIN, open_poles, restraining_roles
 from caprelay.relay.protection.unbalance_plan import ComparatorPlan, Planner
 from caprelay.settings.elements import Element
@@ -109,7 +110,7 @@ class Study:
         idle = Context(Measurement([], [], [], [], 64 * zone.bank.frequency_hz, zone.bank.frequency_hz))
         channels, flags = range(len(design.roles)), [0] * len(design.roles)
         self._nameplate = Nameplate(idle, design, channels, Slots(), 0.0, flags, [], 0, 0)
-        self._step = RackStep(idle, design, channels, 0.0, 0.0, 0, False, flags, 1, 0, 0)
+        self._step = RackStep(idle, design, channels, 0.0, 0.0, 0, False, flags, 1, 0, 0, 0)
         self._noise_pu = (_NOISE_PU * np.where(design.columns[-1] == 0, 0.1, abs(design.columns[-1]))).tolist()
         rack = zone.protection.rack_fault
         self._rack_trips = rack.enabled and rack.action == "trip"
@@ -150,7 +151,7 @@ class Study:
                                                   _MARGIN_ERRORS if self._sign > 0 else -1.0, has_history)
         if slow:
             return max(0.0 if fast else table.backup_s, fused * table.fuse_s)
-        if not has_history:
+        if not (has_history and steps_count(self._zone)):
             return None
         before, after = ([None if role == lost else state[role] for role in roles]
                          for state in (self._planner.signals.healthy, phasors))

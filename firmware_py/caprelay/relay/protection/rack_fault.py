@@ -16,8 +16,15 @@ from caprelay.relay.protection.nameplate import NameplateDesign, Slots
 
 if TYPE_CHECKING:
     from caprelay.core.engine import Engine
+    from caprelay.settings.bank_zone import BankZone
 
+SHORTED = "added by shorts"  # the signal in which the stress stage shows that share of a location's capacitance
 _MISMATCH_AFTER_BACKUP_S = 1.0
+
+
+def steps_count(zone: BankZone) -> bool:
+    """The stage that measures steps does the job of the stress trip, so it trips only where that may."""
+    return zone.stress.trip or zone.protection.rack_fault.action != "trip"
 
 
 def _ratio_flag(inputs: BankInputs, role: str) -> int:
@@ -57,10 +64,12 @@ def _add_step(inputs: BankInputs, design: NameplateDesign, ratio_flags: Sequence
             engine.preset(reference, [0.0])
 
     builder.on_restore.append(forget)
+    counted = builder.signals.get((name, SHORTED)) if inputs.zone.bank.fusing == "external" else None
+    shorted = counted.slot if counted else builder.signal(name, "no shorts behind fuses")
     builder.add(rack_step.RackStep(builder.context, design, inputs.channels(design.roles), table.step_s, table.fuse_s,
                                    inputs.in_service, inputs.breaker < 0 and not inputs.live_roles, ratio_flags,
-                                   reference, alive, stepped), name)
-    return stepped
+                                   reference, alive, shorted, stepped), name)
+    return stepped if steps_count(inputs.zone) else builder.signal(name, "rack_fault without steps")
 
 
 def add_rack_fault(inputs: BankInputs, delay_s: float, nulled: int, reads_low: Mapping[str, int],

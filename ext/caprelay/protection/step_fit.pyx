@@ -1,0 +1,228 @@
+"""Fits a block of averaged phasors as an earlier block on any bus, plus a step of capacitance at one place.
+
+That is a fault when it stands out of the measured noise and of the bus's own movement, when it overstresses healthy
+units, and when no lesser failure elsewhere reads the same.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, fmax, fmin, isinf, isnan, sqrt
+
+from caprelay.core.numbers cimport conjugate, dot, magnitude, scaled, squared
+from caprelay.protection.circuit_fit cimport (
+    ANY_UNBALANCE, CURRENT_GAIN, IN_LINE_COSINE, LEVEL, REVERSE_SEQUENCE, RIVAL_MARGIN, ZERO_SEQUENCE, Input, bit,
+)
+
+cdef enum:
+    TICKS_PER_SEARCH = 30  # the places are shared out over at most this many ticks
+
+# Standard errors, per unit of what each comment names.
+cdef double GAIN_WANDER = 1.5e-4  # an input
+cdef double LEAST_ERROR = 0.01  # an input's standard error against the nameplate
+cdef double RATIO_ERROR = 0.03  # the input's own step
+cdef double LINEARITY = 0.01  # a change of the bus's level
+cdef double CVT_RESPONSE = 0.7  # a change of frequency, in a bus VT
+cdef double REACTOR_RESPONSE = 0.3  # the same, in the bank's own inputs
+cdef double CURRENT_RESPONSE = 1.5  # the same, common to all currents
+cdef double BUS_RESTRAINT = 0.7  # a change of the bus's unbalance, which is also what a step in one VT looks like
+cdef double SIZE_ERROR = 0.06  # the step
+cdef double ANGLE_ERROR = 0.15  # the step, across it: currents may be recorded later than voltages
+
+cdef double CERTAINTY = 5.0  # standard errors by which a step must stand out
+cdef double MOST_OFF_SHAPE = 9.0  # the misfit that a step's size and angle may add
+cdef double CALM_PU = 0.05  # a block that has moved more, or is three times as noisy, does not become the reference
+cdef double CALM_FREQUENCY_PU = 0.003
+cdef double CALM_VARIANCE = 9.0
+# So much of the bus's change, per unit of the step's sequence current, may be the step's own doing and restrains less.
+cdef double OWN_REACTION = 0.1
+cdef double LEAST_RESTRAINT = 0.7
+cdef double LIKELY_BUS_CHANGE_PU = 0.05
+
+
+cdef double _off_shape(double complex change, double error, double complex feedback, double least,
+                       double most) noexcept nogil:
+    """The misfit between a change and the nearest that a share between these two, of one sign, can give."""
+    cdef double size = magnitude(change), per_share
+    cdef double complex off
+    if not size > 1e-12 or not fabs(least) < fabs(most):
+        return INFINITY
+    per_share = (1 / change - feedback).real * (1 if most > 0 else -1)
+    per_share = fmin(fmax(per_share, fmax(1 / fabs(most), 1e-6)), 1 / fmax(fabs(least), 1e-6))
+    off = scaled((1 / (feedback + (per_share if most > 0 else -per_share)) - change) * conjugate(change), 1 / size)
+    return (off.real * off.real / (error * error + SIZE_ERROR * SIZE_ERROR * size * size)
+            + off.imag * off.imag / (error * error + ANGLE_ERROR * ANGLE_ERROR * size * size))
+
+
+@cython.final
+cdef class StepFit(Owner):
+    def __init__(self, design, channels, bint switches_unseen):
+        self.fit, self._switches_unseen = CircuitFit(design, channels), switches_unseen
+        self._shares = <Shares*>self.doubles([fault.shares for fault in design.faults])
+        for c in range(len(channels)):
+            self.per_healthy[c] = 1 / self.fit.inputs[c].healthy if self.fit.inputs[c].healthy != 0 else 0
+
+    cdef void compare(self, Block* now, Block* reference, uint64_t left_out) noexcept nogil:
+        """Start a comparison, which `work` carries out."""
+        self.task, self._now, self._reference, self._left_out = COMPARE, now, reference, left_out
+
+    cdef double rise(self) noexcept nogil:
+        """Of the bus's level, by the live inputs that both blocks have."""
+        cdef double now = 1e-30, before = 1e-30
+        cdef int c
+        for c in range(self.fit.n_inputs):
+            if self._switches_unseen and not self.fit.inputs[c].on_bus:  # a step must not pass for switching
+                continue
+            if self._now.readings[c].variance >= 0 and self._reference.readings[c].variance >= 0:
+                now += magnitude(self._now.readings[c].mean * self.per_healthy[c]) * self._now.level
+                before += magnitude(self._reference.readings[c].mean * self.per_healthy[c]) * self._reference.level
+        return fabs(now / before - 1)
+
+    cdef void _allow_for_errors(self) noexcept nogil:
+        """Set the fit's columns and the inputs' variances, and find whether the block is calm."""
+        cdef double slip = fabs(self._now.frequency_pu - self._reference.frequency_pu), moved = 0.0, gain, least
+        cdef double rise = self.rise()
+        cdef const Reading* now
+        cdef const Reading* before
+        cdef const Input* given
+        cdef int n = self.fit.n_inputs, c
+        for c in range(n):
+            now, before = &self._now.readings[c], &self._reference.readings[c]
+            if now.variance < 0 or before.variance < 0:
+                self._left_out |= bit(c)
+            else:
+                moved = fmax(moved, squared((now.mean - before.mean) * self.per_healthy[c]))
+        self._steady = slip < CALM_FREQUENCY_PU
+        for c in range(n):
+            given, now, before = &self.fit.inputs[c], &self._now.readings[c], &self._reference.readings[c]
+            gain = GAIN_WANDER + LINEARITY * rise + slip * (CVT_RESPONSE if given.on_bus else REACTOR_RESPONSE)
+            least = gain * gain * squared(before.mean) + given.floor * given.floor * (LEAST_ERROR * LEAST_ERROR + moved)
+            self._variances[c] = (least + now.variance + before.variance
+                                  + RATIO_ERROR * RATIO_ERROR * squared(now.mean - before.mean))
+            self._steady &= before.variance < 0 or now.variance <= CALM_VARIANCE * (before.variance + least)
+            if given.healthy != 0:
+                self.fit.measured[c], self.fit.columns[LEVEL * n + c] = now.mean, before.mean
+            else:  # with VTs lacking the level is free, and must not take a step away with the standing unbalance
+                self.fit.measured[c] = now.mean - before.mean
+                self._variances[c] += moved * squared(before.mean)
+            self.fit.columns[CURRENT_GAIN * n + c] = before.mean if given.is_current else 0
+        self.calm = self._steady and fmax(sqrt(moved), rise) < CALM_PU
+        self.fit.spreads[REVERSE_SEQUENCE] = self.fit.spreads[ZERO_SEQUENCE] = ANY_UNBALANCE
+        self.fit.spreads[CURRENT_GAIN] = GAIN_WANDER + CURRENT_RESPONSE * slip
+
+    cdef double _solve(self, uint64_t left_out, double restraint) noexcept nogil:
+        cdef int n = self.fit.n_inputs, c
+        for c in range(n):
+            self.fit.weights[c] = 0.0 if left_out >> c & 1 else 1 / sqrt(self._variances[c] + restraint * restraint * (
+                squared(scaled(self.fit.columns[REVERSE_SEQUENCE * n + c], self._bus_changes[REVERSE_SEQUENCE]))
+                + squared(scaled(self.fit.columns[ZERO_SEQUENCE * n + c], self._bus_changes[ZERO_SEQUENCE]))))
+        return self.fit.solve()
+
+    cdef Fit _fit_step(self, int k) noexcept nogil:
+        """Where the fit cannot find the bus's level, as with one VT, the blocks' own level and angle serve."""
+        cdef Fit fit = self.fit.fit_signature(k)
+        fit.change = scaled(fit.factor if isnan(fit.level) else fit.change, self._reference.level)
+        return fit
+
+    cdef double _off_safe(self, int k, const Fit* fit) noexcept nogil:
+        """An external fuse that blows also takes away what its unit's shorted elements had added."""
+        cdef double complex feedback = self.fit.faults[k].feedback
+        cdef double safe_open = fmin(self._shares[k].safe_open + self._reference.shorted, 1.0)
+        return fmin(_off_shape(fit.change, fit.error, feedback, 0.0, self._shares[k].safe_short),
+                    _off_shape(fit.change, fit.error, feedback, 0.0, -safe_open))
+
+    cdef void _try_place(self, int k) noexcept nogil:
+        """Note how far the bus has moved, if a step at `k` is the likeliest so far. A failure that overstresses nothing
+        is left to the locator, and must not add up with the next."""
+        cdef Fit fit = self._fit_step(k)
+        cdef double complex feedback = self.fit.faults[k].feedback
+        cdef double reverse = self.fit.bus_change(REVERSE_SEQUENCE), zero = self.fit.bus_change(ZERO_SEQUENCE)
+        cdef double own
+        cdef double misfit = (fit.misfit + (reverse * reverse + zero * zero) / LIKELY_BUS_CHANGE_PU ** 2
+                              + fmin(_off_shape(fit.change, fit.error, feedback, 0.0, INFINITY),
+                                     _off_shape(fit.change, fit.error, feedback, 0.0, -1.0)))
+        if (self._steady and fmax(reverse, zero) < CALM_PU
+                and fit.misfit + self._off_safe(k, &fit) < self.fit.most_misfit):
+            self.calm = True
+        # The restraint that follows would also excuse an input that contradicts the step.
+        if misfit < self._misfit and fit.misfit < 2 * self.fit.most_misfit:
+            own = OWN_REACTION * magnitude(fit.change) * self.fit.faults[k].unbalance
+            self._misfit = misfit
+            self._bus_changes[REVERSE_SEQUENCE] = fmax(reverse - own, LEAST_RESTRAINT * reverse)
+            self._bus_changes[ZERO_SEQUENCE] = fmax(zero - own, LEAST_RESTRAINT * zero)
+
+    cdef void _judge_place(self, int k) noexcept nogil:
+        cdef Fit fit = self._fit_step(k)
+        cdef double complex feedback
+        cdef const Shares* shares
+        cdef double size = magnitude(fit.change), least, most, off
+        if k >= self.fit.n_faults:
+            if self.fit.is_open_pole(k, fit.change):
+                self._safe_misfit = fmin(self._safe_misfit, fit.misfit)
+            return
+        shares, feedback = &self._shares[k], self.fit.faults[k].feedback
+        self._safe_misfit = fmin(self._safe_misfit, fit.misfit + self._off_safe(k, &fit))
+        self._fused_misfit = fmin(self._fused_misfit,
+                                  fit.misfit + _off_shape(fit.change, fit.error, feedback, 0.0, shares.fused_short))
+        if size < CERTAINTY * fit.error or fit.misfit > self.fit.most_misfit:
+            return
+        least, most = shares.least_short, INFINITY
+        off = _off_shape(fit.change, fit.error, feedback, least, most)
+        if not off < MOST_OFF_SHAPE:
+            least, most = -shares.least_open - self._reference.shorted, -1.0
+            off = _off_shape(fit.change, fit.error, feedback, least, most)
+        if off < MOST_OFF_SHAPE and fit.misfit + off < self._misfit:
+            size *= magnitude(feedback + 1 / least)
+            if size > 1:
+                self._misfit, self.multiple, self.size = fit.misfit + off, size, magnitude(fit.change)
+
+    cdef bint _has_shrunk(self, int c) noexcept nogil:
+        """Whether an unbalance input has only lost a part of its standing signal, as one that sags does."""
+        cdef double complex now = self._now.readings[c].mean, before = self._reference.readings[c].mean
+        return ((self.fit.unbalance_inputs & ~self._left_out) >> c & 1 and dot(now, before) > 0
+                and dot(before - now, before) > IN_LINE_COSINE * magnitude(before - now) * magnitude(before))
+
+    cdef void _begin(self, Task task) noexcept nogil:
+        self.task, self._next = task, 0
+        self._misfit = self._safe_misfit = self._fused_misfit = INFINITY
+
+    cdef bint work(self) noexcept nogil:
+        """The next small part of the comparison. True when it is over, and `multiple` is 0 or that of a fault."""
+        cdef int n_places = self.fit.n_faults + (self.fit.n_poles if self.task == JUDGE else 0), k
+        cdef int end = min(self._next + n_places // TICKS_PER_SEARCH + 1, n_places)
+        if self.task == COMPARE:
+            self._allow_for_errors()
+            self.multiple = self._bus_changes[REVERSE_SEQUENCE] = self._bus_changes[ZERO_SEQUENCE] = 0.0
+            if self._solve(self._left_out, 0.0) < self.fit.most_misfit:
+                return True
+            self.calm = False
+            self._begin(SEARCH)
+        elif self.task == SEARCH:
+            for k in range(self._next, end):
+                self._try_place(k)
+            self._next, self.task = end, SEARCH if end < n_places else RESTRAIN
+        elif self.task == RESTRAIN:
+            if isinf(self._misfit):
+                return True
+            self._solve(self._left_out, BUS_RESTRAINT)
+            self._begin(JUDGE)
+        elif self.task == JUDGE:
+            for k in range(self._next, end):
+                self._judge_place(k)
+            self._next = end
+            if end == n_places:
+                if isinf(self._misfit) or self._safe_misfit < self._misfit + RIVAL_MARGIN:
+                    self.multiple = 0.0
+                    return True
+                self.task, self._next = EXCUSE, 0
+        else:
+            while self._next < self.fit.n_inputs and not self._has_shrunk(self._next):
+                self._next += 1
+            if self._next == self.fit.n_inputs:
+                return True
+            if self._solve(self._left_out | bit(self._next), BUS_RESTRAINT) < self._misfit + RIVAL_MARGIN:
+                self.multiple = 0.0
+                return True
+            self._next += 1
+        return False
+
+    cdef bint is_fused(self) noexcept nogil:
+        return self._fused_misfit < self._misfit + RIVAL_MARGIN
