@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import ast
+import re
 from collections.abc import Sequence
-from importlib.resources import files
+from pathlib import Path
 
 OTHER = "Other commands"
 GROUPS = {
@@ -19,10 +19,9 @@ GROUPS = {
 
 def summary(name: str) -> str:
     """The first paragraph of the command's own help."""
-    source = files("caprelay.cli").joinpath(f"{name.replace('-', '_')}.py").read_text("utf-8")
-    text = next((ast.get_docstring(node) for node in ast.parse(source).body
-                 if isinstance(node, ast.FunctionDef) and node.name == "command"), None)
-    return " ".join((text or "").partition("\n\n")[0].split())
+    source = Path(__file__).with_name(f"{name.replace('-', '_')}.py").read_text("utf-8")
+    found = re.search(r'\ndef command\(.*?:\n +"""(.*?)(?:\n\n|""")', source, re.DOTALL)
+    return " ".join(found[1].split()) if found else ""
 
 
 def grouped(names: Sequence[str]) -> dict[str, list[str]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import logging
@@ -57,11 +58,19 @@ def caprelay() -> None:
 
     Start with `caprelay demo`. Exit status: 0 done, 1 a test or check failed, 2 bad input.
     """
+    if not gc.isenabled():  # see main(). The command is imported by now
+        gc.freeze()
+        gc.enable()
 
 
 def main() -> None:
     if sys.argv[1:2] == ["run"]:
         catch_while_preparing()
+    else:
+        # What the imports make lives to the end, so searching it for garbage, again and again, only costs time.
+        gc.disable()
+    # pydantic would search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # The matrices are tiny, and idle BLAS threads would compete with the real-time loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -5,9 +5,10 @@ from __future__ import annotations
 import difflib
 import typing
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, GetPydanticSchema, ValidationError, model_validator
+from pydantic_core.core_schema import no_info_plain_validator_function
 
 from caprelay.common.errors import InputError
 
@@ -69,6 +70,9 @@ class Table(BaseModel):
 
 
 T = TypeVar("T", bound=BaseModel)
+# A table inside another, whose validator is built only when a file has it. Most files have few of their tables, and
+# building them all would slow every command's start. Its errors come out as if it were checked in place.
+OnUse = Annotated[T, GetPydanticSchema(lambda table, _: no_info_plain_validator_function(table.model_validate))]
 
 
 def _follow(model: type[BaseModel], place: tuple[int | str, ...]) -> tuple[list[str], list[str], str]:

@@ -16,12 +16,16 @@ from caprelay.records.rows import CHUNK_BYTES, Rows
 
 
 def _with_missing(stored: NDArray[Any]) -> Floats:
+    if stored.size and stored.strides[1] == stored.itemsize:
+        # numpy converts short rows that lie apart five times more slowly than it gathers them whole and converts that.
+        stored = stored.view(f"V{stored.shape[1] * stored.itemsize}").copy().view(stored.dtype)
     with np.errstate(invalid="ignore"):  # signalling NaNs
         raw = stored.astype(np.float64, order="C")
     # The most negative number marks a missing value. The 1991 marker, -1, is not honoured,
     # because real files of that revision hold it as data.
-    limit = FLOAT_MARKER if stored.dtype.kind == "f" else -float(np.iinfo(stored.dtype).min)
-    if raw.size and not (raw.min() > -limit and (stored.dtype.kind != "f" or raw.max() < limit)):
+    is_float = stored.dtype.kind == "f"
+    limit = FLOAT_MARKER if is_float else 2.0 ** (8 * stored.itemsize - 1)
+    if raw.size and not ((-limit < raw.min() and raw.max() < limit) if is_float else -limit < int(stored.min())):
         raw[~(np.abs(raw) < limit)] = np.nan
     return raw
 

@@ -28,7 +28,7 @@ class Steps:
 
     def __call__(self, counter: NDArray[Any]) -> Floats:
         values = counter.astype(np.float64)
-        if not values.max() < NO_STAMP or values.min() == -np.inf:
+        if not values.max() < NO_STAMP or (counter.dtype.kind == "f" and values.min() == -np.inf):
             values[(values == NO_STAMP) | ~(np.abs(values) < 1e18)] = np.nan
         steps = np.empty_like(values)
         steps[0] = values[0] - self._last

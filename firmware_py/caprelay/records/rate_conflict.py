@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from caprelay.common.median import median
 from caprelay.records.counters import Steps
 from caprelay.records.record import Record
 from caprelay.records.rows import Rows
@@ -19,7 +20,7 @@ def _stamped_period_ticks(rows: Rows, n_rows: int) -> float | None:
     steps = Steps()(rows.stamps[:n_rows])[1:]
     if len(steps) < _LEAST_ROWS:
         return None
-    usual = float(np.median(np.nan_to_num(steps)))
+    usual = float(median(np.nan_to_num(steps)))
     even = np.abs(steps - usual) <= max(1.0, 0.02 * usual)
     # Timestamps that just count the rows say nothing of time.
     return float(steps[even].mean()) if even.mean() > 0.9 and usual > 1 else None

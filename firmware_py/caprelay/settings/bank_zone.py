@@ -13,7 +13,7 @@ from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import Circuit
 from caprelay.bank.derived import Derivation, derive_inputs
 from caprelay.bank.nameplate import Bank, Section, Unit
-from caprelay.common.tables import Table
+from caprelay.common.tables import OnUse, Table
 from caprelay.settings.bank_channels import MOST_LOCATIONS, Channels
 from caprelay.settings.channels import AnalogWire, DerivedWire, ThreePhase
 from caprelay.settings.protection import Protection
@@ -48,9 +48,9 @@ class BankZone(Table):
     bank: Bank
     unit: Unit
     channels: Channels
-    stress: Stress = Field(default_factory=lambda: Stress.model_validate({}))
-    locator: Locator = Field(default_factory=lambda: Locator.model_validate({}))
-    protection: Protection = Field(default_factory=lambda: Protection.model_validate({}))
+    stress: OnUse[Stress] = Field(default_factory=lambda: Stress.model_validate({}))
+    locator: OnUse[Locator] = Field(default_factory=lambda: Locator.model_validate({}))
+    protection: OnUse[Protection] = Field(default_factory=lambda: Protection.model_validate({}))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
-from caprelay.common.tables import Table
+from caprelay.common.tables import OnUse, Table
 from caprelay.settings.outputs import MAX_CONTACTS, contact_name
 
 _Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=128)]
@@ -93,4 +93,4 @@ class BoardTable(Table):
 
 
 class BoardTables(Table):
-    board: BoardTable | None = None
+    board: OnUse[BoardTable] | None = None

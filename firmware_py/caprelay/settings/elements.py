@@ -6,11 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from caprelay.common.tables import Table
+from caprelay.common.tables import OnUse, Table
 from caprelay.settings.channels import StatusWire
 from caprelay.settings.curves import CurveName
 
-T = TypeVar("T")
+T = TypeVar("T", bound=Table)
 PER_UNIT = "It is per unit: for 110 %, write 1.10."
 Seconds = Annotated[float, Field(ge=0, le=36_000, description="It is in seconds.")]
 
@@ -20,7 +20,7 @@ def _listed(value: Any) -> Any:
 
 
 # One table, or up to four as [[name]].
-Stages = Annotated[list[T], BeforeValidator(_listed), Field(max_length=4)]
+Stages = Annotated[list[OnUse[T]], BeforeValidator(_listed), Field(max_length=4)]
 
 
 class Blockable(Table):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, StringConstraints, field_validator
 
-from caprelay.common.tables import Table
+from caprelay.common.tables import OnUse, Table
 from caprelay.settings.channels import StatusWire
 
 MAX_CONTACTS = 64
@@ -42,7 +42,7 @@ class OutputLogic(Table):
     reset: StatusWire | None = None
     lamps: bool = True
     block_alarm_s: float = Field(900.0, ge=0, le=1e9)
-    contacts: dict[str, Contact] = Field({}, max_length=MAX_CONTACTS)
+    contacts: dict[str, OnUse[Contact]] = Field({}, max_length=MAX_CONTACTS)
 
     @field_validator("contacts")
     @classmethod
@@ -58,7 +58,7 @@ class OutputLogic(Table):
 
 
 class OutputTables(Table):
-    outputs: OutputLogic = Field(default_factory=lambda: OutputLogic.model_validate({}))
+    outputs: OnUse[OutputLogic] = Field(default_factory=lambda: OutputLogic.model_validate({}))
 
     def operates_plant(self, name: str) -> bool:
         """Whether this contact is held released until the relay is armed. When in doubt, it is."""

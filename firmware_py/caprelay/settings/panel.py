@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from caprelay.common.tables import Table
+from caprelay.common.tables import OnUse, Table
 
 HostName = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, pattern=r"^[A-Za-z0-9._-]{1,253}$")]
 
@@ -29,4 +29,4 @@ class Panel(Table):
 
 
 class PanelTables(Table):
-    panel: Panel = Field(default_factory=lambda: Panel.model_validate({}))
+    panel: OnUse[Panel] = Field(default_factory=lambda: Panel.model_validate({}))

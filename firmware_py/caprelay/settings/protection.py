@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from caprelay.common.tables import Table
+from caprelay.common.tables import OnUse, Table
 from caprelay.settings.channels import StatusWire
 from caprelay.settings.curves import CAPACITOR_WITHSTAND, CurveName
 from caprelay.settings.elements import (
@@ -143,14 +143,14 @@ class LossOfPotential(Table):
 
 
 class Protection(Table):
-    rack_fault: RackFault = Field(default_factory=lambda: RackFault.model_validate({}))
-    neutral_unbalance: UnbalanceElement | None = Field(None, alias="59NU")
-    neutral_timed: UnbalanceElement | None = Field(None, alias="59NT")
-    neutral_current: UnbalanceElement | None = Field(None, alias="60N")
-    bridge_current: UnbalanceElement | None = Field(None, alias="60P")
-    differential: VoltageDifferential | None = Field(None, alias="87V")
-    negative_sequence: UnbalanceElement | None = Field(None, alias="50Q")
-    impedance: UnbalanceElement | None = Field(None, alias="21C")
+    rack_fault: OnUse[RackFault] = Field(default_factory=lambda: RackFault.model_validate({}))
+    neutral_unbalance: OnUse[UnbalanceElement] | None = Field(None, alias="59NU")
+    neutral_timed: OnUse[UnbalanceElement] | None = Field(None, alias="59NT")
+    neutral_current: OnUse[UnbalanceElement] | None = Field(None, alias="60N")
+    bridge_current: OnUse[UnbalanceElement] | None = Field(None, alias="60P")
+    differential: OnUse[VoltageDifferential] | None = Field(None, alias="87V")
+    negative_sequence: OnUse[UnbalanceElement] | None = Field(None, alias="50Q")
+    impedance: OnUse[UnbalanceElement] | None = Field(None, alias="21C")
     capacitor_overvoltage: Stages[CapacitorOvervoltage] = Field([], alias="59C")
     overvoltage: Stages[BusOvervoltage] = Field([], alias="59")
     undervoltage: Stages[Undervoltage] = Field([], alias="27")
@@ -160,10 +160,10 @@ class Protection(Table):
     ground_instantaneous: Stages[GroundInstantaneous] = Field([], alias="50G")
     ground_timed: Stages[GroundTimed] = Field([], alias="51G")
     overload: Stages[Overload] = Field([], alias="49")
-    breaker_failure: BreakerFailure | None = Field(None, alias="50BF")
-    pole_discordance: PoleDiscordance | None = Field(None, alias="52PD")
-    close_inhibit: CloseInhibit | None = None
-    loss_of_potential: LossOfPotential | None = None
+    breaker_failure: OnUse[BreakerFailure] | None = Field(None, alias="50BF")
+    pole_discordance: OnUse[PoleDiscordance] | None = Field(None, alias="52PD")
+    close_inhibit: OnUse[CloseInhibit] | None = None
+    loss_of_potential: OnUse[LossOfPotential] | None = None
 
     def unbalance_elements(self) -> dict[str, UnbalanceElement]:
         """Those that are on, by name."""

@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from caprelay.common.tables import Table
+from caprelay.common.tables import OnUse, Table
 
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
 
@@ -156,11 +156,11 @@ class OscillographyTable(Table):
 
 
 class ServiceTables(Table):
-    mqtt: MqttTable | None = None
-    modbus: ModbusTable | None = None
-    dnp3: Dnp3Table | None = None
-    console: ConsoleTable | None = None
-    oscillography: OscillographyTable = Field(default_factory=lambda: OscillographyTable.model_construct())
+    mqtt: OnUse[MqttTable] | None = None
+    modbus: OnUse[ModbusTable] | None = None
+    dnp3: OnUse[Dnp3Table] | None = None
+    console: OnUse[ConsoleTable] | None = None
+    oscillography: OnUse[OscillographyTable] = Field(default_factory=lambda: OscillographyTable.model_validate({}))
 
     @model_validator(mode="after")
     def _one_use_a_port(self) -> Self:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
-from caprelay.common.tables import Table
+from caprelay.common.tables import OnUse, Table
 
 
 def _matching(pattern: str, remedy: str) -> AfterValidator:
@@ -81,8 +81,8 @@ class Goose(Table):
 
 
 class StationBusTables(Table):
-    sampled_values: SampledValues | None = None
-    goose: Goose | None = None
+    sampled_values: OnUse[SampledValues] | None = None
+    goose: OnUse[Goose] | None = None
 
     def goose_inputs(self) -> list[GooseInput]:
         return self.goose.inputs if self.goose else []

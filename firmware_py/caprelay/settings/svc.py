@@ -9,7 +9,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from caprelay.bank.nameplate import Name
-from caprelay.common.tables import Table
+from caprelay.common.tables import OnUse, Table
 from caprelay.settings.channels import AnalogWire, ThreePhase, find_wires
 from caprelay.settings.elements import Stages
 from caprelay.settings.protection import PhaseInstantaneous, PhaseTimed
@@ -198,9 +198,9 @@ class ResistorZone(Table):
 
 
 class SvcTables(Table):
-    buses: list[BusZone] = Field([], max_length=MAX_ZONES)
-    reactors: list[ReactorZone] = Field([], max_length=MAX_ZONES)
-    resistors: list[ResistorZone] = Field([], max_length=MAX_ZONES)
+    buses: list[OnUse[BusZone]] = Field([], max_length=MAX_ZONES)
+    reactors: list[OnUse[ReactorZone]] = Field([], max_length=MAX_ZONES)
+    resistors: list[OnUse[ResistorZone]] = Field([], max_length=MAX_ZONES)
 
     def other_zones(self) -> list[BusZone | ReactorZone | ResistorZone]:
         return [*self.buses, *self.reactors, *self.resistors]

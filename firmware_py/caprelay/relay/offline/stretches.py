@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from caprelay.common.median import median
 from caprelay.common.samples import Block, Complexes, Floats, Layout
 from caprelay.relay.offline.residuals import Residuals
 
@@ -125,7 +126,7 @@ class StretchFinder:
         residuals, analog, cycle = self._residuals, block.analog[:, self._columns], round(self._period)
         levels = residuals.level(self._phasors(analog, self._period, cycle))
         live = np.minimum(np.abs(levels[1:]), np.abs(levels[:-1])) > _LEVEL_PU[0]
-        frequency_pu = float(np.median(self._frequency_pu(levels, cycle, 1.0)[live])) if live.any() else 0.0
+        frequency_pu = float(median(self._frequency_pu(levels, cycle, 1.0)[live])) if live.any() else 0.0
         if not _FREQUENCY_PU[0] < frequency_pu < _FREQUENCY_PU[1]:
             return []
         phasors = self._phasors(analog, self._period / frequency_pu, self._hop)
@@ -135,7 +136,7 @@ class StretchFinder:
         if not (paired := usable[lag:] & usable[:-lag]).any():
             return []
         # The median square of a difference of two normal values is 0.91 of their variance.
-        variance = np.median((rows[lag:] - rows[:-lag])[paired] ** 2, axis=0) / 0.91
+        variance = median((rows[lag:] - rows[:-lag])[paired] ** 2) / 0.91
         variance = np.repeat((variance[::2] + variance[1::2]) / 2,
                              2) + (_LEAST_NOISE_ELEMENTS * residuals.smallest) ** 2
         edges = np.flatnonzero(np.diff(usable, prepend=False, append=False)).reshape(-1, 2).tolist()

@@ -6,12 +6,12 @@ from typing import Self
 
 from pydantic import model_validator
 
-from caprelay.common.tables import Table
+from caprelay.common.tables import OnUse, Table
 from caprelay.settings.logic.tables import Logic
 
 
 class LogicTables(Table):
-    logic: Logic | None = None
+    logic: OnUse[Logic] | None = None
 
     @model_validator(mode="after")
     def _expressions_are_sound(self) -> Self:
