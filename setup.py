@@ -11,7 +11,7 @@ from setuptools.command.build_ext import build_ext
 CHECKED = os.environ.get("CAPRELAY_CHECKED") == "1"
 SANITIZE = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"] if CHECKED else []
 # No fused multiply-add, so that ARM and x86 round alike and give the same events.
-FLAGS = ["-O2", "-g0", "-ffp-contract=off", "-fcx-limited-range", "-fno-math-errno", *SANITIZE]
+FLAGS = ["-O2", "-g0", "-ffp-contract=off", "-fcx-limited-range", "-fno-math-errno", "-fno-wrapv", *SANITIZE]
 HEADER_FOLDERS = sorted({str(path.parent) for path in Path("ext").rglob("*.h")})
 GENERATED = "build/checked" if CHECKED else "build/cython"
 # Cython's support code for memoryviews is compiled once, here, and not into every module that takes an array.

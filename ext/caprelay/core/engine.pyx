@@ -8,6 +8,7 @@ import numpy as np
 
 from caprelay.core.atomic cimport fence_acquire, fence_release, load_acquire, store_release
 from caprelay.core.stage cimport Stage
+from caprelay.core.vectors cimport pair, pair_of
 
 cdef enum:
     ALL = -1
@@ -42,7 +43,7 @@ cdef class Engine(Owner):
                 self._sampled[self._n_sampled] = <PyObject*>stage
                 self._n_sampled += 1
 
-    cdef bint _is_paused(self) noexcept nogil:
+    cdef inline bint _is_paused(self) noexcept nogil:
         cdef uint32_t asked = load_acquire(&self._pause_asked)
         if asked != self._pause_seen:
             if asked % 2 == 0 and (<Engine>self._in_force)._measurement.sample_index < 0:
@@ -56,7 +57,7 @@ cdef class Engine(Owner):
         else:
             self._advance(analog, status, clipped)
 
-    cdef void _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
+    cdef inline void _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
         self._n_steps += 1
         (<Engine>self._in_force)._step(analog, status, clipped)
         if self._carried and ((self._n_steps - self._first_step) * self._measurement.nominal_hz
@@ -81,7 +82,7 @@ cdef class Engine(Owner):
         return True
 
     cdef void _step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
-        cdef int i
+        cdef Py_ssize_t i
         cdef const int* wire
         cdef bint ticked
         self._version += 1
@@ -117,17 +118,18 @@ cdef class Engine(Owner):
 
     cdef void _show_measurements(self) noexcept nogil:
         cdef double* signals = self.context.signals
-        cdef int c
+        cdef const pair* phasor = <const pair*>self._measurement.phasor
+        cdef const double* rms = self._measurement.rms
+        cdef const int* unusable_samples = self._measurement.unusable_samples
+        cdef Py_ssize_t c
         signals[SAMPLE_COUNT] = self._measurement.sample_index + 1
         signals[FREQUENCY] = self._measurement.frequency_hz
         signals[LOCKED] = self._measurement.tracker.locked
         signals[STRAY_FREQUENCY] = self._measurement.tracker.stray_hz
         signals += CHANNELS
         for c in range(self._measurement.n_channels):
-            signals[4 * c] = self._measurement.phasor[c].real
-            signals[4 * c + 1] = self._measurement.phasor[c].imag
-            signals[4 * c + 2] = self._measurement.rms[c]
-            signals[4 * c + 3] = not self._measurement.unusable_samples[c]
+            (<pair*>signals)[2 * c] = phasor[c]
+            (<pair*>signals)[2 * c + 1] = pair_of(rms[c], not unusable_samples[c])
 
     def process(self, const double[:, ::1] analog not None, const uint8_t[:, ::1] status not None,
                 uint64_t[::1] contacts=None, uint64_t clipped=0):

@@ -1,15 +1,18 @@
 """Scaling, gap bridging, and phasors and rms values by a frequency-tracked full-cycle DFT."""
 
 cimport cython
-from libc.math cimport M_PI, M_SQRT2, cos, fabs, sin, sqrt
-from libc.string cimport memcpy
+from libc.math cimport M_PI, M_SQRT2, cos, fabs, sin
+from libc.string cimport memcpy, memset
 
 from caprelay.core.numbers cimport conjugate, rectangular, scaled, squared
+from caprelay.core.vectors cimport (firsts, pair_of, pairs_for, positive_part, seconds, square_root, sum_of_two,
+                                    twice)
 
 cdef enum:
     TAPS = 6
 
 cdef double LARGEST_SAMPLE = 1e12  # anything beyond is damage, and would swamp the running sums
+cdef double[TAPS] LAGRANGE = [-1 / 120.0, 1 / 24.0, -1 / 12.0, 1 / 12.0, -1 / 24.0, 1 / 120.0]  # the denominators
 cdef double LOSS_RECOVERY = 0.125  # so at most one sample in eight may be lost for long
 
 
@@ -17,7 +20,7 @@ cdef double LOSS_RECOVERY = 0.125  # so at most one sample in eight may be lost 
 cdef class Measurement(Owner):
     def __init__(self, columns, scales, sets, set_levels, double rate_hz, double nominal_hz, derived=()):
         """Each of `derived` is a mapping from wired channels to weights, and a delay in cycles."""
-        cdef int n = len(columns) + len(derived), c, i, ring = 64
+        cdef int n = len(columns) + len(derived), c, i, ring = 64, width = 2 * pairs_for(n)
         self.n_wired = len(columns)
         self.derived = <Derived*>self.doubles(len(derived) * (sizeof(Derived) // sizeof(double) + 1))
         for c, (weights, delay_cycles) in enumerate(derived):
@@ -31,18 +34,19 @@ cdef class Measurement(Owner):
         self.tick_samples = self._countdown = max(1, round(rate_hz / nominal_hz / 8))
         self.tick_s = self.tick_samples / rate_hz
         self.tracker = FrequencyTracker(sets, set_levels, nominal_hz, self.tick_s)
-        self._column, self._scale = self.ints(columns), self.doubles(scales)
+        self._n_pairs, padding = width // 2, [0] * (width - self.n_wired)
+        self._column, self._scale = self.ints([*columns, *padding]), self.doubles([*scales, *padding])
         while ring < 1.2 * rate_hz / nominal_hz + 2 * TAPS:
             ring *= 2
         self._mask = ring - 1
-        self._raw, self._sums = self.doubles(ring * n), self.doubles(ring * 3 * n)
-        self._carry, self._window = self.doubles(3 * n), self.doubles(3 * n)
-        self._loss, self.rms = self.doubles(n), self.doubles(n)
+        self._raw, self._sums = self.doubles(ring * width), <Sums*>self.doubles(ring * 3 * width)
+        self._carry = <Sums*>self.doubles(3 * width)
+        self._loss, self.rms = self.doubles(n), self.doubles(width)
         self._lost_at = self.doubles(2 * n)
         self._most_loss = max(1.0, rate_hz / nominal_hz / 16)
-        self.phasor, self.previous_phasor = self.complexes(n), self.complexes(n)
+        self.phasor, self.previous_phasor = self.complexes(width), self.complexes(width)
         self.unusable_samples, self.clipped_samples = self.ints(n), self.ints(n)
-        self.sample, self.sample_index = self._raw, -1
+        self.sample, self.sample_index, self.troubled = self._raw, -1, True
         self._tune(nominal_hz)
         self.rotor = conjugate(self._turn)
         for c in range(n):
@@ -50,7 +54,7 @@ cdef class Measurement(Owner):
 
     cdef void _tune(self, double frequency_hz) noexcept nogil:
         cdef int i, k
-        cdef double fraction
+        cdef double fraction, weight
         self.frequency_hz = frequency_hz
         self.cycle_samples = self.rate_hz / frequency_hz
         self._turn = rectangular(cos(2 * M_PI / self.cycle_samples), sin(2 * M_PI / self.cycle_samples))
@@ -58,14 +62,11 @@ cdef class Measurement(Owner):
         self._whole_samples = <int>self.cycle_samples
         fraction = self.cycle_samples - self._whole_samples
         for i in range(TAPS):
-            self._weights[i] = 1.0
+            weight = LAGRANGE[i]
             for k in range(TAPS):
                 if k != i:
-                    self._weights[i] *= (fraction + 2 - k) / (i - k)
-
-    cdef double past(self, int channel, int age_samples) noexcept nogil:
-        """The sample that many back, up to a little over one cycle."""
-        return self._raw[((self.sample_index - age_samples) & self._mask) * self.n_channels + channel]
+                    weight *= fraction + 2 - k
+            self._weights[i] = weight
 
     cdef double _cycle_before(self, int channel, int age_samples) noexcept nogil:
         cdef double value = 0.0
@@ -80,7 +81,7 @@ cdef class Measurement(Owner):
         if self.sample_index > lost_at[0] + 2:
             lost_at[1] = lost_at[0]
         lost_at[0] = self.sample_index
-        self.bridged = True
+        self.bridged = self.troubled = True
         self._loss[channel] = min(self._loss[channel] + 1, self._most_loss + 1)
         if self._loss[channel] > self._most_loss:
             self.unusable_samples[channel] = self._whole_samples + self.tick_samples + TAPS
@@ -122,35 +123,34 @@ cdef class Measurement(Owner):
 
     cdef bint push(self, const double* analog, uint64_t clipped) noexcept nogil:
         """Take one sample of every source column. True when it completes a tick."""
-        cdef int n = self.n_channels, c, slot
-        cdef double value, real, imag
-        cdef double* sums
-        cdef const double* before
+        cdef Py_ssize_t n_pairs = self._n_pairs, c, slot = (self.sample_index + 1) & self._mask
+        cdef pair energy = twice(0.0), real, imag, value
+        cdef pair* sample = <pair*>&self._raw[slot * 2 * n_pairs]
+        cdef const pair* scale = <const pair*>self._scale
+        cdef const int* column = self._column
+        cdef Sums* sums = &self._sums[slot * n_pairs]
+        cdef const Sums* before = sums - n_pairs
         self.sample_index += 1
-        slot = self.sample_index & self._mask
-        self.rotor = self.rotor * self._turn
-        real, imag = self.rotor.real, -self.rotor.imag
-        self.sample = &self._raw[slot * n]
-        self.bridged = False
-        sums = &self._sums[slot * 3 * n]
+        self.sample, self.bridged = <double*>sample, False
         if slot == 0:
             # Starting afresh on each lap keeps the sums small, and so exact, over months.
-            memcpy(self._carry, &self._sums[self._mask * 3 * n], 3 * n * sizeof(double))
-            for c in range(3 * n):
-                sums[c] = 0.0
-        before = sums - 3 * n if slot else sums
-        for c in range(n):
-            if c < self.n_wired:
-                value = analog[self._column[c]] * self._scale[c]
-                if not fabs(value) < LARGEST_SAMPLE:
-                    value = self._bridge(c)
-            else:
-                value = self._derive(&self.derived[c - self.n_wired])
-            self.sample[c] = value
-            sums[c] = before[c] + value * real
-            sums[n + c] = before[n + c] + value * imag
-            sums[2 * n + c] = before[2 * n + c] + value * value
+            memcpy(self._carry, &self._sums[self._mask * n_pairs], n_pairs * sizeof(Sums))
+            before = <Sums*>memset(sums, 0, n_pairs * sizeof(Sums))
+        for c in range(n_pairs):
+            value = pair_of(analog[column[2 * c]], analog[column[2 * c + 1]]) * scale[c]
+            sample[c] = value
+            energy += value * value
+        if self.n_wired < self.n_channels or not sum_of_two(energy) < LARGEST_SAMPLE * LARGEST_SAMPLE:
+            self._complete()
+        self.rotor = self.rotor * self._turn
+        real, imag = twice(self.rotor.real), twice(-self.rotor.imag)
+        for c in range(n_pairs):
+            value = sample[c]
+            sums[c].real = before[c].real + value * real
+            sums[c].imag = before[c].imag + value * imag
+            sums[c].square = before[c].square + value * value
         if clipped:
+            self.troubled = True
             for c in range(self.n_wired):
                 if self._column[c] < 64 and clipped >> self._column[c] & 1:
                     self.clipped_samples[c] = self._whole_samples + self.tick_samples + TAPS
@@ -161,31 +161,57 @@ cdef class Measurement(Owner):
         self._tick()
         return True
 
-    cdef void _tick(self) noexcept nogil:
-        cdef int n = self.n_channels, c, i, slot, now = self.sample_index & self._mask
-        cdef double* window = self._window
-        cdef const double* sums
-        cdef double weight, wrapped = 0.0, per_sample = 1 / self.cycle_samples
-        memcpy(window, &self._sums[now * 3 * n], 3 * n * sizeof(double))
-        for i in range(TAPS):
-            slot, weight = now - (self._whole_samples - 2 + i), self._weights[i]
-            if slot < 0:
-                wrapped += weight
-            sums = &self._sums[(slot & self._mask) * 3 * n]
-            for c in range(3 * n):
-                window[c] -= weight * sums[c]
-        if wrapped:
-            for c in range(3 * n):
-                window[c] += wrapped * self._carry[c]
-        for c in range(n):
-            self.previous_phasor[c] = self.phasor[c]
-            self.phasor[c] = scaled(rectangular(window[c], window[n + c]), M_SQRT2 * per_sample)
-            self.rms[c] = sqrt(window[2 * n + c] * per_sample) if window[2 * n + c] > 0 else 0.0
+    cdef void _complete(self) noexcept nogil:
+        """Replace what was lost of the newest sample, and derive the other channels."""
+        cdef int c
+        for c in range(self.n_wired):
+            if not fabs(self.sample[c]) < LARGEST_SAMPLE:
+                self.sample[c] = self._bridge(c)
+        for c in range(self.n_wired, 2 * self._n_pairs):
+            self.sample[c] = self._derive(&self.derived[c - self.n_wired]) if c < self.n_channels else 0.0
+
+    cdef void _count_down(self) noexcept nogil:
+        cdef int c
+        self.troubled = False
+        for c in range(self.n_channels):
             if self._loss[c]:
                 self._loss[c] = max(0.0, self._loss[c] - LOSS_RECOVERY * self.tick_samples)
             self.unusable_samples[c] = max(0, self.unusable_samples[c] - self.tick_samples)
             self.clipped_samples[c] = max(0, self.clipped_samples[c] - self.tick_samples)
+            self.troubled |= self._loss[c] > 0 or self.unusable_samples[c] > 0 or self.clipped_samples[c] > 0
         self._inherit_faults()
+
+    cdef void _tick(self) noexcept nogil:
+        cdef Py_ssize_t n_pairs = self._n_pairs, c, i, slot, now = self.sample_index & self._mask
+        cdef const Sums* taps[TAPS]
+        cdef const Sums* sums = &self._sums[now * n_pairs]
+        cdef pair* phasor = <pair*>self.phasor
+        cdef pair* previous = <pair*>self.previous_phasor
+        cdef pair* rms = <pair*>self.rms
+        cdef double wrapped = 0.0, per_sample = 1 / self.cycle_samples
+        cdef pair real, imag, square, weight, gain = twice(M_SQRT2 * per_sample)
+        for i in range(TAPS):
+            slot = now - (self._whole_samples - 2 + i)
+            if slot < 0:
+                wrapped += self._weights[i]
+            taps[i] = &self._sums[(slot & self._mask) * n_pairs]
+        for c in range(n_pairs):
+            real, imag, square = sums[c].real, sums[c].imag, sums[c].square
+            for i in range(TAPS):
+                weight = twice(self._weights[i])
+                real -= weight * taps[i][c].real
+                imag -= weight * taps[i][c].imag
+                square -= weight * taps[i][c].square
+            weight = twice(wrapped)
+            real = (real + weight * self._carry[c].real) * gain
+            imag = (imag + weight * self._carry[c].imag) * gain
+            rms[c] = square_root(positive_part(square + weight * self._carry[c].square) * twice(per_sample))
+            previous[2 * c] = phasor[2 * c]
+            previous[2 * c + 1] = phasor[2 * c + 1]
+            phasor[2 * c] = firsts(real, imag)
+            phasor[2 * c + 1] = seconds(real, imag)
+        if self.troubled:
+            self._count_down()
         # One Newton step keeps the oscillator on the unit circle.
         self.rotor = scaled(self.rotor, 1.5 - 0.5 * squared(self.rotor))
         self.tracker.tick(self.phasor, self.unusable_samples)

@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint32_t
 
+from caprelay.core.atomic cimport load_acquire, store_release
 from caprelay.core.memory cimport Owner
 
 cdef enum:
@@ -26,6 +27,11 @@ cdef class Reports(Owner):
     cdef readonly uint32_t overflows
 
     cdef Report* claim(self) noexcept nogil
-    cdef void publish(self) noexcept nogil
     cdef bint full(self) noexcept nogil
-    cdef bint half_full(self) noexcept nogil
+
+    cdef inline void publish(self) noexcept nogil:
+        if self._published != self._claimed:
+            store_release(&self._published, self._claimed)
+
+    cdef inline bint half_full(self) noexcept nogil:
+        return self._claimed - load_acquire(&self._taken) >= REPORT_CAPACITY // 2

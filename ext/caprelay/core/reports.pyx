@@ -3,8 +3,6 @@
 cimport cython
 from libc.string cimport memset
 
-from caprelay.core.atomic cimport load_acquire, store_release
-
 
 @cython.final
 cdef class Reports(Owner):
@@ -22,15 +20,8 @@ cdef class Reports(Owner):
         memset(report, 0, sizeof(Report))
         return report
 
-    cdef void publish(self) noexcept nogil:
-        if self._published != self._claimed:
-            store_release(&self._published, self._claimed)
-
     cdef bint full(self) noexcept nogil:
         return self._claimed - load_acquire(&self._taken) >= REPORT_CAPACITY
-
-    cdef bint half_full(self) noexcept nogil:
-        return self._claimed - load_acquire(&self._taken) >= REPORT_CAPACITY // 2
 
     def take(self, upto=None):
         """Tuples of stage, code, sample, onset and values: all, or those before a snapshot's count."""

@@ -8,7 +8,8 @@ from caprelay.locator.announcer cimport Announcer
 from caprelay.locator.baseline cimport Baseline
 from caprelay.locator.bus cimport Bus
 from caprelay.locator.failures cimport Failures
-from caprelay.locator.investigation cimport Investigation, Outcome
+from caprelay.locator.investigation cimport Investigation
+from caprelay.locator.judge cimport Outcome
 from caprelay.locator.ledger cimport MAX_ENTRIES, Entry, Ledger, Share
 from caprelay.locator.packing cimport Ending
 from caprelay.locator.residuals cimport Residuals

@@ -11,9 +11,9 @@ from caprelay.locator.bus cimport BUS_WAVES
 from caprelay.locator.causes cimport Rival
 from caprelay.locator.failures cimport Option
 from caprelay.locator.frequency_response cimport towards
-from caprelay.locator.investigation cimport (CREEP_GONE, DRIFTED, EITHER_WAY, HARMLESS, INPUT_SILENT, LOCATED,
-                                             NOTHING_FITS, OLD_REPAIR_FITS, OTHER_CAUSE, REPAIR_FITS, RETURNED,
-                                             SEVERAL_FIT, VT_FITS)
+from caprelay.locator.judge cimport (CREEP_GONE, DRIFTED, EITHER_WAY, HARMLESS, INPUT_SILENT, LOCATED,
+                                      NOTHING_FITS, OLD_REPAIR_FITS, OTHER_CAUSE, REPAIR_FITS, RETURNED,
+                                      SEVERAL_FIT, VT_FITS)
 from caprelay.locator.ledger cimport FAILURES, MAX_PARTS, UNKNOWN, Part
 from caprelay.locator.packing cimport MAX_CANDIDATES, UNEXPLAINED, StepReport, pack_step
 
@@ -137,10 +137,12 @@ cdef class Bookkeeper(Owner):
         cdef const Rival* rival = &self._investigation.rivals.best
         cdef Expectation after = self._step.before
         cdef double complex move[BUS_WAVES]
+        cdef double moved_since[MAX_EQUATIONS]
         cdef Ending ending = Ending.RECOVERED
         cdef int i, j, oldest = 0
         while not rival.gone >> oldest & 1:
             oldest += 1
+        self._step.find_variance_of_move(self._anchor_before(oldest), moved_since)
         for j in range(self._residuals.n_equations):
             after.variance[j] += self._step.moved_variance[j]
             if self._ledger.entry(oldest).settled or rival.gone + (1u << oldest) != 1u << self._ledger.n_entries:
@@ -148,8 +150,7 @@ cdef class Bookkeeper(Owner):
             else:
                 # All that came since is gone, so the baseline is as sure as it was then. An arc moves the currents,
                 # so the bus too is compared with what it was then.
-                after.variance[j] = (self._ledger.shares(oldest)[j].variance_before
-                                     + self._step.variance_of_move(j, self._anchor_before(oldest)))
+                after.variance[j] = self._ledger.shares(oldest)[j].variance_before + moved_since[j]
         self._baseline.adopt(&after, now, self._supervision.usable)
         memset(move, 0, sizeof(move))
         for i in range(self._ledger.n_entries):

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from caprelay.core.memory cimport Owner
 from caprelay.locator.noise cimport MAX_SCALES, Noise
-from caprelay.locator.ripple cimport Ripple
+from caprelay.locator.ripple cimport Ripple, Terms
 from caprelay.locator.supervision cimport Supervision
 from caprelay.locator.windows cimport Spread, Windows
 
@@ -49,8 +49,9 @@ cdef class Bus(Owner):
     cdef Spread _covariance
     cdef double _doubt
 
-    cdef void push(self, const double* level, double complex basis, double complex turn, bint steady) noexcept nogil
+    cdef void push(self, const float* level, double complex basis, const Terms* shape, bint steady) noexcept nogil
     cdef void learn(self, int s, int64_t first) noexcept nogil
+    cdef bint _is_on_duty(self) noexcept nogil
     cdef void relearn(self) noexcept nogil
     cdef double level(self, const double complex* wave) noexcept nogil
     cdef void keep(self, int64_t start, int64_t end) noexcept nogil

@@ -9,20 +9,22 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.numbers cimport rectangular, scaled, squared
-from caprelay.locator.windows cimport Fit, both, inner
+from caprelay.core.numbers cimport dot, rectangular, scaled, squared
+from caprelay.locator.windows cimport Fit, both, whitened, whitener
 
 
 cdef double uncommon(const double complex* change, const double complex* wave, Spread c) noexcept nogil:
     """The chi-square of a change, less what growing or turning all the waves together accounts for."""
     cdef double total = 0.0, gg = 0.0, gt = 0.0, tt = 0.0, grown = 0.0, turned = 0.0, determinant
-    cdef double complex quarter
+    cdef double complex moved, growth, quarter
+    cdef Spread triangle = whitener(c)
     cdef int i
     for i in range(BUS_WAVES):
-        quarter = rectangular(-wave[i].imag, wave[i].real)
-        total += inner(change[i], change[i], c)
-        gg, gt, tt = gg + inner(wave[i], wave[i], c), gt + inner(wave[i], quarter, c), tt + inner(quarter, quarter, c)
-        grown, turned = grown + inner(wave[i], change[i], c), turned + inner(quarter, change[i], c)
+        moved, growth = whitened(change[i], triangle), whitened(wave[i], triangle)
+        quarter = whitened(rectangular(-wave[i].imag, wave[i].real), triangle)
+        total += squared(moved)
+        gg, gt, tt = gg + squared(growth), gt + dot(growth, quarter), tt + squared(quarter)
+        grown, turned = grown + dot(growth, moved), turned + dot(quarter, moved)
     determinant = gg * tt - gt * gt
     if not determinant > 0:
         return 0.0
@@ -42,19 +44,25 @@ cdef class Bus(Owner):
         self._ripple = Ripple(BUS_WAVES, design.cycle_chunks)
         self._windows = Windows(BUS_WAVES, design.pole**design.chunk_samples)
 
-    cdef void push(self, const double* level, double complex basis, double complex turn, bint steady) noexcept nogil:
+    cdef void push(self, const float* level, double complex basis, const Terms* shape, bint steady) noexcept nogil:
         """Take one chunk of all the waves."""
-        cdef double waves[BUS_WAVES]
+        cdef double waves[BUS_WAVES + 1]
         cdef bint usable[BUS_WAVES]
         cdef int i
         for i in range(BUS_WAVES):
             waves[i], usable[i] = level[self.first_wave + i], True
-        self._ripple.remove(waves, turn)
+        waves[BUS_WAVES] = 0.0
+        self._ripple.remove(waves, shape)
         self._windows.push(waves, basis, 0.0)
-        if steady:
+        if steady and (self._ripple.is_learning() or self._is_on_duty()):
             for i in range(BUS_WAVES):
                 waves[i] -= (self._supervision.wave[self.first_wave + i] * basis).real
-            self._ripple.learn(waves, usable, self._scatter[self._noise.cycle_scale].n_seen >= tuning.NOISE_UNCLIPPED)
+            self._ripple.learn(waves, shape, usable,
+                               self._scatter[self._noise.cycle_scale].n_seen >= tuning.NOISE_UNCLIPPED)
+
+    cdef inline bint _is_on_duty(self) noexcept nogil:
+        """A bus that is well known is studied only part of the time, since it just backs up the residuals."""
+        return not (self._windows.now >> tuning.BUS_DUTY_SHIFT) % tuning.BUS_DUTY_PARTS
 
     cdef void relearn(self) noexcept nogil:
         self._ripple.relearn()
@@ -81,6 +89,10 @@ cdef class Bus(Owner):
         cdef Sight sight
         cdef int i
         if start < max(first, scatter.last_end):
+            return
+        if (s < self._noise.cycle_scale and scatter.n_seen == tuning.NOISE_MEMORY and not self._is_on_duty()
+                and not (scatter.n_clipped or scatter.n_quiet or self._scatter[self._noise.cycle_scale].n_clipped)):
+            scatter.last.n = 0
             return
         self._look(start, now, &sight)
         if sight.n and scatter.last.n and scatter.last_end - scatter.last.n >= first:

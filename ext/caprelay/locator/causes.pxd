@@ -28,14 +28,6 @@ cdef struct Rival:
     double complex bus_move[BUS_WAVES]
 
 
-cdef inline double product(const double* a, const double* b, int n) noexcept nogil:
-    cdef double total = 0.0
-    cdef int i
-    for i in range(n):
-        total += a[i] * b[i]
-    return total
-
-
 cdef inline Rival blank() noexcept nogil:
     cdef Rival rival
     memset(&rival, 0, sizeof(Rival))
@@ -62,9 +54,7 @@ cdef class Causes(Owner):
     cdef int* _input_masks  # a bit for each wave that is made from that input alone
     cdef double _best_cost
     cdef double _second_cost
-    cdef Row _white_leak[MAX_LOCATIONS]  # the signatures of leakage, whitened
 
-    cdef void _begin(self) noexcept nogil
     cdef void _offer(self, Rival* rival) noexcept nogil
     cdef void _try_places(self, const Rival* start, const double* step) noexcept nogil
     cdef uint32_t _leaking(self, uint32_t gone) noexcept nogil

@@ -7,13 +7,8 @@ from libc.math cimport INFINITY, fabs
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport rectangular, scaled
+from caprelay.locator.explainer cimport product
 from caprelay.locator.ledger cimport CAPACITANCE, INPUT_RATIO, LEAKAGE, VT_RATIO
-
-
-cdef inline void quarter_turn(const double* rows, double* turned, int n) noexcept nogil:
-    cdef int i
-    for i in range(0, n, 2):
-        turned[i], turned[i + 1] = -rows[i + 1], rows[i]
 
 
 cdef class Causes(Owner):
@@ -24,14 +19,6 @@ cdef class Causes(Owner):
         self.moves = Moves(failures, bus, residuals, supervision, design)
         self._n_inputs, self._input_waves = len(design.input_waves), self.ints(design.input_waves)
         self._input_masks = self.ints(design.input_masks)
-
-    cdef void _begin(self) noexcept nogil:
-        cdef double turned[MAX_ROWS]
-        cdef int k
-        self._best_cost = self._second_cost = INFINITY
-        for k in range(self._failures.n_locations):
-            quarter_turn(self._explainer.signature[k], turned, self._explainer.n_rows)
-            self._explainer.whiten(turned, self._white_leak[k])
 
     cdef void _offer(self, Rival* rival) noexcept nogil:
         cdef double least = tuning.LEAST_MISREAD_PENALTY * rival.corrects
@@ -60,7 +47,7 @@ cdef class Causes(Owner):
         for k in range(self._failures.n_locations):
             if not self._explainer.visible[k]:
                 continue
-            white = self._white_leak[k]
+            white = self._explainer.white_turned[k]
             along = product(white, step, n)
             rival, size = start[0], along / product(white, white, n)
             rival.cause, rival.place, rival.amount = LEAKAGE, k, rectangular(0.0, size)
@@ -90,7 +77,7 @@ cdef class Causes(Owner):
 
     cdef void _try_two_leaks(self) noexcept nogil:
         """Rain wets more than one place. The rival names the wetter."""
-        cdef const Row* white = self._white_leak
+        cdef const Row* white = self._explainer.white_turned
         cdef double along[MAX_LOCATIONS]
         cdef double energy[MAX_LOCATIONS]
         cdef double cross, determinant, size, other_size, total_pu
@@ -188,7 +175,6 @@ cdef class Causes(Owner):
     cdef void _try_vts(self) noexcept nogil:
         """A VT's error moves its own wave by just as much as it moves the residuals, and no failure does."""
         cdef double rows[MAX_ROWS]
-        cdef double turned[MAX_ROWS]
         cdef double ratio[MAX_ROWS]
         cdef double angle[MAX_ROWS]
         cdef double rr, ra, aa, on_ratio, on_angle, determinant, still
@@ -202,9 +188,7 @@ cdef class Causes(Owner):
             c = self.moves.vt_waves[i]
             wave = self._supervision.wave[c]
             self._input_rows(1u << c, rows)
-            quarter_turn(rows, turned, n)
-            self._explainer.whiten(rows, ratio)
-            self._explainer.whiten(turned, angle)
+            self._explainer.whiten_turned(rows, ratio, angle)
             rr, ra, aa = product(ratio, ratio, n), product(ratio, angle, n), product(angle, angle, n)
             on_ratio = product(ratio, self._explainer.white_step, n)
             on_angle = product(angle, self._explainer.white_step, n)

@@ -7,6 +7,9 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 cimport caprelay.locator.tuning as tuning
+from caprelay.core.vectors cimport firsts, pair_of, seconds
+from caprelay.locator.budget cimport spend
+from caprelay.locator.failures cimport Option
 
 
 @cython.final
@@ -14,95 +17,134 @@ cdef class Explainer(Owner):
     def __init__(self, Failures failures):
         self._failures = failures
 
-    cdef bint weigh(self) noexcept nogil:
-        """Whiten the step and the signatures. False when the covariance is not positive."""
-        cdef int n = self.n_rows, n_locations = self._failures.n_locations, i, j, k, m
-        cdef Row* white = self.white
-        cdef double total, length, energy, projection, size
-        for i in range(n):
-            for j in range(i + 1):
-                total = self.covariance[i][j]
-                for m in range(j):
-                    total -= self.covariance[i][m] * self.covariance[j][m]
-                if i > j:
-                    self.covariance[i][j] = total * self.covariance[j][j]
-                elif total > 0:
-                    self.covariance[i][i] = 1 / sqrt(total)
-                else:
-                    return False
-        for k in range(n_locations):
-            self.whiten(self.signature[k], white[k])
-        self.whiten(self.step, self.white_step)
-        self._misfit_limit, self.misfit_of_none = n + tuning.FIT_SIGMAS * sqrt(2.0 * n) + tuning.FIT_MARGIN, 0.0
-        for i in range(n):
-            self.misfit_of_none += self.white_step[i] ** 2
-        self.misfit_of_one = self.smallest = INFINITY
-        self._rest = self.misfit_of_none
-        for k in range(n_locations):
-            length = energy = projection = 0.0
-            for i in range(n):
-                length += self.signature[k][i] ** 2
-                energy += white[k][i] ** 2
-                projection += white[k][i] * self.white_step[i]
-            size = self._failures.first_size[k]
-            self.visible[k] = length * size * size > tuning.LEAST_VISIBLE**2
-            if self.visible[k]:
-                self.smallest = min(self.smallest, sqrt(length * size * size))
-                self.misfit_of_one = min(self.misfit_of_one,
-                                         self.misfit_of_none - 2 * size * projection + size * size * energy)
-            # One row of a Cholesky factor. It is zero where earlier locations can mimic this one.
-            total = energy
+    cdef void begin_weighing(self) noexcept nogil:
+        self.weighed, self._n_factored, self._n_whitened, self._n_rooted = False, 0, 0, 0
+
+    cdef bint weigh(self, Budget* budget) noexcept nogil:
+        """Whiten the step and the signatures. Call it until it is True, and then see `weighed`."""
+        cdef int n = self.n_rows, n_locations = self._failures.n_locations
+        while self._n_factored < n:
+            if not spend(budget, tuning.MATRIX_WORK * (self._n_factored + 1) ** 2 / 4):
+                return False
+            if not self._factor(self._n_factored):
+                return True
+            self._n_factored += 1
+        while self._n_whitened < n_locations:
+            if not spend(budget, tuning.WHITEN_WORK * n * n):
+                return False
+            self.whiten_turned(self.signature[self._n_whitened], self.white[self._n_whitened],
+                               self.white_turned[self._n_whitened])
+            self._n_whitened += 1
+        while self._n_rooted < n_locations:
+            if not spend(budget, tuning.WHITEN_WORK * n * (n_locations + n * (self._n_rooted == 0))):
+                return False
+            if not self._n_rooted:
+                self.whiten(self.step, self.white_step)
+                self._misfit_limit = n + tuning.FIT_SIGMAS * sqrt(2.0 * n) + tuning.FIT_MARGIN
+                self._rest = self.misfit_of_none = product(self.white_step, self.white_step, n)
+                self.misfit_of_one = self.smallest = INFINITY
+            self._add_location(self._n_rooted)
+            self._n_rooted += 1
+        self.weighed = self.smallest < INFINITY
+        return True
+
+    cdef bint _factor(self, Py_ssize_t i) noexcept nogil:
+        """One row of the covariance's Cholesky factor, with its diagonal inverted. False unless it is positive."""
+        cdef double* row = self.covariance[i]
+        cdef double total = 0.0
+        cdef Py_ssize_t j, m
+        for j in range(i + 1):
+            total = row[j]
+            for m in range(j):
+                total -= row[m] * self.covariance[j][m]
+            row[j] = total * self.covariance[j][j]
+        if total > 0:
+            row[i] = 1 / sqrt(total)
+        return total > 0
+
+    cdef void _add_location(self, int k) noexcept nogil:
+        cdef int n = self.n_rows, j, m
+        cdef double length = product(self.signature[k], self.signature[k], n), size = self._failures.first_size[k]
+        cdef double energy = product(self.white[k], self.white[k], n), total
+        cdef double projection = product(self.white[k], self.white_step, n)
+        self.visible[k] = length * size * size > tuning.LEAST_VISIBLE**2
+        if self.visible[k]:
+            self.smallest = min(self.smallest, sqrt(length * size * size))
+            self.misfit_of_one = min(self.misfit_of_one,
+                                     self.misfit_of_none - 2 * size * projection + size * size * energy)
+        # One row of a Cholesky factor. It is zero where earlier locations can mimic this one.
+        total = energy
+        for m in range(k):
+            total -= self._root[m][k] ** 2
+            projection -= self._root[m][k] * self._target[m]
+        self._root[k][k] = sqrt(total) if total > 1e-9 * energy else 0.0
+        size = 1 / self._root[k][k] if self._root[k][k] else 0.0
+        self._target[k] = projection * size
+        self._rest -= self._target[k] ** 2
+        for j in range(k + 1, self._failures.n_locations):
+            total = product(self.white[k], self.white[j], n)
             for m in range(k):
-                total -= self._root[m][k] ** 2
-                projection -= self._root[m][k] * self._target[m]
-            self._root[k][k] = sqrt(total) if total > 1e-9 * energy else 0.0
-            size = 1 / self._root[k][k] if self._root[k][k] else 0.0
-            self._target[k] = projection * size
-            self._rest -= self._target[k] ** 2
-            for j in range(k + 1, n_locations):
-                total = 0.0
-                for i in range(n):
-                    total += white[k][i] * white[j][i]
-                for m in range(k):
-                    total -= self._root[m][k] * self._root[m][j]
-                self._root[k][j] = total * size
-        return self.smallest < INFINITY
+                total -= self._root[m][k] * self._root[m][j]
+            self._root[k][j] = total * size
 
     cdef void whiten(self, const double* rows, double* white) noexcept nogil:
-        """Through the Cholesky factor that weigh() leaves in `covariance`."""
-        cdef int i, m
-        cdef double total
-        for i in range(self.n_rows):
-            total = rows[i]
+        cdef Row unused
+        self.whiten_turned(rows, white, unused)
+
+    cdef void whiten_turned(self, const double* rows, double* white, double* turned) noexcept nogil:
+        """Through the factor that weigh() leaves in `covariance`. `turned` gets the same for a quarter turn of them."""
+        cdef pair done[MAX_ROWS]
+        cdef pair real, imag
+        cdef const double* upper
+        cdef const double* lower
+        cdef Py_ssize_t i, m
+        for i in range(0, self.n_rows, 2):
+            real, imag = pair_of(rows[i], -rows[i + 1]), pair_of(rows[i + 1], rows[i])
+            upper, lower = &self.covariance[i][0], &self.covariance[i + 1][0]
             for m in range(i):
-                total -= self.covariance[i][m] * white[m]
-            white[i] = total * self.covariance[i][i]
+                real -= twice(upper[m]) * done[m]
+                imag -= twice(lower[m]) * done[m]
+            done[i] = real * twice(upper[i])
+            done[i + 1] = (imag - twice(lower[i]) * done[i]) * twice(lower[i + 1])
+            (<pair*>&white[i])[0] = firsts(done[i], done[i + 1])
+            (<pair*>&turned[i])[0] = seconds(done[i], done[i + 1])
 
-    cdef bint fits(self, double misfit) noexcept nogil:
-        return misfit < self._misfit_limit
-
-    cdef void search(self, double margin, double margin_over_rarer, double margin_over_supersets) noexcept nogil:
+    cdef void begin_search(self, double margin, double margin_over_rarer, double margin_over_supersets) noexcept nogil:
         """Rivals are the other explanations within a margin of the best, in misfit plus penalty."""
-        cdef int places, searched = 0
-        self._margin_over_rarer, self._margin_over_supersets = margin_over_rarer, margin_over_supersets
+        self._margin, self._margin_over_rarer = margin, margin_over_rarer
+        self._margin_over_supersets = margin_over_supersets
         self.best.n_places, self.best.misfit, self.best.penalty = 0, INFINITY, 0.0
         self._bound, self._steps_left, self.n_rivals = INFINITY, tuning.MOST_SEARCH_STEPS, 0
-        self.size_is_unsure = False
-        for self._collecting in range(2):
-            for places in range(1, tuning.MOST_PLACES + 1):
-                if self._rest + places * tuning.LEAST_PLACE_PENALTY > self._bound:
-                    break
+        self.size_is_unsure = self._collecting = False
+        self._trial.n_places = self._searched = 0
+        self._level = self._failures.n_locations
+
+    cdef bint search(self, Budget* budget) noexcept nogil:
+        """Call it until it is True. A first pass finds the best explanation, and a second collects its rivals."""
+        cdef int places, steps_left
+        while True:
+            while self._level < self._failures.n_locations:
+                if budget.left <= 0 and not budget.is_fresh:
+                    return False
+                steps_left = self._steps_left
+                self._advance(self._level)
+                budget.left, budget.is_fresh = budget.left - tuning.SEARCH_WORK * (steps_left - self._steps_left), False
+            if self._collecting and self._steps_left > 0:
+                self._searched = self._trial.n_places
+            places = self._trial.n_places + 1
+            if places <= tuning.MOST_PLACES and self._rest + places * tuning.LEAST_PLACE_PENALTY <= self._bound:
                 self._trial.n_places = places
                 # Single places are few, so all are tried. Beyond them, only what could be believed.
-                self._misfit_bound = INFINITY if places == 1 else self._misfit_limit + margin
+                self._misfit_bound = INFINITY if places == 1 else self._misfit_limit + self._margin
                 self._penalty_bound = INFINITY if places == 1 else (places * tuning.LEAST_PLACE_PENALTY
                                                                     + tuning.MOST_FURTHER_PENALTY)
                 self._descend(self._failures.n_locations - 1, places, self._rest, 0.0)
-                if self._collecting and self._steps_left > 0:
-                    searched = places
-            self._bound = self.best.misfit + self.best.penalty + margin
-            self.complete = self._steps_left > 0 or searched > self.best.n_places
-            self._steps_left = tuning.MOST_SEARCH_STEPS
+                continue
+            self._bound = self.best.misfit + self.best.penalty + self._margin
+            self.complete = self._steps_left > 0 or self._searched > self.best.n_places
+            if self._collecting:
+                return True
+            self._collecting, self._trial.n_places, self._steps_left = True, 0, tuning.MOST_SEARCH_STEPS
 
     cdef void rank(self, const double* extra, double margin) noexcept nogil:
         """Rank the best and its rivals again, with an `extra` cost for each. Those beyond the margin drop out."""
@@ -121,8 +163,9 @@ cdef class Explainer(Owner):
                 self.n_rivals += 1
 
     cdef void _descend(self, int k, int places_left, double misfit, double penalty) noexcept nogil:
-        cdef int i, later
-        cdef double gap, cost
+        """Go on to location `k`. The branches are kept in a table, so that the search can stop anywhere."""
+        cdef Py_ssize_t later
+        cdef double gap
         if misfit > self._misfit_bound:
             return
         if k < 0:
@@ -136,22 +179,32 @@ cdef class Explainer(Owner):
         for later in range(k + 1, self._failures.n_locations):
             gap -= self._root[k][later] * self._sizes[later]
         self._steps_left -= 2
-        cost = penalty + (tuning.PENDING_PENALTY if k == self.pending else 0.0)
-        if k >= places_left and misfit + gap * gap + cost + places_left * tuning.LEAST_PLACE_PENALTY < self._bound:
-            self._trial.option[k], self._sizes[k] = -1, 0.0
-            self._descend(k - 1, places_left, misfit + gap * gap, cost)
-        if not (places_left and self.visible[k]):
-            return
-        for i in range(self._failures.n_options[k]):
-            cost = penalty + self._failures.options[k][i].penalty + (places_left - 1) * tuning.LEAST_PLACE_PENALTY
-            self._steps_left -= 1
-            if misfit + cost >= self._bound or cost > self._penalty_bound or self._steps_left <= 0:
+        self._branches[k], self._level = Branch(places_left, -1, misfit, penalty, gap), k
+
+    cdef void _advance(self, int k) noexcept nogil:
+        """Take the next choice at location `k` that is within the bound: first none, then each option. Or go back."""
+        cdef Branch* at = &self._branches[k]
+        cdef const Option* option
+        cdef double misfit, cost
+        if at.next < 0:
+            at.next, misfit = 0, at.misfit + at.gap * at.gap
+            cost = at.penalty + (tuning.PENDING_PENALTY if k == self.pending else 0.0)
+            if k >= at.places_left and misfit + cost + at.places_left * tuning.LEAST_PLACE_PENALTY < self._bound:
+                self._trial.option[k], self._sizes[k] = -1, 0.0
+                self._descend(k - 1, at.places_left, misfit, cost)
                 return
-            self._sizes[k] = self._failures.options[k][i].size
-            if misfit + cost + (gap - self._root[k][k] * self._sizes[k]) ** 2 < self._bound:
-                self._trial.option[k] = i
-                self._descend(k - 1, places_left - 1, misfit + (gap - self._root[k][k] * self._sizes[k]) ** 2,
-                              penalty + self._failures.options[k][i].penalty)
+        while at.places_left and self.visible[k] and at.next < self._failures.n_options[k]:
+            option, at.next = &self._failures.options[k][at.next], at.next + 1
+            cost = at.penalty + option.penalty + (at.places_left - 1) * tuning.LEAST_PLACE_PENALTY
+            self._steps_left -= 1
+            if at.misfit + cost >= self._bound or cost > self._penalty_bound or self._steps_left <= 0:
+                break
+            misfit = at.misfit + (at.gap - self._root[k][k] * option.size) ** 2
+            if misfit + cost < self._bound:
+                self._trial.option[k], self._sizes[k] = at.next - 1, option.size
+                self._descend(k - 1, at.places_left - 1, misfit, at.penalty + option.penalty)
+                return
+        self._level = k + 1
 
     cdef void _consider_rival(self) noexcept nogil:
         cdef int i, at
@@ -217,9 +270,6 @@ cdef class Explainer(Owner):
             if self.count(a, k) != self.count(b, k):
                 return False
         return True
-
-    cdef int count(self, const Hypothesis* hypothesis, int k) noexcept nogil:
-        return self._failures.options[k][hypothesis.option[k]].count if hypothesis.option[k] >= 0 else 0
 
     cdef int first_place(self, const Hypothesis* hypothesis) noexcept nogil:
         cdef int k = 0

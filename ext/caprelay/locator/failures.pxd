@@ -2,6 +2,7 @@ cimport cython
 
 from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_LOCATIONS, MAX_WAVES
+from caprelay.locator.budget cimport Budget
 
 cdef enum:
     LESSER_SIZES = 8
@@ -38,6 +39,7 @@ cdef class Failures(Owner):
     cdef double known[MAX_EQUATIONS * MAX_WAVES]  # (n_equations, n_waves) what they add to the equations
     cdef Option options[MAX_LOCATIONS][MAX_OPTIONS]  # in order of penalty
     cdef int n_options[MAX_LOCATIONS]  # 0 where the wiring cannot see
+    cdef int n_unlisted  # locations whose options are out of date
     cdef double first_size[MAX_LOCATIONS]  # of the smallest single failure
 
     cdef int _n_equations
@@ -50,19 +52,24 @@ cdef class Failures(Owner):
     cdef double* _influence  # (n_equations, n_locations), of the healthy bank
     cdef double* _branch_waves  # (n_locations, n_waves)
     cdef double* _coupling  # (n_locations, n_locations)
+    cdef double _feedback[MAX_LOCATIONS]  # of a location's change on its own voltage
     cdef double _influence_now[MAX_EQUATIONS][MAX_LOCATIONS]
     cdef double _branch_waves_now[MAX_LOCATIONS][MAX_WAVES]
 
     cdef void update(self) noexcept nogil
+    cdef bint list_options(self, Budget* budget) noexcept nogil
     cdef void apply(self, int k, const Option* option) noexcept nogil
     cdef bint can_change(self, int k, double size) noexcept nogil
     cdef int most_within(self, int k, double size) noexcept nogil
     cdef double complex branch_voltage(self, int k, const double complex* wave) noexcept nogil
     cdef bint needs_wave(self, int k, int c) noexcept nogil
-    cdef double influence(self, int j, int k) noexcept nogil
     cdef double change(self, int k) noexcept nogil
     cdef double stress_pu(self, int k, const Tally* tally) noexcept nogil
     cdef int _cell(self, int k, double fuses, double elements) noexcept nogil
     cdef double _change_of(self, int k, const Tally* tally) noexcept nogil
     cdef void _offer(self, int k, int count, int cluster, double penalty, double feedback) noexcept nogil
     cdef void _list_options(self, int k, double feedback) noexcept nogil
+
+    cdef inline double influence(self, int j, int k) noexcept nogil:
+        """Times the branch voltage, this is the location's signature in residual `j`."""
+        return self._influence_now[j][k]

@@ -6,6 +6,7 @@ from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport scaled
+from caprelay.locator.budget cimport spend
 
 TALLY_SIGNALS = sizeof(Tally) // sizeof(double)
 MOST_TABLE_ELEMENTS = MAX_OPTIONS - 4 * LESSER_SIZES
@@ -46,7 +47,7 @@ cdef class Failures(Owner):
         self._influence, self._coupling = self.doubles(design.influence), self.doubles(design.coupling)
         self._branch_waves = self.doubles(design.branch_waves)
 
-    cdef int _cell(self, int k, double fuses, double elements) noexcept nogil:
+    cdef inline int _cell(self, int k, double fuses, double elements) noexcept nogil:
         # A restored tally may come from a nameplate with other limits.
         return ((k * self._table_fuses + max(0, min(<int>fuses, self._most[3 * k]))) * self._table_elements
                 + max(0, min(<int>elements, self._most[3 * k + 1])))
@@ -55,7 +56,8 @@ cdef class Failures(Owner):
         cdef double change = self._change[self._cell(k, tally.fuses, tally.worst)]
         cdef int size
         for size in range(1, LESSER_SIZES):
-            change += tally.lesser[size] * self._change[self._cell(k, 0, size)]
+            if tally.lesser[size]:
+                change += tally.lesser[size] * self._change[self._cell(k, 0, size)]
         return change
 
     cdef void update(self) noexcept nogil:
@@ -66,7 +68,7 @@ cdef class Failures(Owner):
         cdef double row[MAX_LOCATIONS]
         cdef double branch[MAX_WAVES]
         cdef double gain, share
-        memset(self.known, 0, sizeof(self.known))
+        memset(self.known, 0, self._n_equations * waves * sizeof(double))
         for k in range(n):
             for other in range(n):
                 coupling[k][other] = self._coupling[k * n + other]
@@ -95,14 +97,26 @@ cdef class Failures(Owner):
                 for c in range(n):
                     coupling[other][c] += column[other] * row[c]
         for k in range(n):
-            self._list_options(k, coupling[k][k])
+            self._feedback[k] = coupling[k][k]
+        self.n_unlisted = n
+
+    cdef bint list_options(self, Budget* budget) noexcept nogil:
+        """Call it after update(), until it is True."""
+        cdef int k
+        while self.n_unlisted:
+            k = self.n_unlisted - 1
+            if not spend(budget, tuning.OPTION_WORK * (self._most[3 * k] + self._most[3 * k + 1] + LESSER_SIZES)):
+                return False
+            self._list_options(k, self._feedback[k])
+            self.n_unlisted = k
+        return True
 
     cdef void _offer(self, int k, int count, int cluster, double penalty, double feedback) noexcept nogil:
         cdef Tally after = self.tally[k]
         cdef double change
         cdef int at = self.n_options[k]
         strike(&after, count, cluster)
-        change = self._change_of(k, &after) - self._change_of(k, &self.tally[k])
+        change = self._change_of(k, &after) - self.shown_change[k]
         if at == MAX_OPTIONS or not change or 1 - change * feedback < 1e-3:
             return
         change /= 1 - change * feedback
@@ -169,10 +183,6 @@ cdef class Failures(Owner):
 
     cdef bint needs_wave(self, int k, int c) noexcept nogil:
         return fabs(self._branch_waves_now[k][c]) > 1e-9
-
-    cdef double influence(self, int j, int k) noexcept nogil:
-        """Times the branch voltage, this is the location's signature in residual `j`."""
-        return self._influence_now[j][k]
 
     cdef double change(self, int k) noexcept nogil:
         """Of the location's capacitance, per unit, from all that has failed there."""

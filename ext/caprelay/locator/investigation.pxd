@@ -1,115 +1,56 @@
 cimport cython
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t
 
-from caprelay.locator.bus cimport Bus
-from caprelay.locator.causes cimport Rival
-from caprelay.locator.explainer cimport Explainer, Hypothesis
-from caprelay.locator.failures cimport Failures
-from caprelay.core.memory cimport Owner
+from caprelay.locator.budget cimport Budget
+from caprelay.locator.judge cimport Judge, Outcome
 from caprelay.locator.later_step cimport LaterStep
-from caprelay.locator.lookalikes cimport Lookalikes
-from caprelay.locator.rivals cimport Rivals
-from caprelay.core.sizes cimport MAX_EQUATIONS
-from caprelay.locator.step cimport Step
-from caprelay.locator.supervision cimport Supervision
+from caprelay.locator.onset cimport OnsetSearch
 from caprelay.locator.weighing cimport Weighing
 
-cpdef enum Outcome:
-    UNDECIDED
-    NO_STEP  # it was noise
-    HARMLESS  # a step too small to be a failure, or one that the bus made
-    DRIFTED  # while nothing watched
-    LOCATED  # see `answer`
-    RETURNED  # earlier steps have gone: see `rivals.best`
-    OTHER_CAUSE  # see `rivals.best`
-    # Unexplained steps
-    NOTHING_FITS
-    SEVERAL_FIT
-    DRIFT_FITS
-    BUS_MOVED
-    ONE_VT_MOVED
-    VT_FITS
-    MAYBE_SWITCHED
-    REPAIR_FITS
-    CREEP_GONE
-    EITHER_WAY  # reported beside LOCATED or RETURNED
-    INPUT_SILENT
-    OLD_REPAIR_FITS  # of failures that were never counted
+cdef enum Task:
+    # In the order of one look
+    SURVEY  # the history, once
+    WAIT
+    TRACK  # the onset
+    MEASURE
+    WATCH  # for a later step
+    LOOK_BACK  # at the window before it
+    LOAD
+    WEIGH
+    SEARCH_MOVE  # for failures, to see whether the bus's move explains the step as well
+    SEARCH
+    ASK_BUS
+    SEARCH_RIVALS
+    JUDGE
+    CONCLUDE
 
 
 @cython.final
-cdef class Investigation(Owner):
-    # After an outcome
-    cdef Explainer explainer
-    cdef Hypothesis answer
-    cdef bint at_least  # larger counts at the same place fit too
-    cdef bint is_rough_count  # no count fits, and `answer` is the most that the step surely holds
-    cdef bint skewed  # a skew that cannot be learned may have turned the step
-    cdef Rivals rivals
-    cdef bint either_way  # `answer` and the return in `rivals.best` cannot be told apart
-    cdef bint failures_fit_too  # beside another cause
+cdef class Investigation(Judge):
+    cdef bint was_cut_short  # after an outcome: a later step ended its window
 
-    cdef int64_t decided_at  # in: the chunk at which the newest step in the ledger was decided
-    cdef bint interrupted  # in: the bank or the relay has been off since the last step could have been seen
-    cdef bint trended  # in: the slow estimator has seen this baseline, and will find what drift hides
-    cdef uint32_t doubted  # out, at each look: the ledger's entries that may be going
-
-    cdef Bus _bus
-    cdef Step _step
+    cdef OnsetSearch _onset
     cdef LaterStep _later
     cdef Weighing _weighing
-    cdef Lookalikes _lookalikes
-    cdef Supervision _supervision
-    cdef Failures _failures
-    cdef int _n_equations
-    cdef int _cycle_chunks
-    cdef int _short_wait_chunks
-    cdef int _longest_wait_chunks
-    cdef double _element_pu
-    cdef int64_t _now  # chunks, as are the next two
-    cdef int64_t _opened
-    cdef int64_t _due
-    cdef int64_t _first
-    cdef int64_t _closed_at  # where a later step has cut this one's window short; else -1
-    cdef int _pending  # the place of a lone failure that only a coincidence rivalled; else -1
-    cdef int _pending_n  # chunks in the window
-    cdef double complex _pending_size[MAX_EQUATIONS]
-    cdef double _pending_variance[MAX_EQUATIONS]
-    cdef Hypothesis _standing  # the best explanation at every look since `_standing_from`
-    cdef int64_t _standing_from  # chunk; -1 when the last look had none that fitted
-    cdef bint _stood
-    cdef bint _loose  # nothing has fitted within the usual errors
-    cdef Rival _standing_rival  # the best rival at every look since `_rival_from`
-    cdef int64_t _rival_from
-    cdef uint32_t _seen_going  # entries other than failures, whose going alone explained the step at some look
+    cdef Task _task
+    cdef int64_t _due  # chunk
+    cdef int _full_chunks
+    cdef bint _window_full
+    cdef bint _measured
+    cdef bint _moved  # the bus
+    cdef bint _final  # more looking cannot help
+    cdef bint _was_loose  # when this look began
+    cdef Outcome _outcome
 
-    cdef void open(self, int64_t first, int64_t now) noexcept nogil
-    cdef void close(self) noexcept nogil
-    cdef Outcome advance(self, int64_t now) noexcept nogil
-    cdef double size_elements(self) noexcept nogil
-    cdef bint abuts(self) noexcept nogil
-    cdef double complex modelled(self, int j, const double complex* wave) noexcept nogil
-    cdef void _begin(self, int64_t earliest, int64_t now) noexcept nogil
-    cdef bint _is_surely_harmless(self) noexcept nogil
-    cdef Outcome _look(self, bint window_full, int full_chunks) noexcept nogil
-    cdef Outcome _look_back(self) noexcept nogil
-    cdef bint _needs_looser_errors(self, bint fits) noexcept nogil
-    cdef bint _undoes_creep(self, bint fits) noexcept nogil
-    cdef bint _could_be_an_odd_failure(self) noexcept nogil
-    cdef bint _is_just_the_move(self) noexcept nogil
-    cdef double _size_pu(self) noexcept nogil
-    cdef void _search(self, bint final) noexcept nogil
-    cdef bint _count_roughly(self) noexcept nogil
-    cdef void _consult_bus(self, double margin) noexcept nogil
-    cdef Outcome _judge(self, bint final) noexcept nogil
-    cdef double _lead_over_rivals(self, bint fits, bint waited) noexcept nogil
-    cdef bint _is_unproven_vt(self) noexcept nogil
-    cdef bint _input_fell_silent(self) noexcept nogil
-    cdef bint _stands_out(self, double misfit, double penalty) noexcept nogil
-    cdef Outcome _accept_rival(self, bint fits, bint final, bint waited) noexcept nogil
-    cdef bint _looks_like_a_repair(self, bint fits) noexcept nogil
-    cdef Outcome _give_up(self, bint stands_out) noexcept nogil
-    cdef bint _has_stood(self) noexcept nogil
-    cdef bint _settle_rivals(self) noexcept nogil
-    cdef void _note_pending(self) noexcept nogil
-    cdef bint _has_grown(self) noexcept nogil
+    cdef void open(self, int64_t first, int64_t onset) noexcept nogil
+    cdef Outcome work(self, Budget* budget) noexcept nogil
+    cdef bint _do_task(self, Budget* budget) noexcept nogil
+    cdef double _task_work(self) noexcept nogil
+    cdef void _begin(self, int64_t earliest, int64_t onset) noexcept nogil
+    cdef void _begin_look(self) noexcept nogil
+    cdef void _screen(self) noexcept nogil
+    cdef void _begin_search(self) noexcept nogil
+    cdef double _margin(self) noexcept nogil
+    cdef void _ask_bus(self) noexcept nogil
+    cdef void _end_look(self, Outcome outcome) noexcept nogil
+    cdef void _end_look_back(self, Outcome outcome) noexcept nogil

@@ -10,6 +10,7 @@ cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.frequency_response cimport Swing
+from caprelay.locator.budget cimport spend
 from caprelay.locator.windows cimport both, distance
 
 
@@ -21,26 +22,31 @@ cdef class LaterStep(Owner):
         self._cycle_chunks, self._guard_chunks = design.cycle_chunks, design.guard_chunks
         self._floor_variance = design.floor**2
 
-    cdef int64_t find(self) noexcept nogil:
-        """Call it after Step.measure(). The chunk up to which the step stood alone, or -1 if it still does."""
-        cdef int64_t now = self._windows.now, length, found = 0
-        cdef double chi2, most = tuning.LATER_STEP_DOUBT + 2 * self._n_equations
-        cdef int s
+    cdef void begin(self) noexcept nogil:
+        self._scale, self._found, self._most = 1, 0, tuning.LATER_STEP_DOUBT + 2 * self._n_equations
+
+    cdef bint find(self, Budget* budget) noexcept nogil:
+        """Call it after Step.measure(), until it is True."""
+        cdef int64_t end = self._step.end, length
+        cdef double chi2
         cdef Fit old, new
-        for s in range(1, self._noise.n_scales):
-            length = self._noise.scales[s].chunks
-            if now - 2 * length - self._guard_chunks - self._step.first_start < self._cycle_chunks:
+        while self._scale < self._noise.n_scales:
+            length = self._noise.scales[self._scale].chunks
+            if end - 2 * length - self._guard_chunks - self._step.first_start < self._cycle_chunks:
                 break
-            if self._windows.fit(now - length, now, &new) and self._windows.fit(
-                    max(self._step.first_start, now - tuning.LATER_STEP_LENGTHS * length), new.start, &old):
-                chi2 = self._change(&old, &new, most)
-                if chi2 > most:
-                    most, found, self.undoes_it = chi2, length, self._undoes(&old, &new)
-        self.is_possible = found > 0
-        if most <= tuning.LATER_STEP + 2 * self._n_equations:
-            return -1
-        self._step.changed_by = now - found // 2
-        return now - 2 * found - self._guard_chunks
+            if not spend(budget, 4 * tuning.FIT_WORK * self._n_equations):
+                return False
+            self._scale += 1
+            if self._windows.fit(end - length, end, &new) and self._windows.fit(
+                    max(self._step.first_start, end - tuning.LATER_STEP_LENGTHS * length), new.start, &old):
+                chi2 = self._change(&old, &new, self._most)
+                if chi2 > self._most:
+                    self._most, self._found, self.undoes_it = chi2, length, self._undoes(&old, &new)
+        self.is_possible, self.alone_until = self._found > 0, -1
+        if self._most > tuning.LATER_STEP + 2 * self._n_equations:
+            self._step.changed_by = end - self._found // 2
+            self.alone_until = end - 2 * self._found - self._guard_chunks
+        return True
 
     cdef double _change(self, const Fit* old, const Fit* new, double of_interest) noexcept nogil:
         """The chi-square between a window and a longer one before it. Below `of_interest` it is only a bound."""

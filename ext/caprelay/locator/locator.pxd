@@ -8,11 +8,12 @@ from caprelay.locator.bus cimport Bus
 from caprelay.locator.confirmation cimport Confirmation
 from caprelay.locator.failures cimport Failures
 from caprelay.locator.frequency_response cimport FrequencyResponse
-from caprelay.locator.investigation cimport Investigation, Outcome
+from caprelay.locator.investigation cimport Investigation
+from caprelay.locator.judge cimport Outcome
 from caprelay.locator.ledger cimport Ledger
 from caprelay.locator.noise cimport MAX_SCALES, Noise
 from caprelay.locator.residuals cimport Residuals
-from caprelay.locator.ripple cimport Ripple
+from caprelay.locator.ripple cimport Ripple, Terms
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
 from caprelay.core.stage cimport Stage
 from caprelay.locator.standby cimport Standby
@@ -72,11 +73,14 @@ cdef class Locator(Stage):
 
     cdef int _n_equations
     cdef int _chunk_samples
+    cdef int _countdown  # samples to the end of the chunk
+    cdef double complex _rotor_total  # the oscillator, summed over it
     cdef int _cycle_chunks
     cdef double _chunk_s
     cdef double _floor_variance
     cdef double _pickup_chi2
-    cdef double complex _carrier  # turns the oscillator into the waves' phase
+    cdef double _work_per_sample
+    cdef double complex _carrier  # turns that into the waves' phase
     cdef double complex _response
     cdef double _response_hz
     cdef bint _held
@@ -95,12 +99,13 @@ cdef class Locator(Stage):
     cdef bint trusted(self) noexcept nogil
     cdef _use(self, slots)
     cdef State _state_now(self) noexcept nogil
+    cdef void _work(self) noexcept nogil
     cdef void _chunk(self) noexcept nogil
-    cdef void _learn_ripple(self, double complex basis) noexcept nogil
+    cdef void _learn_ripple(self, double complex basis, const Terms* shape) noexcept nogil
     cdef void _start_up(self) noexcept nogil
     cdef void _scan(self) noexcept nogil
     cdef void _show_noise(self) noexcept nogil
-    cdef void _investigate(self) noexcept nogil
+    cdef void _investigate(self, int64_t onset) noexcept nogil
     cdef bint _suspect(self, int s, const Fit* fit) noexcept nogil
     cdef void _follow_drift(self) noexcept nogil
     cdef void _conclude(self, Outcome outcome) noexcept nogil

@@ -9,13 +9,15 @@ from caprelay.core.numbers cimport magnitude, scaled
 from caprelay.core.stage cimport Context
 from caprelay.locator.baseline cimport Expectation
 from caprelay.locator.bookkeeper cimport Onset
+from caprelay.locator.budget cimport Budget
 from caprelay.locator.failures cimport Tally
 from caprelay.locator.frequency_response cimport Response
-from caprelay.locator.investigation cimport HARMLESS, LOCATED, NO_STEP, RETURNED, UNDECIDED
+from caprelay.locator.judge cimport HARMLESS, LOCATED, NO_STEP, RETURNED, UNDECIDED
 from caprelay.locator.packing cimport INPUTS_REFUSED, pack_wiring
 from caprelay.locator.residuals cimport FILTER_DELAY_SAMPLES
+from caprelay.locator.ripple cimport find_shape
 from caprelay.locator.startup cimport Progress
-from caprelay.locator.windows cimport LONGEST_WINDOW, distance
+from caprelay.locator.windows cimport LONGEST_WINDOW, total_distance
 from caprelay.locator.wiring cimport Wiring
 
 RESPONSE_SIGNALS = sizeof(Response) // sizeof(double)
@@ -29,8 +31,9 @@ cdef class Locator(Stage):
         self.every_sample = True
         self._n_equations = len(design.equations)
         self._chunk_samples, self._chunk_s = design.chunk_samples, design.chunk_s
-        self._cycle_chunks = design.cycle_chunks
+        self._cycle_chunks, self._countdown = design.cycle_chunks, design.chunk_samples
         self._floor_variance = design.floor**2
+        self._work_per_sample = max(tuning.LEAST_WORK, tuning.WORK_PER_S / self.measurement.rate_hz)
         self._pickup_chi2 = (2 * self._n_equations + tuning.PICKUP_SIGMAS * sqrt(self._n_equations)
                              + tuning.PICKUP_MARGIN)
         self._residuals, self.failures = Residuals(self.measurement, design), Failures(design)
@@ -175,7 +178,7 @@ cdef class Locator(Stage):
         self.supervision.tick()
         if self._response_hz != self.measurement.frequency_hz:
             self._response_hz = self.measurement.frequency_hz
-            self._response = self._residuals.response(self.measurement._turn)
+            self._response = scaled(self._residuals.response(self.measurement._turn), M_SQRT2 / self._chunk_samples)
         if self.measurement.tracker.locked and not self._held:
             self._frequency.follow(self.measurement.frequency_hz)
         self._carrier = self.supervision.reference * self._response
@@ -214,24 +217,42 @@ cdef class Locator(Stage):
         return INVESTIGATING if self._investigating else WATCHING
 
     cdef void sample(self) noexcept nogil:
-        if self._residuals.push():
+        self._rotor_total += self.measurement.rotor
+        self._countdown -= 1
+        if not self._countdown:
             self._chunk()
+            self._countdown, self._rotor_total = self._chunk_samples, 0
+        if self._investigating or self.failures.n_unlisted:
+            self._work()
+
+    cdef void _work(self) noexcept nogil:
+        cdef Budget budget = Budget(self._work_per_sample, True)
+        cdef Outcome outcome
+        if self._countdown == self._chunk_samples:
+            budget.left -= tuning.CHUNK_WORK
+        if self.measurement._countdown == self.measurement.tick_samples:
+            budget.left -= tuning.TICK_WORK
+        if self.failures.list_options(&budget) and self._investigating:
+            outcome = self._investigation.work(&budget)
+            if outcome != UNDECIDED:
+                self._conclude(outcome)
 
     cdef void _chunk(self) noexcept nogil:
         cdef double* residual = self._residuals.value
-        cdef double complex basis = scaled(self._residuals.rotor * self._carrier, M_SQRT2)
-        cdef double complex turn = scaled(basis, 1 / max(magnitude(basis), 1e-9))
+        cdef double complex basis = self._rotor_total * self._carrier
+        cdef Terms shape
         cdef bint calm = not self._held and (
             self._windows.now >= self._calm_from if self._startup.armed
             else self._startup.steady_chunks >= tuning.RIPPLE_FROM * self._cycle_chunks)
-        cdef Outcome outcome
         cdef int j
+        find_shape(scaled(basis, 1 / max(magnitude(basis), 1e-9)), &shape)
+        self._residuals.take_chunk()
         for j in range(self._n_equations):
             residual[j] -= (self._frequency.correction[j] * basis).real
-        self._ripple.remove(residual, turn)
-        self._bus.push(self._residuals.level, basis, turn, calm)
+        self._ripple.remove(residual, &shape)
+        self._bus.push(self._residuals.level, basis, &shape, calm)
         if calm:
-            self._learn_ripple(basis)
+            self._learn_ripple(basis, &shape)
         # The history holds the baseline too, so it stays true when the baseline moves.
         for j in range(self._n_equations):
             residual[j] += (self._baseline.phasor[j] * basis).real
@@ -249,25 +270,24 @@ cdef class Locator(Stage):
             self._refold()
             self._restart(self._windows.now)
             self._unseen_from = self._windows.now
-        if self._investigating:
-            outcome = self._investigation.advance(self._windows.now)
-            if outcome != UNDECIDED:
-                self._conclude(outcome)
-        elif self._startup.armed and self._windows.now >= self._mark_due:
+        if self._investigating or self.failures.n_unlisted or not self._startup.armed:
+            return
+        if self._windows.now >= self._mark_due:
             self._follow_drift()
-        elif (self._startup.armed and self._ledger.n_entries and self._windows.now % (self._cycle_chunks // 2) == 0
+        elif (self._ledger.n_entries and self._windows.now % (self._cycle_chunks // 2) == 0
               and self._confirmation.review(self._first)):
             self._refold()
             self._restart(self._windows.now)
             self._unseen_from = self._confirmation.reopened_from
 
-    cdef void _learn_ripple(self, double complex basis) noexcept nogil:
+    cdef void _learn_ripple(self, double complex basis, const Terms* shape) noexcept nogil:
         """A large step would leak into the harmonics, so it is taken out first."""
         cdef double rest[MAX_EQUATIONS]
         cdef int j
-        for j in range(self._n_equations):
-            rest[j] = self._residuals.value[j] - ((self._standing[j] * basis).real if self._investigating else 0.0)
-        self._ripple.learn(rest, self.supervision.usable, self._startup.armed)
+        for j in range(self._n_equations if self._investigating else 0):
+            rest[j] = self._residuals.value[j] - (self._standing[j] * basis).real
+        self._ripple.learn(&rest[0] if self._investigating else &self._residuals.value[0], shape,
+                           self.supervision.usable, self._startup.armed)
 
     cdef void _start_up(self) noexcept nogil:
         cdef Progress progress = self._startup.advance(self._first)
@@ -316,7 +336,7 @@ cdef class Locator(Stage):
         elif s == self._noise.cycle_scale + 3:
             self._show_noise()
         if self._startup.armed and not self._investigating and self._suspect(s, &fit):
-            self._investigate()
+            self._investigate(fit.start)
             # One suspicion after another points to changed harmonics, which the ripple must be let learn.
             if now > self._calm_from + 2 * tuning.TAIL_CYCLES * self._cycle_chunks:
                 self._calm_from = now + tuning.TAIL_CYCLES * self._cycle_chunks
@@ -328,35 +348,29 @@ cdef class Locator(Stage):
             for s in range(self._noise.n_scales):
                 self._shown[j].scale_variance[s] = self._noise.variance(s, j)
 
-    cdef void _investigate(self) noexcept nogil:
+    cdef void _investigate(self, int64_t onset) noexcept nogil:
         self._investigating = True
-        self._investigation.open(max(self._first, self._baseline.learned_to), self._windows.now)
+        self._investigation.open(max(self._first, self._baseline.learned_to), onset)
         self._frequency.restart()
 
     cdef bint _suspect(self, int s, const Fit* fit) noexcept nogil:
         cdef Expectation expected
-        cdef double chi2 = 0.0
-        cdef int j
+        cdef const double complex* phasor = self._baseline.phasor
+        cdef const double* variance = self._baseline.variance
         # After an absence a step may be drift, but it is never learned away unexamined. So until the
         # baseline has learned again, it is compared as it stands.
-        cdef bint refresh = s > self._noise.cycle_scale and not self._baseline.is_stale(self._first)
-        if refresh:
+        if s > self._noise.cycle_scale and not self._baseline.is_stale(self._first):
             self._baseline.expect(self._first, fit.start, self.supervision.usable, &expected)
-        for j in range(self._n_equations):
-            if not refresh:
-                expected.phasor[j] = self._baseline.phasor[j]
-                expected.variance[j] = self._baseline.variance[j]
-            if self.supervision.usable[j]:
-                chi2 += distance(fit.phasor[j] - expected.phasor[j], fit.spread, self._noise.scales[s].variance[j],
-                                 self._floor_variance + expected.variance[j])
-        return chi2 > self._pickup_chi2
+            phasor, variance = expected.phasor, expected.variance
+        return self._pickup_chi2 < total_distance(fit, phasor, self._noise.scales[s].variance, variance,
+                                                  self._floor_variance, self.supervision.usable, self._n_equations)
 
     cdef void _follow_drift(self) noexcept nogil:
         """The baseline learns only from data old enough for any failure in it to have been noticed."""
         cdef int c
         cdef int64_t now = self._windows.now
         if self._step.bus_has_moved():
-            self._investigate()
+            self._investigate(self._first)
             return
         if self._mark >= 0:
             self._baseline.learn(self._first, self._mark, self.supervision.usable)
@@ -372,7 +386,8 @@ cdef class Locator(Stage):
             self._mark_wave[c] = self.supervision.mean[c]
 
     cdef void _conclude(self, Outcome outcome) noexcept nogil:
-        cdef int64_t now = self._windows.now, chunk = self._step.onset, end = self._step.end
+        cdef int64_t now = self._windows.now, chunk = self._step.onset
+        cdef int64_t end = self._step.end if self._investigation.was_cut_short else now
         cdef bint left_over = outcome == RETURNED and self._investigation.rivals.best.leaves_a_step
         cdef Onset onset
         self._investigating = False

@@ -38,11 +38,20 @@ cdef class Noise(Owner):
 
     cdef void forget_windows(self) noexcept nogil
     cdef void learn(self, int s, const Fit* fit, const bint* usable, int64_t step_chunk) noexcept nogil
-    cdef int scale_of(self, int n_chunks) noexcept nogil
-    cdef double variance(self, int s, int j) noexcept nogil
     cdef double excess(self, int s, int j, const Fit* fit) noexcept nogil
     cdef double colour(self, int s, int j) noexcept nogil
     cdef double correlation(self, int s, int j, int k) noexcept nogil
     cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil
     cdef double _long_variance(self, int s, int j, double* growth) noexcept nogil
     cdef void _blend(self, int first_scale) noexcept nogil
+
+    cdef inline int scale_of(self, int n_chunks) noexcept nogil:
+        """The longest scale that is no longer than the window."""
+        cdef int s = 0
+        while s + 1 < self.n_scales and self.scales[s + 1].chunks <= n_chunks:
+            s += 1
+        return s
+
+    cdef inline double variance(self, int s, int j) noexcept nogil:
+        """For any window from scale `s` up to the next."""
+        return max(self.scales[s].variance[j], self.scales[min(s + 1, self.n_scales - 1)].variance[j])

@@ -8,7 +8,8 @@ cimport cython
 from libc.math cimport sqrt
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.locator.windows cimport LONGEST_WINDOW, both, distance, inner
+from caprelay.core.numbers cimport dot, squared
+from caprelay.locator.windows cimport LONGEST_WINDOW, both, whitened, whitener
 
 
 @cython.final
@@ -34,24 +35,24 @@ cdef class Noise(Owner):
         """
         cdef Scale* scale = &self.scales[s]
         cdef int j, k
-        cdef double weight, energy, misfit, worst = 0.0
+        cdef double weight, energy, misfit, per_degree, worst = 0.0
         cdef double recency = 1.0 if s > self.cycle_scale + 2 else tuning.NOISE_RECENCY
-        cdef Spread spread
+        cdef double memory = tuning.LONG_NOISE_MEMORY if s > self.cycle_scale else tuning.NOISE_MEMORY
+        cdef Spread triangle
         cdef double complex change[MAX_EQUATIONS]
         cdef bint quiet, fallen = False
         cdef bint settled = scale.n_seen >= tuning.NOISE_UNCLIPPED or s > self.cycle_scale
         if fit.start < scale.last_end:
             return
         if scale.last_end >= 0 and step_chunk < scale.last_end - scale.chunks:
-            scale.n_seen = min(scale.n_seen + 1,
-                               tuning.LONG_NOISE_MEMORY if s > self.cycle_scale else tuning.NOISE_MEMORY)
+            scale.n_seen = min(scale.n_seen + 1, memory)
             weight = recency / (scale.n_seen + recency - 1)
-            spread = both(fit.spread, 1.0, scale.last_spread, 1.0)
+            triangle, per_degree = whitener(both(fit.spread, 2.0, scale.last_spread, 2.0)), 1.0 / (fit.n - 3)
             for j in range(self._n_equations):
-                change[j] = fit.phasor[j] - scale.last_phasor[j] if usable[j] else 0
+                change[j] = whitened(fit.phasor[j] - scale.last_phasor[j], triangle) if usable[j] else 0
                 if not usable[j]:
                     continue
-                energy, misfit = distance(change[j], spread, 2.0, 0.0), fit.misfit[j] / (fit.n - 3)
+                energy, misfit = squared(change[j]), fit.misfit[j] * per_degree
                 worst = max(worst, energy / scale.variance[j])
                 quiet = energy < tuning.NOISE_FALLEN * min(scale.measured[j], scale.variance[j])
                 scale.n_quiet[j] = scale.n_quiet[j] + 1 if quiet else 0
@@ -74,11 +75,10 @@ cdef class Noise(Owner):
             if s < CORRELATED_SCALES and (worst < 2 * tuning.NOISE_CLIP or not settled):
                 for j in range(self._n_equations):
                     for k in range(j + 1):
-                        energy = inner(change[j], change[k], spread) / 2
-                        self._products[s][j][k] += weight * (energy - self._products[s][j][k])
+                        self._products[s][j][k] += weight * (dot(change[j], change[k]) - self._products[s][j][k])
             scale.error = 1 / sqrt(scale.n_seen + 1)
-            # All the longer windows follow the cycle's, which changes little from one time to the next.
-            if s != self.cycle_scale or scale.n_seen < tuning.NOISE_MEMORY or worst > tuning.NOISE_CLIP:
+            # All the longer windows follow those of a few cycles, which change little from one time to the next.
+            if not self.cycle_scale <= s <= self.cycle_scale + 2 or scale.n_seen < memory or worst > tuning.NOISE_CLIP:
                 self._blend(s)
         scale.last_end, scale.last_spread = fit.end, fit.spread
         for j in range(self._n_equations):
@@ -122,17 +122,6 @@ cdef class Noise(Owner):
             return variance
         growth[0] = 1.0
         return min(shorter, (n * (1 + tuning.NOISE_FALL_SIGMAS * error) * high + shorter) / (n + 1))
-
-    cdef int scale_of(self, int n_chunks) noexcept nogil:
-        """The longest scale that is no longer than the window."""
-        cdef int s = 0
-        while s + 1 < self.n_scales and self.scales[s + 1].chunks <= n_chunks:
-            s += 1
-        return s
-
-    cdef double variance(self, int s, int j) noexcept nogil:
-        """For any window from scale `s` up to the next."""
-        return max(self.scales[s].variance[j], self.scales[min(s + 1, self.n_scales - 1)].variance[j])
 
     cdef double excess(self, int s, int j, const Fit* fit) noexcept nogil:
         """The misfit, for each chunk, that the usual noise cannot account for."""

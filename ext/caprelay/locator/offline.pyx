@@ -5,6 +5,7 @@ from libc.string cimport memset
 
 from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_WAVES
+from caprelay.locator.budget cimport Budget, unlimited
 from caprelay.locator.explainer cimport Explainer, Hypothesis
 from caprelay.locator.failures cimport Failures, Tally
 
@@ -23,7 +24,12 @@ cdef class OfflineExplainer(Owner):
         self._explainer, self._n_equations = Explainer(self._failures), len(design.equations)
         for c, wave in enumerate(design.nominal):
             self._wave[c] = wave
+        self._update()
+
+    cdef void _update(self) noexcept:
+        cdef Budget budget = unlimited()
         self._failures.update()
+        self._failures.list_options(&budget)
 
     def restore(self, tallies):
         """Take the running locator's kept signal."""
@@ -31,14 +37,14 @@ cdef class OfflineExplainer(Owner):
             raise ValueError("the tallies are of another bank")
         for i, value in enumerate(tallies):
             (<double*>self._failures.tally)[i] = value
-        self._failures.update()
+        self._update()
 
     def set_count(self, int k, int elements, int fuses):
         """The elements are taken to lie together, which is the worst case."""
         cdef Tally* tally = &self._failures.tally[range(self._failures.n_locations)[k]]
         memset(tally, 0, sizeof(Tally))
         tally.elements, tally.worst, tally.fuses = elements, elements, fuses
-        self._failures.update()
+        self._update()
 
     def locations(self):
         """For each: failed elements, blown fuses, their change of capacitance, and that of the least next failure."""
@@ -53,6 +59,7 @@ cdef class OfflineExplainer(Owner):
         cdef Explainer explainer = self._explainer
         cdef int n = 2 * self._n_equations, row, column, k
         cdef double complex voltage
+        cdef Budget budget = unlimited()
         if not step.shape[0] == covariance.shape[0] == covariance.shape[1] == n:
             raise ValueError(f"a step has {n} rows")
         explainer.n_rows, explainer.pending = n, -1
@@ -66,9 +73,12 @@ cdef class OfflineExplainer(Owner):
                 explainer.signature[k][row] = self._failures.influence(row // 2, k) * voltage.real
                 explainer.signature[k][row + 1] = self._failures.influence(row // 2, k) * voltage.imag
         explainer.best.n_places = 0
-        if not explainer.weigh():
+        explainer.begin_weighing()
+        explainer.weigh(&budget)
+        if not explainer.weighed:
             return explainer.misfit_of_none, []
-        explainer.search(margin, margin, True)
+        explainer.begin_search(margin, margin, True)
+        explainer.search(&budget)
         if not explainer.best.n_places:
             return explainer.misfit_of_none, []
         return explainer.misfit_of_none, [self._described(&explainer.best)] + [
@@ -93,4 +103,4 @@ cdef class OfflineExplainer(Owner):
             if hypothesis.option[k] >= 0:
                 self._failures.apply(k, &self._failures.options[k][hypothesis.option[k]])
         self._explainer.best.n_places = 0
-        self._failures.update()
+        self._update()

@@ -2,31 +2,40 @@
 
 Voltages pass a high-pass filter and currents the same filter after an integrator. Trapped charge and
 impulses then leave one known decaying tail, which the window fit removes. The result is averaged into
-chunks, about 24 a cycle.
+chunks, about 24 a cycle. Single precision rounds at -130 dB, which is below any converter's noise.
 """
 
 cimport cython
 from libc.math cimport M_PI, fabs
 
+import numpy as np
+
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport conjugate, rectangular, scaled
+from caprelay.core.vectors cimport floats, four_times, quads_for, sum_of_four
 
 
 @cython.final
 cdef class Residuals(Owner):
     def __init__(self, Measurement measurement, design):
-        cdef int c
+        cdef int c, i
         self._measurement = measurement
         self.n_equations, self.n_waves = design.equations.shape
+        self._n_quads = quads_for(self.n_waves)
         for c in range(self.n_waves):
-            self._filters[c].channel, self._filters[c].is_current = design.channels[c], design.is_current[c]
-            self._filters[c].taps = design.taps[c]
-        self._pole = design.pole
-        self._chunk_samples = self._countdown = design.chunk_samples
+            self._filters[c // 4].channel[c % 4], self._is_current[c] = design.channels[c], design.is_current[c]
+            for i in range(4):
+                (<float*>&self._filters[c // 4].taps[i])[c % 4] = design.taps[c][i]
+        self._pole, self._chunk_samples = design.pole, design.chunk_samples
+        self._samples = <quad*>self._allocate(4 * self._chunk_samples, np.float32)
         self._slope_scale, self._curve_scale = design.slope_scale, design.curve_scale
-        self._equations, self._curvature = self.doubles(design.equations), self.doubles(design.curvature)
-        self._on_level, self._on_slope = self.doubles(design.equations), self.doubles(design.equations.size)
+        self._equations, self._on_level = self.doubles(design.equations), self._padded(design.equations)
+        self._on_slope = self._padded(0 * design.equations)
+        self._curvature = self._padded(design.curvature) if design.curvature.any() else NULL
         self._fold = self.complexes(design.fold)
+
+    cdef float* _padded(self, rows) except NULL:
+        return <float*>self._allocate(np.pad(rows, ((0, 0), (0, -self.n_waves & 3))), np.float32)
 
     cdef void set_skew(self, double skew_rad) noexcept nogil:
         """The currents are recorded this far ahead of the voltages, so delay whichever come early."""
@@ -38,62 +47,82 @@ cdef class Residuals(Owner):
             for k in range(4):
                 if k != i:
                     self._delay_weights[i] *= (delay - self._delay_samples - k) / (i - k)
+        self._skewed = skew_rad != 0
         for i in range(self.n_waves):
-            self._filters[i].delayed = skew_rad > 0 if self._filters[i].is_current else skew_rad < 0
+            self._filters[i // 4].delayed[i % 4] = skew_rad > 0 if self._is_current[i] else skew_rad < 0
 
-    cdef bint push(self) noexcept nogil:
-        """Take the newest sample. True when it completes a chunk."""
-        cdef int c, j, n = self.n_waves
+    cdef double _delayed(self, const WaveFilter* f, int lane, int age) noexcept nogil:
+        cdef double x = 0.0
+        cdef int i
+        if not f.delayed[lane]:
+            return self._measurement.past(f.channel[lane], age)
+        for i in range(4):
+            x += self._delay_weights[i] * self._measurement.past(f.channel[lane], age + self._delay_samples + i)
+        return x
+
+    cdef void take_chunk(self) noexcept nogil:
+        """Call it when the newest sample completes one."""
+        cdef Py_ssize_t c, j, i, n_quads = self._n_quads, n_samples = self._chunk_samples
         cdef WaveFilter* f
-        cdef double x, total, per_sample
-        cdef double* level = self.level
-        cdef double slope[MAX_WAVES]
-        cdef double curve[MAX_WAVES]
-        for c in range(n):
+        cdef const double* row
+        cdef const quad* on_level = <const quad*>self._on_level
+        cdef const quad* on_slope = <const quad*>self._on_slope
+        cdef const quad* curvature = <const quad*>self._curvature
+        cdef quad* level = <quad*>self.level
+        cdef quad* samples = self._samples
+        cdef quad slope[MAX_QUADS]
+        cdef quad curve[MAX_QUADS]
+        cdef quad x, total, before, newest, state_0, state_1, state_2
+        cdef quad pole = four_times(self._pole), per_sample = four_times(1.0 / n_samples)
+        for c in range(n_quads):
             f = &self._filters[c]
-            x = self._measurement.sample[f.channel]
-            if f.delayed:
-                x = 0.0
-                for j in range(4):
-                    x += self._delay_weights[j] * self._measurement.past(f.channel, self._delay_samples + j)
-            f.total += f.newest
-            f.before = f.newest
-            # The tiny bias keeps a dead input from decaying into subnormal numbers, which are slow.
-            f.newest = f.taps[0] * x + f.state[0] + 1e-30
-            f.state[0] = f.taps[1] * x + f.state[1] + self._pole * f.newest
-            f.state[1] = f.taps[2] * x + f.state[2]
-            f.state[2] = f.taps[3] * x
-        self._rotor_total += self._measurement.rotor
-        self._countdown -= 1
-        if self._countdown:
-            return False
-        self._countdown = self._chunk_samples
-        per_sample = 1.0 / self._chunk_samples
-        self.rotor, self._rotor_total = scaled(self._rotor_total, per_sample), 0
-        for c in range(n):
+            if self._skewed:
+                for i in range(n_samples):
+                    samples[i] = floats(self._delayed(f, 0, i), self._delayed(f, 1, i), self._delayed(f, 2, i),
+                                        self._delayed(f, 3, i))
+            else:
+                for i in range(n_samples):
+                    row = self._measurement.row(i)
+                    samples[i] = floats(row[f.channel[0]], row[f.channel[1]], row[f.channel[2]], row[f.channel[3]])
+            state_0, state_1, state_2, newest, total = f.state[0], f.state[1], f.state[2], f.newest, four_times(0.0)
+            before = newest
+            for i in range(n_samples - 1, -1, -1):
+                x = samples[i]
+                total += newest  # one sample late, so that the differences are centred on it
+                before = newest
+                # The tiny bias keeps a dead input from decaying into subnormal numbers, which are slow.
+                newest = f.taps[0] * x + state_0 + four_times(1e-20)
+                state_0 = f.taps[1] * x + state_1 + pole * newest
+                state_1 = f.taps[2] * x + state_2
+                state_2 = f.taps[3] * x
             # Summed over a chunk, the first and second differences keep only their end terms.
-            f = &self._filters[c]
-            level[c] = f.total * per_sample
-            slope[c] = (f.newest + f.before - f.last_mid) * self._slope_scale
-            curve[c] = (f.last_rise - f.newest + f.before) * self._curve_scale - level[c]
-            f.total, f.last_mid, f.last_rise = 0.0, f.newest + f.before, f.newest - f.before
+            level[c] = total * per_sample
+            slope[c] = (newest + before - f.last_mid) * four_times(self._slope_scale)
+            curve[c] = (f.last_rise - (newest - before)) * four_times(self._curve_scale) - level[c]
+            f.state[0], f.state[1], f.state[2], f.newest = state_0, state_1, state_2, newest
+            f.last_mid = newest + before
+            f.last_rise = newest - before
         for j in range(self.n_equations):
-            total = 0.0
-            for c in range(n):
-                total += (self._on_level[j * n + c] * level[c] + self._on_slope[j * n + c] * slope[c]
-                          + self._curvature[j * n + c] * curve[c])
-            self.value[j] = total
-        return True
+            total = on_level[0] * level[0] + on_slope[0] * slope[0]
+            for c in range(1, n_quads):
+                total += on_level[c] * level[c] + on_slope[c] * slope[c]
+            if curvature != NULL:
+                for c in range(n_quads):
+                    total += curvature[j * n_quads + c] * curve[c]
+            self.value[j] = sum_of_four(total)
+            on_level += n_quads
+            on_slope += n_quads
 
     cdef void refold(self, const double complex* baseline, const double* known) noexcept nogil:
         """Take the baseline and the known failures into the coefficients, so they cancel wave for wave."""
-        cdef int j, i, size = self.n_equations * self.n_waves
+        cdef int j, c, i, padded, size = self.n_equations * self.n_waves
         cdef double complex correction
         for j in range(self.n_equations):
-            for i in range(j * self.n_waves, (j + 1) * self.n_waves):
+            for c in range(self.n_waves):
+                i, padded = j * self.n_waves + c, 4 * j * self._n_quads + c
                 correction = scaled(self._fold[i], baseline[j].real) + scaled(self._fold[size + i], baseline[j].imag)
-                self._on_level[i] = self._equations[i] - known[i] - correction.real
-                self._on_slope[i] = -correction.imag
+                self._on_level[padded] = self._equations[i] - known[i] - correction.real
+                self._on_slope[padded] = -correction.imag
 
     cdef double complex baseline_move(self, int j, double complex step, const double complex* wave) noexcept nogil:
         """The change of baseline that cancels `step` on the bus as it is now, which may be unbalanced."""

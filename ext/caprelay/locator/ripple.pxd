@@ -2,20 +2,41 @@ cimport cython
 
 from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_EQUATIONS
+from caprelay.core.vectors cimport floats, four_times, pair, pair_of, quad, quad_of, twice
 
-cdef enum:
-    TERMS = 16  # an offset, a spare, and the cosine and sine of seven harmonics
+
+cdef struct Terms:
+    # An offset, a spare, and the cosine and sine of seven harmonics. Single precision is far below any noise.
+    quad a
+    quad b
+    quad c
+    quad d
+
+
+cdef inline void find_shape(double complex turn, Terms* shape) noexcept nogil:
+    """Each term's value at a chunk whose fundamental has the unit phasor `turn`, by Chebyshev's recurrence."""
+    cdef double cosine_2 = 2 * turn.real * turn.real - 1
+    cdef pair first = pair_of(turn.real, turn.imag), back = pair_of(turn.real, -turn.imag)
+    cdef pair third = twice(2 * cosine_2) * first - back
+    cdef quad four_on = four_times(4 * cosine_2 * cosine_2 - 2)
+    shape.a = floats(1.0, 0.0, cosine_2, 2 * turn.real * turn.imag)
+    shape.b = quad_of(third, twice(2 * cosine_2) * third - first)
+    shape.c = four_on * shape.b - quad_of(back, first)
+    shape.d = four_on * shape.c - shape.b
 
 
 @cython.final
 cdef class Ripple(Owner):
     cdef int _n_equations
     cdef double _variance[MAX_EQUATIONS]  # of what is left
-    cdef double _shape[TERMS]  # each term's value at this chunk
-    cdef double _amplitude[MAX_EQUATIONS][TERMS]
+    cdef Terms _amplitude[MAX_EQUATIONS]
     cdef double _n_learned
+    cdef double _gain
     cdef double _memory_chunks
 
-    cdef void remove(self, double* residual, double complex turn) noexcept nogil
-    cdef void learn(self, const double* residual, const bint* usable, bint clip) noexcept nogil
+    cdef void remove(self, double* residual, const Terms* shape) noexcept nogil
+    cdef void learn(self, const double* residual, const Terms* shape, const bint* usable, bint clip) noexcept nogil
     cdef void relearn(self) noexcept nogil
+
+    cdef inline bint is_learning(self) noexcept nogil:
+        return self._n_learned < 3 * self._memory_chunks

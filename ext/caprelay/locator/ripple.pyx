@@ -5,9 +5,10 @@ the odd ones up to 13. At a low sample rate the highest are aliased, and are fol
 """
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 
 cimport caprelay.locator.tuning as tuning
+from caprelay.core.vectors cimport sum_of_four
 
 
 @cython.final
@@ -16,43 +17,41 @@ cdef class Ripple(Owner):
         self._n_equations = n_equations
         self._memory_chunks = tuning.RIPPLE_MEMORY_CYCLES * cycle_chunks
         # It starts at the largest gain that is stable for this many terms.
-        self._n_learned = 3 * TERMS
+        self._n_learned = 3 * sizeof(Terms) // sizeof(float)
 
-    cdef void remove(self, double* residual, double complex turn) noexcept nogil:
-        """`turn` is the unit phasor of the fundamental at this chunk."""
-        cdef int i, j
-        cdef double complex twice = turn * turn, power = turn
-        cdef double even, odd
-        self._shape[0], self._shape[2], self._shape[3] = 1.0, twice.real, twice.imag
-        for i in range(4, TERMS, 2):
-            power = power * twice
-            self._shape[i], self._shape[i + 1] = power.real, power.imag
+    cdef void remove(self, double* residual, const Terms* shape) noexcept nogil:
+        cdef Terms at = shape[0]
+        cdef const Terms* amplitude = self._amplitude
+        cdef Py_ssize_t j
         for j in range(self._n_equations):
-            even = odd = 0.0
-            for i in range(0, TERMS, 2):
-                even += self._amplitude[j][i] * self._shape[i]
-                odd += self._amplitude[j][i + 1] * self._shape[i + 1]
-            residual[j] -= even + odd
+            residual[j] -= sum_of_four((amplitude[j].a * at.a + amplitude[j].b * at.b)
+                                       + (amplitude[j].c * at.c + amplitude[j].d * at.d))
 
-    cdef void learn(self, const double* residual, const bint* usable, bint clip) noexcept nogil:
+    cdef void learn(self, const double* residual, const Terms* shape, const bint* usable, bint clip) noexcept nogil:
         """One least-mean-squares step. With `clip`, an outlier counts as a few sigmas."""
-        cdef int i, j
-        cdef double error, gain
-        cdef double step[TERMS]
-        self._n_learned = min(self._n_learned + 1, 3 * self._memory_chunks)
-        gain = 3 / self._n_learned
-        for i in range(TERMS):
-            step[i] = 2 * gain * self._shape[i]
-        step[0] = gain
+        cdef Terms at = shape[0]
+        cdef Terms* amplitude = self._amplitude
+        cdef double error, gain, most = tuning.RIPPLE_CLIP_SIGMAS**2 if clip else INFINITY
+        cdef quad step
+        cdef Py_ssize_t j
+        if self.is_learning():
+            self._n_learned = min(self._n_learned + 1, 3 * self._memory_chunks)
+            self._gain = 3 / self._n_learned
+        gain = self._gain
+        at.a *= floats(0.5, 0.0, 1.0, 1.0)  # a constant has twice a harmonic's energy
         for j in range(self._n_equations):
             if not usable[j]:
                 continue
             error = residual[j]
-            if clip and error * error > tuning.RIPPLE_CLIP_SIGMAS * tuning.RIPPLE_CLIP_SIGMAS * self._variance[j]:
+            if error * error > most * self._variance[j]:
                 error = tuning.RIPPLE_CLIP_SIGMAS * sqrt(self._variance[j]) * (1 if error > 0 else -1)
             self._variance[j] += gain * (error * error + 1e-9 - self._variance[j])
-            for i in range(TERMS):
-                self._amplitude[j][i] += error * step[i]
+            # The tiny bias keeps a dead input's terms from decaying into subnormal numbers, which are slow.
+            step = four_times(2 * gain * error + 1e-20)
+            amplitude[j].a += step * at.a
+            amplitude[j].b += step * at.b
+            amplitude[j].c += step * at.c
+            amplitude[j].d += step * at.d
 
     cdef void relearn(self) noexcept nogil:
         """The harmonics may have changed, so learn fast for a while."""

@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport uint32_t
 
+from caprelay.locator.budget cimport Budget
 from caprelay.locator.causes cimport Causes, Rival
 from caprelay.locator.explainer cimport MAX_ROWS, Hypothesis
 from caprelay.locator.ledger cimport MAX_ENTRIES
@@ -9,19 +10,22 @@ from caprelay.locator.ledger cimport MAX_ENTRIES
 @cython.final
 cdef class Rivals(Causes):
     cdef const double complex* _before
+    cdef bint _abuts
+    cdef int _n_untried  # of the ledger's entries
     cdef double _coincidence_penalty
     cdef uint32_t _seen_going
     cdef double _returns[MAX_ENTRIES][MAX_ROWS]  # whitened: the step if an entry went
 
-    cdef void search(self, const double complex* before, bint abuts, bint after_outage,
-                     uint32_t seen_going) noexcept nogil
+    cdef bint search(self, Budget* budget) noexcept nogil
+    cdef void begin_search(self, const double complex* before, bint abuts, bint after_outage,
+                           uint32_t seen_going) noexcept nogil
     cdef bint undoes_creep(self, double error) noexcept nogil
     cdef bint is_alike(self, const Hypothesis* hypothesis) noexcept nogil
     cdef bint is_recent(self) noexcept nogil
     cdef bint takes_failures(self) noexcept nogil
     cdef bint has_settled_failures(self) noexcept nogil
     cdef void _try_misread_leak(self) noexcept nogil
-    cdef void _try_returns(self, bint abuts) noexcept nogil
+    cdef void _try_returns(self, int i) noexcept nogil
     cdef void _try_return(self, uint32_t gone, bint abuts) noexcept nogil
     cdef void _try_parts(self, int i) noexcept nogil
     cdef void _try_further(self, const Rival* start, const double* step, int from_k, int n_places,

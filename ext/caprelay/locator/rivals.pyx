@@ -6,27 +6,41 @@ from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport rectangular, scaled, squared
+from caprelay.locator.budget cimport spend
 from caprelay.locator.bus cimport BUS_WAVES
-from caprelay.locator.causes cimport blank, product
+from caprelay.locator.causes cimport blank
+from caprelay.locator.explainer cimport product
 from caprelay.locator.failures cimport Option
 from caprelay.locator.ledger cimport FAILURES, LEAKAGE, UNKNOWN, Entry
 
 
 @cython.final
 cdef class Rivals(Causes):
-    cdef void search(self, const double complex* before, bint abuts, bint after_outage,
-                     uint32_t seen_going) noexcept nogil:
+    cdef void begin_search(self, const double complex* before, bint abuts, bint after_outage,
+                           uint32_t seen_going) noexcept nogil:
         """Call it after Explainer.search() and Bus.compare().
 
         The step is measured from the residuals `before`. `abuts`: it began as the last one was decided.
         `seen_going`: those entries were seen to go before the step changed, so that is no coincidence.
         """
-        cdef Rival start = blank()
-        cdef bint recovered
         self._before, self._coincidence_penalty = before, 0.0 if after_outage else tuning.COINCIDENCE_PENALTY
-        self._seen_going = seen_going
-        self._begin()
-        self._try_returns(abuts)
+        self._seen_going, self._abuts, self._n_untried = seen_going, abuts, self._ledger.n_entries
+        self._best_cost = self._second_cost = INFINITY
+
+    cdef bint search(self, Budget* budget) noexcept nogil:
+        """Call it until it is True."""
+        cdef Rival start = blank()
+        cdef int n = self._explainer.n_rows
+        cdef double places_work = tuning.CAUSE_WORK * n * self._failures.n_locations
+        cdef bint recovered
+        while self._n_untried and self._ledger.entry(self._n_untried - 1).returnable:
+            if not spend(budget, 3 * tuning.WHITEN_WORK * n * n
+                         + 2 * places_work * (not self._ledger.entry(self._n_untried - 1).settled)):
+                return False
+            self._n_untried -= 1
+            self._try_returns(self._n_untried)
+        if not spend(budget, places_work + tuning.WHITEN_WORK * n * n * (self.moves.n_vts + self._n_inputs)):
+            return False
         # Whatever the bus did, a VT does not fail by just the size of a step that is still new.
         recovered = self._best_cost < INFINITY and self.best.provisional
         self._try_places(&start, self._explainer.white_step)
@@ -39,6 +53,7 @@ cdef class Rivals(Causes):
             self._try_two_leaks()
         self.found = self._best_cost < INFINITY
         self.lead = self._second_cost - self._best_cost if self.found else 0.0
+        return True
 
     cdef void _try_misread_leak(self) noexcept nogil:
         """Leakage that stops must have begun. If it began with a failure, the two were read as something else."""
@@ -84,30 +99,25 @@ cdef class Rivals(Causes):
     cdef double complex _return_step(self, int i, int j) noexcept nogil:
         return scaled(self._ledger.whole_step(i, j, self._before[j]), -self._bus.level(self._supervision.wave))
 
-    cdef void _try_returns(self, bint abuts) noexcept nogil:
-        """One place back as it was before an entry, or the whole bank."""
+    cdef void _try_returns(self, int i) noexcept nogil:
+        """One place back as it was before entry `i`, or the whole bank. The later entries have been tried."""
         cdef double rows[MAX_ROWS]
         cdef double complex step
-        cdef uint32_t gone, places, since = 0
-        cdef int i, j, row, n = self._ledger.n_entries
-        for i in range(n - 1, -1, -1):
-            if not self._ledger.entry(i).returnable:
-                return
-            row = 0
-            for j in range(self._residuals.n_equations):
-                if self._supervision.usable[j]:
-                    step = self._return_step(i, j)
-                    rows[row], rows[row + 1], row = step.real, step.imag, row + 2
-            self._explainer.whiten(rows, self._returns[i])
-            gone, places, since = 1u << i, self._ledger.reach(i), since | 1u << i
-            for j in range(i + 1, n):
-                if self._ledger.reach(j) & places:
-                    gone, places = gone | 1u << j, places | self._ledger.reach(j)
-            self._try_return(gone, abuts)
-            if since != gone:
-                self._try_return(since, False)
-            if not self._ledger.entry(i).settled:
-                self._try_parts(i)
+        cdef int j, row = 0, n = self._ledger.n_entries
+        cdef uint32_t gone = 1u << i, places = self._ledger.reach(i), since = (1u << n) - gone
+        for j in range(self._residuals.n_equations):
+            if self._supervision.usable[j]:
+                step = self._return_step(i, j)
+                rows[row], rows[row + 1], row = step.real, step.imag, row + 2
+        self._explainer.whiten(rows, self._returns[i])
+        for j in range(i + 1, n):
+            if self._ledger.reach(j) & places:
+                gone, places = gone | 1u << j, places | self._ledger.reach(j)
+        self._try_return(gone, self._abuts)
+        if since != gone:
+            self._try_return(since, False)
+        if not self._ledger.entry(i).settled:
+            self._try_parts(i)
 
     cdef void _try_parts(self, int i) noexcept nogil:
         """Of a step in several places, one may have been a link. The whole is taken back, and the rest found again."""

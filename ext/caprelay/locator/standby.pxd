@@ -27,5 +27,7 @@ cdef class Standby(Owner):
     cdef void store(self, int64_t onset_sample) noexcept nogil
     cdef void widen(self, int j, double variance) noexcept nogil
     cdef void drop(self) noexcept nogil
-    cdef bint is_due(self, int64_t chunk) noexcept nogil
     cdef bint resume(self) noexcept nogil
+
+    cdef inline bint is_due(self, int64_t chunk) noexcept nogil:
+        return self._occupied and chunk % self._cycle_chunks == 0

@@ -7,6 +7,7 @@ old baseline shows it.
 cimport cython
 
 cimport caprelay.locator.tuning as tuning
+from caprelay.core.sizes cimport MAX_EQUATIONS
 
 
 @cython.final
@@ -32,16 +33,16 @@ cdef class Standby(Owner):
     cdef void drop(self) noexcept nogil:
         self._occupied = False
 
-    cdef bint is_due(self, int64_t chunk) noexcept nogil:
-        return self._occupied and chunk % self._cycle_chunks == 0
-
     cdef bint resume(self) noexcept nogil:
         """Go back to the standby baseline if the bus is back where it was."""
         cdef double from_stored = 0.0, from_present = 0.0, away_s = (self._windows.now - self._since) * self._chunk_s
+        cdef double stored[MAX_EQUATIONS]
+        cdef double present[MAX_EQUATIONS]
         cdef int j
+        self._supervision.find_moves(self._anchor, stored)
+        self._supervision.find_moves(self._supervision.anchor, present)
         for j in range(self._n_equations):
-            from_stored += self._supervision.moved(j, self._anchor)
-            from_present += self._supervision.moved(j, self._supervision.anchor)
+            from_stored, from_present = from_stored + stored[j], from_present + present[j]
         self._occupied = away_s < tuning.STANDBY_S
         if not self._occupied or self._supervision.abnormal or tuning.STANDBY_NEARER * from_stored > from_present:
             return False

@@ -46,19 +46,15 @@ cdef class Step(Owner):
     cdef double _floor_variance
     cdef double* _crosstalk  # (n_equations, n_equations)
     cdef int64_t _first  # the oldest chunk that may be used
-    cdef int64_t _earliest  # that the onset can be
-    cdef int64_t _opened  # when the step was first suspected
-    cdef int64_t _origin  # where the search for the onset starts
-    cdef double _onset_cost
     cdef int64_t _start  # of the longest window after the onset
     cdef int _n_rough  # looks in which the newest part of a cycle was no clean sine
 
-    cdef void find(self, int64_t first, int64_t earliest) noexcept nogil
-    cdef bint measure(self, int stride, int64_t not_before) noexcept nogil
+    cdef void begin(self, int64_t first, int64_t onset) noexcept nogil
+    cdef bint measure(self, int64_t onset, int64_t safe_start, int64_t not_before, int64_t end) noexcept nogil
     cdef bint measure_until(self, int64_t end) noexcept nogil
     cdef int full_window_chunks(self) noexcept nogil
     cdef bint was_seen(self) noexcept nogil
-    cdef double variance_of_move(self, int j, const double complex* anchor) noexcept nogil
+    cdef void find_variance_of_move(self, const double complex* anchor, double* variance) noexcept nogil
     cdef bint bus_has_moved(self) noexcept nogil
     cdef bint dwarfs_the_move(self) noexcept nogil
     cdef bint is_after_absence(self) noexcept nogil
@@ -72,11 +68,6 @@ cdef class Step(Owner):
     cdef bint _measure(self) noexcept nogil
     cdef double _squared_error(self, int j) noexcept nogil
     cdef void _look_just_before(self, Swing after) noexcept nogil
-    cdef bint _is_own_step(self, int64_t split) noexcept nogil
-    cdef double _split_cost(self, int64_t split) noexcept nogil
-    cdef void _forget_onset(self) noexcept nogil
-    cdef void _try_onset(self, int64_t split) noexcept nogil
-    cdef int64_t _safe_start(self) noexcept nogil
     cdef double assess(self, const Fit* fit, double* disorder) noexcept nogil
     cdef void _bound_by_scatter(self, const Fit* fit, double* disorder) noexcept nogil
     cdef double _largest(self, const Fit* fit) noexcept nogil

@@ -1,4 +1,4 @@
-"""Measures a suspected step in the residuals: when it began, how large it is, and how well that is known."""
+"""Measures a suspected step in the residuals: how large it is, and how well that is known."""
 
 cimport cython
 from libc.math cimport INFINITY
@@ -8,7 +8,7 @@ from libc.string cimport memset
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
 from caprelay.locator.frequency_response cimport towards
-from caprelay.locator.windows cimport LONGEST_WINDOW, SHORTEST_FIT, Spread, both, distance
+from caprelay.locator.windows cimport LONGEST_WINDOW, Spread, both, distance
 
 cdef enum:
     CANDIDATES = 5
@@ -25,32 +25,17 @@ cdef class Step(Owner):
         self._half_cycle_chunks, self._deciding_chunks = design.half_cycle_chunks, design.deciding_chunks
         self._floor_variance, self._crosstalk = design.floor**2, self.doubles(design.crosstalk)
 
-    cdef void find(self, int64_t first, int64_t earliest) noexcept nogil:
-        """Look for the onset from chunk `earliest` on. The history is steady from chunk `first`."""
-        cdef int64_t now = self._windows.now, age = SHORTEST_FIT
-        self._first, self._opened, self._n_rough, self.stepped_from = first, now, 0, INT64_MAX
-        self._earliest, self.changed_by, self.end = earliest, 0, now
-        self._forget_onset()
-        while age < min(now - earliest, LONGEST_WINDOW):
-            self._try_onset(now - age)
-            age += (age + 1) // 2
+    cdef void begin(self, int64_t first, int64_t onset) noexcept nogil:
+        """The history is steady from chunk `first`. `onset` serves until a better one has been found."""
+        self._first, self.onset, self._n_rough, self.stepped_from, self.changed_by = first, onset, 0, INT64_MAX, 0
 
-    cdef bint measure(self, int stride, int64_t not_before) noexcept nogil:
-        """Move the onset by up to two strides, and measure over a window that starts no earlier than
-        `not_before`. False when no window can be trusted yet.
-        """
-        cdef int64_t now = self._windows.now, age = now - self.onset
-        cdef int i
-        self.end = now
-        if age < LONGEST_WINDOW:
-            self._forget_onset()
-            for i in range(-2, 3):
-                self._try_onset(now - age + i * stride)
-        self._start = self._safe_start() if age < 3 * self._cycle_chunks // 2 else self.onset + self._guard_chunks
-        self._start = max(self._start, self.changed_by)
-        self.first_start, self._start = self._start, max(self._start, not_before)
+    cdef bint measure(self, int64_t onset, int64_t safe_start, int64_t not_before, int64_t end) noexcept nogil:
+        """Measure over a window that starts no earlier than `not_before`. False when none can be trusted yet."""
+        cdef int64_t age = end - self.onset
+        self.onset, self.end, self.first_start = onset, end, max(safe_start, self.changed_by)
+        self._start = max(self.first_start, not_before)
         # Leave a gap, in case the step began earlier than it seems.
-        self.calm_to = self.onset - self._guard_chunks - min(age, self.full_window_chunks()) // tuning.UNNOTICED_PART
+        self.calm_to = onset - self._guard_chunks - min(age, self.full_window_chunks()) // tuning.UNNOTICED_PART
         # If the step goes before it is decided, the onset moves to its end. What lies before that is not calm.
         self.calm_to = min(self.calm_to, self.stepped_from)
         return self._measure()
@@ -64,6 +49,8 @@ cdef class Step(Owner):
         cdef int j, other
         cdef double noise, largest
         cdef Swing after
+        if self.end - self._start < self._deciding_chunks:
+            return False
         self._baseline.expect(self._first, self.calm_to, self._usable, &self.before)
         if not self._choose_window():
             return False
@@ -117,20 +104,23 @@ cdef class Step(Owner):
     cdef double _squared_error(self, int j) noexcept nogil:
         """Of the transformers in a residual, per unit, as its baseline shows them."""
         return (tuning.LEAST_TRANSFORMER_ERROR**2
-                + squared(self._baseline.phasor[j] - self._baseline.in_the_bank[j]) / self._supervision.gross(j))
+                + squared(self._baseline.phasor[j] - self._baseline.in_the_bank[j]) / self._supervision.gross[j])
 
     cdef bint was_seen(self) noexcept nogil:
         return self.stepped_from < INT64_MAX
 
-    cdef double variance_of_move(self, int j, const double complex* anchor) noexcept nogil:
-        return self._squared_error(j) * self._supervision.moved(j, anchor) / 2
+    cdef void find_variance_of_move(self, const double complex* anchor, double* variance) noexcept nogil:
+        cdef int j
+        self._supervision.find_moves(anchor, variance)
+        for j in range(self._n_equations):
+            variance[j] *= self._squared_error(j) / 2
 
     cdef bint bus_has_moved(self) noexcept nogil:
         """Enough that a failure could hide in the move."""
         cdef int j
         cdef bint moved = False
+        self.find_variance_of_move(self._supervision.anchor, self.moved_variance)
         for j in range(self._n_equations):
-            self.moved_variance[j] = self.variance_of_move(j, self._supervision.anchor)
             moved |= self._usable[j] and self.moved_variance[j] > tuning.NOTICEABLE_FLOORS * self._floor_variance
         return moved
 
@@ -210,68 +200,6 @@ cdef class Step(Owner):
                 return True
         return False
 
-    cdef double _split_cost(self, int64_t split) noexcept nogil:
-        """The chi-square of: the baseline until `split`, and some other phasor from there."""
-        cdef Fit old, new
-        cdef double cost = 0.0, variance
-        cdef bint fitted
-        cdef int j
-        if not self._windows.fit(split, self._windows.now, &new):
-            return INFINITY
-        fitted = self._windows.fit(self._origin, new.start, &old)
-        for j in range(self._n_equations):
-            if not self._usable[j]:
-                continue
-            variance = self._noise.scales[self._noise.cycle_scale].variance[j]
-            cost += new.misfit[j] / variance
-            if fitted:
-                cost += old.misfit[j] / variance + distance(
-                    old.phasor[j] - self._baseline.phasor[j], old.spread, variance, self._baseline.variance[j])
-            else:
-                cost += split - self._origin  # too few chunks to fit are taken to hold just noise
-        return cost
-
-    cdef void _forget_onset(self) noexcept nogil:
-        """Start from the earliest onset that there can be."""
-        self.onset = self._origin = max(self._earliest, self._windows.now - 2 * LONGEST_WINDOW)
-        self._onset_cost = self._split_cost(self._origin)
-
-    cdef void _try_onset(self, int64_t split) noexcept nogil:
-        cdef double cost = self._split_cost(split) if split > self._origin else INFINITY
-        if cost < self._onset_cost and self._is_own_step(split):
-            self._onset_cost, self.onset = cost, split
-
-    cdef bint _is_own_step(self, int64_t split) noexcept nogil:
-        """Coloured noise always offers a newer onset, so one after the pickup must stand out by itself."""
-        cdef Fit fit
-        cdef double chi2 = 0.0
-        cdef int j
-        if split <= self._opened:
-            return True
-        if not self._windows.fit(split, self._windows.now, &fit):
-            return False
-        for j in range(self._n_equations):
-            if self._usable[j]:
-                chi2 += distance(fit.phasor[j] - self._baseline.phasor[j], fit.spread,
-                                 self._noise.variance(self._noise.scale_of(fit.n), j), self._floor_variance)
-        return chi2 > tuning.LATER_ONSET + 2 * self._n_equations
-
-    cdef int64_t _safe_start(self) noexcept nogil:
-        """A short fit can absorb a few chunks from before the step, and point the wrong way for it. So the
-        window starts after the latest onset that is plausible, and not only after the likeliest.
-        """
-        cdef int64_t split, latest = self.onset
-        cdef double cost
-        for split in range(self.onset + 1, self._windows.now - SHORTEST_FIT + 1):
-            cost = self._split_cost(split)
-            if cost < self._onset_cost + tuning.PLAUSIBLE_ONSET:
-                latest = split
-            if cost < self._onset_cost and self._is_own_step(split):
-                self._onset_cost, self.onset = cost, split
-            if cost > self._onset_cost + tuning.HOPELESS_ONSET and split > latest + SHORTEST_FIT:
-                break
-        return max(self.onset + self._guard_chunks, latest + self._guard_chunks // 2)
-
     cdef double assess(self, const Fit* fit, double* disorder) noexcept nogil:
         """Fills in what disturbs a fit beyond the usual noise, and returns how uncertain it is in all."""
         cdef int j, s = self._noise.scale_of(fit.n)
@@ -286,7 +214,7 @@ cdef class Step(Owner):
             harmonics = distortion * squared(fit.phasor[j] - self.before.phasor[j])
             rest = max(0.0, self._noise.excess(s, j, fit) - 2 * harmonics) * max(1.0, self._noise.colour(s, j) / 2)
             disorder[j] = (harmonics + tuning.COHERENT_CHUNKS * rest
-                           + tuning.ACTIVITY_SHARE * self._squared_error(j) * self._supervision.gross(j) * fit.activity)
+                           + tuning.ACTIVITY_SHARE * self._squared_error(j) * self._supervision.gross[j] * fit.activity)
             disturbed |= disorder[j] > self._noise.variance(s, j)
         if disturbed:
             self._bound_by_scatter(fit, disorder)

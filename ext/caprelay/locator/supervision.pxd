@@ -13,6 +13,9 @@ cdef struct Watch:
     double complex delay  # turns it back by the skew
     double complex inverse_nominal  # 0 for a channel that reads nothing on a healthy bank
     double complex inverse_anchor
+    double complex gain  # from its phasor to its wave, at the present frequency
+    double weight  # the square of `inverse_nominal`
+    double per_change  # from the squared change of its phasor in a tick to that of a cycle, per unit
     double per_activity  # 1 / the square of the change in a cycle that counts as a disturbance
 
 
@@ -34,6 +37,7 @@ cdef class Supervision(Owner):
 
     cdef double complex* anchor  # (n_waves,) the waves when the baseline was taken; kept
     cdef double complex unshifted_anchor[MAX_WAVES]
+    cdef double gross[MAX_EQUATIONS]  # the squared size, at the anchor, of all that each residual cancels
     cdef bint anchored
     cdef bint may_fall_silent  # in: the neutral would, if a provisional step went
     cdef bint unsure_of_breaker  # no status, current or tap says whether the bank is in
@@ -48,7 +52,7 @@ cdef class Supervision(Owner):
     cdef double _reference_range_pu  # further than this from nominal, the driving waves do not show the bank's voltage
     cdef const double* _breaker
     cdef const double* _poles_disagree
-    cdef double* _gross  # (n_equations, n_waves) how much of each wave an equation has to cancel
+    cdef double* _weights  # (n_equations, n_waves) how much of each wave an equation has to cancel, squared
     cdef double* _common_mode  # (n_waves,) for one per unit of zero sequence on the bus
     cdef double* _zero_sequence  # (n_waves,) the weights that measure it; all 0 in a grounded bank
     cdef uint32_t _needs[MAX_EQUATIONS]
@@ -61,17 +65,21 @@ cdef class Supervision(Owner):
     cdef int _moved_ticks  # for which some wave has been abnormal
     cdef double _level  # of the bus against its anchor
     cdef bint _presumed_off
+    cdef bint _floats  # a ground fault can shift the whole bank
+    cdef double _gain_hz  # the frequency that the gains are for
+    cdef int _unchecked_ticks  # since the waves were last compared with the anchor
 
     cdef void use(self, double complex* anchor, const double* breaker, const double* poles_disagree) noexcept
     cdef void tick(self) noexcept nogil
     cdef void set_skew(self, double skew_rad) noexcept nogil
     cdef double skew_left_rad(self) noexcept nogil
     cdef void set_anchor(self, const double complex* wave) noexcept nogil
-    cdef double moved(self, int j, const double complex* anchor) noexcept nogil
-    cdef double gross(self, int j) noexcept nogil
+    cdef void find_moves(self, const double complex* anchor, double* moved) noexcept nogil
     cdef double distortion(self) noexcept nogil
     cdef bint maybe_switched(self) noexcept nogil
     cdef double complex lone_bus_move(self, int phase) noexcept nogil
+    cdef void _tune(self) noexcept nogil
+    cdef bint _needs_checking(self) noexcept nogil
     cdef void _average(self) noexcept nogil
     cdef void _measure(self) noexcept nogil
     cdef void _unshift(self, const double complex* wave, double complex* unshifted) noexcept nogil

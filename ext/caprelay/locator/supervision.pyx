@@ -2,9 +2,11 @@
 
 cimport cython
 from libc.math cimport atan2, cos, fabs, sin
+from libc.string cimport memcpy
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport conjugate, dot, magnitude, rectangular, scaled, squared
+from caprelay.core.vectors cimport lane_0, lane_1, pair, pair_of, sum_of_two, twice
 
 cdef enum:
     MOST_TICKS = 10000  # counters stop here, past every limit that they are held against
@@ -35,15 +37,20 @@ cdef class Supervision(Owner):
         for c in range(self._n_waves):
             nominal = complex(design.watched[c])
             self._watch[c] = Watch(design.channels[c], design.is_current[c], 1 / design.bases[c], 1,
-                                   1 / nominal if nominal else 0, 0, 1 / design.activity_limits_pu[c] ** 2)
+                                   1 / nominal if nominal else 0, 0, 0, abs(nominal) ** -2 if nominal else 0, 0,
+                                   1 / design.activity_limits_pu[c] ** 2)
         self._drive, self._drive_is_bus = design.drive, design.drive_is_bus
         self._broken_delta, self._reference_range_pu = design.broken_delta, design.reference_range_pu
         self.unsure_of_breaker = design.unsure_of_breaker
-        self._gross = self.doubles(design.gross)
+        self._weights = self.doubles(design.gross**2)
         self._common_mode, self._zero_sequence = self.doubles(design.common_mode), self.doubles(design.zero_sequence)
         for j in range(self._n_equations):
             self._needs[j] = sum([1 << c for c in range(self._n_waves) if design.gross[j, c]])
         self._ticks_per_cycle = 1 / (measurement.nominal_hz * measurement.tick_s)
+        self._floats = design.zero_sequence.any()
+        for c in range(self._n_waves):
+            self._watch[c].per_change = ((1 / 9.0 if c == self._broken_delta else self._watch[c].weight)
+                                         * (self._watch[c].per_unit * self._ticks_per_cycle) ** 2)
         self._usual_activity = 1 / tuning.NOISY_ACTIVITY
         self.reference = 1
         self.holding = True
@@ -58,6 +65,7 @@ cdef class Supervision(Owner):
         for c in range(self._n_waves):
             self._watch[c].delay = (rectangular(cos(skew_rad), -fabs(sin(skew_rad)))
                                     if self._watch[c].is_current == (skew_rad > 0) else 1)
+        self._gain_hz = 0.0
 
     cdef double skew_left_rad(self) noexcept nogil:
         """How far the currents still lead where the voltages put them; 0 unless each kind agrees within itself."""
@@ -76,13 +84,17 @@ cdef class Supervision(Owner):
         return atan2(ratio.imag, ratio.real) if squared(ratio) else 0.0
 
     cdef void set_anchor(self, const double complex* wave) noexcept nogil:
-        cdef int c
+        cdef int c, j
         cdef double complex* unshifted = self.unshifted_anchor
         self._unshift(wave, unshifted)
         for c in range(self._n_waves):
             self.anchor[c] = wave[c]
             self._watch[c].inverse_anchor = scaled(conjugate(unshifted[c]), 1 / max(squared(unshifted[c]), 1e-30))
-        self.anchored = True
+        for j in range(self._n_equations):
+            self.gross[j] = 1e-30
+            for c in range(self._n_waves):
+                self.gross[j] += self._weights[j * self._n_waves + c] * squared(wave[c])
+        self.anchored, self._unchecked_ticks = True, tuning.CALM_CHECK_TICKS
 
     cdef void _unshift(self, const double complex* wave, double complex* unshifted) noexcept nogil:
         """On an ungrounded system a ground fault moves all phases alike, and may stand for hours. Unlike a lost VT,
@@ -91,47 +103,53 @@ cdef class Supervision(Owner):
         cdef double complex ratio[3]
         cdef bint balanced = True
         cdef int c
-        for c in range(self._n_waves):
+        for c in range(self._n_waves if self._floats else 0):
             shift += scaled(wave[c], self._zero_sequence[c])
         if squared(shift) < tuning.LEAST_SHIFT_PU**2:
-            shift = 0
-        else:
-            for c in range(self._drive, self._drive + 3):
-                common = wave[c] - scaled(shift, self._common_mode[c])
-                ratio[c - self._drive] = common * self._watch[c].inverse_nominal
-            common = middle(ratio)
-            for c in range(3):
-                balanced &= is_near(ratio[c], common, tuning.SHIFTED_UNBALANCE_PU)
+            memcpy(unshifted, wave, self._n_waves * sizeof(double complex))
+            return
+        for c in range(self._drive, self._drive + 3):
+            common = wave[c] - scaled(shift, self._common_mode[c])
+            ratio[c - self._drive] = common * self._watch[c].inverse_nominal
+        common = middle(ratio)
+        for c in range(3):
+            balanced &= is_near(ratio[c], common, tuning.SHIFTED_UNBALANCE_PU)
         for c in range(self._n_waves):
             unshifted[c] = wave[c] - scaled(shift, balanced * self._common_mode[c])
 
-    cdef void _measure(self) noexcept nogil:
-        cdef const Watch* watch
-        cdef double complex total = 0, phasor
-        cdef double size, change, worst = 0.0
+    cdef void _tune(self) noexcept nogil:
         cdef double slow = self._measurement.nominal_hz / self._measurement.frequency_hz
-        cdef bint disturbed
+        cdef Watch* watch
         cdef int c
-        self.activity = 0.0
+        self._gain_hz = self._measurement.frequency_hz
         for c in range(self._n_waves):
             watch = &self._watch[c]
-            phasor = scaled(self._measurement.phasor[watch.channel], watch.per_unit)
-            self.wave[c] = rectangular(phasor.imag * slow, -phasor.real * slow) if watch.is_current else phasor
-            self.wave[c] = self.wave[c] * watch.delay
-            total += self.wave[c] * watch.inverse_nominal
+            watch.gain = scaled(watch.delay * (rectangular(0.0, -slow) if watch.is_current else 1), watch.per_unit)
+
+    cdef void _measure(self) noexcept nogil:
+        cdef const Watch* watch = self._watch
+        cdef const double complex* phasor = self._measurement.phasor
+        cdef const double complex* previous = self._measurement.previous_phasor
+        cdef double complex total = 0, wave, back
+        cdef double change[MAX_WAVES]
+        cdef double size, worst = 0.0
+        cdef bint disturbed
+        cdef int c
+        if self._gain_hz != self._measurement.frequency_hz:
+            self._tune()
+        for c in range(self._n_waves):
+            self.wave[c] = wave = phasor[watch[c].channel] * watch[c].gain
+            total += wave * watch[c].inverse_nominal
             # A full-cycle phasor moves by the difference between this cycle and the last.
-            change = (squared(phasor - scaled(self._measurement.previous_phasor[watch.channel], watch.per_unit))
-                      * (1 / 9.0 if c == self._broken_delta else squared(watch.inverse_nominal))
-                      * self._ticks_per_cycle * self._ticks_per_cycle)
-            worst = max(worst, change * watch.per_activity)
-            if self._drive <= c < self._drive + 3:
-                self.activity = max(self.activity, change)
+            change[c] = squared(phasor[watch[c].channel] - previous[watch[c].channel]) * watch[c].per_change
+            worst = max(worst, change[c] * watch[c].per_activity)
+        self.activity = max(change[self._drive], change[self._drive + 1], change[self._drive + 2])
         size = magnitude(total)
         if size > tuning.LIVE_PU:
             self.reference = scaled(total, 1 / size)
+        back = conjugate(self.reference)
         for c in range(self._n_waves):
-            self.wave[c] = self.wave[c] * conjugate(self.reference)
-        self._unshift(self.wave, self.unshifted)
+            self.wave[c] = self.wave[c] * back
         disturbed = worst > tuning.NOISY_ACTIVITY * self._usual_activity
         self._quiet_ticks = 0 if disturbed else min(self._quiet_ticks + 1, MOST_TICKS)
         self._usual_activity = max(1 / tuning.NOISY_ACTIVITY, self._usual_activity * (
@@ -139,19 +157,20 @@ cdef class Supervision(Owner):
         self.settled = self._quiet_ticks >= tuning.SETTLE_CYCLES * self._ticks_per_cycle
 
     cdef void _average(self) noexcept nogil:
-        cdef double distance = 0.0, ticks = tuning.MEAN_CYCLES * self._ticks_per_cycle
+        cdef double distance = 0.0, share, ticks = tuning.MEAN_CYCLES * self._ticks_per_cycle
         cdef double limit = tuning.MEAN_JUMP * self._usual_distance + tuning.LEAST_MEAN_JUMP_PU**2
         cdef int c
         for c in range(self._n_waves):
-            distance += squared((self.wave[c] - self.mean[c]) * self._watch[c].inverse_nominal)
+            distance += squared(self.wave[c] - self.mean[c]) * self._watch[c].weight
         self._n_averaged = min(self._n_averaged + 1, ticks)
         if distance > limit or self.holding:
             self._n_averaged = 1
         if not self.holding:
             # A step counts only as far as the limit, so it barely widens it.
             self._usual_distance += (min(distance, limit) - self._usual_distance) / ticks
+        share = 1 / self._n_averaged
         for c in range(self._n_waves):
-            self.mean[c] = self.mean[c] + scaled(self.wave[c] - self.mean[c], 1 / self._n_averaged)
+            self.mean[c] = self.mean[c] + scaled(self.wave[c] - self.mean[c], share)
 
     cdef uint32_t _find_abnormal(self, const double complex* wave, const double complex* anchor,
                                  double bus_move_pu) noexcept nogil:
@@ -204,13 +223,24 @@ cdef class Supervision(Owner):
             self.energised = not (self._presumed_off or (has_currents and carries_nothing))
         return abnormal
 
+    cdef bint _needs_checking(self) noexcept nogil:
+        """Sound waves that keep to their mean cannot have become abnormal since the last few ticks."""
+        self._unchecked_ticks += 1
+        return (self._unchecked_ticks >= tuning.CALM_CHECK_TICKS or self._n_averaged == 1 or self.abnormal
+                or self._moved_ticks or self._measurement.troubled or self.unsure_of_breaker or not self.energised
+                or (self._breaker != NULL and not self._breaker[0])
+                or (self._poles_disagree != NULL and self._poles_disagree[0]))
+
     cdef void tick(self) noexcept nogil:
-        cdef uint32_t abnormal
+        cdef uint32_t abnormal = 0
         cdef bint any_usable = False
         cdef int j
         self._measure()
         self._average()
-        abnormal = self._find_abnormal(self.wave, self.anchor, tuning.BUS_MOVE_PU)
+        if self._needs_checking():
+            self._unchecked_ticks = 0
+            self._unshift(self.wave, self.unshifted)
+            abnormal = self._find_abnormal(self.wave, self.anchor, tuning.BUS_MOVE_PU)
         self._moved_ticks = min(self._moved_ticks + 1, MOST_TICKS) if abnormal else 0
         if self._moved_ticks > tuning.LASTING_CYCLES * self._ticks_per_cycle:
             abnormal = self._find_abnormal(self.unshifted, self.unshifted_anchor, tuning.LASTING_MOVE_PU)
@@ -224,28 +254,28 @@ cdef class Supervision(Owner):
         self.holding = not (self.settled and any_usable and self._same_ticks > (
             tuning.PARTIAL_CYCLES if abnormal else tuning.SETTLE_CYCLES) * self._ticks_per_cycle)
 
-    cdef double moved(self, int j, const double complex* anchor) noexcept nogil:
-        """The squared step in residual `j` that errors of 100 % would make of the bus's move from `anchor`.
+    cdef void find_moves(self, const double complex* anchor, double* moved) noexcept nogil:
+        """The squared step in each residual that errors of 100 % would make of the bus's move from `anchor`.
 
         Waves that all grow or turn together do not count, because the baseline scales with them.
         """
-        cdef double complex cross = 0
-        cdef double weight, before = 1e-30, after = 0.0
-        cdef int c
+        cdef pair cross[MAX_WAVES]
+        cdef pair energies[MAX_WAVES]
+        cdef pair crossed, energy
+        cdef double complex product
+        cdef const double* weight = self._weights
+        cdef Py_ssize_t c, j
         for c in range(self._n_waves):
-            weight = self._gross[j * self._n_waves + c] ** 2
-            cross += scaled(self.mean[c] * conjugate(anchor[c]), weight)
-            before += weight * squared(anchor[c])
-            after += weight * squared(self.mean[c])
-        return max(0.0, after - squared(cross) / before)
-
-    cdef double gross(self, int j) noexcept nogil:
-        """The squared size of all that residual `j` cancels."""
-        cdef double total = 1e-30
-        cdef int c
-        for c in range(self._n_waves):
-            total += self._gross[j * self._n_waves + c] ** 2 * squared(self.anchor[c])
-        return total
+            product = self.mean[c] * conjugate(anchor[c])
+            cross[c] = pair_of(product.real, product.imag)
+            energies[c] = pair_of(squared(anchor[c]), squared(self.mean[c]))
+        for j in range(self._n_equations):
+            crossed, energy = twice(0.0), pair_of(1e-30, 0.0)
+            for c in range(self._n_waves):
+                crossed += twice(weight[c]) * cross[c]
+                energy += twice(weight[c]) * energies[c]
+            moved[j] = max(0.0, lane_1(energy) - sum_of_two(crossed * crossed) / lane_0(energy))
+            weight += self._n_waves
 
     cdef double distortion(self) noexcept nogil:
         """The squared harmonic content of the driving waves, per unit."""

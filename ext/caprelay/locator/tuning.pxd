@@ -68,6 +68,7 @@ cdef extern from *:
     const double MEDIAN_STEP "1.01"  # a tick, so that the median follows in seconds and a fault does not move it
     const double SETTLE_CYCLES "0.5"  # of repeating waveforms, on top of the cycle that the phasors span
     const double PARTIAL_CYCLES "18.0"  # with some equations lost, ride through a system fault before using the rest
+    const int CALM_CHECK_TICKS "8"  # between comparisons with the anchor, while the waves keep to their mean
     const double MEAN_CYCLES "16.0"  # over which flicker is averaged out of the bus's state
     const double MEAN_JUMP "8.0"  # times its usual squared distance from the mean: the bus has stepped
     const double LEAST_MEAN_JUMP_PU "1e-3"  # transformer errors make nothing of a smaller step
@@ -162,7 +163,7 @@ cdef extern from *:
     const double MOST_FURTHER_PENALTY "48.0"  # 16 more elements than places
     const double PENDING_PENALTY "26.0"  # for leaving out a failure that was all but decided
     const int MOST_PLACES "6"  # in one step
-    const int MOST_SEARCH_STEPS "20000"  # bounds the time that one sample can take
+    const int MOST_SEARCH_STEPS "20000"  # bounds the time that one look can take
     const double LEAST_VISIBLE "0.01"  # a signature shorter than this is rounding
     const double FIT_SIGMAS "5.0"  # an explanation fits within this of the mean misfit
     const double FIT_MARGIN "10.0"  # added, since a chi-square of few degrees has a long tail
@@ -227,6 +228,8 @@ cdef extern from *:
     const double BUS_MOVE_ERROR "0.08"  # of a step: the model leaves out the source's impedance
     const double BUS_NOISE_SLACK "1.5"  # on their scatter, which comes in bursts
     const int BUS_BEFORE_TIMES "4"  # a longer window before a step adds little, and lets more wander in
+    const int BUS_DUTY_SHIFT "6"  # it is studied for 2 ** 6 chunks at a time, which is a few cycles,
+    const int BUS_DUTY_PARTS "4"  # in one such time of so many
     const double BUS_FITS "20.0"  # chi-square of four degrees
     const double BUS_STEPPED "150.0"  # it has moved about as much as the step, and a CVT then rings for a cycle
     const double VT_REST "0.15"  # of a lone move's chi-square may be left by the VT that made it
@@ -262,6 +265,21 @@ cdef extern from *:
     const double RESPONSE_MEMORY_S "5.0"  # burdens change, so the doubt of a slope grows e-fold in this time
     const double RESPONSE_WANDER "0.03"  # of FLOOR's variance: what else moves a residual in two cycles
     const double RESPONSE_OUTLIER "20.0"  # chi-square of two degrees; more is a step, and teaches nothing
+
+    # Work, in the units of budget.pxd
+    const double WORK_PER_S "8e5"  # an investigation's share of the processor: a look takes about a chunk's time
+    const double LEAST_WORK "200.0"  # for a sample, however high the rate
+    const double TICK_WORK "50.0"  # is left for the protection at a sample that ends a tick
+    const double CHUNK_WORK "20.0"  # and for the filters at one that ends a chunk
+    const double FIT_WORK "1.5"  # for each residual, to fit a window and compare it
+    const double MEASURE_WORK "18.0"  # for each residual, to choose a window and measure the step
+    const double MATRIX_WORK "0.4"  # for each entry of the covariance, to fill it or to factor it
+    const double WHITEN_WORK "0.07"  # for each entry, to whiten a signature and its quarter turn
+    const double SEARCH_WORK "0.4"  # for each of MOST_SEARCH_STEPS
+    const double CAUSE_WORK "0.6"  # for each row at each location, to try the other causes there
+    const double JUDGE_WORK "7.0"  # for each residual, to ask the bus or to judge
+    const double CONCLUDE_WORK "28.0"  # for each residual, to report and to change the equations
+    const double OPTION_WORK "1.8"  # to list one thing that could fail next
 
     # The predicted delay
     const double TAIL_COST_CYCLES "(1 / 1.6)"  # in a shorter window, the fit's third term takes most of the signal

@@ -16,13 +16,14 @@ cdef class Weighing(Owner):
     cdef Failures _failures
     cdef Noise _noise
     cdef int _n_equations
+    cdef bint _has_skew  # that cannot be learned
     cdef int _cycle_chunks
     cdef int _short_wait_chunks
     cdef double _model_variance  # of a signature, however small the step
     cdef double* _skew_rad  # (n_equations,) one sigma of a skew that cannot be learned; else 0
     cdef double* _turn_correlation  # (n_equations, n_equations) of what a swing leaves along each axis
 
-    cdef bint weigh(self, bint loose, bint skewed) noexcept nogil
+    cdef void load(self, bint loose, bint skewed) noexcept nogil
     cdef void _load_covariance(self) noexcept nogil
     cdef void _add_turns(self, int j, int other, int row, int column) noexcept nogil
     cdef void _load_skew(self, double* turn) noexcept nogil

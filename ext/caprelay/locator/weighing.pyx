@@ -7,8 +7,7 @@ from libc.string cimport memcpy
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
 from caprelay.core.sizes cimport MAX_EQUATIONS
-from caprelay.locator.causes cimport product
-from caprelay.locator.explainer cimport Hypothesis, Row
+from caprelay.locator.explainer cimport Hypothesis, Row, product
 from caprelay.locator.failures cimport Option
 from caprelay.locator.windows cimport Spread
 
@@ -22,17 +21,15 @@ cdef class Weighing(Owner):
         self._short_wait_chunks = tuning.SHORT_WAIT_CYCLES * design.cycle_chunks
         self._model_variance, self._skew_rad = (design.floor / 2) ** 2, self.doubles(design.unlearned_skew_rad)
         self._turn_correlation = self.doubles(design.response_correlation)
+        self._has_skew = any(design.unlearned_skew_rad)
 
-    cdef bint weigh(self, bint loose, bint skewed) noexcept nogil:
-        """With `loose`, the errors are taken to be larger than usual. With either, a skew may have turned the step.
-
-        False when the step cannot be weighed.
-        """
+    cdef void load(self, bint loose, bint skewed) noexcept nogil:
+        """With `loose`, the errors are taken to be larger than usual. With either, a skew may have turned the step."""
         self._load_covariance()
         if loose or skewed:
             self._widen(tuning.LOOSE_VARIANCES if loose else 1.0)
         self._load_signatures()
-        return self._explainer.weigh()
+        self._explainer.begin_weighing()
 
     cdef void _load_covariance(self) noexcept nogil:
         cdef const bint* usable = self._supervision.usable
@@ -119,7 +116,7 @@ cdef class Weighing(Owner):
         cdef Row turn, white_turn, rest
         cdef double energy, to_beat
         cdef int i, k, row, n = self._explainer.n_rows
-        if self._step.fit.n < self._cycle_chunks and not self._step.is_pure():
+        if not self._has_skew or (self._step.fit.n < self._cycle_chunks and not self._step.is_pure()):
             return False
         self._load_skew(turn)
         self._explainer.whiten(turn, white_turn)

@@ -6,125 +6,127 @@ recent chunk, and for every epoch further back.
 
 cimport cython
 
-from caprelay.core.numbers cimport rectangular
+from caprelay.core.vectors cimport pairs_for, positive_part
 
 cdef enum:
-    # Plain columns, then y*cos, y*sin and y*y of each equation. Weighted: cos, sin, and y of each.
-    COS_COS = 0
-    COS_SIN = 1
-    SIN_SIN = 2
-    ACTIVITY = 3
-    EQUATIONS = 4
+    COMMON = 3  # pairs in a Common, and in a Sums. The last of each is the weighted one
+    SUMS = 4
 
 LONGEST_WINDOW_CHUNKS = LONGEST_WINDOW
+
+
+cdef inline bint is_weighted(int column) noexcept nogil:
+    return (column + SUMS - COMMON) % SUMS == SUMS - 1
 
 
 @cython.final
 cdef class Windows(Owner):
     def __init__(self, int n_equations, double decay):
-        self._n_equations = n_equations
-        self._n_plain = EQUATIONS + 3 * n_equations
-        self._n_columns = self._n_plain + 2 + n_equations
-        self._fine, self._epochs = self.doubles(FINE_ROWS * self._n_columns), self.doubles(EPOCHS * self._n_columns)
-        self._lap, self._zeros = self.doubles(self._n_columns), self.doubles(self._n_columns)
-        self._sums = self.doubles(self._n_columns)
+        self._n_pairs = pairs_for(n_equations)
+        self._width = COMMON + SUMS * self._n_pairs
+        self._fine = <pair*>self.doubles(2 * FINE_ROWS * self._width)
+        self._epochs = <pair*>self.doubles(2 * EPOCHS * self._width)
+        self._lap, self._zeros = <pair*>self.doubles(2 * self._width), <pair*>self.doubles(2 * self._width)
+        self._scratch = <pair*>self.doubles(2 * self._width)
         self._decay = [decay**k for k in range(EPOCH + 1)]
         self._growth = [decay**-k for k in range(EPOCH + 1)]
-        self._tail_energy = 1 / (1 - decay * decay)
+        self._per_tail = [(1 - decay**2) / (1 - decay ** (2 * max(k, 1))) for k in range(EPOCH + 1)]
 
     cdef void push(self, const double* residual, double complex basis, double activity) noexcept nogil:
-        """Add a chunk, in which a phasor z reads Re(z * basis)."""
-        cdef int j, width = self._n_columns, plain = self._n_plain
-        cdef const double* old = &self._fine[(self.now & (FINE_ROWS - 1)) * width]
-        cdef double* new = &self._fine[((self.now + 1) & (FINE_ROWS - 1)) * width]
-        cdef double cosine = basis.real, sine = -basis.imag, tail = self._decay[self.now & (EPOCH - 1)], y
-        cdef double* epoch
-        cdef double* following
-        new[COS_COS] = old[COS_COS] + cosine * cosine
-        new[COS_SIN] = old[COS_SIN] + cosine * sine
-        new[SIN_SIN] = old[SIN_SIN] + sine * sine
-        new[ACTIVITY] = old[ACTIVITY] + activity
-        new[plain] = old[plain] + tail * cosine
-        new[plain + 1] = old[plain + 1] + tail * sine
-        for j in range(self._n_equations):
-            y = residual[j]
-            new[EQUATIONS + 3 * j] = old[EQUATIONS + 3 * j] + y * cosine
-            new[EQUATIONS + 3 * j + 1] = old[EQUATIONS + 3 * j + 1] + y * sine
-            new[EQUATIONS + 3 * j + 2] = old[EQUATIONS + 3 * j + 2] + y * y
-            new[plain + 2 + j] = old[plain + 2 + j] + tail * y
+        """Add a chunk, in which a phasor z reads Re(z * basis). `residual` is padded to whole pairs."""
+        cdef const Common* was = <const Common*>self._row(self.now)
+        cdef Common* common = <Common*>&self._fine[((self.now + 1) & (FINE_ROWS - 1)) * self._width]
+        cdef const Sums* old = <const Sums*>(was + 1)
+        cdef Sums* new = <Sums*>(common + 1)
+        cdef double cosine = basis.real, sine = -basis.imag, tail = self._decay[self.now & (EPOCH - 1)]
+        cdef pair y
+        cdef Py_ssize_t j
+        common[0] = Common(was.cos_cos + cosine * cosine, was.cos_sin + cosine * sine, was.sin_sin + sine * sine,
+                           was.activity + activity, was.tail_cos + tail * cosine, was.tail_sin + tail * sine)
+        for j in range(self._n_pairs):
+            y = pair_of(residual[2 * j], residual[2 * j + 1])
+            new[j].y_cos = old[j].y_cos + y * twice(cosine)
+            new[j].y_sin = old[j].y_sin + y * twice(sine)
+            new[j].y_y = old[j].y_y + y * y
+            new[j].y_tail = old[j].y_tail + y * twice(tail)
         self.now += 1
-        if self.now & (EPOCH - 1):
-            return
-        epoch = &self._epochs[((self.now // EPOCH - 1) & (EPOCHS - 1)) * width]
+        if not self.now & (EPOCH - 1):
+            self._close_epoch()
+
+    cdef void _close_epoch(self) noexcept nogil:
+        cdef const pair* total = &self._fine[(self.now & (FINE_ROWS - 1)) * self._width]
+        cdef pair* epoch = &self._epochs[((self.now // EPOCH - 1) & (EPOCHS - 1)) * self._width]
         # Sums start afresh on each lap, so that they stay small, and so exact, over months.
-        following = epoch + width if (self.now // EPOCH) & (EPOCHS - 1) else self._lap
-        for j in range(width):
-            if j < plain:
-                following[j] = epoch[j] + new[j]
+        cdef pair* following = epoch + self._width if (self.now // EPOCH) & (EPOCHS - 1) else self._lap
+        cdef Py_ssize_t j
+        for j in range(self._width):
+            if is_weighted(j):
+                epoch[j] = total[j]
             else:
-                epoch[j] = new[j]
-            new[j] = 0.0
+                following[j] = epoch[j] + total[j]
 
-    cdef const double* _row(self, int64_t chunk) noexcept nogil:
-        return &self._fine[(chunk & (FINE_ROWS - 1)) * self._n_columns] if chunk & (EPOCH - 1) else self._zeros
+    cdef inline const pair* _row(self, int64_t chunk) noexcept nogil:
+        return &self._fine[(chunk & (FINE_ROWS - 1)) * self._width] if chunk & (EPOCH - 1) else self._zeros
 
-    cdef void _sum(self, int64_t start, int64_t end) noexcept nogil:
-        cdef int j, width = self._n_columns, plain = self._n_plain
+    cdef const pair* _row_across_epochs(self, int64_t start, int64_t end) noexcept nogil:
+        """The row at `end`, as if the epoch of `start` had gone on until then."""
+        cdef int i, j, width = self._width
         cdef int64_t first = start // EPOCH, last = end // EPOCH
-        cdef const double* head = self._row(start)
-        cdef const double* foot = self._row(end)
-        cdef const double* first_epoch = &self._epochs[(first & (EPOCHS - 1)) * width]
-        cdef const double* last_epoch = &self._epochs[(last & (EPOCHS - 1)) * width]
-        cdef const double* lap = self._lap if last // EPOCHS != first // EPOCHS else self._zeros
-        cdef const double* second
-        cdef double growth = self._growth[start & (EPOCH - 1)]
-        if first == last:
-            for j in range(plain):
-                self._sums[j] = foot[j] - head[j]
-            for j in range(plain, width):
-                self._sums[j] = (foot[j] - head[j]) * growth
-            return
-        for j in range(plain):
-            self._sums[j] = (last_epoch[j] + lap[j] - first_epoch[j]) + (foot[j] - head[j])
+        cdef const pair* foot = self._row(end)
+        cdef const pair* first_epoch = &self._epochs[(first & (EPOCHS - 1)) * width]
+        cdef const pair* last_epoch = &self._epochs[(last & (EPOCHS - 1)) * width]
+        cdef const pair* lap = self._lap if last // EPOCHS != first // EPOCHS else self._zeros
         # The tail has died by the end of the second epoch.
-        second = foot if last == first + 1 else &self._epochs[((first + 1) & (EPOCHS - 1)) * width]
-        for j in range(plain, width):
-            self._sums[j] = (first_epoch[j] - head[j] + self._decay[EPOCH] * second[j]) * growth
+        cdef const pair* second = foot if last == first + 1 else &self._epochs[((first + 1) & (EPOCHS - 1)) * width]
+        cdef pair* row = self._scratch
+        for j in range(width):
+            row[j] = (last_epoch[j] + lap[j] - first_epoch[j]) + foot[j]
+        for i in range(self._n_pairs + 1):
+            j = COMMON - 1 + i * SUMS
+            row[j] = first_epoch[j] + twice(self._decay[EPOCH]) * second[j]
+        return row
 
     cdef bint fit(self, int64_t start, int64_t end, Fit* fit) noexcept nogil:
         """Fit the chunks from `start` up to `end`; False when too few of them are kept."""
-        cdef int j
-        cdef const double* sums = self._sums
-        cdef const double* weighted = sums + self._n_plain
-        cdef double per_tail, cos_share, sin_share, cc, cs, ss, determinant, yc, ys, yt, real, imag
-        start = max(start, 0, self.now - (EPOCHS - 2) * EPOCH)
-        if start <= self.now - FINE_ROWS:
-            start = (start + EPOCH - 1) // EPOCH * EPOCH
+        cdef const Common* head
+        cdef const Common* foot
+        cdef const Sums* old
+        cdef const Sums* new
+        cdef double growth, per_tail, tail_cos, tail_sin, cos_share, sin_share, cc, cs, ss, determinant
+        cdef pair yc, ys, yt, real, imag, rr, ri, ii
+        cdef Py_ssize_t j
+        if start <= max(0, self.now - FINE_ROWS):
+            start = (max(start, 0, self.now - (EPOCHS - 2) * EPOCH) + EPOCH - 1) // EPOCH * EPOCH
         if end <= self.now - FINE_ROWS:
             end = end // EPOCH * EPOCH
         if end - start < SHORTEST_FIT:
             return False
-        fit.start, fit.end, fit.n = start, end, end - start
-        self._sum(start, end)
-        per_tail = self._decay[min(fit.n, EPOCH)]
-        per_tail = 1 / (self._tail_energy * (1 - per_tail * per_tail))
-        cos_share, sin_share = weighted[0] * per_tail, weighted[1] * per_tail
-        cc = sums[COS_COS] - weighted[0] * cos_share
-        cs = sums[COS_SIN] - weighted[0] * sin_share
-        ss = sums[SIN_SIN] - weighted[1] * sin_share
+        head = <const Common*>self._row(start)
+        foot = <const Common*>(self._row(end) if (start ^ end) < EPOCH else self._row_across_epochs(start, end))
+        growth, per_tail = self._growth[start & (EPOCH - 1)], self._per_tail[min(end - start, EPOCH)]
+        tail_cos, tail_sin = (foot.tail_cos - head.tail_cos) * growth, (foot.tail_sin - head.tail_sin) * growth
+        cos_share, sin_share = tail_cos * per_tail, tail_sin * per_tail
+        cc = foot.cos_cos - head.cos_cos - tail_cos * cos_share
+        cs = foot.cos_sin - head.cos_sin - tail_cos * sin_share
+        ss = foot.sin_sin - head.sin_sin - tail_sin * sin_share
         determinant = cc * ss - cs * cs
         if not determinant > 1e-9:
             return False
         determinant = 1 / determinant
+        fit.start, fit.end, fit.n = start, end, end - start
         fit.spread = Spread(ss * determinant, -cs * determinant, cc * determinant)
-        fit.activity = sums[ACTIVITY] / fit.n
-        for j in range(self._n_equations):
-            yt = weighted[2 + j]
-            yc = sums[EQUATIONS + 3 * j] - yt * cos_share
-            ys = sums[EQUATIONS + 3 * j + 1] - yt * sin_share
-            real = fit.spread.rr * yc + fit.spread.ri * ys
-            imag = fit.spread.ri * yc + fit.spread.ii * ys
-            fit.phasor[j] = rectangular(real, imag)
-            fit.tail[j] = yt * per_tail - real * cos_share - imag * sin_share
-            fit.misfit[j] = max(0.0, sums[EQUATIONS + 3 * j + 2] - yt * yt * per_tail - real * yc - imag * ys)
+        fit.activity = (foot.activity - head.activity) / fit.n
+        rr, ri, ii = twice(fit.spread.rr), twice(fit.spread.ri), twice(fit.spread.ii)
+        old, new = <const Sums*>(head + 1), <const Sums*>(foot + 1)
+        for j in range(self._n_pairs):
+            yt = (new[j].y_tail - old[j].y_tail) * twice(growth)
+            yc = new[j].y_cos - old[j].y_cos - yt * twice(cos_share)
+            ys = new[j].y_sin - old[j].y_sin - yt * twice(sin_share)
+            real = rr * yc + ri * ys
+            imag = ri * yc + ii * ys
+            (<pair*>fit.phasor)[2 * j] = firsts(real, imag)
+            (<pair*>fit.phasor)[2 * j + 1] = seconds(real, imag)
+            (<pair*>fit.tail)[j] = yt * twice(per_tail) - real * twice(cos_share) - imag * twice(sin_share)
+            (<pair*>fit.misfit)[j] = positive_part(new[j].y_y - old[j].y_y - yt * yt * twice(per_tail)
+                                                   - real * yc - imag * ys)
         return True

@@ -7,7 +7,7 @@ import math
 from itertools import islice, product
 from typing import Any
 
-from caprelay.locator.investigation import Outcome
+from caprelay.locator.judge import Outcome
 from caprelay.locator.ledger import Cause
 from caprelay.locator.packing import Ending, News, unpack_entry, unpack_step
 from caprelay.relay.events import Finding, counted, duration_text
