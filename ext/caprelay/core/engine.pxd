@@ -32,6 +32,7 @@ cdef class Engine(Owner):
     cdef int _n_ticked
     cdef int _n_sampled
     cdef int _n_signals
+    cdef bint _started
     cdef int _n_inputs
     cdef int* _inputs  # (n_inputs, 3): source column, signal slot, 1 to invert
     cdef uint32_t _version  # odd while a sample is being worked on
@@ -58,5 +59,6 @@ cdef class Engine(Owner):
     cdef void _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
     cdef void _show_contacts(self, uint64_t contacts) noexcept nogil
     cdef void _step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
+    cdef void _start(self) noexcept nogil
     cdef void _obey(self) noexcept nogil
     cdef void _show_measurements(self) noexcept nogil

@@ -87,9 +87,8 @@ cdef class Engine(Owner):
         cdef bint ticked
         self._version += 1
         fence_release()
-        if self._measurement.sample_index < 0:
-            for i in range(self._n_ticked):
-                (<Stage>self._ticked[i]).start()
+        if not self._started:
+            self._start()
         ticked = self._measurement.push(analog, clipped)
         for i in range(self._n_sampled):
             (<Stage>self._sampled[i]).sample()
@@ -103,6 +102,16 @@ cdef class Engine(Owner):
                 (<Stage>self._ticked[i]).tick()
         self._reports.publish()
         store_release(&self._version, self._version + 1)
+
+    cdef void _start(self) noexcept nogil:
+        cdef int i
+        for i in range(0 if self._started else self._n_ticked):
+            (<Stage>self._ticked[i]).start()
+        self._started = True
+
+    def start(self):
+        """Take up the preset signals now, which otherwise makes the first sample a long one."""
+        self._start()
 
     cdef void _obey(self) noexcept nogil:
         cdef Command command
@@ -175,7 +184,9 @@ cdef class Engine(Owner):
     def resume(self, Engine successor=None):
         """End a pause. `successor`, which is given only during one, takes the samples from now on."""
         if successor is not None:
-            self._successors, self._in_force = (*self._successors[len(self._successors) > 1:], successor), <PyObject*>successor
+            successor.start()
+            self._successors = (*self._successors[len(self._successors) > 1:], successor)
+            self._in_force = <PyObject*>successor
         store_release(&self._pause_asked, self._pause_asked + self._pause_asked % 2)
 
     def first_step(self):
@@ -201,9 +212,9 @@ cdef class Engine(Owner):
         return signals, contacts, n_reports
 
     def preset(self, int slot, values):
-        """Write signals before the first sample."""
-        if self._measurement.sample_index >= 0 or not 0 <= slot <= self._n_signals - len(values):
-            raise ValueError("signals are preset before the first sample, and inside the table")
+        """Write signals before the start."""
+        if self._started or not 0 <= slot <= self._n_signals - len(values):
+            raise ValueError("signals are preset before the start, and inside the table")
         for value in values:
             self.context.signals[slot] = value
             slot += 1

@@ -144,7 +144,8 @@ cdef class Investigation(Judge):
 
     cdef void _begin_search(self) noexcept nogil:
         cdef int n = self._step.fit.n
-        if not (self._final or self.skewed) and self.explainer.misfit_of_none < tuning.SEARCH_FROM * tuning.OVER_NOTHING:
+        if (not (self._final or self.skewed)
+                and self.explainer.misfit_of_none < tuning.SEARCH_FROM * tuning.OVER_NOTHING):
             self.doubted = 0
             self._end_look(UNDECIDED)
             return

@@ -80,6 +80,7 @@ class CoreRun:
         self.history = History(self._loop.layout, anchor.position)
         self._restore(anchor.state, anchor.away_s)
         self.fed, self._fed_offset = self.relay.engine, self.offset
+        self.fed.start()
 
     def _restore(self, state: dict[str, Any] | None, away_s: float) -> None:
         for zone in self.relay.restore(state, away_s) if state else ():
