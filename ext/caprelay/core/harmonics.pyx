@@ -5,12 +5,14 @@ leak a few tenths of a per cent of the fundamental into the highest orders.
 """
 
 cimport cython
-from libc.math cimport M_PI, M_SQRT2, NAN, cos, sqrt
+from libc.math cimport M_PI, M_SQRT2, NAN, cos, sin, sqrt
 
+from caprelay.core.numbers cimport rectangular
 from caprelay.core.stage cimport Context, Stage
 
 cdef enum:
     TICKS_PER_ORDER = 2
+    ORDERS_AT_ONCE = 8  # side by side they take little longer than one
 
 
 @cython.final
@@ -23,6 +25,8 @@ cdef class Spectrum(Stage):
     cdef double* _outputs
     cdef int _turn  # which of the channels
     cdef double _cycle_samples  # when its window began
+    cdef double complex _turn_per_sample  # of the window's cosine
+    cdef double complex _rotor
     cdef double* _window
     cdef int _n_samples
     cdef int _ticks  # since the window filled
@@ -30,7 +34,7 @@ cdef class Spectrum(Stage):
     def __init__(self, Context context, channels, int n_orders, int first_slot):
         Stage.__init__(self, context)
         self._n_channels, self._channels, self._n_orders = len(channels), self.ints(channels), n_orders
-        self._window = self.doubles(int(3 * self.measurement.rate_hz / self.measurement.nominal_hz))
+        self._window = self.doubles(int(3 * self.measurement.rate_hz / self.measurement.nominal_hz) + 1)
         self._outputs = &self.signals[first_slot]
         for i in range(self._n_channels * n_orders):
             self._outputs[i] = NAN
@@ -44,30 +48,42 @@ cdef class Spectrum(Stage):
             self._next_channel()
             return
         if not self._n_samples:
-            self._cycle_samples = self.measurement.cycle_samples
+            self._cycle_samples, self._rotor = self.measurement.cycle_samples, 1
+            self._turn_per_sample = rectangular(cos(M_PI / self._cycle_samples), sin(M_PI / self._cycle_samples))
         for age in range(self.measurement.tick_samples - 1, -1, -1):
             if self._n_samples < 2 * self._cycle_samples:
-                self._window[self._n_samples] = (self.measurement.past(channel, age)
-                                                 * (1 - cos(M_PI * self._n_samples / self._cycle_samples)))
-                self._n_samples += 1
+                self._window[self._n_samples] = self.measurement.past(channel, age) * (1 - self._rotor.real)
+                self._n_samples, self._rotor = self._n_samples + 1, self._rotor * self._turn_per_sample
 
-    cdef double _rms(self, int order) noexcept nogil:
-        """By Goertzel's recurrence."""
-        cdef double twice_cosine = 2 * cos(2 * M_PI * order / self._cycle_samples), last = 0.0, before = 0.0, power
-        cdef int i
-        for i in range(self._n_samples):
-            last, before = (self._window[i] - before) + twice_cosine * last, last
-        power = last * last + before * before - twice_cosine * last * before
-        return M_SQRT2 * sqrt(power) / (2 * self._cycle_samples) if power > 0 else 0.0
+    cdef void _analyse(self, int first) noexcept nogil:
+        """The outputs from that one on, by Goertzel's recurrence. It takes two samples at a time, so that its last
+        two values need not change places."""
+        cdef double twice_cosine[ORDERS_AT_ONCE]
+        cdef double last[ORDERS_AT_ONCE]
+        cdef double before[ORDERS_AT_ONCE]
+        cdef double even, odd, power
+        cdef Py_ssize_t i, k
+        for k in range(ORDERS_AT_ONCE):
+            twice_cosine[k] = 2 * cos(2 * M_PI * (first + k + 2) / self._cycle_samples)
+            last[k] = before[k] = 0.0
+        self._window[self._n_samples] = 0.0
+        for i in range((self._n_samples + 1) // 2):
+            even, odd = self._window[2 * i], self._window[2 * i + 1]
+            for k in range(ORDERS_AT_ONCE):
+                before[k] = (even - before[k]) + twice_cosine[k] * last[k]
+                last[k] = (odd - last[k]) + twice_cosine[k] * before[k]
+        for k in range(min(ORDERS_AT_ONCE, self._n_orders - first)):
+            power = last[k] * last[k] + before[k] * before[k] - twice_cosine[k] * last[k] * before[k]
+            self._outputs[self._turn * self._n_orders + first + k] = (
+                M_SQRT2 * sqrt(power) / (2 * self._cycle_samples) if power > 0 else 0.0)
 
     cdef void tick(self) noexcept nogil:
-        cdef int index = self._ticks // TICKS_PER_ORDER
         if not self._n_samples or self._n_samples < 2 * self._cycle_samples:
             if self._n_samples or self.measurement.tracker.locked:
                 self._gather()
             return
-        if self._ticks % TICKS_PER_ORDER == 0:
-            self._outputs[self._turn * self._n_orders + index] = self._rms(index + 2)
+        if self._ticks % (TICKS_PER_ORDER * ORDERS_AT_ONCE) == 0:
+            self._analyse(self._ticks // TICKS_PER_ORDER)
         self._ticks += 1
         if self._ticks == TICKS_PER_ORDER * self._n_orders:
             self._next_channel()

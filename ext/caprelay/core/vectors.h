@@ -20,6 +20,12 @@ static inline pair square_root(pair p) { return (pair){__builtin_sqrt(p[0]), __b
 static inline quad quad_of(pair a, pair b) { return (quad){a[0], a[1], b[0], b[1]}; }
 static inline quad floats(float a, float b, float c, float d) { return (quad){a, b, c, d}; }
 static inline quad four_times(float x) { return (quad){x, x, x, x}; }
+static inline quad if_greater(quad a, quad b, quad then, quad otherwise)
+{
+    __typeof__(a > b) mask = a > b;
+    return (quad)((mask & (__typeof__(mask))then) | (~mask & (__typeof__(mask))otherwise));
+}
+static inline float lane(quad q, int k) { return q[k]; }
 static inline float sum_of_four(quad q)
 {
     quad halves = q + (quad){q[2], q[3], q[0], q[1]};

@@ -17,6 +17,8 @@ cdef extern from "vectors.h" nogil:
     quad quad_of(pair a, pair b)
     quad floats(float a, float b, float c, float d)
     quad four_times(float x)
+    quad if_greater(quad a, quad b, quad then, quad otherwise)  # lane by lane
+    float lane(quad q, int k)
     float sum_of_four(quad q)
 
 

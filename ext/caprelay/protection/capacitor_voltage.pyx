@@ -1,12 +1,46 @@
 """The crest and true rms of the voltage on each phase's capacitors, harmonics included."""
 
 cimport cython
-from libc.math cimport M_PI, M_SQRT1_2, NAN, fabs, sqrt
+from libc.math cimport INFINITY, M_PI, M_SQRT1_2, NAN, fabs, sqrt
 
 from caprelay.core.stage cimport Context, Stage
+from caprelay.core.vectors cimport floats, four_times, if_greater, lane, quad, sum_of_four
 
 cdef enum:
     MARGIN = 5  # samples beyond one cycle that the integration rule and the crest's neighbours need
+    TICKS_PER_PASS = 2
+
+cdef double REST_MARGIN = 0.96  # of a pickup, which is below a timer's dropout
+cdef double ROUGH_SAMPLES = 3.0  # whole samples give a crest or an rms to within this many, per cycle
+
+
+cdef struct Term:
+    quad weights
+    int channels[3]
+
+
+cdef inline quad _mean(quad total, quad first, quad last, quad beyond, int whole, double fraction) noexcept nogil:
+    """Over exactly one cycle, by the trapezoid rule. `total` is the sum of the samples before the last."""
+    total += (last - first) * four_times(0.5)
+    total += four_times(fraction) * (last + four_times(fraction / 2) * (beyond - last))
+    return total * four_times(1 / (whole + fraction))
+
+
+cdef quad _mean_of(const quad* wave, int whole, double fraction) noexcept nogil:
+    cdef quad total = four_times(0.0)
+    cdef Py_ssize_t i
+    for i in range(whole):
+        total += wave[i]
+    return _mean(total, wave[0], wave[whole], wave[whole + 1], whole, fraction)
+
+
+cdef double _crest(double before, double highest, double after, int whole) noexcept nogil:
+    """The true crest lies between samples, on the parabola through the nearest three."""
+    cdef double bend = 2 * highest - before - after, step_rad = 2 * M_PI / whole
+    if bend > 0 and before <= highest and after <= highest:
+        # A step at the crest is no parabola, so allow only four times the fundamental's curvature.
+        highest += min((after - before) * (after - before) / (8 * bend), highest * step_rad * step_rad / 2)
+    return highest
 
 
 @cython.final
@@ -14,80 +48,124 @@ cdef class CapacitorVoltage(Stage):
     """A phase's wave is a weighted sum of channels, which is integrated over samples if it is a current.
 
     The outputs are three crests divided by root 2, then three rms values. Each cycle is integrated afresh
-    and its mean removed, so an input's offset cannot build up. One phase is done at each tick.
+    and its mean removed, so an input's offset cannot build up. The phases are the first three lanes of a vector.
     """
 
     cdef int _n_terms
-    cdef int* _channels  # (3, n_terms)
-    cdef double* _weights  # (3, n_terms)
+    cdef Term* _terms
     cdef bint _integrate
-    cdef int _first_slot
-    cdef int _phase
-    cdef double* _wave  # newest first
+    cdef double* _outputs
+    cdef int _n_kept
+    cdef int _newest
+    cdef quad* _ring  # (2, n_kept) newest first, and each sample twice, so that a cycle lies in one piece
+    cdef quad* _integral
+    cdef int _idle_ticks  # since the last pass
+
+    # A pass that finds the voltage well below the pickups is good for a cycle, unless new samples near them.
+    cdef double _clear_share
+    cdef double _clear_crest
+    cdef double _clear_rms
+    cdef int _rest_ticks
+    cdef bint _resting
+    cdef int _whole
+    cdef float _spare_energy[4]  # what the cycle's sum of squares may still gain
 
     def __init__(self, Context context, channels, weights, bint integrate, int first_slot):
+        cdef double per_cycle = context.measurement.rate_hz / context.measurement.nominal_hz
         Stage.__init__(self, context)
-        self._n_terms, self._channels, self._weights = len(channels[0]), self.ints(channels), self.doubles(weights)
-        self._integrate, self._first_slot = integrate, first_slot
-        self._wave = self.doubles(int(1.2 * self.measurement.rate_hz / self.measurement.nominal_hz) + MARGIN)
+        self._n_terms, self._terms = len(channels[0]), <Term*>self.structs(len(channels[0]), sizeof(Term))
+        for k in range(self._n_terms):
+            self._terms[k].weights = floats(weights[0][k], weights[1][k], weights[2][k], 0.0)
+            self._terms[k].channels = [phase[k] for phase in channels]
+        self._integrate, self._outputs = integrate, &self.signals[first_slot]
+        self._n_kept = <int>(1.2 * per_cycle) + MARGIN
+        self._ring = <quad*>self.structs(2 * self._n_kept, sizeof(quad))
+        self._integral = <quad*>self.structs(self._n_kept, sizeof(quad))
+        self._clear_share = REST_MARGIN / (1 + ROUGH_SAMPLES / per_cycle)
+        self._clear_crest = self._clear_rms = INFINITY
+        self._idle_ticks = self._rest_ticks = <int>(per_cycle / self.measurement.tick_samples)
 
-    cdef double _mean(self, int whole, double fraction, bint of_squares) noexcept nogil:
-        """Over exactly one cycle, by the trapezoid rule."""
-        cdef double* wave = self._wave
-        cdef double total = 0.0, first = wave[0], last = wave[whole], beyond = wave[whole + 1]
-        cdef int i
-        if of_squares:
-            first, last, beyond = first * first, last * last, beyond * beyond
-            for i in range(whole):
-                total += wave[i] * wave[i]
+    def watch(self, double pickup_pu, bint of_crest):
+        """Name a level at which the outputs must be prompt."""
+        if of_crest:
+            self._clear_crest = min(self._clear_crest, self._clear_share * pickup_pu)
         else:
-            for i in range(whole):
-                total += wave[i]
-        total += (last - first) / 2 + fraction * (last + fraction / 2 * (beyond - last))
-        return total / (whole + fraction)
+            self._clear_rms = min(self._clear_rms, self._clear_share * pickup_pu)
 
-    cdef void _integrate_wave(self, int n_samples, double mean) noexcept nogil:
+    cdef bint _gather(self) noexcept nogil:
+        """Add this tick's samples. True if they keep the crest and the rms clear of the pickups."""
+        cdef quad limit = four_times(2 * self._clear_crest * self._clear_crest), none = four_times(0.0), high = none
+        cdef quad spare = (<quad*>self._spare_energy)[0], value, leaving
+        cdef quad* ring = self._ring
+        cdef const Term* term
+        cdef const double* row
+        cdef Py_ssize_t newest = self._newest, n_kept = self._n_kept, whole = self._whole, k
+        cdef int age
+        for age in range(self.measurement.tick_samples - 1, -1, -1):
+            row, value = self.measurement.row(age), none
+            for k in range(self._n_terms):
+                term = &self._terms[k]
+                value += term.weights * floats(row[term.channels[0]], row[term.channels[1]], row[term.channels[2]], 0.0)
+            newest = (newest if newest else n_kept) - 1
+            ring[newest] = value
+            ring[newest + n_kept] = value
+            value, leaving = value * value, ring[newest + whole]
+            spare += leaving * leaving - value
+            high += if_greater(value, limit, value, none)
+        self._newest = newest
+        (<quad*>self._spare_energy)[0] = spare
+        return sum_of_four(high + if_greater(none, spare, four_times(1.0), none)) == 0
+
+    cdef void _integrate_wave(self, const quad* wave, int whole, double fraction) noexcept nogil:
         """A four-point rule, since the trapezoid would lose 2 % of a fifth harmonic at 64 samples a cycle."""
-        cdef double* wave = self._wave
-        cdef double total = 0.0
-        cdef int i
-        for i in range(n_samples - 3):
-            total += (13 * (wave[i + 1] + wave[i + 2]) - wave[i] - wave[i + 3]) * (1.0 / 24) - mean
-            wave[i] = total
+        cdef quad total = four_times(0.0), mean = _mean_of(wave, whole, fraction)
+        cdef quad* integral = self._integral
+        cdef Py_ssize_t i
+        for i in range(whole + MARGIN - 3):
+            total += ((four_times(13.0) * (wave[i + 1] + wave[i + 2]) - wave[i] - wave[i + 3]) * four_times(1.0 / 24)
+                      - mean)
+            integral[i] = total
+        mean = _mean_of(integral, whole, fraction)
+        for i in range(whole + MARGIN - 3):
+            integral[i] -= mean
 
-    cdef double _crest(self, int whole, double mean) noexcept nogil:
-        cdef double* wave = self._wave
-        cdef double highest = -1.0, before, after, bend, step_rad = 2 * M_PI / whole
-        cdef int i, top = 1
+    cdef bint _is_usable(self, int phase) noexcept nogil:
+        cdef int k, channel
+        for k in range(self._n_terms):
+            channel = self._terms[k].channels[phase]
+            if self.measurement.unusable_samples[channel]:
+                return False
+        return True
+
+    cdef void _measure(self) noexcept nogil:
+        cdef int whole = <int>self.measurement.cycle_samples, phase
+        cdef double fraction = self.measurement.cycle_samples - whole, crest, rms
+        cdef const quad* wave = &self._ring[self._newest]
+        cdef quad total = four_times(0.0), age = total, top = four_times(1.0), highest = total, square, first
+        cdef Py_ssize_t i
+        if self._integrate:
+            self._integrate_wave(wave, whole, fraction)
+            wave = self._integral
+        square = first = wave[0] * wave[0]
         for i in range(1, whole + 1):
-            if fabs(wave[i] - mean) > highest:
-                highest, top = fabs(wave[i] - mean), i
-        # The true crest lies between samples, on the parabola through the nearest three.
-        before, after = fabs(wave[top - 1] - mean), fabs(wave[top + 1] - mean)
-        bend = 2 * highest - before - after
-        if bend > 0 and before <= highest and after <= highest:
-            # A step at the crest is no parabola, so allow only four times the fundamental's curvature.
-            highest += min((after - before) * (after - before) / (8 * bend), highest * step_rad * step_rad / 2)
-        return highest
+            total += square
+            square, age = wave[i] * wave[i], age + four_times(1.0)
+            top, highest = if_greater(square, highest, age, top), if_greater(square, highest, square, highest)
+        total = _mean(total, first, square, wave[whole + 1] * wave[whole + 1], whole, fraction)
+        self._resting, self._whole, self._idle_ticks = not self._integrate, whole, 0
+        for phase in range(3):
+            crest = rms = NAN
+            if self._is_usable(phase):
+                i, rms = <int>lane(top, phase), sqrt(max(lane(total, phase), 0.0))
+                crest = M_SQRT1_2 * _crest(fabs(lane(wave[i - 1], phase)), fabs(lane(wave[i], phase)),
+                                           fabs(lane(wave[i + 1], phase)), whole)
+            self._outputs[phase], self._outputs[3 + phase] = crest, rms
+            self._resting &= crest < self._clear_crest and rms < self._clear_rms
+            self._spare_energy[phase] = whole * (self._clear_rms * self._clear_rms - rms * rms)
 
     cdef void tick(self) noexcept nogil:
-        cdef int whole = <int>self.measurement.cycle_samples, i, term, channel
-        cdef double fraction = self.measurement.cycle_samples - whole, weight, mean = 0.0, variance
-        cdef double* outputs
-        self._phase = (self._phase + 1) % 3
-        outputs = &self.signals[self._first_slot + self._phase]
-        for i in range(whole + MARGIN):
-            self._wave[i] = 0.0
-        for term in range(self._phase * self._n_terms, (self._phase + 1) * self._n_terms):
-            channel, weight = self._channels[term], self._weights[term]
-            if self.measurement.unusable_samples[channel]:
-                outputs[0] = outputs[3] = NAN
-                return
-            for i in range(whole + MARGIN):
-                self._wave[i] += weight * self.measurement.past(channel, i)
-        if self._integrate:
-            self._integrate_wave(whole + MARGIN, self._mean(whole, fraction, False))
-            mean = self._mean(whole, fraction, False)
-        variance = self._mean(whole, fraction, True) - mean * mean
-        outputs[0] = self._crest(whole, mean) * M_SQRT1_2
-        outputs[3] = sqrt(variance) if variance > 0 else 0.0
+        if not self._gather() or self.measurement.troubled:
+            self._resting = False
+        self._idle_ticks += 1
+        if self._idle_ticks >= (self._rest_ticks if self._resting else TICKS_PER_PASS):
+            self._measure()

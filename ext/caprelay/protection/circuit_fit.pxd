@@ -1,17 +1,16 @@
 cimport cython
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from caprelay.core.memory cimport Owner
 
 cdef enum:
-    # The columns of the healthy bank. All but the last have a row that keeps their factor near zero.
+    # The columns of the healthy bank. All but the last have a spread that keeps their factor near zero.
     REVERSE_SEQUENCE = 0
     ZERO_SEQUENCE = 1
     CURRENT_GAIN = 2
     LEVEL = 3
     N_COLUMNS = 4
     MOST_INPUTS = 61
-    MOST_ROWS = MOST_INPUTS + LEVEL
 
 # A .pxd cannot assign a double, so each is declared with its value as its C name.
 cdef extern from *:
@@ -63,6 +62,14 @@ cdef struct Fit:
     double level  # of the bus; NaN when there is no reference
 
 
+cdef struct Reduced:
+    # A vector against the last healthy fit. Products are weighted.
+    double complex along[N_COLUMNS]  # its parts along the columns, made orthonormal
+    double energy  # of what they leave of it
+    double complex overlap  # of that with what they leave of the inputs
+    double complex share  # its factor on the level
+
+
 cdef inline uint64_t bit(int c) noexcept nogil:
     return <uint64_t>1 << c
 
@@ -71,7 +78,6 @@ cdef inline uint64_t bit(int c) noexcept nogil:
 cdef class CircuitFit(Owner):
     # Fixed
     cdef int n_inputs
-    cdef int n_rows
     cdef int n_faults
     cdef int n_poles
     cdef Input* inputs
@@ -84,7 +90,7 @@ cdef class CircuitFit(Owner):
     # What `solve` fits. `fit_healthy` sets the weights and spreads itself.
     cdef double complex* columns  # (N_COLUMNS, n_inputs)
     cdef double complex measured[MOST_INPUTS]
-    cdef double weights[MOST_INPUTS]
+    cdef double weights[MOST_INPUTS]  # 1 / variance
     cdef double spreads[LEVEL]  # the standard error of each column's factor
 
     # What `fit_healthy` allows for
@@ -94,26 +100,32 @@ cdef class CircuitFit(Owner):
     cdef double fault_pu  # the sequence current of the likeliest fault. Tolerances show in proportion to it
     cdef double _largest_pu  # of any input
 
+    cdef int64_t work  # done since its user set it to 0, in sums over one input
+
     # The last fit of the healthy bank, and then of a signature.
-    cdef double complex basis[N_COLUMNS][MOST_ROWS]
-    cdef double complex rest[MOST_ROWS]
     cdef double complex level
     cdef double level_error
     cdef double healthy_misfit
-    cdef double complex _signature_rest[MOST_ROWS]
+    cdef double complex _weighted[MOST_INPUTS][N_COLUMNS + 1]  # conjugates of the columns, and then of the input
+    cdef double complex _lower[N_COLUMNS][N_COLUMNS]  # the Cholesky factor, below its diagonal
+    cdef double _per_pivot[N_COLUMNS]
+    cdef double complex _along[N_COLUMNS]  # of the inputs
+    cdef int _signature
+    cdef Reduced _reduced
     cdef double complex _factor
 
     cdef double solve(self) noexcept nogil
     cdef double fit_healthy(self, uint64_t left_out, double bus_unbalance) noexcept nogil
     cdef bint is_sound(self, uint64_t left_out) noexcept nogil
     cdef double allow_for_fault(self) noexcept nogil
-    cdef double complex reduce(self, int k, double complex* vector) noexcept nogil
-    cdef double norm(self, const double complex* vector) noexcept nogil
+    cdef void reduce(self, int k, Reduced* reduced) noexcept nogil
+    cdef double complex overlap(self, int k, const Reduced* first, int m, const Reduced* second) noexcept nogil
     cdef Fit fit_signature(self, int k, bint referenced=*) noexcept nogil
     cdef double bus_change(self, int column) noexcept nogil
     cdef double complex expected(self, int c) noexcept nogil
     cdef bint has_failed(self, int c) noexcept nogil
     cdef bint is_open_pole(self, int k, double complex change) noexcept nogil
     cdef bint is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance) noexcept nogil
-    cdef double complex _project(self, double complex* vector, int n_columns) noexcept nogil
-    cdef void _weigh(self, const double complex* values, double complex* vector) noexcept nogil
+    cdef double gain_without(self, int c) noexcept nogil
+    cdef double _orthonormalise(self, double complex* products) noexcept nogil
+    cdef void _find_factors(self, double complex* factors) noexcept nogil

@@ -1,14 +1,18 @@
 """Fits a bank's phasors to its circuit: a healthy bank on some bus, plus a change of capacitance at one place.
 
-It is weighted least squares. A misfit is a sum of squares, in standard errors.
+It is weighted least squares, by the normal equations. A misfit is a sum of squares, in standard errors.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fmax, fmin, sqrt
+from libc.math cimport INFINITY, NAN, sqrt
 
 from caprelay.core.numbers cimport conjugate, dot, magnitude, scaled, squared
 
 INPUT_LIMIT = MOST_INPUTS
+
+cdef enum:
+    SOLVE_SUMS = 16  # over the inputs
+    SIGNATURE_SUMS = 6
 
 # Standard errors, per unit.
 cdef double TRANSFORMER_ERROR = 0.02
@@ -17,7 +21,9 @@ cdef double CURRENT_ERROR = 0.1  # common to all currents: the nameplate, the fr
 cdef double OPEN_POLE_RADIUS = 0.2  # on a weak bus the open phase's voltage falls
 cdef double OPEN_POLE_PU = 0.06  # what is left of its current
 cdef double HIGHEST_BUS_PU = 2.0  # an earth fault gives 1.73
-cdef double LEFT_OUT = 1e-6  # a weight that leaves an input out of a fit, but still gives its residual
+cdef double LEFT_OUT = 1e-12  # of its weight, for an input that is left out of a fit
+cdef double ROUNDING = 1e-12  # of a signature's energy, where the healthy bank explains all of it
+cdef double LEAST_PIVOT = 1e-6  # with less, no input shows the level
 
 
 @cython.final
@@ -26,7 +32,7 @@ cdef class CircuitFit(Owner):
         self.n_inputs, self.n_faults, self.n_poles = len(channels), len(design.faults), len(design.open_poles)
         if self.n_inputs > MOST_INPUTS:
             raise ValueError("too many inputs")
-        self.n_rows, self.most_misfit = self.n_inputs + LEVEL, CERTAINTY * CERTAINTY + 2 * self.n_inputs
+        self.most_misfit = CERTAINTY * CERTAINTY + 2 * self.n_inputs
         self.columns = self.complexes(design.columns)
         self.inputs = <Input*>self.structs(self.n_inputs, sizeof(Input))
         for c, channel in enumerate(channels):
@@ -41,46 +47,46 @@ cdef class CircuitFit(Owner):
                                    fault.feedback, fault.whole_phase)
         self.signatures = self.complexes([*(fault.signature for fault in design.faults), *design.open_poles])
 
-    cdef double complex _project(self, double complex* vector, int n_columns) noexcept nogil:
-        """Take the first columns out of `vector`. Returns its factor on the last of them."""
-        cdef double complex along = 0
-        cdef int j, i
-        for j in range(n_columns):
-            along = 0
-            for i in range(self.n_rows):
-                along += conjugate(self.basis[j][i]) * vector[i]
-            for i in range(self.n_rows):
-                vector[i] -= along * self.basis[j][i]
-        return along
-
-    cdef void _weigh(self, const double complex* values, double complex* vector) noexcept nogil:
-        cdef int i
-        for i in range(self.n_rows):
-            vector[i] = scaled(values[i], self.weights[i]) if i < self.n_inputs else 0
-
-    cdef double norm(self, const double complex* vector) noexcept nogil:
-        cdef double total = 1e-30
-        cdef int i
-        for i in range(self.n_rows):
-            total += squared(vector[i])
-        return total
+    cdef inline double _orthonormalise(self, double complex* products) noexcept nogil:
+        """Turn a vector's products with the columns into its parts along them. Returns the energy of those."""
+        products[0] = scaled(products[0], self._per_pivot[0])
+        products[1] = scaled(products[1] - self._lower[1][0] * products[0], self._per_pivot[1])
+        products[2] = scaled(products[2] - self._lower[2][0] * products[0] - self._lower[2][1] * products[1],
+                             self._per_pivot[2])
+        products[3] = scaled(products[3] - self._lower[3][0] * products[0] - self._lower[3][1] * products[1]
+                             - self._lower[3][2] * products[2], self._per_pivot[3])
+        return squared(products[0]) + squared(products[1]) + squared(products[2]) + squared(products[3])
 
     cdef double solve(self) noexcept nogil:
         """Fit the healthy bank with the weights and spreads as they stand."""
-        cdef double per_length = 0.0
-        cdef int j, i
+        cdef Py_ssize_t n = self.n_inputs, c, j, k, i
+        cdef const double complex* columns = self.columns
+        cdef double complex total, along
+        cdef double pivot, energy = 0.0
+        self.work += SOLVE_SUMS * n
+        for c in range(n):
+            self._weighted[c][N_COLUMNS] = scaled(conjugate(self.measured[c]), self.weights[c])
+            energy += self.weights[c] * squared(self.measured[c])
         for j in range(N_COLUMNS):
-            self._weigh(&self.columns[j * self.n_inputs], self.basis[j])
-            if j < LEVEL:
-                self.basis[j][self.n_inputs + j] = 1 / self.spreads[j]
-            self._project(self.basis[j], j)
-            per_length = 1 / sqrt(self.norm(self.basis[j]))
-            for i in range(self.n_rows):
-                self.basis[j][i] = scaled(self.basis[j][i], 0.0 if j == LEVEL and per_length > 1e3 else per_length)
-        self.level_error, self._factor = per_length, 0
-        self._weigh(self.measured, self.rest)
-        self.level = scaled(self._project(self.rest, N_COLUMNS), per_length)
-        self.healthy_misfit = self.norm(self.rest)
+            along, pivot = 0, 1 / (self.spreads[j] * self.spreads[j]) if j < LEVEL else 1e-30
+            for c in range(n):
+                self._weighted[c][j] = total = scaled(conjugate(columns[j * n + c]), self.weights[c])
+                along += total * self.measured[c]
+                pivot += self.weights[c] * squared(columns[j * n + c])
+            for k in range(j):
+                total = 0
+                for c in range(n):
+                    total += self._weighted[c][j] * columns[k * n + c]
+                for i in range(k):
+                    total -= self._lower[j][i] * conjugate(self._lower[k][i])
+                self._lower[j][k] = total = scaled(total, self._per_pivot[k])
+                pivot -= squared(total)
+            self._along[j], self._per_pivot[j] = along, 1 / sqrt(max(pivot, 1e-30))
+        self.level_error, self._factor = self._per_pivot[LEVEL], 0
+        if pivot < LEAST_PIVOT:
+            self._per_pivot[LEVEL] = 0.0
+        self.healthy_misfit = max(energy - self._orthonormalise(self._along), 1e-30)
+        self.level = scaled(self._along[LEVEL], self._per_pivot[LEVEL])
         return self.healthy_misfit
 
     cdef double fit_healthy(self, uint64_t left_out, double bus_unbalance) noexcept nogil:
@@ -88,9 +94,9 @@ cdef class CircuitFit(Owner):
         cdef double size, floor
         cdef int i
         for i in range(self.n_inputs):
-            size = fmax(squared(self.measured[i]), squared(self.inputs[i].healthy))
-            floor = self.inputs[i].floor * (1 + fmin(self.fault_pu, self._largest_pu))
-            self.weights[i] = 1 / sqrt(TRANSFORMER_ERROR * TRANSFORMER_ERROR * size + floor * floor)
+            size = max(squared(self.measured[i]), squared(self.inputs[i].healthy))
+            floor = self.inputs[i].floor * (1 + min(self.fault_pu, self._largest_pu))
+            self.weights[i] = 1 / (TRANSFORMER_ERROR * TRANSFORMER_ERROR * size + floor * floor)
             if (left_out | self.unusable) >> i & 1:
                 self.weights[i] *= LEFT_OUT
         self.spreads[REVERSE_SEQUENCE] = self.spreads[ZERO_SEQUENCE] = bus_unbalance
@@ -109,47 +115,101 @@ cdef class CircuitFit(Owner):
         # A fault that the inputs barely show must not widen their errors until it fits.
         self.fault_pu, self._largest_pu = 0.0, 1.0
         for c in range(self.n_inputs):
-            self._largest_pu = fmax(self._largest_pu, magnitude(self.measured[c]))
+            self._largest_pu = max(self._largest_pu, magnitude(self.measured[c]))
         for k in range(self.n_faults):
             fit = self.fit_signature(k)
             if fit.misfit < least and magnitude(fit.change) > CERTAINTY * fit.error:
-                least, self.fault_pu = fit.misfit, fmin(fit.size, self.faults[k].most_short) * self.faults[k].unbalance
+                least, self.fault_pu = fit.misfit, min(fit.size, self.faults[k].most_short) * self.faults[k].unbalance
         return BUS_UNBALANCE + SOURCE_REACTANCE * self.fault_pu
 
-    cdef double complex reduce(self, int k, double complex* vector) noexcept nogil:
-        """Give `vector` what the last healthy fit leaves of signature `k`. Returns what the level takes of it."""
-        self._weigh(&self.signatures[k * self.n_inputs], vector)
-        return scaled(self._project(vector, N_COLUMNS), self.level_error)
+    cdef void reduce(self, int k, Reduced* reduced) noexcept nogil:
+        """Find what the last healthy fit leaves of signature `k`."""
+        cdef const double complex* signature = &self.signatures[k * self.n_inputs]
+        cdef double complex reverse = 0, zero = 0, gain = 0, level = 0, overlap = 0, value
+        cdef double energy = 0.0
+        cdef Py_ssize_t c, j
+        self.work += SIGNATURE_SUMS * self.n_inputs
+        for c in range(self.n_inputs):
+            if not self.inputs[c].on_bus:
+                value = signature[c]
+                reverse += self._weighted[c][REVERSE_SEQUENCE] * value
+                zero += self._weighted[c][ZERO_SEQUENCE] * value
+                gain += self._weighted[c][CURRENT_GAIN] * value
+                level += self._weighted[c][LEVEL] * value
+                overlap += self._weighted[c][N_COLUMNS] * value
+                energy += self.weights[c] * squared(value)
+        reduced.along[REVERSE_SEQUENCE], reduced.along[ZERO_SEQUENCE] = reverse, zero
+        reduced.along[CURRENT_GAIN], reduced.along[LEVEL] = gain, level
+        reduced.energy = max(energy - self._orthonormalise(reduced.along), ROUNDING * energy) + 1e-30
+        overlap = conjugate(overlap)
+        for j in range(N_COLUMNS):
+            overlap -= conjugate(reduced.along[j]) * self._along[j]
+        reduced.overlap, reduced.share = overlap, scaled(reduced.along[LEVEL], self._per_pivot[LEVEL])
+
+    cdef double complex overlap(self, int k, const Reduced* first, int m, const Reduced* second) noexcept nogil:
+        """The product of what the last healthy fit leaves of two signatures."""
+        cdef double complex total = 0
+        cdef Py_ssize_t n = self.n_inputs, c
+        for c in range(n):
+            total += scaled(conjugate(self.signatures[k * n + c]) * self.signatures[m * n + c], self.weights[c])
+        for c in range(N_COLUMNS):
+            total -= conjugate(first.along[c]) * second.along[c]
+        return total
 
     cdef Fit fit_signature(self, int k, bint referenced=True) noexcept nogil:
         """Add signature `k` to the last healthy fit."""
-        cdef double complex* rest = self._signature_rest
-        cdef double complex size = 0, level, share = self.reduce(k, rest)
-        cdef double energy = self.norm(rest)
+        cdef double complex size, level
+        cdef double variance, per_level
         cdef Fit fit
-        cdef int i
-        for i in range(self.n_rows):
-            size += conjugate(rest[i]) * self.rest[i]
-        fit.factor = self._factor = size = scaled(size, 1 / energy)
-        fit.misfit, fit.error = self.healthy_misfit - squared(size) * energy, 1 / sqrt(energy)
+        self.reduce(k, &self._reduced)
+        self._signature, variance = k, 1 / self._reduced.energy
+        fit.factor = self._factor = size = scaled(self._reduced.overlap, variance)
+        fit.misfit, fit.error = self.healthy_misfit - squared(size) * self._reduced.energy, sqrt(variance)
         fit.size = magnitude(size)
         if self.level_error > UNKNOWN_LEVEL_PU or not referenced:
             fit.change, fit.level = fit.size, NAN
         else:
-            level = self.level - size * share
-            fit.level = fmax(magnitude(level), 1e-9)
-            fit.change = scaled(size * conjugate(level), 1 / (fit.level * fit.level))
-            fit.error /= fit.level
+            level = self.level - size * self._reduced.share
+            fit.level = max(magnitude(level), 1e-9)
+            per_level = 1 / fit.level
+            fit.change = scaled(size * conjugate(level), per_level * per_level)
+            fit.error *= per_level
         return fit
+
+    cdef void _find_factors(self, double complex* factors) noexcept nogil:
+        """Of the columns, in the last fit."""
+        cdef double complex total
+        cdef int j, i
+        for j in range(LEVEL, -1, -1):
+            total = self._along[j] - self._factor * self._reduced.along[j]
+            for i in range(j + 1, N_COLUMNS):
+                total -= conjugate(self._lower[i][j]) * factors[i]
+            factors[j] = scaled(total, self._per_pivot[j])
 
     cdef double bus_change(self, int column) noexcept nogil:
         """The size of a sequence's factor in the last fit."""
-        cdef int row = self.n_inputs + column
-        return self.spreads[column] * magnitude(self.rest[row] - self._factor * self._signature_rest[row])
+        cdef double complex factors[N_COLUMNS]
+        self._find_factors(factors)
+        return magnitude(factors[column])
 
     cdef double complex expected(self, int c) noexcept nogil:
-        """What input `c`, left out of the last fit, should read."""
-        return self.measured[c] - scaled(self.rest[c] - self._factor * self._signature_rest[c], 1 / self.weights[c])
+        """What the last fit says that input `c` should read."""
+        cdef double complex factors[N_COLUMNS]
+        cdef double complex total = self._factor * self.signatures[self._signature * self.n_inputs + c]
+        cdef int j
+        self._find_factors(factors)
+        for j in range(N_COLUMNS):
+            total += factors[j] * self.columns[j * self.n_inputs + c]
+        return total
+
+    cdef double gain_without(self, int c) noexcept nogil:
+        """By how much the last healthy fit would improve without input `c`."""
+        cdef double complex products[N_COLUMNS]
+        cdef int j
+        for j in range(N_COLUMNS):
+            products[j] = self._weighted[c][j]
+        return (self.weights[c] * squared(self.measured[c] - self.expected(c))
+                / max(1 - self._orthonormalise(products) / self.weights[c], 1e-6))
 
     cdef bint has_failed(self, int c) noexcept nogil:
         """Whether input `c`, left out of the last fit, reads as a failed one does. The bank's own inputs die or

@@ -6,7 +6,7 @@ pole. Swapped or reversed inputs fit no fault. Flashovers at two places take the
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, isinf, isnan
+from libc.math cimport INFINITY, NAN, fabs, isinf, isnan, sqrt
 from libc.stdint cimport uint64_t
 
 from caprelay.core.numbers cimport conjugate, magnitude, scaled, squared
@@ -21,6 +21,10 @@ from caprelay.protection.two_places cimport TwoPlaces
 cdef enum:
     TICKS_PER_PASS = 2
     REFRESH_PASSES = 64  # steady inputs are fitted this seldom, for what the ratio check has learned meanwhile
+    FIRST_TICK_WORK = 1200  # a pass that has done this much leaves its other tasks to its second tick
+
+cdef enum Task:
+    DONE, CHECK_RATIOS, JUDGE, LAST_SUSPECT, NEXT_SUSPECT, PAIR
 
 # A change that the racks' tolerances could add up to must stand out by more.
 cdef double SMALL_CHANGE = 0.1
@@ -72,7 +76,8 @@ cdef class Nameplate(Stage):
     cdef int _next_suspect
     cdef int _first_of_pair
     cdef uint64_t _suspect  # the inputs that were left out when a fault last fitted
-    cdef Verdict _verdict
+    cdef Task _task
+    cdef Verdict _verdict  # of the last pass that is done
     cdef bint _proven  # the inputs have once agreed
     cdef bint _unexplained
     cdef bint _mismatch
@@ -96,7 +101,9 @@ cdef class Nameplate(Stage):
         self._ratios = RatioCheck(context, self._fit, ratio_flags, holds, proven_slot, alive_slot)
         self._pairs = TwoPlaces(self._fit, design.coupling)
         self._fit.is_sound(0)
-        self._steady_weights, self._passes_due = self._fit.weights, 1
+        for c in range(len(channels)):
+            self._steady_weights[c] = sqrt(self._fit.weights[c])
+        self._passes_due = 1
 
     cdef double _highest_bus_pu(self) noexcept nogil:
         """A bolted fault's current can raise its own phase, on a weak bus by half. 0 if every phase is far too high,
@@ -105,23 +112,23 @@ cdef class Nameplate(Stage):
         cdef int c
         for c in range(self._fit.n_inputs):
             if self._fit.inputs[c].on_bus and self._fit.inputs[c].healthy != 0:
-                highest = fmax(highest, magnitude(self._fit.measured[c]))
-                lowest = fmin(lowest, magnitude(self._fit.measured[c]))
-        return 0.0 if HIGHEST_RISE_PU < lowest < INFINITY else fmin(highest, HIGHEST_RISE_PU)
+                highest = max(highest, magnitude(self._fit.measured[c]))
+                lowest = min(lowest, magnitude(self._fit.measured[c]))
+        return 0.0 if HIGHEST_RISE_PU < lowest < INFINITY else min(highest, HIGHEST_RISE_PU)
 
     cdef double _multiple(self, const Fault* fault, const Fit* fit, double bus_unbalance) noexcept nogil:
         """The change over the least that trips; 0 for one that no such fault can give."""
         cdef double size = magnitude(fit.change), spare = self._margin * fit.error
-        cdef double sure = fmax(CERTAINTY * fit.error, fmin(SMALL_CERTAINTY * fit.error, SMALL_CHANGE))
+        cdef double sure = max(CERTAINTY * fit.error, min(SMALL_CERTAINTY * fit.error, SMALL_CHANGE))
         cdef double bus_pu = self._highest_bus_pu() if bus_unbalance == ANY_UNBALANCE else 1.0
-        cdef double short = size / (fmax(fault.least_short, sure) + spare) if size < fault.most_short * bus_pu else 0.0
-        cdef double opened = size / (fmax(fault.least_open, sure) + spare) if size < fault.most_open else 0.0
+        cdef double short = size / (max(fault.least_short, sure) + spare) if size < fault.most_short * bus_pu else 0.0
+        cdef double opened = size / (max(fault.least_open, sure) + spare) if size < fault.most_open else 0.0
         if fit.misfit > self._fit.most_misfit or not bus_pu:
             return 0.0
         if bus_unbalance == ANY_UNBALANCE:
             return short if size * fault.unbalance > BOLTED_PU / 2 else 0.0
         if isnan(fit.level):
-            return fmax(short, opened)
+            return max(short, opened)
         if fabs(fit.level - 1) > LEVEL_RANGE_PU + 3 * (bus_unbalance - BUS_UNBALANCE):
             return 0.0
         if fit.change.real < -FAULT_COSINE * size:
@@ -253,41 +260,50 @@ cdef class Nameplate(Stage):
         return (self._fit.fit_healthy(self._suspects(self._fit.n_inputs), ANY_UNBALANCE) > MISMATCH_MISFIT
                 and not self._fit.is_harmless(0, CERTAINTY * CERTAINTY, BUS_UNBALANCE))
 
-    cdef void _search(self) noexcept nogil:
-        """One more suspect and one more pair are tried at each pass, which bounds the time that a pass takes."""
-        cdef uint64_t suspect = self._suspect
-        self._verdict = self._judge(0)
-        if suspect and not self._verdict.slow:
-            # The dead VTs of a moment ago may be back, and must not be left out for nothing.
-            self._verdict = self._judge(self._suspects(self._fit.n_inputs) if suspect & (suspect - 1) else suspect)
-        if not self._verdict.slow:
-            self._next_suspect = (self._next_suspect + 1) % (self._fit.n_inputs + 1)
-            suspect = self._suspects(self._next_suspect)
-            self._verdict = self._judge(suspect)
-            if self._verdict.slow:
-                self._suspect = suspect
-        if self._fit.n_faults and not self._verdict.slow:
-            self._verdict.slow = self._pairs.judge(self._first_of_pair, self._proven)
-            if not self._verdict.slow:
-                self._first_of_pair = (self._first_of_pair + 1) % self._fit.n_faults
-
-    cdef void _pass(self, bint suspicious) noexcept nogil:
+    cdef Task _check_ratios(self) noexcept nogil:
         cdef bint sound = self._fit.is_sound(0)
         self.n_fitted_passes += 1
         self._proven = self._ratios.is_proven()
-        self._ratios.update(sound, suspicious)
+        self._ratios.update(sound, self._steady_suspicious)
         if sound or (self._ratios.misread >= 0 and self._fit.is_sound(0)):
-            self._verdict = Verdict(0.0, 0.0, False)
-            self._passes_due = self._mismatch = self._earth_fault = 0
-            return
-        self._search()
-        if self._verdict.slow:
-            self._passes_due = self._mismatch = self._earth_fault = 0
-        else:
-            self._unexplained = True
+            return self._settle(Verdict(0.0, 0.0, False))
+        return JUDGE
+
+    cdef Task _settle(self, Verdict verdict) noexcept nogil:
+        self._verdict = verdict
+        self._passes_due = self._mismatch = self._earth_fault = 0
+        return DONE
+
+    cdef Task _carry_out(self, Task task) noexcept nogil:
+        """Returns the next. One more suspect and one more pair are tried at each pass, which bounds its work."""
+        cdef Verdict verdict = Verdict(0.0, 0.0, False)
+        cdef uint64_t suspect = self._suspect
+        if task == CHECK_RATIOS:
+            return self._check_ratios()
+        if task == JUDGE:
+            verdict = self._judge(0)
+        elif task == LAST_SUSPECT and suspect:
+            # The dead VTs of a moment ago may be back, and must not be left out for nothing.
+            verdict = self._judge(self._suspects(self._fit.n_inputs) if suspect & (suspect - 1) else suspect)
+        elif task == NEXT_SUSPECT:
+            self._next_suspect = (self._next_suspect + 1) % (self._fit.n_inputs + 1)
+            suspect = self._suspects(self._next_suspect)
+            verdict = self._judge(suspect)
+            if verdict.slow:
+                self._suspect = suspect
+        elif task == PAIR and self._fit.n_faults:
+            verdict.slow = self._pairs.judge(self._first_of_pair, self._proven)
+            if not verdict.slow:
+                self._first_of_pair = (self._first_of_pair + 1) % self._fit.n_faults
+        if verdict.slow:
+            return self._settle(verdict)
+        if task < PAIR:
+            return <Task>(task + 1)
+        self._verdict, self._unexplained = verdict, True
+        return DONE
 
     cdef void _classify(self) noexcept nogil:
-        """What neither trips nor is sound. It has a tick of its own, once in each round of the suspects."""
+        """What neither trips nor is sound. It is looked at once in each round of the suspects."""
         self._unexplained = False
         if self._next_suspect == 0:
             self._mismatch = self._is_mismatch()
@@ -335,7 +351,9 @@ cdef class Nameplate(Stage):
         self._idle_passes += 1
         if self._passes_due or self._idle_passes >= REFRESH_PASSES:
             self._passes_due, self._idle_passes = max(self._passes_due - 1, 0), 0
-            self._pass(suspicious)
+            self._task, self._fit.work = CHECK_RATIOS, 0
+            while self._task != DONE and self._fit.work < FIRST_TICK_WORK:
+                self._task = self._carry_out(self._task)
         self._ratios.time(pass_s)
         self._fused_s = self._fused_s + pass_s if self._verdict.fused else 0.0
 
@@ -349,8 +367,11 @@ cdef class Nameplate(Stage):
             self.signals[self._slots.mismatch] = self._mismatch and energised
             if self._slots.earth_fault >= 0:
                 self.signals[self._slots.earth_fault] = self._earth_fault
-        elif self._unexplained:
-            self._classify()
+        else:
+            while self._task != DONE:
+                self._task = self._carry_out(self._task)
+            if self._unexplained:
+                self._classify()
         waiting = self._verdict.fused and self._fused_s < self._fuse_s
         self.signals[self._slots.slow] = self._verdict.slow
         own = 0.0 if waiting else self._verdict.slow if self.signals[self._slots.timed_out] else self._verdict.fast
@@ -359,7 +380,7 @@ cdef class Nameplate(Stage):
         elif self._opening_s > 0:
             self._opening_s -= self.measurement.tick_s
             own = 0.0
-        largest = fmax(fmax(nulled, own), self.signals[self._slots.stepped])
+        largest = max(self.signals[self._slots.stepped], nulled, own)  # which passes over a NaN that is not the first
         # A stage without a measurement holds the timer, unless another has picked up.
         waiting = (isnan(nulled + own) and not largest > 1) or self.signals[self._slots.hanging]
         self.signals[self._slots.operate] = NAN if waiting else largest

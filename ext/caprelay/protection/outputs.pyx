@@ -23,11 +23,14 @@ cdef class Outputs(Stage):
     cdef int _reset_input  # a status signal, or -1
     cdef int _reset_known  # a signal that is 0 while the input's messages are missing, or -1
     cdef bint _reset_was_on
+    cdef int _changed  # a signal that is set when any flag or block has changed
+    cdef bint _unsettled  # a minimum time runs, or the latches have been reset
 
-    def __init__(self, Context context, contacts, flags, int reset_input, int reset_known):
+    def __init__(self, Context context, contacts, flags, int reset_input, int reset_known, int changed_slot):
         Stage.__init__(self, context)
         self._n_contacts, self._contacts = len(contacts), <Contact*>self.ints(contacts)
         self._flags, self._ticks_left = self.ints(flags), self.ints(len(contacts))
+        self._changed = changed_slot
         # Only a rising edge resets, so a stuck button cannot defeat a latch, even over a restart.
         self._reset_input, self._reset_known, self._reset_was_on = reset_input, reset_known, True
 
@@ -40,6 +43,7 @@ cdef class Outputs(Stage):
     cdef void command(self, int code, int argument) noexcept nogil:
         cdef int k
         if code == RESET:
+            self._unsettled = True
             for k in range(self._n_contacts):
                 if self._contacts[k].latch >= 0:
                     self.signals[self._contacts[k].latch] = 0.0
@@ -57,6 +61,9 @@ cdef class Outputs(Stage):
                 self.command(RESET, 0)
                 self.report(RESET, self.measurement.sample_index)
             self._reset_was_on = self.signals[self._reset_input] != 0
+        if not (self.signals[self._changed] or self._unsettled):
+            return
+        self._unsettled = False
         for k in range(self._n_contacts):
             contact, on = &self._contacts[k], False
             for i in range(contact.n_flags):
@@ -72,7 +79,7 @@ cdef class Outputs(Stage):
                 self._ticks_left[k] = contact.min_ticks
             if self._ticks_left[k]:
                 self._ticks_left[k] -= 1
-                on = True
+                on = self._unsettled = True
             operated |= <uint64_t>on << k
         self.context.contacts = operated
 
@@ -84,14 +91,18 @@ cdef class TripSent(Stage):
     cdef int _n_paths
     cdef int* _paths
     cdef int _slot
+    cdef int _changed
 
-    def __init__(self, Context context, paths, int slot):
+    def __init__(self, Context context, paths, int slot, int changed_slot):
         Stage.__init__(self, context)
         self._n_paths, self._paths, self._slot = len(paths), self.ints(paths), slot
+        self._changed = changed_slot
 
     cdef void tick(self) noexcept nogil:
         cdef bint sent = False
         cdef int k, block
+        if not self.signals[self._changed]:
+            return
         for k in range(self._n_paths):
             block = self._paths[2 * k + 1]
             sent |= self.signals[self._paths[2 * k]] != 0 and not (block >= 0 and self.signals[block])

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from caprelay.core.numbers cimport magnitude, positive_sequence, scaled
+from caprelay.core.numbers cimport magnitude, positive_sequence, scaled, squared
 from caprelay.core.stage cimport Context, Stage
 
 cdef double SAG_OF_HIGHEST = 0.9
@@ -59,19 +59,20 @@ cdef class BusPotential(Stage):
 
     cdef void tick(self) noexcept nogil:
         cdef double complex v[3]
-        cdef double size[3]
-        cdef double low_pu, seal_s = SEAL_CYCLES / self.measurement.nominal_hz
+        cdef double power[3]
+        cdef double low
         cdef int k
         for k in range(3):
             if self.measurement.unusable_samples[self._bus[k]]:
                 return
             v[k] = scaled(self.measurement.phasor[self._bus[k]], self._per_v)
-            size[k] = magnitude(v[k])
-        low_pu = max(SAG_PU, SAG_OF_HIGHEST * min(max(size[0], size[1], size[2]), HIGHEST_PU))
+            power[k] = squared(v[k])
+        low = max(SAG_PU * SAG_PU,
+                  SAG_OF_HIGHEST * SAG_OF_HIGHEST * min(max(power[0], power[1], power[2]), HIGHEST_PU * HIGHEST_PU))
         for k in range(3):
-            if size[k] > low_pu:
+            if power[k] > low:
                 self._lost_s[k] = 0.0
-            elif self._lost_s[k] < seal_s:
+            elif self._lost_s[k] < SEAL_CYCLES / self.measurement.nominal_hz:
                 if self.signals[self._energised] and self._contradicted(v):
                     self._lost_s[k] += self.measurement.tick_s
                 else:

@@ -30,10 +30,10 @@ cdef class Quantities(Stage):
         self._first_slot, self._n_outputs, self._n_terms, self._order = first_slot, len(channels), len(weights), order
         self._channels, self._weights = self.ints(channels), self.complexes(weights)
 
-    cdef double _measure(self, const int* channels, double last) noexcept nogil:
+    cdef inline double _measure(self, const int* channels, double last) noexcept nogil:
         cdef double complex total = 0
-        cdef int i
-        for i in range(self._n_terms):
+        cdef Py_ssize_t i
+        for i in range(self._n_terms if self.measurement.troubled else 0):
             if self.measurement.unusable_samples[channels[i]]:
                 return NAN
         if self._order == TRUE_RMS:
@@ -50,7 +50,14 @@ cdef class Quantities(Stage):
 
     cdef void tick(self) noexcept nogil:
         cdef double* outputs = &self.signals[self._first_slot]
-        cdef int k
+        cdef Py_ssize_t k
         self._ticks = (self._ticks + 1) % HARMONIC_TICKS
-        for k in range(self._n_outputs):
-            outputs[k] = self._measure(&self._channels[k * self._n_terms], outputs[k])
+        if self.measurement.troubled or self._n_terms > 1 or self._order > 1:
+            for k in range(self._n_outputs):
+                outputs[k] = self._measure(&self._channels[k * self._n_terms], outputs[k])
+        elif self._order == TRUE_RMS:
+            for k in range(self._n_outputs):
+                outputs[k] = self.measurement.rms[self._channels[k]]
+        else:
+            for k in range(self._n_outputs):
+                outputs[k] = magnitude(self._weights[0] * self.measurement.phasor[self._channels[k]])

@@ -1,12 +1,12 @@
 """Finds a CT or tap whose ratio is wrong. Such an input moves alone, where a fault moves others too."""
 
 cimport cython
-from libc.math cimport fabs, fmax, fmin, isinf
+from libc.math cimport fabs, fmin, isinf
 
-from caprelay.core.numbers cimport conjugate, dot, magnitude, squared
+from caprelay.core.numbers cimport conjugate, dot, magnitude
 from caprelay.core.stage cimport Context
 from caprelay.protection.circuit_fit cimport (
-    ANY_UNBALANCE, BUS_UNBALANCE, CERTAINTY, DEAD_PU, IN_LINE_COSINE, LIVE_PU, N_COLUMNS, RIVAL_MARGIN, Fault, Fit, bit,
+    ANY_UNBALANCE, BUS_UNBALANCE, CERTAINTY, DEAD_PU, IN_LINE_COSINE, LIVE_PU, RIVAL_MARGIN, Fault, Fit, bit,
 )
 
 cdef double ALARM_S = 1.0
@@ -41,14 +41,11 @@ cdef class RatioCheck(Owner):
 
     cdef int _worst_input(self) noexcept nogil:
         """Of the inputs that have a ratio to check, the one whose absence would improve the last healthy fit most."""
-        cdef double freedom, gain, most = 0.0
-        cdef int worst = -1, c, j
+        cdef double gain, most = 0.0
+        cdef int worst = -1, c
         for c in range(self._fit.n_inputs):
             if (self._fit.phase_inputs & ~self._fit.unusable) >> c & 1:
-                freedom = 1.0
-                for j in range(N_COLUMNS):
-                    freedom -= squared(self._fit.basis[j][c])
-                gain = squared(self._fit.rest[c]) / fmax(freedom, 1e-6)
+                gain = self._fit.gain_without(c)
                 if gain > most:
                     worst, most = c, gain
         return worst

@@ -111,7 +111,7 @@ cdef class StepFit(Owner):
     cdef double _solve(self, uint64_t left_out, double restraint) noexcept nogil:
         cdef int n = self.fit.n_inputs, c
         for c in range(n):
-            self.fit.weights[c] = 0.0 if left_out >> c & 1 else 1 / sqrt(self._variances[c] + restraint * restraint * (
+            self.fit.weights[c] = 0.0 if left_out >> c & 1 else 1 / (self._variances[c] + restraint * restraint * (
                 squared(scaled(self.fit.columns[REVERSE_SEQUENCE * n + c], self._bus_changes[REVERSE_SEQUENCE]))
                 + squared(scaled(self.fit.columns[ZERO_SEQUENCE * n + c], self._bus_changes[ZERO_SEQUENCE]))))
         return self.fit.solve()

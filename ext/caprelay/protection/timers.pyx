@@ -5,7 +5,9 @@ An element has one comparator for each phase that it watches. A comparator's inp
 """
 
 cimport cython
-from libc.math cimport exp, expm1, fmax, fmin, isnan, pow
+from cpython.ref cimport PyObject
+from libc.math cimport NAN, exp, expm1, isnan, pow
+from libc.stdint cimport int64_t
 
 import numpy as np
 
@@ -32,6 +34,18 @@ cdef struct Comparator:
     double newer
 
 
+cdef struct Watch:
+    const double* source
+    double scale  # the comparator picks up when the source times this exceeds the limit
+    double limit
+    PyObject* element
+    Watch* first  # of that element
+
+
+cdef int _cycle_ticks(Stage stage):
+    return round(1 / (stage.measurement.nominal_hz * stage.measurement.tick_s))
+
+
 cdef class Element(Stage):
     """`comparators` holds (input signal, output flag, pickup). Any of `blocks` resets the element."""
 
@@ -44,6 +58,7 @@ cdef class Element(Stage):
     cdef double _dropout
     cdef double _tick_s
     cdef double _cycle_s
+    cdef bint _at_rest  # until an input picks up, a tick would change nothing
 
     def __init__(self, Context context, comparators, int pickup_flag, blocks, bint under=False):
         Stage.__init__(self, context)
@@ -56,7 +71,7 @@ cdef class Element(Stage):
         self._sign, self._dropout = (-1.0, -1 / DROPOUT) if under else (1.0, DROPOUT)
         self._tick_s, self._cycle_s = self.measurement.tick_s, 1 / self.measurement.nominal_hz
 
-    cdef bint _blocked(self) noexcept nogil:
+    cdef inline bint _blocked(self) noexcept nogil:
         cdef int i
         for i in range(self._n_blocks):
             if self.signals[self._blocks[i]]:
@@ -92,14 +107,14 @@ cdef class DefiniteTime(Element):
     cdef double _reset_s
     cdef double _delay_s
     cdef bint _from_onset
-    cdef int _ticks
-    cdef int _cycle_ticks
+    cdef int _cycle_samples
+    cdef int64_t _remember_index  # the sample at which the multiples are next noted
 
     def __init__(self, Context context, comparators, int pickup_flag, blocks, double delay_s, bint under=False,
                  bint from_onset=True, double run_back=0.0, double reset_s=0.0, bint feeds=False):
         Element.__init__(self, context, comparators, pickup_flag, blocks, under)
         self._delay_s, self._from_onset, self._run_back, self._reset_s = delay_s, from_onset, run_back, reset_s
-        self._feeds, self._cycle_ticks = feeds, round(self._cycle_s / self._tick_s)
+        self._feeds, self._cycle_samples = feeds, _cycle_ticks(self) * self.measurement.tick_samples
 
     cdef void start(self) noexcept nogil:
         cdef int k
@@ -112,31 +127,40 @@ cdef class DefiniteTime(Element):
         cdef double to_pickup = self._sign * (1 - comparator.older), to_now = self._sign * (multiple - comparator.older)
         if not (self._from_onset and to_pickup > 0):
             return 0.0
-        return self._cycle_s * to_pickup / fmax(to_now, to_pickup) + self._tick_s
+        return self._cycle_s * to_pickup / max(to_pickup, to_now) + self._tick_s
+
+    cdef void _run_down(self, Comparator* comparator) noexcept nogil:
+        comparator.idle_s += self._tick_s
+        comparator.progress = max(comparator.progress - self._run_back * self._tick_s, 0.0)
+        if comparator.idle_s > self._reset_s or (self.signals[comparator.flag] and not self._feeds):
+            comparator.progress = self.signals[comparator.flag] = 0.0
 
     cdef void tick(self) noexcept nogil:
         cdef bint blocked = self._blocked(), any_picked_up = False
         cdef Comparator* comparator
         cdef double multiple
+        cdef bint remembers = self.measurement.sample_index >= self._remember_index, running = False
         cdef int k
-        self._ticks = self._ticks + 1 if self._ticks < self._cycle_ticks else 1
+        if remembers:
+            self._remember_index = self.measurement.sample_index + self._cycle_samples
         for k in range(self._n_comparators):
             comparator = &self._comparators[k]
             multiple = self._compare(comparator, blocked)
             if not comparator.picked_up:
-                comparator.idle_s += self._tick_s
-                comparator.progress = fmax(comparator.progress - self._run_back * self._tick_s, 0.0)
-                if comparator.idle_s > self._reset_s or (self.signals[comparator.flag] and not self._feeds):
-                    comparator.progress = self.signals[comparator.flag] = 0.0
-                if self._ticks == 1:
+                if comparator.progress or self.signals[comparator.flag]:
+                    self._run_down(comparator)
+                    running = True
+                if remembers:
                     comparator.older, comparator.newer = comparator.newer, multiple
             elif not isnan(multiple):
-                if comparator.progress + self._lag_s(comparator, multiple) >= self._delay_s:
+                if (not self.signals[comparator.flag]
+                        and comparator.progress + self._lag_s(comparator, multiple) >= self._delay_s):
                     self.signals[comparator.flag] = 1.0
                 comparator.progress += self._tick_s
                 comparator.idle_s = 0.0
             any_picked_up |= comparator.picked_up
         self.signals[self._pickup_flag] = any_picked_up
+        self._at_rest = not (any_picked_up or running)
 
 
 cdef class Integrating(Element):
@@ -155,10 +179,10 @@ cdef class Integrating(Element):
             comparator.progress = 0.0
         else:
             comparator.progress -= self._tick_s / self._reset_s * (1 - multiple * multiple if self._disc else 1.0)
-            comparator.progress = fmax(comparator.progress, 0.0)
+            comparator.progress = max(comparator.progress, 0.0)
 
     cdef void tick(self) noexcept nogil:
-        cdef bint blocked = self._blocked(), any_picked_up = False
+        cdef bint blocked = self._blocked(), any_picked_up = False, running = False
         cdef Comparator* comparator
         cdef double multiple, per_s
         cdef int k
@@ -170,12 +194,14 @@ cdef class Integrating(Element):
                 if comparator.progress and multiple < 1:
                     self._run_down(comparator, multiple)
             elif multiple > 1:
-                per_s = 1 / fmax(self._operate_s(multiple), self._tick_s)
-                comparator.progress = fmin(comparator.progress + per_s * self._tick_s, 1.0)
+                per_s = 1 / max(self._operate_s(multiple), self._tick_s)
+                comparator.progress = min(comparator.progress + per_s * self._tick_s, 1.0)
                 if comparator.progress + per_s * self._lag_cycles * self._cycle_s >= 1:
                     self.signals[comparator.flag] = 1.0
             any_picked_up |= comparator.picked_up
+            running |= comparator.progress != 0
         self.signals[self._pickup_flag] = any_picked_up
+        self._at_rest = not (any_picked_up or running)
 
 
 @cython.final
@@ -193,7 +219,7 @@ cdef class InverseTime(Integrating):
         self._lag_cycles = FILTER_LAG_CYCLES
 
     cdef double _operate_s(self, double multiple) noexcept nogil:
-        return self._k_s / fmax(pow(multiple, self._exponent) - 1, 1e-12) + self._c_s
+        return self._k_s / max(pow(multiple, self._exponent) - 1, 1e-12) + self._c_s
 
 
 @cython.final
@@ -250,7 +276,7 @@ cdef class ThermalReplica(Element):
             comparator = &self._comparators[k]
             multiple = self.signals[comparator.source] * comparator.per_pickup
             if not isnan(multiple):
-                self._heat[k] = fmin(self._heat[k] + (multiple * multiple - self._heat[k]) * self._gain, MOST_HEAT)
+                self._heat[k] = min(self._heat[k] + (multiple * multiple - self._heat[k]) * self._gain, MOST_HEAT)
                 if self._heat[k] < 1e-30:
                     self._heat[k] = 0.0  # denormal numbers are slow
                 coming = (multiple * multiple - self._heat[k]) * self._lead
@@ -259,3 +285,52 @@ cdef class ThermalReplica(Element):
             hottest = max(hottest, self._heat[k])
         limit = self._alarm_heat * (DROPOUT if self.signals[self._pickup_flag] else 1.0)
         self.signals[self._pickup_flag] = not blocked and hottest >= limit
+
+
+@cython.final
+cdef class Timers(Stage):
+    """Runs `elements` in their order, but leaves out those at rest unless an input picks up. Once a cycle all run,
+    for the definite timers to note their inputs."""
+
+    cdef list _elements
+    cdef Watch* _watches  # one for each comparator, and then one that ends the search
+    cdef Watch* _end
+    cdef int _cycle_ticks
+    cdef int _countdown
+
+    def __init__(self, Context context, elements):
+        cdef Element element
+        cdef Watch* first
+        Stage.__init__(self, context)
+        self._elements, self._cycle_ticks = list(elements), _cycle_ticks(self)
+        self._watches = self._end = <Watch*>self.structs(
+            sum([element._n_comparators for element in self._elements]) + 1, sizeof(Watch))
+        for element in self._elements:
+            first = self._end
+            for k in range(element._n_comparators):
+                self._end[0] = Watch(&self.signals[element._comparators[k].source],
+                                     element._sign * element._comparators[k].per_pickup, element._sign,
+                                     <PyObject*>element, first)
+                self._end += 1
+        self._end[0] = Watch(self.signals, NAN, NAN, NULL, NULL)
+
+    cdef void start(self) noexcept nogil:
+        cdef const Watch* watch = self._watches
+        while watch < self._end:
+            (<Element>watch.element).start()
+            watch += (<Element>watch.element)._n_comparators
+
+    cdef void tick(self) noexcept nogil:
+        cdef Watch* watch = self._watches
+        cdef bint runs_all = self._countdown == 0
+        self._countdown = (self._cycle_ticks if runs_all else self._countdown) - 1
+        while True:
+            # A busy element has NaN for its first limit. That, or a source without a measurement, stops the search too.
+            while not runs_all and watch.source[0] * watch.scale <= watch.limit:
+                watch += 1
+            if watch == self._end:
+                return
+            (<Element>watch.element).tick()
+            watch = watch.first
+            watch.limit = (<Element>watch.element)._sign if (<Element>watch.element)._at_rest else NAN
+            watch += (<Element>watch.element)._n_comparators

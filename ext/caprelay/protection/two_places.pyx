@@ -5,7 +5,7 @@ from libc.math cimport NAN, fabs, fmax, isnan, sqrt
 
 from caprelay.core.numbers cimport conjugate, dot, magnitude, scaled, squared
 from caprelay.protection.circuit_fit cimport (
-    ANY_UNBALANCE, CERTAINTY, FAULT_COSINE, LEVEL_RANGE_PU, MOST_ROWS, RIVAL_MARGIN, UNKNOWN_LEVEL_PU, Fault, Fit, bit,
+    ANY_UNBALANCE, CERTAINTY, FAULT_COSINE, LEVEL_RANGE_PU, RIVAL_MARGIN, UNKNOWN_LEVEL_PU, Fault, Fit, Reduced, bit,
 )
 
 cdef double BOLTED_PU = 0.3  # with less voltage left across a place, its change has no angle to check
@@ -50,12 +50,11 @@ cdef class TwoPlaces(Owner):
 
     cdef double judge(self, int k, bint proven) noexcept nogil:
         """The multiple for flashovers at place `k` and at a later one, or 0."""
-        cdef double complex first[MOST_ROWS]
-        cdef double complex second[MOST_ROWS]
-        cdef double complex share_k, share_m, overlap, along_k, along_m, size_k, size_m, level, per_level
-        cdef double energy_k, energy_m, determinant, misfit, multiple_k, multiple_m, bus_unbalance, height
+        cdef Reduced first, second
+        cdef double complex overlap, size_k, size_m, level, per_level
+        cdef double determinant, misfit, multiple_k, multiple_m, bus_unbalance, height
         cdef double least = self._fit.most_misfit, largest = 0.0
-        cdef int m, i
+        cdef int m
         for m in range(self._fit.n_faults):
             if self._fit.faults[m].tolerated_short:  # these read as flashovers elsewhere
                 return 0.0
@@ -67,31 +66,26 @@ cdef class TwoPlaces(Owner):
         self._fit.fit_healthy(0, bus_unbalance)
         if self._fit.level_error > UNKNOWN_LEVEL_PU:
             return 0.0
-        share_k = self._fit.reduce(k, first)
-        energy_k = self._fit.norm(first)
+        self._fit.reduce(k, &first)
         for m in range(k + 1, self._fit.n_faults):
             if self._fit.faults[m].whole_phase:
                 continue
-            share_m = self._fit.reduce(m, second)
-            energy_m, overlap, along_k, along_m = self._fit.norm(second), 0, 0, 0
-            for i in range(self._fit.n_rows):
-                overlap += conjugate(first[i]) * second[i]
-                along_k += conjugate(first[i]) * self._fit.rest[i]
-                along_m += conjugate(second[i]) * self._fit.rest[i]
-            determinant = energy_k * energy_m - squared(overlap)
-            if determinant < 1e-6 * energy_k * energy_m:  # the inputs cannot tell the two places apart
+            self._fit.reduce(m, &second)
+            overlap = self._fit.overlap(k, &first, m, &second)
+            determinant = first.energy * second.energy - squared(overlap)
+            if determinant < 1e-6 * first.energy * second.energy:  # the inputs cannot tell the two places apart
                 continue
-            size_k = scaled(scaled(along_k, energy_m) - overlap * along_m, 1 / determinant)
-            size_m = scaled(scaled(along_m, energy_k) - conjugate(overlap) * along_k, 1 / determinant)
-            misfit = self._fit.healthy_misfit - dot(size_k, along_k) - dot(size_m, along_m)
-            level = self._fit.level - size_k * share_k - size_m * share_m
+            size_k = scaled(scaled(first.overlap, second.energy) - overlap * second.overlap, 1 / determinant)
+            size_m = scaled(scaled(second.overlap, first.energy) - conjugate(overlap) * first.overlap, 1 / determinant)
+            misfit = self._fit.healthy_misfit - dot(size_k, first.overlap) - dot(size_m, second.overlap)
+            level = self._fit.level - size_k * first.share - size_m * second.share
             height = magnitude(level)
             if misfit > least or fabs(height - 1) > LEVEL_RANGE_PU:
                 continue
             per_level = scaled(conjugate(level), 1 / (height * height))
             size_k, size_m = size_k * per_level, size_m * per_level
-            multiple_k = self._multiple(k, size_k, sqrt(energy_m / determinant) / height, m, size_m)
-            multiple_m = self._multiple(m, size_m, sqrt(energy_k / determinant) / height, k, size_k)
+            multiple_k = self._multiple(k, size_k, sqrt(second.energy / determinant) / height, m, size_m)
+            multiple_m = self._multiple(m, size_m, sqrt(first.energy / determinant) / height, k, size_k)
             if not isnan(multiple_k + multiple_m) and fmax(multiple_k, multiple_m) > 1:
                 least, largest = misfit, fmax(multiple_k, multiple_m)
         if not largest or self._fit.is_harmless(0, least, bus_unbalance) or self._needs_less(least, bus_unbalance):

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport NAN, isnan, sqrt
 
 from caprelay.core.commands cimport NULL_UNBALANCE, REPAIRED
-from caprelay.core.numbers cimport conjugate, dot, magnitude, positive_sequence, scaled, squared
+from caprelay.core.numbers cimport conjugate, dot, magnitude, positive_sequence, rectangular, scaled, squared
 from caprelay.core.stage cimport Context, Stage
 
 cdef enum:
@@ -42,6 +42,7 @@ cdef double AVERAGE_S = 0.15
 cdef double USUAL_BUS_S = 30.0
 cdef double USUAL_BUS_PU = 0.02
 cdef double ABOVE_NOISE = 3.0  # times its rms noise, which a signal must exceed to trip
+cdef double REST_MARGIN = 0.96  # of a level, which is below a timer's dropout
 # These two are in per unit of capacitance.
 cdef double STEADY_PU = 0.02
 cdef double LARGEST_NULL_PU = 0.25
@@ -63,6 +64,13 @@ cdef struct Sector:
 
 
 cdef struct Comparator:
+    int rest_ticks  # for so many more, the outputs may stand while the signal's squared size stays between these
+    double rest_above
+    double rest_below
+    int skipped_ticks
+    double least_alarm_pu  # of its sectors
+    double most_alarm_pu
+    double least_trip_pu
     int n_terms
     Term terms[MOST_TERMS]
     int n_references
@@ -129,6 +137,7 @@ cdef class Unbalance(Stage):
     cdef double _tuned_hz
     cdef double _inrush_s  # what is left of it
     cdef int _noise_countdown
+    cdef int _rest_ticks  # with the next, within a cycle
     cdef double _negative_sequence_pu  # of the bus
 
     def __init__(self, Context context, comparators, int output_slot, int null_slot, int worst_slot, int refused_flag,
@@ -146,6 +155,7 @@ cdef class Unbalance(Stage):
         self._worst_slot, self._refused_flag, self._energised = worst_slot, refused_flag, energised_flag
         self._bus, self._per_v, self._without_null = self.ints(bus or [-1]), 1 / base_v, without_null
         self._neutral, self._faulted = neutral, faulted_slot
+        self._rest_ticks = <int>(1 / (self.measurement.nominal_hz * self.measurement.tick_s)) - 1
 
     cdef void _fill(self, Comparator* comparator, given) except *:
         cdef int i
@@ -163,6 +173,9 @@ cdef class Unbalance(Stage):
         for i, sector in enumerate(given.sectors):
             comparator.sectors[i].direction = sector.direction
             comparator.sectors[i].per_alarm, comparator.sectors[i].per_slow = 1 / sector.alarm_pu, 1 / sector.slow_pu
+        alarms_pu = [sector.alarm_pu for sector in given.sectors]
+        comparator.least_alarm_pu, comparator.most_alarm_pu = min(alarms_pu), max(alarms_pu)
+        comparator.least_trip_pu = min([given.fast_pu] + [sector.slow_pu for sector in given.sectors])
         for i, spot in enumerate(given.blind_spots):
             comparator.blind_spots[i] = spot
         comparator.n_blind_rays = len(given.blind_rays)
@@ -178,7 +191,7 @@ cdef class Unbalance(Stage):
         cdef int k
         if code == NULL_UNBALANCE or code == REPAIRED:
             for k in range(self._n_comparators):
-                self._comparators[k].steady_s = 0.0
+                self._comparators[k].steady_s = self._comparators[k].rest_ticks = 0
                 if self._comparators[k].null[2] == NULLED and self._comparators[k].n_references:
                     self._comparators[k].null[2] = NULL_ASKED
 
@@ -212,7 +225,37 @@ cdef class Unbalance(Stage):
     cdef inline void _block(self, Comparator* comparator, double trips) noexcept nogil:
         """An alarm stands until the bank is seen healthy again. Trips hold on NaN and reset on 0."""
         comparator.outputs[ALARM], comparator.outputs[SLOW], comparator.outputs[FAST] = NAN, trips, trips
-        comparator.outputs[WATCHING] = comparator.steady_s = 0.0
+        comparator.outputs[WATCHING] = comparator.steady_s = comparator.rest_ticks = 0
+
+    cdef inline bint _rests(self, Comparator* comparator) noexcept nogil:
+        """Whether the signal has stayed clear of every level. Restraints and blocks only lower it, so nothing can
+        have picked up."""
+        cdef const double complex* phasor = self.measurement.phasor
+        cdef double complex signal = 0, reference = 0
+        cdef double size, scale
+        cdef Py_ssize_t i
+        if not comparator.rest_ticks or self.measurement.troubled:
+            return False
+        for i in range(comparator.n_terms):
+            signal += comparator.terms[i].weight * phasor[comparator.terms[i].channel]
+        for i in range(comparator.n_references):
+            reference += comparator.reference_weights[i] * phasor[comparator.references[i]]
+        size = squared(signal - rectangular(comparator.null[0], comparator.null[1]) * reference)
+        scale = squared(reference) if comparator.relative else 1.0
+        if not comparator.rest_above * scale <= size < comparator.rest_below * scale:
+            return False
+        comparator.movement += squared(signal - comparator.previous)
+        comparator.previous = signal
+        comparator.rest_ticks -= 1
+        comparator.skipped_ticks += 1
+        return True
+
+    cdef inline void _allow_rest(self, Comparator* comparator, double level) noexcept nogil:
+        cdef double above = 0.0, below = REST_MARGIN * min(comparator.least_alarm_pu, comparator.least_trip_pu)
+        if level >= below:  # an alarm stands
+            above, below = comparator.most_alarm_pu / REST_MARGIN, REST_MARGIN * comparator.least_trip_pu
+        comparator.rest_above, comparator.rest_below = above * above, below * below
+        comparator.rest_ticks = self._rest_ticks if above <= level < below else 0
 
     cdef void _watch(self, Comparator* comparator, double zero_sequence_pu) noexcept nogil:
         cdef const double complex* phasor = self.measurement.phasor
@@ -221,7 +264,8 @@ cdef class Unbalance(Stage):
         cdef double spread = 0.0, size
         cdef bint clipped = False, referenced = comparator.n_references > 0
         cdef const Term* term
-        cdef int i
+        cdef Py_ssize_t i
+        comparator.rest_ticks = 0
         for i in range(comparator.n_terms):
             term = &comparator.terms[i]
             if self.measurement.unusable_samples[term.channel]:
@@ -277,13 +321,13 @@ cdef class Unbalance(Stage):
     cdef void _follow_bus(self, Comparator* comparator, double complex bus) noexcept nogil:
         """A wrong ratio or polarity hides in the null until the system's unbalance changes, and then fails to cancel
         it."""
-        cdef double change
+        cdef double change, passed_s = (1 + comparator.skipped_ticks) * self.measurement.tick_s
         if not comparator.knows_bus or comparator.null[2] == NO_NULL:
             comparator.usual_bus, comparator.knows_bus = bus, True
         change = magnitude(bus - comparator.usual_bus)
         comparator.bus_restraint = comparator.bus_slope * change
         comparator.usual_bus += scaled(bus - comparator.usual_bus,
-                                       self.measurement.tick_s / USUAL_BUS_S / max(1.0, change / USUAL_BUS_PU))
+                                       passed_s * USUAL_BUS_PU / (USUAL_BUS_S * max(USUAL_BUS_PU, change)))
 
     cdef void _measure_noise(self) noexcept nogil:
         """A tick renews two shares of the filter's cycle, which gives the noise from the signal's steps. A fault moves
@@ -326,6 +370,8 @@ cdef class Unbalance(Stage):
             if along > nearest:
                 nearest, per_alarm, per_slow = along, comparator.sectors[i].per_alarm, comparator.sectors[i].per_slow
         outputs[POINT], outputs[POINT + 1], outputs[WATCHING] = point.real, point.imag, 1.0
+        if comparator.null[2] == NULLED and not (restraint or clipped):
+            self._allow_rest(comparator, level)
         level -= restraint
         outputs[ALARM] = NAN if restraint else level * per_alarm
         if in_noise:
@@ -345,35 +391,52 @@ cdef class Unbalance(Stage):
             level = 0.0
         outputs[FAST] = level * comparator.per_fast
 
-    cdef void tick(self) noexcept nogil:
+    cdef double _measure_bus(self) noexcept nogil:
+        """Returns its zero sequence."""
         cdef const double complex* phasor = self.measurement.phasor
-        cdef double zero_sequence_pu = 0.0, worst = NAN
+        if self._bus[0] < 0:
+            return 0.0
+        cdef double complex va = phasor[self._bus[0]], vb = phasor[self._bus[1]], vc = phasor[self._bus[2]]
+        # The smaller of the two, whichever way the bus turns.
+        self._negative_sequence_pu = self._per_v * sqrt(min(squared(positive_sequence(va, vb, vc)),
+                                                            squared(positive_sequence(va, vc, vb))))
+        return magnitude(va + vb + vc) * self._per_v / 3
+
+    cdef void _summarise(self) noexcept nogil:
+        cdef double worst = NAN
         cdef bint refused = False
-        cdef Comparator* comparator
-        cdef double complex va, vb, vc
         cdef int k
+        for k in range(self._n_comparators):
+            if isnan(worst) or self._comparators[k].outputs[FAST] > worst:
+                worst = self._comparators[k].outputs[FAST]
+            refused |= self._comparators[k].refused
+        self.signals[self._worst_slot], self.signals[self._refused_flag] = worst, refused
+
+    cdef void tick(self) noexcept nogil:
+        cdef double zero_sequence_pu = NAN
+        cdef bint energised = self.signals[self._energised] != 0, changed = False
+        cdef Comparator* comparator
+        cdef Py_ssize_t k
         if self._tuned_hz != self.measurement.frequency_hz:
             self._tune()
         self._noise_countdown -= 1
         if self._noise_countdown <= 0:
             self._noise_countdown = NOISE_TICKS
             self._measure_noise()
-        self._inrush_s = max(self._inrush_s - self.measurement.tick_s, 0.0)
-        if not self.signals[self._energised]:
+        if not energised:
             self._inrush_s = INRUSH_S
-        if self._bus[0] >= 0:
-            va, vb, vc = phasor[self._bus[0]], phasor[self._bus[1]], phasor[self._bus[2]]
-            zero_sequence_pu = magnitude(va + vb + vc) * self._per_v / 3
-            # The smaller of the two, whichever way the bus turns.
-            self._negative_sequence_pu = self._per_v * sqrt(min(squared(positive_sequence(va, vb, vc)),
-                                                                squared(positive_sequence(va, vc, vb))))
+        elif self._inrush_s > 0:
+            self._inrush_s -= self.measurement.tick_s
         for k in range(self._n_comparators):
             comparator = &self._comparators[k]
-            if self.signals[self._energised] and not (comparator.sees_inrush and self._inrush_s):
+            if energised and self._rests(comparator):
+                continue
+            if energised and not (comparator.sees_inrush and self._inrush_s > 0):
+                if isnan(zero_sequence_pu):
+                    zero_sequence_pu = self._measure_bus()
                 self._watch(comparator, zero_sequence_pu)
             else:
                 self._block(comparator, 0.0)
-            if isnan(worst) or comparator.outputs[FAST] > worst:
-                worst = comparator.outputs[FAST]
-            refused |= comparator.refused
-        self.signals[self._worst_slot], self.signals[self._refused_flag] = worst, refused
+            comparator.skipped_ticks, changed = 0, True
+        if changed:
+            self._summarise()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from caprelay.core.annunciator import Annunciator
 from caprelay.relay.builder import Builder
 from caprelay.relay.events import Finding
+from caprelay.relay.outputs import FLAGS_CHANGED
 
 
 def add_annunciation(builder: Builder) -> None:
@@ -19,4 +20,4 @@ def add_annunciation(builder: Builder) -> None:
         fields = {key: value for key, value in flag.fields.items() if key != "message"}
         return [Finding("cleared", flag.zone, {"element": flag.name, **fields, "was": flag.kind})]
 
-    builder.add(Annunciator(builder.context, slots), decode=decode)
+    builder.add(Annunciator(builder.context, slots, builder.signals[FLAGS_CHANGED].slot), decode=decode)

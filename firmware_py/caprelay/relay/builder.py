@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # From a report's code and values to what it means.
 Decoder = Callable[[int, list[float]], Sequence[Finding]]
+_FLAGS_TOGETHER = 64  # flags lie side by side, so that one comparison finds whether any has changed
 
 
 class Signal(NamedTuple):
@@ -71,8 +72,9 @@ class Builder:
         ))
         self.n_signals = engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * len(self._channels)
         self.signals: dict[tuple[str, str], Signal] = {}
+        self._free_flag_slots: list[int] = []
         # Python sets this one, and makes its events. It is not among `flags`: only contacts may follow it.
-        self.service_flag = Flag("", "service", "state", self.signal("", "service"), {})
+        self.service_flag = Flag("", "service", "state", self._flag_slot("", "service", keep=False), {})
         self.flags: list[Flag] = []
         self.stages: list[tuple[Stage, str | None, Decoder | None]] = []
         self.views: list[tuple[str, str, Callable[[Floats], object]]] = []
@@ -144,18 +146,29 @@ class Builder:
 
     def signal(self, zone: str, name: str, size: int = 1, *, keep: bool = False, learned: bool = False) -> int:
         """The first of `size` new slots. Kept and learned ones are stored by name, so their names must not change."""
-        if (zone, name) in self.signals:
-            raise InputError(f"{self.settings.origin}: {name!r} is defined twice in {zone!r}. Rename one.")
+        return self._name(zone, name, Signal(self._reserve(size), size, keep or learned, learned))
+
+    def _reserve(self, size: int) -> int:
         if self.n_signals + size > MAX_SIGNALS:
             raise InputError(f"{self.settings.origin}: needs more than {MAX_SIGNALS} signals. Use fewer zones.")
-        self.signals[zone, name] = Signal(self.n_signals, size, keep or learned, learned)
         self.n_signals += size
         return self.n_signals - size
+
+    def _name(self, zone: str, name: str, signal: Signal) -> int:
+        if (zone, name) in self.signals:
+            raise InputError(f"{self.settings.origin}: {name!r} is defined twice in {zone!r}. Rename one.")
+        self.signals[zone, name] = signal
+        return signal.slot
+
+    def _flag_slot(self, zone: str, name: str, *, keep: bool) -> int:
+        if not self._free_flag_slots:
+            self._free_flag_slots = list(range(self._reserve(_FLAGS_TOGETHER), self.n_signals))
+        return self._name(zone, name, Signal(self._free_flag_slots.pop(0), 1, keep, False))
 
     def flag(self, zone: str, name: str, kind: Literal["alarm", "trip", "state"] = "state", *,
              keep: bool = False, announce: bool = True, **fields: Any) -> int:
         """The slot of a new flag. `fields`, such as phase or message, go into its events."""
-        slot = self.signal(zone, name, keep=keep)
+        slot = self._flag_slot(zone, name, keep=keep)
         self.flags.append(Flag(zone, name, kind, slot, fields, announce))
         return slot
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Floats
+from caprelay.core.changes import Changes
 from caprelay.protection.outputs import Outputs, TripSent
 from caprelay.relay.builder import Builder, Flag
 from caprelay.relay.events import Finding
@@ -20,6 +21,7 @@ from caprelay.settings.outputs import MAX_CONTACTS, Contact, contact_name
 
 TRIP_SENT = "trip sent"  # the signal of a zone that starts its 50BF
 RESET_KNOWN = ("", "reset input known")  # for a reset input that comes by message
+FLAGS_CHANGED = ("", "flags changed")  # at this tick, or a contact's block has
 _KINDS = {"any alarm": "alarm", "any trip": "trip"}
 
 
@@ -135,18 +137,21 @@ def _start_breaker_failure(builder: Builder, zone: BankZone, sent: dict[str, tup
     others = {each.name for each in builder.settings.zones} - {zone.name}
     paths = [(flag.slot, sent[name][1]) for name in _breaker_contacts(builder.settings, zone, list(sent))
              for flag in sent[name][0].flags if flag.zone not in others and flag.name != "50BF"]
-    builder.add(TripSent(builder.context, paths, builder.signals[zone.name, TRIP_SENT].slot))
+    builder.add(TripSent(builder.context, paths, builder.signals[zone.name, TRIP_SENT].slot,
+                         builder.signals[FLAGS_CHANGED].slot))
 
 
 def _add_contacts(builder: Builder, contacts: Sequence[tuple[int, int, int, int]], slots: Sequence[int]) -> None:
-    wire = builder.settings.tables.outputs.reset
+    wire, changed = builder.settings.tables.outputs.reset, builder.signal(*FLAGS_CHANGED)
+    blocks = [block for _, _, block, _ in contacts if block >= 0]
+    builder.add(Changes(builder.context, [*(flag.slot for flag in builder.flags), *slots, *blocks], changed))
     if wire is None:
-        builder.add(Outputs(builder.context, contacts, slots, -1, -1))
+        builder.add(Outputs(builder.context, contacts, slots, -1, -1, changed))
         return
     reset, by = builder.status(wire), f"input {wire.id}"
     known = builder.signal(*RESET_KNOWN) if wire in builder.external else -1
     fields = {"by": by, "note": "", "message": f"asked for by {by}. A latch whose cause remains stays."}
-    builder.add(Outputs(builder.context, contacts, slots, reset, known),
+    builder.add(Outputs(builder.context, contacts, slots, reset, known, changed),
                 decode=lambda code, values: [Finding("reset", builder.settings.name, fields)])
 
 

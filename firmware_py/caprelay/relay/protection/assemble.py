@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from caprelay.bank.roles import PHASE_CURRENTS
 from caprelay.protection.breaker import BreakerFailure, CloseInhibit
+from caprelay.protection.timers import Element, Timers
 from caprelay.relay.outputs import TRIP_SENT
 from caprelay.relay.protection.elements import (
     Comparator,
@@ -129,7 +130,15 @@ def _add_pole_discordance(inputs: BankInputs) -> None:
         raise inputs.missing("52PD", 'a status for each pole, as breaker = ["52A", "52B", "52C"],')
 
 
+def _gather_timers(builder: Builder, first: int) -> None:
+    """Put the timers from stage `first` on into one, after the rest. None of those needs this tick's flags."""
+    added = builder.stages[first:]
+    builder.stages[first:] = [entry for entry in added if not isinstance(entry[0], Element)]
+    builder.add(Timers(builder.context, [stage for stage, _, _ in added if isinstance(stage, Element)]))
+
+
 def add_protection(builder: Builder, zone: BankZone) -> None:
+    first = len(builder.stages)
     inputs = BankInputs(builder, zone)
     add_unbalance(inputs)
     add_step_counting(builder, zone, inputs.energised)
@@ -140,3 +149,4 @@ def add_protection(builder: Builder, zone: BankZone) -> None:
         _add_breaker_failure(inputs, zone.protection.breaker_failure)
     if zone.protection.close_inhibit:
         _add_close_inhibit(inputs, zone.protection.close_inhibit.discharge_s)
+    _gather_timers(builder, first)

@@ -25,6 +25,7 @@ from caprelay.settings.channels import AnalogWire
 from caprelay.settings.protection import LossOfPotential
 
 if TYPE_CHECKING:
+    from caprelay.protection.capacitor_voltage import CapacitorVoltage
     from caprelay.relay.builder import Builder
     from caprelay.settings.bank_zone import BankZone
 
@@ -73,6 +74,7 @@ class BankInputs:
         if self.breaker >= 0:
             self._supervise_breaker()
         self.lost: dict[str, int] = {}
+        self.capacitor_voltages: dict[str, CapacitorVoltage] = {}  # by source, for the stages of 59C to share
         protection = zone.protection
         table = protection.loss_of_potential
         if table is None and (protection.undervoltage or protection.unbalance_elements()):

@@ -46,18 +46,20 @@ def _terms(inputs: BankInputs, source: str) -> list[dict[str, float]]:
     return [{other: ((other == role) - share / 3) / circuit.base_v for other in BUS_VOLTAGES} for role in BUS_VOLTAGES]
 
 
-def _measure(inputs: BankInputs, source: str) -> int:
-    """The first of six signals: three peaks and three rms values, in per unit of the units' rating."""
+def _measure(inputs: BankInputs, source: str) -> tuple[CapacitorVoltage, int]:
+    """The stage, and the first of its signals: three peaks and three rms values, in per unit of the units' rating."""
     builder, key = inputs.builder, (inputs.zone.name, f"capacitor voltage by {source}")
-    if key not in builder.signals:
+    if source not in inputs.capacitor_voltages:
         if source == "current" or not _has_voltages(inputs):
             inputs.wires("59C", PHASE_CURRENTS if source == "current" else BUS_VOLTAGES)
         stresses = solve_failed(inputs.zone.circuit, {}).unit_stress_pu
         terms, healthy_pu = _terms(inputs, source), max(stresses[place] for place in stresses if not place.is_auxiliary)
         weights = [[healthy_pu * weight for weight in phase.values()] for phase in terms]
-        builder.add(CapacitorVoltage(builder.context, [inputs.channels(list(phase)) for phase in terms], weights,
-                                     source == "current", builder.signal(*key, 6)))
-    return builder.signals[key].slot
+        inputs.capacitor_voltages[source] = stage = CapacitorVoltage(
+            builder.context, [inputs.channels(list(phase)) for phase in terms], weights, source == "current",
+            builder.signal(*key, 6))
+        builder.add(stage)
+    return inputs.capacitor_voltages[source], builder.signals[key].slot
 
 
 def add_capacitor_overvoltage(inputs: BankInputs, name: str, table: CapacitorOvervoltage) -> None:
@@ -66,8 +68,9 @@ def add_capacitor_overvoltage(inputs: BankInputs, name: str, table: CapacitorOve
     if source == "voltage" and zone.bank.reactor_mh:
         raise InputError(f'{builder.settings.origin}: [protection.59C] source = "voltage" cannot see past the '
                          'reactor. Use "current".')
-    slot = _measure(inputs, source) + (3 if table.measure == "rms" else 0)
-    pickup_pu = table.curve[0][0]
+    stage, first_slot = _measure(inputs, source)
+    slot, pickup_pu = first_slot + (3 if table.measure == "rms" else 0), table.curve[0][0]
+    stage.watch(pickup_pu, table.measure == "peak")
     comparators = [Comparator(phase, slot + k) for k, phase in enumerate(zone.circuit.phases)]
     timed = comparator_flags(builder, zone.name, name, comparators, pickup_pu, table.action,
                              f"{table.measure} overvoltage on the capacitors")
