@@ -1,8 +1,9 @@
 .PHONY: fuzz
-FUZZ_TARGETS ?= comtrade capture settings logic modbus dnp3
+FUZZ_TARGETS ?= comtrade csv cev zip capture wiring unit_sheet settings logic scenario plan rig \
+    modbus dnp3 http trend_log bookmark
 FUZZ_SECONDS ?= 120
 
-fuzz: env ## Fuzz the COMTRADE, capture, settings, logic, Modbus and DNP3 parsers with atheris
+fuzz: env ## Fuzz every parser with atheris (FUZZ_TARGETS, FUZZ_SECONDS=120 each)
 	$(PYTHON) -m pip install -q atheris
 	rm -rf build/fuzz/*/findings
 	for target in $(FUZZ_TARGETS); do \

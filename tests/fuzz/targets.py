@@ -4,6 +4,7 @@ import itertools
 import json
 import re
 import struct
+import tomllib
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -11,6 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from caprelay.analysis.rebalance import rebalance, units_of
+from caprelay.analysis.wiring.proposal import suggested_options, with_proposal
+from caprelay.analysis.wiring.survey import survey_wiring
+from caprelay.bank.template import bank_template
 from caprelay.bench.plan.load import load_plan
 from caprelay.bench.plan.shipped import shipped_text
 from caprelay.bench.rig_file import load_rig
@@ -23,8 +27,9 @@ from caprelay.records.unit_sheet import read_sheet
 from caprelay.relay.relay import Relay
 from caprelay.settings.file import load_settings, parse_settings
 from caprelay.settings.logic.compiler import USAGE
-from fuzz import scada_targets
-from support import banks, comtrade_forms, other_formats, station_bus, wirings
+from caprelay.simulator.scenario import load_scenario
+from fuzz import scada_targets, service_targets
+from support import banks, comtrade_forms, other_formats, simulate, station_bus, wirings
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA_MARK = b"\n==DAT==\n"  # splits one input into a .cfg and a .dat; without it the input is a .cff
@@ -192,9 +197,52 @@ def plan(data, folder):
     load_plan(read_toml(folder / "plan.toml"), folder / "plan.toml", load_rig("virtual"), None)
 
 
+def _toml_in(page):
+    return re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
 def plan_seeds(folder):
-    manual = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "secondary-plans.md").read_text(), re.DOTALL)
-    return [text.encode() for text in (shipped_text("overcurrent", None, load_rig("virtual")), "".join(manual))]
+    shipped = shipped_text("overcurrent", None, load_rig("virtual"))
+    return [text.encode() for text in (shipped, "".join(_toml_in("secondary-plans.md")))]
+
+
+def rig(data, folder):
+    (folder / "rig.toml").write_bytes(data)
+    loaded = load_rig(folder / "rig.toml", calibrated=False)
+    json.dumps([loaded.delay_s, loaded.contact_names], allow_nan=False)
+
+
+def rig_seeds(folder):
+    stored = sorted(ROOT.glob("tests/compatibility/version_1/*rig.toml"))
+    sound = [text.encode() for text in _toml_in("sound.md") if "[sound]" in text]
+    return [*(path.read_bytes() for path in stored), *sound]
+
+
+def scenario(data, folder):
+    (folder / "scenario.toml").write_bytes(data)
+    json.dumps(load_scenario(folder / "scenario.toml").length_s, allow_nan=False)
+
+
+def scenario_seeds(folder):
+    stored = (ROOT / "tests/compatibility/version_1" / f"{name}.toml" for name in ("scenario", "disturbances"))
+    return [*(path.read_bytes() for path in stored), *(text.encode() for text in _toml_in("simulator.md"))]
+
+
+def wiring(data, folder):
+    """As `caprelay init --record`. The input is the header, which holds the names, units and scales."""
+    if not (folder / "wired.dat").exists():
+        wiring_seeds(folder)
+    (folder / "wired.cfg").write_bytes(data)
+    found = survey_wiring(open_source(folder / "wired.cfg", min_samples_per_cycle=4))
+    kind = {"connection": "single-wye", "grounding": "ungrounded", "rotation": "ABC"} | suggested_options(found)
+    text, _ = with_proposal(bank_template("fuzz", fusing="internal", **kind), found, is_template=True)
+    parse_settings(tomllib.loads(text))
+
+
+def wiring_seeds(folder):
+    bank = banks.bank("va vb vc vn ia ib ic in breaker", "double-wye")
+    header = simulate.save(simulate.simulate(bank, seconds=0.15, rate_hz=1920), folder / "wired").read_text()
+    return [text.encode() for text in (header, re.sub(r",V([ABC]),", r",Bus U_L\1,", header).replace(",IN,", ",3I0,"))]
 
 
 def unit_sheet(data, folder):
@@ -219,6 +267,12 @@ TARGETS = {
     "capture": Target(capture, capture_seeds),
     "modbus": Target(scada_targets.modbus, scada_targets.modbus_seeds),
     "dnp3": Target(scada_targets.dnp3, scada_targets.dnp3_seeds),
+    "http": Target(service_targets.http, service_targets.http_seeds, ("\r\n", ": ", "%", "chunked", "CONNECT", ";q=")),
+    "trend_log": Target(service_targets.trend_log, service_targets.trend_log_seeds),
+    "bookmark": Target(service_targets.bookmark, service_targets.bookmark_seeds, ("[", "{", "null", "NaN")),
+    "rig": Target(rig, rig_seeds, ("[", "{", " = ", "tone_output = ", "tone_input = ", "contacts = ")),
+    "scenario": Target(scenario, scenario_seeds, ("[[", " = ", "kind = ", "end_s = ", "phases = ")),
+    "wiring": Target(wiring, wiring_seeds, ("U", "L1", "3U0", "AB", "52b", "相", "kV", '"', "\\", "#", "unb")),
     "settings": Target(settings, settings_seeds, ("[", "]", "[[", " = ", "{ id = ", "ratio = ", "invert = true")),
     "logic": Target(logic, logic_seeds, (*(f"{name}(" for name in USAGE), " and ", " or ", "not ", " if ", "**")),
 }

@@ -3,7 +3,7 @@
 import pytest
 
 from caprelay.common.errors import InputError
-from fuzz.targets import TARGETS
+from fuzz.targets import ROOT, TARGETS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -17,3 +17,8 @@ def test_most_seeds_get_through_their_parser(tmp_path, name):
         except InputError as error:
             refusals.append(str(error))
     assert 2 * len(refusals) < len(seeds), refusals
+
+
+def test_make_fuzz_runs_every_target():
+    listed = (ROOT / "mk/fuzz.mk").read_text().partition("FUZZ_TARGETS ?=")[2].partition("FUZZ_SECONDS")[0]
+    assert set(listed.replace("\\", " ").split()) == set(TARGETS)
