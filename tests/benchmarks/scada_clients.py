@@ -2,6 +2,7 @@
 
 `caprelay run` serves Modbus TCP and RTU, DNP3, the panel, the console and its maintenance socket, and publishes to a
 broker. Each load is put on all ports at once, and comes twice, so that a first use's memory can be told from growth.
+Then the settings are reloaded a few times under load.
 The ADC loop is the compiled one, on a modelled board; the paced loop is the Python thread behind --source.
 """
 
@@ -10,6 +11,7 @@ import compileall
 import itertools
 import os
 import random
+import signal
 import socket
 import subprocess
 import sys
@@ -30,11 +32,13 @@ from support.board_rig import Rig
 from support.memory import megabytes
 from support.modbus import read_request, rtu_frame, tcp_frame
 from support.mosquitto import Mosquitto
+from support.running import stored_events
 from support.simulate import save, simulate
 from support.waiting import free_port, wait_for
 
 SECONDS = float(sys.argv[1]) if sys.argv[1:] else 6.0
 N_CLIENTS = 8  # on each port
+N_RELOADS = 3
 LIMIT_MB = 80
 MOST_GROWTH_MB = 2.0  # from the first pass to the second
 MOST_LATE_S = 0.1
@@ -143,10 +147,10 @@ def measure(name, folder, document, options, environment):
         tty.setraw(relays_end)
         os.set_blocking(lines[port], False)
         devices[port] = os.ttyname(relays_end)
-    (folder / "bank.toml").write_text(tomli_w.dumps(document | {
+    (bank := folder / "bank.toml").write_text(text := tomli_w.dumps(document | {
         "modbus": {"listen": listen["modbus"], "device": devices["rtu"], "parity": "none"},
         "dnp3": {"listen": listen["dnp3"], "unsolicited": False}, "console": {"device": devices["console"]}}))
-    command = [sys.executable, "-m", "caprelay", "run", folder / "bank.toml", "--state", state, "--http",
+    command = [sys.executable, "-m", "caprelay", "run", bank, "--state", state, "--http",
                listen["panel"], *options]
     with (folder / "log").open("w") as log:
         relay = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
@@ -165,6 +169,17 @@ def measure(name, folder, document, options, environment):
                   f"the master waited {1e3 * wait_s:4.0f} ms at most", flush=True)
         health = loop_health(state)
 
+        def reload():
+            for number in range(1, N_RELOADS + 1):
+                bank.write_text(f"{text}\n[protection.59]\ndelay_s = {60 + number}\n")
+                relay.send_signal(signal.SIGHUP)
+                wait_for(lambda n=number: len(stored_events(state, types=("settings_changed",))) == n)
+            time.sleep(SECONDS)
+            return megabytes(relay.pid, "VmHWM")
+
+        reloaded_mb = asyncio.run(crowd(places, lines, never_pauses, reload))[1]
+        print(f"  {N_RELOADS} reloads     peak {reloaded_mb:5.1f} MB, and then {megabytes(relay.pid):.1f} MB")
+
         def stop():
             asked_s = time.monotonic()
             relay.terminate()
@@ -178,7 +193,7 @@ def measure(name, folder, document, options, environment):
     late_s = health.get("worst_late_s", 0) * (name == "paced")
     print(f"  {n_lost} of {health['samples']} samples lost" + f", latest by {1e3 * late_s:.0f} ms" * (name == "paced")
           + f"; it stopped {stop_s:.1f} s after SIGTERM, under load")
-    return bool(n_lost or late_s > MOST_LATE_S or peaks_mb[2] > min(LIMIT_MB, peaks_mb[1] + MOST_GROWTH_MB))
+    return bool(n_lost or late_s > MOST_LATE_S or peaks_mb[2] > peaks_mb[1] + MOST_GROWTH_MB or reloaded_mb > LIMIT_MB)
 
 
 def main():
@@ -188,7 +203,7 @@ def main():
         rig = Rig(folder, settings.document, simulate(settings, rate_hz=12800, seconds=1))
         rig.board.set(speed=1, log_lines=0)
         failed = measure("ADC", folder, rig.document, ["--mqtt", broker.url], rig.board.environment())
-        seconds = FILLED_S + 10 * SECONDS + 30
+        seconds = FILLED_S + 12 * SECONDS + 40
         record = save(simulate(settings, "Al@1.2", rate_hz=4000, seconds=seconds), folder / "record")
         options = ["--mqtt", broker.url, "--source", record]
         return int(measure("paced", folder, settings.document, options, os.environ) or failed)

@@ -16,7 +16,7 @@ from caprelay.cli._options import PATH, bank_argument, encoding_option, json_opt
 from caprelay.cli._output import unblocked_output
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Loop
-from caprelay.drivers.memory import release_library_pages, trim_heap
+from caprelay.drivers.memory import give_back, release_library_pages, trim_heap
 from caprelay.records.journal.query import EventDict
 from caprelay.relay.outcomes import LiveLines
 from caprelay.reports.overview import event_line
@@ -77,13 +77,13 @@ def command(bank: Path, source: Path | None, state: Path, mqtt: str | None, http
             loop: Loop = record_loop(stack, settings, source, encoding, speed, drive=contacts)
         else:
             loop = live_loop(stack, settings)
-        service = Service(settings, loop, state, on_event=show)
+        service = Service(settings, loop, state, on_event=show, free_memory=give_back)
         if contacts and source:
             add_goose(service)
         _signals.catch_while_running()
         release_library_pages()  # twice, since the links load more
         start_links(stack, service, mqtt, http, live=not source)
-        release_library_pages()
+        give_back()
         log.info("%s is running on %s, with its journal in %s. Ctrl-C stops it.", settings.name, loop.layout.name,
                  state)
         _serve(service)

@@ -1,8 +1,9 @@
-"""Gives back the memory that only the start needed. The loop locks all that is resident, so the kernel cannot."""
+"""Gives back memory that only a start or a reload needed. The loop locks what is resident, so the kernel cannot."""
 
 from __future__ import annotations
 
 import ctypes
+import gc
 import mmap
 from collections.abc import Iterator
 from contextlib import suppress
@@ -45,3 +46,10 @@ def release_library_pages() -> None:
             span = ctypes.c_void_p(start), ctypes.c_size_t(end - start)
             if libc.madvise(*span, _MADV_DONTNEED_LOCKED):
                 libc.madvise(*span, mmap.MADV_DONTNEED)
+
+
+def give_back() -> None:
+    """All that can go. A relay that has been replaced refers to itself, so only the garbage collector frees it."""
+    gc.collect()
+    trim_heap()
+    release_library_pages()

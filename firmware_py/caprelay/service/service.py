@@ -56,13 +56,15 @@ class Companion(Protocol):
 class Service:
     """Every public method is safe from any thread. `on_event` gets each event once stored, and must not wait.
 
-    `links` holds health reports by name; their "alarms" become events, as the loop's do.
+    `links` holds health reports by name; their "alarms" become events, as the loop's do. `free_memory` is called
+    before a reload builds its relay, and after it.
     """
 
     def __init__(self, settings: Settings, loop: Loop, state_dir: Path, *,
                  extras: Sequence[Callable[[Builder], None]] = (),
-                 on_event: Callable[[EventDict], None] | None = None, clock: Clock | None = None) -> None:
-        self.state_dir = state_dir
+                 on_event: Callable[[EventDict], None] | None = None, clock: Clock | None = None,
+                 free_memory: Callable[[], None] = lambda: None) -> None:
+        self.state_dir, self._free_memory = state_dir, free_memory
         self.last_readers = ExitStack()  # closed after the last event is stored, while the journal is still open
         self.links: dict[str, Callable[[], dict[str, Any]]] = {}
         self.companions: list[Companion] = []  # add to it before the start, and `attach` after
@@ -349,21 +351,29 @@ class Service:
         with self._turn:
             self._check_action(note)
             try:
-                relay = Relay(load_settings(self.settings.origin), self.layout, self._extras)
-                check_reloadable(self.relay, relay)
-            except InputError as error:
-                message = f"{error} The old settings stay in force."
-                self._poll([("settings_refused", {"by": by, "note": note, "message": message})])
-                raise InputError(message) from None
-            previous = self._digest
-            if settings_digest(relay.settings) == previous:
-                return None
-            self._poll(save=True)
-            self._recorder.poll(cut_short=True)
-            last = self._hand_over(relay)
-            self._recorder.settings = relay.settings
-            self._digest, self._settings_stored = settings_digest(relay.settings), False
-            return self._poll([self._settings_change(previous, by=by, note=note)], save=True, taken=last)[0]
+                return self._reload(by, note)
+            finally:
+                self._free_memory()
+
+    def _reload(self, by: str, note: str) -> EventDict | None:
+        try:
+            settings = load_settings(self.settings.origin)
+            self._free_memory()
+            relay = Relay(settings, self.layout, self._extras)
+            check_reloadable(self.relay, relay)
+        except InputError as error:
+            message = f"{error} The old settings stay in force."
+            self._poll([("settings_refused", {"by": by, "note": note, "message": message})])
+            raise InputError(message) from None
+        previous = self._digest
+        if settings_digest(relay.settings) == previous:
+            return None
+        self._poll(save=True)
+        self._recorder.poll(cut_short=True)
+        last = self._hand_over(relay)
+        self._recorder.settings = relay.settings
+        self._digest, self._settings_stored = settings_digest(relay.settings), False
+        return self._poll([self._settings_change(previous, by=by, note=note)], save=True, taken=last)[0]
 
     def _hand_over(self, relay: Relay) -> list[EventDict]:
         """The loop, the contacts and the links run on. Returns the old core's last events."""
