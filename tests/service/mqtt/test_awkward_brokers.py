@@ -48,7 +48,8 @@ def test_refused_metering_shows_in_the_status_and_the_log_but_operates_no_contac
     with (Mosquitto(tmp_path, acl=writable("status", "event", "counts")) as broker,
           publishing(service, broker.url) as publisher):
         assert "caprelay/north/metering: Not authorized" in wait_for(lambda: publisher.health()["problem"])
-        assert publisher.health()["alarms"] == [] and "metering: Not authorized" in caplog.text
+        wait_for(lambda: "metering: Not authorized" in caplog.text)
+        assert publisher.health()["alarms"] == []
 
 
 def test_refused_counts_and_metering_raise_an_alarm_if_asked_and_come_once_they_are_allowed(tmp_path, service):

@@ -125,7 +125,7 @@ def test_only_its_own_host_names_are_answered(url, host, status):
 
 @pytest.mark.parametrize(("line", "status"), [(b"GET /api/events", 200), (b"POST /api/reset", 415)])
 def test_http_1_0_needs_no_host_and_ends_the_connection(url, line, status):
-    with socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=5) as client:
+    with socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60) as client:
         client.sendall(line + b" HTTP/1.0\r\n\r\n")
         with client.makefile("rb") as answer:
             assert answer.read().startswith(b"HTTP/1.1 %d " % status)

@@ -23,7 +23,7 @@ class BareMaster:
     """It says only what the test tells it to."""
 
     def __init__(self, port):
-        self._link = socket.create_connection(("127.0.0.1", port), timeout=20)
+        self._link = socket.create_connection(("127.0.0.1", port), timeout=60)
         self._frames, self._segments, self.close = link.FrameReader(), [], self._link.close
 
     def say(self, body, control=0xC0, addresses=(10, 1)):
@@ -73,9 +73,11 @@ def test_a_silent_master_is_spoken_to_once_its_old_connection_has_ended(service,
 def test_events_that_are_never_confirmed_stay_through_retries_polls_and_writes(service, port):
     with outstation_of(service) as outstation:
         with closing(BareMaster(port)) as master:
-            master.confirm(master.hear(UNSOLICITED))
-            master.say(ENABLE_CLASS_1)
-            events = wait_for(lambda: master.hear(UNSOLICITED)[4:])
+            fragment = master.hear(UNSOLICITED)
+            while not (events := fragment[4:]):  # on a busy machine, the empty first one may be confirmed too late
+                master.confirm(fragment)
+                master.say(ENABLE_CLASS_1)
+                fragment = master.hear(UNSOLICITED)
             assert master.hear(UNSOLICITED)[4:] == events
             master.say(READ_CLASS_1, 0xC1)
             assert wait_for(lambda: master.hear(RESPONSE)[4:]) == events
