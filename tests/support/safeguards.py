@@ -38,7 +38,7 @@ SAFEGUARDS = [
     *_in("core/frequency", "core/test_measurement.py",
          ("frequency estimates must agree", " or high_hz - low_hz > allowed_hz", "", "phase_jump")),
     *_in("protection/quantities", _ELEMENTS,
-         ("no magnitude during a gap", "if self.measurement.unusable_samples[channels[i]]:", "if False:", "gap")),
+         ("no magnitude during a gap", "if self.measurement.unusable_samples[self._channels[i]]:", "if False:", "gap")),
     *_in("protection/capacitor_voltage", _SUPERVISION,
          ("no 59C during a gap", "if self.measurement.unusable_samples[channel]:", "if False:", "in_a_gap")),
     *_in("protection/timers", _ELEMENTS,

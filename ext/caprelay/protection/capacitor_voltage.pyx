@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, M_PI, M_SQRT1_2, NAN, fabs, sqrt
 
 from caprelay.core.stage cimport Context, Stage
-from caprelay.core.vectors cimport floats, four_times, if_greater, lane, quad, sum_of_four
+from caprelay.core.vectors cimport floats, four_times, if_greater, lane, pair_of, quad, quad_of, sum_of_four
 
 cdef enum:
     MARGIN = 5  # samples beyond one cycle that the integration rule and the crest's neighbours need
@@ -16,7 +16,12 @@ cdef double ROUGH_SAMPLES = 3.0  # whole samples give a crest or an rms to withi
 
 cdef struct Term:
     quad weights
-    int channels[3]
+    Py_ssize_t channels[3]
+
+
+cdef inline quad _weighed(const Term* term, const double* row) noexcept nogil:
+    return term.weights * quad_of(pair_of(row[term.channels[0]], row[term.channels[1]]),
+                                  pair_of(row[term.channels[2]], 0.0))
 
 
 cdef inline quad _mean(quad total, quad first, quad last, quad beyond, int whole, double fraction) noexcept nogil:
@@ -97,15 +102,18 @@ cdef class CapacitorVoltage(Stage):
         cdef quad limit = four_times(2 * self._clear_crest * self._clear_crest), none = four_times(0.0), high = none
         cdef quad spare = (<quad*>self._spare_energy)[0], value, leaving
         cdef quad* ring = self._ring
+        cdef Term first = self._terms[0]
         cdef const Term* term
+        cdef const Term* end = self._terms + self._n_terms
         cdef const double* row
-        cdef Py_ssize_t newest = self._newest, n_kept = self._n_kept, whole = self._whole, k
+        cdef Py_ssize_t newest = self._newest, n_kept = self._n_kept, whole = self._whole
         cdef int age
         for age in range(self.measurement.tick_samples - 1, -1, -1):
-            row, value = self.measurement.row(age), none
-            for k in range(self._n_terms):
-                term = &self._terms[k]
-                value += term.weights * floats(row[term.channels[0]], row[term.channels[1]], row[term.channels[2]], 0.0)
+            row, term = self.measurement.row(age), self._terms + 1
+            value = _weighed(&first, row)
+            while term != end:
+                value += _weighed(term, row)
+                term += 1
             newest = (newest if newest else n_kept) - 1
             ring[newest] = value
             ring[newest + n_kept] = value

@@ -9,10 +9,11 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isinf, isnan, sqrt
 from libc.stdint cimport uint64_t
 
-from caprelay.core.numbers cimport conjugate, magnitude, scaled, squared
+from caprelay.core.numbers cimport magnitude, rectangular, scaled, squared
 from caprelay.core.stage cimport Context, Stage
+from caprelay.core.vectors cimport lane_0, lane_1, pair, sum_of_two, twice
 from caprelay.protection.circuit_fit cimport (
-    ANY_UNBALANCE, BUS_UNBALANCE, CERTAINTY, DEAD_PU, FAULT_COSINE, LEVEL_RANGE_PU, MOST_INPUTS, RIVAL_MARGIN,
+    ANY_UNBALANCE, BUS_UNBALANCE, CERTAINTY, DEAD_PU, FAULT_COSINE, LEVEL_RANGE_PU, RIVAL_MARGIN,
     ZERO_SEQUENCE, CircuitFit, Fault, Fit, bit,
 )
 from caprelay.protection.ratio_check cimport RatioCheck
@@ -45,6 +46,13 @@ cdef struct Verdict:
     double fast  # multiples of the least change that trips
     double slow
     bint fused  # a shorted unit reads the same, so its external fuse gets time to clear it
+
+
+cdef struct Steady:
+    const pair* phasor
+    pair weight  # in both lanes
+    pair real  # the parts of the weighted phasor, each in both lanes
+    pair imag
 
 
 cdef struct Slots:
@@ -85,8 +93,8 @@ cdef class Nameplate(Stage):
     cdef double _margin  # standard errors added to each level
 
     # The inputs as they were when they last moved, times their weights, and what else the verdict follows.
-    cdef double complex _steady[MOST_INPUTS]
-    cdef double _steady_weights[MOST_INPUTS]
+    cdef Steady* _steady
+    cdef double _steady_energy
     cdef uint64_t _steady_unusable
     cdef uint64_t _steady_clipped
     cdef bint _steady_suspicious
@@ -101,8 +109,10 @@ cdef class Nameplate(Stage):
         self._ratios = RatioCheck(context, self._fit, ratio_flags, holds, proven_slot, alive_slot)
         self._pairs = TwoPlaces(self._fit, design.coupling)
         self._fit.is_sound(0)
+        self._steady = <Steady*>self.structs(len(channels), sizeof(Steady))
         for c in range(len(channels)):
-            self._steady_weights[c] = sqrt(self._fit.weights[c])
+            self._steady[c].phasor = <const pair*>&self.measurement.phasor[self._fit.inputs[c].channel]
+            self._steady[c].weight = twice(self._fit.inputs[c].per_unit * sqrt(self._fit.weights[c]))
         self._passes_due = 1
 
     cdef double _highest_bus_pu(self) noexcept nogil:
@@ -310,30 +320,41 @@ cdef class Nameplate(Stage):
         elif self._next_suspect == 1 and self._slots.earth_fault >= 0:
             self._earth_fault = self._is_earth_fault()
 
-    cdef void _measure(self) noexcept nogil:
+    cdef void _find_trouble(self) noexcept nogil:
         cdef uint64_t unusable = 0, clipped = 0
         cdef int c, channel
-        for c in range(self._fit.n_inputs):
+        for c in range(self._fit.n_inputs if self.measurement.troubled else 0):
             channel = self._fit.inputs[c].channel
-            self._fit.measured[c] = scaled(self.measurement.phasor[channel], self._fit.inputs[c].per_unit)
             unusable |= <uint64_t>(self.measurement.unusable_samples[channel] != 0) << c
             clipped |= <uint64_t>(self.measurement.clipped_samples[channel] != 0) << c
         self._fit.unusable, self._fit.clipped = unusable, clipped
 
-    cdef bint _has_moved(self, bint suspicious) noexcept nogil:
-        """Whether the inputs differ from the steady ones by more than a common angle. If so, they take their place."""
-        cdef double complex overlap = 0, now
-        cdef double energy = 0.0
+    cdef void _measure(self) noexcept nogil:
         cdef int c
         for c in range(self._fit.n_inputs):
-            now = scaled(self._fit.measured[c], self._steady_weights[c])
-            overlap += conjugate(self._steady[c]) * now
-            energy += squared(self._steady[c]) + squared(now)
-        if (energy - 2 * magnitude(overlap) < STEADY_MISFIT and suspicious == self._steady_suspicious
+            self._fit.measured[c] = scaled(self.measurement.phasor[self._fit.inputs[c].channel],
+                                           self._fit.inputs[c].per_unit)
+
+    cdef bint _has_moved(self, bint suspicious) noexcept nogil:
+        """Whether the inputs differ from the steady ones by more than a common angle. If so, they take their place."""
+        cdef pair real = twice(0.0), imag = real, energy = real, now
+        cdef Steady* steady = self._steady
+        cdef double overlap
+        cdef Py_ssize_t c
+        for c in range(self._fit.n_inputs):
+            now = steady[c].phasor[0] * steady[c].weight
+            real += steady[c].real * now
+            imag += steady[c].imag * now
+            energy += now * now
+        overlap = magnitude(rectangular(lane_0(real) + lane_1(imag), lane_1(real) - lane_0(imag)))
+        if (self._steady_energy + sum_of_two(energy) - 2 * overlap < STEADY_MISFIT
+                and suspicious == self._steady_suspicious
                 and self._fit.unusable == self._steady_unusable and self._fit.clipped == self._steady_clipped):
             return False
         for c in range(self._fit.n_inputs):
-            self._steady[c] = scaled(self._fit.measured[c], self._steady_weights[c])
+            now = steady[c].phasor[0] * steady[c].weight
+            steady[c].real, steady[c].imag = twice(lane_0(now)), twice(lane_1(now))
+        self._steady_energy = sum_of_two(energy)
         self._steady_unusable, self._steady_clipped = self._fit.unusable, self._fit.clipped
         self._steady_suspicious = suspicious
         return True
@@ -342,7 +363,7 @@ cdef class Nameplate(Stage):
         cdef double pass_s = TICKS_PER_PASS * self.measurement.tick_s
         # The stage with a null picks up on less than the nameplate can be sure of.
         cdef bint suspicious = self.signals[self._slots.nulled] > 1
-        self._measure()
+        self._find_trouble()
         if self._has_moved(suspicious):
             self._passes_due = max(self._fit.n_inputs + 1, self._fit.n_faults)
         if self._fit.unusable == bit(self._fit.n_inputs) - 1:
@@ -351,6 +372,7 @@ cdef class Nameplate(Stage):
         self._idle_passes += 1
         if self._passes_due or self._idle_passes >= REFRESH_PASSES:
             self._passes_due, self._idle_passes = max(self._passes_due - 1, 0), 0
+            self._measure()
             self._task, self._fit.work = CHECK_RATIOS, 0
             while self._task != DONE and self._fit.work < FIRST_TICK_WORK:
                 self._task = self._carry_out(self._task)

@@ -28,12 +28,15 @@ cdef class BusPotential(Stage):
     cdef int _energised
     cdef int _first_slot  # three signals
     cdef double _lost_s[3]
+    cdef bint _any_lost
+    cdef double _sag_squared
 
     def __init__(self, Context context, bus, double base_v, reference, double reference_pu, int energised,
                  int first_slot):
         Stage.__init__(self, context)
         self._bus, self._per_v, self._energised, self._first_slot = self.ints(bus), 1 / base_v, energised, first_slot
         self._n_references, self._reference, self._reference_pu = len(reference), self.ints(reference), reference_pu
+        self._sag_squared = (SAG_PU * base_v) ** 2
 
     cdef bint _contradicted(self, const double complex* v) noexcept nogil:
         cdef double complex w[3]
@@ -58,6 +61,13 @@ cdef class BusPotential(Stage):
         return own > UNBALANCE_PU and own > 2 * seen
 
     cdef void tick(self) noexcept nogil:
+        cdef const double complex* phasor = self.measurement.phasor
+        cdef double a = squared(phasor[self._bus[0]]), b = squared(phasor[self._bus[1]])
+        cdef double c = squared(phasor[self._bus[2]])
+        if self._any_lost or min(a, b, c) <= max(self._sag_squared, SAG_OF_HIGHEST * SAG_OF_HIGHEST * max(a, b, c)):
+            self._supervise()
+
+    cdef void _supervise(self) noexcept nogil:
         cdef double complex v[3]
         cdef double power[3]
         cdef double low
@@ -78,6 +88,7 @@ cdef class BusPotential(Stage):
                 else:
                     self._lost_s[k] = 0.0
             self.signals[self._first_slot + k] = self._lost_s[k] > 0
+        self._any_lost = max(self._lost_s[0], self._lost_s[1], self._lost_s[2]) > 0
 
 
 @cython.final

@@ -1,6 +1,8 @@
 """Alarms and trips from the located failures and the measured voltage, so failures that cancel count too."""
 
 cimport cython
+from libc.math cimport INFINITY
+from libc.string cimport memcmp, memcpy
 
 from caprelay.core.commands cimport REPAIRED
 from caprelay.locator.failures cimport Tally
@@ -26,6 +28,10 @@ cdef struct Limit:
     bint timing
     double timer_s
     double* flag
+    const double* table  # of stress, by location, blown fuses and failed elements
+    # Its cells for the reported and the firm failures; 0 in a phase that has none.
+    double reported_pu[MAX_LOCATIONS]
+    double firm_pu[MAX_LOCATIONS]
 
 
 @cython.final
@@ -33,7 +39,6 @@ cdef class Stress(Stage):
     cdef Locator _locator
     cdef Limit _limit  # on the basis of the settings
     cdef Limit _element_limit
-    cdef double* _element_table  # as the locator's table of stress, but for the surviving elements
     cdef double _delay_s
     cdef double _most_failures
     cdef int _n_waves
@@ -41,6 +46,9 @@ cdef class Stress(Stage):
     cdef int _countdown
     cdef int _fresh_passes
     cdef double _n_failures
+    cdef Tally _reported[MAX_LOCATIONS]  # as they were when last looked up
+    cdef Tally _firm[MAX_LOCATIONS]
+    cdef double _per_voltage[MAX_LOCATIONS]  # the stress at one per unit
     cdef double _voltage_pu[MAX_LOCATIONS]
     cdef int* _lamps  # (n_locations,) slots
     cdef double* _stress_pu  # (n_locations,) signals, as are the rest
@@ -58,7 +66,8 @@ cdef class Stress(Stage):
         self._failure, self._too_many = &self.signals[failure_slot], &self.signals[count_slot]
         self._limit.level_pu, self._limit.flag = trip_pu, &self.signals[trip_slot]
         self._element_limit.level_pu, self._element_limit.flag = element_pu, &self.signals[element_slot]
-        self._element_table, self._shorted = self.doubles(element_table), &self.signals[shorted_slot]
+        self._limit.table, self._element_limit.table = locator.failures._stress_pu, self.doubles(element_table)
+        self._shorted, self._reported[0].elements = &self.signals[shorted_slot], -1.0
 
     cdef void start(self) noexcept nogil:
         if self._element_limit.flag[0]:  # an alarm that stood before a restart
@@ -68,7 +77,7 @@ cdef class Stress(Stage):
         if code == REPAIRED:
             self._limit.timing, self._element_limit.timing, self._countdown = False, False, 0
 
-    cdef void _follow_voltage(self, int k, double pass_s) noexcept nogil:
+    cdef inline void _follow_voltage(self, int k, double pass_s) noexcept nogil:
         cdef double now_pu, level
         cdef int c
         if self._locator.supervision.holding:
@@ -94,21 +103,26 @@ cdef class Stress(Stage):
                 return True
         return False
 
-    cdef double _worst_pu(self, const Tally* tallies, const double* table) noexcept nogil:
-        cdef double worst_pu = 0.0
-        cdef int k, cell
+    cdef void _look_up(self, const Tally* tallies, const double* table, double* cells) noexcept nogil:
+        cdef int k
         for k in range(self._locator.failures.n_locations):
+            cells[k] = 0.0
             if self._phase_is_damaged(k, tallies):
-                cell = self._locator.failures._cell(k, tallies[k].fuses, tallies[k].worst)
-                worst_pu = max(worst_pu, self._voltage_pu[k] * table[cell])
+                cells[k] = table[self._locator.failures._cell(k, tallies[k].fuses, tallies[k].worst)]
+
+    cdef inline double _worst_pu(self, const double* cells) noexcept nogil:
+        cdef double worst_pu = 0.0
+        cdef Py_ssize_t k
+        for k in range(self._locator.failures.n_locations):
+            worst_pu = max(worst_pu, self._voltage_pu[k] * cells[k])
         return worst_pu
 
-    cdef void _time(self, Limit* limit, const double* table, double pass_s) noexcept nogil:
+    cdef void _time(self, Limit* limit, double pass_s) noexcept nogil:
         cdef bint stands = limit.flag[0] and limit.timing
         # A further short lowers its branch's voltage before it is counted, which must not pass for relief.
         if stands and self._locator.supervision.energised and self._locator._investigating:
             return
-        if not self._locator.supervision.energised or (self._worst_pu(self._locator.failures.reported, table)
+        if not self._locator.supervision.energised or (self._worst_pu(limit.reported_pu)
                                                        <= limit.level_pu * (DROPOUT if limit.flag[0] else 1.0)):
             limit.timing = False
         elif not limit.timing:
@@ -117,7 +131,7 @@ cdef class Stress(Stage):
             limit.timer_s += pass_s
         # The timer runs from the report, but a count that may yet go, or that another reading lacks, cannot trip.
         limit.flag[0] = (limit.timing and limit.timer_s >= self._delay_s
-                         and (stands or self._worst_pu(self._locator.failures.firm, table) > limit.level_pu * DROPOUT))
+                         and (stands or self._worst_pu(limit.firm_pu) > limit.level_pu * DROPOUT))
 
     cdef double _most_shorted(self) noexcept nogil:
         cdef const double* change = self._locator.failures._change
@@ -131,34 +145,49 @@ cdef class Stress(Stage):
                            - change[self._locator.failures._cell(k, tally.fuses, 0)])
         return most
 
-    cdef void tick(self) noexcept nogil:
+    cdef void _follow_counts(self) noexcept nogil:
         cdef const Tally* tally
         cdef double most = 0.0, most_firm = 0.0, n_failures = 0.0
-        cdef double pass_s = TICKS_PER_PASS * self.measurement.tick_s
-        cdef bint has_voltage = False
         cdef int k
         for k in range(self._locator.failures.n_locations):
-            tally = &self._locator.failures.reported[k]
+            tally = &self._reported[k]
             self.signals[self._lamps[k]] = tally.elements + tally.fuses > 0
+            self._per_voltage[k] = self._locator.failures.stress_pu(k, tally)
             most = max(most, tally.elements + tally.fuses)
             n_failures += tally.elements + tally.fuses
-            tally = &self._locator.failures.firm[k]
-            most_firm = max(most_firm, tally.elements + tally.fuses)
+            most_firm = max(most_firm, self._firm[k].elements + self._firm[k].fuses)
         if n_failures != self._n_failures:
             self._n_failures, self._fresh_passes = n_failures, FRESH_PASSES
         self._failure[0], self._too_many[0] = most > 0, most_firm > self._most_failures
-        self._countdown -= 1
-        if self._countdown > 0:
-            return
-        self._countdown = TICKS_PER_PASS
-        for k in range(self._locator.failures.n_locations):
-            if self._locator.trusted():
-                self._follow_voltage(k, pass_s)
-            self._stress_pu[k] = self._voltage_pu[k] * self._locator.failures.stress_pu(
-                k, &self._locator.failures.reported[k])
-            has_voltage |= self._voltage_pu[k] != 0
         self._shorted[0] = self._most_shorted()
+        self._look_up(self._reported, self._limit.table, self._limit.reported_pu)
+        self._look_up(self._firm, self._limit.table, self._limit.firm_pu)
+        self._look_up(self._reported, self._element_limit.table, self._element_limit.reported_pu)
+        self._look_up(self._firm, self._element_limit.table, self._element_limit.firm_pu)
+
+    cdef void _pass(self) noexcept nogil:
+        cdef double pass_s = TICKS_PER_PASS * self.measurement.tick_s
+        cdef bint has_voltage = False, trusted = self._locator.trusted()
+        cdef int k
+        for k in range(self._locator.failures.n_locations):
+            if trusted:
+                self._follow_voltage(k, pass_s)
+            self._stress_pu[k] = self._voltage_pu[k] * self._per_voltage[k]
+            has_voltage |= self._voltage_pu[k] != 0
         self._fresh_passes = max(0, self._fresh_passes - 1)
-        self._time(&self._limit, self._locator.failures._stress_pu, pass_s)
-        if has_voltage or not most:
-            self._time(&self._element_limit, self._element_table, pass_s)
+        self._time(&self._limit, pass_s)
+        if has_voltage or not self._failure[0]:
+            self._time(&self._element_limit, pass_s)
+
+    cdef void tick(self) noexcept nogil:
+        cdef size_t size = self._locator.failures.n_locations * sizeof(Tally)
+        cdef bint needs_firm = self._countdown <= 1 or self._most_failures < INFINITY
+        if (memcmp(self._reported, self._locator.failures.reported, size)
+                or (needs_firm and memcmp(self._firm, self._locator.failures.firm, size))):
+            memcpy(self._reported, self._locator.failures.reported, size)
+            memcpy(self._firm, self._locator.failures.firm, size)
+            self._follow_counts()
+        self._countdown -= 1
+        if self._countdown <= 0:
+            self._countdown = TICKS_PER_PASS
+            self._pass()

@@ -7,7 +7,7 @@ An element has one comparator for each phase that it watches. A comparator's inp
 cimport cython
 from cpython.ref cimport PyObject
 from libc.math cimport NAN, exp, expm1, isnan, pow
-from libc.stdint cimport int64_t
+from libc.stdint cimport INT64_MAX, int64_t
 
 import numpy as np
 
@@ -38,8 +38,14 @@ cdef struct Watch:
     const double* source
     double scale  # the comparator picks up when the source times this exceeds the limit
     double limit
+    Comparator* comparator
     PyObject* element
     Watch* first  # of that element
+
+
+cdef inline void _remember(Comparator* comparator, double source) noexcept nogil:
+    if not comparator.picked_up:
+        comparator.older, comparator.newer = comparator.newer, source * comparator.per_pickup
 
 
 cdef int _cycle_ticks(Stage stage):
@@ -59,6 +65,7 @@ cdef class Element(Stage):
     cdef double _tick_s
     cdef double _cycle_s
     cdef bint _at_rest  # until an input picks up, a tick would change nothing
+    cdef int64_t _remember_index  # the sample at which the multiples are next noted
 
     def __init__(self, Context context, comparators, int pickup_flag, blocks, bint under=False):
         Stage.__init__(self, context)
@@ -108,7 +115,6 @@ cdef class DefiniteTime(Element):
     cdef double _delay_s
     cdef bint _from_onset
     cdef int _cycle_samples
-    cdef int64_t _remember_index  # the sample at which the multiples are next noted
 
     def __init__(self, Context context, comparators, int pickup_flag, blocks, double delay_s, bint under=False,
                  bint from_onset=True, double run_back=0.0, double reset_s=0.0, bint feeds=False):
@@ -151,7 +157,7 @@ cdef class DefiniteTime(Element):
                     self._run_down(comparator)
                     running = True
                 if remembers:
-                    comparator.older, comparator.newer = comparator.newer, multiple
+                    _remember(comparator, self.signals[comparator.source])
             elif not isnan(multiple):
                 if (not self.signals[comparator.flag]
                         and comparator.progress + self._lag_s(comparator, multiple) >= self._delay_s):
@@ -269,28 +275,26 @@ cdef class ThermalReplica(Element):
 
     cdef void tick(self) noexcept nogil:
         cdef bint blocked = self._blocked()
-        cdef double multiple, coming, limit, hottest = 0.0
+        cdef double multiple, coming, limit, heat, hottest = 0.0
         cdef const Comparator* comparator
         cdef int k
         for k in range(self._n_comparators):
             comparator = &self._comparators[k]
-            multiple = self.signals[comparator.source] * comparator.per_pickup
+            multiple, heat = self.signals[comparator.source] * comparator.per_pickup, self._heat[k]
             if not isnan(multiple):
-                self._heat[k] = min(self._heat[k] + (multiple * multiple - self._heat[k]) * self._gain, MOST_HEAT)
-                if self._heat[k] < 1e-30:
-                    self._heat[k] = 0.0  # denormal numbers are slow
-                coming = (multiple * multiple - self._heat[k]) * self._lead
-                limit = THERMAL_DROPOUT if self.signals[comparator.flag] else 1.0
-                self.signals[comparator.flag] = not blocked and self._heat[k] + coming >= limit
-            hottest = max(hottest, self._heat[k])
+                heat = min(heat + (multiple * multiple - heat) * self._gain, MOST_HEAT)
+                self._heat[k] = heat = heat if heat > 1e-30 else 0.0  # denormal numbers are slow
+                coming = (multiple * multiple - heat) * self._lead
+                if heat + coming >= 1 or self.signals[comparator.flag]:
+                    self.signals[comparator.flag] = not blocked and heat + coming >= THERMAL_DROPOUT
+            hottest = max(hottest, heat)
         limit = self._alarm_heat * (DROPOUT if self.signals[self._pickup_flag] else 1.0)
         self.signals[self._pickup_flag] = not blocked and hottest >= limit
 
 
 @cython.final
 cdef class Timers(Stage):
-    """Runs `elements` in their order, but leaves out those at rest unless an input picks up. Once a cycle all run,
-    for the definite timers to note their inputs."""
+    """Runs `elements` in their order, but leaves out those at rest unless an input picks up."""
 
     cdef list _elements
     cdef Watch* _watches  # one for each comparator, and then one that ends the search
@@ -306,13 +310,14 @@ cdef class Timers(Stage):
         self._watches = self._end = <Watch*>self.structs(
             sum([element._n_comparators for element in self._elements]) + 1, sizeof(Watch))
         for element in self._elements:
-            first = self._end
+            first, element._remember_index = self._end, INT64_MAX  # this stage does that for it
             for k in range(element._n_comparators):
                 self._end[0] = Watch(&self.signals[element._comparators[k].source],
                                      element._sign * element._comparators[k].per_pickup, element._sign,
-                                     <PyObject*>element, first)
+                                     &element._comparators[k], <PyObject*>element, first)
                 self._end += 1
-        self._end[0] = Watch(self.signals, NAN, NAN, NULL, NULL)
+            first.limit = NAN
+        self._end[0] = Watch(self.signals, NAN, NAN, NULL, NULL, NULL)
 
     cdef void start(self) noexcept nogil:
         cdef const Watch* watch = self._watches
@@ -322,15 +327,19 @@ cdef class Timers(Stage):
 
     cdef void tick(self) noexcept nogil:
         cdef Watch* watch = self._watches
-        cdef bint runs_all = self._countdown == 0
-        self._countdown = (self._cycle_ticks if runs_all else self._countdown) - 1
         while True:
             # A busy element has NaN for its first limit. That, or a source without a measurement, stops the search too.
-            while not runs_all and watch.source[0] * watch.scale <= watch.limit:
+            while watch.source[0] * watch.scale <= watch.limit:
                 watch += 1
             if watch == self._end:
-                return
+                break
             (<Element>watch.element).tick()
             watch = watch.first
             watch.limit = (<Element>watch.element)._sign if (<Element>watch.element)._at_rest else NAN
             watch += (<Element>watch.element)._n_comparators
+        self._countdown -= 1
+        if self._countdown <= 0:
+            self._countdown, watch = self._cycle_ticks, self._watches
+            while watch < self._end:
+                _remember(watch.comparator, watch.source[0])
+                watch += 1

@@ -6,6 +6,7 @@ from libc.math cimport NAN, isnan, sqrt
 from caprelay.core.commands cimport NULL_UNBALANCE, REPAIRED
 from caprelay.core.numbers cimport conjugate, dot, magnitude, positive_sequence, rectangular, scaled, squared
 from caprelay.core.stage cimport Context, Stage
+from caprelay.protection.sums cimport Addend, add_up, set_addend
 
 cdef enum:
     MOST_TERMS = 6
@@ -43,6 +44,7 @@ cdef double USUAL_BUS_S = 30.0
 cdef double USUAL_BUS_PU = 0.02
 cdef double ABOVE_NOISE = 3.0  # times its rms noise, which a signal must exceed to trip
 cdef double REST_MARGIN = 0.96  # of a level, which is below a timer's dropout
+cdef double ROUNDING = 1e-9
 # These two are in per unit of capacitance.
 cdef double STEADY_PU = 0.02
 cdef double LARGEST_NULL_PU = 0.25
@@ -63,11 +65,20 @@ cdef struct Sector:
     double per_slow
 
 
-cdef struct Comparator:
-    int rest_ticks  # for so many more, the outputs may stand while the signal's squared size stays between these
-    double rest_above
-    double rest_below
+cdef struct Rest:
+    # The outputs may stand for so many more ticks, while the nulled signal's squared size stays between two bounds.
+    int ticks
     int skipped_ticks
+    double above
+    double below
+    int n_addends
+    Addend addends[MOST_TERMS + 3]  # of that signal, one for each channel
+    Addend references[3]
+    double complex nulling[MOST_TERMS + 3]  # the null's share of each weight
+
+
+cdef struct Comparator:
+    Rest rest
     double least_alarm_pu  # of its sectors
     double most_alarm_pu
     double least_trip_pu
@@ -82,6 +93,7 @@ cdef struct Comparator:
     double complex blind_spots[MOST_BLIND_SPOTS]  # the fast stage ignores a point near one of these
     int n_blind_rays
     double complex blind_rays[MOST_SECTORS]  # and one on the way to any of these
+    bint tunable  # some weight follows the frequency
     bint relative
     bint sees_inrush
     bint compensated  # it has terms besides the operating ones
@@ -101,10 +113,31 @@ cdef struct Comparator:
     double complex total
     int n_summed
     bint refused
-    double complex previous  # the signal at the last tick
+    double complex previous  # the nulled signal at the last tick
     double movement  # its squared steps from tick to tick, summed over this cycle
     double last_movement
     double noise  # its rms
+
+
+cdef inline bint _rests(Comparator* comparator) noexcept nogil:
+    """Whether the signal has stayed clear of every level. Restraints and blocks only lower it, so nothing can have
+    picked up."""
+    cdef Rest* rest = &comparator.rest
+    cdef double complex nulled
+    cdef double size, scale = 1.0
+    if not rest.ticks:
+        return False
+    nulled = add_up(rest.addends, rest.n_addends)
+    size = squared(nulled)
+    if comparator.relative:
+        scale = squared(add_up(rest.references, comparator.n_references))
+    if not rest.above * scale <= size < rest.below * scale:
+        return False
+    comparator.movement += squared(nulled - comparator.previous)
+    comparator.previous = nulled
+    rest.ticks -= 1
+    rest.skipped_ticks += 1
+    return True
 
 
 cdef bint _ignores(const Comparator* comparator, double complex point) noexcept nogil:
@@ -139,14 +172,18 @@ cdef class Unbalance(Stage):
     cdef int _noise_countdown
     cdef int _rest_ticks  # with the next, within a cycle
     cdef double _negative_sequence_pu  # of the bus
+    cdef bint _any_relative  # only those need it
 
     def __init__(self, Context context, comparators, int output_slot, int null_slot, int worst_slot, int refused_flag,
                  int energised_flag, int faulted_slot, bus, int neutral, double base_v, bint without_null):
         Stage.__init__(self, context)
+        if not comparators:
+            raise ValueError("an unbalance stage needs a comparator")
         self._n_comparators = len(comparators)
         self._comparators = <Comparator*>self.structs(len(comparators), sizeof(Comparator))
         for k, given in enumerate(comparators):
             self._fill(&self._comparators[k], given)
+            self._any_relative |= given.relative
             self._comparators[k].outputs = &self.signals[output_slot + N_OUTPUTS * <int>k]
             self._comparators[k].null = &self.signals[null_slot + 3 * <int>k]
             if given.null is not None:
@@ -167,6 +204,8 @@ cdef class Unbalance(Stage):
         for i, term in enumerate(given.terms):
             comparator.terms[i].channel, comparator.terms[i].lost = term.channel, term.lost
             comparator.terms[i].tuning[0], comparator.terms[i].tuning[1], comparator.terms[i].tuning[2] = term.tuning
+            comparator.terms[i].weight = term.tuning[0]
+            comparator.tunable |= abs(term.tuning[1]) + abs(term.tuning[2]) > ROUNDING * abs(term.tuning[0])
             comparator.terms[i].dead_squared, comparator.terms[i].restrains = term.dead_level ** 2, term.restrains
         for i, reference in enumerate(given.references):
             comparator.references[i], comparator.reference_weights[i] = reference
@@ -191,19 +230,23 @@ cdef class Unbalance(Stage):
         cdef int k
         if code == NULL_UNBALANCE or code == REPAIRED:
             for k in range(self._n_comparators):
-                self._comparators[k].steady_s = self._comparators[k].rest_ticks = 0
+                self._comparators[k].steady_s = self._comparators[k].rest.ticks = 0
                 if self._comparators[k].null[2] == NULLED and self._comparators[k].n_references:
                     self._comparators[k].null[2] = NULL_ASKED
 
     cdef void _tune(self) noexcept nogil:
+        """It may wait for the end of a rest, since the frequency is estimated only once a cycle."""
         cdef double offset = self.measurement.frequency_hz / self.measurement.nominal_hz - 1
         cdef Term* term
+        cdef Rest* rest
         cdef int k, i
         self._tuned_hz = self.measurement.frequency_hz
         for k in range(self._n_comparators):
-            for i in range(self._comparators[k].n_terms):
+            rest = &self._comparators[k].rest
+            for i in range(self._comparators[k].n_terms if self._comparators[k].tunable else 0):
                 term = &self._comparators[k].terms[i]
                 term.weight = term.tuning[0] + scaled(term.tuning[1] + scaled(term.tuning[2], offset), offset)
+                set_addend(&rest.addends[i], &self.measurement.phasor[term.channel], term.weight + rest.nulling[i])
 
     cdef void _learn(self, Comparator* comparator, double complex standing) noexcept nogil:
         """Average the standing unbalance once it has settled; start again if it moves."""
@@ -221,41 +264,42 @@ cdef class Unbalance(Stage):
             comparator.refused = magnitude(standing) > LARGEST_NULL_PU * comparator.gain
             if not comparator.refused:
                 comparator.null[0], comparator.null[1], comparator.null[2] = standing.real, standing.imag, NULLED
+                comparator.rest.n_addends = 0
 
     cdef inline void _block(self, Comparator* comparator, double trips) noexcept nogil:
         """An alarm stands until the bank is seen healthy again. Trips hold on NaN and reset on 0."""
         comparator.outputs[ALARM], comparator.outputs[SLOW], comparator.outputs[FAST] = NAN, trips, trips
-        comparator.outputs[WATCHING] = comparator.steady_s = comparator.rest_ticks = 0
+        comparator.outputs[WATCHING] = comparator.steady_s = comparator.rest.ticks = 0
 
-    cdef inline bint _rests(self, Comparator* comparator) noexcept nogil:
-        """Whether the signal has stayed clear of every level. Restraints and blocks only lower it, so nothing can
-        have picked up."""
+    cdef void _prepare_rest(self, Comparator* comparator) noexcept nogil:
+        """Merge the terms with the null's share of the references."""
         cdef const double complex* phasor = self.measurement.phasor
-        cdef double complex signal = 0, reference = 0
-        cdef double size, scale
-        cdef Py_ssize_t i
-        if not comparator.rest_ticks or self.measurement.troubled:
-            return False
-        for i in range(comparator.n_terms):
-            signal += comparator.terms[i].weight * phasor[comparator.terms[i].channel]
+        cdef Rest* rest = &comparator.rest
+        cdef int channels[MOST_TERMS + 3]
+        cdef int n = comparator.n_terms, i, k
+        for i in range(n):
+            channels[i], rest.nulling[i] = comparator.terms[i].channel, 0
         for i in range(comparator.n_references):
-            reference += comparator.reference_weights[i] * phasor[comparator.references[i]]
-        size = squared(signal - rectangular(comparator.null[0], comparator.null[1]) * reference)
-        scale = squared(reference) if comparator.relative else 1.0
-        if not comparator.rest_above * scale <= size < comparator.rest_below * scale:
-            return False
-        comparator.movement += squared(signal - comparator.previous)
-        comparator.previous = signal
-        comparator.rest_ticks -= 1
-        comparator.skipped_ticks += 1
-        return True
+            channels[n], rest.nulling[n], k = comparator.references[i], 0, 0
+            while channels[k] != channels[n]:
+                k += 1
+            rest.nulling[k] -= rectangular(comparator.null[0], comparator.null[1]) * comparator.reference_weights[i]
+            n += k == n
+            set_addend(&rest.references[i], &phasor[channels[k]], comparator.reference_weights[i])
+        rest.n_addends = n
+        for i in range(n):
+            set_addend(&rest.addends[i], &phasor[channels[i]],
+                       rest.nulling[i] + (comparator.terms[i].weight if i < comparator.n_terms else 0))
 
     cdef inline void _allow_rest(self, Comparator* comparator, double level) noexcept nogil:
         cdef double above = 0.0, below = REST_MARGIN * min(comparator.least_alarm_pu, comparator.least_trip_pu)
         if level >= below:  # an alarm stands
             above, below = comparator.most_alarm_pu / REST_MARGIN, REST_MARGIN * comparator.least_trip_pu
-        comparator.rest_above, comparator.rest_below = above * above, below * below
-        comparator.rest_ticks = self._rest_ticks if above <= level < below else 0
+        if above <= level < below:
+            comparator.rest.above, comparator.rest.below = above * above, below * below
+            comparator.rest.ticks = self._rest_ticks
+            if not comparator.rest.n_addends:
+                self._prepare_rest(comparator)
 
     cdef void _watch(self, Comparator* comparator, double zero_sequence_pu) noexcept nogil:
         cdef const double complex* phasor = self.measurement.phasor
@@ -265,7 +309,7 @@ cdef class Unbalance(Stage):
         cdef bint clipped = False, referenced = comparator.n_references > 0
         cdef const Term* term
         cdef Py_ssize_t i
-        comparator.rest_ticks = 0
+        comparator.rest.ticks = 0
         for i in range(comparator.n_terms):
             term = &comparator.terms[i]
             if self.measurement.unusable_samples[term.channel]:
@@ -279,8 +323,6 @@ cdef class Unbalance(Stage):
             signal += part
             if term.restrains:
                 bus += part
-        comparator.movement += squared(signal - comparator.previous)
-        comparator.previous = signal
         for i in range(comparator.n_references):
             referenced &= not self.measurement.unusable_samples[comparator.references[i]]
             parts[i] = comparator.reference_weights[i] * phasor[comparator.references[i]]
@@ -297,6 +339,9 @@ cdef class Unbalance(Stage):
                 spread = max(spread, self._negative_sequence_pu - zero_sequence_pu)
         size = magnitude(reference)
         null.real, null.imag = comparator.null[0], comparator.null[1]
+        part = signal - null * reference
+        comparator.movement += squared(part - comparator.previous)
+        comparator.previous = part
         if not (referenced and size > LIVE_PU):
             # Without an angle, all that is sure is how far the signal exceeds its null.
             comparator.steady_s = 0.0
@@ -321,7 +366,7 @@ cdef class Unbalance(Stage):
     cdef void _follow_bus(self, Comparator* comparator, double complex bus) noexcept nogil:
         """A wrong ratio or polarity hides in the null until the system's unbalance changes, and then fails to cancel
         it."""
-        cdef double change, passed_s = (1 + comparator.skipped_ticks) * self.measurement.tick_s
+        cdef double change, passed_s = (1 + comparator.rest.skipped_ticks) * self.measurement.tick_s
         if not comparator.knows_bus or comparator.null[2] == NO_NULL:
             comparator.usual_bus, comparator.knows_bus = bus, True
         change = magnitude(bus - comparator.usual_bus)
@@ -370,7 +415,7 @@ cdef class Unbalance(Stage):
             if along > nearest:
                 nearest, per_alarm, per_slow = along, comparator.sectors[i].per_alarm, comparator.sectors[i].per_slow
         outputs[POINT], outputs[POINT + 1], outputs[WATCHING] = point.real, point.imag, 1.0
-        if comparator.null[2] == NULLED and not (restraint or clipped):
+        if comparator.null[2] == NULLED and not (restraint or clipped or (comparator.relative and not reference_pu)):
             self._allow_rest(comparator, level)
         level -= restraint
         outputs[ALARM] = NAN if restraint else level * per_alarm
@@ -398,8 +443,9 @@ cdef class Unbalance(Stage):
             return 0.0
         cdef double complex va = phasor[self._bus[0]], vb = phasor[self._bus[1]], vc = phasor[self._bus[2]]
         # The smaller of the two, whichever way the bus turns.
-        self._negative_sequence_pu = self._per_v * sqrt(min(squared(positive_sequence(va, vb, vc)),
-                                                            squared(positive_sequence(va, vc, vb))))
+        if self._any_relative:
+            self._negative_sequence_pu = self._per_v * sqrt(min(squared(positive_sequence(va, vb, vc)),
+                                                                squared(positive_sequence(va, vc, vb))))
         return magnitude(va + vb + vc) * self._per_v / 3
 
     cdef void _summarise(self) noexcept nogil:
@@ -412,13 +458,27 @@ cdef class Unbalance(Stage):
             refused |= self._comparators[k].refused
         self.signals[self._worst_slot], self.signals[self._refused_flag] = worst, refused
 
-    cdef void tick(self) noexcept nogil:
-        cdef double zero_sequence_pu = NAN
-        cdef bint energised = self.signals[self._energised] != 0, changed = False
+    cdef void _update(self, Py_ssize_t first, bint energised) noexcept nogil:
+        """Work out the outputs of that comparator, and of those after it that cannot rest."""
+        cdef double zero_sequence_pu = self._measure_bus()
         cdef Comparator* comparator
         cdef Py_ssize_t k
         if self._tuned_hz != self.measurement.frequency_hz:
             self._tune()
+        for k in range(first, self._n_comparators):
+            comparator = &self._comparators[k]
+            if not energised or (comparator.sees_inrush and self._inrush_s > 0):
+                self._block(comparator, 0.0)
+            elif k > first and not self.measurement.troubled and _rests(comparator):
+                continue
+            else:
+                self._watch(comparator, zero_sequence_pu)
+            comparator.rest.skipped_ticks = 0
+        self._summarise()
+
+    cdef void tick(self) noexcept nogil:
+        cdef bint energised = self.signals[self._energised] != 0
+        cdef Py_ssize_t k = 0
         self._noise_countdown -= 1
         if self._noise_countdown <= 0:
             self._noise_countdown = NOISE_TICKS
@@ -427,16 +487,9 @@ cdef class Unbalance(Stage):
             self._inrush_s = INRUSH_S
         elif self._inrush_s > 0:
             self._inrush_s -= self.measurement.tick_s
-        for k in range(self._n_comparators):
-            comparator = &self._comparators[k]
-            if energised and self._rests(comparator):
-                continue
-            if energised and not (comparator.sees_inrush and self._inrush_s > 0):
-                if isnan(zero_sequence_pu):
-                    zero_sequence_pu = self._measure_bus()
-                self._watch(comparator, zero_sequence_pu)
-            else:
-                self._block(comparator, 0.0)
-            comparator.skipped_ticks, changed = 0, True
-        if changed:
-            self._summarise()
+        elif not self.measurement.troubled:
+            while _rests(&self._comparators[k]):
+                k += 1
+                if k == self._n_comparators:
+                    return
+        self._update(k, energised)
