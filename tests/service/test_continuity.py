@@ -26,7 +26,7 @@ from support.board_files import VT_PER_V, example_file
 from support.commands import run
 from support.fake_board import FakeBoard, Run
 from support.running import SIGNAL, Live, RunningRelay, bank_file, played, service_on, stored_events, totals
-from support.simulate import samples, save, simulate
+from support.simulate import save, simulate
 from support.waiting import free_port, wait_for
 
 TRIPPING = "[stress]\nmax_failures = 2\n"
@@ -89,17 +89,17 @@ def test_links_that_cannot_start_are_alarms_and_start_when_they_can(tmp_path, st
 
 def test_a_reload_moves_no_contact_and_loses_no_sample(tmp_path, state):
     bank = bank_file(tmp_path, TRIPPING)
-    changes, simulation, reloaded = [], simulate(bank, "B*3@0.8 A@5", seconds=6, **SIGNAL), threading.Event()
+    changes, live, reloaded = [], Live(simulate(bank, "B*3@0.8 A@5", seconds=6, **SIGNAL)), threading.Event()
 
     def blocks():
         """Slowly after the trip, so that on a busy machine too the reload comes well before the next failure."""
-        whole = samples(simulation)
+        [whole] = live.blocks()
         for first in range(0, len(whole), 32):
             if first > 2 * SIGNAL["rate_hz"]:
                 reloaded.wait(0.1)
             yield Block(whole.analog[first : first + 32], whole.status[first : first + 32])
 
-    source = SimpleNamespace(layout=simulation.layout, blocks=blocks)
+    source = SimpleNamespace(layout=live.layout, blocks=blocks)
     with Service(load_settings(bank), PacedLoop(source, 5, lambda _, bits: changes.append(bits)), state) as service:
         wait_for(lambda: service.status()["contacts"]["trip"])
         bank_file(tmp_path, TRIPPING + "[protection.59]")
