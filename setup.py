@@ -11,7 +11,9 @@ from setuptools.command.build_ext import build_ext
 CHECKED = os.environ.get("CAPRELAY_CHECKED") == "1"
 SANITIZE = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"] if CHECKED else []
 # No fused multiply-add, so that ARM and x86 round alike and give the same events.
-FLAGS = ["-O2", "-g0", "-ffp-contract=off", "-fcx-limited-range", "-fno-math-errno", "-fno-wrapv", *SANITIZE]
+# The last two spare short loops their overhead: no signed index overflows, and a fixed count is unrolled.
+FLAGS = ["-O2", "-g0", "-ffp-contract=off", "-fcx-limited-range", "-fno-math-errno", "-fno-wrapv", "-fpeel-loops",
+         *SANITIZE]
 HEADER_FOLDERS = sorted({str(path.parent) for path in Path("ext").rglob("*.h")})
 GENERATED = "build/checked" if CHECKED else "build/cython"
 # Cython's support code for memoryviews is compiled once, here, and not into every module that takes an array.
@@ -58,7 +60,7 @@ def compiled_modules() -> list[Extension]:
     modules = [extension(".".join(path.relative_to("ext").with_suffix("").parts), str(path))
                for path in sorted(Path("ext").rglob("*.pyx"))]
     return cythonize(
-        [extension(SHARED, f"{GENERATED}/_cython.c", "-O0"), *modules],  # no sample passes through the first
+        [extension(SHARED, f"{GENERATED}/_cython.c", "-O1"), *modules],  # it is large, and runs once for a block
         include_path=["ext"],
         build_dir=GENERATED,
         nthreads=os.cpu_count(),

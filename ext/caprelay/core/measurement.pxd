@@ -64,6 +64,7 @@ cdef class Measurement(Owner):
     cdef double* _raw  # (ring, n_channels)
     cdef Sums* _sums  # (ring, n_pairs) since the ring last wrapped
     cdef Sums* _carry  # (n_pairs,) when it did
+    cdef Sums* _zeros  # (n_pairs,)
     cdef double _weights[6]  # interpolate one cycle back
     cdef int _whole_samples
     cdef int _countdown

@@ -2,11 +2,11 @@
 
 cimport cython
 from libc.math cimport M_PI, M_SQRT2, cos, fabs, sin
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from caprelay.core.numbers cimport conjugate, rectangular, scaled, squared
-from caprelay.core.vectors cimport (firsts, pair_of, pairs_for, positive_part, seconds, square_root, sum_of_two,
-                                    twice)
+from caprelay.core.vectors cimport (firsts, lane_0, lane_1, pair_of, pairs_for, positive_part, seconds, square_root,
+                                    sum_of_two, twice)
 
 cdef enum:
     TAPS = 6
@@ -14,6 +14,17 @@ cdef enum:
 cdef double LARGEST_SAMPLE = 1e12  # anything beyond is damage, and would swamp the running sums
 cdef double[TAPS] LAGRANGE = [-1 / 120.0, 1 / 24.0, -1 / 12.0, 1 / 12.0, -1 / 24.0, 1 / 120.0]  # the denominators
 cdef double LOSS_RECOVERY = 0.125  # so at most one sample in eight may be lost for long
+
+
+cdef inline pair product(pair a, pair b) noexcept nogil:
+    """Of two complex numbers."""
+    return firsts(a, a) * b + seconds(a, a) * pair_of(-lane_1(b), lane_0(b))
+
+
+cdef inline void accumulate(Sums* sums, const Sums* before, pair value, pair real, pair imag) noexcept nogil:
+    sums.real = before.real + value * real
+    sums.imag = before.imag + value * imag
+    sums.square = before.square + value * value
 
 
 @cython.final
@@ -40,7 +51,7 @@ cdef class Measurement(Owner):
             ring *= 2
         self._mask = ring - 1
         self._raw, self._sums = self.doubles(ring * width), <Sums*>self.doubles(ring * 3 * width)
-        self._carry = <Sums*>self.doubles(3 * width)
+        self._carry, self._zeros = <Sums*>self.doubles(3 * width), <Sums*>self.doubles(3 * width)
         self._loss, self.rms = self.doubles(n), self.doubles(width)
         self._lost_at = self.doubles(2 * n)
         self._most_loss = max(1.0, rate_hz / nominal_hz / 16)
@@ -124,31 +135,27 @@ cdef class Measurement(Owner):
     cdef bint push(self, const double* analog, uint64_t clipped) noexcept nogil:
         """Take one sample of every source column. True when it completes a tick."""
         cdef Py_ssize_t n_pairs = self._n_pairs, c, slot = (self.sample_index + 1) & self._mask
-        cdef pair energy = twice(0.0), real, imag, value
-        cdef pair* sample = <pair*>&self._raw[slot * 2 * n_pairs]
+        cdef pair* sample = <pair*>self._raw + slot * n_pairs
         cdef const pair* scale = <const pair*>self._scale
         cdef const int* column = self._column
         cdef Sums* sums = &self._sums[slot * n_pairs]
-        cdef const Sums* before = sums - n_pairs
+        cdef const Sums* before = sums - n_pairs if slot else self._zeros
+        cdef pair rotor = product((<pair*>&self.rotor)[0], (<pair*>&self._turn)[0])
+        cdef pair real = firsts(rotor, rotor), imag = -seconds(rotor, rotor), energy = twice(0.0), value
         self.sample_index += 1
-        self.sample, self.bridged = <double*>sample, False
+        self.sample, self.bridged, (<pair*>&self.rotor)[0] = <double*>sample, False, rotor
         if slot == 0:
             # Starting afresh on each lap keeps the sums small, and so exact, over months.
             memcpy(self._carry, &self._sums[self._mask * n_pairs], n_pairs * sizeof(Sums))
-            before = <Sums*>memset(sums, 0, n_pairs * sizeof(Sums))
         for c in range(n_pairs):
             value = pair_of(analog[column[2 * c]], analog[column[2 * c + 1]]) * scale[c]
             sample[c] = value
             energy += value * value
+            accumulate(&sums[c], &before[c], value, real, imag)
         if self.n_wired < self.n_channels or not sum_of_two(energy) < LARGEST_SAMPLE * LARGEST_SAMPLE:
             self._complete()
-        self.rotor = self.rotor * self._turn
-        real, imag = twice(self.rotor.real), twice(-self.rotor.imag)
-        for c in range(n_pairs):
-            value = sample[c]
-            sums[c].real = before[c].real + value * real
-            sums[c].imag = before[c].imag + value * imag
-            sums[c].square = before[c].square + value * value
+            for c in range(n_pairs):
+                accumulate(&sums[c], &before[c], sample[c], real, imag)
         if clipped:
             self.troubled = True
             for c in range(self.n_wired):

@@ -57,7 +57,7 @@ cdef class Bookkeeper(Owner):
         self._ledger.follow(self._baseline.phasor, outcome == DRIFTED or (outcome == HARMLESS and not moved))
         if outcome == LOCATED:
             i = self._enter(outcome, onset, shares)
-            self._failures.update()
+            self._failures.is_outdated = True
             if not (self._announcer.is_muted(i) or self._investigation.is_rough_count):
                 self._announcer.announce(i)
             return
@@ -183,7 +183,7 @@ cdef class Bookkeeper(Owner):
                 self._baseline.phasor[j] = self._baseline.phasor[j] - self._ledger.shares(i)[j].absorbed
         self._ledger.follow(self._baseline.phasor, False)
         self._announcer.remove(gone, ending, ago_s)
-        self._failures.update()
+        self._failures.is_outdated = True
 
     cdef void _make_room(self) noexcept nogil:
         """Failures can go away at any age, so anything else that has settled leaves first."""

@@ -16,6 +16,7 @@ from caprelay.locator.windows cimport Windows
 
 @cython.final
 cdef class Confirmation(Owner):
+    cdef bint is_due  # a review
     cdef int64_t reopened_from  # out of review(): the chunk at which a step began that is now to be found again; or -1
 
     cdef Ledger _ledger
@@ -28,6 +29,7 @@ cdef class Confirmation(Owner):
     cdef Supervision _supervision
     cdef Bus _bus
     cdef Moves _moves
+    cdef uint32_t _reread  # a mask of the entries that this review has read again
     cdef int _n_equations
     cdef int _cycle_chunks
     cdef double _confirm_s
@@ -35,6 +37,7 @@ cdef class Confirmation(Owner):
     cdef double _floor_variance
 
     cdef void age(self, double elapsed_s, bint watching, uint32_t doubted) noexcept nogil
+    cdef void cancel(self) noexcept nogil
     cdef bint review(self, int64_t first) noexcept nogil
     cdef bint _take_back_misread(self, int oldest) noexcept nogil
     cdef bint _still_chatters(self, int i) noexcept nogil

@@ -46,11 +46,15 @@ cdef class Confirmation(Owner):
                 self._announcer.settle(i)
 
     cdef bint review(self, int64_t first) noexcept nogil:
-        """Call it while no step is under investigation. True when it has changed the known failures."""
+        """Call it while no step is under investigation. True when it has changed the known failures.
+
+        It stops after each costly test, and leaves `is_due` set for the next sample.
+        """
+        cdef uint32_t reread = self._reread
         cdef Entry* entry
         cdef double evidence
         cdef int i, other
-        self.reopened_from = -1
+        self.reopened_from, self.is_due, self._reread = -1, False, 0
         for i in range(self._ledger.n_entries):
             entry = self._ledger.entry(i)
             if entry.cause != <int>FAILURES and (entry.lasted_s > tuning.RECENT_S or not entry.returnable):
@@ -65,13 +69,15 @@ cdef class Confirmation(Owner):
                 return True
             if entry.stood_s < self._confirm_s or self._still_chatters(i):
                 continue
-            if self._take_back_misread(i):
-                return True
+            if not reread >> i & 1:
+                if self._take_back_misread(i) or (
+                        entry.cause == <int>FAILURES and entry.returnable and self._blame_vt(i)):
+                    return True
+                self.is_due, self._reread = True, reread | 1u << i
+                return False
             if entry.cause != <int>FAILURES or not entry.returnable:
                 self._announcer.settle(i)
                 continue
-            if self._blame_vt(i):
-                return True
             evidence = self._evidence(i, first)
             if evidence < -tuning.OVER_RIVALS:
                 self._bookkeeper.take_back(1u << i, RECOVERED, 0.0)
@@ -80,6 +86,9 @@ cdef class Confirmation(Owner):
                                                  and evidence > 0):
                 self._announcer.settle(i)
         return self._take_back_faded()
+
+    cdef void cancel(self) noexcept nogil:
+        self.is_due, self._reread = False, 0
 
     cdef bint _still_chatters(self, int i) noexcept nogil:
         """A link that chatters for long is learned as noise, and its mean as a step that stands."""

@@ -39,6 +39,7 @@ cdef class Failures(Owner):
     cdef double known[MAX_EQUATIONS * MAX_WAVES]  # (n_equations, n_waves) what they add to the equations
     cdef Option options[MAX_LOCATIONS][MAX_OPTIONS]  # in order of penalty
     cdef int n_options[MAX_LOCATIONS]  # 0 where the wiring cannot see
+    cdef bint is_outdated  # in: the tallies have changed since update()
     cdef int n_unlisted  # locations whose options are out of date
     cdef double first_size[MAX_LOCATIONS]  # of the smallest single failure
 
@@ -73,3 +74,6 @@ cdef class Failures(Owner):
     cdef inline double influence(self, int j, int k) noexcept nogil:
         """Times the branch voltage, this is the location's signature in residual `j`."""
         return self._influence_now[j][k]
+
+    cdef inline bint has_work(self) noexcept nogil:
+        return self.is_outdated or self.n_unlisted

@@ -98,7 +98,7 @@ cdef class Failures(Owner):
                     coupling[other][c] += column[other] * row[c]
         for k in range(n):
             self._feedback[k] = coupling[k][k]
-        self.n_unlisted = n
+        self.is_outdated, self.n_unlisted = False, n
 
     cdef bint list_options(self, Budget* budget) noexcept nogil:
         """Call it after update(), until it is True."""

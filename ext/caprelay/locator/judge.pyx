@@ -146,13 +146,11 @@ cdef class Judge(Owner):
                                or ((final or self._step.is_saturated()) and self._settle_rivals()))
         if fits and stands_out and self._input_fell_silent():
             return INPUT_SILENT if final else UNDECIDED
-        self.either_way &= alone and not (self._lookalikes.one_vt_moved() or self._supervision.maybe_switched())
-        if alone and self._lookalikes.one_vt_moved():
-            return ONE_VT_MOVED if final else UNDECIDED
-        if alone and self._supervision.maybe_switched():
-            return MAYBE_SWITCHED if final else UNDECIDED
+        outcome = (UNDECIDED if not alone else ONE_VT_MOVED if self._lookalikes.one_vt_moved()
+                   else MAYBE_SWITCHED if self._supervision.maybe_switched() else LOCATED)
+        self.either_way &= outcome == LOCATED
         if alone:
-            return LOCATED
+            return outcome if final or outcome == LOCATED else UNDECIDED
         if final:
             return self._give_up(stands_out)
         if fits and stands_out:

@@ -94,6 +94,7 @@ cdef class Locator(Stage):
     cdef int64_t _calm_from  # chunk: tails have died by then
     cdef int64_t _mark  # chunk: the end of the next update of the baseline
     cdef int64_t _mark_due
+    cdef int64_t _review_due
     cdef double complex _mark_wave[MAX_WAVES]
 
     cdef bint trusted(self) noexcept nogil

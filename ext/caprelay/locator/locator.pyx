@@ -7,9 +7,10 @@ cimport caprelay.locator.tuning as tuning
 from caprelay.core.commands cimport RECOUNT_ELEMENTS, RECOUNT_FUSES, REPAIRED, RESET
 from caprelay.core.numbers cimport magnitude, scaled
 from caprelay.core.stage cimport Context
+from caprelay.core.vectors cimport pair, pair_of, sum_of_two
 from caprelay.locator.baseline cimport Expectation
 from caprelay.locator.bookkeeper cimport Onset
-from caprelay.locator.budget cimport Budget
+from caprelay.locator.budget cimport Budget, spend
 from caprelay.locator.failures cimport Tally
 from caprelay.locator.frequency_response cimport Response
 from caprelay.locator.judge cimport HARMLESS, LOCATED, NO_STEP, RETURNED, UNDECIDED
@@ -222,20 +223,36 @@ cdef class Locator(Stage):
         if not self._countdown:
             self._chunk()
             self._countdown, self._rotor_total = self._chunk_samples, 0
-        if self._investigating or self.failures.n_unlisted:
+        if self._investigating or self._confirmation.is_due or self.failures.has_work():
             self._work()
 
     cdef void _work(self) noexcept nogil:
+        """What can wait for a sample or two is done within a budget."""
         cdef Budget budget = Budget(self._work_per_sample, True)
         cdef Outcome outcome
         if self._countdown == self._chunk_samples:
             budget.left -= tuning.CHUNK_WORK
         if self.measurement._countdown == self.measurement.tick_samples:
-            budget.left -= tuning.TICK_WORK
-        if self.failures.list_options(&budget) and self._investigating:
+            budget.left, budget.is_fresh = budget.left - tuning.TICK_WORK, self.measurement.tick_samples == 1
+        if self.failures.is_outdated:
+            if not spend(&budget, tuning.UPDATE_WORK * self._n_equations):
+                return
+            self.failures.update()
+            self._refold()
+            self._restart(self._windows.now)
+        if not self.failures.list_options(&budget):
+            return
+        if self._investigating or self._held:
+            self._confirmation.cancel()
+        if self._investigating:
             outcome = self._investigation.work(&budget)
             if outcome != UNDECIDED:
                 self._conclude(outcome)
+        elif (self._confirmation.is_due and spend(&budget, tuning.CONCLUDE_WORK * self._n_equations)
+              and self._confirmation.review(self._first)):
+            self._refold()
+            self._restart(self._windows.now)
+            self._unseen_from = self._confirmation.reopened_from
 
     cdef void _chunk(self) noexcept nogil:
         cdef double* residual = self._residuals.value
@@ -244,18 +261,21 @@ cdef class Locator(Stage):
         cdef bint calm = not self._held and (
             self._windows.now >= self._calm_from if self._startup.armed
             else self._startup.steady_chunks >= tuning.RIPPLE_FROM * self._cycle_chunks)
-        cdef int j
+        cdef pair conjugate_basis = pair_of(basis.real, -basis.imag)
+        cdef const pair* correction = <const pair*>self._frequency.correction
+        cdef const pair* baseline = <const pair*>self._baseline.phasor
+        cdef Py_ssize_t j, n = self._n_equations
         find_shape(scaled(basis, 1 / max(magnitude(basis), 1e-9)), &shape)
         self._residuals.take_chunk()
-        for j in range(self._n_equations):
-            residual[j] -= (self._frequency.correction[j] * basis).real
+        for j in range(n):
+            residual[j] -= sum_of_two(correction[j] * conjugate_basis)
         self._ripple.remove(residual, &shape)
         self._bus.push(self._residuals.level, basis, &shape, calm)
         if calm:
             self._learn_ripple(basis, &shape)
         # The history holds the baseline too, so it stays true when the baseline moves.
-        for j in range(self._n_equations):
-            residual[j] += (self._baseline.phasor[j] * basis).real
+        for j in range(n):
+            residual[j] += sum_of_two(baseline[j] * conjugate_basis)
         self._windows.push(residual, basis, self.supervision.activity)
         if self._held:
             return
@@ -270,15 +290,12 @@ cdef class Locator(Stage):
             self._refold()
             self._restart(self._windows.now)
             self._unseen_from = self._windows.now
-        if self._investigating or self.failures.n_unlisted or not self._startup.armed:
+        if self._investigating or self.failures.has_work() or not self._startup.armed:
             return
         if self._windows.now >= self._mark_due:
             self._follow_drift()
-        elif (self._ledger.n_entries and self._windows.now % (self._cycle_chunks // 2) == 0
-              and self._confirmation.review(self._first)):
-            self._refold()
-            self._restart(self._windows.now)
-            self._unseen_from = self._confirmation.reopened_from
+        elif self._ledger.n_entries and self._windows.now >= self._review_due:
+            self._confirmation.is_due, self._review_due = True, self._windows.now + self._cycle_chunks // 2
 
     cdef void _learn_ripple(self, double complex basis, const Terms* shape) noexcept nogil:
         """A large step would leak into the harmonics, so it is taken out first."""
@@ -409,7 +426,7 @@ cdef class Locator(Stage):
             self.supervision.set_anchor(self.supervision.mean)
         self._refold()
         # The history of a later step stays true unless the known failures have changed.
-        self._restart(now if outcome == LOCATED or outcome == RETURNED else end)
+        self._restart(now if self.failures.is_outdated else end)
         self._unseen_from = chunk if left_over else end if end < self._first else -1
         self._investigation.interrupted = False
         if outcome != HARMLESS:

@@ -1,6 +1,8 @@
 cimport cython
+from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
+cimport caprelay.locator.tuning as tuning
 from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.windows cimport Fit, Spread
@@ -38,8 +40,6 @@ cdef class Noise(Owner):
 
     cdef void forget_windows(self) noexcept nogil
     cdef void learn(self, int s, const Fit* fit, const bint* usable, int64_t step_chunk) noexcept nogil
-    cdef double excess(self, int s, int j, const Fit* fit) noexcept nogil
-    cdef double colour(self, int s, int j) noexcept nogil
     cdef double correlation(self, int s, int j, int k) noexcept nogil
     cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil
     cdef double _long_variance(self, int s, int j, double* growth) noexcept nogil
@@ -55,3 +55,15 @@ cdef class Noise(Owner):
     cdef inline double variance(self, int s, int j) noexcept nogil:
         """For any window from scale `s` up to the next."""
         return max(self.scales[s].variance[j], self.scales[min(s + 1, self.n_scales - 1)].variance[j])
+
+    cdef inline double excess(self, int s, int j, const Fit* fit) noexcept nogil:
+        """The misfit, for each chunk, that the usual noise cannot account for."""
+        cdef double usual = max(self.scales[s].misfit[j], self.scales[min(s + 1, self.n_scales - 1)].misfit[j])
+        cdef double misfit = fit.misfit[j] / (fit.n - 3)
+        if misfit <= usual * tuning.MISFIT_SLACK:
+            return 0.0
+        return max(0.0, misfit - usual * (tuning.MISFIT_SLACK + tuning.MISFIT_SIGMAS * sqrt(2.0 / (fit.n - 3))))
+
+    cdef inline double colour(self, int s, int j) noexcept nogil:
+        """How much more the usual noise scatters the phasor than its misfit would suggest."""
+        return min(self.scales[s].variance[j] / max(self.scales[s].misfit[j], self._least), tuning.MOST_COLOUR)

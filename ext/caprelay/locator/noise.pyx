@@ -123,16 +123,6 @@ cdef class Noise(Owner):
         growth[0] = 1.0
         return min(shorter, (n * (1 + tuning.NOISE_FALL_SIGMAS * error) * high + shorter) / (n + 1))
 
-    cdef double excess(self, int s, int j, const Fit* fit) noexcept nogil:
-        """The misfit, for each chunk, that the usual noise cannot account for."""
-        cdef double usual = max(self.scales[s].misfit[j], self.scales[min(s + 1, self.n_scales - 1)].misfit[j])
-        cdef double slack = tuning.MISFIT_SLACK + tuning.MISFIT_SIGMAS * sqrt(2.0 / (fit.n - 3))
-        return max(0.0, fit.misfit[j] / (fit.n - 3) - usual * slack)
-
-    cdef double colour(self, int s, int j) noexcept nogil:
-        """How much more the usual noise scatters the phasor than its misfit would suggest."""
-        return min(self.scales[s].variance[j] / max(self.scales[s].misfit[j], self._least), tuning.MOST_COLOUR)
-
     cdef double correlation(self, int s, int j, int k) noexcept nogil:
         """For k < j. Shrunk towards none while few windows have been seen."""
         s = min(s, CORRELATED_SCALES - 1)

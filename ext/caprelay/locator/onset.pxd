@@ -33,6 +33,8 @@ cdef class OnsetSearch(Owner):
     cdef int64_t _latest  # that is plausible; -1 until the likeliest is known
     cdef double _cost  # of the likeliest
     cdef bint _forgotten
+    cdef bint _kept  # the last tracking left `safe_start` where it was
+    cdef bint _skipped
 
     cdef void begin_survey(self, int64_t earliest) noexcept nogil
     cdef bint survey(self, Budget* budget) noexcept nogil

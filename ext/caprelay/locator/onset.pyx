@@ -18,7 +18,7 @@ cdef class OnsetSearch(Owner):
 
     cdef void begin_survey(self, int64_t earliest) noexcept nogil:
         self._earliest, self._opened, self._end = earliest, self._windows.now, self._windows.now
-        self._age, self._forgotten = SHORTEST_FIT, False
+        self._age, self._forgotten, self._kept, self.safe_start = SHORTEST_FIT, False, False, -1
 
     cdef bint survey(self, Budget* budget) noexcept nogil:
         """Try all of the history since the earliest chunk, in growing strides. Call it until it is True."""
@@ -35,11 +35,15 @@ cdef class OnsetSearch(Owner):
         self._end, self._stride, self._latest = self._windows.now, stride, -1
         self._age = self._end - self.chunk
         self._next, self._forgotten = self.chunk - 2 * stride, self._age >= LONGEST_WINDOW
+        # An onset that has just kept its place is taken as it is for one look, which brings the decision sooner.
+        self._skipped = not self._skipped and self._kept and self._age < self._cycle_chunks
 
     cdef bint track(self, Budget* budget) noexcept nogil:
         """Move the onset by up to two strides, and find `safe_start`. Call it until it is True."""
         cdef bint is_young = self._age < 3 * self._cycle_chunks // 2
-        cdef int64_t last = self._end - self._age + (0 if is_young else 2 * self._stride)
+        cdef int64_t last = self._end - self._age + (0 if is_young else 2 * self._stride), before = self.safe_start
+        if self._skipped:
+            return True
         if not self._forget(budget):
             return False
         while self._latest < 0 and self._next <= last and self._age < LONGEST_WINDOW:
@@ -52,6 +56,7 @@ cdef class OnsetSearch(Owner):
         if is_young and not self._try_later(budget):
             return False
         self.safe_start = max(self.chunk + self._guard_chunks, self._latest + self._guard_chunks // 2)
+        self._kept = self.safe_start == before
         return True
 
     cdef bint _try_later(self, Budget* budget) noexcept nogil:

@@ -37,7 +37,7 @@ cdef class Residuals(Owner):
     cdef int _n_quads  # of waves
     cdef double _pole
     cdef int _chunk_samples
-    cdef quad* _samples  # (chunk_samples,) scratch
+    cdef quad* _samples  # (chunk_samples, MAX_QUADS)
     cdef double _slope_scale
     cdef double _curve_scale
     cdef double* _equations  # (n_equations, n_waves)
@@ -48,9 +48,12 @@ cdef class Residuals(Owner):
 
     cdef void set_skew(self, double skew_rad) noexcept nogil
     cdef float* _padded(self, rows) except NULL
-    cdef double _delayed(self, const WaveFilter* f, int lane, int age) noexcept nogil
+    cdef double _delayed(self, int channel, int age) noexcept nogil
+    cdef void _gather(self) noexcept nogil
     cdef void take_chunk(self) noexcept nogil
     cdef void refold(self, const double complex* baseline, const double* known) noexcept nogil
     cdef double complex baseline_move(self, int j, double complex step, const double complex* wave) noexcept nogil
     cdef double complex response(self, double complex turn) noexcept nogil
-    cdef double weight(self, int j, int c) noexcept nogil
+
+    cdef inline double weight(self, int j, int c) noexcept nogil:
+        return self._equations[j * self.n_waves + c]

@@ -27,7 +27,7 @@ cdef class Residuals(Owner):
             for i in range(4):
                 (<float*>&self._filters[c // 4].taps[i])[c % 4] = design.taps[c][i]
         self._pole, self._chunk_samples = design.pole, design.chunk_samples
-        self._samples = <quad*>self._allocate(4 * self._chunk_samples, np.float32)
+        self._samples = <quad*>self._allocate(MAX_WAVES * self._chunk_samples, np.float32)
         self._slope_scale, self._curve_scale = design.slope_scale, design.curve_scale
         self._equations, self._on_level = self.doubles(design.equations), self._padded(design.equations)
         self._on_slope = self._padded(0 * design.equations)
@@ -51,43 +51,49 @@ cdef class Residuals(Owner):
         for i in range(self.n_waves):
             self._filters[i // 4].delayed[i % 4] = skew_rad > 0 if self._is_current[i] else skew_rad < 0
 
-    cdef double _delayed(self, const WaveFilter* f, int lane, int age) noexcept nogil:
+    cdef double _delayed(self, int channel, int age) noexcept nogil:
         cdef double x = 0.0
         cdef int i
-        if not f.delayed[lane]:
-            return self._measurement.past(f.channel[lane], age)
         for i in range(4):
-            x += self._delay_weights[i] * self._measurement.past(f.channel[lane], age + self._delay_samples + i)
+            x += self._delay_weights[i] * self._measurement.past(channel, age + self._delay_samples + i)
         return x
+
+    cdef inline void _gather(self) noexcept nogil:
+        """The chunk's samples of each wave, the oldest first."""
+        cdef quad* samples = self._samples
+        cdef const WaveFilter* f
+        cdef const double* row
+        cdef Py_ssize_t c, age
+        for age in range(self._chunk_samples - 1, -1, -1):
+            row = self._measurement.row(age)
+            for c in range(self._n_quads):
+                f = &self._filters[c]
+                samples[c] = floats(row[f.channel[0]], row[f.channel[1]], row[f.channel[2]], row[f.channel[3]])
+            for c in range(self.n_waves if self._skewed else 0):
+                if self._filters[c // 4].delayed[c % 4]:
+                    (<float*>samples)[c] = self._delayed(self._filters[c // 4].channel[c % 4], age)
+            samples += MAX_QUADS
 
     cdef void take_chunk(self) noexcept nogil:
         """Call it when the newest sample completes one."""
         cdef Py_ssize_t c, j, i, n_quads = self._n_quads, n_samples = self._chunk_samples
         cdef WaveFilter* f
-        cdef const double* row
         cdef const quad* on_level = <const quad*>self._on_level
         cdef const quad* on_slope = <const quad*>self._on_slope
         cdef const quad* curvature = <const quad*>self._curvature
         cdef quad* level = <quad*>self.level
-        cdef quad* samples = self._samples
+        cdef const quad* samples = self._samples
         cdef quad slope[MAX_QUADS]
         cdef quad curve[MAX_QUADS]
         cdef quad x, total, before, newest, state_0, state_1, state_2
         cdef quad pole = four_times(self._pole), per_sample = four_times(1.0 / n_samples)
+        self._gather()
         for c in range(n_quads):
             f = &self._filters[c]
-            if self._skewed:
-                for i in range(n_samples):
-                    samples[i] = floats(self._delayed(f, 0, i), self._delayed(f, 1, i), self._delayed(f, 2, i),
-                                        self._delayed(f, 3, i))
-            else:
-                for i in range(n_samples):
-                    row = self._measurement.row(i)
-                    samples[i] = floats(row[f.channel[0]], row[f.channel[1]], row[f.channel[2]], row[f.channel[3]])
             state_0, state_1, state_2, newest, total = f.state[0], f.state[1], f.state[2], f.newest, four_times(0.0)
             before = newest
-            for i in range(n_samples - 1, -1, -1):
-                x = samples[i]
+            for i in range(n_samples):
+                x = samples[i * MAX_QUADS + c]
                 total += newest  # one sample late, so that the differences are centred on it
                 before = newest
                 # The tiny bias keeps a dead input from decaying into subnormal numbers, which are slow.
@@ -142,6 +148,3 @@ cdef class Residuals(Owner):
         """The gain from a voltage to its wave, at the frequency that turns by `turn` each sample."""
         cdef double complex back = conjugate(turn)
         return back * back * (1 - back) / (1 - scaled(back, self._pole))
-
-    cdef double weight(self, int j, int c) noexcept nogil:
-        return self._equations[j * self.n_waves + c]

@@ -267,18 +267,19 @@ cdef extern from *:
     const double RESPONSE_OUTLIER "20.0"  # chi-square of two degrees; more is a step, and teaches nothing
 
     # Work, in the units of budget.pxd
-    const double WORK_PER_S "8e5"  # an investigation's share of the processor: a look takes about a chunk's time
-    const double LEAST_WORK "200.0"  # for a sample, however high the rate
-    const double TICK_WORK "50.0"  # is left for the protection at a sample that ends a tick
+    const double WORK_PER_S "5.6e5"  # an investigation's share of the processor: a look takes about a millisecond
+    const double LEAST_WORK "140.0"  # for a sample, however high the rate
+    const double TICK_WORK "40.0"  # is left for the protection at a sample that ends a tick
     const double CHUNK_WORK "20.0"  # and for the filters at one that ends a chunk
     const double FIT_WORK "1.5"  # for each residual, to fit a window and compare it
-    const double MEASURE_WORK "18.0"  # for each residual, to choose a window and measure the step
+    const double MEASURE_WORK "22.0"  # for each residual, to choose a window and measure the step
     const double MATRIX_WORK "0.4"  # for each entry of the covariance, to fill it or to factor it
     const double WHITEN_WORK "0.07"  # for each entry, to whiten a signature and its quarter turn
-    const double SEARCH_WORK "0.4"  # for each of MOST_SEARCH_STEPS
+    const double SEARCH_WORK "0.5"  # for each of MOST_SEARCH_STEPS
     const double CAUSE_WORK "0.6"  # for each row at each location, to try the other causes there
     const double JUDGE_WORK "7.0"  # for each residual, to ask the bus or to judge
-    const double CONCLUDE_WORK "28.0"  # for each residual, to report and to change the equations
+    const double CONCLUDE_WORK "25.0"  # for each residual, to move the baseline and report, or to confirm
+    const double UPDATE_WORK "22.0"  # for each residual, to take new failures into the equations
     const double OPTION_WORK "1.8"  # to list one thing that could fail next
 
     # The predicted delay
