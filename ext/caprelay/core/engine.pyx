@@ -34,6 +34,8 @@ cdef class Engine(Owner):
         self.context, self._measurement, self._reports = context, context.measurement, context.reports
         self.n_analog, self.n_status, self._n_signals = n_analog, n_status, n_signals
         self._n_inputs, self._inputs = len(inputs), self.ints(inputs)
+        for slot in range(n_signals):
+            context.signals[slot] += 0.0  # written now, so that the real-time thread never takes a page fault
         self._stages, self._in_force, self._successors = list(stages), <PyObject*>self, ()
         for stage in self._stages:
             stage.index = self._n_ticked
@@ -188,6 +190,12 @@ cdef class Engine(Owner):
             self._successors = (*self._successors[len(self._successors) > 1:], successor)
             self._in_force = <PyObject*>successor
         store_release(&self._pause_asked, self._pause_asked + self._pause_asked % 2)
+
+    def forget_replaced(self):
+        """Let go of the stages that a successor has replaced. Call it well after `resume`, when none is being read."""
+        if self._successors:
+            self._n_ticked = self._n_sampled = 0
+            self._stages, self._successors = [], self._successors[len(self._successors) - 1:]
 
     def first_step(self):
         """How many samples came before the successor's first. It is known once `has_answered` after `resume`."""

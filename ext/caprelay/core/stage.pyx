@@ -2,6 +2,10 @@
 
 cimport cython
 
+import mmap
+
+import numpy as np
+
 MAX_SIGNALS = SIGNAL_CAPACITY
 
 
@@ -10,7 +14,11 @@ cdef class Context(Owner):
     def __init__(self, Measurement measurement not None):
         self.measurement = measurement
         self.reports = Reports()
-        self.signals = self.doubles(SIGNAL_CAPACITY)
+        # Most of the table is never used, and takes no memory. The engine touches the part that is.
+        pages = np.frombuffer(mmap.mmap(-1, SIGNAL_CAPACITY * sizeof(double), mmap.MAP_PRIVATE))
+        cdef double[::1] table = pages
+        self._arrays.append(pages)
+        self.signals = &table[0]
 
 
 cdef class Stage(Owner):
