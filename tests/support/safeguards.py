@@ -17,6 +17,7 @@ def _in(module, test_file, *rows):
 
 
 _CORE, _FALSE_TRIPS = "core/test_safeguards.py", "protection/test_false_trips.py"
+_REST = "protection/test_rest.py"
 _RACK, _STEP, _SUPERVISION, _ELEMENTS, _UNBALANCE, _OUTPUTS = (
     f"protection/test_{name}.py"
     for name in ("rack_fault", "rack_step", "supervision", "elements", "unbalance", "outputs"))
@@ -158,6 +159,13 @@ SAFEGUARDS = [
     *_in("protection/two_places", _RACK,
          ("two ratios are not two places", "not self._is_in_the_bank(proven) or ", "", "two_cts"),
          ("one change is not two places", " or self._needs_less(least, bus_unbalance)", "", "open_strings")),
+    *_in("protection/unbalance", _REST,
+         ("a signal that moves ends a rest", "if not rest.above * scale <= size < rest.below * scale:", "if False:",
+          "unbalance"),
+         ("a gap ends a rest", "elif not self.measurement.troubled:", "else:", "a_gap")),
+    *_in("protection/capacitor_voltage", _REST,
+         ("a high sample ends a rest", "if_greater(value, limit, value, none)", "none", "crest"),
+         ("a rising rms ends a rest", "spare += leaving * leaving - value", "pass", "rms")),
     *_in("protection/differential", "protection/test_svc_zones.py",
          ("caution after a through fault", "CAUTION_S = 1.0", "CAUTION_S = 0.0", "outside_fault"),
          ("a current that flows through blocks", "if not opposed and self", "if self", "outside_fault"),

@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
 from caprelay.core.memory cimport Owner
+from caprelay.core.vectors cimport pair
 
 cdef enum:
     # The columns of the healthy bank. All but the last have a spread that keeps their factor near zero.
@@ -62,6 +63,14 @@ cdef struct Fit:
     double level  # of the bus; NaN when there is no reference
 
 
+cdef struct Row:
+    # One input's part of the sums. Each pair is a complex number.
+    pair conjugates[N_COLUMNS]  # of the columns
+    pair crossed[6]  # the products of two columns, row by row below the diagonal
+    pair squares[2]  # those on it, which are real, two to a pair
+    pair weighted[N_COLUMNS + 1]  # the conjugates, and then that of the input, times the weight in the last fit
+
+
 cdef struct Reduced:
     # A vector against the last healthy fit. Products are weighted.
     double complex along[N_COLUMNS]  # its parts along the columns, made orthonormal
@@ -82,13 +91,15 @@ cdef class CircuitFit(Owner):
     cdef int n_poles
     cdef Input* inputs
     cdef Fault* faults
+    cdef int* _in_bank  # the inputs that a fault changes
+    cdef int _n_in_bank
     cdef uint64_t unbalance_inputs
     cdef uint64_t phase_inputs  # those that have a ratio
     cdef double most_misfit  # of an explanation that fits
     cdef double complex* signatures  # (n_faults + n_poles, n_inputs)
 
     # What `solve` fits. `fit_healthy` sets the weights and spreads itself.
-    cdef double complex* columns  # (N_COLUMNS, n_inputs)
+    cdef double complex* columns  # (N_COLUMNS, n_inputs) call `take_columns` after a change
     cdef double complex measured[MOST_INPUTS]
     cdef double weights[MOST_INPUTS]  # 1 / variance
     cdef double spreads[LEVEL]  # the standard error of each column's factor
@@ -106,7 +117,7 @@ cdef class CircuitFit(Owner):
     cdef double complex level
     cdef double level_error
     cdef double healthy_misfit
-    cdef double complex _weighted[MOST_INPUTS][N_COLUMNS + 1]  # conjugates of the columns, and then of the input
+    cdef Row* _rows  # (n_inputs,)
     cdef double complex _lower[N_COLUMNS][N_COLUMNS]  # the Cholesky factor, below its diagonal
     cdef double _per_pivot[N_COLUMNS]
     cdef double complex _along[N_COLUMNS]  # of the inputs
@@ -114,6 +125,7 @@ cdef class CircuitFit(Owner):
     cdef Reduced _reduced
     cdef double complex _factor
 
+    cdef void take_columns(self) noexcept nogil
     cdef double solve(self) noexcept nogil
     cdef double fit_healthy(self, uint64_t left_out, double bus_unbalance) noexcept nogil
     cdef bint is_sound(self, uint64_t left_out) noexcept nogil
@@ -128,4 +140,5 @@ cdef class CircuitFit(Owner):
     cdef bint is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance) noexcept nogil
     cdef double gain_without(self, int c) noexcept nogil
     cdef double _orthonormalise(self, double complex* products) noexcept nogil
+    cdef void _factorise(self, const double* diagonal) noexcept nogil
     cdef void _find_factors(self, double complex* factors) noexcept nogil

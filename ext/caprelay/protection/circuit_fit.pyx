@@ -6,12 +6,13 @@ It is weighted least squares, by the normal equations. A misfit is a sum of squa
 cimport cython
 from libc.math cimport INFINITY, NAN, sqrt
 
-from caprelay.core.numbers cimport conjugate, dot, magnitude, scaled, squared
+from caprelay.core.numbers cimport conjugate, dot, magnitude, rectangular, scaled, squared
+from caprelay.core.vectors cimport lane_0, lane_1, pair_of, sum_of_two, twice
 
 INPUT_LIMIT = MOST_INPUTS
 
 cdef enum:
-    SOLVE_SUMS = 16  # over the inputs
+    SOLVE_SUMS = 14  # over the inputs
     SIGNATURE_SUMS = 6
 
 # Standard errors, per unit.
@@ -24,6 +25,29 @@ cdef double HIGHEST_BUS_PU = 2.0  # an earth fault gives 1.73
 cdef double LEFT_OUT = 1e-12  # of its weight, for an input that is left out of a fit
 cdef double ROUNDING = 1e-12  # of a signature's energy, where the healthy bank explains all of it
 cdef double LEAST_PIVOT = 1e-6  # with less, no input shows the level
+
+
+cdef struct Sum:
+    # Of complex products, kept apart by the second factor's real and imaginary part.
+    pair real
+    pair imag
+
+
+cdef inline void _add(Sum* total, pair factor, pair real, pair imag) noexcept nogil:
+    total.real += factor * real
+    total.imag += factor * imag
+
+
+cdef inline double complex _value(const Sum* total) noexcept nogil:
+    return rectangular(lane_0(total.real) - lane_1(total.imag), lane_1(total.real) + lane_0(total.imag))
+
+
+cdef inline double complex _complex(pair parts) noexcept nogil:
+    return rectangular(lane_0(parts), lane_1(parts))
+
+
+cdef inline pair _parts(double complex z) noexcept nogil:
+    return pair_of(z.real, z.imag)
 
 
 @cython.final
@@ -46,6 +70,24 @@ cdef class CircuitFit(Owner):
                                    fault.unbalance, fault.like_system, fault.tolerated_short, fault.fused_short,
                                    fault.feedback, fault.whole_phase)
         self.signatures = self.complexes([*(fault.signature for fault in design.faults), *design.open_poles])
+        in_bank = [c for c, on_bus in enumerate(design.on_bus) if not on_bus]
+        self._n_in_bank, self._in_bank = len(in_bank), self.ints(in_bank)
+        self._rows = <Row*>self.structs(self.n_inputs, sizeof(Row))
+        self.take_columns()
+
+    cdef void take_columns(self) noexcept nogil:
+        cdef double complex column[N_COLUMNS]
+        cdef Row* row
+        cdef int c, j, k
+        for c in range(self.n_inputs):
+            row = &self._rows[c]
+            for j in range(N_COLUMNS):
+                column[j] = self.columns[j * self.n_inputs + c]
+                row.conjugates[j] = _parts(conjugate(column[j]))
+                for k in range(j):
+                    row.crossed[j * (j - 1) // 2 + k] = _parts(conjugate(column[j]) * column[k])
+            row.squares[0] = pair_of(squared(column[0]), squared(column[1]))
+            row.squares[1] = pair_of(squared(column[2]), squared(column[3]))
 
     cdef inline double _orthonormalise(self, double complex* products) noexcept nogil:
         """Turn a vector's products with the columns into its parts along them. Returns the energy of those."""
@@ -57,34 +99,63 @@ cdef class CircuitFit(Owner):
                              - self._lower[3][2] * products[2], self._per_pivot[3])
         return squared(products[0]) + squared(products[1]) + squared(products[2]) + squared(products[3])
 
+    cdef inline void _factorise(self, const double* diagonal) noexcept nogil:
+        """Turn the products of the columns, in `_lower` and on this diagonal, into their Cholesky factor."""
+        cdef double complex* row
+        cdef double pivot
+        self._per_pivot[0] = 1 / sqrt(diagonal[0])
+        row = self._lower[1]
+        row[0] = scaled(row[0], self._per_pivot[0])
+        self._per_pivot[1] = 1 / sqrt(diagonal[1] - squared(row[0]))
+        row = self._lower[2]
+        row[0] = scaled(row[0], self._per_pivot[0])
+        row[1] = scaled(row[1] - row[0] * conjugate(self._lower[1][0]), self._per_pivot[1])
+        self._per_pivot[2] = 1 / sqrt(diagonal[2] - squared(row[0]) - squared(row[1]))
+        row = self._lower[3]
+        row[0] = scaled(row[0], self._per_pivot[0])
+        row[1] = scaled(row[1] - row[0] * conjugate(self._lower[1][0]), self._per_pivot[1])
+        row[2] = scaled(row[2] - row[0] * conjugate(self._lower[2][0]) - row[1] * conjugate(self._lower[2][1]),
+                        self._per_pivot[2])
+        pivot = diagonal[LEVEL] - squared(row[0]) - squared(row[1]) - squared(row[2])
+        self.level_error = 1 / sqrt(max(pivot, 1e-30))
+        self._per_pivot[LEVEL] = self.level_error if pivot >= LEAST_PIVOT else 0.0
+
     cdef double solve(self) noexcept nogil:
         """Fit the healthy bank with the weights and spreads as they stand."""
-        cdef Py_ssize_t n = self.n_inputs, c, j, k, i
-        cdef const double complex* columns = self.columns
-        cdef double complex total, along
-        cdef double pivot, energy = 0.0
+        cdef pair none = twice(0.0), weight, value, real, imag, energies = none
+        cdef pair p10 = none, p20 = none, p21 = none, p30 = none, p31 = none, p32 = none
+        cdef pair first = twice(1.0) / pair_of(self.spreads[0] * self.spreads[0], self.spreads[1] * self.spreads[1])
+        cdef pair second = pair_of(1 / (self.spreads[2] * self.spreads[2]), 0.0)
+        cdef Sum reverse = Sum(none, none), zero = reverse, gain = reverse, level = reverse
+        cdef double diagonal[N_COLUMNS]
+        cdef double energy
+        cdef Row* row
+        cdef Py_ssize_t n = self.n_inputs, c
         self.work += SOLVE_SUMS * n
         for c in range(n):
-            self._weighted[c][N_COLUMNS] = scaled(conjugate(self.measured[c]), self.weights[c])
-            energy += self.weights[c] * squared(self.measured[c])
-        for j in range(N_COLUMNS):
-            along, pivot = 0, 1 / (self.spreads[j] * self.spreads[j]) if j < LEVEL else 1e-30
-            for c in range(n):
-                self._weighted[c][j] = total = scaled(conjugate(columns[j * n + c]), self.weights[c])
-                along += total * self.measured[c]
-                pivot += self.weights[c] * squared(columns[j * n + c])
-            for k in range(j):
-                total = 0
-                for c in range(n):
-                    total += self._weighted[c][j] * columns[k * n + c]
-                for i in range(k):
-                    total -= self._lower[j][i] * conjugate(self._lower[k][i])
-                self._lower[j][k] = total = scaled(total, self._per_pivot[k])
-                pivot -= squared(total)
-            self._along[j], self._per_pivot[j] = along, 1 / sqrt(max(pivot, 1e-30))
-        self.level_error, self._factor = self._per_pivot[LEVEL], 0
-        if pivot < LEAST_PIVOT:
-            self._per_pivot[LEVEL] = 0.0
+            row, weight = &self._rows[c], twice(self.weights[c])
+            p10, p20, p21 = p10 + weight * row.crossed[0], p20 + weight * row.crossed[1], p21 + weight * row.crossed[2]
+            p30, p31, p32 = p30 + weight * row.crossed[3], p31 + weight * row.crossed[4], p32 + weight * row.crossed[5]
+            first, second = first + weight * row.squares[0], second + weight * row.squares[1]
+        self._lower[1][0], self._lower[2][0], self._lower[2][1] = _complex(p10), _complex(p20), _complex(p21)
+        self._lower[3][0], self._lower[3][1], self._lower[3][2] = _complex(p30), _complex(p31), _complex(p32)
+        diagonal[0], diagonal[1] = lane_0(first), lane_1(first)
+        diagonal[2], diagonal[3] = lane_0(second), lane_1(second)
+        self._factorise(diagonal)
+        for c in range(n):
+            row, weight, value = &self._rows[c], twice(self.weights[c]), _parts(conjugate(self.measured[c]))
+            real, imag = twice(self.measured[c].real), twice(self.measured[c].imag)
+            row.weighted[0], row.weighted[1] = weight * row.conjugates[0], weight * row.conjugates[1]
+            row.weighted[2], row.weighted[3] = weight * row.conjugates[2], weight * row.conjugates[3]
+            row.weighted[N_COLUMNS] = weight * value
+            _add(&reverse, row.weighted[REVERSE_SEQUENCE], real, imag)
+            _add(&zero, row.weighted[ZERO_SEQUENCE], real, imag)
+            _add(&gain, row.weighted[CURRENT_GAIN], real, imag)
+            _add(&level, row.weighted[LEVEL], real, imag)
+            energies += row.weighted[N_COLUMNS] * value
+        self._along[REVERSE_SEQUENCE], self._along[ZERO_SEQUENCE] = _value(&reverse), _value(&zero)
+        self._along[CURRENT_GAIN], self._along[LEVEL] = _value(&gain), _value(&level)
+        self._factor, energy = 0, sum_of_two(energies)
         self.healthy_misfit = max(energy - self._orthonormalise(self._along), 1e-30)
         self.level = scaled(self._along[LEVEL], self._per_pivot[LEVEL])
         return self.healthy_misfit
@@ -125,25 +196,29 @@ cdef class CircuitFit(Owner):
     cdef void reduce(self, int k, Reduced* reduced) noexcept nogil:
         """Find what the last healthy fit leaves of signature `k`."""
         cdef const double complex* signature = &self.signatures[k * self.n_inputs]
-        cdef double complex reverse = 0, zero = 0, gain = 0, level = 0, overlap = 0, value
-        cdef double energy = 0.0
-        cdef Py_ssize_t c, j
+        cdef pair energies = twice(0.0), value, real, imag
+        cdef Sum reverse = Sum(energies, energies), zero = reverse, gain = reverse, level = reverse, inputs = reverse
+        cdef const pair* weighted
+        cdef double complex overlap
+        cdef double energy
+        cdef Py_ssize_t i, c
         self.work += SIGNATURE_SUMS * self.n_inputs
-        for c in range(self.n_inputs):
-            if not self.inputs[c].on_bus:
-                value = signature[c]
-                reverse += self._weighted[c][REVERSE_SEQUENCE] * value
-                zero += self._weighted[c][ZERO_SEQUENCE] * value
-                gain += self._weighted[c][CURRENT_GAIN] * value
-                level += self._weighted[c][LEVEL] * value
-                overlap += self._weighted[c][N_COLUMNS] * value
-                energy += self.weights[c] * squared(value)
-        reduced.along[REVERSE_SEQUENCE], reduced.along[ZERO_SEQUENCE] = reverse, zero
-        reduced.along[CURRENT_GAIN], reduced.along[LEVEL] = gain, level
+        for i in range(self._n_in_bank):
+            c = self._in_bank[i]
+            weighted, value = self._rows[c].weighted, (<const pair*>signature)[c]
+            real, imag = twice(lane_0(value)), twice(lane_1(value))
+            _add(&reverse, weighted[REVERSE_SEQUENCE], real, imag)
+            _add(&zero, weighted[ZERO_SEQUENCE], real, imag)
+            _add(&gain, weighted[CURRENT_GAIN], real, imag)
+            _add(&level, weighted[LEVEL], real, imag)
+            _add(&inputs, weighted[N_COLUMNS], real, imag)
+            energies += twice(self.weights[c]) * value * value
+        reduced.along[REVERSE_SEQUENCE], reduced.along[ZERO_SEQUENCE] = _value(&reverse), _value(&zero)
+        reduced.along[CURRENT_GAIN], reduced.along[LEVEL], energy = _value(&gain), _value(&level), sum_of_two(energies)
         reduced.energy = max(energy - self._orthonormalise(reduced.along), ROUNDING * energy) + 1e-30
-        overlap = conjugate(overlap)
-        for j in range(N_COLUMNS):
-            overlap -= conjugate(reduced.along[j]) * self._along[j]
+        overlap = (conjugate(_value(&inputs)) - conjugate(reduced.along[0]) * self._along[0]
+                   - conjugate(reduced.along[1]) * self._along[1] - conjugate(reduced.along[2]) * self._along[2]
+                   - conjugate(reduced.along[3]) * self._along[3])
         reduced.overlap, reduced.share = overlap, scaled(reduced.along[LEVEL], self._per_pivot[LEVEL])
 
     cdef double complex overlap(self, int k, const Reduced* first, int m, const Reduced* second) noexcept nogil:
@@ -207,7 +282,7 @@ cdef class CircuitFit(Owner):
         cdef double complex products[N_COLUMNS]
         cdef int j
         for j in range(N_COLUMNS):
-            products[j] = self._weighted[c][j]
+            products[j] = _complex(self._rows[c].weighted[j])
         return (self.weights[c] * squared(self.measured[c] - self.expected(c))
                 / max(1 - self._orthonormalise(products) / self.weights[c], 1e-6))
 

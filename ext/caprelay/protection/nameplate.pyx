@@ -22,7 +22,7 @@ from caprelay.protection.two_places cimport TwoPlaces
 cdef enum:
     TICKS_PER_PASS = 2
     REFRESH_PASSES = 64  # steady inputs are fitted this seldom, for what the ratio check has learned meanwhile
-    FIRST_TICK_WORK = 1200  # a pass that has done this much leaves its other tasks to its second tick
+    FIRST_TICK_WORK = 1100  # a pass that has done this much leaves its other tasks to its second tick
 
 cdef enum Task:
     DONE, CHECK_RATIOS, JUDGE, LAST_SUSPECT, NEXT_SUSPECT, PAIR
@@ -207,9 +207,11 @@ cdef class Nameplate(Stage):
         best = Fit(INFINITY, 0, 0.0, 0, 0.0, NAN)
         for k in range(self._fit.n_faults):
             fit = self._fit.fit_signature(k, bus_unbalance < ANY_UNBALANCE)
+            if not fit.misfit < best.misfit:
+                continue
             multiple = self._multiple(&self._fit.faults[k], &fit, bus_unbalance)
-            credible = multiple > 1 and fit.misfit < best.misfit
-            for c in range(self._fit.n_inputs):
+            credible = multiple > 1
+            for c in range(self._fit.n_inputs if credible and left_out else 0):
                 if credible and left_out >> c & 1:
                     credible = self._fit.has_failed(c) and not self._is_high_vt(c)
             if credible:

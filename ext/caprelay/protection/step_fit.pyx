@@ -104,6 +104,7 @@ cdef class StepFit(Owner):
                 self.fit.measured[c] = now.mean - before.mean
                 self._variances[c] += moved * squared(before.mean)
             self.fit.columns[CURRENT_GAIN * n + c] = before.mean if given.is_current else 0
+        self.fit.take_columns()
         self.calm = self._steady and fmax(sqrt(moved), rise) < CALM_PU
         self.fit.spreads[REVERSE_SEQUENCE] = self.fit.spreads[ZERO_SEQUENCE] = ANY_UNBALANCE
         self.fit.spreads[CURRENT_GAIN] = GAIN_WANDER + CURRENT_RESPONSE * slip

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # From a report's code and values to what it means.
 Decoder = Callable[[int, list[float]], Sequence[Finding]]
-_FLAGS_TOGETHER = 64  # flags lie side by side, so that one comparison finds whether any has changed
+_FLAGS_TOGETHER = 128  # flags lie side by side, so that one comparison finds whether any has changed
 
 
 class Signal(NamedTuple):
@@ -72,9 +72,9 @@ class Builder:
         ))
         self.n_signals = engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * len(self._channels)
         self.signals: dict[tuple[str, str], Signal] = {}
-        self._free_flag_slots: list[int] = []
+        self._free_flag_slots: dict[bool, list[int]] = {True: [], False: []}  # by whether they make events
         # Python sets this one, and makes its events. It is not among `flags`: only contacts may follow it.
-        self.service_flag = Flag("", "service", "state", self._flag_slot("", "service", keep=False), {})
+        self.service_flag = Flag("", "service", "state", self._flag_slot("", "service", keep=False, is_state=False), {})
         self.flags: list[Flag] = []
         self.stages: list[tuple[Stage, str | None, Decoder | None]] = []
         self.views: list[tuple[str, str, Callable[[Floats], object]]] = []
@@ -160,15 +160,16 @@ class Builder:
         self.signals[zone, name] = signal
         return signal.slot
 
-    def _flag_slot(self, zone: str, name: str, *, keep: bool) -> int:
-        if not self._free_flag_slots:
-            self._free_flag_slots = list(range(self._reserve(_FLAGS_TOGETHER), self.n_signals))
-        return self._name(zone, name, Signal(self._free_flag_slots.pop(0), 1, keep, False))
+    def _flag_slot(self, zone: str, name: str, *, keep: bool, is_state: bool) -> int:
+        free = self._free_flag_slots[not is_state]
+        if not free:
+            free += range(self._reserve(_FLAGS_TOGETHER), self.n_signals)
+        return self._name(zone, name, Signal(free.pop(0), 1, keep, False))
 
     def flag(self, zone: str, name: str, kind: Literal["alarm", "trip", "state"] = "state", *,
              keep: bool = False, announce: bool = True, **fields: Any) -> int:
         """The slot of a new flag. `fields`, such as phase or message, go into its events."""
-        slot = self._flag_slot(zone, name, keep=keep)
+        slot = self._flag_slot(zone, name, keep=keep, is_state=kind == "state")
         self.flags.append(Flag(zone, name, kind, slot, fields, announce))
         return slot
 

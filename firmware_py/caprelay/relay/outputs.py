@@ -144,7 +144,8 @@ def _start_breaker_failure(builder: Builder, zone: BankZone, sent: dict[str, tup
 def _add_contacts(builder: Builder, contacts: Sequence[tuple[int, int, int, int]], slots: Sequence[int]) -> None:
     wire, changed = builder.settings.tables.outputs.reset, builder.signal(*FLAGS_CHANGED)
     blocks = [block for _, _, block, _ in contacts if block >= 0]
-    builder.add(Changes(builder.context, [*(flag.slot for flag in builder.flags), *slots, *blocks], changed))
+    announced = [flag.slot for flag in builder.flags if flag.kind != "state"]
+    builder.add(Changes(builder.context, [*announced, *slots, *blocks], changed))
     if wire is None:
         builder.add(Outputs(builder.context, contacts, slots, -1, -1, changed))
         return
