@@ -1,5 +1,6 @@
 """Nothing but its own inputs and contacts stops protection or loses its state."""
 
+import gc
 import shutil
 import signal
 import socket
@@ -15,6 +16,7 @@ import numpy as np
 import pytest
 
 from caprelay.common.samples import Block
+from caprelay.locator.locator import Locator
 from caprelay.service import alarms, oscillography, retrying
 from caprelay.service.assembly.links import start_links
 from caprelay.service.control import SOCKET_NAME, ask
@@ -108,6 +110,19 @@ def test_a_reload_moves_no_contact_and_loses_no_sample(tmp_path, state):
         wait_for(lambda: service.state == "finished")
     assert all(before & after == before for before, after in pairwise(changes))
     assert stored_events(state, types=("element_failure",))[-1]["onset_s"] == pytest.approx(5, abs=0.01)
+
+
+def test_no_replaced_core_is_alive_when_a_reload_builds_the_next(tmp_path, state):
+    def count_locators():
+        gc.collect()
+        counts.append(sum(type(each) is Locator for each in gc.get_objects()))
+
+    counts = []
+    with played(bank_file(tmp_path), state, seconds=0.2, live=True, free_memory=count_locators) as service:
+        for delay_s in (61, 62, 63):
+            bank_file(tmp_path, f"[protection.59]\ndelay_s = {delay_s}")
+            service.reload(by="test")
+    assert counts[0] >= counts[2] >= counts[4] >= 1
 
 
 def test_a_reload_leaves_the_boards_trip_line_high(tmp_path, state):

@@ -350,6 +350,7 @@ class Service:
         """Read the settings file again. None if it has not changed."""
         with self._turn:
             self._check_action(note)
+            self._core.fed.forget_replaced()
             try:
                 return self._reload(by, note)
             finally:
