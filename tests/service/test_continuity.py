@@ -122,7 +122,9 @@ def test_no_replaced_core_is_alive_when_a_reload_builds_the_next(tmp_path, state
         for delay_s in (61, 62, 63):
             bank_file(tmp_path, f"[protection.59]\ndelay_s = {delay_s}")
             service.reload(by="test")
-    assert counts[0] >= counts[2] >= counts[4] >= 1
+        n_calls = len(counts)
+        wait_for(lambda: len(counts) > n_calls)  # a second later, the last one goes too
+    assert 1 <= min(counts) <= max(counts) == counts[0]
 
 
 def test_a_reload_leaves_the_boards_trip_line_high(tmp_path, state):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -36,6 +37,7 @@ from caprelay.settings.file import Settings, load_settings
 
 POLL_S = 0.02
 STALL_S = 5.0
+_FORGET_AFTER_S = 1.0  # by then no thread is still reading the core that a reload replaced
 MAX_NOTE_CHARS = 1000
 
 Happening = tuple[str, dict[str, Any]]  # an event of the service's own: its type and its fields
@@ -80,6 +82,7 @@ class Service:
         self._settings_stored = False
         self._finished = False
         self._n_lost = 0
+        self._forget_at_s = math.inf
         self._advanced_s = self.polled_s = time.monotonic()
 
     @property
@@ -184,11 +187,19 @@ class Service:
         while not self._stopping.wait(POLL_S):
             try:
                 self._poll()
+                self._forget_replaced_core()
                 failed = False
             except Exception:
                 if not failed:
                     log.exception("the service met an error. Protection goes on.")
                 failed = True
+
+    def _forget_replaced_core(self) -> None:
+        with self._turn:
+            if time.monotonic() > self._forget_at_s:
+                self._forget_at_s = math.inf
+                self._core.fed.forget_replaced()
+                self._free_memory()
 
     def _poll(self, happenings: Sequence[Happening] = (), *, save: bool = False, last: bool = False,
               zone: str | None = None, taken: Sequence[EventDict] = ()) -> list[EventDict]:
@@ -354,7 +365,7 @@ class Service:
             try:
                 return self._reload(by, note)
             finally:
-                self._free_memory()
+                self._forget_at_s = time.monotonic() + _FORGET_AFTER_S
 
     def _reload(self, by: str, note: str) -> EventDict | None:
         try:
