@@ -117,7 +117,7 @@ def in_turns(versions, measure, rounds=ROUNDS):
 def compare(name, times, show):
     """Print the medians, and return the median gain of one round's pair."""
     gain = statistics.median(times[0] / times[1])
-    print(f"{name:26} {show(np.median(times[0])):>22} {show(np.median(times[1])):>22} {gain:6.2f}", flush=True)
+    print(f"{name:28} {show(np.median(times[0])):>22} {show(np.median(times[1])):>22} {gain:6.2f}", flush=True)
     return name, gain
 
 
@@ -125,7 +125,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         paths, layout, block = write_case(folder := Path(name))
         versions = [Version(place, *paths) for place in (str(Path(sys.argv[1]).resolve()), "")]
-        print(f"{'':26} {'first release':>22} {'this version':>22}   gain")
+        print(f"{'':28} {'first release':>22} {'this version':>22}   gain")
         gains = [compare(title, in_turns(versions, lambda version, n=n: version.core_s(n), 3 * ROUNDS),
                          lambda taken_s: f"{SECONDS / taken_s:.0f} times real time")
                  for n, title in enumerate(("core", "core with every function"))]
@@ -133,6 +133,9 @@ def main():
         samples_us = in_turns(versions, lambda version: version.time("each 1")).min(axis=1)
         gains += [compare(f"{title} sample", pick(samples_us, axis=1, keepdims=True), "{:.1f} us".format)
                   for title, pick in (("median", np.median), ("worst", np.max))]
+        # The first tick runs all of the protection's code for the first time, from cold caches.
+        compare("worst after the first cycle", samples_us[:, RATE_HZ // 60 :].max(axis=1, keepdims=True),
+                "{:.1f} us".format)
         replay = write_record(folder, 1200)
         for title, arguments in (("replay of 20 minutes", ("failure", *replay)), ("--help", ("replay", "--help"))):
             walls_s = in_turns(versions, lambda version, a=arguments: version.command(*a)[0], 1 + ROUNDS)
