@@ -115,7 +115,8 @@ def test_a_journal_that_is_lost_under_a_backlog_costs_no_event(tmp_path, port):
     with played(bank, state, seconds=0.2) as service, outstation_of(service):
         (state / JOURNAL_NAME).unlink()
         with Master(port) as master:
-            wait_for(lambda: service.status()["service"]["alarms"] and len(master.events()) > 100)
+            wait_for(lambda: service.status()["service"]["alarms"]
+                     and any(event["sequence"] > 100 for event in master.events()))
             assert list(dict.fromkeys(event["sequence"] for event in master.events()))[:101] == list(range(1, 102))
 
 
