@@ -1,9 +1,8 @@
 .PHONY: board-records board-faults board-cost service-memory cross install-check real-kernel hardware oldest-versions
 
 ON_BOARD = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
-BOARD_RECORDS ?= $(wildcard ../shared/records/published ../shared/records/quiet)
 
-board-records: env ## play BOARD_RECORDS through the modelled ADCs and compare with replay
+board-records: env ## play simulated records, or those in BOARD_RECORDS, through the modelled ADCs and compare with replay
 	$(ON_BOARD) tests/benchmarks/board_records.py $(BOARD_RECORDS)
 
 board-faults: env ## inject 1,500 random faults into the modelled ADCs
@@ -12,9 +11,7 @@ board-faults: env ## inject 1,500 random faults into the modelled ADCs
 board-cost: env ## time the real-time loop for one sample
 	$(ON_BOARD) tests/benchmarks/board_cost.py
 
-# PARTS may name some of doctor, samples, trip, sound and record.
-KERNEL_RECORD ?= $(wildcard ../shared/records/published/1-4.cfg)
-
+# PARTS may name some of doctor, samples, trip, sound and record. The last needs a .cfg in KERNEL_RECORD.
 real-kernel: env ## run the drivers, tune, doctor and the service on Debian's PREEMPT_RT kernel in QEMU
 	mk/apt-install qemu-system-x86 cpio kmod libelf1 libasound2-dev
 	$(ON_BOARD) tests/kernel/run.py $(PARTS) $(addprefix --record ,$(KERNEL_RECORD))

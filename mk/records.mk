@@ -6,8 +6,8 @@ RUN_STUDY = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
 record-speed: env ## Time the COMTRADE reader and writer on long records
 	$(RUN_STUDY) tests/benchmarks/record_speed.py
 
-history-speed: env ## Time `history` on 10,000 one-second records (needs 1 GB of disk)
-	$(RUN_STUDY) tests/benchmarks/history_speed.py
+history-speed: env ## Time `history` on 10,000 one-second records (needs 1 GB of disk), or on RUNS of them
+	$(RUN_STUDY) tests/benchmarks/history_speed.py $(RUNS)
 
 switched-year: env ## Take the slow estimator through a year of daily switching (SEED)
 	$(RUN_STUDY) tests/benchmarks/switched_year.py $(SEED)

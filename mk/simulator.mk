@@ -1,4 +1,4 @@
-.PHONY: campaign campaign-healthy campaign-quiet delay-plot simulator-speed simulator-ngspice
+.PHONY: campaign campaign-healthy campaign-quiet published-cases delay-plot simulator-speed simulator-ngspice
 
 # The matrices are small, and threads would only wait for each other.
 SIMULATE = PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(PYTHON)
@@ -11,6 +11,10 @@ campaign-healthy: env ## 200 simulated hours of healthy banks, which must give n
 
 campaign-quiet: env ## 24 simulated hours of healthy banks under system disturbances, which must give no event
 	$(SIMULATE) tests/benchmarks/campaign.py --healthy 3600 --quiet $(or $(RUNS),0-23)
+
+published-cases: env ## Score caprelay and the published methods on the thesis's 47 cases, simulated
+	$(SIMULATE) tests/benchmarks/published_cases.py
+
 delay-plot: env ## Draw delay against noise, beside the published method and the bound
 	$(SIMULATE) tests/benchmarks/delay_against_noise.py docs/delay-against-noise.svg
 

@@ -1,4 +1,8 @@
-"""Records through the modelled chips and the drivers, against `replay`. Each record has its answer beside it."""
+"""Records through the modelled chips and the drivers, against `replay`.
+
+Arguments: folders of records, each with its answer beside it. With none, every fourth case of the shipped `published`
+plan is simulated.
+"""
 
 import json
 import sys
@@ -6,12 +10,13 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-import caprelay
 from caprelay.records.source import open_source
 from caprelay.settings.file import load_settings
 from caprelay.simulator.scoring import score
 from support.banks import located
+from support.bench_files import published_steps
 from support.board_rig import Rig
+from support.simulate import events
 
 CASES = {
     "ADS131M08": ({}, {}),
@@ -20,11 +25,11 @@ CASES = {
 }
 
 
-def outcome(events):
+def outcome(told):
     totals = Counter()
-    for place, count in located(events):
+    for place, count in located(told):
         totals[place, count > 0] += count
-    return totals, {event["type"] for event in events}
+    return totals, {event["type"] for event in told}
 
 
 def problems(settings, source, answer, replayed, table, options):
@@ -41,13 +46,20 @@ def problems(settings, source, answer, replayed, table, options):
     ]
 
 
-def main(*folders):
-    right, tried = Counter(), Counter()
+def records(folders):
+    """The name, settings, source and answer of each."""
+    if not folders:
+        yield from ((step.case.name, step.settings, step.source, step.truth) for step in published_steps()[::4])
     for record in sorted(path for folder in folders for path in Path(folder).glob("*.cfg")):
         answer = json.loads(record.with_suffix(".json").read_text())
         settings = load_settings(record.parent / answer["bank"])
-        source = open_source(record, ids=settings.channel_ids())
-        replayed = [event.as_dict() for event in caprelay.replay(settings.origin, record)]
+        yield record.stem, settings, open_source(record, ids=settings.channel_ids()), answer
+
+
+def main(*folders):
+    right, tried = Counter(), Counter()
+    for title, settings, source, answer in records(folders):
+        replayed = events(settings, source)
         for name, (table, options) in CASES.items():
             if name == "AD7606" and len(settings.analog_wires()) > 8:
                 continue
@@ -55,7 +67,7 @@ def main(*folders):
             tried[name] += 1
             right[name] += not found
             if found:
-                print(f"{record.stem}, {name}: {found}", flush=True)
+                print(f"{title}, {name}: {found}", flush=True)
     for name in CASES:
         print(f"{name}: {right[name]} of {tried[name]}")
     return not tried or right != tried

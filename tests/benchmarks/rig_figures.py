@@ -2,16 +2,13 @@
 
 import statistics
 import time
-from pathlib import Path
 
 import numpy as np
 
 from caprelay.bench.conditioning import resample
-from caprelay.bench.plan.load import load_plan
 from caprelay.bench.plan.runner import run_step
-from caprelay.bench.plan.shipped import plan_document
 from caprelay.simulator.scoring import score
-from support.bench_files import Waves, virtual_rig
+from support.bench_files import Waves, published_steps, virtual_rig
 
 
 def print_response():
@@ -31,7 +28,7 @@ def print_jitter():
     print("mean jitter us  right  wrong place  median delay ms  times real time")
     for seed, jitter_us in enumerate((1, 3, 10)):
         rig = virtual_rig(jitter_us=jitter_us, seed=seed)
-        steps = load_plan(plan_document("published", None, rig), Path("published"), rig, None).steps
+        steps = published_steps(rig)
         started_s = time.process_time()
         results = [run_step(step, rig) for step in steps]
         played_s = sum(result.run.timing.n_updates for result in results) / rig.tables.update_hz

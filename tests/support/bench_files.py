@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from caprelay.bench.plan.load import load_plan
+from caprelay.bench.plan.shipped import plan_document
 from caprelay.bench.rig_file import Rig, RigTables
 from caprelay.common.samples import Block, Channel, Layout
 from support.banks import document
@@ -35,6 +37,12 @@ def bank_and_record(folder, failures="", *disturbances, bank=None, **options):
 
 def virtual_rig(**flaws):
     return Rig("test rig", RigTables.model_validate({"virtual": flaws}), Path())
+
+
+def published_steps(rig=None):
+    """The shipped `published` plan. Each step has its bank's `settings`, a simulated `source` and the `truth`."""
+    rig = rig or virtual_rig()
+    return load_plan(plan_document("published", None, rig), Path("published"), rig, None).steps
 
 
 class Waves(NamedTuple):
