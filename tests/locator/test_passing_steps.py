@@ -166,3 +166,10 @@ def test_failures_found_another_way_join_the_count_without_an_event():
 def test_check_says_which_wiring_cannot_tell_masking_from_recovery():
     assert [any("recovery of A-left" in limit for limit in wiring_limits(settings.bank()))
             for settings in (DOUBLE, DOUBLE_WITHOUT_CURRENTS)] == [False, True]
+
+
+def test_leakage_that_keeps_coming_is_not_taken_for_a_failure_in_another_phase():
+    bursts = span("leakage", 1, location="B", change_pu=0.002, on_s=0.113, off_s=0.117)
+    found = run(FUSED, "", bursts, seconds=10, snr_db=68, rate_hz=3840)
+    first_gone_s = of_type(found, "passing_step")[0]["reported_s"]
+    assert [event for event in of_type(found, "element_failure") if event["reported_s"] > first_gone_s] == []

@@ -20,7 +20,7 @@ cdef class Announcer(Owner):
         if self._n_repeats and self._quiet_s > tuning.RECENT_S:
             if self.intermittent[0]:
                 self._tell(REPEATS_ENDED, &self._last_repeat).n_repeats = self._n_repeats
-            self.intermittent[0], self._n_repeats, self._restless = 0.0, 0, 0
+            self.intermittent[0], self._n_repeats, self._restless, self._ledger.wet = 0.0, 0, 0, 0
 
     cdef bint has_repeats(self) noexcept nogil:
         return self._n_repeats > 0
@@ -88,6 +88,8 @@ cdef class Announcer(Owner):
             self.n_passing[k] += places >> k & 1
         self._n_repeats, self._quiet_s, self._last_repeat = self._n_repeats + 1, 0.0, entry[0]
         self._restless |= places
+        if entry.cause == <int>LEAKAGE:
+            self._ledger.wet |= places
         if self._n_repeats >= tuning.REPEATS and not self.intermittent[0]:
             self.intermittent[0] = 1.0
             self._tell(REPEATS, entry).n_repeats = self._n_repeats

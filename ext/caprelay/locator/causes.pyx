@@ -54,6 +54,7 @@ cdef class Causes(Owner):
             rival.misfit = total - size * along
             rival.penalty += (tuning.LEAKAGE_PENALTY + fabs(size) * self.moves.phase_share[k] / tuning.LEAKAGE_SCALE_PU
                               + tuning.DRYING_PENALTY * (size > 0 and not leaking >> k & 1))
+            rival.penalty -= tuning.WET_CREDIT * (self._ledger.wet >> k & 1) * (size < 0)
             self.moves.add(k, rival.amount, rival.bus_move)
             self._offer(&rival)
 

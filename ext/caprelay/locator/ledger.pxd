@@ -65,6 +65,7 @@ cdef class Ledger(Owner):
     cdef double complex in_the_bank[MAX_EQUATIONS]  # what leakage and changes of capacitance have put in the baseline
     # How far the baseline has moved, since the last failure, by creeping faster than the sun could move it
     cdef double complex crept[MAX_EQUATIONS]
+    cdef uint32_t wet  # in: a bit for each location at which leakage has lately come and gone
     cdef double unfollowed_s  # in: the time since the last follow()
     cdef const double* baseline_variance  # in: (n_equations,)
 

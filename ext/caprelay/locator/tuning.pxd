@@ -211,6 +211,7 @@ cdef extern from *:
     const double LEAST_MISREAD_PENALTY "20.0"  # with what it is read as instead, so that one further failure wins
     const double LEAKAGE_PENALTY "14.0"  # about as common as a failure
     const double LEAKAGE_SCALE_PU "2.5e-4"  # of the phase current for each further unit: 1 % would be a flashover
+    const double WET_CREDIT "6.0"  # off that, where leakage has just been: it comes in bursts
     const double DRYING_PENALTY "4.0"  # for leakage that built up unnoticed to stop at once
     const double CAPACITANCE_PENALTY "42.0"  # its free size must not outbid a few failures in two places
     const double TWO_LEAKS_PENALTY "43.0"  # at least: two free sizes fit almost any step, so they are the last resort
