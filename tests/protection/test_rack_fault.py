@@ -267,3 +267,10 @@ def test_a_standing_error_within_the_tolerances_is_no_fault():
     rig = Injector(document("ia ib ic in", "double-wye", strings=12))
     farads = rig.circuit.healthy_farads * np.array([1.05, 0.98, 1, 1, 1, 1])
     assert raised(rig.inject(2.5, rig.circuit.solve(farads).signals)) == []
+
+
+def test_failures_that_were_counted_are_no_mismatch():
+    settings = bank("in breaker", "double-wye", voltage_kv=22, series_groups=1, strings=2,
+                    tables={"stress": {"trip": False}})
+    found = events(settings, simulate(settings, "Al@2 Al@3.5", seconds=8, rate_hz=1200, snr_db=80))
+    assert [event["element"] for event in found if event["type"] in ("alarm", "trip")] == ["failure"]

@@ -140,8 +140,8 @@ def _gather_timers(builder: Builder, first: int) -> None:
 def add_protection(builder: Builder, zone: BankZone) -> None:
     first = len(builder.stages)
     inputs = BankInputs(builder, zone)
-    add_unbalance(inputs)
     add_step_counting(builder, zone, inputs.energised)
+    add_unbalance(inputs)
     _add_pole_discordance(inputs)
     _add_voltage_elements(inputs)
     _add_current_elements(inputs)

@@ -91,7 +91,10 @@ def add_rack_fault(inputs: BankInputs, delay_s: float, nulled: int, reads_low: M
                              *RESTRIKE, feeds=True))
     add_definite(builder, name, "rack_fault", [Comparator("", operate)], 1.0, delay_s, action=table.action,
                  message="very large unbalance", blocks=block_slots(builder, table), reset=RESTRIKE)
+    # Counted failures explain a mismatch, and have their own alarm.
+    failed = [flag.slot for flag in builder.flags
+              if flag.zone == name and flag.fields.get("element", flag.name) == "failure"]
     add_definite(builder, name, "nameplate_mismatch", [Comparator("", mismatch)], 0.5,
-                 table.backup_s + _MISMATCH_AFTER_BACKUP_S, action="alarm", from_onset=False,
+                 table.backup_s + _MISMATCH_AFTER_BACKUP_S, action="alarm", from_onset=False, blocks=failed,
                  message="the inputs fit neither a sound bank nor a fault that trips. Look for faults at several "
                          "places, and check the wiring")
