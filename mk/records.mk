@@ -19,6 +19,6 @@ viewer-speed: env ## Time the viewer in Chromium on an hour's record, or on RECO
 phasor-accuracy: env ## Measure each phasor method on the Prony test signal
 	$(RUN_STUDY) tests/benchmarks/phasor_accuracy.py
 
-line-faults: env ## Locate 84 faults on a series-compensated line, solved by ngspice
+line-faults: env ## Locate 84 faults on a series-compensated line, solved by ngspice (EVERY=5 takes a fifth)
 	mk/apt-install ngspice
-	$(RUN_STUDY) tests/benchmarks/line_faults.py
+	$(RUN_STUDY) tests/benchmarks/line_faults.py $(EVERY)

@@ -1,4 +1,4 @@
-"""`caprelay locate-line` on Rubeena's 84 faults, each solved by ngspice."""
+"""`caprelay locate-line` on Rubeena's 84 faults, each solved by ngspice. Argument: N, to take every Nth fault."""
 
 import json
 import sys
@@ -24,11 +24,11 @@ def show(name, errors):
     print(f"{name!s:26}" + "".join(f"{error:8.3f}" for error in errors), flush=True)
 
 
-def main():
+def main(every=1):
     print(f"{f'Error, % of {LENGTH_KM:g} km':26}" + "".join(f"{method:>8}" for method in METHODS))
     errors = []
     with tempfile.TemporaryDirectory() as folder:
-        for seed, fault in enumerate(FAULTS):
+        for seed, fault in list(enumerate(FAULTS))[::every]:
             errors.append(errors_pct(fault, seed, Path(folder)))
             show(fault, errors[-1])
     mean, worst = np.mean(errors, axis=0), np.max(errors, axis=0)
@@ -38,4 +38,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*map(int, sys.argv[1:])))
