@@ -11,6 +11,9 @@ from caprelay.relay.locator_design import LocatorDesign
 from caprelay.settings.bank_zone import BankZone
 
 _LENGTHS_PER_OCTAVE = 8
+_LOOKS = 2.5  # half of one that began too soon, one that finds the answer, and one at which it has stood
+_FITS_IN_A_LOOK = 16
+_SEARCH_STEPS_AT_A_LOCATION = 60
 
 
 def _step_variance(design: LocatorDesign, chunks: Floats, baseline_variance: Floats, by_scale: Floats) -> Floats:
@@ -25,6 +28,16 @@ def _step_variance(design: LocatorDesign, chunks: Floats, baseline_variance: Flo
     tail_cost = np.clip((design.cycle_chunks * tuning.TAIL_COST_CYCLES / chunks) ** 4, 1, None)
     before = np.minimum(baseline_variance, window(np.maximum(chunks, tuning.LOCAL_CYCLES * design.cycle_chunks)))
     return np.asarray(window(chunks) * tail_cost[:, None] + before + (design.floor / 2) ** 2)
+
+
+def _looking_s(design: LocatorDesign) -> float:
+    """The time that the looks themselves take, within the budget of each sample."""
+    n_equations, n_locations = design.influence.shape
+    n_rows = 2 * n_equations
+    work = (tuning.MATRIX_WORK * n_rows**3 / 12 + tuning.WHITEN_WORK * n_rows * n_locations * (n_rows + n_locations)
+            + (tuning.MEASURE_WORK + _FITS_IN_A_LOOK * tuning.FIT_WORK) * n_equations
+            + tuning.SEARCH_WORK * _SEARCH_STEPS_AT_A_LOCATION * n_locations)
+    return float(_LOOKS * work / max(tuning.WORK_PER_S, tuning.LEAST_WORK * design.chunk_samples / design.chunk_s))
 
 
 def assess(zone: BankZone, design: LocatorDesign, chunk_variance: Floats, baseline_variance: Floats,
@@ -45,8 +58,9 @@ def assess(zone: BankZone, design: LocatorDesign, chunk_variance: Floats, baseli
         enough = (weights @ energy > needed) & ((weights @ apart.T).min(axis=1, initial=np.inf) > tuning.OVER_RIVALS)
         # The answer must then stand for another look, and looks come at every so many parts of the step's age.
         length = chunks[enough.argmax()] * (1 + 1 / tuning.LOOKS_PER_AGE)
+        delay_s = (design.guard_chunks + 1 + length) * design.chunk_s + _looking_s(design)
         results.append({
             "signal_to_noise": round(float(np.sqrt(energy @ (design.cycle_chunks / chunk_variance))), 2),
-            "expected_delay_s": round((design.guard_chunks + 1 + length) * design.chunk_s, 4) if enough.any() else None,
+            "expected_delay_s": round(delay_s, 4) if enough.any() else None,
         })
     return results
