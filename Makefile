@@ -20,7 +20,7 @@ $(PYTHON):
 
 # The build tools stay in the environment, so that later builds compile only what has changed.
 $(VENV)/.product: pyproject.toml | $(PYTHON)
-	@echo "Compiling the core. This takes about a minute, and longer on a board."
+	@echo "Compiling the core. This takes a minute or two, and longer on a board."
 	$(PIP_INSTALL) 'setuptools>=77.0.1' 'Cython>=3.1'
 	$(PIP_INSTALL) --no-build-isolation -e .
 	@touch $@ $(VENV)/.compiled

@@ -38,6 +38,16 @@ def test_a_record_gives_what_where_when_and_the_margin(tmp_path):
     assert (MARKUP in text, "<script" in markup, re.search(r"\b(src|href)=", markup)) == (True, False, None)
 
 
+def test_an_unexplained_step_since_the_reference_is_the_headline(tmp_path):
+    bank = bank_file(tmp_path)
+    before = save(simulate(bank, **SIGNAL), tmp_path / "before.cfg")
+    leak = {"kind": "leakage", "start_s": 0, "location": "B", "change_pu": 0.03}
+    after = save(simulate(bank, "", leak, start_utc="2026-01-02T00:00:00Z", **SIGNAL), tmp_path / "after.cfg")
+    result = run("report", bank, after, "--reference", before, "-o", tmp_path / "out.html", "--json")
+    (summary,) = json.loads(result.stdout)["zones"].values()
+    assert summary.startswith("A step in the unbalance is unexplained.")
+
+
 def test_a_healthy_record_says_so(tmp_path):
     _, file = report_of(tmp_path, "", ("fault", 1.2, 1.3, "AG"))
     assert "No failed elements." in words(file)

@@ -16,7 +16,7 @@ from caprelay.reports.markup.bank_drawing import draw_bank
 from caprelay.reports.markup.tags import Html, join, tag
 from caprelay.reports.overview import between
 from caprelay.reports.plots import Plot
-from caprelay.reports.views.condition import Condition, about, zone_condition
+from caprelay.reports.views.condition import UNEXPLAINED, Condition, about, zone_condition
 from caprelay.reports.views.plane import equation_title, planes, size_note
 from caprelay.settings.bank_zone import BankZone
 
@@ -40,6 +40,10 @@ def _sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def _ends_unexplained(history: list[EventDict]) -> bool:
+    return bool(history) and history[-1]["type"] == "unexplained_step"
+
+
 def summary(evidence: Evidence, found: ZoneEvidence) -> tuple[Condition, list[str]]:
     """The zone's condition, and the sentences that follow its headline."""
     condition = zone_condition(evidence.settings, found.zone, evidence.status)
@@ -48,6 +52,9 @@ def summary(evidence: Evidence, found: ZoneEvidence) -> tuple[Condition, list[st
     if locator and not locator["armed"] and not any(place.failures for place in condition.locations):
         condition = replace(condition, headline=condition.headline if condition.trips else "Not assessed")
         lines.append("The locator had no steady, energised bank to learn from, or cannot use this wiring.")
+    elif condition.level in ("ok", "wait", "off") and _ends_unexplained(found.history):
+        # A comparison with a reference record raises no alarm.
+        condition = replace(condition, level="alarm", headline=UNEXPLAINED)
     elif condition.level in ("wait", "off"):
         condition = replace(condition, headline="No failed elements")
     if (worst := condition.worst) and condition.trip_pu:

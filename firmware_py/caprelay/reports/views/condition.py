@@ -15,6 +15,7 @@ from caprelay.settings.file import Settings, Zone
 
 Level = Literal["ok", "wait", "alarm", "trip", "off"]
 
+UNEXPLAINED = "A step in the unbalance is unexplained"
 _STATES: dict[str, tuple[Level, str, str]] = {
     "learning": ("wait", "Learning the bank", "The locator is measuring the standing unbalance and the noise."),
     "watching": ("ok", "No failed elements", "The locator is watching."),
@@ -129,7 +130,7 @@ def zone_condition(settings: Settings, zone: Zone, status: dict[str, Any]) -> Co
     elif damage:
         headline = damage
     elif own["flags"].get("unexplained"):
-        headline = "A step in the unbalance is unexplained"
+        headline = UNEXPLAINED
     elif alarms and state_level == "ok":
         headline = "In alarm, with no failure located"
     worst = max((location for location in locations if location.stress_pu),
