@@ -71,6 +71,13 @@ def test_the_record_replays_to_its_answer(folder, options, record):
         ("element_failure", "B", "right", 1), ("failure_confirmed", "B", "right", 1)]
 
 
+def test_a_final_slash_names_a_folder_and_makes_it(folder):
+    assert run("simulate", "bank.toml", "case.toml", "-o", "new/records/").exit_code == 0
+    assert sorted(path.name for path in (folder / "new/records").iterdir()) == ["case.cfg", "case.dat", "case.json"]
+    refused = run("simulate", "bank.toml", "case.toml", "-o", "bank.toml/")
+    assert refused.exit_code == 2 and "cannot be made a folder" in refused.stderr
+
+
 def test_the_reference_scorer_reads_the_answer(shared):
     run("simulate", "bank.toml", "case.toml")
     scored = subprocess.run([sys.executable, shared / "reference/score.py", "case.json", "--command",

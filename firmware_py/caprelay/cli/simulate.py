@@ -17,24 +17,31 @@ from caprelay.settings.file import load_settings
 from caprelay.simulator.svc.simulation import simulate_file
 
 
-def _stem(scenario: Path, output: Path | None) -> Path:
-    """The record's path without a suffix."""
-    if output is None or output.is_dir():
-        return (output or Path()) / scenario.stem
-    return output.with_suffix("") if output.suffix.lower() in (".cfg", ".cff", ".dat") else output
+def _target(scenario: Path, typed: str) -> tuple[Path, bool]:
+    """The record's path without a suffix, and whether it is a single file. A final slash names a folder, to be made."""
+    output = Path(typed)
+    if typed.endswith("/"):
+        try:
+            output.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{typed}: cannot be made a folder: {error.strerror}. Choose another --output.") from None
+    if output.is_dir():
+        return output / scenario.stem, False
+    suffix = output.suffix.lower()
+    return output.with_suffix("") if suffix in (".cfg", ".cff", ".dat") else output, suffix == ".cff"
 
 
 @click.command()
 @bank_argument
 @click.argument("scenario", type=PATH)
-@click.option("-o", "--output", type=PATH, metavar="RECORD",
-              help="A .cfg, a .cff or a folder. By default the scenario's name, in this folder.")
+@click.option("-o", "--output", type=click.Path(), default=".", metavar="RECORD",
+              help="A .cfg, a .cff or a folder, such as records/. By default the scenario's name, here.")
 @click.option("--format", "data_format", type=click.Choice(FORMATS, case_sensitive=False), default="FLOAT32",
               show_default=True, help="How samples are stored. BINARY suits older tools.")
 @click.option("--seed", type=click.IntRange(min=0), help="Other tolerances, errors and noise than the scenario's.")
 @click.option("--force", is_flag=True, help="Replace files that simulate did not write.")
 @json_option
-def command(bank: Path, scenario: Path, output: Path | None, data_format: str, seed: int | None, force: bool,
+def command(bank: Path, scenario: Path, output: str, data_format: str, seed: int | None, force: bool,
             as_json: bool) -> None:
     """Simulate a scenario and write it as a COMTRADE record.
 
@@ -42,8 +49,7 @@ def command(bank: Path, scenario: Path, output: Path | None, data_format: str, s
     """
     settings = load_settings(bank)
     simulation = simulate_file(settings, scenario, seed)
-    stem = _stem(scenario, output)
-    single_file = output is not None and output.suffix.lower() == ".cff"
+    stem, single_file = _target(scenario, output)
     record, answer_path = Path(f"{stem}.cff" if single_file else f"{stem}.cfg"), Path(f"{stem}.json")
     # Devices often save REC.CFG and REC.DAT, and a twin in small letters would be read in their place.
     for path in (record, answer_path, *(Path(f"{stem}{suffix}") for suffix in (".dat", ".CFG", ".DAT", ".CFF"))):
