@@ -21,6 +21,16 @@ def replay(tmp_path_factory):
     return lambda *options: run("replay", bank, record, "--json", *options)
 
 
+def test_a_failure_since_the_reference_is_printed_before_its_alarm(tmp_path):
+    bank = bank_file(tmp_path)
+    healthy = save(simulate(bank, "", seconds=0.5, **SIGNAL), tmp_path / "a.cfg")
+    failed = save(simulate(bank, "C*2@0.001", seconds=0.5, **SIGNAL), tmp_path / "b.cfg")
+    failure, alarm = run("replay", bank, failed, "--reference", healthy).stdout.splitlines()
+    assert "2 elements failed in phase C" in failure and "alarm" in alarm
+    events = json_lines(run("replay", bank, failed, "--reference", healthy, "--json").stdout)
+    assert events == sorted(events, key=lambda event: event["reported_s"])
+
+
 def test_an_svg_marks_each_failure_and_leaves_the_events_alone(replay, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert replay("--plot", tmp_path / "a.svg").stdout == replay().stdout

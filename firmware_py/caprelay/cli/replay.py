@@ -39,6 +39,11 @@ def _events(played: Iterator[Event], method: str | None) -> Iterator[dict[str, A
     return (as_located(event) for event in events if event["type"] == EVENT_TYPE)
 
 
+def _earlier_failures_first(events: Iterator[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """What failed before the record is reported late, after the alarm or trip that it caused."""
+    return iter(sorted(events, key=lambda event: not (event.get("onset_unseen") and event["onset_s"] == 0)))
+
+
 @click.command()
 @bank_argument
 @record_argument
@@ -64,6 +69,8 @@ def command(bank: Path, record: Path, method: str | None, plot: Path | None, ref
         check_picture_path(plot)
         source = traced = Traced(relay, source)
     events = _events(play(relay, source, reference=healthy, ahead=plain if plot else None), method)
+    if healthy and not as_json:
+        events = _earlier_failures_first(events)
     plotted = list(events) if plot else []
     if not echo_events(plotted or events, as_json, are_confirmed=method is None) and not as_json:
         click.echo("No events.")
