@@ -248,7 +248,7 @@ def test_the_list_has_an_unbalance_input_whose_ratio_magnifies_the_tolerances():
 
 
 @pytest.mark.parametrize(("roles", "grounding", "words"), [
-    ("vn", "ungrounded", "An earth fault that stands"), ("va vb vc ia ib", "solid", "A wrong ratio, with ia or ib")])
+    ("vn", "ungrounded", "A ground fault that stays"), ("va vb vc ia ib", "solid", "A wrong ratio, with ia or ib")])
 def test_check_and_the_sheet_say_what_trips_a_sound_bank(tmp_path, roles, grounding, words):
     path = tmp_path / "bank.toml"
     path.write_text("".join(f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())

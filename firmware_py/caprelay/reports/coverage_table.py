@@ -19,7 +19,7 @@ _LOOKALIKE_WORDS = {
     WRONG_RATIO: "A wrong ratio, with {}. Prove the ratios before arming the trip.",
     SAG: "An input that sags in service, with {}.",
     MAGNIFIED: f"A wrong ratio, with {{}}, if one location stands {STANDING_PU:.0%} from the others.",
-    EARTH_FAULT: "An earth fault that stands on an unearthed system. Wire va, vb and vc, or v3v0 or vod, "
+    EARTH_FAULT: "A ground fault that stays on an ungrounded system. Wire va, vb and vc, or v3v0 or vod, "
                  "and do not trip on 59NT.",
 }
 
