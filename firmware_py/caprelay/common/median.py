@@ -1,4 +1,7 @@
-"""numpy's own median imports its masked arrays, which would slow every replay's start and cost the service memory."""
+"""The median and quantiles, for replays and the service.
+
+numpy's own, like its plain `unique`, import its masked arrays, which would slow the start and cost the service memory.
+"""
 
 from __future__ import annotations
 
@@ -12,3 +15,8 @@ def median(values: Floats) -> Floats:
     ordered = np.sort(values, axis=0)
     middle = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
     return np.where(np.isnan(ordered[-1]), np.nan, middle)
+
+
+def quantile(values: Floats, share: float) -> float:
+    """Of finite values in one dimension, with a straight line between neighbours."""
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))

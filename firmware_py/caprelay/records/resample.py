@@ -91,7 +91,7 @@ def onto_grid(
     chunks: Iterable[tuple[Times, Block]], rate_hz: float, n_samples: int, skews_s: Floats
 ) -> Iterator[Block]:
     """Interpolate timed rows at `n_samples` multiples of the period. Status holds its last value."""
-    groups = [(float(skew_s), np.flatnonzero(skews_s == skew_s)) for skew_s in np.unique(skews_s)]
+    groups = [(skew_s, np.flatnonzero(skews_s == skew_s)) for skew_s in sorted(set(skews_s.tolist()))]
     reach_s = float(np.abs(skews_s).max(initial=0.0))
     held: list[NDArray[Any]] = []
     done = 0

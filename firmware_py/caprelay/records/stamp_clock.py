@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from caprelay.common.median import median
 from caprelay.common.samples import Floats
 from caprelay.records.config import MAX_RATE_HZ, roundest_rate
 from caprelay.records.counters import CounterScan, Steps
@@ -27,7 +28,7 @@ class _Elapsed:
         usable = steps >= 0
         if not usable.all():
             if (steps > 0).any():
-                self._usual_step = float(np.median(steps[steps > 0]))
+                self._usual_step = float(median(steps[steps > 0]))
             steps = np.where(usable, steps, self._usual_step)
         if not first:
             steps[0], usable[0] = 0.0, True

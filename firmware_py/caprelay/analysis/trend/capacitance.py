@@ -9,6 +9,7 @@ import numpy as np
 
 from caprelay.analysis.times import event_time_s
 from caprelay.analysis.trend.readings import DAY_S, Readings
+from caprelay.common.median import median
 from caprelay.common.samples import Floats
 from caprelay.relay.events import place_of
 from caprelay.relay.offline.residuals import Residuals
@@ -46,6 +47,6 @@ class Capacitance:
         """
         rest = self._residuals.of(readings.waves, readings.frequency_pu) - self._residuals.made_by(located)
         if self._first is None:
-            self._first = np.median(rest[readings.time_s < readings.time_s[0] + _FIRST_DAYS * DAY_S], axis=0)
+            self._first = median(rest[readings.time_s < readings.time_s[0] + _FIRST_DAYS * DAY_S])
         changes = located + (rest - self._first) @ self._spread
         return np.where(self._residuals.per_change.any(axis=1), 100 * changes, np.nan)

@@ -11,6 +11,7 @@ from caprelay.analysis.times import time_text
 from caprelay.analysis.trend.readings import DAY_S, HOUR_S, Readings
 from caprelay.analysis.trend.steps import LONG_GAP_S, Step, find_steps, least_step_elements
 from caprelay.analysis.trend.weather import Weather
+from caprelay.common.median import median
 from caprelay.common.samples import Floats
 from caprelay.relay.events import Finding
 from caprelay.relay.offline.residuals import Residuals
@@ -159,7 +160,7 @@ class SlowEstimator:
         """Whether the readings pause here for longer than a night. A repair takes the bank out of service."""
         gaps_s = np.diff(readings.time_s)
         daily_s = np.maximum.reduceat(gaps_s, np.flatnonzero(np.diff(readings.time_s[1:] // DAY_S, prepend=-np.inf)))
-        return bool(_longest_gap_s(step, readings) > np.clip(1.5 * np.median(daily_s), DAY_S / 8, _WORKING_DAY_S))
+        return bool(_longest_gap_s(step, readings) > np.clip(1.5 * median(daily_s), DAY_S / 8, _WORKING_DAY_S))
 
     def _lone_vt(self, step: Step, readings: Readings) -> str | None:
         time_s, reach_s = readings.time_s, _BUS_DAYS * DAY_S

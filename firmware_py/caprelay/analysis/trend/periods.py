@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from caprelay.analysis.trend.readings import DAY_S, HOUR_S
 from caprelay.analysis.trend.weather import Weather
+from caprelay.common.median import median, quantile
 from caprelay.common.samples import Floats
 
 Indices = NDArray[np.intp]
@@ -44,16 +45,20 @@ class Periods:
     def without(self, dropped: NDArray[np.bool_]) -> Periods:
         return Periods(self.first_s[~dropped], self.last_s[~dropped], self.values[~dropped], self.group[~dropped])
 
+    def groups(self) -> Indices:
+        """The hour groups that have a period, in order."""
+        return np.flatnonzero(np.bincount(self.group))
+
     def members(self) -> list[Indices]:
         """Of each hour group."""
-        return [np.flatnonzero(self.group == group) for group in np.unique(self.group)]
+        return [np.flatnonzero(self.group == group) for group in self.groups()]
 
 
 def _hour_groups(of_day: Indices) -> Indices:
     """The finest groups in which most periods have company."""
     for width in (1, 2, 4):
         group = of_day // width
-        if np.median(np.bincount(group)[group]) >= _LEAST_IN_A_GROUP:
+        if median(np.bincount(group)[group].astype(float)) >= _LEAST_IN_A_GROUP:
             return group
     return np.zeros_like(of_day)
 
@@ -64,8 +69,8 @@ def _outliers(periods: Periods) -> NDArray[np.bool_]:
     for members in periods.members():
         if len(members) >= 2 * _LEAST_IN_A_GROUP:
             values = periods.values[members]
-            usual = np.median(sliding_window_view(np.pad(values, ((2, 2), (0, 0)), "edge"), 5, axis=0), axis=2)
-            scatter = np.quantile(np.linalg.norm(np.diff(values, axis=0), axis=1), 0.75)
+            usual = median(sliding_window_view(np.pad(values, ((2, 2), (0, 0)), "edge"), 5, axis=0).transpose(2, 0, 1))
+            scatter = quantile(np.linalg.norm(np.diff(values, axis=0), axis=1), 0.75)
             far[members] = np.linalg.norm(values - usual, axis=1) > _OUTLIER_SCATTERS * (scatter + 1)
     return far
 
@@ -89,7 +94,7 @@ def group_weights(periods: Periods, cuts: Sequence[int], weather: Weather) -> Fl
         values, segments = periods.values[members], segment[members]
         changes = np.concatenate([(values[lag:] - values[:-lag])[segments[lag:] == segments[:-lag]] for lag in _LAGS])
         seen = changes.T @ changes / (2 * max(1, len(changes)))
-        n_days = max(0, len(np.unique(periods.first_s[members] // DAY_S)) - len(np.unique(segments)))
+        n_days = max(0, len(set((periods.first_s[members] // DAY_S).tolist())) - len(set(segments.tolist())))
         # A few days show the size of the scatter sooner than its direction.
         unseen = _LEAST_VARIANCE + 2 * np.trace(seen) / len(seen) * math.sqrt(len(seen) / 2) / max(1, n_days)
         weights.append(np.linalg.inv(seen + unseen * weather.identity

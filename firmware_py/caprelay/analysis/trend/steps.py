@@ -12,6 +12,7 @@ import numpy as np
 from caprelay.analysis.trend.periods import Indices, Periods, gather, group_weights
 from caprelay.analysis.trend.readings import DAY_S, HOUR_S
 from caprelay.analysis.trend.weather import Weather
+from caprelay.common.median import median
 from caprelay.common.samples import Floats
 from caprelay.relay.offline.verdict import LEAST_ELEMENTS, OVER_NOTHING, misfit_limit
 
@@ -95,7 +96,7 @@ class _Search:
 
     def add_candidates(self) -> None:
         for _ in range(_MOST_STEPS):
-            cuts = np.setdiff1d(np.arange(1, len(self.periods)), self._edges)
+            cuts = np.flatnonzero(np.bincount(self._edges) == 0)
             if not len(cuts):
                 return
             worth, before, after = self._means(cuts)
@@ -140,7 +141,7 @@ class _Search:
         (worth,), (before,), (after,) = self._means(np.array([cut]))
         reach = _PERIODS_EACH_SIDE * len(self._members)
         near = np.arange(max(start, cut - reach), min(end, cut + reach))
-        group = np.searchsorted(np.unique(self.periods.group), self.periods.group[near])
+        group = np.searchsorted(self.periods.groups(), self.periods.group[near])
         # Above zero, a period is nearer to the level after the step than to that before it.
         leaning = 2 * np.sum((self._weights @ size)[group] * (self.periods.values[near] - (before + after)[group] / 2),
                              axis=1) * (worth[group] > 0)
@@ -206,7 +207,7 @@ def least_step_elements(time_s: Floats, residuals: Floats, breaks_s: Sequence[fl
     signatures = weather.signatures.T
     chi2 = [(signatures * np.linalg.solve(search.estimate(cut).covariance, signatures)).sum(axis=0).min()
             for cut in cuts]
-    return float(np.sqrt(OVER_NOTHING / np.median(chi2)))
+    return float(np.sqrt(OVER_NOTHING / median(np.array(chi2))))
 
 
 def find_steps(time_s: Floats, residuals: Floats, breaks_s: Sequence[float], weather: Weather) -> list[Step]:

@@ -14,6 +14,7 @@ import numpy as np
 from caprelay.analysis.trend.history import BankHistory
 from caprelay.analysis.trend.logged import LoggedBank, event_query
 from caprelay.analysis.trend.readings import DAY_S
+from caprelay.common.median import median
 from caprelay.common.samples import Floats
 from caprelay.records.journal.trend_log import TrendLog
 from caprelay.relay.offline.residuals import can_locate
@@ -40,7 +41,7 @@ def trend_chart(service: Service, zone: Zone) -> Response:
     readings, days, labels = list[Floats](), list[Floats](), list[str]()
     for piece in _pieces(service, zone):
         table, labels = np.column_stack((piece.time_s, piece.change_pct)), piece.labels
-        days += [np.median(day, axis=0) for day in np.split(table, np.flatnonzero(np.diff(piece.time_s // DAY_S)) + 1)]
+        days += [median(day) for day in np.split(table, np.flatnonzero(np.diff(piece.time_s // DAY_S)) + 1)]
         readings += [*table] if len(days) <= _DAYS_OF_EVERY_READING else []
     if not days:
         return json_response({"x": [], "charts": []})
