@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+from caprelay.common.read_ahead import read_ahead
 from caprelay.relay.events import Event
 from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
@@ -22,8 +23,8 @@ def replay(bank: str | os.PathLike[str], record: str | os.PathLike[str], *,
     Raises InputError, with the file, the place and the remedy, when either file is bad or they do not match.
     """
     settings = load_settings(bank)
-    source = open_for_relay(settings, Path(record), encoding=encoding)
-    relay = Relay(settings, source.layout)
+    source = read_ahead(open_for_relay(settings, Path(record), encoding=encoding))
+    relay = Relay(settings, source.layout, harmonics=False)
     if reference is not None:
         return list(play(relay, source, reference=open_for_relay(settings, Path(reference), encoding=encoding)))
     restore_beside(relay, Path(record))

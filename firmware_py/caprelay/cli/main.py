@@ -9,6 +9,7 @@ import logging
 import os
 import pkgutil
 import sys
+from types import ModuleType
 
 import click
 
@@ -63,14 +64,24 @@ def caprelay() -> None:
         gc.enable()
 
 
+def _leave_out_pydantic_plugins() -> None:
+    """pydantic would search every installed package for plugins. Even when told not to, it imports the means to.
+
+    That import is slow and takes a megabyte, so its loader is replaced by one that finds none.
+    """
+    if os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__") == "__all__":
+        loader = ModuleType("pydantic.plugin._loader")
+        vars(loader)["get_plugins"] = tuple
+        sys.modules.setdefault(loader.__name__, loader)
+
+
 def main() -> None:
     if sys.argv[1:2] == ["run"]:
         catch_while_preparing()
     else:
         # What the imports make lives to the end, so searching it for garbage, again and again, only costs time.
         gc.disable()
-    # pydantic would search every installed package for plugins.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    _leave_out_pydantic_plugins()
     # The matrices are tiny, and idle BLAS threads would compete with the real-time loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -11,6 +11,7 @@ import click
 from caprelay.cli._events import echo_events
 from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option, record_argument, reference_option
 from caprelay.cli._progress import with_progress
+from caprelay.common.read_ahead import read_ahead
 from caprelay.common.samples import Layout
 from caprelay.relay.events import Event
 from caprelay.relay.relay import Relay
@@ -24,10 +25,10 @@ from caprelay.settings.file import Settings, load_settings
 
 def _relay(settings: Settings, layout: Layout, method: str | None) -> Relay:
     if method is None:
-        return Relay(settings, layout)
+        return Relay(settings, layout, harmonics=False)
     from caprelay.relay.published.methods import add_published
 
-    return Relay(settings, layout, [add_published([method])])
+    return Relay(settings, layout, [add_published([method])], harmonics=False)
 
 
 def _events(played: Iterator[Event], method: str | None) -> Iterator[dict[str, Any]]:
@@ -57,7 +58,7 @@ def command(bank: Path, record: Path, method: str | None, plot: Path | None, ref
     """Run the relay over a record and print its events."""
     settings = load_settings(bank)
     plain = open_for_relay(settings, record, encoding=encoding)
-    source = with_progress(plain)
+    source = with_progress(read_ahead(plain))
     healthy = open_for_relay(settings, reference, encoding=encoding) if reference else None
     relay = _relay(settings, source.layout, method)
     if not healthy:

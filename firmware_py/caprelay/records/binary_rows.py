@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Floats
 from caprelay.records.config import FLOAT_MARKER, Config, row_type
+from caprelay.records.even_rows import are_even
 from caprelay.records.files import DataSpan
 from caprelay.records.rows import CHUNK_BYTES, Rows
 
@@ -48,6 +49,15 @@ class BinaryRows:
             whole_rows, odd_bytes = whole_rows - (padding - odd_bytes) // self._type.itemsize, 0
         self._n_rows = min(whole_rows, config.declared_rows or whole_rows)
         self.leftover = "more rows" if whole_rows > self._n_rows else "a partial row" if odd_bytes else ""
+
+    def count_if_even(self, least_ticks: int, most_ticks: int) -> int | None:
+        """See `Record.count_if_even`."""
+        if self._span.file.member:
+            return None
+        with self._span.file.open() as file:
+            if are_even(file.fileno(), self._span.offset, self._n_rows, self._type.itemsize, least_ticks, most_ticks):
+                return self._n_rows
+        return None
 
     def read(self, analog: Sequence[int], status: Sequence[int]) -> Iterator[Rows]:
         columns = slice(None) if list(analog) == list(range(self._n_analog)) else list(analog)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,9 @@ from caprelay.records.rows import Rows
 from caprelay.records.timing import Clock, Times, report_gaps, uniform_clock
 
 Counts = NDArray[np.int64]
+# A timestamp has jumped when its step is off by both this share of the usual step and this many ticks.
+_JUMP_SHARE, _JUMP_TICKS = 0.6, 1.5
+_LONGEST_STEP_TICKS = 2**30  # a longer one could be mistaken for a wrap of the counter
 
 
 class _Survey:
@@ -33,7 +38,7 @@ class _Survey:
                     self.at_old_rate.add(row)
                     steps[row - first] = new
             usual = self._ticks(np.arange(first, first + (len(steps) if len(changes) else 1)))
-            stamps.add(first, steps - usual, np.maximum(0.6 * usual, 1.5))
+            stamps.add(first, steps - usual, np.maximum(_JUMP_SHARE * usual, _JUMP_TICKS))
         self.n_rows = scan.n_rows
         self.changes = changes[changes < scan.n_rows]
         self.lost_rows = self._lost_rows(scan.skips(), stamps)
@@ -57,7 +62,20 @@ class _Survey:
         }
 
 
+def _unbroken_clock(record: Record) -> Clock | None:
+    """Most records have one rate and have lost nothing, which is much quicker to confirm than to survey."""
+    rate_hz, *others = {segment.rate_hz for segment in record.config.segments}
+    if others or rate_hz * record.config.tick_s * _LONGEST_STEP_TICKS < 1:
+        return None
+    usual = 1 / (rate_hz * record.config.tick_s)
+    slack = max(_JUMP_SHARE * usual, _JUMP_TICKS)
+    n_rows = record.count_if_even(max(0, math.ceil(usual - slack)), math.floor(usual + slack))
+    return uniform_clock(n_rows, rate_hz) if n_rows else None
+
+
 def rate_clock(record: Record, min_rate_hz: float) -> Clock:
+    if clock := _unbroken_clock(record):
+        return clock
     survey = _Survey(record)
     # A run is a stretch of rows at one rate with nothing lost.
     firsts = np.array(sorted({0, *survey.changes.tolist(), *survey.lost_rows}), dtype=np.int64)

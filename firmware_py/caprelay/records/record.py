@@ -79,6 +79,16 @@ class Record:
             yield rows
         self._check_length(n_rows)
 
+    def count_if_even(self, least_ticks: int, most_ticks: int) -> int | None:
+        """The number of rows, if a quick look shows that each follows the last within these limits.
+
+        None says only that the rows must be read to tell. As in `rows`, a wrong length is reported.
+        """
+        n_rows = self._reader.count_if_even(least_ticks, most_ticks) if isinstance(self._reader, BinaryRows) else None
+        if n_rows is not None:
+            self._check_length(n_rows)
+        return n_rows
+
     def _without_zero_fill(self, rows: Rows, *, is_first: bool) -> Rows:
         """A failed copy or a power cut leaves zero bytes, which would read as a voltage collapse."""
         zeroed = (rows.numbers == 0) & (rows.stamps == 0) & ~rows.raw.any(axis=1)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from caprelay.common.errors import InputError
+
+if TYPE_CHECKING:
+    import zipfile  # it is slow to import, so that waits for the first archive
 
 ARCHIVE_SUFFIXES = (".zip", ".zic")
 MAX_MEMBERS = 50_000
@@ -19,7 +21,7 @@ MAX_MEMBER_BYTES = 4 << 30
 # Waveforms shrink about 3 times and idle status channels about 100. A file of one repeated byte shrinks 1000 times.
 MAX_EXPANSION = 300
 _ANY_EXPANSION_BYTES = 16 << 20
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError)
+_DAMAGE = (zlib.error, EOFError, NotImplementedError, UnicodeDecodeError)
 
 
 def _damaged(archive: Path, error: Exception) -> InputError:
@@ -40,15 +42,19 @@ class Stored:
             with self.path.open("rb") as file:
                 yield file
             return
+        import zipfile
+
         archive, info = self.member
         self._check(info)
         try:
             with archive.open(info) as packed:
                 yield packed
-        except _DAMAGE as error:
+        except (zipfile.BadZipFile, *_DAMAGE) as error:
             raise _damaged(Path(archive.filename or ""), error) from None
 
     def _check(self, info: zipfile.ZipInfo) -> None:
+        import zipfile
+
         if info.flag_bits & 0x41:
             raise InputError(f"{self.path}: has a password. Unzip it first.")
         # The other methods cannot be unpacked a piece at a time, so no limit would hold.
@@ -84,9 +90,11 @@ def archive_of(path: Path) -> Path | None:
 
 @lru_cache(maxsize=2)
 def _members(path: Path, _version: tuple[int, ...]) -> dict[str, Stored]:
+    import zipfile
+
     try:
         archive = zipfile.ZipFile(path)
-    except (*_DAMAGE, ValueError) as error:
+    except (zipfile.BadZipFile, *_DAMAGE, ValueError) as error:
         raise _damaged(path, error) from None
     if len(archive.infolist()) > MAX_MEMBERS:
         raise InputError(f"{path}: holds more than the limit of {MAX_MEMBERS} files. Unzip it first.")

@@ -108,13 +108,13 @@ def string_reactance_ohm(circuit: Circuit, phasors: Phasors, hz: float) -> dict[
 
 
 class _Meter:
-    def __init__(self, builder: Builder, zone: BankZone) -> None:
+    def __init__(self, builder: Builder, zone: BankZone, harmonics: bool) -> None:
         self.circuit = zone.circuit
         # Behind shared CTs, the bank's share of their current is the best that can be shown.
         wires = zone.measured | {role: zone.inputs[role] for role in PHASE_CURRENTS if zone.channels.other_steps}
         self.slots = {role: engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * builder.channel(wire)
                       for role, wire in wires.items()}
-        self.analysed = [role for role in zone.channels.analog if role in _ANALYSED]
+        self.analysed = [role for role in zone.channels.analog if harmonics and role in _ANALYSED]
         # Leave room below the Nyquist frequency for a system that runs fast.
         self.n_orders = min(HIGHEST_HARMONIC, int(builder.layout.rate_hz / zone.bank.frequency_hz / 2.2)) - 1
         self.spectrum = builder.signal(zone.name, "harmonics", len(self.analysed) * self.n_orders)
@@ -162,5 +162,5 @@ class _Meter:
         }
 
 
-def add_metering(builder: Builder, zone: BankZone) -> None:
-    builder.view(zone.name, "metering", _Meter(builder, zone).read)
+def add_metering(builder: Builder, zone: BankZone, harmonics: bool) -> None:
+    builder.view(zone.name, "metering", _Meter(builder, zone, harmonics).read)

@@ -28,7 +28,6 @@ from caprelay.relay.metering import add_metering
 from caprelay.relay.outputs import RESET_KNOWN, add_outputs
 from caprelay.relay.protection.assemble import add_protection
 from caprelay.relay.protection.blocks import add_block_alarms
-from caprelay.relay.svc.assemble import add_other_zones
 from caprelay.settings.file import Settings
 
 STATE_FORMAT = 1
@@ -49,18 +48,22 @@ class Relay:
     """Feed it with `process`, or give `engine` to a loop and collect with `drain` or `checkpoint`.
 
     Every other method is safe from any Python thread while a loop runs. `extras` add further stages,
-    such as the published methods.
+    such as the published methods. Without `harmonics` the status has no spectrum, on which no event depends.
     """
 
     def __init__(self, settings: Settings, layout: Layout,
-                 extras: Sequence[Callable[[Builder], None]] = ()) -> None:
+                 extras: Sequence[Callable[[Builder], None]] = (), *, harmonics: bool = True) -> None:
         self.settings, self.layout = settings, layout
         self._builder = builder = Builder(settings, layout)
         for zone in settings.banks:
             add_location(builder, zone)
             add_protection(builder, zone)
-            add_metering(builder, zone)
-        for add in (add_other_zones, add_block_alarms, *extras, add_logic):
+            add_metering(builder, zone, harmonics)
+        if settings.tables.other_zones():
+            from caprelay.relay.svc.assemble import add_other_zones  # most relays have none, and start sooner
+
+            add_other_zones(builder)
+        for add in (add_block_alarms, *extras, add_logic):
             add(builder)
         self.contact_names = tuple(add_outputs(builder))
         add_annunciation(builder)

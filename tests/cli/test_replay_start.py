@@ -1,0 +1,20 @@
+"""A replay loads nothing that it does not use."""
+
+import subprocess
+import sys
+
+from caprelay.bank.examples import example_path
+from caprelay.settings.file import load_settings
+from support.simulate import save, simulate
+
+UNUSED = {"numpy.ma", "importlib.metadata", "rich", "zipfile", "concurrent.futures", "caprelay.relay.svc.assemble"}
+
+
+def test_a_plain_replay_imports_none_of_the_slow_extras(tmp_path):
+    bank = example_path("single-wye")
+    record = save(simulate(load_settings(bank), "B@1", seconds=1.5), tmp_path / "r", data_format="BINARY")
+    script = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); import caprelay.__main__"
+    output = subprocess.run([sys.executable, "-c", script, "replay", bank, record], capture_output=True, text=True,
+                            check=True).stdout
+    assert "1 element failed in phase B" in output
+    assert UNUSED & set(output.splitlines()[-1].split()) == set()
