@@ -86,6 +86,22 @@ def test_the_record_before_the_bank_file_is_named_as_such(record, suffix):
     assert result.exit_code == 2 and "is a record, not a bank file" in result.stderr
 
 
+def test_a_table_of_samples_before_the_bank_file_is_named_a_record_too(record, tmp_path):
+    run("convert", record, tmp_path / "r.csv", "--end", 0.1)
+    assert "is a record, not a bank file" in run("replay", tmp_path / "r.csv", DOUBLE).stderr
+
+
+@pytest.mark.parametrize(("breaker", "message"), [
+    ("[]", "three different"), ('["X", "Y"]', "three different"), ('["X", "Y", "x"]', "three different"),
+    ('{ id = "B", poles = ["X"] }', "three different"),
+    ('{ id = "B", poles = ["W", "X", "Y", "Z"] }', "three different"),
+    ('{ id = "B", poles = ["X", "Y", "Z"], invert = true }', "invert for each pole"),
+])
+def test_a_breaker_has_one_status_or_three(edited, breaker, message):
+    with pytest.raises(caprelay.InputError, match=message):
+        load_settings(edited('"52A"', breaker))
+
+
 @pytest.mark.parametrize("command", [("bench", "masking", "--html"), ("bench", "masking", "--junit"),
                                      ("settings", WYE, "--html"), ("report", "-o")])
 def test_a_report_replaces_no_other_kind_of_file_and_is_never_called_pdf(tmp_path, command):

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel, Field, StringConstraints, ValidationError, field_validator, model_validator
 
 from caprelay.common.tables import Table
 
 W = TypeVar("W", bound=BaseModel)
+_ONE_OR_THREE = 'needs one status, or three different ones for poles A, B and C: ["52A", "52B", "52C"].'
 
 
 def parse_ratio(text: str) -> float:
@@ -63,13 +64,22 @@ class BreakerWire(StatusWire):
     def _from_poles(cls, data: Any) -> Any:
         if not isinstance(data, list):
             return data
+        if not data:
+            raise ValueError(_ONE_OR_THREE)
         try:
             ids = [StatusWire.model_validate(pole).id for pole in data]
         except ValidationError:
             return {"id": "poles", "poles": data}  # for the message to name the pole that is wrong
-        if len(ids) != 3 or len({name.casefold() for name in ids}) != 3:
-            raise ValueError('needs one status, or three different ones for poles A, B and C: ["52A", "52B", "52C"].')
         return {"id": "+".join(ids)[:128], "poles": data}
+
+    @model_validator(mode="after")
+    def _three_poles(self) -> Self:
+        ids = {pole.id.casefold() for pole in self.poles}
+        if self.poles and not len(self.poles) == len(ids) == 3:
+            raise ValueError(_ONE_OR_THREE)
+        if self.poles and self.invert:
+            raise ValueError('takes invert for each pole, as in [{ id = "52A", invert = true }, ...].')
+        return self
 
 
 class DerivedWire(AnalogWire):

@@ -25,6 +25,7 @@ from caprelay.settings.steps import link_steps
 from caprelay.settings.svc import SvcTables
 
 MAX_BANKS = 32
+_RECORD_SUFFIXES = (".dat", ".cff", ".cev", ".csv", ".zip", ".zic", ".pcap", ".pcapng")
 
 
 class Zone(Protocol):
@@ -116,7 +117,7 @@ def parse_settings(document: dict[str, Any], origin: str = "settings", folder: P
 def _is_record(file: Path) -> bool:
     if file.suffix.lower() == ".cfg":  # a bank file could be given this suffix too
         return any(map(os.path.isfile, (file.with_suffix(".dat"), file.with_suffix(".DAT")))) and os.path.isfile(file)
-    return file.suffix.lower() in (".dat", ".cff", ".pcap", ".pcapng") and os.path.isfile(file)
+    return file.suffix.lower() in _RECORD_SUFFIXES and os.path.isfile(file)
 
 
 def load_settings(path: str | os.PathLike[str]) -> Settings:
