@@ -260,6 +260,22 @@ def test_poles_that_disagree_give_their_own_alarm_and_no_step(roles, nameplate, 
     assert [(event["type"], event.get("element")) for event in found] == [("alarm", "52PD")]
 
 
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_step_that_is_always_in_draws_its_current_through_the_simulated_cts(listed):
+    own, other = (wired_document("ia ic in", name=name, **DOUBLE) for name in ("own", "other"))
+    own["channels"], other["channels"] = own["channels"] | {"breaker": "52A"}, other["channels"] | {"in": "IN2"}
+    other["channels"].pop("breaker", None)
+    settings = parse_settings({"relay": {"name": "station", "frequency_hz": 50}, "banks": [own, other]})
+    if listed:
+        own["channels"]["other_steps"] = [{"mvar": settings.bank("other").mvar}]
+        settings = parse_settings(own)
+    simulation = simulate(settings, [{"time_s": 1, "bank": "own", "location": "B-left"}], seconds=1.5, rate_hz=1600)
+    relay = Relay(settings, simulation.layout)
+    assert located([event.as_dict() for event in relay.process(samples(simulation))]) == [("B-left", 1)]
+    both_a = 2 * settings.bank("own").circuit.base_a
+    assert relay.status()["channels"]["IA"]["fundamental"] == pytest.approx(both_a, rel=0.03)
+
+
 def test_a_broken_status_wire_of_one_step_does_not_trip_another():
     settings = steps("ia ic")
     simulation = simulate(settings, [{"time_s": 1, "bank": "step2", "location": "A-left"}], seconds=9, rate_hz=1600)

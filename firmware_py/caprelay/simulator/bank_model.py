@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from caprelay.bank.circuit import GROUND
 from caprelay.bank.locations import PHASES, Location, find_location
-from caprelay.bank.roles import ON_THE_BUS, is_current
+from caprelay.bank.roles import ON_THE_BUS, PHASE_CURRENTS, is_current
 from caprelay.common.errors import InputError
 from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.channels import StatusWire, find_wires
@@ -27,6 +28,7 @@ FUSE_CLEARING_S = 3e-4
 _FAST_DISCHARGE_S = 0.005  # while switched off; stands in for the minutes that a real bank waits
 _RESTRIKE_CYCLES = 1.0  # after the contacts part: half a cycle or more after the pole has cleared
 REACTOR_Q = 200.0  # of a reactor without a damping resistor
+_LEAST_STEP_PU = 0.1  # of this bank. Less is left over from rounding the sizes of steps that are simulated
 _OPEN_PU, _SHORTED_PU = 1e-6, 1e6  # of the healthy capacitance
 
 
@@ -85,6 +87,25 @@ class BankModel:
             instruments.add_status(pole, partial(self.breaker.is_closed, phase))
         for status in find_wires(channels.other_steps, StatusWire):
             instruments.add_idle_status(status)
+
+    def add_unswitched_steps(self, instruments: Instruments, simulated: Sequence[BankZone]) -> None:
+        """The steps behind its CTs that are always in, but are not among the `simulated`, as one sound bank."""
+        zone, circuit = self.zone, self.zone.circuit
+        ids = {wire.id.casefold() for wire in zone.channels.shared.values()}
+        sharing = [other for other in simulated
+                   if ids & {wire.id.casefold() for wire in other.channels.shared.values()}]
+        if not sharing or sharing[0] is not zone:
+            return
+        mvar = (sum(step.mvar for step in zone.channels.other_steps if not step.breaker)
+                - sum(other.mvar for other in sharing[1:] if not other.channels.breaker))
+        if mvar < _LEAST_STEP_PU * zone.mvar:
+            return
+        amps = circuit.base_a * mvar / zone.mvar
+        farads = amps / circuit.base_v / (2 * math.pi * zone.bank.frequency_hz)
+        for phase, role in zip(PHASES, PHASE_CURRENTS, strict=True):
+            leg = self._solver.network.add(Capacitor(BUS[phase], f"{zone.name}: other steps", farads, 1 / DISCHARGE_S))
+            if wire := zone.channels.shared.get(role):
+                instruments.add_analog(wire, "A", {leg: 1.0}, amps, summed=True)
 
     def locate(self, label: str) -> Location:
         return find_location(label, self.zone.circuit.locations)

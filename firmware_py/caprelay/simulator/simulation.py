@@ -57,6 +57,8 @@ class Run:
         self.banks = [BankModel(zone, self.solver, scenario, bank_rng) for zone in zones]
         for bank in self.banks:
             bank.wire(self.instruments)
+        for bank in self.banks:
+            bank.add_unswitched_steps(self.instruments, zones)
         if extend:
             extend(self)
         self.grid.set_bus_voltage()
