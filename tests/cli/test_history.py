@@ -105,11 +105,11 @@ def test_month_first_dates_in_csv_files_follow_the_others(tmp_path):
     assert mistakes(CHANGES, json_lines(result.stdout)) == ([], [])
 
 
-def test_the_table_does_not_replace_a_record(tmp_path):
+def test_the_table_does_not_replace_a_record_or_the_bank_file(tmp_path):
     season = Season(load_settings(bank_file(tmp_path)).bank())
     run("convert", season.save(tmp_path, at(0)), tmp_path / "3.csv")
     (tmp_path / "3.csv").write_text(text := "Start,2026-03-02 12:00:00\n" + (tmp_path / "3.csv").read_text())
     (tmp_path / "260301-000000.cfg").unlink()
-    for name in ("3.csv", "3.cff"):
-        assert "Give the table" in run("history", tmp_path / "bank.toml", tmp_path, "--csv", tmp_path / name).stderr
+    for name, message in {"3.csv": "one of the records", "3.cff": "ends in .csv", "bank.toml": "not a CSV"}.items():
+        assert message in run("history", tmp_path / "bank.toml", tmp_path, "--csv", tmp_path / name).stderr
     assert (tmp_path / "3.csv").read_text() == text

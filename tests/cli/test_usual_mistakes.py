@@ -86,6 +86,11 @@ def test_the_record_before_the_bank_file_is_named_as_such(record, suffix):
     assert result.exit_code == 2 and "is a record, not a bank file" in result.stderr
 
 
+def test_a_record_is_not_converted_over_itself_through_a_link(record, tmp_path):
+    (tmp_path / "link.cfg").symlink_to(record)
+    assert "is the record itself" in run("convert", record, tmp_path / "link.cfg").stderr
+
+
 def test_a_table_of_samples_before_the_bank_file_is_named_a_record_too(record, tmp_path):
     run("convert", record, tmp_path / "r.csv", "--end", 0.1)
     assert "is a record, not a bank file" in run("replay", tmp_path / "r.csv", DOUBLE).stderr

@@ -21,6 +21,13 @@ def test_an_interrupted_write_leaves_the_old_file_alone(tmp_path):
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
 
 
+def test_a_link_and_the_permissions_stay(tmp_path):
+    (served := tmp_path / "served.html").touch(0o600)
+    (link := tmp_path / "link.html").symlink_to(served)
+    write_whole(link, "new")
+    assert (link.is_symlink(), served.read_text(), served.stat().st_mode & 0o777) == (True, "new", 0o600)
+
+
 def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:

@@ -69,5 +69,6 @@ def refuse_overwriting(record: Path, output: Path) -> None:
     def stem(path: Path) -> Path:
         return (path.with_suffix("") if path.suffix.lower() in (".cfg", ".dat") else path).resolve()
 
-    if stem(output) == stem(archive_of(record) or record):
+    stored = archive_of(record) or record
+    if stem(output) == stem(stored) or stem(output.resolve()) == stem(stored.resolve()):
         raise InputError(f"{output}: is the record itself. Give the output another name.")

@@ -1,13 +1,15 @@
-"""Checks on the files that a command will write, made before its work so that no result is lost."""
+"""The files that a command writes: checked before its work so that no result is lost, and named after it."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
+import click
+
 from caprelay.common.errors import InputError
 from caprelay.common.output_files import check_writable
 
-_SUFFIXES = {"HTML": (".html", ".htm"), "XML": (".xml",)}
+_SUFFIXES = {"HTML": (".html", ".htm"), "XML": (".xml",), "CSV": (".csv", ".txt")}
 
 
 def check_output(path: Path | None, kind: str = "HTML") -> None:
@@ -19,7 +21,13 @@ def check_output(path: Path | None, kind: str = "HTML") -> None:
     if path.suffix.lower() in suffixes:
         return
     if path.is_file():
-        raise InputError(f"{path}: exists and is not an {kind} file. Give a name that ends in {suffixes[0]}.")
+        article = "a" if kind == "CSV" else "an"
+        raise InputError(f"{path}: exists and is not {article} {kind} file. Give a name that ends in {suffixes[0]}.")
     if path.suffix:
         pdf = " A browser prints it as PDF." if kind == "HTML" and path.suffix.lower() == ".pdf" else ""
         raise InputError(f"{path}: the output is {kind}. Give a name that ends in {suffixes[0]}.{pdf}")
+
+
+def echo_written(path: Path) -> None:
+    """On standard error, for a file that is written beside the command's own output."""
+    click.echo(f"Wrote {path}.", err=True)

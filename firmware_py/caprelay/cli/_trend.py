@@ -8,12 +8,13 @@ from typing import TypeVar
 
 import click
 
+from caprelay.analysis.trend.folder import Survey
 from caprelay.analysis.trend.history import BankHistory
 from caprelay.cli._options import PATH, echo_json
-from caprelay.cli._outputs import check_output
-from caprelay.common.output_files import check_writable, replacing
+from caprelay.cli._outputs import check_output, echo_written
+from caprelay.common.output_files import replacing, write_whole
 from caprelay.relay.events import counted
-from caprelay.reports.history_page import history_line, span_text
+from caprelay.reports.history_page import history_line, history_page, span_text
 from caprelay.reports.trend_csv import trend_lines
 
 _F = TypeVar("_F", bound=Callable[..., object])
@@ -21,10 +22,7 @@ _F = TypeVar("_F", bound=Callable[..., object])
 
 def output_options(command: _F) -> _F:
     def check(_context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
-        if option.name == "plot":
-            check_output(path)
-        elif path:
-            check_writable(path)
+        check_output(path, "HTML" if option.name == "plot" else "CSV")
         return path
 
     plot = click.option("--plot", type=PATH, metavar="FILE.html", callback=check,
@@ -42,6 +40,12 @@ def echo_history(history: BankHistory, as_json: bool) -> None:
         echo_json(event)
 
 
-def write_table(path: Path, histories: Sequence[BankHistory]) -> None:
-    with replacing(path) as file:
-        file.writelines(line.encode(errors="replace") for line in trend_lines(histories))
+def write_outputs(plot: Path | None, csv_path: Path | None, title: str, histories: Sequence[BankHistory],
+                  survey: Survey | None = None) -> None:
+    if plot:
+        write_whole(plot, history_page(title, histories, survey))
+        echo_written(plot)
+    if csv_path:
+        with replacing(csv_path) as file:
+            file.writelines(line.encode(errors="replace") for line in trend_lines(histories))
+        echo_written(csv_path)

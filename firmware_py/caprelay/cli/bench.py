@@ -17,7 +17,7 @@ from caprelay.bench.plan.shipped import SHIPPED, plan_document, shipped_text
 from caprelay.bench.rig_file import load_rig
 from caprelay.bench.stand_in.tables import load_stand_in
 from caprelay.cli._options import PATH, echo_json, json_option
-from caprelay.cli._outputs import check_output
+from caprelay.cli._outputs import check_output, echo_written
 from caprelay.cli._rig import progress_bar, rig_option
 from caprelay.common.output_files import write_whole
 from caprelay.settings.file import load_settings
@@ -91,8 +91,10 @@ def command(plan_name: str, rig_name: str, bank: Path | None, rehearse: bool, st
         results += [Result(step, error="The plan was interrupted.") for step in plan.steps[len(results) :]]
         if junit:
             write_whole(junit, junit_xml(plan, results, started))
+            echo_written(junit)
         if html:
             write_whole(html, html_report(plan, results, started))
+            echo_written(html)
     rehearsed = ", in rehearsal" * any(rehearse or (step.stand_in and step.stand_in.extras) for step in plan.steps)
     click.echo(f"{plan.name}: {tally(results)}{rehearsed}.", err=as_json)
     outcomes = {result.outcome for result in results}

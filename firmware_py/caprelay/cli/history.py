@@ -12,13 +12,9 @@ from caprelay.analysis.trend.folder import list_records, survey
 from caprelay.analysis.trend.history import bank_history
 from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option
 from caprelay.cli._progress import counted_off
-from caprelay.cli._trend import echo_history, output_options, write_table
+from caprelay.cli._trend import echo_history, output_options, write_outputs
 from caprelay.common.errors import InputError
-from caprelay.common.output_files import write_whole
-from caprelay.records.files import COMTRADE_SUFFIXES
-from caprelay.records.stored import ARCHIVE_SUFFIXES
 from caprelay.relay.events import counted
-from caprelay.reports.history_page import history_page
 from caprelay.settings.file import load_settings
 
 log = logging.getLogger(__name__)
@@ -45,8 +41,6 @@ def command(bank: Path, folder: Path, plot: Path | None, csv_path: Path | None, 
 
     FOLDER may hold subfolders and zip archives. Records that cannot be used are listed and skipped.
     """
-    if csv_path and csv_path.suffix.lower() in (*COMTRADE_SUFFIXES, *ARCHIVE_SUFFIXES, ".cev"):
-        raise InputError(f"{csv_path}: is the name of a record. Give the table one that ends in .csv.")
     settings, paths = load_settings(bank), list_records(folder)
     found = survey(settings, counted_off(paths, f"{len(paths)} records"), encoding)
     for text in (*(f"skipped {text}" for text in found.skipped), *found.warnings):
@@ -64,7 +58,4 @@ def command(bank: Path, folder: Path, plot: Path | None, csv_path: Path | None, 
             found.warnings.append(_doubt_of_sight(history.zone.name, hidden))
             log.warning("%s", found.warnings[-1])
         echo_history(history, as_json)
-    if plot:
-        write_whole(plot, history_page(settings.name, histories, found))
-    if csv_path:
-        write_table(csv_path, histories)
+    write_outputs(plot, csv_path, settings.name, histories, found)

@@ -9,7 +9,9 @@ import click
 
 from caprelay.cli._idle_relay import idle_relay
 from caprelay.cli._options import PATH, bank_argument
+from caprelay.cli._outputs import echo_written
 from caprelay.common.errors import InputError
+from caprelay.common.output_files import write_whole
 from caprelay.drivers.station_bus.scl import describe_relay
 from caprelay.settings.file import load_settings
 from caprelay.settings.station_bus import Goose
@@ -34,4 +36,5 @@ def command(bank: Path, output: Path | None) -> None:
     elif output.exists() and output.samefile(bank):
         raise InputError(f"{output}: is the settings file. Choose another --output, such as relay.icd.")
     else:
-        output.write_text(text, encoding="utf-8")
+        write_whole(output, text)
+        echo_written(output)

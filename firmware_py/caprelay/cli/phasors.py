@@ -12,7 +12,7 @@ from caprelay.analysis.estimate import METHODS
 from caprelay.analysis.phasors import MAX_WINDOW_CYCLES, ChannelPhasor, PhasorStudy
 from caprelay.cli._analysis import Between, line_hz_option, method_option, open_waveforms
 from caprelay.cli._options import PATH, echo_json, encoding_option, json_option, record_argument
-from caprelay.cli._outputs import check_output
+from caprelay.cli._outputs import check_output, echo_written
 from caprelay.cli._progress import counted_off
 from caprelay.cli._table import echo_table
 from caprelay.common.output_files import write_whole
@@ -86,6 +86,7 @@ def command(
         log.warning("%s: %s.", ", ".join(name for name in notes if notes[name] == note), note)
     if plot:
         write_whole(plot, phasor_page(study, method))
+        echo_written(plot)
     if as_json:
         echo_json(_to_json(study, results, method))
     else:

@@ -16,7 +16,7 @@ from caprelay.bank.locations import Location, find_location
 from caprelay.bank.roles import THREE_PHASE_SETS
 from caprelay.bank.study import Study
 from caprelay.cli._options import PATH, bank_argument, echo_json, json_option
-from caprelay.cli._outputs import check_output
+from caprelay.cli._outputs import check_output, echo_written
 from caprelay.cli._table import echo_table
 from caprelay.common.errors import InputError
 from caprelay.common.output_files import write_whole
@@ -107,7 +107,7 @@ def command(bank: Path, name: str | None, elements: tuple[str, ...], units: tupl
         report["case"] = study.case(damage)
     if sheet:
         write_whole(sheet, settings_sheet(zone, circuit, report, bank.name))
-        click.echo(f"Wrote {sheet}", err=True)
+        echo_written(sheet)
     if as_json:
         echo_json(report)
     else:

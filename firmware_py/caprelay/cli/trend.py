@@ -10,13 +10,11 @@ import click
 from caprelay.analysis.trend.history import joined
 from caprelay.analysis.trend.logged import LoggedBank, event_query
 from caprelay.cli._options import json_option, state_option
-from caprelay.cli._trend import echo_history, output_options, write_table
+from caprelay.cli._trend import echo_history, output_options, write_outputs
 from caprelay.common.errors import InputError
-from caprelay.common.output_files import write_whole
 from caprelay.records.journal.file import read_journal
 from caprelay.records.journal.trend_log import TrendLog
 from caprelay.relay.offline.residuals import can_locate
-from caprelay.reports.history_page import history_page
 from caprelay.settings.file import parse_settings
 
 
@@ -44,7 +42,4 @@ def command(state: Path, plot: Path | None, csv_path: Path | None, as_json: bool
                          "in service, if its wiring can locate failures.")
     for history in histories:
         echo_history(history, as_json)
-    if plot:
-        write_whole(plot, history_page(settings.name, histories))
-    if csv_path:
-        write_table(csv_path, histories)
+    write_outputs(plot, csv_path, settings.name, histories)
