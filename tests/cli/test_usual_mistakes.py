@@ -91,6 +91,10 @@ def test_a_record_is_not_converted_over_itself_through_a_link(record, tmp_path):
     assert "is the record itself" in run("convert", record, tmp_path / "link.cfg").stderr
 
 
+def test_noise_that_is_no_number_is_refused():
+    assert "not a number" in run("check", WYE, "--snr-db", "nan").stderr
+
+
 def test_a_table_of_samples_before_the_bank_file_is_named_a_record_too(record, tmp_path):
     run("convert", record, tmp_path / "r.csv", "--end", 0.1)
     assert "is a record, not a bank file" in run("replay", tmp_path / "r.csv", DOUBLE).stderr

@@ -2,30 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import click
 
 from caprelay.analysis.estimate import METHODS
 from caprelay.analysis.waveforms import MIN_SAMPLES_PER_CYCLE, Waveforms, load_waveforms
+from caprelay.cli._options import Between
 from caprelay.records.source import RecordSource
 from caprelay.relay.sources import open_any
-
-
-class Between(click.FloatRange):
-    """A range that also refuses "nan", which passes every comparison."""
-
-    name = "number"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        number = float(super().convert(value, param, ctx))
-        if math.isnan(number):
-            self.fail(f"{value} is not a number.", param, ctx)
-        return number
-
 
 method_option = click.option(
     "--method",

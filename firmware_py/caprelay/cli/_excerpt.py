@@ -10,8 +10,8 @@ from typing import TypeVar
 import click
 
 from caprelay.analysis.waveforms import load_waveforms
-from caprelay.cli._analysis import Between, line_hz_option
-from caprelay.cli._options import encoding_option
+from caprelay.cli._analysis import line_hz_option
+from caprelay.cli._options import Between, encoding_option
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Channel, Layout
 from caprelay.records.config import ASSUMED_LINE_HZ, Config

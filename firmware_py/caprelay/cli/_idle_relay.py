@@ -8,7 +8,7 @@ from caprelay.settings.file import Settings
 
 
 def idle_relay(settings: Settings) -> Relay:
-    analog = list(dict.fromkeys(wire.id for wire in settings.analog_wires()))
-    status = tuple(name for name in settings.channel_ids() if name not in analog)
+    analog = dict.fromkeys(wire.id for wire in settings.analog_wires())
+    status = tuple(dict.fromkeys(wire.id for wire in settings.status_wires()))
     rate_hz = MAX_SAMPLES_PER_CYCLE * settings.frequency_hz
     return Relay(settings, Layout(settings.origin, rate_hz, tuple(map(Channel, analog)), status))

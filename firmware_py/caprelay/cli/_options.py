@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import click
 
@@ -13,6 +14,20 @@ from caprelay.common.errors import InputError
 
 _F = TypeVar("_F", bound=Callable[..., object])
 _SECONDS = (0.1, 60.0)
+
+
+class Between(click.FloatRange):
+    """A range that also refuses "nan", which passes every comparison."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = float(super().convert(value, param, ctx))
+        if math.isnan(number):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
 PATH = click.Path(path_type=Path)
 
 bank_argument = click.argument("bank", type=PATH)
@@ -27,6 +42,8 @@ reference_option = click.option(
 state_option = click.option(
     "--state", type=PATH, metavar="DIR", envvar="CAPRELAY_STATE", default="/var/lib/caprelay", show_default=True,
     show_envvar=True, help="The state folder that `caprelay run` was given.")
+rig_option = click.option("--rig", "rig_name", metavar="RIG", default="virtual", show_default=True,
+                          help='A rig file, or "virtual" for caprelay itself behind modelled converters.')
 
 
 def seconds_option(default: float, meaning: str) -> Callable[[_F], _F]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -13,6 +14,24 @@ from caprelay.common.samples import Block, Layout, Source
 
 _T = TypeVar("_T")
 _QUIET_S = 0.5  # a job shorter than this shows no bar
+
+
+@contextmanager
+def _bar(title: str, total: float | None, done: int = 0) -> Iterator[Callable[[float], None]]:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    # Lines printed meanwhile go above the bar, but output that is piped must stay in its pipe.
+    console = Console(stderr=True, soft_wrap=True)
+    with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task(escape(title), total=total, completed=done)
+        yield lambda completed: bar.update(task, completed=completed)
+
+
+def progress_bar(title: str) -> AbstractContextManager[Callable[[float], None]]:
+    """Gives a function that takes the share done. The bar shows only on a terminal."""
+    return _bar(title, 1.0) if sys.stderr.isatty() else nullcontext(lambda _: None)
 
 
 def _under_bar(items: Iterable[_T], title: str, total: int | None, size: Callable[[_T], int]) -> Iterator[_T]:
@@ -24,17 +43,11 @@ def _under_bar(items: Iterable[_T], title: str, total: int | None, size: Callabl
             break
     else:
         return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    # Lines printed meanwhile go above the bar, but output that is piped must stay in its pipe.
-    console = Console(stderr=True, soft_wrap=True)
-    with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-        task = bar.add_task(escape(title), total=total, completed=done)
+    with _bar(title, total, done) as show:
         for item in rest:
             yield item
-            bar.advance(task, size(item))
+            done += size(item)
+            show(done)
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from caprelay.bench.plan.runner import Result, run_step, tally
 from caprelay.bench.plan.shipped import SHIPPED, plan_document, shipped_text
 from caprelay.bench.rig_file import load_rig
 from caprelay.bench.stand_in.tables import load_stand_in
-from caprelay.cli._options import PATH, echo_json, json_option
+from caprelay.cli._options import PATH, echo_json, json_option, rig_option
 from caprelay.cli._outputs import check_output, echo_written
-from caprelay.cli._rig import progress_bar, rig_option
+from caprelay.cli._progress import progress_bar
 from caprelay.common.output_files import write_whole
 from caprelay.settings.file import load_settings
 

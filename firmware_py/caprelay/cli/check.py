@@ -12,9 +12,10 @@ from rich.table import Table
 
 from caprelay.bank.balance import relative_change
 from caprelay.bank.branch import Damage
-from caprelay.cli._options import PATH, bank_argument, echo_json, encoding_option, json_option
+from caprelay.cli._idle_relay import idle_relay
+from caprelay.cli._options import PATH, Between, bank_argument, echo_json, encoding_option, json_option
 from caprelay.cli._progress import with_progress
-from caprelay.common.samples import Channel, Layout, Source
+from caprelay.common.samples import Source
 from caprelay.relay.limits import wiring_limits, wiring_warnings
 from caprelay.relay.protection.coverage import coverage
 from caprelay.relay.protection.element_stress import element_warning
@@ -43,10 +44,8 @@ def _locators(settings: Settings, source: Source) -> dict[str, Any]:
 
 
 def _on_simulated_noise(settings: Settings, snr_db: float) -> dict[str, Any]:
-    # Building the whole relay once checks what the tables say of each other.
+    idle_relay(settings)  # building the whole relay once checks what the tables say of each other
     rate_hz = _SAMPLES_PER_CYCLE * settings.frequency_hz
-    Relay(settings, Layout(settings.origin, rate_hz, tuple(map(Channel, {w.id for w in settings.analog_wires()})),
-                           tuple({wire.id for wire in settings.status_wires()})))
     scenario = Scenario.model_validate({"seconds": _STUDY_CYCLES / settings.frequency_hz, "rate_hz": rate_hz,
                                         "snr_db": snr_db})
     locators: dict[str, Any] = {}
@@ -115,7 +114,7 @@ def _print(console: Console, bank: dict[str, Any], noise: str) -> None:
 @click.command()
 @bank_argument
 @click.argument("record", type=PATH, required=False)
-@click.option("--snr-db", type=click.FloatRange(10, 200), default=64.0, show_default=True,
+@click.option("--snr-db", type=Between(10, 200), default=64.0, show_default=True,
               help="Without a RECORD, the noise to assume in each sample, against each input's rating.")
 @json_option
 @encoding_option

@@ -12,8 +12,7 @@ from caprelay.analysis.wiring.proposal import suggested_options, with_proposal
 from caprelay.analysis.wiring.survey import survey_wiring
 from caprelay.bank import examples
 from caprelay.bank.template import bank_template
-from caprelay.cli._analysis import Between
-from caprelay.cli._options import PATH, echo_json, encoding_option, json_option
+from caprelay.cli._options import PATH, Between, echo_json, encoding_option, json_option
 from caprelay.common.errors import InputError
 from caprelay.drivers.profile import shipped_profiles
 from caprelay.relay.sources import open_any

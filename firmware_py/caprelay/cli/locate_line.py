@@ -11,8 +11,8 @@ import click
 from caprelay.analysis.line import Line
 from caprelay.analysis.line_ends import LineEnd
 from caprelay.analysis.locate_line import LineFault, locate_fault
-from caprelay.cli._analysis import Between, line_hz_option, method_option, open_waveforms
-from caprelay.cli._options import PATH, echo_json, encoding_option, json_option
+from caprelay.cli._analysis import line_hz_option, method_option, open_waveforms
+from caprelay.cli._options import PATH, Between, echo_json, encoding_option, json_option
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,7 @@ import click
 from caprelay.bench.loopback import Meter, calibration_text, measure_outputs
 from caprelay.bench.rig_file import MAX_OUTPUTS, OUTPUTS_PER_DAC, load_rig
 from caprelay.bench.sound.loopback import measure_sound
-from caprelay.cli._options import PATH, echo_json, json_option
-from caprelay.cli._rig import rig_option
+from caprelay.cli._options import PATH, echo_json, json_option, rig_option
 from caprelay.cli._table import echo_table
 from caprelay.common.errors import InputError
 from caprelay.common.output_files import check_writable, write_whole

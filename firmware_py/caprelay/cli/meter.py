@@ -27,7 +27,7 @@ _LIVE_PU = 0.7  # an input whose fundamental is a smaller share of its rms holds
 
 def _facts(settings: Settings, loop: AdcLoop, block: Block, reading: Reading) -> dict[str, Any]:
     """Primary values are as the relay takes them, with any ratio and inversion of [channels]."""
-    scales = {wire.id.casefold(): -wire.ratio if wire.invert else wire.ratio for wire in settings.analog_wires()}
+    scales = {wire.id.casefold(): wire.factor for wire in settings.analog_wires()}
     phasors = [complex(phasor) * scales.get(wire.id.casefold(), 1)
                for wire, phasor in zip(loop.adc.inputs, reading.phasors, strict=True)]
     live = [k for k, phasor in enumerate(reading.phasors) if abs(phasor) > _LIVE_PU * reading.ac_rms[k]]

@@ -10,8 +10,8 @@ import click
 
 from caprelay.analysis.estimate import METHODS
 from caprelay.analysis.phasors import MAX_WINDOW_CYCLES, ChannelPhasor, PhasorStudy
-from caprelay.cli._analysis import Between, line_hz_option, method_option, open_waveforms
-from caprelay.cli._options import PATH, echo_json, encoding_option, json_option, record_argument
+from caprelay.cli._analysis import line_hz_option, method_option, open_waveforms
+from caprelay.cli._options import PATH, Between, echo_json, encoding_option, json_option, record_argument
 from caprelay.cli._outputs import check_output, echo_written
 from caprelay.cli._progress import counted_off
 from caprelay.cli._table import echo_table

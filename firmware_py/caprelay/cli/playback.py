@@ -13,8 +13,8 @@ from caprelay.bench.programme import DEFAULT_SETTLE_S, Programme
 from caprelay.bench.responses import CONTACT, Response, describe_response
 from caprelay.bench.rig_file import load_rig
 from caprelay.bench.scaling import OUTPUT_HEADS
-from caprelay.cli._options import PATH, echo_json, encoding_option, json_option
-from caprelay.cli._rig import progress_bar, rig_option
+from caprelay.cli._options import PATH, echo_json, encoding_option, json_option, rig_option
+from caprelay.cli._progress import progress_bar
 from caprelay.cli._table import echo_table
 from caprelay.common.errors import InputError
 from caprelay.relay.outcomes import LiveLines

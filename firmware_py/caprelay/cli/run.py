@@ -13,7 +13,7 @@ import click
 
 from caprelay.cli import _signals
 from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option
-from caprelay.cli._output import unblocked_output
+from caprelay.cli._outlet import unblocked_output
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Loop
 from caprelay.drivers.memory import give_back, release_library_pages, trim_heap

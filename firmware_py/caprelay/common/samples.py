@@ -40,6 +40,13 @@ class Layout:
     n_samples: int | None = None
     scaling: str = ""  # of a live source: changes with its ratios or calibration, which voids what was learned
 
+    def column(self, channel_id: str) -> int:
+        """Of an analog channel that is known to be there. Letter case counts only if two differ in nothing else."""
+        ids = [channel.id.strip() for channel in self.analog]
+        if channel_id in ids:
+            return ids.index(channel_id)
+        return [name.casefold() for name in ids].index(channel_id.casefold())
+
 
 @dataclass(frozen=True)
 class Block:

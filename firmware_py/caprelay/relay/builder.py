@@ -61,7 +61,7 @@ class Builder:
         self._channels = {wire: number for number, wire in enumerate([*self.wires, *derived])}
         ids = [channel.id for channel in layout.analog]
         columns = [self._column(wire.id, ids, "analog") for wire in self.wires]
-        scales = [-wire.ratio if wire.invert else wire.ratio for wire in self.wires]
+        scales = [wire.factor for wire in self.wires]
         # Voltages are there whether or not a bank is switched in, so they lead.
         sets = sorted((s for zone in settings.zones for s in zone.three_phase_sets()), key=lambda s: s.is_current)
         self.context = Context(Measurement(
@@ -72,9 +72,10 @@ class Builder:
         ))
         self.n_signals = engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * len(self._channels)
         self.signals: dict[tuple[str, str], Signal] = {}
-        self._free_flag_slots: dict[bool, list[int]] = {True: [], False: []}  # by whether they make events
+        self._free_flag_slots: dict[bool, list[int]] = {True: [], False: []}  # by whether changes are watched
         # Python sets this one, and makes its events. It is not among `flags`: only contacts may follow it.
-        self.service_flag = Flag("", "service", "state", self._flag_slot("", "service", keep=False, is_state=False), {})
+        service_slot = self._flag_slot("", "service", keep=False, is_watched=True)
+        self.service_flag = Flag("", "service", "state", service_slot, {})
         self.flags: list[Flag] = []
         self.stages: list[tuple[Stage, str | None, Decoder | None]] = []
         self.views: list[tuple[str, str, Callable[[Floats], object]]] = []
@@ -160,8 +161,8 @@ class Builder:
         self.signals[zone, name] = signal
         return signal.slot
 
-    def _flag_slot(self, zone: str, name: str, *, keep: bool, is_state: bool) -> int:
-        free = self._free_flag_slots[not is_state]
+    def _flag_slot(self, zone: str, name: str, *, keep: bool, is_watched: bool) -> int:
+        free = self._free_flag_slots[is_watched]
         if not free:
             free += range(self._reserve(_FLAGS_TOGETHER), self.n_signals)
         return self._name(zone, name, Signal(free.pop(0), 1, keep, False))
@@ -169,7 +170,7 @@ class Builder:
     def flag(self, zone: str, name: str, kind: Literal["alarm", "trip", "state"] = "state", *,
              keep: bool = False, announce: bool = True, **fields: Any) -> int:
         """The slot of a new flag. `fields`, such as phase or message, go into its events."""
-        slot = self._flag_slot(zone, name, keep=keep, is_state=kind == "state")
+        slot = self._flag_slot(zone, name, keep=keep, is_watched=kind != "state")
         self.flags.append(Flag(zone, name, kind, slot, fields, announce))
         return slot
 

@@ -49,6 +49,11 @@ class AnalogWire(Wire):
     def _from_plate(cls, value: Any) -> Any:
         return ratio if isinstance(value, str) and math.isfinite(ratio := parse_ratio(value)) else value
 
+    @property
+    def factor(self) -> float:
+        """From the recorded samples to the primary quantity."""
+        return -self.ratio if self.invert else self.ratio
+
 
 class StatusWire(Wire):
     """A status input; `invert` is for a contact that opens when the condition holds, such as a 52b."""

@@ -51,10 +51,6 @@ def _cycle_weights(period: float) -> Floats:
     return basis @ np.linalg.solve(basis.T @ basis, np.eye(basis.shape[1])[:, [0, len(orders)]]) / math.sqrt(2)
 
 
-def _column(ids: list[str], wanted: str) -> int:
-    return ids.index(wanted) if wanted in ids else [name.casefold() for name in ids].index(wanted.casefold())
-
-
 class StretchFinder:
     """For the samples of one layout. A step is timed to one of `windows_per_cycle` parts of a cycle."""
 
@@ -63,12 +59,11 @@ class StretchFinder:
         self._period = layout.rate_hz / zone.bank.frequency_hz
         self._hop = max(1, round(self._period / windows_per_cycle))
         self._per_cycle = math.ceil(self._period / self._hop)
-        ids, named = [channel.id.strip() for channel in layout.analog], zone.channels.named
-        mixing = np.zeros((len(ids), len(zone.balance.roles)), complex)
+        named = zone.channels.named
+        mixing = np.zeros((len(layout.analog), len(zone.balance.roles)), complex)
         for at, role in enumerate(zone.balance.roles):
             for source, factor in (zone.derivations[role].factors() if role in zone.derivations else {role: 1}).items():
-                wire = named[source]
-                mixing[_column(ids, wire.id), at] += factor * wire.ratio * (-1 if wire.invert else 1)
+                mixing[layout.column(named[source].id), at] += factor * named[source].factor
         self._columns = np.flatnonzero(mixing.any(axis=1))
         bases = np.array([zone.circuit.base(role) for role in zone.balance.roles])
         self._mixing = mixing[self._columns] / np.where(residuals.is_current, 1j * bases, bases)

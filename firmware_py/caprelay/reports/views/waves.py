@@ -26,13 +26,7 @@ class Group(NamedTuple):
 
     def samples(self, layout: Layout, block: Block) -> dict[str, Floats]:
         """Each channel in primary units, as the relay takes it."""
-        return {wire.id: block.analog[:, _column(layout, wire)] * (-wire.ratio if wire.invert else wire.ratio)
-                for wire in self.wires}
-
-
-def _column(layout: Layout, wire: AnalogWire) -> int:
-    ids = [channel.id.strip() for channel in layout.analog]
-    return ids.index(wire.id) if wire.id in ids else [name.casefold() for name in ids].index(wire.id.casefold())
+        return {wire.id: block.analog[:, layout.column(wire.id)] * wire.factor for wire in self.wires}
 
 
 def wave_groups(zone: Zone) -> list[Group]:
