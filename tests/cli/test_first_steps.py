@@ -61,7 +61,8 @@ def test_init_overwrites_nothing_and_refuses_an_impossible_bank(tmp_path):
 
 def test_check_names_the_limits_of_a_wiring_and_what_lifts_them():
     assert checked(example_path("single-wye"))["limits"] == [
-        "Equal failures at one instant cancel: A with B with C.", "It would see more with ia, ib, ic wired too."]
+        "Equal failures at the same instant cancel, and go unseen, if they are in A, B and C together.",
+        "It would see more with ia, ib, ic wired too."]
     assert "This wiring tells all its locations apart." in run("check", example_path("tapped-wye")).stdout
 
 

@@ -137,3 +137,8 @@ def test_the_text_lists_the_stress_trip_and_each_level_function_in_words():
     assert "stress, overvoltage on healthy units trips: a unit above 110 % of its rating" in text
     assert "59, bus overvoltage trips: pickup 152709 V (1.15 pu), fundamental, delay 10 s" in text
     assert "pickup 249.0 A (1.35 pu), fundamental, IEC very inverse, time multiplier 0.2" in text
+
+
+def test_the_rack_fault_stage_is_explained_with_the_signal_that_it_watches():
+    text = " ".join(run("settings", example_path("single-wye")).stdout.split())
+    assert "rack_fault (59N) all - - 0.03506" in text and "It watches the neutral voltage (59N)" in text

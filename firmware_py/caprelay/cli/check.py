@@ -16,6 +16,7 @@ from caprelay.cli._idle_relay import idle_relay
 from caprelay.cli._options import PATH, Between, bank_argument, echo_json, encoding_option, json_option
 from caprelay.cli._progress import with_progress
 from caprelay.common.samples import Source
+from caprelay.relay.events import listed
 from caprelay.relay.limits import wiring_limits, wiring_warnings
 from caprelay.relay.protection.coverage import coverage
 from caprelay.relay.protection.element_stress import element_warning
@@ -87,7 +88,9 @@ def _print(console: Console, bank: dict[str, Any], noise: str) -> None:
     console.print(f"\n{bank['name']}: {bank['kind']}", style="bold")
     console.print(f"{bank['mvar']:g} Mvar, {bank['current_a']:g} A, {bank['units']} units, "
                   f"{bank['elements']} elements")
-    console.print(f"Balance equations: {'; '.join(bank['equations']) or 'none'}\n")
+    if compared := "; ".join(listed(name.split()) for name in bank["equations"]):
+        console.print(f"Failures are located from the balance of these inputs: {compared}.")
+    console.print()
     table = Table("Location", "One element", "Against noise", "Expected delay", box=None, pad_edge=False)
     for place in bank["locations"]:
         ratio, delay_s = place["signal_to_noise"], place["expected_delay_s"]

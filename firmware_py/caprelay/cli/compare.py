@@ -71,7 +71,7 @@ def _cells(items: Sequence[dict[str, Any]], location: Location) -> list[str]:
     return lines
 
 
-def _echo(zone: BankZone, comparison: dict[str, Any]) -> None:
+def _echo(zone: BankZone, comparison: dict[str, Any], was_disturbed: bool) -> None:
     outcomes, judged = comparison["methods"], comparison["failures"] is not None
     columns = {"answer": comparison["failures"]} if judged else {}
     columns |= {outcome["method"]: outcome["events"] for outcome in outcomes}
@@ -89,6 +89,8 @@ def _echo(zone: BankZone, comparison: dict[str, Any]) -> None:
     click.echo(f"{zone.name}: failed elements, and when each method reported them\n")
     echo_table(["location", *columns], rows, n_text_columns=1 + len(columns))
     click.echo()
+    if was_disturbed and any(outcome["right"] and outcome["delays_s"] for outcome in outcomes):
+        click.echo("If a disturbance hid a failure, its delay counts from the end of that disturbance.")
     for name, needs in comparison["not_applicable"].items():
         click.echo(f"{name} does not apply: it needs {needs}.")
 
@@ -114,7 +116,7 @@ def command(bank: Path, record: Path, answer: Path | None, as_json: bool, encodi
         if as_json:
             echo_json(comparison)
         else:
-            _echo(zone, comparison)
+            _echo(zone, comparison, bool(truth and truth["disturbances"]))
 
 
 def _answer_beside(record: Path) -> dict[str, Any] | None:

@@ -58,6 +58,8 @@ def _echo(title: str, table: text.TextTable) -> None:
     if table.rows:
         click.echo(f"\n{title}")
         echo_table(table.heads, table.rows, n_text_columns=table.n_text_columns)
+    if table.note:
+        click.echo(textwrap.fill(table.note, 100))
 
 
 def _describe(zone: BankZone, report: dict[str, Any]) -> None:

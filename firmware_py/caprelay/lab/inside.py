@@ -28,6 +28,8 @@ _NOTES = {
                 "more voltage.",
     "internal": "A failed element blows its own fuse. Its row has less capacitance, so it takes more voltage.",
 }
+_AGAINST_THE_RELAY = (" The stress in the bank's diagram differs a little. It is the relay's own figure, from the "
+                      "voltage that it measures, and the bus is slightly unbalanced.")
 
 
 class Row(NamedTuple):
@@ -116,5 +118,5 @@ def inside(rack: Rack, branch_v: float) -> dict[str, Any]:
          f"{counted(branch.unit.parallel_elements, 'element')}", _ladder(elements, "Elements")),
     ]
     return {"figures": [{"title": title, "drawing": drawing} for title, drawing in figures],
-            "note": _NOTES[branch.fusing] + others * (branch.strings > 1),
+            "note": _NOTES[branch.fusing] + others * (branch.strings > 1) + _AGAINST_THE_RELAY,
             "unit_pu": [row.voltage_pu for row in rows], "element_pu": [row.voltage_pu for row in elements]}

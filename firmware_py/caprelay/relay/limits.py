@@ -6,6 +6,7 @@ from caprelay.bank import roles
 from caprelay.bank.balance import derive_balance
 from caprelay.bank.resolution import lookalike_groups, mirrored_pairs, simultaneous_lookalikes
 from caprelay.bank.signals import Signals
+from caprelay.relay.events import listed
 from caprelay.relay.protection.step_counting import counted_equations
 from caprelay.relay.protection.unbalance_plan import Planner
 from caprelay.settings.bank_zone import BankZone
@@ -42,13 +43,14 @@ def _at_one_instant(zone: BankZone) -> list[str]:
     found = simultaneous_lookalikes(zone.balance)
     groups = lookalike_groups(zone.balance)
     found = [(members, other) for members, other in found if all(groups[k][0] == k for k in members)]
-    hidden = [" with ".join(labels[k] for k in members) for members, other in found if other is None]
-    mistaken = [f"{' with '.join(labels[k] for k in members)} reads as {labels[other]}"
-                for members, other in found if other is not None]
+    named = [(listed([labels[k] for k in members]), other) for members, other in found]
+    hidden = [f"in {places} together" for places, other in named if other is None]
+    mistaken = [f"{places} together read as {labels[other]}" for places, other in named if other is not None]
     return [
-        f"{opening}: {'; '.join(cases[:_EXAMPLES])}{', and the like' if len(cases) > _EXAMPLES else ''}."
-        for opening, cases in (("Equal failures at one instant cancel", hidden),
-                               ("Two failures at one instant can read as one elsewhere", mistaken)) if cases
+        f"{opening} {joint.join(cases[:_EXAMPLES])}{', and the like' if len(cases) > _EXAMPLES else ''}."
+        for opening, joint, cases in (
+            ("Equal failures at the same instant cancel, and go unseen, if they are", ", or ", hidden),
+            ("Two failures at the same instant can read as one elsewhere:", "; ", mistaken)) if cases
     ]
 
 

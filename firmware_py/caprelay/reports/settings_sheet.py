@@ -107,6 +107,7 @@ def _in_force(zone: BankZone, report: dict[str, Any]) -> Html:
     return section(
         "Settings in force",
         _table(rows) if rows.rows else None,
+        tag("p", rows.note, class_="small") if rows.note else None,
         notice(f"{' and '.join(exposed)} cannot tell the system's unbalance from the bank's. A lasting change in the "
                "system's unbalance counts towards the levels above.", tone="warn") if exposed else None,
         _table(functions_table(zone)),

@@ -6,17 +6,22 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from caprelay.bank.signals import MEANINGS
 from caprelay.bank.study import LEVELS, Study
+from caprelay.relay.events import listed
 from caprelay.relay.protection.unbalance_plan import ComparatorPlan, Planner
 
 if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
+
+_SIGNALS = {"59NU": "59N", "60N": "60N", "60P": "60P", "50Q": "3I2", "87V": "87V"}  # of each protection function
 
 
 class TextTable(NamedTuple):
     heads: list[str]
     rows: list[list[str]]
     n_text_columns: int = 1
+    note: str = ""
 
 
 def number(value: float | None) -> str:
@@ -107,11 +112,16 @@ def _element_rows(name: str, element: dict[str, Any]) -> Iterator[list[str]]:
 def elements_table(report: dict[str, Any]) -> TextTable:
     rows = [row for name, element in report["elements"].items() for row in _element_rows(name, element)]
     rack = report["rack_fault"]
-    rows += [["rack_fault", f"by {name}", "-", "-", number(level), "-", f"- / - / {rack['delay_s']:g}"]
-             for name, level in rack["fast_pu"].items()]
-    if rack["enabled"] and not rack["fast_pu"]:
-        rows.append(["rack_fault", "by the nameplate", "-", "-", "-", "-", f"- / - / {rack['delay_s']:g}"])
-    return TextTable(["Function", "Where", "Alarm, pu", "Slow, pu", "Fast, pu", "Slow, primary", "Delays, s"], rows, 2)
+    heads = ["Function", "Where", "Alarm, pu", "Slow, pu", "Fast, pu", "Slow, primary", "Delays, s"]
+    if not rack["enabled"]:
+        return TextTable(heads, rows, 2)
+    levels = {f"rack_fault ({_SIGNALS[name]})": level for name, level in rack["fast_pu"].items()}
+    rows += [[name, "all", "-", "-", number(level), "-", f"- / - / {rack['delay_s']:g}"]
+             for name, level in (levels or {"rack_fault": None}).items()]
+    signals = listed([f"the {MEANINGS[_SIGNALS[name]]} ({_SIGNALS[name]})" for name in rack["fast_pu"]])
+    return TextTable(heads, rows, 2, "rack_fault is the fast trip for a flashover or another large failure. " + (
+        f"It watches {signals}, and also compares the inputs with the nameplate." if signals
+        else "With this wiring it has no level, and compares the inputs with the nameplate."))
 
 
 def case_title(case: dict[str, Any]) -> str:

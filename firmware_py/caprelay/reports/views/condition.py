@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from caprelay.bank.nameplate import FUSING_WORDS
-from caprelay.relay.events import counted
+from caprelay.relay.events import counted, listed
 from caprelay.relay.outputs import zone_suffixes
 from caprelay.reports.views.margin import Margin, Place, counts_fuses
 from caprelay.settings.bank_zone import BankZone
@@ -102,8 +102,7 @@ def _damage(places: list[Place], locations: list[LocationCondition]) -> str:
     what = _failures(sum(place["total"] for place in places), sum(place["fuses_blown"] for place in places))
     if len(located) > 3:
         return f"{what} at {len(located)} locations"
-    *others, last = located
-    return f"{what} in phases {', '.join(others)} and {last}" if others else f"{what} in phase {last}"
+    return f"{what} in phase{'s' * (len(located) > 1)} {listed(located)}"
 
 
 def zone_condition(settings: Settings, zone: Zone, status: dict[str, Any]) -> Condition:
