@@ -38,14 +38,44 @@ def test_a_record_gives_what_where_when_and_the_margin(tmp_path):
     assert (MARKUP in text, "<script" in markup, re.search(r"\b(src|href)=", markup)) == (True, False, None)
 
 
-def test_an_unexplained_step_since_the_reference_is_the_headline(tmp_path):
+def summary_of(folder, *arguments):
+    (summary,) = json.loads(run("report", *arguments, "-o", folder / "out.html", "--json").stdout)["zones"].values()
+    return summary
+
+
+@pytest.mark.parametrize(("failures", "leaks", "seconds", "headline"), [
+    ("", True, 2, "A step in the unbalance is unexplained."), ("A@1.2", True, 2.5, "1 element failed in phase A."),
+    ("", True, 0.15, "A step in the unbalance is unexplained."), ("", False, 0.15, "No failed elements."),
+])
+def test_the_summary_says_what_has_changed_since_the_reference(tmp_path, failures, leaks, seconds, headline):
     bank = bank_file(tmp_path)
-    before = save(simulate(bank, **SIGNAL), tmp_path / "before.cfg")
-    leak = {"kind": "leakage", "start_s": 0, "location": "B", "change_pu": 0.03}
-    after = save(simulate(bank, "", leak, start_utc="2026-01-02T00:00:00Z", **SIGNAL), tmp_path / "after.cfg")
-    result = run("report", bank, after, "--reference", before, "-o", tmp_path / "out.html", "--json")
-    (summary,) = json.loads(result.stdout)["zones"].values()
-    assert summary.startswith("A step in the unbalance is unexplained.")
+    before = save(simulate(bank, seconds=seconds, **SIGNAL), tmp_path / "before.cfg")
+    leak = [{"kind": "leakage", "start_s": 0, "location": "B", "change_pu": 0.03}] * leaks
+    after = simulate(bank, failures, *leak, seconds=seconds, start_utc="2026-01-02T00:00:00Z", **SIGNAL)
+    summary = summary_of(tmp_path, bank, save(after, tmp_path / "after.cfg"), "--reference", before)
+    assert summary.startswith(headline)
+    assert ("An unexplained step since the reference is not counted" in summary) == leaks
+
+
+def test_an_unexplained_step_heads_a_journal_until_it_is_reset(tmp_path):
+    bank, state = example_path("single-wye"), tmp_path / "state"
+    link = {"kind": "loose_contact", "start_s": 1.2, "location": "B", "change_pu": 0.008}
+    with played(bank, state, "", link, seconds=4) as service:
+        assert summary_of(tmp_path, "--state", state).startswith("A step in the unbalance is unexplained.")
+        service.reset(by="the crew")
+    assert summary_of(tmp_path, "--state", state).startswith("No failed elements.")
+
+
+@pytest.mark.parametrize(("options", "added", "said"), [
+    ("--inputs vod", "", "Failures that this wiring cannot place."),
+    ("--filter c-type --grounding solid --inputs va,ixa,ixb,ixc", "", "does not see failures in A, B and C."),
+    ("", "[stress]\ntrip = false", "more elements can take it past the limit."),
+])
+def test_the_summary_claims_no_more_than_the_wiring_and_the_settings_give(tmp_path, options, added, said):
+    run("init", bank := tmp_path / "bank.toml", *options.split())
+    bank.write_text(bank.read_text() + added)
+    record = save(simulate(bank, "A@1.5", seconds=3.5, **SIGNAL), tmp_path / "r.cfg")
+    assert said in summary_of(tmp_path, bank, record)
 
 
 def test_a_healthy_record_says_so(tmp_path):
@@ -56,7 +86,7 @@ def test_a_healthy_record_says_so(tmp_path):
 
 def test_a_record_too_short_to_judge_is_not_called_healthy(tmp_path):
     _, file = report_of(tmp_path, "", seconds=0.1)
-    assert "Not assessed." in words(file)
+    assert "Not assessed. The record is short, and shows no failure." in words(file)
     assert "No failed" not in words(file)
 
 

@@ -14,8 +14,9 @@ from caprelay.common.output_files import write_whole
 from caprelay.relay.relay import Relay
 from caprelay.relay.sources import open_for_relay
 from caprelay.relay.starting_state import restore_beside
-from caprelay.reports.crew import crew_report, summary
+from caprelay.reports.crew import crew_report
 from caprelay.reports.evidence import from_journal, from_record
+from caprelay.reports.summary import summary
 from caprelay.settings.file import load_settings
 
 

@@ -25,7 +25,7 @@ def _is_armed(zone: dict[str, Any]) -> bool:
 
 
 def play(relay: Relay, source: Source, *, reference: Source | None = None,
-         ahead: Source | None = None) -> Iterator[Event]:
+         ahead: Source | None = None, hidden_elements: dict[str, float] | None = None) -> Iterator[Event]:
     """The events, in order. Raises InputError when the inputs never come to fit a bank.
 
     While a bank's wiring is in doubt the events are held back, since wrong wiring would make them wrong.
@@ -33,6 +33,8 @@ def play(relay: Relay, source: Source, *, reference: Source | None = None,
 
     `reference` is a record of the same banks when healthy. The first seconds are read ahead of the relay: from `ahead`,
     which has the same samples, if `source` looks at the relay between its blocks.
+
+    `hidden_elements`, if given, gets each bank whose first seconds could show a step, and the largest that noise hides.
     """
     for bank_zone in relay.settings.banks:
         for warning in wrong_units(bank_zone, source.layout):
@@ -43,6 +45,8 @@ def play(relay: Relay, source: Source, *, reference: Source | None = None,
     held: list[Event] = []
     first_seconds, blocks = read_opening(ahead or source)
     opening = Opening(relay, first_seconds, reference)
+    if hidden_elements is not None:
+        hidden_elements.update(opening.hidden_elements)
     for block in source.blocks() if ahead else blocks:
         for breaker in breakers.values():
             breaker.see(block)

@@ -16,7 +16,8 @@ from caprelay.reports.markup.bank_drawing import draw_bank
 from caprelay.reports.markup.tags import Html, join, tag
 from caprelay.reports.overview import between
 from caprelay.reports.plots import Plot
-from caprelay.reports.views.condition import UNEXPLAINED, Condition, about, zone_condition
+from caprelay.reports.summary import percent, sentence, summary
+from caprelay.reports.views.condition import Condition, about
 from caprelay.reports.views.plane import equation_title, planes, size_note
 from caprelay.settings.bank_zone import BankZone
 
@@ -25,49 +26,11 @@ _MOST_READINGS = 6
 _TONES: dict[str, page.Tone] = {"ok": "good", "alarm": "warn", "trip": "bad", "wait": "plain", "off": "plain"}
 
 
-def _percent(per_unit: float | None) -> str:
-    return "not measured" if per_unit is None else f"{100 * per_unit:.1f} %"
-
-
 def _when(event: EventDict) -> str:
     if "after" in event:
         return between(event)
     time = event["time"][:23].replace("T", " ") if event["time"] else f"{event['onset_s']:.3f} s"
     return f"{time}{_DOUBT * (event.get('clock_synchronised') is False)}{' or later' * ('onset_unseen' in event)}"
-
-
-def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def _ends_unexplained(history: list[EventDict]) -> bool:
-    return bool(history) and history[-1]["type"] == "unexplained_step"
-
-
-def summary(evidence: Evidence, found: ZoneEvidence) -> tuple[Condition, list[str]]:
-    """The zone's condition, and the sentences that follow its headline."""
-    condition = zone_condition(evidence.settings, found.zone, evidence.status)
-    locator = evidence.status["zones"][found.zone.name].get("locator", {})
-    lines = []
-    if locator and not locator["armed"] and not any(place.failures for place in condition.locations):
-        condition = replace(condition, headline=condition.headline if condition.trips else "Not assessed")
-        lines.append("The locator had no steady, energised bank to learn from, or cannot use this wiring.")
-    elif condition.level in ("ok", "wait", "off") and _ends_unexplained(found.history):
-        # A comparison with a reference record raises no alarm.
-        condition = replace(condition, level="alarm", headline=UNEXPLAINED)
-    elif condition.level in ("wait", "off"):
-        condition = replace(condition, headline="No failed elements")
-    if (worst := condition.worst) and condition.trip_pu:
-        where = f" in phase {worst.name}" if worst.failures else ""
-        lines.append(f"The worst {condition.basis}{where} is at {_percent(worst.stress_pu)} of its rating, and the "
-                     f"limit is {100 * condition.trip_pu:.0f} %.")
-        lines += [f"{_sentence(worst.to_trip)}."] * (worst.level == "alarm" and bool(worst.to_trip))
-    if n_provisional := sum(place.get("provisional", 0) for place in locator.get("locations", ())):
-        lines.append(f"{counted(n_provisional, 'failure')} had not stood long enough to be confirmed.")
-    lines += [f"Trip: {', '.join(condition.trips)}."] * bool(condition.trips)
-    if alarms := [name for name in condition.alarms if name != "failed elements"]:
-        lines.append(f"Alarm: {', '.join(alarms)}.")
-    return condition, lines
 
 
 def _since_repair(history: list[EventDict], place: str) -> list[EventDict]:
@@ -88,7 +51,7 @@ def _where(condition: Condition, history: list[EventDict]) -> Html:
         racks.append(join(tag("h3", f"Phase {place.name}: {place.failures}"), page.facts({
             "First, UTC": times[0] if times else None,
             "Latest, UTC": times[-1] if len(set(times)) > 1 else None,
-            "Stress": _percent(place.stress_pu),
+            "Stress": percent(place.stress_pu),
             "Margin": page.badge(place.to_trip, _TONES[place.level]) if place.to_trip else None,
         })))
     return page.columns(*racks)
@@ -145,7 +108,7 @@ def _plane(zone: BankZone, found: ZoneEvidence, locator: dict[str, Any]) -> Html
 
 
 def _bank(zone: BankZone, found: ZoneEvidence, condition: Condition, locator: dict[str, Any]) -> list[Html | None]:
-    notes = {place.label: f"{place.count}\n{_percent(place.stress_pu) if place.stress_pu else ''}"
+    notes = {place.label: f"{place.count}\n{percent(place.stress_pu) if place.stress_pu else ''}"
              for place in condition.locations}
     tones = {place.label: _TONES[place.level] for place in condition.locations if place.failures}
     drawing = page.figure(draw_bank(zone.circuit, zone.channels.named, notes=notes, tones=tones), about(zone))
@@ -172,7 +135,7 @@ def _zone(evidence: Evidence, found: ZoneEvidence) -> Html:
     if found.plots:
         parts += [tag("h3" if several else "h2", "How it came about"), map(page.wide, _figures(found.plots, 720, 230))]
     for event, plots in found.close_ups:
-        parts += [tag("h3", f"{_sentence(describe(event))} ({_when(event)})"), page.columns(*_figures(plots, 460, 200))]
+        parts += [tag("h3", f"{sentence(describe(event))} ({_when(event)})"), page.columns(*_figures(plots, 460, 200))]
     return tag("section", parts)
 
 
@@ -180,7 +143,7 @@ def _events(evidence: Evidence) -> Html:
     if not evidence.events:
         return page.section("Events", tag("p", "None."))
     several, notes = len(evidence.zones) > 1, []
-    rows = [[_when(event), *[event["bank"]] * several, _sentence(describe(event)),
+    rows = [[_when(event), *[event["bank"]] * several, sentence(describe(event)),
              f"{1e3 * (event['reported_s'] - event['onset_s']):.0f} ms"
              if event["type"] in LOCATED_TYPES and not {"onset_unseen", "after"} & set(event) else ""]
             for event in evidence.events]

@@ -36,6 +36,7 @@ class ZoneEvidence:
     plots: list[Plot]
     close_ups: list[tuple[EventDict, list[Plot]]] = field(default_factory=list)
     trace: BankTrace | None = None
+    hidden_elements: float | None = None  # the step that noise could hide in a record's first seconds, if they show any
 
 
 @dataclass
@@ -46,6 +47,8 @@ class Evidence:
     events: list[EventDict]  # the newest
     n_events: int
     zones: list[ZoneEvidence]
+    has_reference: bool = False
+    reset_sequence: int = 0  # in a journal, of the last reset
 
 
 def _for_close_up(history: list[EventDict]) -> list[EventDict]:
@@ -57,11 +60,14 @@ def _for_close_up(history: list[EventDict]) -> list[EventDict]:
 
 def from_record(relay: Relay, source: Source, reference: Source | None = None) -> Evidence:
     settings, layout, traced = relay.settings, source.layout, Traced(relay, source)
-    events = [event.as_dict() for event in play(relay, traced, reference=reference, ahead=source)]
+    hidden: dict[str, float] = {}
+    played = play(relay, traced, reference=reference, ahead=source, hidden_elements=hidden)
+    events = [event.as_dict() for event in played]
     zones = []
     for zone in settings.zones:
         history = [event for event in events if event["bank"] == zone.name and event["type"] in _TELLING]
-        zones.append(ZoneEvidence(zone, history, trace_plots(zone, traced, history), trace=traced.banks.get(zone.name)))
+        zones.append(ZoneEvidence(zone, history, trace_plots(zone, traced, history), trace=traced.banks.get(zone.name),
+                                  hidden_elements=hidden.get(zone.name)))
     wanted = [(found, event) for found in zones for event in _for_close_up(found.history)]
     spans_s = [close_span_s(event, event["onset_s"], settings.frequency_hz) for _, event in wanted]
     for (found, event), (time_s, block) in zip(wanted, excerpts(source, spans_s), strict=True):
@@ -70,7 +76,7 @@ def from_record(relay: Relay, source: Source, reference: Source | None = None) -
     begun = f" from {layout.start_utc:%Y-%m-%d %H:%M:%S} UTC" if layout.start_utc else ""
     origin = f"At the end of the record {Path(layout.name).name}, {status['elapsed_s']:.4g} s{begun}"
     lines = list(outcomes(events, mark_provisional=True))
-    return Evidence(settings, origin, status, lines[-MOST_EVENTS:], len(lines), zones)
+    return Evidence(settings, origin, status, lines[-MOST_EVENTS:], len(lines), zones, reference is not None)
 
 
 def _recorded_close_ups(settings: Settings, folder: Path, found: ZoneEvidence) -> None:
@@ -94,6 +100,7 @@ def from_journal(place: Path) -> Evidence:
         lines = list(outcomes(events))
         n_events -= len(events) - len(lines)
         telling = list(journal.events(Query(types=(*_TELLING, "repaired"), last=_MOST_FAILURES)))
+        resets = list(journal.events(Query(types=("reset",), last=1)))
     settings, time = parse_settings(document, f"the settings in {place}"), status["service"]["time"]
     zones = []
     for zone in settings.zones:
@@ -103,4 +110,4 @@ def from_journal(place: Path) -> Evidence:
         zones.append(ZoneEvidence(zone, history, history_plot(history, until)))
         _recorded_close_ups(settings, place.parent if place.is_file() else place, zones[-1])
     return Evidence(settings, f"As the relay's journal stood at {time[:19].replace('T', ' ')} UTC", status, lines,
-                    n_events, zones)
+                    n_events, zones, reset_sequence=resets[0]["sequence"] if resets else 0)

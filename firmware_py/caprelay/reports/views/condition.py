@@ -16,6 +16,7 @@ from caprelay.settings.file import Settings, Zone
 Level = Literal["ok", "wait", "alarm", "trip", "off"]
 
 UNEXPLAINED = "A step in the unbalance is unexplained"
+UNPLACED = "Failures that this wiring cannot place"
 _STATES: dict[str, tuple[Level, str, str]] = {
     "learning": ("wait", "Learning the bank", "The locator is measuring the standing unbalance and the noise."),
     "watching": ("ok", "No failed elements", "The locator is watching."),
@@ -85,7 +86,8 @@ def _location(zone: BankZone, margin: Margin, index: int, place: Place) -> Locat
         more = margin.failures_to_trip(index)
         level = "trip" if more == 0 else "alarm"
         noun = "more fuse" if counts_fuses(zone) else "more element"
-        to_trip = "" if more is None else f"{counted(more, noun)} can trip it" if more else "past the limit"
+        outcome = "trip it" if zone.stress.trip else "take it past the limit"
+        to_trip = "" if more is None else f"{counted(more, noun)} can {outcome}" if more else "past the limit"
         count, failures = counted(fuses, "fuse") if fuses else f"{elements} failed", _failures(elements, fuses)
     if suspected:
         others = " or ".join(label.replace("-", " ") for label in place["looks_like"])
@@ -94,11 +96,12 @@ def _location(zone: BankZone, margin: Margin, index: int, place: Place) -> Locat
                              place["stress_pu"], margin.share(index), to_trip, more)
 
 
-def _damage(places: list[Place], locations: list[LocationCondition]) -> str:
+def _damage(places: list[Place], locations: list[LocationCondition], alarms: list[str]) -> str:
     located = [location.name for place, location in zip(places, locations, strict=True)
                if place["total"] or place["fuses_blown"]]
     if not located:
-        return "Failures that this wiring cannot place" if any(location.failures for location in locations) else ""
+        has_counted_steps = any(name.split()[0] == "failure" for name in alarms)
+        return UNPLACED if has_counted_steps or any(location.failures for location in locations) else ""
     what = _failures(sum(place["total"] for place in places), sum(place["fuses_blown"] for place in places))
     if len(located) > 3:
         return f"{what} at {len(located)} locations"
@@ -123,7 +126,7 @@ def zone_condition(settings: Settings, zone: Zone, status: dict[str, Any]) -> Co
     locations = [_location(zone, margin, index, place) for index, place in enumerate(places)]
     is_off = not own["flags"].get("energised", True) and locator["state"] in ("holding", "learning")
     state_level, headline, detail = _STATES["off" if is_off else locator["state"]]
-    damage = _damage(places, locations)
+    damage = _damage(places, locations, own.get("alarms", []))
     if trips:
         headline = f"Tripped: {damage[0].lower()}{damage[1:]}" if damage else "Tripped"
     elif damage:
