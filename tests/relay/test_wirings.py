@@ -1,6 +1,7 @@
 """The usual medium-voltage banks and wirings, from the file to the events."""
 
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -10,7 +11,10 @@ from caprelay.bank.locations import Location
 from caprelay.common.errors import InputError
 from caprelay.common.samples import Block
 from caprelay.relay.limits import wiring_limits, wiring_warnings
+from caprelay.relay.offline.residuals import Residuals
+from caprelay.relay.offline.stretches import StretchFinder
 from caprelay.relay.relay import Relay
+from caprelay.relay.replay import play
 from caprelay.settings.file import parse_settings
 from support.banks import located, of_type
 from support.commands import run
@@ -258,6 +262,27 @@ def test_poles_that_disagree_give_their_own_alarm_and_no_step(roles, nameplate, 
     document["channels"] = document["channels"] | {"breaker": ["52A-A", "52A-B", "52A-C"]}
     found = told(parse_settings(document), [], ("bank_off", 2, 6, opened), seconds=6, rate_hz=1600, tolerance=0.01)
     assert [(event["type"], event.get("element")) for event in found] == [("alarm", "52PD")]
+
+
+@pytest.mark.parametrize("out", [(1,), (1, 3)])
+def test_a_short_record_and_a_reference_follow_the_steps_that_are_switched_in(out):
+    settings, short = steps("ia ib ic"), {"seconds": 0.22, "snr_db": 90, "rate_hz": 3200, "tolerance": 0.02}
+    switched = [{"kind": "bank_off", "bank": f"step{number}", "start_s": -1} for number in out]
+
+    def replayed(failures, reference=None):
+        source = simulate(settings, failures, *switched, **short)
+        return [event.as_dict() for event in play(Relay(settings, source.layout), source, reference=reference)]
+
+    assert located(replayed([{"time_s": 0.1, "bank": "step2", "location": "A-left", "count": 4}])) == [("A-left", 4)]
+    assert replayed([], simulate(settings, [], **short)) == []
+
+
+def test_shared_cts_give_no_reading_without_the_status_of_the_other_steps():
+    settings = steps("ia ib ic")
+    source, residuals = simulate(settings, [], seconds=0.2), Residuals(settings.bank("step2"))
+    without = replace(source.layout, status=tuple(name.replace("52A3", "spare") for name in source.layout.status))
+    assert [len(StretchFinder(residuals, layout, 2).find(samples(source))) for layout in (source.layout, without)] == [
+        1, 0]
 
 
 @pytest.mark.parametrize("listed", [True, False])

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from caprelay.common.median import median
 from caprelay.common.samples import Block, Complexes, Floats, Layout
 from caprelay.relay.offline.residuals import Residuals
+from caprelay.settings.channels import BreakerWire
 
 _MOST_HARMONICS = 25
 _LEVEL_PU = (0.6, 1.4)
@@ -51,6 +52,13 @@ def _cycle_weights(period: float) -> Floats:
     return basis @ np.linalg.solve(basis.T @ basis, np.eye(basis.shape[1])[:, [0, len(orders)]]) / math.sqrt(2)
 
 
+def _recorded_poles(breaker: BreakerWire | None, layout: Layout) -> list[tuple[int, bool]]:
+    """The column of each status of a breaker that the layout has, and its value when open."""
+    status = [name.strip().casefold() for name in layout.status]
+    return [(status.index(pole.id.casefold()), pole.invert)
+            for pole in (breaker.poles or (breaker,) if breaker else ()) if pole.id.casefold() in status]
+
+
 class StretchFinder:
     """For the samples of one layout. A step is timed to one of `windows_per_cycle` parts of a cycle."""
 
@@ -67,9 +75,23 @@ class StretchFinder:
         self._columns = np.flatnonzero(mixing.any(axis=1))
         bases = np.array([zone.circuit.base(role) for role in zone.balance.roles])
         self._mixing = mixing[self._columns] / np.where(residuals.is_current, 1j * bases, bases)
-        breaker, status = zone.channels.breaker, [name.strip().casefold() for name in layout.status]
-        self._poles = [(status.index(pole.id.casefold()), pole.invert)
-                       for pole in (breaker.poles or (breaker,) if breaker else ()) if pole.id.casefold() in status]
+        self._poles = _recorded_poles(zone.channels.breaker, layout)
+        self._shared = np.isin(self._columns, [layout.column(wire.id) for wire in zone.channels.shared.values()])
+        self._other_steps = [(step, _recorded_poles(step.breaker, layout)) for step in zone.channels.other_steps]
+
+    def _inputs(self, block: Block) -> Floats:
+        """Shared CTs read as they would with every step in. They are missing if a step's status is not recorded."""
+        analog = block.analog[:, self._columns]
+        if self._shared.any():
+            every_mvar = self._residuals.zone.mvar + sum(step.mvar for step, _ in self._other_steps)
+            in_mvar = np.full(len(block), every_mvar)
+            for step, poles in self._other_steps:
+                if step.breaker and len(poles) < max(len(step.breaker.poles), 1):
+                    in_mvar[:] = math.nan
+                elif poles:
+                    in_mvar -= step.mvar * np.any([block.status[:, at] == invert for at, invert in poles], axis=0)
+            analog[:, self._shared] *= (every_mvar / in_mvar)[:, None]
+        return analog
 
     def _phasors(self, analog: Floats, period: float, hop: int) -> Complexes:
         weights = _cycle_weights(round(period, 3))
@@ -118,7 +140,7 @@ class StretchFinder:
             return self._find(block)
 
     def _find(self, block: Block) -> list[Stretch]:
-        residuals, analog, cycle = self._residuals, block.analog[:, self._columns], round(self._period)
+        residuals, analog, cycle = self._residuals, self._inputs(block), round(self._period)
         levels = residuals.level(self._phasors(analog, self._period, cycle))
         live = np.minimum(np.abs(levels[1:]), np.abs(levels[:-1])) > _LEVEL_PU[0]
         frequency_pu = float(median(self._frequency_pu(levels, cycle, 1.0)[live])) if live.any() else 0.0
