@@ -40,7 +40,7 @@ def test_an_svg_marks_each_failure_and_leaves_the_events_alone(replay, tmp_path,
 
 def test_a_png_is_drawn_by_matplotlib(replay, tmp_path):
     image = pytest.importorskip("matplotlib.image")
-    replay("--plot", tmp_path / "a.PNG")
+    assert f"Wrote {tmp_path / 'a.PNG'}." in replay("--plot", tmp_path / "a.PNG").stderr
     assert image.imread(tmp_path / "a.PNG").shape[:2] == (900, 1080)
 
 

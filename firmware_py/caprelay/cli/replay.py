@@ -10,6 +10,7 @@ import click
 
 from caprelay.cli._events import echo_events
 from caprelay.cli._options import PATH, bank_argument, encoding_option, json_option, record_argument, reference_option
+from caprelay.cli._outputs import echo_written
 from caprelay.cli._progress import with_progress
 from caprelay.common.read_ahead import read_ahead
 from caprelay.common.samples import Layout
@@ -77,3 +78,4 @@ def command(bank: Path, record: Path, method: str | None, plot: Path | None, ref
         click.echo("No events.")
     if plot:
         save_picture(plot, settings, traced, plotted)
+        echo_written(plot)
