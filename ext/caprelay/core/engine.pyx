@@ -195,6 +195,7 @@ cdef class Engine(Owner):
         """Let go of the stages that a successor has replaced. Call it well after `resume`, when none is being read."""
         if self._successors:
             self._n_ticked = self._n_sampled = 0
+            self._reports.discard()
             self._stages, self._successors = [], self._successors[len(self._successors) - 1:]
 
     def first_step(self):

@@ -23,6 +23,10 @@ cdef class Reports(Owner):
     cdef bint full(self) noexcept nogil:
         return self._claimed - load_acquire(&self._taken) >= REPORT_CAPACITY
 
+    def discard(self):
+        """Free the ring, which is a megabyte, once nothing can report to it any more."""
+        self._taken, self._ring, self._arrays = self._published, NULL, []
+
     def take(self, upto=None):
         """Tuples of stage, code, sample, onset and values: all, or those before a snapshot's count."""
         cdef uint32_t end = load_acquire(&self._published) if upto is None else upto
