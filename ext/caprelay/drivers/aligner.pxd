@@ -59,7 +59,7 @@ cdef class Aligner(Owner):
     cdef double* _values  # (ring, n_columns)
     cdef int* _present  # (ring,) a bit for each stream
     cdef int* _synch  # (ring, n_streams)
-    cdef int* _clipped  # (ring, n_columns)
+    cdef uint64_t* _clipped  # (ring, n_streams), as `clipped`
     cdef int64_t _release  # rows before this one leave, whole or not
 
     cdef bint _anchored
@@ -76,6 +76,7 @@ cdef class Aligner(Owner):
     cdef Asdu _asdu
     cdef int _stream  # of _asdu while it waits for room in the ring, else -1
     cdef int64_t _row
+    cdef int _likely_stream  # the one after the last, since senders take turns
 
     # Hand over a frame, from its APPID on. It must stay in place until pull() has returned NULL.
     cdef void load(self, Span payload, uint64_t source_mac, int64_t now_ns) noexcept nogil
@@ -84,8 +85,8 @@ cdef class Aligner(Owner):
     # The next row, NaN where lost, or NULL when none is due. It is valid until the next call.
     cdef const double* pull(self) noexcept nogil
 
-    cdef int _subscribed(self) noexcept nogil
-    cdef bint _admit(self, Stream* stream) noexcept nogil
-    cdef bint _locate(self, Stream* stream) noexcept nogil
-    cdef void _place(self) noexcept nogil
+    cdef inline int _subscribed(self) noexcept nogil
+    cdef inline bint _admit(self, Stream* stream) noexcept nogil
+    cdef inline bint _locate(self, Stream* stream) noexcept nogil
+    cdef inline void _place(self) noexcept nogil
     cdef const double* _give(self) noexcept nogil

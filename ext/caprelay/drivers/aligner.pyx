@@ -54,7 +54,8 @@ cdef class Aligner(Owner):
         while ring <= self._wait_samples + 1:
             ring *= 2
         self._mask = ring - 1
-        self._values, self._clipped = self.doubles(ring * self.n_columns), self.ints(ring * self.n_columns)
+        self._values = self.doubles(ring * self.n_columns)
+        self._clipped = <uint64_t*>self.structs(ring * self._n_streams, sizeof(uint64_t))
         self._present, self._synch = self.ints(ring), self.ints(ring * self._n_streams)
         self._stream, self._newest, self._newest_ns = -1, -1, -1
 
@@ -89,15 +90,17 @@ cdef class Aligner(Owner):
                 self.malformed += 1
         return self._give()
 
-    cdef int _subscribed(self) noexcept nogil:
+    cdef inline int _subscribed(self) noexcept nogil:
         cdef Span sv_id = self._asdu.sv_id
         cdef int s
-        for s in range(self._n_streams):
+        for _ in range(self._n_streams):
+            s = self._likely_stream
+            self._likely_stream = s + 1 if s + 1 < self._n_streams else 0
             if self._streams[s].id_size == sv_id.size and not memcmp(self._streams[s].id, sv_id.data, sv_id.size):
                 return s
         return -1
 
-    cdef bint _admit(self, Stream* stream) noexcept nogil:
+    cdef inline bint _admit(self, Stream* stream) noexcept nogil:
         """Whether the sample comes from the right device, in the right form."""
         cdef int n_values = self._asdu.values.size // BYTES_PER_VALUE
         if self._simulated and not self._test_mode:
@@ -123,7 +126,7 @@ cdef class Aligner(Owner):
             return False
         return True
 
-    cdef bint _locate(self, Stream* stream) noexcept nogil:
+    cdef inline bint _locate(self, Stream* stream) noexcept nogil:
         """Find the sample's row. The count gives its place in a second, and the clock which second."""
         cdef int64_t silence_ns = self._now_ns - self._newest_ns, ahead = self._asdu.count - self._newest_count
         cdef double elapsed = silence_ns * 1e-9 * self._rate_hz if silence_ns >= self._timeout_ns else 0.0
@@ -135,7 +138,7 @@ cdef class Aligner(Owner):
                 ahead += self._rate_hz * <int64_t>floor((elapsed - ahead) / self._rate_hz + 0.5)
             self._row = self._newest + ahead
             # One stream with a wild count must not drag the others along, or make all their samples late.
-            astray = ahead > elapsed + self._timeout_samples or ahead < -self._timeout_samples
+            astray = ahead > <int64_t>elapsed + self._timeout_samples or ahead < -self._timeout_samples
             if astray or self._row < self.n_rows:
                 self._refused += 1
                 follow = (self._now_ns - self._placed_ns >= self._timeout_ns
@@ -158,11 +161,14 @@ cdef class Aligner(Owner):
         self._placed_ns, self._refused = self._now_ns, 0
         return True
 
-    cdef void _place(self) noexcept nogil:
+    cdef inline void _place(self) noexcept nogil:
         cdef Stream* stream = &self._streams[self._stream]
-        cdef int slot = self._row & self._mask, s = self._stream, k, at
+        cdef int slot = self._row & self._mask, s = self._stream, k, column
+        cdef double* row = &self._values[slot * self.n_columns]
+        cdef const uint8_t* values = self._asdu.values.data
         cdef const uint8_t* pair
         cdef uint32_t quality
+        cdef uint64_t clipped = 0
         cdef bint spoilt = False
         self._stream = -1
         if self._present[slot] >> s & 1:
@@ -171,19 +177,21 @@ cdef class Aligner(Owner):
         self._present[slot] |= 1 << s
         self._synch[slot * self._n_streams + s] = self._asdu.synch
         for k in range(stream.first_column, stream.end_column):
-            at = slot * self.n_columns + self._places[2 * k]
-            pair = self._asdu.values.data + BYTES_PER_VALUE * self._places[2 * k + 1]
+            column, pair = self._places[2 * k], values + BYTES_PER_VALUE * self._places[2 * k + 1]
+            row[column] = <int32_t>big32(pair) * self._scales[column]
             quality = big32(pair + 4)
-            self._clipped[at] = quality & CLIPPING
-            if _usable(quality, self._test_mode):
-                self._values[at] = <int32_t>big32(pair) * self._scales[self._places[2 * k]]
-            else:
-                self._values[at], spoilt = NAN, True
+            if not quality:
+                continue
+            if quality & CLIPPING and column < 64:
+                clipped |= <uint64_t>1 << column
+            if not _usable(quality, self._test_mode):
+                row[column], spoilt = NAN, True
+        self._clipped[slot * self._n_streams + s] = clipped
         stream.tally.received += 1
         stream.tally.bad_quality += spoilt
 
     cdef const double* _give(self) noexcept nogil:
-        cdef int slot = self.n_rows & self._mask, clock = 0, s, k, column
+        cdef int slot = self.n_rows & self._mask, clock = 0, s, k
         cdef double* row = &self._values[slot * self.n_columns]
         cdef const int* synch = &self._synch[slot * self._n_streams]
         cdef Stream* stream
@@ -199,12 +207,11 @@ cdef class Aligner(Owner):
             if usable and self._need_synch and synch[s] != clock:
                 stream.tally.unsynchronised += 1
                 usable = False
+            if usable:
+                self.clipped |= self._clipped[slot * self._n_streams + s]
+                continue
             for k in range(stream.first_column, stream.end_column):
-                column = self._places[2 * k]
-                if not usable:
-                    row[column] = NAN
-                elif self._clipped[slot * self.n_columns + column] and column < 64:
-                    self.clipped |= <uint64_t>1 << column
+                row[self._places[2 * k]] = NAN
         self._present[slot] = 0
         self.n_rows += 1
         return row

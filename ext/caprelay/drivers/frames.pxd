@@ -8,6 +8,7 @@ cdef enum:
     ETHERTYPE_SV = 0x88BA
     APPID_HEADER_BYTES = 8
     BYTES_PER_VALUE = 8  # an INT32 and its quality
+    USUAL_FIELDS_BYTES = 13  # smpCnt, confRev and smpSynch
 
 
 cdef struct Span:
@@ -88,6 +89,19 @@ cdef inline bint find_asdus(Span payload, Span* asdus) noexcept nogil:
     return tag == 0xA2
 
 
+cdef inline int _synch(uint8_t sent) noexcept nogil:
+    """Edition 1 sends a BOOLEAN, whose true may be 0xFF."""
+    return 1 if sent == 0xFF else sent
+
+
+cdef inline void _take_usual_fields(Span* rest, Asdu* asdu) noexcept nogil:
+    """Most senders put the same three fields after the svID, and taking them together is quicker."""
+    cdef const uint8_t* at = rest.data
+    if rest.size >= USUAL_FIELDS_BYTES and big16(at) == 0x8202 and big16(at + 4) == 0x8304 and big16(at + 10) == 0x8501:
+        asdu.count, asdu.synch = big16(at + 2), _synch(at[12])
+        rest[0] = after(rest[0], USUAL_FIELDS_BYTES)
+
+
 cdef inline bint take_asdu(Span* asdus, Asdu* asdu) noexcept nogil:
     """Split one ASDU off the front of `asdus`. False if it is malformed."""
     cdef Span rest, field
@@ -101,11 +115,11 @@ cdef inline bint take_asdu(Span* asdus, Asdu* asdu) noexcept nogil:
             return False
         if tag == 0x80:
             asdu.sv_id = field
+            _take_usual_fields(&rest, asdu)
         elif tag == 0x82 and field.size == 2:
             asdu.count = big16(field.data)
         elif tag == 0x85 and field.size == 1:
-            # Edition 1 sends a BOOLEAN, whose true may be 0xFF.
-            asdu.synch = 1 if field.data[0] == 0xFF else field.data[0]
+            asdu.synch = _synch(field.data[0])
         elif tag == 0x87:
             asdu.values = field
     return asdu.sv_id.size and asdu.count >= 0 and asdu.values.size and asdu.values.size % BYTES_PER_VALUE == 0

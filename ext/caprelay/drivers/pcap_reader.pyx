@@ -66,11 +66,11 @@ cdef class Scanner:
             self.position += used
         return frames[: self._n_frames], len(piece) - rest.size
 
-    cdef uint32_t _half(self, const uint8_t* at) noexcept:
+    cdef inline uint32_t _half(self, const uint8_t* at) noexcept:
         return at[1] << 8 | at[0] if self._little else big16(at)
 
-    cdef uint32_t _word(self, const uint8_t* at) noexcept:
-        return self._half(at + 2) << 16 | self._half(at) if self._little else big32(at)
+    cdef inline uint32_t _word(self, const uint8_t* at) noexcept:
+        return <uint32_t>at[3] << 24 | at[2] << 16 | at[1] << 8 | at[0] if self._little else big32(at)
 
     cdef int _header(self, Span rest) except -1:
         if rest.size < 24:
@@ -80,7 +80,7 @@ cdef class Scanner:
         self._links[0] = self._word(rest.data + 20) & 0xFFFF
         return 24
 
-    cdef int _record(self, Span rest) except -1:
+    cdef inline int _record(self, Span rest) except -1:
         if rest.size < 16:
             return 0
         cdef uint32_t size = self._word(rest.data + 8)
@@ -136,7 +136,7 @@ cdef class Scanner:
         self._n_interfaces += 1
         return 0
 
-    cdef void _packet(self, Span packet, int link) noexcept:
+    cdef inline void _packet(self, Span packet, int link) noexcept:
         cdef int type_at, mac_at, head, ethertype
         self.n_packets += 1
         if link == LINK_ETHERNET:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -33,23 +34,22 @@ def is_capture(path: Path) -> bool:
 
 def read_frames(path: Path, *, warn: bool = False) -> Iterator[tuple[bytes, NDArray[np.int64]]]:
     """Each piece of the file with its frame table. A file that was cut off is read up to the cut."""
-    scanner = Scanner()
+    scanner, n_left = Scanner(), 0
     try:
         with path.open("rb") as file:
-            piece = file.read(4)
-            if piece not in _MAGICS:
-                remedy = "Unpack it with gunzip" if piece[:2] == b"\x1f\x8b" else "Save it as one from Wireshark"
+            if (magic := file.read(4)) not in _MAGICS:
+                remedy = "Unpack it with gunzip" if magic[:2] == b"\x1f\x8b" else "Save it as one from Wireshark"
                 raise InputError(f"{path}: is not a pcap or pcapng file. {remedy}.")
-            while more := file.read(_PIECE_BYTES):
-                piece += more
+            # What was left over is read again, which is quicker than joining the next piece to it.
+            while len(piece := os.pread(file.fileno(), n_left + _PIECE_BYTES, scanner.position)) > n_left:
                 try:
                     frames, used = scanner.scan(piece)
                 except ValueError as error:
                     raise InputError(f"{path}: is damaged at byte {scanner.position}: {error}. "
                                      "Repair it with pcapfix, or capture again.") from None
                 yield piece, frames
-                piece = piece[used:]
+                n_left = len(piece) - used
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
-    if piece and warn:
+    if n_left and warn:
         log.warning("%s: is cut off after packet %d. It is read up to there.", path, scanner.n_packets)
