@@ -15,7 +15,6 @@ from typing import Any
 from caprelay.common.errors import InputError
 from caprelay.records.journal.query import Query
 from caprelay.reports.viewer.document import STATIC as VIEWER_STATIC
-from caprelay.service.panel import plots
 from caprelay.service.panel.content import Content, Lab
 from caprelay.service.panel.guard import Guard, read_password, tls_context
 from caprelay.service.panel.listener import Limits, Listener, bind
@@ -70,6 +69,12 @@ def _action_fields(request: Request) -> dict[str, Any]:
         if not isinstance(value, str):
             raise InputError(f"{key} must be text.")
     return fields
+
+
+def _record_archive(path: Path) -> bytes:
+    from caprelay.service.panel.record_plots import record_archive  # the readers of records take memory
+
+    return record_archive(path)
 
 
 class _Routes:
@@ -163,14 +168,16 @@ class _Routes:
         if self._lab and (exercise := self._lab.exercise(request.path.removeprefix("/page/exercises/"))):
             return Response(exercise.encode(), "text/html; charset=utf-8")
         if (wanted := _RECORD.fullmatch(request.path)) and (path := content.service.record_path(wanted[1])):
-            archive = await self._record_jobs.run(lambda: plots.record_archive(path))
+            archive = await self._record_jobs.run(lambda: _record_archive(path))
             return Response(archive, "application/zip", headers={"Content-Disposition": "attachment"})
         raise RefusedError(HTTPStatus.NOT_FOUND, "There is nothing at this path.")
 
     def _plot_record(self, content: Content, before: int | None) -> Response:
+        from caprelay.service.panel.record_plots import record_plots  # as in _record_archive
+
         for event in content.service.events(Query(before=before, last=1)):
             if path := content.service.record_path(event.get("record", "")):
-                return json_response(plots.record_plots(content.settings, path, event))
+                return json_response(record_plots(content.settings, path, event))
         raise RefusedError(HTTPStatus.NOT_FOUND, "The record is still being written, or has made room for newer ones.")
 
     async def _act(self, request: Request, content: Content) -> Response:
