@@ -10,7 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from caprelay.common.errors import InputError
+from caprelay.drivers.aligner import Aligner
+from caprelay.drivers.pcap_reader import align
 from caprelay.drivers.station_bus.capture import is_capture, open_capture
+from caprelay.drivers.station_bus.pcap import read_frames
 from caprelay.records.source import read_all
 from caprelay.settings.station_bus import StationBusTables
 from support.station_bus import CONTROL_BLOCK, START_NS, goose_frame, stream, sv_frame, write_pcap
@@ -172,6 +175,19 @@ def test_quality_decides_channel_by_channel(path, word, is_kept, in_test_mode):
             [0, 1, 2 if kept else np.nan, 3],
             [0.1, 1.1, 2.1, 3.1],
         )
+
+
+def test_clipping_is_marked_for_its_own_column_and_row(path):
+    write_pcap(path, stream(range(40)), stream([k for k in range(40) if k != 2], "MU2"),
+               stream([2], "MU2", quality=[0, 0x0007, *[0] * 6]))
+    columns = [(0, 1, 1.0), (1, 0, 1.0), (1, 1, 1.0)]
+    aligner = Aligner([(b"MU1", 8), (b"MU2", 8)], columns, 4000, 0.001, 0.1, False, True)
+    (piece, frames), = read_frames(path)
+    masks = []
+    for _ in range(40):
+        frames = frames[align(aligner, piece, frames, np.empty((1, 3)))[0] :]
+        masks.append(aligner.clipped)
+    assert masks == [0, 0, 0b100] + [0] * 37
 
 
 def test_a_test_set_takes_a_stream_over_only_in_test_mode(path):

@@ -42,7 +42,7 @@ cdef class Aligner(Owner):
     cdef readonly int64_t first_ns  # when the first row's frame arrived
     cdef readonly int64_t malformed  # frames
     cdef readonly int64_t restarts  # times that the count jumped and was followed
-    cdef uint64_t clipped  # of the row last given out: bit k for column k
+    cdef readonly uint64_t clipped  # of the row last given out: bit k for column k
 
     cdef Stream _streams[STREAM_CAPACITY]
     cdef int _n_streams

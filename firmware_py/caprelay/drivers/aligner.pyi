@@ -8,6 +8,7 @@ class Aligner:
     first_ns: int
     malformed: int
     restarts: int
+    clipped: int
     def __init__(
         self,
         streams: Sequence[tuple[bytes, int]],  # svID, and the size of its data set or 0 for any
