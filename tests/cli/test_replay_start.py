@@ -1,5 +1,6 @@
 """A replay loads nothing that it does not use."""
 
+import os
 import subprocess
 import sys
 
@@ -10,11 +11,11 @@ from support.simulate import save, simulate
 UNUSED = {"numpy.ma", "importlib.metadata", "rich", "zipfile", "concurrent.futures", "caprelay.relay.svc.assemble"}
 
 
-def test_a_plain_replay_imports_none_of_the_slow_extras(tmp_path):
+def test_a_plain_replay_imports_none_of_the_slow_extras_and_its_output_is_whole(tmp_path):
     bank = example_path("single-wye")
     record = save(simulate(load_settings(bank), "B@1", seconds=1.5), tmp_path / "r", data_format="BINARY")
-    script = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); import caprelay.__main__"
+    script = "import sys\ntry: import caprelay.__main__\nfinally: print(*sys.modules)"
     output = subprocess.run([sys.executable, "-c", script, "replay", bank, record], capture_output=True, text=True,
-                            check=True).stdout
+                            check=True, env=os.environ | {"PYTHONUNBUFFERED": ""}).stdout
     assert "1 element failed in phase B" in output
     assert UNUSED & set(output.splitlines()[-1].split()) == set()

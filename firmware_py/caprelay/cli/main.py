@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import importlib
 import io
@@ -9,6 +10,7 @@ import logging
 import os
 import pkgutil
 import sys
+from contextlib import suppress
 from types import ModuleType
 
 import click
@@ -75,6 +77,17 @@ def _leave_out_pydantic_plugins() -> None:
         sys.modules.setdefault(loader.__name__, loader)
 
 
+def _leave_at_once() -> None:
+    """Python would free every module and class, one by one, although all threads have ended and all files are closed.
+
+    Output that cannot be written is left to the usual exit, which reports it.
+    """
+    with suppress(AttributeError, OSError):  # a stream that was closed from the start is None
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+
+
 def main() -> None:
     if sys.argv[1:2] == ["run"]:
         catch_while_preparing()
@@ -88,4 +101,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not stop a relay
     logging.basicConfig(format="caprelay: %(message)s", stream=sys.stderr)
     logging.getLogger("caprelay").setLevel(logging.INFO)
-    caprelay(prog_name="caprelay")
+    try:
+        caprelay(prog_name="caprelay")
+    except SystemExit as ending:
+        if sys.argv[1:2] == ["replay"] and not ending.code and "matplotlib" not in sys.modules:  # it cleans up at exit
+            atexit.register(_leave_at_once)
+        raise
