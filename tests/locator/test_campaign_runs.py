@@ -38,6 +38,11 @@ from support.simulate import events
     pytest.param(33009, id="a further place that fits much better is waited for"),
     pytest.param(34564, id="failures that look like drying take no confirmed one back"),
     pytest.param(34464, id="the harmonics in a filter's auxiliary branch are no failures"),
+    pytest.param(60729, id="harmonics that are not learned do not blind the baseline"),
+    pytest.param(41766, id="a first baseline that could show nothing is taken again"),
+    pytest.param(60477, id="a skew is no wrong wiring at the third harmonic"),
+    pytest.param(37074, id="a step in a swing waits for the slope to be learned"),
+    pytest.param(43129, id="a saturated CT leaves no failure pending"),
 ])
 def test_a_random_bank_is_right(number):
     case = random_run(number)

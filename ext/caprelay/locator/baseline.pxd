@@ -5,7 +5,8 @@ from caprelay.core.memory cimport Owner
 from caprelay.locator.frequency_response cimport FrequencyResponse, Swing
 from caprelay.locator.noise cimport Noise
 from caprelay.core.sizes cimport MAX_EQUATIONS
-from caprelay.locator.windows cimport Windows
+from caprelay.locator.scatter cimport Scatter
+from caprelay.locator.windows cimport Fit, Windows
 
 
 cdef struct Expectation:
@@ -25,6 +26,7 @@ cdef class Baseline(Owner):
 
     cdef const double complex* in_the_bank  # (n_equations,) the part of `phasor` that is not the transformers'
     cdef FrequencyResponse frequency
+    cdef Scatter scatter
     cdef double wander[MAX_EQUATIONS]  # the variance by which updates have missed it, beyond noise and drift
     cdef int64_t learned_to  # chunk
     cdef bint restored  # from storage, and not updated since
@@ -43,6 +45,8 @@ cdef class Baseline(Owner):
     cdef double drift_over(self, int j, int64_t n_chunks) noexcept nogil
     cdef double unwatched_s(self, int64_t chunk, const bint* usable) noexcept nogil
     cdef bint is_stale(self, int64_t chunk) noexcept nogil
+    cdef Swing sight(self, Fit* fit, const bint* usable, double* variance) noexcept nogil
+    cdef int chunks_to_match(self, double least_variance, const bint* usable) noexcept nogil
     cdef bint expect(self, int64_t start, int64_t end, const bint* usable, Expectation* expected) noexcept nogil
     cdef void note_wander(self, const double complex* missed, const double* variance,
                           const bint* usable) noexcept nogil

@@ -5,13 +5,12 @@ cimport cython
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport scaled, squared
 from caprelay.locator.frequency_response cimport towards
-from caprelay.locator.windows cimport Fit
 
 
 @cython.final
 cdef class Baseline(Owner):
     def __init__(self, Windows windows, Noise noise, FrequencyResponse frequency, design):
-        self.frequency = frequency
+        self.frequency, self.scatter = frequency, Scatter(windows, design)
         self._windows, self._noise, self._n_equations = windows, noise, len(design.equations)
         self._chunk_s, self._floor_variance = design.chunk_s, design.floor**2
         self._drift_per_s = self.doubles(design.drift_per_s)
@@ -45,6 +44,27 @@ cdef class Baseline(Owner):
                 return True
         return False
 
+    cdef int chunks_to_match(self, double least_variance, const bint* usable) noexcept nogil:
+        """The window that is surer than that, or so much surer than the baseline that a longer one would show no more."""
+        cdef double wanted[MAX_EQUATIONS]
+        cdef int j
+        for j in range(self._n_equations):
+            wanted[j] = max(least_variance, self.variance[j] / tuning.MUCH_SURER)
+        return self._noise.chunks_to_reach(wanted, usable)
+
+    cdef Swing sight(self, Fit* fit, const bint* usable, double* variance) noexcept nogil:
+        """Make a window that holds no step comparable with the baseline. `variance` is out: that of its phasors."""
+        cdef int j, s = self._noise.scale_of(fit.n)
+        cdef bint disturbed = False
+        for j in range(self._n_equations):
+            variance[j] = tuning.EXCESS_WEIGHT * self._noise.excess(s, j, fit) if usable[j] else 0.0
+            disturbed |= variance[j] > self._noise.variance(s, j)
+        if disturbed:
+            self.scatter.bound(fit, variance)
+        for j in range(self._n_equations):
+            variance[j] = (variance[j] + self._noise.variance(s, j)) * max(fit.spread.rr, fit.spread.ii)
+        return self.frequency.correct(fit)
+
     cdef bint expect(self, int64_t start, int64_t end, const bint* usable, Expectation* expected) noexcept nogil:
         """The baseline at `end`, given that the chunks from `start` up to it hold no step.
 
@@ -52,26 +72,25 @@ cdef class Baseline(Owner):
         """
         cdef Fit fit
         cdef Swing swing
-        cdef int j, s
-        cdef double seen, gain, noticeable = tuning.NOTICEABLE_FLOORS * self._floor_variance
+        cdef int j
+        cdef double seen[MAX_EQUATIONS]
+        cdef double gain, noticeable = tuning.NOTICEABLE_FLOORS * self._floor_variance
         cdef bint more = self._windows.fit(max(start, self.learned_to), end, &fit)
         # After an absence a step could stand in all of the window, too short for it to have been noticed.
-        more = more and (not self.is_stale(fit.start) or fit.n >= self._noise.chunks_to_reach(noticeable, usable))
+        more = more and (not self.is_stale(fit.start) or fit.n >= self.chunks_to_match(noticeable, usable))
         more = more and fit.n >= self._noise.scales[1].chunks
         if more:
-            s, swing = self._noise.scale_of(fit.n), self.frequency.correct(&fit)
+            swing = self.sight(&fit, usable, seen)
         for j in range(self._n_equations):
             expected.phasor[j], expected.swing[j] = self.phasor[j], self.frequency.centre(j)
             expected.variance[j] = self.variance[j] + self.drift_variance(j, end)
             if more and usable[j]:
                 expected.variance[j] += self.frequency.variance(j, swing, expected.swing[j])
-                seen = ((self._noise.variance(s, j) + tuning.EXCESS_WEIGHT * self._noise.excess(s, j, &fit))
-                        * max(fit.spread.rr, fit.spread.ii))
                 expected.missed[j] = fit.phasor[j] - self.phasor[j]
-                expected.missed_variance[j] = seen + expected.variance[j]
+                expected.missed_variance[j] = seen[j] + expected.variance[j]
                 expected.variance[j] += self.wander[j] + tuning.LEAST_WANDER * min(
-                    seen, expected.variance[j] * tuning.MOST_WANDER)
-                gain = expected.variance[j] / (expected.variance[j] + seen)
+                    seen[j], expected.variance[j] * tuning.MOST_WANDER)
+                gain = expected.variance[j] / (expected.variance[j] + seen[j])
                 expected.phasor[j] += scaled(fit.phasor[j] - self.phasor[j], gain)
                 expected.variance[j] *= 1 - gain
                 expected.swing[j] = towards(expected.swing[j], swing, gain)

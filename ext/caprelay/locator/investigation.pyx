@@ -59,6 +59,9 @@ cdef class Investigation(Judge):
         cdef Task task = self._task
         if task == SURVEY and self._onset.survey(budget):
             self._step.onset, self._task = self._onset.chunk, WAIT
+            # What was pending before a block has gone, unless a step was there as soon as the block ended.
+            if self._pending_at < self._step._baseline.learned_to or self._step.onset > self._first + self._cycle_chunks:
+                self.close()
         elif task == WAIT:
             self._begin_look()
         elif task == TRACK and self._onset.track(budget):

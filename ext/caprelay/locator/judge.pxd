@@ -65,6 +65,7 @@ cdef class Judge(Owner):
     cdef int64_t _first
     cdef int64_t _closed_at  # where a later step has cut this one's window short; else -1
     cdef int _pending  # the place of a lone failure that only a coincidence rivalled; else -1
+    cdef int64_t _pending_at  # chunk
     cdef int _pending_n  # chunks in the window
     cdef double complex _pending_size[MAX_EQUATIONS]
     cdef double _pending_variance[MAX_EQUATIONS]
@@ -94,6 +95,7 @@ cdef class Judge(Owner):
     cdef bint _stands_out(self, double misfit, double penalty) noexcept nogil
     cdef Outcome _accept_rival(self, bint fits, bint final, bint waited) noexcept nogil
     cdef bint _looks_like_a_repair(self, bint fits) noexcept nogil
+    cdef bint _swing_may_tell(self) noexcept nogil
     cdef Outcome _give_up(self, bint stands_out) noexcept nogil
     cdef bint _has_stood(self) noexcept nogil
     cdef bint _settle_rivals(self) noexcept nogil

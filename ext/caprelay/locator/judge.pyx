@@ -247,7 +247,7 @@ cdef class Judge(Owner):
         self.failures_fit_too = (fits and self.answer.misfit - rival.misfit - self.rivals.bus_lead(&self.answer)
                                  + max(0.0, self.answer.penalty - rival.penalty) < tuning.OVER_RIVALS_LATER)
         if self.failures_fit_too:
-            return OTHER_CAUSE if final or waited else UNDECIDED
+            return OTHER_CAUSE if (final or waited) and not self._swing_may_tell() else UNDECIDED
         if rival.cause != CAPACITANCE:
             return OTHER_CAUSE
         if self.interrupted and not self._failures.can_change(rival.place, rival.amount.real):
@@ -276,9 +276,15 @@ cdef class Judge(Owner):
             return False
         return self._lookalikes.undoes_failures(tuning.REPAIR_ERROR if self.interrupted else tuning.ALIKE_SHARE)
 
+    cdef bint _swing_may_tell(self) noexcept nogil:
+        return (self._closed_at < 0 and self._now - self._opened <= self._longest_wait_chunks
+                and self._step.awaits_the_slope())
+
     cdef Outcome _give_up(self, bint stands_out) noexcept nogil:
         cdef double drift = 0.0, moved = 0.0
         cdef int j
+        if self._swing_may_tell():
+            return UNDECIDED
         for j in range(self._n_equations):
             if self._supervision.usable[j]:
                 drift += self._step.before.variance[j]
@@ -342,7 +348,7 @@ cdef class Judge(Owner):
         for i in range(self.explainer.n_rivals):
             if self.explainer.rivals[i].n_places == 1 and self.explainer.rivals[i].option[k] < 0:
                 return
-        self._pending, self._pending_n = k, self._step.fit.n
+        self._pending, self._pending_n, self._pending_at = k, self._step.fit.n, self._now
         self._pending_size = self._step.size
         self._pending_variance = self._step.variance
 

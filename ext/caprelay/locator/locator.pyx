@@ -134,6 +134,7 @@ cdef class Locator(Stage):
         self._standby.drop()
         self._bus.forget()
         self._investigation.close()
+        self._confirmation.cancel()
         self._hold()
         self._refold()
 

@@ -41,7 +41,7 @@ cdef class Noise(Owner):
     cdef void forget_windows(self) noexcept nogil
     cdef void learn(self, int s, const Fit* fit, const bint* usable, int64_t step_chunk) noexcept nogil
     cdef double correlation(self, int s, int j, int k) noexcept nogil
-    cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil
+    cdef int chunks_to_reach(self, const double* variance, const bint* usable) noexcept nogil
     cdef double _long_variance(self, int s, int j, double* growth) noexcept nogil
     cdef void _blend(self, int first_scale) noexcept nogil
 

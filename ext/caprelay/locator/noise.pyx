@@ -132,7 +132,7 @@ cdef class Noise(Owner):
         return (tuning.MOST_CORRELATION * n / (n + tuning.CORRELATION_WINDOWS * self._n_equations)
                 * self._products[s][j][k] / norm)
 
-    cdef int chunks_to_reach(self, double variance, const bint* usable) noexcept nogil:
+    cdef int chunks_to_reach(self, const double* variance, const bint* usable) noexcept nogil:
         """The window in which every residual's phasor is known that well, but for wander, which never averages out."""
         cdef int j, s
         cdef double worst = 0.0
@@ -140,8 +140,9 @@ cdef class Noise(Owner):
             worst = 0.0
             for j in range(self._n_equations):
                 if usable[j]:
-                    worst = max(worst, min(self.scales[s].variance[j], self.scales[self.cycle_scale + 2].variance[j]))
-            if worst < 2 * self.scales[s].chunks * variance:
-                return <int>min(max(worst / variance, <double>self.scales[s].chunks * (s > self.cycle_scale + 2)),
+                    worst = max(worst, min(self.scales[s].variance[j], self.scales[self.cycle_scale + 2].variance[j])
+                                / variance[j])
+            if worst < 2 * self.scales[s].chunks:
+                return <int>min(max(worst, <double>self.scales[s].chunks * (s > self.cycle_scale + 2)),
                                 <double>LONGEST_WINDOW)
         return LONGEST_WINDOW

@@ -39,5 +39,6 @@ cdef class Startup(Owner):
     cdef void forget(self) noexcept nogil
     cdef void interrupt(self) noexcept nogil
     cdef Progress advance(self, int64_t first) noexcept nogil
+    cdef void _sharpen_baseline(self) noexcept nogil
     cdef bint _learn_skew(self) noexcept nogil
     cdef bint _take_baseline(self, int64_t first, bint final) noexcept nogil

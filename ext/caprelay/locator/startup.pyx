@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport fabs
 
 cimport caprelay.locator.tuning as tuning
+from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.windows cimport Fit
 from caprelay.locator.wiring cimport IMPLAUSIBLE, PLAUSIBLE, Verdict
 
@@ -19,6 +20,7 @@ cdef class Startup(Owner):
     cdef void start(self) noexcept nogil:
         self._residuals.set_skew(self.skew_rad[0])
         self._supervision.set_skew(self.skew_rad[0])
+        self.wiring.set_skew(self.skew_rad[0])
 
     cdef void forget(self) noexcept nogil:
         """The bank has changed, so check it and learn it again."""
@@ -53,7 +55,21 @@ cdef class Startup(Owner):
             # The first rounds are inexact by the bus's unbalance, so the later ones leave them out.
             return START_AGAIN
         self.armed = self.has_baseline[0] and self.wiring_passed and cycles >= tuning.ARMED_FROM
+        if self.armed and not self._baseline.restored:
+            self._sharpen_baseline()
         return ARMED if self.armed else LEARNING
+
+    cdef void _sharpen_baseline(self) noexcept nogil:
+        """Harmonics that were not yet learned can leave the first baseline too unsure to show anything."""
+        cdef bint blind[MAX_EQUATIONS]
+        cdef bint any_blind = False
+        cdef int j
+        for j in range(self._residuals.n_equations):
+            blind[j] = self._supervision.usable[j] and self._baseline.variance[j] > tuning.BLIND_VARIANCE
+            any_blind |= blind[j]
+        if any_blind:
+            self._baseline.learn(self._baseline.learned_to, self._windows.now, blind)
+            self._residuals.refold(self._baseline.phasor, self._failures.known)
 
     cdef bint _learn_skew(self) noexcept nogil:
         """A baseline would cancel a skew only at the fundamental, and leave the signatures turned."""

@@ -27,7 +27,8 @@ cdef class Step(Owner):
     cdef double disorder[MAX_EQUATIONS]  # variance of a chunk in that window, beyond the usual noise
     cdef double variance[MAX_EQUATIONS]  # of the size, from noise and disorder
     cdef double gain_variance[MAX_EQUATIONS]  # from transformer errors, which distort a signature
-    cdef double turn_variance[MAX_EQUATIONS]  # the part of `before.variance` that lies along a swing's axis
+    cdef double swing_variance[MAX_EQUATIONS]  # the part of `before.variance` that comes from a change of frequency
+    cdef double turn_variance[MAX_EQUATIONS]  # the part of that which lies along a swing's axis
     cdef double significance  # chi-square against the usual noise alone
     # After bus_has_moved()
     cdef double moved_variance[MAX_EQUATIONS]  # from transformer errors, which make a step of the bus's move
@@ -40,7 +41,6 @@ cdef class Step(Owner):
     cdef const bint* _usable
     cdef int _n_equations
     cdef int _cycle_chunks
-    cdef double _half_cycle_chunks
     cdef int _guard_chunks
     cdef int _deciding_chunks  # in the shortest window that may measure a step
     cdef double _floor_variance
@@ -64,12 +64,12 @@ cdef class Step(Owner):
     cdef bint is_pure(self) noexcept nogil
     cdef bint could_hide_another(self) noexcept nogil
     cdef bint is_clear(self) noexcept nogil
+    cdef bint awaits_the_slope(self) noexcept nogil
     cdef bint is_saturated(self) noexcept nogil
     cdef bint _measure(self) noexcept nogil
     cdef double _squared_error(self, int j) noexcept nogil
     cdef void _look_just_before(self, Swing after) noexcept nogil
     cdef double assess(self, const Fit* fit, double* disorder) noexcept nogil
-    cdef void _bound_by_scatter(self, const Fit* fit, double* disorder) noexcept nogil
     cdef double _largest(self, const Fit* fit) noexcept nogil
     cdef bint _is_rough(self, const Fit* fit) noexcept nogil
     cdef bint _traps_charge(self, const Fit* fit) noexcept nogil

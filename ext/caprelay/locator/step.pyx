@@ -1,9 +1,8 @@
 """Measures a suspected step in the residuals: how large it is, and how well that is known."""
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport INT64_MAX
-from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
@@ -22,7 +21,7 @@ cdef class Step(Owner):
         self._windows, self._noise, self._baseline, self._supervision = windows, noise, baseline, supervision
         self._frequency, self._usable, self._n_equations = baseline.frequency, supervision.usable, len(design.equations)
         self._cycle_chunks, self._guard_chunks = design.cycle_chunks, design.guard_chunks
-        self._half_cycle_chunks, self._deciding_chunks = design.half_cycle_chunks, design.deciding_chunks
+        self._deciding_chunks = design.deciding_chunks
         self._floor_variance, self._crosstalk = design.floor**2, self.doubles(design.crosstalk)
 
     cdef void begin(self, int64_t first, int64_t onset) noexcept nogil:
@@ -55,11 +54,14 @@ cdef class Step(Owner):
         if not self._choose_window():
             return False
         self.swing = self._frequency.correct(&self.fit)
-        after = towards(self.swing, self._frequency.now(), 0.5)  # the measured frequency comes late
+        # The measured frequency comes late.
+        after = towards(self.swing, self._frequency.now(),
+                        min(0.5, tuning.RESPONSE_LATE_CYCLES * self._cycle_chunks / self.fit.n))
         self._look_just_before(after)
         self.scale, self.significance = self._noise.scale_of(self.fit.n), 0.0
         for j in range(self._n_equations):
             self.size[j] = self.fit.phasor[j] - self.before.phasor[j] if self._usable[j] else 0
+            self.swing_variance[j] = self._frequency.variance(j, after, self.before.swing[j])
             self.turn_variance[j] = self._frequency.variance_along(j, after, self.before.swing[j])
             # Drift goes on while a long window fills.
             self.before.variance[j] += self._baseline.drift_over(j, self.end - self.fit.n // 2 - self._first)
@@ -77,21 +79,21 @@ cdef class Step(Owner):
     cdef void _look_just_before(self, Swing after) noexcept nogil:
         """Where a residual wanders, the window just before the onset says more than the baseline does."""
         cdef int length = max(min(self.fit.n, self.calm_to - self._first), tuning.LOCAL_CYCLES * self._cycle_chunks)
-        cdef int s, j
+        cdef int j
+        cdef double seen[MAX_EQUATIONS]
         cdef double variance
         cdef Fit fit
         cdef Swing swing
         cdef bint near = (self.calm_to - length >= self._first and not self._baseline.is_stale(self._first)
                           and self._windows.fit(self.calm_to - length, self.calm_to, &fit))
         if near:
-            s, swing = self._noise.scale_of(length), self._frequency.correct(&fit)
+            swing = self._baseline.sight(&fit, self._usable, seen)
         for j in range(self._n_equations):
             self.before.variance[j] += (self._baseline.wander[j]
                                         + self._frequency.variance(j, after, self.before.swing[j]))
             if not (near and self._usable[j]):
                 continue
-            variance = (self._noise.variance(s, j) + tuning.EXCESS_WEIGHT * self._noise.excess(s, j, &fit)) * max(
-                fit.spread.rr, fit.spread.ii) + self._frequency.variance(j, after, swing)
+            variance = seen[j] + self._frequency.variance(j, after, swing)
             if variance < self.before.variance[j] and (squared(fit.phasor[j] - self.before.phasor[j])
                                                        < tuning.LOCAL_SIGMAS**2 * 2 * self.before.variance[j]):
                 self.before.phasor[j], self.before.variance[j], self.before.swing[j] = fit.phasor[j], variance, swing
@@ -99,7 +101,7 @@ cdef class Step(Owner):
     cdef int full_window_chunks(self) noexcept nogil:
         """The window past which more looking adds little."""
         return max(tuning.LEAST_FULL_CYCLES * self._cycle_chunks,
-                   self._noise.chunks_to_reach(self._floor_variance, self._usable))
+                   self._baseline.chunks_to_match(self._floor_variance, self._usable))
 
     cdef double _squared_error(self, int j) noexcept nogil:
         """Of the transformers in a residual, per unit, as its baseline shows them."""
@@ -190,6 +192,14 @@ cdef class Step(Owner):
                 return False
         return True
 
+    cdef bint awaits_the_slope(self) noexcept nogil:
+        """Whether a swing blurs the step, and is still teaching how the residuals follow the frequency."""
+        cdef int j
+        for j in range(self._n_equations if fabs(self._frequency.now().lag_hz) > tuning.BACKLASH_HZ else 0):
+            if self._usable[j] and self.swing_variance[j] > max(self.variance[j], self._floor_variance):
+                return True
+        return False
+
     cdef bint is_saturated(self) noexcept nogil:
         """Whether transformer errors, and no longer noise, limit how well the size is known."""
         cdef int j
@@ -217,33 +227,11 @@ cdef class Step(Owner):
                            + tuning.ACTIVITY_SHARE * self._squared_error(j) * self._supervision.gross[j] * fit.activity)
             disturbed |= disorder[j] > self._noise.variance(s, j)
         if disturbed:
-            self._bound_by_scatter(fit, disorder)
+            self._baseline.scatter.bound(fit, disorder)
         for j in range(self._n_equations):
             if self._usable[j]:
                 total += 1 + disorder[j] / self._noise.scales[self._noise.cycle_scale].variance[j]
         return total * (fit.spread.rr + fit.spread.ii)
-
-    cdef void _bound_by_scatter(self, const Fit* fit, double* disorder) noexcept nogil:
-        """Harmonics and offsets spoil a long fit, but barely move its phasor. Its pieces show how far they do.
-
-        Each piece is an odd number of half cycles long, so that what leaks into it changes sign in the next.
-        """
-        cdef double scatter[MAX_EQUATIONS]
-        cdef int i, j, half_cycles = (2 * fit.n // (tuning.PIECES * self._cycle_chunks) - 1) | 1
-        cdef int length = <int>(half_cycles * self._half_cycle_chunks + 0.5)
-        cdef int64_t start = fit.start
-        cdef Fit piece
-        if half_cycles < 3:
-            return
-        memset(scatter, 0, sizeof(scatter))
-        for i in range(tuning.PIECES):
-            if not self._windows.fit(start, fit.end if i == tuning.PIECES - 1 else start + length, &piece):
-                return
-            start = piece.end
-            for j in range(self._n_equations):
-                scatter[j] += distance(piece.phasor[j] - fit.phasor[j], piece.spread, 2.0 * (tuning.PIECES - 1), 0.0)
-        for j in range(self._n_equations):
-            disorder[j] = min(disorder[j], tuning.COHERENT_CHUNKS * scatter[j])
 
     cdef double _largest(self, const Fit* fit) noexcept nogil:
         """The squared step in the residual that moved most."""

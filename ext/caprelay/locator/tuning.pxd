@@ -110,6 +110,8 @@ cdef extern from *:
     const int LOCAL_CYCLES "3"  # at least, in that window
     const double EXCESS_WEIGHT "8.0"  # an unusual misfit is not white, so the window counts for that much less
     const int UPDATE_CYCLES "12"  # at least, between updates: any clear failure has been noticed by then
+    const double MUCH_SURER "64.0"  # in variance, than the baseline: a longer window would show no more against it
+    const double BLIND_VARIANCE "0.25"  # of a first baseline: it could not show one element, so it is taken again
     const int UNNOTICED_CYCLES "2"  # before a block may hold a failure that was not noticed yet
     const int UNNOTICED_PART "4"  # and so may this part of a long window
     const double NOTICEABLE_FLOORS "4.0"  # in variance: a move of twice FLOOR could hide part of a failure
@@ -263,6 +265,7 @@ cdef extern from *:
     const double JITTER_TICKS "240.0"  # over which its travel to and fro is averaged: about half a second
     const double JITTER_BACKLASH "50.0"  # ticks of that travel, which is about three sigmas of the jitter
     const double RESPONSE_LAG_TICKS "64.0"  # by which the measured frequency and its trend together trail a swing
+    const double RESPONSE_LATE_CYCLES "4.0"  # of that, the measured frequency alone
     const double RESPONSE_MEMORY_S "5.0"  # burdens change, so the doubt of a slope grows e-fold in this time
     const double RESPONSE_WANDER "0.03"  # of FLOOR's variance: what else moves a residual in two cycles
     const double RESPONSE_OUTLIER "20.0"  # chi-square of two degrees; more is a step, and teaches nothing

@@ -23,8 +23,10 @@ cdef class Wiring(Owner):
     cdef int _drive
     cdef int* _channels
     cdef int* _is_on_bus
+    cdef int* _is_current
     cdef double complex* _nominal
     cdef double complex* _third_gain  # from a channel's third harmonic to its wave's
+    cdef double complex _third_delay[2]  # turns the voltages' and the currents' back by the skew
     cdef double* _third_equations  # (n_equations, n_waves) at three times the frequency
     cdef double* _tolerance_pu  # (n_waves,)
     cdef int _n_cycles
@@ -32,6 +34,7 @@ cdef class Wiring(Owner):
     cdef double _third_energy[MAX_WAVES]
     cdef double complex _total[MAX_WAVES]
 
+    cdef void set_skew(self, double skew_rad) noexcept nogil
     cdef void restart(self) noexcept nogil
     cdef Verdict add_cycle(self, const double complex* wave, double complex reference,
                            const double complex* learned) noexcept nogil

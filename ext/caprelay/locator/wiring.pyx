@@ -1,10 +1,10 @@
 """Checks that the inputs can belong to this bank, before a baseline is learned from them."""
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport cos, fabs, sin
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.numbers cimport conjugate, magnitude, scaled, squared
+from caprelay.core.numbers cimport conjugate, magnitude, rectangular, scaled, squared
 
 
 @cython.final
@@ -17,6 +17,11 @@ cdef class Wiring(Owner):
         self._third_gain = self.complexes([1 / (base * complex(0, 3) if current else base)
                                            for current, base in zip(design.is_current, design.bases)])
         self._third_equations, self._is_on_bus = self.doubles(design.third_equations), self.ints(design.is_on_bus)
+        self._is_current = self.ints(design.is_current)
+
+    cdef void set_skew(self, double skew_rad) noexcept nogil:
+        self._third_delay[0], self._third_delay[1] = 1, 1
+        self._third_delay[<int>(skew_rad > 0)] = rectangular(cos(3 * skew_rad), -sin(3 * fabs(skew_rad)))
 
     cdef void restart(self) noexcept nogil:
         self._n_cycles = 0
@@ -30,7 +35,8 @@ cdef class Wiring(Owner):
         for c in range(self._n_waves):
             if not self._n_cycles:
                 self._total[c] = self._third[c] = self._third_energy[c] = 0
-            third = self._measurement.harmonic(self._channels[c], 3) * self._third_gain[c] * back
+            third = (self._measurement.harmonic(self._channels[c], 3) * self._third_gain[c] * back
+                     * self._third_delay[self._is_current[c]])
             self._total[c] += wave[c]
             self._third[c] += scaled(third, 1.0 / tuning.WIRING_CYCLES)
             self._third_energy[c] += squared(third) / tuning.WIRING_CYCLES
