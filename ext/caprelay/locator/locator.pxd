@@ -90,6 +90,7 @@ cdef class Locator(Stage):
     cdef double _blind_s
     cdef bint _investigating
     cdef int64_t _first  # chunk: the history holds one state of the bank from here
+    cdef int64_t _suspended_until  # chunk: a block has cut an investigation short, and the step may still stand
     cdef int64_t _unseen_from  # chunk: where watching stopped before `first`; -1 when it did not
     cdef int64_t _calm_from  # chunk: tails have died by then
     cdef int64_t _mark  # chunk: the end of the next update of the baseline

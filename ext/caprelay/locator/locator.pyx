@@ -164,8 +164,12 @@ cdef class Locator(Stage):
             # Learn from the calm before the disturbance, short of where a failure could lie unnoticed.
             unnoticed = max(tuning.UNNOTICED_CYCLES * self._cycle_chunks,
                             (seen_to - self._first) // tuning.UNNOTICED_PART)
-            self._baseline.learn(self._first, seen_to - unnoticed, self._learnable)
-            self._refold()
+            if self._windows.now >= self._suspended_until:
+                self._baseline.learn(self._first, seen_to - unnoticed, self._learnable)
+                self._refold()
+            # Between frequent blocks, a weak step would be learned piece by piece.
+            if self._investigating and self._step.onset < self._windows.now - tuning.TAIL_CYCLES * self._cycle_chunks:
+                self._suspended_until = self._windows.now + <int64_t>(tuning.LONGEST_WAIT_S / self._chunk_s)
             self._bus.keep(self._bus.steady_from, seen_to - unnoticed)
             if self._unseen_from < 0 or seen_to > self._first + self._cycle_chunks:
                 self._unseen_from = seen_to
@@ -393,7 +397,7 @@ cdef class Locator(Stage):
         if self._mark >= 0:
             self._baseline.learn(self._first, self._mark, self.supervision.usable)
             self._refold()
-            self._unseen_from, self._investigation.interrupted = -1, False
+            self._unseen_from, self._investigation.interrupted, self._suspended_until = -1, False, 0
             self._trended[0] = self._investigation.trended = True
             if not self.supervision.abnormal:
                 self.supervision.set_anchor(self._mark_wave)
@@ -422,6 +426,7 @@ cdef class Locator(Stage):
             chunk = self._unseen_from
         onset.sample = chunk * self._chunk_samples - FILTER_DELAY_SAMPLES
         self._bookkeeper.conclude(outcome, &onset, end)
+        self._suspended_until = 0
         # Just after a failure the phasors are still on their way, so the anchor moves only if it must.
         if end == now and not self.supervision.abnormal and (outcome != LOCATED or self._step.bus_has_moved()):
             self.supervision.set_anchor(self.supervision.mean)
