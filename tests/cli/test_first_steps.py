@@ -66,6 +66,11 @@ def test_check_names_the_limits_of_a_wiring_and_what_lifts_them():
     assert "This wiring tells all its locations apart." in run("check", example_path("tapped-wye")).stdout
 
 
+def test_check_names_each_compared_input_once():
+    text = " ".join(run("check", example_path("double-wye")).stdout.split())
+    assert "from the balance of these inputs: va, vb, vc, ia, ib, ic and in." in text
+
+
 def test_check_says_when_nothing_can_be_located(tmp_path):
     path = tmp_path / "bank.toml"
     path.write_text(example_path("single-wye").read_text().replace('vn = "VN"\n', ""))

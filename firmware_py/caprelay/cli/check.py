@@ -12,6 +12,7 @@ from rich.table import Table
 
 from caprelay.bank.balance import relative_change
 from caprelay.bank.branch import Damage
+from caprelay.bank.roles import is_current
 from caprelay.cli._idle_relay import idle_relay
 from caprelay.cli._options import PATH, Between, bank_argument, echo_json, encoding_option, json_option
 from caprelay.cli._progress import with_progress
@@ -88,8 +89,9 @@ def _print(console: Console, bank: dict[str, Any], noise: str) -> None:
     console.print(f"\n{bank['name']}: {bank['kind']}", style="bold")
     console.print(f"{bank['mvar']:g} Mvar, {bank['current_a']:g} A, {bank['units']} units, "
                   f"{bank['elements']} elements")
-    if compared := "; ".join(listed(name.split()) for name in bank["equations"]):
-        console.print(f"Failures are located from the balance of these inputs: {compared}.")
+    if compared := {role for name in bank["equations"] for role in name.split()}:
+        roles = sorted(compared, key=lambda role: (is_current(role), role))
+        console.print(f"Failures are located from the balance of these inputs: {listed(roles)}.")
     console.print()
     table = Table("Location", "One element", "Against noise", "Expected delay", box=None, pad_edge=False)
     for place in bank["locations"]:
