@@ -277,6 +277,14 @@ def test_a_short_record_and_a_reference_follow_the_steps_that_are_switched_in(ou
     assert replayed([], simulate(settings, [], **short)) == []
 
 
+@pytest.mark.parametrize("breaker", [{}, {"breaker": "52a"}])
+def test_one_bank_may_be_watched_twice_with_or_without_its_status(breaker):
+    first, second = (wired_document("ia ib ic in", name=name, **DOUBLE) for name in ("first", "second"))
+    first["channels"], second["channels"] = first["channels"] | {"breaker": "52A"}, second["channels"] | breaker
+    settings = parse_settings({"relay": {"name": "station", "frequency_hz": 50}, "banks": [first, second]})
+    assert [zone.channels.other_steps for zone in settings.banks] == [[], []]
+
+
 def test_shared_cts_give_no_reading_without_the_status_of_the_other_steps():
     settings = steps("ia ib ic")
     source, residuals = simulate(settings, [], seconds=0.2), Residuals(settings.bank("step2"))

@@ -16,13 +16,20 @@ def _ids(zone: BankZone) -> dict[str, str]:
     return {role: wire.id.casefold() for role, wire in zone.channels.named.items() if role not in ON_THE_BUS}
 
 
+def _may_be_one_bank(zone: BankZone, other: BankZone) -> bool:
+    """They have one breaker, or one nameplate and at most one status between them."""
+    breakers = zone.channels.breaker, other.channels.breaker
+    ids = {breaker and breaker.id.casefold() for breaker in breakers}
+    is_alike = zone.unit == other.unit and {**dict(zone.bank), "name": ""} == {**dict(other.bank), "name": ""}
+    return len(ids) == 1 or (None in ids and is_alike)
+
+
 def _are_steps(zone: BankZone, other: BankZone, origin: str) -> bool:
     ours, theirs = _ids(zone), _ids(other)
     common = [role for role, name in ours.items() if name in theirs.values()]
     own = [role for role in common if role not in PHASE_CURRENTS]
     # Two zones may also be one bank, watched with different settings.
-    one_breaker = zone.channels.breaker == other.channels.breaker
-    if not common or (one_breaker and (own or len(common) == min(len(ours), len(theirs)))):
+    if not common or (_may_be_one_bank(zone, other) and (own or len(common) == min(len(ours), len(theirs)))):
         return False
     if own:
         raise InputError(f"{origin}: the steps {zone.name!r} and {other.name!r} share {own[0]}, which cannot say which "
