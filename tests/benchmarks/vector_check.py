@@ -12,10 +12,13 @@ import sysconfig
 from pathlib import Path
 
 KERNELS = {
-    "core/measurement": ("Measurement_push", "Measurement__tick"),
+    "core/dft": ("Dft_tick",),
     "locator/residuals": ("Residuals_take_chunk",),
     "locator/ripple": ("Ripple_remove", "Ripple_learn"),
-    "locator/windows": ("Windows_push", "Windows_fit"),
+    "locator/windows": ("Windows_push", "Windows_fit_pairs"),
+    "locator/screen": ("Screen_bound",),
+    "locator/supervision": ("Supervision__measure",),
+    "protection/capacitor_voltage": ("CapacitorVoltage__gather",),
 }
 TARGETS = {
     "SSE2": ("gcc", r"\t(?:add|sub|mul)p[ds]\t"),

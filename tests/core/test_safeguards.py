@@ -48,11 +48,8 @@ def test_the_oscillator_keeps_its_size():
     rig = Injector(document("ia ib ic"), rate_hz=1021)
     turns = np.exp(2j * np.pi * (60 * np.arange(1021) % 1021) / 1021)
     second = np.sqrt(2) * np.outer(turns, [rig.healthy[role] for role in rig.roles]).real
-    block, sizes = Block(np.tile(second, (64, 1)), np.zeros((64 * 1021, 0), np.uint8)), []
-    for _ in range(20):
-        rig.relay.process(block)
-        sizes.append(rig.relay.status()["channels"]["IA"]["fundamental"])
-    assert sizes[-1] == pytest.approx(sizes[0], rel=1e-12)
+    rig.relay.process(Block(np.tile(second, (256, 1)), np.zeros((256 * 1021, 0), np.uint8)))
+    assert abs(rig.relay.engine.context.measurement.dft.rotor) == pytest.approx(1, abs=1e-15)
 
 
 @pytest.mark.parametrize("wild", [1e300, np.inf])

@@ -67,7 +67,7 @@ def test_thirty_degrees_is_a_wiring_fault_and_no_skew():
 ], ids=["clean", "white", "furnace", "wander"])
 def test_the_predicted_delay_is_the_delay_that_comes(disturbances, site):
     ratios = []
-    for seed in range(7):
+    for seed in range(11):
         simulation = simulate(NEUTRAL, "B@8", *disturbances, seconds=11, seed=seed, **{**SITE, **site})
         block, relay, cut = samples(simulation), Relay(NEUTRAL, simulation.layout), round(7.9 * SITE["rate_hz"])
         relay.process(Block(block.analog[:cut], block.status[:cut]))

@@ -33,9 +33,10 @@ cdef class Engine(Owner):
     cdef int _n_sampled
     cdef int _n_signals
     cdef bint _started
+    cdef int64_t _due_index  # the next sample that completes a tick, or that a stage asks for
     cdef int _n_inputs
     cdef int* _inputs  # (n_inputs, 3): source column, signal slot, 1 to invert
-    cdef uint32_t _version  # odd while a sample is being worked on
+    cdef uint32_t _version  # odd while the stages are at work
     cdef Command _mailbox[MAILBOX_CAPACITY]
     cdef uint32_t _posted  # written by Python
     cdef uint32_t _obeyed  # written by the real-time thread
@@ -56,9 +57,10 @@ cdef class Engine(Owner):
     cdef void step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
     cdef bint read_contacts(self, uint64_t* contacts) noexcept nogil  # False, with no result, if they were changing
     cdef bint _is_paused(self) noexcept nogil
-    cdef void _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
+    cdef bint _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
     cdef void _show_contacts(self, uint64_t contacts) noexcept nogil
-    cdef void _step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
+    cdef void _work(self, const uint8_t* status) noexcept nogil
+    cdef void _tick(self, const uint8_t* status) noexcept nogil
     cdef void _start(self) noexcept nogil
     cdef void _obey(self) noexcept nogil
-    cdef void _show_measurements(self) noexcept nogil
+    cdef void _show_measurements(self, double* signals) noexcept nogil

@@ -8,12 +8,12 @@ import numpy as np
 
 from caprelay.core.atomic cimport fence_acquire, fence_release, load_acquire, store_release
 from caprelay.core.stage cimport Stage
-from caprelay.core.vectors cimport pair, pair_of
 
 cdef enum:
     ALL = -1
     SIGNAL = -2
-    # The first signals are the engine's: these four, then real, imaginary, rms and usable of each channel.
+    # The first signals are the engine's: these four, then real, imaginary, rms and usable of each channel. Stages read
+    # the measurement itself, so these are filled in only in a snapshot.
     SAMPLE_COUNT = 0
     FREQUENCY = 1
     LOCKED = 2
@@ -59,15 +59,22 @@ cdef class Engine(Owner):
         else:
             self._advance(analog, status, clipped)
 
-    cdef inline void _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
+    cdef inline bint _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
+        """False when the sample only had to be stored."""
         self._n_steps += 1
-        (<Engine>self._in_force)._step(analog, status, clipped)
+        if not self._started:
+            self._start()
+        (<Engine>self._in_force)._measurement.push(analog, clipped)
+        if (<Engine>self._in_force)._measurement.sample_index < (<Engine>self._in_force)._due_index:
+            return False
+        (<Engine>self._in_force)._work(status)
         if self._carried and ((self._n_steps - self._first_step) * self._measurement.nominal_hz
                               > CARRIED_CYCLES * self._measurement.rate_hz):
             self._carried = 0
         self._show_contacts((<Engine>self._in_force).context.contacts | self._carried)
+        return True
 
-    cdef void _show_contacts(self, uint64_t contacts) noexcept nogil:
+    cdef inline void _show_contacts(self, uint64_t contacts) noexcept nogil:
         if contacts != self.contacts:
             self._contacts_version += 1
             fence_release()
@@ -83,27 +90,35 @@ cdef class Engine(Owner):
         contacts[0] = seen
         return True
 
-    cdef void _step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
+    cdef inline void _work(self, const uint8_t* status) noexcept nogil:
+        cdef int64_t now = self._measurement.sample_index
+        cdef bint ticks = now - self._measurement.tick_index == self._measurement.tick_samples
         cdef Py_ssize_t i
-        cdef const int* wire
-        cdef bint ticked
         self._version += 1
         fence_release()
-        if not self._started:
-            self._start()
-        ticked = self._measurement.push(analog, clipped)
+        if ticks:
+            self._measurement.tick()
         for i in range(self._n_sampled):
-            (<Stage>self._sampled[i]).sample()
-        if ticked:
-            for i in range(self._n_inputs):
-                wire = &self._inputs[3 * i]
-                self.context.signals[wire[1]] = (status[wire[0]] != 0) != wire[2]
-            self._obey()
-            self._show_measurements()
-            for i in range(self._n_ticked):
-                (<Stage>self._ticked[i]).tick()
+            if (<Stage>self._sampled[i]).due_index <= now:
+                (<Stage>self._sampled[i]).sample()
+        if ticks:
+            self._tick(status)
+        self._due_index = self._measurement.tick_index + self._measurement.tick_samples
+        for i in range(self._n_sampled):
+            self._due_index = min(self._due_index, (<Stage>self._sampled[i]).due_index)
         self._reports.publish()
         store_release(&self._version, self._version + 1)
+
+    cdef void _tick(self, const uint8_t* status) noexcept nogil:
+        cdef const int* wire
+        cdef Py_ssize_t i, n_ticked = self._n_ticked
+        for i in range(self._n_inputs):
+            wire = &self._inputs[3 * i]
+            self.context.signals[wire[1]] = (status[wire[0]] != 0) != wire[2]
+        if self._obeyed != load_acquire(&self._posted):
+            self._obey()
+        for i in range(n_ticked):
+            (<Stage>self._ticked[i]).tick()
 
     cdef void _start(self) noexcept nogil:
         cdef int i
@@ -127,20 +142,17 @@ cdef class Engine(Owner):
                     (<Stage>self._ticked[i]).command(command.code, command.argument)
             store_release(&self._obeyed, self._obeyed + 1)
 
-    cdef void _show_measurements(self) noexcept nogil:
-        cdef double* signals = self.context.signals
-        cdef const pair* phasor = <const pair*>self._measurement.phasor
-        cdef const double* rms = self._measurement.rms
-        cdef const int* unusable_samples = self._measurement.unusable_samples
+    cdef void _show_measurements(self, double* signals) noexcept nogil:
+        cdef double* shown
         cdef Py_ssize_t c
-        signals[SAMPLE_COUNT] = self._measurement.sample_index + 1
+        signals[SAMPLE_COUNT] = self._measurement.tick_index + 1
         signals[FREQUENCY] = self._measurement.frequency_hz
         signals[LOCKED] = self._measurement.tracker.locked
         signals[STRAY_FREQUENCY] = self._measurement.tracker.stray_hz
-        signals += CHANNELS
         for c in range(self._measurement.n_channels):
-            (<pair*>signals)[2 * c] = phasor[c]
-            (<pair*>signals)[2 * c + 1] = pair_of(rms[c], not unusable_samples[c])
+            shown = &signals[CHANNELS + 4 * c]
+            shown[0], shown[1] = self._measurement.phasor[c].real, self._measurement.phasor[c].imag
+            shown[2], shown[3] = self._measurement.rms[c], not self._measurement.unusable_samples[c]
 
     def process(self, const double[:, ::1] analog not None, const uint8_t[:, ::1] status not None,
                 uint64_t[::1] contacts=None, uint64_t clipped=0):
@@ -149,17 +161,17 @@ cdef class Engine(Owner):
         `contacts` is out. `clipped` is as for step(), and holds for every row.
         """
         cdef Py_ssize_t n_rows = analog.shape[0], row = 0
-        cdef bint traced = contacts is not None
+        cdef bint traced = contacts is not None, worked
         if (analog.shape[1] != self.n_analog or status.shape[1] != self.n_status or status.shape[0] != n_rows
                 or (traced and contacts.shape[0] != n_rows)):
             raise ValueError("the block does not have the shape of the source's layout")
         with nogil:
             while row < n_rows and not self._is_paused():
-                self._advance(&analog[row, 0], &status[row, 0] if self.n_status else NULL, clipped)
+                worked = self._advance(&analog[row, 0], &status[row, 0] if self.n_status else NULL, clipped)
                 if traced:
                     contacts[row] = self.contacts
                 row += 1
-                if (<Engine>self._in_force)._reports.half_full():
+                if worked and (<Engine>self._in_force)._reports.half_full():
                     break
         return row
 
@@ -213,6 +225,7 @@ cdef class Engine(Owner):
             while True:
                 version = load_acquire(&self._version)
                 memcpy(&view[0], self.context.signals, self._n_signals * sizeof(double))
+                self._show_measurements(&view[0])
                 contacts, n_reports = self.context.contacts, self._reports._published
                 fence_acquire()
                 if version % 2 == 0 and version == load_acquire(&self._version):

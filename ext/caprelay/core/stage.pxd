@@ -25,6 +25,7 @@ cdef class Stage(Owner):
     cdef double* signals
     cdef int index
     cdef bint every_sample  # set it to have sample() called
+    cdef int64_t due_index  # but not before this sample; the stage may move it at any call
 
     # All of these run on the real-time thread, in the order that the stages were added.
     cdef void start(self) noexcept nogil  # before the first sample, with kept signals restored

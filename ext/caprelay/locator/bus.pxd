@@ -3,12 +3,9 @@ from libc.stdint cimport int64_t
 
 from caprelay.core.memory cimport Owner
 from caprelay.locator.noise cimport MAX_SCALES, Noise
-from caprelay.locator.ripple cimport Ripple, Terms
+from caprelay.locator.residuals cimport BUS_WAVES
 from caprelay.locator.supervision cimport Supervision
 from caprelay.locator.windows cimport Spread, Windows
-
-cdef enum:
-    BUS_WAVES = 3
 
 
 cdef struct Sight:
@@ -37,8 +34,8 @@ cdef class Bus(Owner):
 
     cdef Supervision _supervision
     cdef Noise _noise
-    cdef Ripple _ripple
     cdef Windows _windows
+    cdef int _first_row  # of the driving waves, in the windows
     cdef int _cycle_chunks
     cdef double _nominal_energy
     cdef Scatter _scatter[MAX_SCALES]
@@ -49,10 +46,7 @@ cdef class Bus(Owner):
     cdef Spread _covariance
     cdef double _doubt
 
-    cdef void push(self, const float* level, double complex basis, const Terms* shape, bint steady) noexcept nogil
-    cdef void learn(self, int s, int64_t first) noexcept nogil
-    cdef bint _is_on_duty(self) noexcept nogil
-    cdef void relearn(self) noexcept nogil
+    cdef void learn(self, int s, int64_t first, bint on_duty) noexcept nogil
     cdef double level(self, const double complex* wave) noexcept nogil
     cdef void keep(self, int64_t start, int64_t end) noexcept nogil
     cdef void carry_over(self, const double complex* move) noexcept nogil
@@ -66,3 +60,7 @@ cdef class Bus(Owner):
     cdef Spread _between(self, const Sight* one, const Sight* other, double doubt) noexcept nogil
     cdef bint _last_move_was_reversed(self) noexcept nogil
     cdef double _variance(self, int n_chunks) noexcept nogil
+
+    cdef inline bint is_due(self, int s, int64_t start) noexcept nogil:
+        """Whether a window of scale `s` from chunk `start` follows the last that was learned from."""
+        return start >= self._scatter[s].last_end

@@ -37,35 +37,11 @@ cdef inline double energy(const double complex* phasor) noexcept nogil:
 
 @cython.final
 cdef class Bus(Owner):
-    def __init__(self, Supervision supervision, Noise noise, design):
+    def __init__(self, Supervision supervision, Noise noise, Windows windows, design):
         self._supervision, self._noise, self._cycle_chunks = supervision, noise, design.cycle_chunks
         self.first_wave = design.drive
         self._nominal_energy = sum([abs(wave) ** 2 for wave in design.nominal[design.drive :][:BUS_WAVES]])
-        self._ripple = Ripple(BUS_WAVES, design.cycle_chunks)
-        self._windows = Windows(BUS_WAVES, design.pole**design.chunk_samples)
-
-    cdef void push(self, const float* level, double complex basis, const Terms* shape, bint steady) noexcept nogil:
-        """Take one chunk of all the waves."""
-        cdef double waves[BUS_WAVES + 1]
-        cdef bint usable[BUS_WAVES]
-        cdef int i
-        for i in range(BUS_WAVES):
-            waves[i], usable[i] = level[self.first_wave + i], True
-        waves[BUS_WAVES] = 0.0
-        self._ripple.remove(waves, shape)
-        self._windows.push(waves, basis, 0.0)
-        if steady and (self._ripple.is_learning() or self._is_on_duty()):
-            for i in range(BUS_WAVES):
-                waves[i] -= (self._supervision.wave[self.first_wave + i] * basis).real
-            self._ripple.learn(waves, shape, usable,
-                               self._scatter[self._noise.cycle_scale].n_seen >= tuning.NOISE_UNCLIPPED)
-
-    cdef inline bint _is_on_duty(self) noexcept nogil:
-        """A bus that is well known is studied only part of the time, since it just backs up the residuals."""
-        return not (self._windows.now >> tuning.BUS_DUTY_SHIFT) % tuning.BUS_DUTY_PARTS
-
-    cdef void relearn(self) noexcept nogil:
-        self._ripple.relearn()
+        self._windows, self._first_row = windows, len(design.equations)
 
     cdef double level(self, const double complex* wave) noexcept nogil:
         """Of the driving waves, per unit."""
@@ -75,12 +51,12 @@ cdef class Bus(Owner):
         cdef Fit fit
         cdef int i
         sight.n, sight.doubt = 0, 0.0
-        if self._windows.fit(start, end, &fit):
+        if self._windows.fit_pairs(start, end, self._first_row // 2, 2, &fit):
             sight.n, sight.spread = fit.n, fit.spread
             for i in range(BUS_WAVES):
-                sight.phasor[i] = fit.phasor[i]
+                sight.phasor[i] = fit.phasor[self._first_row % 2 + i]
 
-    cdef void learn(self, int s, int64_t first) noexcept nogil:
+    cdef void learn(self, int s, int64_t first, bint on_duty) noexcept nogil:
         """Compare the newest window of scale `s` with the one before it, if both lie after chunk `first`."""
         cdef Scatter* scatter = &self._scatter[s]
         cdef int64_t now = self._windows.now, start = now - self._noise.scales[s].chunks
@@ -90,7 +66,7 @@ cdef class Bus(Owner):
         cdef int i
         if start < max(first, scatter.last_end):
             return
-        if (s < self._noise.cycle_scale and scatter.n_seen == tuning.NOISE_MEMORY and not self._is_on_duty()
+        if (s < self._noise.cycle_scale and scatter.n_seen == tuning.NOISE_MEMORY and not on_duty
                 and not (scatter.n_clipped or scatter.n_quiet or self._scatter[self._noise.cycle_scale].n_clipped)):
             scatter.last.n = 0
             return

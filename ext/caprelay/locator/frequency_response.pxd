@@ -1,9 +1,11 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from caprelay.core.lanes cimport Phasors
 from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.locator.noise cimport Noise
+from caprelay.locator.residuals cimport MAX_QUADS
 from caprelay.locator.windows cimport Fit, Windows
 
 cdef enum:
@@ -39,7 +41,7 @@ cdef struct Filter:
 @cython.final
 cdef class FrequencyResponse(Owner):
     cdef Response* response  # (n_equations,)
-    cdef double complex correction[MAX_EQUATIONS]  # what the frequency adds to each residual now
+    cdef Phasors correction[MAX_QUADS]  # what the frequency adds to each residual now
     cdef double complex* axis  # (n_equations,) the direction in which it mostly does so
 
     cdef Windows _windows
@@ -49,7 +51,9 @@ cdef class FrequencyResponse(Owner):
     cdef double _forgetting  # in one block
     cdef double _floor_variance
     cdef Filter _filters[MAX_EQUATIONS][2]  # along the axis, and across it
-    cdef double complex _removed[MAX_EQUATIONS]  # summed over the block so far
+    cdef double complex _correction[MAX_EQUATIONS]
+    cdef bint _is_outdated  # a slope has changed since that was worked out
+    cdef double complex _removed[MAX_EQUATIONS]  # summed over the block's first `n_summed` chunks, as is `total_hz`
     cdef Swing* _swings  # (HISTORY_BLOCKS,) a ring of running sums, one term for each block
     cdef double complex* _corrections  # (HISTORY_BLOCKS, n_equations) the same
     cdef int64_t _n_blocks
@@ -61,6 +65,7 @@ cdef class FrequencyResponse(Owner):
     cdef double _total_hz
     cdef double _last_hz
     cdef int _n_chunks
+    cdef int _n_summed
 
     cdef void follow(self, double frequency_hz) noexcept nogil
     cdef Swing now(self) noexcept nogil
@@ -71,5 +76,12 @@ cdef class FrequencyResponse(Owner):
     cdef double variance_along(self, int j, Swing one, Swing other) noexcept nogil
     cdef void _record(self) noexcept nogil
     cdef void restart(self) noexcept nogil
-    cdef void learn(self, const bint* usable) noexcept nogil
+    cdef void _sum_up(self) noexcept nogil
+    cdef void _learn_block(self, const bint* usable) noexcept nogil
     cdef void _update(self, int j, double complex seen, double noise, double moved_hz) noexcept nogil
+
+    cdef inline void learn(self, const bint* usable) noexcept nogil:
+        """Call it for each steady chunk."""
+        self._n_chunks += 1
+        if self._n_chunks >= self._block_chunks:
+            self._learn_block(usable)

@@ -7,6 +7,7 @@ cimport cython
 from libc.math cimport fabs
 
 cimport caprelay.locator.tuning as tuning
+from caprelay.core.lanes cimport set_phasor
 from caprelay.core.numbers cimport conjugate, rectangular, scaled, squared
 
 
@@ -43,19 +44,23 @@ cdef class FrequencyResponse(Owner):
 
     cdef void follow(self, double frequency_hz) noexcept nogil:
         """Call it at each tick that has a measured frequency."""
-        cdef double change_hz = frequency_hz - self._measured_hz if self._hz else 0.0, backlash_hz
+        cdef double change_hz = frequency_hz - self._measured_hz if self._hz else 0.0, backlash_hz, hz
         cdef int j
-        self._measured_hz, self._hz = frequency_hz, self._hz or frequency_hz
-        self._travel_hz += (fabs(change_hz) - self._travel_hz) / tuning.JITTER_TICKS
-        self._trend_hz += (change_hz - self._trend_hz) / tuning.JITTER_TICKS
+        self._measured_hz = frequency_hz
+        self._travel_hz += (fabs(change_hz) - self._travel_hz) * (1 / tuning.JITTER_TICKS)
+        self._trend_hz += (change_hz - self._trend_hz) * (1 / tuning.JITTER_TICKS)
         # Flicker turns the bus to and fro, which reads as frequency too late to correct anything.
         backlash_hz = tuning.BACKLASH_HZ + tuning.JITTER_BACKLASH * (self._travel_hz - fabs(self._trend_hz))
-        self._hz = min(max(self._hz, frequency_hz - backlash_hz), frequency_hz + backlash_hz)
-        for j in range(self._n_equations):
-            if not self.response[j].centre_hz:
-                self.response[j].centre_hz = self._hz
-            self.correction[j] = self.response[j].at_centre + scaled(self.response[j].per_hz,
-                                                                     self._hz - self.response[j].centre_hz)
+        hz = min(max(self._hz or frequency_hz, frequency_hz - backlash_hz), frequency_hz + backlash_hz)
+        if hz != self._hz or self._is_outdated:
+            self._sum_up()
+            self._hz, self._is_outdated = hz, False
+            for j in range(self._n_equations):
+                if not self.response[j].centre_hz:
+                    self.response[j].centre_hz = hz
+                self._correction[j] = self.response[j].at_centre + scaled(self.response[j].per_hz,
+                                                                          hz - self.response[j].centre_hz)
+                set_phasor(self.correction, j, self._correction[j])
         if self._n_blocks * self._block_chunks <= self._windows.now:
             self._record()
 
@@ -69,7 +74,7 @@ cdef class FrequencyResponse(Owner):
             old, new = self._n_blocks % HISTORY_BLOCKS, (self._n_blocks + 1) % HISTORY_BLOCKS
             self._swings[new] = Swing(self._swings[old].hz + swing.hz, self._swings[old].lag_hz + swing.lag_hz)
             for j in range(n):
-                self._corrections[new * n + j] = self._corrections[old * n + j] + self.correction[j]
+                self._corrections[new * n + j] = self._corrections[old * n + j] + self._correction[j]
             self._n_blocks += 1
 
     cdef Swing now(self) noexcept nogil:
@@ -116,20 +121,21 @@ cdef class FrequencyResponse(Owner):
     cdef void restart(self) noexcept nogil:
         """The residuals may have stepped."""
         cdef int j
-        self._n_chunks, self._total_hz = 0, 0.0
+        self._n_chunks, self._n_summed, self._total_hz = 0, 0, 0.0
         for j in range(self._n_equations):
             self._removed[j], self._filters[j][0].level_variance = 0, -1.0
 
-    cdef void learn(self, const bint* usable) noexcept nogil:
-        """Call it for each steady chunk."""
+    cdef void _sum_up(self) noexcept nogil:
+        cdef int j, n_new = self._n_chunks - self._n_summed
+        self._n_summed, self._total_hz = self._n_chunks, self._total_hz + n_new * self._hz
+        for j in range(self._n_equations if n_new else 0):
+            self._removed[j] += scaled(self._correction[j], n_new)
+
+    cdef void _learn_block(self, const bint* usable) noexcept nogil:
         cdef double mean_hz, noise
         cdef int j, s = self._noise.cycle_scale + 1
         cdef Fit fit
-        self._n_chunks, self._total_hz = self._n_chunks + 1, self._total_hz + self._hz
-        for j in range(self._n_equations):
-            self._removed[j] += self.correction[j]
-        if self._n_chunks < self._block_chunks:
-            return
+        self._sum_up()
         if not (self._hz and self._windows.fit(self._windows.now - self._n_chunks, self._windows.now, &fit)):
             self.restart()
             return
@@ -143,7 +149,7 @@ cdef class FrequencyResponse(Owner):
             else:
                 self._filters[j][0].level_variance = -1.0
             self._removed[j] = 0
-        self._n_chunks, self._total_hz, self._last_hz = 0, 0.0, mean_hz
+        self._n_chunks, self._n_summed, self._total_hz, self._last_hz, self._is_outdated = 0, 0, 0.0, mean_hz, True
 
     cdef void _update(self, int j, double complex seen, double noise, double moved_hz) noexcept nogil:
         cdef double complex turned = seen * conjugate(self.axis[j])

@@ -1,24 +1,20 @@
 """The locator of one bank: learn, watch for a step, investigate it, report, and follow the report up."""
 
 cimport cython
-from libc.math cimport M_SQRT2, sqrt
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.commands cimport RECOUNT_ELEMENTS, RECOUNT_FUSES, REPAIRED, RESET
-from caprelay.core.numbers cimport magnitude, scaled
 from caprelay.core.stage cimport Context
-from caprelay.core.vectors cimport pair, pair_of, sum_of_two
-from caprelay.locator.baseline cimport Expectation
 from caprelay.locator.bookkeeper cimport Onset
 from caprelay.locator.budget cimport Budget, spend
+from caprelay.locator.detector cimport Shown
 from caprelay.locator.failures cimport Tally
 from caprelay.locator.frequency_response cimport Response
 from caprelay.locator.judge cimport HARMLESS, LOCATED, NO_STEP, RETURNED, UNDECIDED
 from caprelay.locator.packing cimport INPUTS_REFUSED, pack_wiring
 from caprelay.locator.residuals cimport FILTER_DELAY_SAMPLES
-from caprelay.locator.ripple cimport find_shape
 from caprelay.locator.startup cimport Progress
-from caprelay.locator.windows cimport LONGEST_WINDOW, total_distance
+from caprelay.locator.windows cimport LONGEST_WINDOW
 from caprelay.locator.wiring cimport Wiring
 
 RESPONSE_SIGNALS = sizeof(Response) // sizeof(double)
@@ -32,14 +28,10 @@ cdef class Locator(Stage):
         self.every_sample = True
         self._n_equations = len(design.equations)
         self._chunk_samples, self._chunk_s = design.chunk_samples, design.chunk_s
-        self._cycle_chunks, self._countdown = design.cycle_chunks, design.chunk_samples
-        self._floor_variance = design.floor**2
+        self._cycle_chunks, self._chunk_due = design.cycle_chunks, design.chunk_samples - 1
         self._work_per_sample = max(tuning.LEAST_WORK, tuning.WORK_PER_S / self.measurement.rate_hz)
-        self._pickup_chi2 = (2 * self._n_equations + tuning.PICKUP_SIGMAS * sqrt(self._n_equations)
-                             + tuning.PICKUP_MARGIN)
         self._residuals, self.failures = Residuals(self.measurement, design), Failures(design)
-        self._ripple = Ripple(self._n_equations, design.cycle_chunks)
-        self._windows = Windows(self._n_equations, design.pole**design.chunk_samples)
+        self._windows = Windows(self._n_equations, self._residuals.n_row_quads, design.pole**design.chunk_samples)
         self._noise = Noise(self._n_equations, design.shortest_chunks, (design.floor * tuning.LEAST_NOISE) ** 2)
         self._frequency = FrequencyResponse(self._windows, self._noise, design)
         self._baseline = Baseline(self._windows, self._noise, self._frequency, design)
@@ -47,7 +39,11 @@ cdef class Locator(Stage):
         self._startup = Startup(Wiring(self.measurement, design), self.supervision, self._windows, self._baseline,
                                 self._residuals, self.failures, design)
         self._step = Step(self._windows, self._noise, self._baseline, self.supervision, design)
-        self._bus, self._ledger = Bus(self.supervision, self._noise, design), Ledger(self.failures, design)
+        self._bus = Bus(self.supervision, self._noise, self._windows, design)
+        self._intake = Intake(self.measurement, self.supervision, self._residuals, self._frequency, self._windows,
+                              design)
+        self._detector = Detector(self._step, self._bus, self._intake.screen, self._intake.duty, design)
+        self._ledger = Ledger(self.failures, design)
         self._baseline.in_the_bank = self._ledger.in_the_bank
         self._investigation = Investigation(self._step, self.supervision, self.failures, self._residuals, self._ledger,
                                             self._bus, design)
@@ -84,7 +80,7 @@ cdef class Locator(Stage):
         self._startup.first_baseline = <double complex*>&self.signals[slots.first_baseline]
         self._startup.has_baseline = &self.signals[slots.has_baseline]
         self._away_s, self._trended = &self.signals[slots.away_s], &self.signals[slots.trended]
-        self._state, self._shown = &self.signals[slots.state], <Shown*>&self.signals[slots.shown]
+        self._state, self._detector.shown = &self.signals[slots.state], <Shown*>&self.signals[slots.shown]
         self._holding, self._blind = &self.signals[slots.holding], &self.signals[slots.blind]
         self._gross_fault = &self.signals[slots.gross_fault]
         self._miswired = &self.signals[slots.miswired]
@@ -137,6 +133,7 @@ cdef class Locator(Stage):
         self._confirmation.cancel()
         self._hold()
         self._refold()
+        self.due_index = self.measurement.sample_index
 
     cdef bint trusted(self) noexcept nogil:
         """Whether the inputs have passed the wiring check."""
@@ -144,17 +141,14 @@ cdef class Locator(Stage):
 
     cdef void _refold(self) noexcept nogil:
         self._residuals.refold(self._baseline.phasor, self.failures.known)
+        self._intake.screen.restart(self._windows.now)
         self._ledger.follow(self._baseline.phasor, True)
 
     cdef void _restart(self, int64_t first) noexcept nogil:
-        cdef int j
         self._first, self._investigating, self._mark = first, False, -1
         self._calm_from = self._mark_due = first + tuning.TAIL_CYCLES * self._cycle_chunks
-        self._noise.forget_windows()
+        self._detector.restart()
         self._frequency.restart()
-        for j in range(self._n_equations):
-            self._shown[j].step = 0
-            self._standing[j], self._learnable[j], self._unmoved[j] = 0, False, False
 
     cdef void _hold(self) noexcept nogil:
         cdef int64_t seen_to = self._windows.now, unnoticed
@@ -165,7 +159,7 @@ cdef class Locator(Stage):
             unnoticed = max(tuning.UNNOTICED_CYCLES * self._cycle_chunks,
                             (seen_to - self._first) // tuning.UNNOTICED_PART)
             if self._windows.now >= self._suspended_until:
-                self._baseline.learn(self._first, seen_to - unnoticed, self._learnable)
+                self._baseline.learn(self._first, seen_to - unnoticed, self._detector.learnable)
                 self._refold()
             # Between frequent blocks, a weak step would be learned piece by piece.
             if self._investigating and self._step.onset < self._windows.now - tuning.TAIL_CYCLES * self._cycle_chunks:
@@ -182,24 +176,20 @@ cdef class Locator(Stage):
         self.supervision.may_fall_silent = (self.supervision.unsure_of_breaker
                                             and self._ledger.dwarfs(self._baseline.phasor))
         self.supervision.tick()
-        if self._response_hz != self.measurement.frequency_hz:
-            self._response_hz = self.measurement.frequency_hz
-            self._response = scaled(self._residuals.response(self.measurement._turn), M_SQRT2 / self._chunk_samples)
+        self._intake.tick()
         if self.measurement.tracker.locked and not self._held:
             self._frequency.follow(self.measurement.frequency_hz)
-        self._carrier = self.supervision.reference * self._response
         holding = self.supervision.holding or (self.supervision.abnormal and not self._startup.has_baseline[0])
         holding |= self._gross_fault[0] > 0 and not self._startup.armed
         if holding and not self._held:
             self._hold()
         elif self._held and not holding:
             self._held = False
-            self._ripple.relearn()
-            self._bus.relearn()
+            self._intake.ripple.relearn()
             self._restart(self._windows.now - (self._cycle_chunks // 2 if self._startup.armed else 0))
             self._bus.steady_from = self._first
         for j in range(self._n_equations):
-            self._shown[j].usable = self.supervision.usable[j] and not holding
+            self._detector.shown[j].usable = self.supervision.usable[j] and not holding
         if self.supervision.breaker_contradicted or (self.supervision.energised
                                                      and (holding or self.supervision.abnormal)):
             self._blind_s += self.measurement.tick_s
@@ -223,21 +213,25 @@ cdef class Locator(Stage):
         return INVESTIGATING if self._investigating else WATCHING
 
     cdef void sample(self) noexcept nogil:
-        self._rotor_total += self.measurement.rotor
-        self._countdown -= 1
-        if not self._countdown:
+        cdef bint ends_chunk = self.measurement.sample_index == self._chunk_due
+        if ends_chunk:
+            self._chunk_due += self._chunk_samples
             self._chunk()
-            self._countdown, self._rotor_total = self._chunk_samples, 0
-        if self._investigating or self._confirmation.is_due or self.failures.has_work():
-            self._work()
+        self.due_index = self._chunk_due
+        if self._has_work():
+            self.due_index = self.measurement.sample_index + 1
+            self._work(ends_chunk)
 
-    cdef void _work(self) noexcept nogil:
+    cdef inline bint _has_work(self) noexcept nogil:
+        return self._investigating or self._confirmation.is_due or self.failures.has_work()
+
+    cdef void _work(self, bint ends_chunk) noexcept nogil:
         """What can wait for a sample or two is done within a budget."""
         cdef Budget budget = Budget(self._work_per_sample, True)
         cdef Outcome outcome
-        if self._countdown == self._chunk_samples:
+        if ends_chunk:
             budget.left -= tuning.CHUNK_WORK
-        if self.measurement._countdown == self.measurement.tick_samples:
+        if self.measurement.tick_index == self.measurement.sample_index:
             budget.left, budget.is_fresh = budget.left - tuning.TICK_WORK, self.measurement.tick_samples == 1
         if self.failures.is_outdated:
             if not spend(&budget, tuning.UPDATE_WORK * self._n_equations):
@@ -260,28 +254,10 @@ cdef class Locator(Stage):
             self._unseen_from = self._confirmation.reopened_from
 
     cdef void _chunk(self) noexcept nogil:
-        cdef double* residual = self._residuals.value
-        cdef double complex basis = self._rotor_total * self._carrier
-        cdef Terms shape
         cdef bint calm = not self._held and (
             self._windows.now >= self._calm_from if self._startup.armed
             else self._startup.steady_chunks >= tuning.RIPPLE_FROM * self._cycle_chunks)
-        cdef pair conjugate_basis = pair_of(basis.real, -basis.imag)
-        cdef const pair* correction = <const pair*>self._frequency.correction
-        cdef const pair* baseline = <const pair*>self._baseline.phasor
-        cdef Py_ssize_t j, n = self._n_equations
-        find_shape(scaled(basis, 1 / max(magnitude(basis), 1e-9)), &shape)
-        self._residuals.take_chunk()
-        for j in range(n):
-            residual[j] -= sum_of_two(correction[j] * conjugate_basis)
-        self._ripple.remove(residual, &shape)
-        self._bus.push(self._residuals.level, basis, &shape, calm)
-        if calm:
-            self._learn_ripple(basis, &shape)
-        # The history holds the baseline too, so it stays true when the baseline moves.
-        for j in range(n):
-            residual[j] += sum_of_two(baseline[j] * conjugate_basis)
-        self._windows.push(residual, basis, self.supervision.activity)
+        self._intake.take(calm, self._startup.armed, &self._detector.standing[0] if self._investigating else NULL)
         if self._held:
             return
         if not self._startup.armed:
@@ -302,15 +278,6 @@ cdef class Locator(Stage):
         elif self._ledger.n_entries and self._windows.now >= self._review_due:
             self._confirmation.is_due, self._review_due = True, self._windows.now + self._cycle_chunks // 2
 
-    cdef void _learn_ripple(self, double complex basis, const Terms* shape) noexcept nogil:
-        """A large step would leak into the harmonics, so it is taken out first."""
-        cdef double rest[MAX_EQUATIONS]
-        cdef int j
-        for j in range(self._n_equations if self._investigating else 0):
-            rest[j] = self._residuals.value[j] - (self._standing[j] * basis).real
-        self._ripple.learn(&rest[0] if self._investigating else &self._residuals.value[0], shape,
-                           self.supervision.usable, self._startup.armed)
-
     cdef void _start_up(self) noexcept nogil:
         cdef Progress progress = self._startup.advance(self._first)
         if progress == Progress.START_AGAIN or progress == Progress.WIRING_REFUSED:
@@ -326,66 +293,21 @@ cdef class Locator(Stage):
         elif self._startup.wiring_passed:
             self._miswired[0] = 0.0
 
-    cdef void _scan(self) noexcept nogil:
-        """Fit the newest window of the scale that is due: scale s every 2 ** (s + 1) chunks."""
-        cdef Fit fit
-        cdef int j, s = 0
-        cdef int64_t now = self._windows.now, start
+    cdef inline void _scan(self) noexcept nogil:
+        cdef int64_t now = self._windows.now
         cdef int64_t first = self._first if self._startup.armed else max(
             self._first, now - self._startup.steady_chunks + tuning.NOISE_FROM * self._cycle_chunks)
-        # Counting trailing zeros staggers the scales, so that one chunk costs at most one fit.
-        while not now >> s & 1 and s < self._noise.n_scales:
-            s += 1
-        if s == self._noise.n_scales:
-            return
-        start = now - self._noise.scales[s].chunks
-        if start < first - self._noise.scales[s].chunks // 2 or not self._windows.fit(max(start, first), now, &fit):
-            return
-        if start >= first:
-            self._noise.learn(s, &fit, self.supervision.usable, self._step.onset if self._investigating else -1)
-            if not (self._investigating or self.supervision.abnormal):
-                self._bus.learn(s, first)
-        if s == self._noise.cycle_scale + 1:
-            self._step.bus_has_moved()
-            for j in range(self._n_equations):
-                self._standing[j] = fit.phasor[j] - self._baseline.phasor[j]
-                self._learnable[j] = self._unmoved[j]
-                self._unmoved[j] = (self.supervision.usable[j]
-                                    and self._step.moved_variance[j] <= tuning.NOTICEABLE_FLOORS * self._floor_variance)
-                self._learnable[j] |= self._unmoved[j]
-                self._shown[j].step = self._standing[j]
-                self._shown[j].chunk_variance = self._noise.scales[s + 1].variance[j]
-        elif s == self._noise.cycle_scale + 3:
-            self._show_noise()
-        if self._startup.armed and not self._investigating and self._suspect(s, &fit):
-            self._investigate(fit.start)
+        cdef int64_t onset = self._detector.scan(first, self._startup.armed, self._investigating)
+        if onset >= 0:
+            self._investigate(onset)
             # One suspicion after another points to changed harmonics, which the ripple must be let learn.
             if now > self._calm_from + 2 * tuning.TAIL_CYCLES * self._cycle_chunks:
                 self._calm_from = now + tuning.TAIL_CYCLES * self._cycle_chunks
-
-    cdef void _show_noise(self) noexcept nogil:
-        cdef int j, s
-        for j in range(self._n_equations):
-            self._shown[j].baseline_variance = self._baseline.variance[j] + self._baseline.wander[j]
-            for s in range(self._noise.n_scales):
-                self._shown[j].scale_variance[s] = self._noise.variance(s, j)
 
     cdef void _investigate(self, int64_t onset) noexcept nogil:
         self._investigating = True
         self._investigation.open(max(self._first, self._baseline.learned_to), onset)
         self._frequency.restart()
-
-    cdef bint _suspect(self, int s, const Fit* fit) noexcept nogil:
-        cdef Expectation expected
-        cdef const double complex* phasor = self._baseline.phasor
-        cdef const double* variance = self._baseline.variance
-        # After an absence a step may be drift, but it is never learned away unexamined. So until the
-        # baseline has learned again, it is compared as it stands.
-        if s > self._noise.cycle_scale and not self._baseline.is_stale(self._first):
-            self._baseline.expect(self._first, fit.start, self.supervision.usable, &expected)
-            phasor, variance = expected.phasor, expected.variance
-        return self._pickup_chi2 < total_distance(fit, phasor, self._noise.scales[s].variance, variance,
-                                                  self._floor_variance, self.supervision.usable, self._n_equations)
 
     cdef void _follow_drift(self) noexcept nogil:
         """The baseline learns only from data old enough for any failure in it to have been noticed."""

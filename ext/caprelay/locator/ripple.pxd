@@ -1,8 +1,8 @@
 cimport cython
 
 from caprelay.core.memory cimport Owner
-from caprelay.core.sizes cimport MAX_EQUATIONS
 from caprelay.core.vectors cimport floats, four_times, pair, pair_of, quad, quad_of, twice
+from caprelay.locator.residuals cimport MAX_QUADS
 
 
 cdef struct Terms:
@@ -27,15 +27,15 @@ cdef inline void find_shape(double complex turn, Terms* shape) noexcept nogil:
 
 @cython.final
 cdef class Ripple(Owner):
-    cdef int _n_equations
-    cdef double _variance[MAX_EQUATIONS]  # of what is left
-    cdef Terms _amplitude[MAX_EQUATIONS]
+    cdef int _n_quads  # of rows
+    cdef quad _variance[MAX_QUADS]  # of what is left
+    cdef Terms _amplitude[MAX_QUADS][4]
     cdef double _n_learned
     cdef double _gain
     cdef double _memory_chunks
 
-    cdef void remove(self, double* residual, const Terms* shape) noexcept nogil
-    cdef void learn(self, const double* residual, const Terms* shape, const bint* usable, bint clip) noexcept nogil
+    cdef void remove(self, quad* rows, const Terms* shape) noexcept nogil
+    cdef void learn(self, const quad* rows, const Terms* shape, const quad* usable, bint clip) noexcept nogil
     cdef void relearn(self) noexcept nogil
 
     cdef inline bint is_learning(self) noexcept nogil:

@@ -1,9 +1,12 @@
 cimport cython
 from libc.stdint cimport uint32_t
 
+from caprelay.core.lanes cimport Lanes, Phasors
 from caprelay.core.measurement cimport Measurement
 from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
+from caprelay.core.vectors cimport quad
+from caprelay.locator.residuals cimport MAX_QUADS
 
 
 cdef struct Watch:
@@ -13,10 +16,19 @@ cdef struct Watch:
     double complex delay  # turns it back by the skew
     double complex inverse_nominal  # 0 for a channel that reads nothing on a healthy bank
     double complex inverse_anchor
-    double complex gain  # from its phasor to its wave, at the present frequency
-    double weight  # the square of `inverse_nominal`
-    double per_change  # from the squared change of its phasor in a tick to that of a cycle, per unit
-    double per_activity  # 1 / the square of the change in a cycle that counts as a disturbance
+
+
+cdef struct Followed:
+    # Four waves, for the work of every tick
+    Lanes lanes
+    Phasors gain  # from a phasor to its wave, at the present frequency
+    Phasors inverse_nominal
+    quad weight  # the square of that
+    quad per_change  # from the squared change of a phasor in a tick to that of a cycle, per unit
+    quad per_activity  # 1 / the square of the change in a cycle that counts as a disturbance
+    Phasors previous  # the phasors at the tick before
+    Phasors wave
+    Phasors mean
 
 
 @cython.final
@@ -46,6 +58,8 @@ cdef class Supervision(Owner):
     cdef int _n_waves
     cdef int _n_equations
     cdef Watch _watch[MAX_WAVES]
+    cdef int _n_quads  # of waves
+    cdef Followed _followed[MAX_QUADS]
     cdef int _drive  # the first of three waves that stand for the bus
     cdef bint _drive_is_bus
     cdef int _broken_delta  # the wave that alone shows the zero sequence of the bus, or -1
@@ -64,6 +78,7 @@ cdef class Supervision(Owner):
     cdef int _same_ticks  # since `abnormal` last changed
     cdef int _moved_ticks  # for which some wave has been abnormal
     cdef double _level  # of the bus against its anchor
+    cdef bint _any_usable
     cdef bint _presumed_off
     cdef bint _floats  # a ground fault can shift the whole bank
     cdef double _gain_hz  # the frequency that the gains are for

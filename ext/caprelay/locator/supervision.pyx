@@ -5,8 +5,11 @@ from libc.math cimport atan2, cos, fabs, sin
 from libc.string cimport memcpy
 
 cimport caprelay.locator.tuning as tuning
+from caprelay.core.lanes cimport (gather, lanes_of, set_lane, set_phasor, spread_out, squared_distance, times,
+                                  unpack)
 from caprelay.core.numbers cimport conjugate, dot, magnitude, rectangular, scaled, squared
-from caprelay.core.vectors cimport lane_0, lane_1, pair, pair_of, sum_of_two, twice
+from caprelay.core.vectors cimport (four_times, lane_0, lane_1, larger, largest_of_four, pair, pair_of, quads_for,
+                                    sum_of_four, sum_of_two, twice)
 
 cdef enum:
     MOST_TICKS = 10000  # counters stop here, past every limit that they are held against
@@ -31,14 +34,14 @@ cdef inline bint is_near(double complex ratio, double complex common, double lim
 @cython.final
 cdef class Supervision(Owner):
     def __init__(self, Measurement measurement, design):
+        cdef Followed* four
         cdef int c, j
         self._measurement = measurement
         self._n_equations, self._n_waves = design.equations.shape
         for c in range(self._n_waves):
             nominal = complex(design.watched[c])
             self._watch[c] = Watch(design.channels[c], design.is_current[c], 1 / design.bases[c], 1,
-                                   1 / nominal if nominal else 0, 0, 0, abs(nominal) ** -2 if nominal else 0, 0,
-                                   1 / design.activity_limits_pu[c] ** 2)
+                                   1 / nominal if nominal else 0, 0)
         self._drive, self._drive_is_bus = design.drive, design.drive_is_bus
         self._broken_delta, self._reference_range_pu = design.broken_delta, design.reference_range_pu
         self.unsure_of_breaker = design.unsure_of_breaker
@@ -48,9 +51,16 @@ cdef class Supervision(Owner):
             self._needs[j] = sum([1 << c for c in range(self._n_waves) if design.gross[j, c]])
         self._ticks_per_cycle = 1 / (measurement.nominal_hz * measurement.tick_s)
         self._floats = design.zero_sequence.any()
+        self._n_quads = quads_for(self._n_waves)
+        for c in range(self._n_quads):
+            self._followed[c].lanes = lanes_of(design.channels[4 * c : 4 * c + 4])
         for c in range(self._n_waves):
-            self._watch[c].per_change = ((1 / 9.0 if c == self._broken_delta else self._watch[c].weight)
-                                         * (self._watch[c].per_unit * self._ticks_per_cycle) ** 2)
+            four, weight = &self._followed[c // 4], squared(self._watch[c].inverse_nominal)
+            set_phasor(&four.inverse_nominal, c % 4, self._watch[c].inverse_nominal)
+            set_lane(&four.weight, c % 4, weight)
+            set_lane(&four.per_change, c % 4, (1 / 9.0 if c == self._broken_delta else weight)
+                     * (self._watch[c].per_unit * self._ticks_per_cycle) ** 2)
+            set_lane(&four.per_activity, c % 4, 1 / design.activity_limits_pu[c] ** 2)
         self._usual_activity = 1 / tuning.NOISY_ACTIVITY
         self.reference = 1
         self.holding = True
@@ -124,32 +134,40 @@ cdef class Supervision(Owner):
         self._gain_hz = self._measurement.frequency_hz
         for c in range(self._n_waves):
             watch = &self._watch[c]
-            watch.gain = scaled(watch.delay * (rectangular(0.0, -slow) if watch.is_current else 1), watch.per_unit)
+            set_phasor(&self._followed[c >> 2].gain, c & 3,
+                       scaled(watch.delay * (rectangular(0.0, -slow) if watch.is_current else 1), watch.per_unit))
 
     cdef void _measure(self) noexcept nogil:
-        cdef const Watch* watch = self._watch
-        cdef const double complex* phasor = self._measurement.phasor
-        cdef const double complex* previous = self._measurement.previous_phasor
-        cdef double complex total = 0, wave, back
-        cdef double change[MAX_WAVES]
-        cdef double size, worst = 0.0
+        cdef Followed* four
+        cdef Phasors phasors, against_nominal, back, totals = spread_out(0)
+        cdef quad changes[MAX_QUADS]
+        cdef const float* drive_change = <const float*>changes + self._drive
+        cdef quad worsts = four_times(0.0)
+        cdef double complex total
+        cdef double size, worst
         cdef bint disturbed
-        cdef int c
+        cdef Py_ssize_t c
         if self._gain_hz != self._measurement.frequency_hz:
             self._tune()
-        for c in range(self._n_waves):
-            self.wave[c] = wave = phasor[watch[c].channel] * watch[c].gain
-            total += wave * watch[c].inverse_nominal
+        for c in range(self._n_quads):
+            four = &self._followed[c]
+            phasors = Phasors(gather(self._measurement.dft.real, &four.lanes),
+                              gather(self._measurement.dft.imag, &four.lanes))
+            four.wave = times(phasors, four.gain)
+            against_nominal = times(four.wave, four.inverse_nominal)
+            totals = Phasors(totals.real + against_nominal.real, totals.imag + against_nominal.imag)
             # A full-cycle phasor moves by the difference between this cycle and the last.
-            change[c] = squared(phasor[watch[c].channel] - previous[watch[c].channel]) * watch[c].per_change
-            worst = max(worst, change[c] * watch[c].per_activity)
-        self.activity = max(change[self._drive], change[self._drive + 1], change[self._drive + 2])
+            changes[c] = squared_distance(phasors, four.previous) * four.per_change
+            worsts, four.previous = larger(worsts, changes[c] * four.per_activity), phasors
+        self.activity, worst = max(drive_change[0], drive_change[1], drive_change[2]), largest_of_four(worsts)
+        total = rectangular(sum_of_four(totals.real), sum_of_four(totals.imag))
         size = magnitude(total)
         if size > tuning.LIVE_PU:
             self.reference = scaled(total, 1 / size)
-        back = conjugate(self.reference)
-        for c in range(self._n_waves):
-            self.wave[c] = self.wave[c] * back
+        back = spread_out(conjugate(self.reference))
+        for c in range(self._n_quads):
+            self._followed[c].wave = times(self._followed[c].wave, back)
+            unpack(self._followed[c].wave, &self.wave[4 * c])
         disturbed = worst > tuning.NOISY_ACTIVITY * self._usual_activity
         self._quiet_ticks = 0 if disturbed else min(self._quiet_ticks + 1, MOST_TICKS)
         self._usual_activity = max(1 / tuning.NOISY_ACTIVITY, self._usual_activity * (
@@ -157,20 +175,27 @@ cdef class Supervision(Owner):
         self.settled = self._quiet_ticks >= tuning.SETTLE_CYCLES * self._ticks_per_cycle
 
     cdef void _average(self) noexcept nogil:
-        cdef double distance = 0.0, share, ticks = tuning.MEAN_CYCLES * self._ticks_per_cycle
+        cdef Followed* four
+        cdef quad share, distances = four_times(0.0)
+        cdef double distance, ticks = tuning.MEAN_CYCLES * self._ticks_per_cycle
         cdef double limit = tuning.MEAN_JUMP * self._usual_distance + tuning.LEAST_MEAN_JUMP_PU**2
-        cdef int c
-        for c in range(self._n_waves):
-            distance += squared(self.wave[c] - self.mean[c]) * self._watch[c].weight
+        cdef Py_ssize_t c
+        for c in range(self._n_quads):
+            four = &self._followed[c]
+            distances += squared_distance(four.wave, four.mean) * four.weight
+        distance = sum_of_four(distances)
         self._n_averaged = min(self._n_averaged + 1, ticks)
         if distance > limit or self.holding:
             self._n_averaged = 1
         if not self.holding:
             # A step counts only as far as the limit, so it barely widens it.
             self._usual_distance += (min(distance, limit) - self._usual_distance) / ticks
-        share = 1 / self._n_averaged
-        for c in range(self._n_waves):
-            self.mean[c] = self.mean[c] + scaled(self.wave[c] - self.mean[c], share)
+        share = four_times(1 / self._n_averaged)
+        for c in range(self._n_quads):
+            four = &self._followed[c]
+            four.mean.real += (four.wave.real - four.mean.real) * share
+            four.mean.imag += (four.wave.imag - four.mean.imag) * share
+            unpack(four.mean, &self.mean[4 * c])
 
     cdef uint32_t _find_abnormal(self, const double complex* wave, const double complex* anchor,
                                  double bus_move_pu) noexcept nogil:
@@ -233,7 +258,6 @@ cdef class Supervision(Owner):
 
     cdef void tick(self) noexcept nogil:
         cdef uint32_t abnormal = 0
-        cdef bint any_usable = False
         cdef int j
         self._measure()
         self._average()
@@ -248,10 +272,12 @@ cdef class Supervision(Owner):
         self.abnormal = abnormal
         if not self.energised or self._measurement.tracker.stray_hz:
             self._quiet_ticks, self.settled = 0, False
-        for j in range(self._n_equations):
-            self.usable[j] = not abnormal & self._needs[j]
-            any_usable |= self.usable[j]
-        self.holding = not (self.settled and any_usable and self._same_ticks > (
+        if not (self._same_ticks and self._any_usable):
+            self._any_usable = False
+            for j in range(self._n_equations):
+                self.usable[j] = not abnormal & self._needs[j]
+                self._any_usable |= self.usable[j]
+        self.holding = not (self.settled and self._any_usable and self._same_ticks > (
             tuning.PARTIAL_CYCLES if abnormal else tuning.SETTLE_CYCLES) * self._ticks_per_cycle)
 
     cdef void find_moves(self, const double complex* anchor, double* moved) noexcept nogil:

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from caprelay.core.memory cimport Owner
 from caprelay.core.numbers cimport rectangular
 from caprelay.core.sizes cimport MAX_EQUATIONS
-from caprelay.core.vectors cimport firsts, lane_0, lane_1, pair, pair_of, seconds, twice
+from caprelay.core.vectors cimport firsts, lane_0, lane_1, pair, pair_of, quad, seconds, twice
 
 cdef enum:
     SHORTEST_FIT = 4  # chunks: three unknowns and one to spare
@@ -96,6 +96,7 @@ cdef class Windows(Owner):
     cdef int64_t now  # chunks so far
 
     cdef int _n_pairs  # of residuals
+    cdef int _n_quads  # of all that is pushed, which begins with them
     cdef int _width  # pairs in a row, which is a Common and then the Sums
     cdef pair* _fine  # (FINE_ROWS, width) sums from the epoch's start up to, not including, a chunk
     cdef pair* _epochs  # (EPOCHS, width) plain: the lap's sums before the epoch; weighted: its total
@@ -106,8 +107,14 @@ cdef class Windows(Owner):
     cdef double _growth[EPOCH + 1]  # its inverse
     cdef double _per_tail[EPOCH + 1]  # the inverse of its energy up to there
 
-    cdef void push(self, const double* residual, double complex basis, double activity) noexcept nogil
-    cdef bint fit(self, int64_t start, int64_t end, Fit* fit) noexcept nogil
+    cdef void push(self, const quad* values, double complex basis, double activity) noexcept nogil
+    cdef bint fit_pairs(self, int64_t start, int64_t end, Py_ssize_t first_pair, Py_ssize_t n_pairs,
+                        Fit* fit) noexcept nogil
     cdef void _close_epoch(self) noexcept nogil
     cdef const pair* _row(self, int64_t chunk) noexcept nogil
-    cdef const pair* _row_across_epochs(self, int64_t start, int64_t end) noexcept nogil
+    cdef const pair* _row_across_epochs(self, int64_t start, int64_t end, Py_ssize_t first_pair,
+                                        Py_ssize_t n_pairs) noexcept nogil
+
+    cdef inline bint fit(self, int64_t start, int64_t end, Fit* fit) noexcept nogil:
+        """Fit the residuals' chunks from `start` up to `end`; False when too few of them are kept."""
+        return self.fit_pairs(start, end, 0, self._n_pairs, fit)

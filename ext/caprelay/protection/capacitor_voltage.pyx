@@ -3,8 +3,9 @@
 cimport cython
 from libc.math cimport INFINITY, M_PI, M_SQRT1_2, NAN, fabs, sqrt
 
+from caprelay.core.lanes cimport Lanes, gather, lanes_of, set_lane
 from caprelay.core.stage cimport Context, Stage
-from caprelay.core.vectors cimport floats, four_times, if_greater, lane, pair_of, quad, quad_of, sum_of_four
+from caprelay.core.vectors cimport floats, four_times, if_greater, lane, larger, largest_of_four, quad, sum_of_four
 
 cdef enum:
     MARGIN = 5  # samples beyond one cycle that the integration rule and the crest's neighbours need
@@ -16,12 +17,7 @@ cdef double ROUGH_SAMPLES = 3.0  # whole samples give a crest or an rms to withi
 
 cdef struct Term:
     quad weights
-    Py_ssize_t channels[3]
-
-
-cdef inline quad _weighed(const Term* term, const double* row) noexcept nogil:
-    return term.weights * quad_of(pair_of(row[term.channels[0]], row[term.channels[1]]),
-                                  pair_of(row[term.channels[2]], 0.0))
+    Lanes lanes
 
 
 cdef inline quad _mean(quad total, quad first, quad last, quad beyond, int whole, double fraction) noexcept nogil:
@@ -73,7 +69,7 @@ cdef class CapacitorVoltage(Stage):
     cdef int _rest_ticks
     cdef bint _resting
     cdef int _whole
-    cdef float _spare_energy[4]  # what the cycle's sum of squares may still gain
+    cdef quad _spare_energy  # what the cycle's sum of squares may still gain
 
     def __init__(self, Context context, channels, weights, bint integrate, int first_slot):
         cdef double per_cycle = context.measurement.rate_hz / context.measurement.nominal_hz
@@ -81,9 +77,10 @@ cdef class CapacitorVoltage(Stage):
         self._n_terms, self._terms = len(channels[0]), <Term*>self.structs(len(channels[0]), sizeof(Term))
         for k in range(self._n_terms):
             self._terms[k].weights = floats(weights[0][k], weights[1][k], weights[2][k], 0.0)
-            self._terms[k].channels = [phase[k] for phase in channels]
+            self._terms[k].lanes = lanes_of([phase[k] for phase in channels])
         self._integrate, self._outputs = integrate, &self.signals[first_slot]
-        self._n_kept = <int>(1.2 * per_cycle) + MARGIN
+        self._n_kept = (<int>(1.2 * per_cycle) + MARGIN) // self.measurement.tick_samples + 2
+        self._n_kept *= self.measurement.tick_samples  # so that a tick's samples never wrap
         self._ring = <quad*>self.structs(2 * self._n_kept, sizeof(quad))
         self._integral = <quad*>self.structs(self._n_kept, sizeof(quad))
         self._clear_share = REST_MARGIN / (1 + ROUGH_SAMPLES / per_cycle)
@@ -99,30 +96,27 @@ cdef class CapacitorVoltage(Stage):
 
     cdef bint _gather(self) noexcept nogil:
         """Add this tick's samples. True if they keep the crest and the rms clear of the pickups."""
-        cdef quad limit = four_times(2 * self._clear_crest * self._clear_crest), none = four_times(0.0), high = none
-        cdef quad spare = (<quad*>self._spare_energy)[0], value, leaving
-        cdef quad* ring = self._ring
-        cdef Term first = self._terms[0]
-        cdef const Term* term
-        cdef const Term* end = self._terms + self._n_terms
-        cdef const double* row
-        cdef Py_ssize_t newest = self._newest, n_kept = self._n_kept, whole = self._whole
-        cdef int age
-        for age in range(self.measurement.tick_samples - 1, -1, -1):
-            row, term = self.measurement.row(age), self._terms + 1
-            value = _weighed(&first, row)
-            while term != end:
-                value += _weighed(term, row)
-                term += 1
-            newest = (newest if newest else n_kept) - 1
-            ring[newest] = value
-            ring[newest + n_kept] = value
-            value, leaving = value * value, ring[newest + whole]
+        cdef Py_ssize_t n_new = self.measurement.tick_samples, stride = self.measurement.row_length, k, age
+        cdef quad none = four_times(0.0), highest = none, spare = self._spare_energy, value, leaving
+        cdef const float* samples = self.measurement.sample
+        cdef quad* wave
+        cdef Term term = self._terms[0]
+        self._newest = (self._newest if self._newest else self._n_kept) - n_new
+        wave = &self._ring[self._newest]
+        for age in range(n_new):
+            wave[age] = term.weights * gather(samples + age * stride, &term.lanes)
+        for k in range(1, self._n_terms):
+            term = self._terms[k]
+            for age in range(n_new):
+                wave[age] += term.weights * gather(samples + age * stride, &term.lanes)
+        for age in range(n_new):
+            wave[age + self._n_kept] = wave[age]
+            value, leaving = wave[age] * wave[age], wave[age + self._whole]
             spare += leaving * leaving - value
-            high += if_greater(value, limit, value, none)
-        self._newest = newest
-        (<quad*>self._spare_energy)[0] = spare
-        return sum_of_four(high + if_greater(none, spare, four_times(1.0), none)) == 0
+            highest = larger(highest, value)
+        self._spare_energy = spare
+        return (largest_of_four(highest) <= 2 * self._clear_crest * self._clear_crest
+                and sum_of_four(if_greater(none, spare, four_times(1.0), none)) == 0)
 
     cdef void _integrate_wave(self, const quad* wave, int whole, double fraction) noexcept nogil:
         """A four-point rule, since the trapezoid would lose 2 % of a fifth harmonic at 64 samples a cycle."""
@@ -140,7 +134,7 @@ cdef class CapacitorVoltage(Stage):
     cdef bint _is_usable(self, int phase) noexcept nogil:
         cdef int k, channel
         for k in range(self._n_terms):
-            channel = self._terms[k].channels[phase]
+            channel = self._terms[k].lanes.channels[phase]
             if self.measurement.unusable_samples[channel]:
                 return False
         return True
@@ -158,7 +152,7 @@ cdef class CapacitorVoltage(Stage):
         for i in range(1, whole + 1):
             total += square
             square, age = wave[i] * wave[i], age + four_times(1.0)
-            top, highest = if_greater(square, highest, age, top), if_greater(square, highest, square, highest)
+            top, highest = if_greater(square, highest, age, top), larger(square, highest)
         total = _mean(total, first, square, wave[whole + 1] * wave[whole + 1], whole, fraction)
         self._resting, self._whole, self._idle_ticks = not self._integrate, whole, 0
         for phase in range(3):
@@ -169,7 +163,7 @@ cdef class CapacitorVoltage(Stage):
                                            fabs(lane(wave[i + 1], phase)), whole)
             self._outputs[phase], self._outputs[3 + phase] = crest, rms
             self._resting &= crest < self._clear_crest and rms < self._clear_rms
-            self._spare_energy[phase] = whole * (self._clear_rms * self._clear_rms - rms * rms)
+            set_lane(&self._spare_energy, phase, whole * (self._clear_rms * self._clear_rms - rms * rms))
 
     cdef void tick(self) noexcept nogil:
         if not self._gather() or self.measurement.troubled:

@@ -1,5 +1,6 @@
 from collections.abc import Mapping, Sequence
 
+from caprelay.core.dft import Dft
 from caprelay.core.memory import Owner
 
 class Measurement(Owner):
@@ -10,6 +11,7 @@ class Measurement(Owner):
     tick_samples: int
     tick_s: float
     sample_index: int
+    dft: Dft
     def __init__(
         self, columns: Sequence[int], scales: Sequence[float], sets: Sequence[Sequence[int]],
         set_levels: Sequence[float], rate_hz: float, nominal_hz: float,

@@ -1,0 +1,4 @@
+from caprelay.core.memory import Owner
+
+class Dft(Owner):
+    rotor: complex
