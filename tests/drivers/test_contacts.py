@@ -23,7 +23,7 @@ def silences(run):
 
 @pytest.fixture(scope="module")
 def overstress():
-    return simulate(document(), "B*12@1.1", rate_hz=12_000, seconds=1.6)
+    return simulate(document(), "B*12@1.1", rate_hz=12_000, seconds=1.9)
 
 
 @pytest.mark.parametrize("profile", ["pi4", "beaglebone-black"])
@@ -33,7 +33,7 @@ def test_an_armed_relay_trips_at_the_sample_of_its_decision(tmp_path, overstress
     assert levels(run, "out1") == levels(run, "out3") == levels(run, "out5") == [False, True, False]
     assert levels(run, "out4") == levels(run, "out6") == [False]
     assert run.changes("out1")[1][0] == pytest.approx(trip["reported_s"], abs=100e-6)
-    assert run.changes("out1")[2][0] > 1.58  # latched until the relay stops
+    assert run.changes("out1")[2][0] > 1.88  # latched until the relay stops
     assert not silences(run)
     assert levels(run, "heartbeat")[-1] is False
 
@@ -48,10 +48,10 @@ def test_a_trip_stays_released_until_it_is_armed(tmp_path, overstress):
 
 def test_a_write_that_fails_stops_the_heartbeat_and_is_repeated(tmp_path, overstress):
     rig = Rig(tmp_path, document(), overstress, armed=True)
-    rig.board.at(1.05, "gpio_fails", 0.45)
+    rig.board.at(1.05, "gpio_fails", 0.7)
     run = rig.run()
-    assert run.changes("out1")[1][0] == pytest.approx(1.5, abs=1e-3)
-    assert silences(run) == [pytest.approx((1.05, 1.5), abs=0.011)]
+    assert run.changes("out1")[1][0] == pytest.approx(1.75, abs=1e-3)
+    assert silences(run) == [pytest.approx((1.05, 1.75), abs=0.011)]
     assert run.health["gpio_errors"]
 
 

@@ -24,7 +24,20 @@ def grounded(**stress):
 def test_it_trips_at_the_failure_that_passes_110_percent():
     assert trips(grounded(), "B*4@1 B*3@1.3") == []
     ((element, time_s),) = trips(grounded(), "B*4@1 B*3@1.3 B@1.6")
-    assert (element, time_s) == ("stress", pytest.approx(1.82, abs=0.02))
+    assert (element, time_s) == ("stress", pytest.approx(2.15, abs=0.02))
+
+
+def test_a_failure_that_puts_units_far_past_the_limit_trips_after_the_delay_alone():
+    settings = bank("va vb vc ig breaker", grounding="solid", tables={"protection": {"rack_fault": {"enabled": False}}})
+    assert trips(settings, "B*7@1 B*9@2.2") == [("stress", pytest.approx(2.43, abs=0.03))]
+
+
+def test_a_loose_connection_of_half_a_second_does_not_trip_a_bank_near_its_limit_unless_the_file_sets_a_delay():
+    def trips_after(length_s, **stress):
+        link = {"kind": "loose_contact", "location": "B", "start_s": 2.2, "end_s": 2.2 + length_s, "change_pu": 0.012}
+        return bool(trips(grounded(**stress), "B*7@1", link, seconds=3.2, rate_hz=1920))
+
+    assert (trips_after(0.48), trips_after(0.7), trips_after(0.48, delay_s=0.2)) == (False, True, True)
 
 
 def test_it_uses_the_measured_voltage():

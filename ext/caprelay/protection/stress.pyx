@@ -6,6 +6,7 @@ from libc.string cimport memcmp, memcpy
 
 from caprelay.core.commands cimport REPAIRED
 from caprelay.locator.failures cimport Tally
+from caprelay.locator.ledger cimport FAILURES
 from caprelay.locator.locator cimport Locator
 from caprelay.core.numbers cimport magnitude
 from caprelay.core.sizes cimport MAX_LOCATIONS
@@ -17,6 +18,7 @@ cdef double RISE_S = 1.0
 cdef double DROPOUT = 0.99
 # A step's share of a current follows the other steps' status. Beyond this from nominal, that is wrong and not the bus.
 cdef double SHARED_RANGE_PU = 0.05
+cdef double URGENT_PU = 0.2  # above a limit. Units stand less for a minute, so a new count can first show that it lasts
 
 cdef enum:
     TICKS_PER_PASS = 4
@@ -27,6 +29,7 @@ cdef struct Limit:
     double level_pu
     bint timing
     double timer_s
+    double lasted_s  # since the onset of the failure that passed the level
     double* flag
     const double* table  # of stress, by location, blown fuses and failed elements
     # Its cells for the reported and the firm failures; 0 in a phase that has none.
@@ -40,6 +43,7 @@ cdef class Stress(Stage):
     cdef Limit _limit  # on the basis of the settings
     cdef Limit _element_limit
     cdef double _delay_s
+    cdef double _lasting_s
     cdef double _most_failures
     cdef int _n_waves
     cdef bint _reference_is_shared
@@ -57,11 +61,12 @@ cdef class Stress(Stage):
     cdef double* _shorted  # the most that shorted elements add to a location's capacitance
 
     def __init__(self, Context context, Locator locator, int n_waves, double trip_pu, double delay_s,
-                 double most_failures, lamp_slots, int stress_slot, int failure_slot, int trip_slot, int count_slot,
-                 element_table, double element_pu, int element_slot, bint reference_is_shared, int shorted_slot):
+                 double lasting_s, double most_failures, lamp_slots, int stress_slot, int failure_slot, int trip_slot,
+                 int count_slot, element_table, double element_pu, int element_slot, bint reference_is_shared,
+                 int shorted_slot):
         Stage.__init__(self, context)
         self._locator, self._n_waves, self._reference_is_shared = locator, n_waves, reference_is_shared
-        self._delay_s, self._most_failures = delay_s, most_failures
+        self._delay_s, self._lasting_s, self._most_failures = delay_s, lasting_s, most_failures
         self._lamps, self._stress_pu = self.ints(lamp_slots), &self.signals[stress_slot]
         self._failure, self._too_many = &self.signals[failure_slot], &self.signals[count_slot]
         self._limit.level_pu, self._limit.flag = trip_pu, &self.signals[trip_slot]
@@ -117,8 +122,17 @@ cdef class Stress(Stage):
             worst_pu = max(worst_pu, self._voltage_pu[k] * cells[k])
         return worst_pu
 
+    cdef double _newest_failure_s(self) noexcept nogil:
+        """The time since its onset; endless once it is confirmed."""
+        cdef int i
+        for i in range(self._locator._ledger.n_entries - 1, -1, -1):
+            if self._locator._ledger.entry(i).cause == <int>FAILURES and not self._locator._ledger.entry(i).settled:
+                return self._locator._ledger.entry(i).lasted_s
+        return INFINITY
+
     cdef void _time(self, Limit* limit, double pass_s) noexcept nogil:
         cdef bint stands = limit.flag[0] and limit.timing
+        cdef double level_pu
         # A further short lowers its branch's voltage before it is counted, which must not pass for relief.
         if stands and self._locator.supervision.energised and self._locator._investigating:
             return
@@ -126,12 +140,14 @@ cdef class Stress(Stage):
                                                        <= limit.level_pu * (DROPOUT if limit.flag[0] else 1.0)):
             limit.timing = False
         elif not limit.timing:
-            limit.timing, limit.timer_s = True, 0.0
+            limit.timing, limit.timer_s, limit.lasted_s = True, 0.0, self._newest_failure_s()
         elif not self._locator.supervision.holding:
             limit.timer_s += pass_s
+            limit.lasted_s += pass_s
         # The timer runs from the report, but a count that may yet go, or that another reading lacks, cannot trip.
+        level_pu = limit.level_pu * DROPOUT if limit.lasted_s >= self._lasting_s else limit.level_pu + URGENT_PU
         limit.flag[0] = (limit.timing and limit.timer_s >= self._delay_s
-                         and (stands or self._worst_pu(limit.firm_pu) > limit.level_pu * DROPOUT))
+                         and (stands or self._worst_pu(limit.firm_pu) > level_pu))
 
     cdef double _most_shorted(self) noexcept nogil:
         cdef const double* change = self._locator.failures._change

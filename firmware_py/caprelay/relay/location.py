@@ -75,9 +75,9 @@ def _add_stress(builder: Builder, zone: BankZone, stage: locator.Locator, design
     too_many = builder.signal(name, "count") if stress.max_failures is None else builder.flag(
         name, "count", "trip", message=f"one location has more than {stress.max_failures} failures")
     builder.add(Stress(builder.context, stage, len(design.channels), stress.trip_pu, stress.delay_s,
-                       stress.max_failures or math.inf, lamps, stress_slot, failure, overstressed, too_many,
-                       *element_limit(builder, zone, design.stress_pu.shape), zone.reference_is_shared,
-                       builder.signal(name, SHORTED)), name)
+                       zone.provisional_s, stress.max_failures or math.inf, lamps, stress_slot, failure,
+                       overstressed, too_many, *element_limit(builder, zone, design.stress_pu.shape),
+                       zone.reference_is_shared, builder.signal(name, SHORTED)), name)
 
 
 def add_location(builder: Builder, zone: BankZone) -> None:

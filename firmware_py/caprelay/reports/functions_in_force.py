@@ -67,6 +67,8 @@ def _phrases(table: Table, zone: BankZone) -> Iterator[str]:
         yield f"a {zone.stress.basis} above {100 * zone.stress.trip_pu:g} % of its rating".replace("a el", "an el")
         if zone.stress.element_trip_pu:
             yield f"an element above {100 * zone.stress.element_trip_pu:g} %"
+        if zone.provisional_s > zone.stress.delay_s:
+            yield f"a new failure must last {zone.provisional_s:g} s unless it is 0.2 pu past the limit"
         said |= {"basis", "trip_pu", "element_trip_pu", "trip"}
     yield from (_phrase(key, value) for key, value in table.model_dump(exclude_none=True).items()
                 if key not in said and value is not False)

@@ -20,6 +20,7 @@ from caprelay.settings.protection import Protection
 
 # Outside this range of its rating, a healthy unit's voltage points to a slip in the nameplate.
 _PLAUSIBLE_STRESS_PU = (0.2, 1.1)
+_PROVISIONAL_S = 0.55  # longer than a loose connection's burst, and within the 0.7 s that commissioning plans allow
 
 
 class Stress(Table):
@@ -113,6 +114,11 @@ class BankZone(Table):
     @cached_property
     def balance(self) -> Balance:
         return derive_balance(self.circuit, list(self.channels.analog), self.derivations)
+
+    @property
+    def provisional_s(self) -> float:
+        """How long a new failure must last before it trips for a mild overvoltage. A delay that the file sets rules."""
+        return 0.0 if "delay_s" in self.stress.model_fields_set else min(_PROVISIONAL_S, self.locator.confirm_s)
 
     @property
     def reference_is_shared(self) -> bool:
