@@ -50,6 +50,19 @@ def test_a_standing_earth_fault_does_not_trip_the_default_59nt_where_the_other_i
     assert "59NT slow" in raised(rig.inject(0.5) + rig.inject(5.5, with_phase_a(rig, 0.75)))
 
 
+@pytest.mark.parametrize(("roles", "grounding"), [("vn ia ib ic", "ungrounded"), ("ia ib ic ig", "solid")])
+def test_an_open_pole_does_not_trip_the_default_function_where_a_current_shows_it(roles, grounding):
+    rig = Injector(document(roles, grounding=grounding, fusing="internal"), rate_hz=1200)
+    assert raised(rig.inject(0.5) + rig.inject(5.5, with_phase_a(rig, 0))) == []
+    assert raised(rig.inject(0.5) + rig.inject(5.5, with_phase_a(rig, 0.75)))
+
+
+def test_lesser_failures_in_both_wyes_are_no_flashover_beside_a_failed_neutral_ct():
+    rig = Injector(document("va vb vc vn in", "double-wye", strings=1, tables={"stress": {"trip": False}}))
+    farads = rig.circuit.healthy_farads * [1.1, 1, 1.18, 1.18, 1, 1]
+    assert raised(rig.inject(0.3, rig.circuit.solve(farads).signals)) == []
+
+
 def test_noise_that_rises_does_not_trip_and_a_fault_in_it_does():
     settings = bank("va vb vc ia ib ic", grounding="solid", fusing="internal", series_groups=20, voltage_kv=400)
     flashover = {"kind": "flashover", "location": "A", "start_s": 2.5}
@@ -213,7 +226,7 @@ def test_an_unbalance_ct_that_dies_or_comes_back_is_not_counted_as_failures():
 
 
 @pytest.mark.parametrize("seed", [0, 42, 488, 636, 752, 763, 1006, 1048, 1227, 1239, 1288, 1958, 3137, 3670,
-                                  5490, 6105])
+                                  5490, 6105, 7537, 7708, 7813, 7905])
 def test_sound_banks_ride_through_troubles_of_the_system_and_the_inputs(seed):
     assert healthy_runs.run(seed).trips == []
 

@@ -5,11 +5,12 @@ import json
 import numpy as np
 import pytest
 
+from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import POSITIVE_SEQUENCE
 from caprelay.bank.examples import example_path
 from caprelay.protection.nameplate import Nameplate
 from caprelay.relay.protection.coverage import IN_SERVICE, NO_HISTORY, coverage
-from caprelay.relay.protection.lookalikes import EARTH_FAULT, MAGNIFIED, SAG, WRONG_RATIO, lookalikes
+from caprelay.relay.protection.lookalikes import EARTH_FAULT, MAGNIFIED, OPEN_POLE, SAG, WRONG_RATIO, lookalikes
 from caprelay.settings.file import load_settings
 from support import dependability
 from support.banks import bank, document, of_type
@@ -207,7 +208,7 @@ def test_replay_reports_a_fault_that_is_there_from_the_start_and_does_not_blame_
 
 
 def test_faults_drawn_from_the_circuit_trip_unless_check_says_otherwise():
-    verdicts = [dependability.run(seed).verdict for seed in (*range(12), 177, 1432, 2007, 2051, 51267)]
+    verdicts = [dependability.run(seed).verdict for seed in (*range(12), 177, 1432, 2007, 2051, 51267, 72116, 75063)]
     verdicts += [dependability.run(seed, varied=0).verdict for seed in (177, 227)]
     assert set(verdicts) <= {"tripped", *dependability.EXCUSES} and verdicts.count("tripped") >= 10
 
@@ -236,7 +237,8 @@ def test_check_and_the_sheet_list_what_trips(tmp_path):
     ("va vb vc ia ib", {"grounding": "solid"}, {(WRONG_RATIO, "ia"), (WRONG_RATIO, "ib")}),
     ("va vb vc vta vtb vtc", {"grounding": "solid", "tap_uf": 900, "fusing": "internal"},
      {(cause, role) for cause in (WRONG_RATIO, SAG) for role in ("vta", "vtb", "vtc")}),
-    ("vn", {}, {(EARTH_FAULT, None)}), ("vn ia ib ic", {}, set()), ("vab vbc vn", {}, set())])
+    ("vn", {}, {(EARTH_FAULT, None), (OPEN_POLE, None)}), ("vn ia ib ic", {}, {(OPEN_POLE, None)}),
+    ("vab vbc vn", {}, {(OPEN_POLE, None)})])
 def test_the_list_of_what_trips_a_sound_bank(roles, nameplate, listed):
     found = {(row["cause"], row["input"]) for row in lookalikes(bank(roles, **nameplate).bank(), "")}
     assert {row for row in found if row[0] != MAGNIFIED} == listed
@@ -248,7 +250,8 @@ def test_the_list_has_an_unbalance_input_whose_ratio_magnifies_the_tolerances():
 
 
 @pytest.mark.parametrize(("roles", "grounding", "words"), [
-    ("vn", "ungrounded", "A ground fault that stays"), ("va vb vc ia ib", "solid", "A wrong ratio, with ia or ib")])
+    ("vn", "ungrounded", "A ground fault that stays"), ("vn", "ungrounded", "A pole of the breaker"),
+    ("va vb vc ia ib", "solid", "A wrong ratio, with ia or ib")])
 def test_check_and_the_sheet_say_what_trips_a_sound_bank(tmp_path, roles, grounding, words):
     path = tmp_path / "bank.toml"
     path.write_text("".join(f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
@@ -267,6 +270,43 @@ def test_a_standing_error_within_the_tolerances_is_no_fault():
     rig = Injector(document("ia ib ic in", "double-wye", strings=12))
     farads = rig.circuit.healthy_farads * np.array([1.05, 0.98, 1, 1, 1, 1])
     assert raised(rig.inject(2.5, rig.circuit.solve(farads).signals)) == []
+
+
+@pytest.mark.parametrize(("roles", "nameplate", "within", "beyond"), [
+    ("vab vbc iha ihb ihc", {"connection": "double-wye"}, 0.955, 0.945),
+    ("vab vbc v3v0 ig", {"grounding": "solid"}, 0.955, 0.94), ("va vb vc ia ib ic", {}, 0.89, 0.86)])
+@pytest.mark.parametrize("status", ["breaker", ""])
+def test_the_first_energisation_trips_just_beyond_what_tolerances_can_give(roles, nameplate, within, beyond, status):
+    def after_closing_s(factor):
+        rig = Injector(document(f"{roles} {status}", fusing="internal", series_groups=20, voltage_kv=400, strings=1,
+                                tables={"stress": {"trip": False}}, **nameplate), rate_hz=1200)
+        farads = rig.circuit.healthy_farads.copy()
+        farads[0] *= factor
+        rig.inject(0.4, {role: 0 for role in rig.roles if role.startswith("i")} | rig.scaled("vab vbc", 0.98), on=())
+        return trip_s(rig.inject(2.3, rig.circuit.solve(farads).signals))
+
+    assert (after_closing_s(within), after_closing_s(beyond)) == (None, pytest.approx(2.1, abs=0.05))
+
+
+def test_a_bank_that_was_sound_may_drift_past_the_tolerances():
+    rig = Injector(document("vab vbc v3v0 ig breaker", grounding="solid", fusing="internal", series_groups=20,
+                            voltage_kv=400, strings=1), rate_hz=1200)
+    found = [event for factor in (*np.arange(0.955, 0.94, -0.0005), *[0.94] * 10)
+             for event in rig.inject(0.3, rig.circuit.solve(rig.circuit.healthy_farads * [factor, 1, 1]).signals)]
+    assert raised(found) == []
+
+
+@pytest.mark.parametrize("fuses", [6, 8])
+def test_blown_fuses_that_leave_little_current_are_no_failed_ct(fuses):
+    rig = Injector(document("va vb vc ia ib ic", grounding="solid", fusing="external", series_groups=2,
+                            parallel_units=9, strings=1, voltage_kv=46))
+    assert raised(rig.inject(0.5, rig.failed({rig.circuit.locations[0]: Damage(units=fuses)}))) == ["rack_fault"]
+
+
+def test_a_fault_trips_after_the_backup_delay_while_the_inputs_have_never_agreed():
+    rig = rig_for("neutral VT")
+    assert raised(rig.inject(0.8, rig.scaled("va", 1.25))) == []
+    assert trip_s(rig.inject(2.3, bridged(rig, 0.75) | rig.scaled("va", 1.25))) < 2.15
 
 
 def test_failures_that_were_counted_are_no_mismatch():

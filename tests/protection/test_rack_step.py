@@ -86,6 +86,37 @@ def test_a_step_that_goes_again_does_not_trip_however_often():
     assert [rig.trip_s(1.5, rig.phasors(OPEN_UNIT)) or rig.trip_s(0.5) for _ in range(3)] == [None] * 3
 
 
+@pytest.mark.parametrize("wiring", ["neutral VT", "phase CTs"])
+def test_a_small_arc_that_keeps_striking_trips_as_a_steady_one_does(wiring):
+    def trips(factor, between=1.0):
+        rig = settled(wiring, fusing="fuseless", parallel_units=1, strings=8)
+        arc, pause = rig.phasors(factor=factor), rig.phasors(factor=between)
+        return any(rig.trip_s(0.047, arc) or rig.trip_s(0.057, pause) for _ in range(34))
+
+    # 5 of 20 groups bridged put the rest at 1.2 pu, and 3 of them at 1.06. No arc takes capacitance away.
+    assert (trips(1 + 0.43 / 8), trips(1 + 0.18 / 8), trips(1 + 0.43 / 8, 1 - 0.25 / 8)) == (True, False, False)
+
+
+def test_a_tone_near_the_fundamental_is_no_arc():
+    for order in (1.03, 1.04, 1.05):
+        rig = settled("neutral CT and one VT")
+        size = 1.2 * abs(rig.phasors(OPEN_UNIT)["in"] - rig.healthy["in"])
+        assert rig.trip_s(5.0, harmonics=[("in", order, size)]) is None
+
+
+@pytest.mark.parametrize(("wiring", "role"), [("phase CTs", "va"), ("phase CTs", "ia"), ("neutral VT", "vn")])
+def test_an_input_that_comes_back_within_a_block_does_not_trip(wiring, role):
+    for lost_s in (1.0, 1.04, 1.08, 1.12, 1.16):
+        rig = settled(wiring, standing=0.04)
+        assert (rig.trip_s(lost_s, rig.scaled(role, 0)), rig.trip_s(3.2)) == (None, None)
+
+
+def test_a_ct_that_loses_more_than_blown_fuses_can_take_has_sagged():
+    rig = settled("phase CTs", strings=2)
+    assert rig.trip_s(3.0, rig.scaled("ia", 0.4)) is None
+    assert "input_ratio ia" in rig.status()["alarms"]
+
+
 def test_the_same_change_as_a_slow_drift_does_not_trip():
     rig = settled("phase CTs")
     assert [rig.trip_s(0.25, rig.phasors(factor=1 - 0.0005 * k)) for k in range(50)] == [None] * 50
@@ -189,6 +220,7 @@ def test_the_list_credits_it_only_with_a_history():
 
 
 def test_faults_of_the_campaign_that_no_other_stage_trips_on():
-    seeds = (50019, 50058, 50156, 50411, 50541, 51181, 2905, 3038, 3977, 60023, 63431, 63895, 65246)
+    seeds = (50019, 50058, 50411, 50541, 51181, 2905, 3038, 3977, 60023, 63431, 63895, 65246, 51283,
+             70158, 71847)
     assert dependability.run(64813).verdict != "early"
     assert [dependability.run(seed).verdict for seed in seeds] == ["tripped"] * len(seeds)

@@ -51,7 +51,7 @@ def _stress_pu(circuit, place, kind, size):
     per_v = np.array([each.unit_stress_per_v(Damage()) for each in circuit.branches.values()])
     if kind == "blown fuses":
         per_v[k] = branch.unit_stress_per_v(Damage(units=size))
-    elif size == branch.groups and not place.position:
+    elif size == branch.groups and not (place.position or place.is_auxiliary):
         return np.inf
     else:
         per_v[k] *= branch.groups / (branch.groups - size) if size < branch.groups else 0

@@ -26,8 +26,10 @@ cdef extern from *:
     const double IN_LINE_COSINE "0.97"  # a wrong ratio leaves the angle within 14 degrees
     const double LEVEL_RANGE_PU "0.3"
     const double UNKNOWN_LEVEL_PU "0.2"  # with a larger standard error there is no reference for an angle
-    const double DEAD_PU "0.2"
+    const double DEAD_PU "0.2"  # of a bus VT, which a blown fuse may leave partly live
+    const double STOPPED_PU "0.06"  # of a phase's own CT or tap. The last unit of a group passes more
     const double LIVE_PU "0.5"
+    const double BOLTED_CURRENT_PU "1.5"  # a fault that draws this sequence current leaves the bus in any state
 
 
 cdef struct Input:
@@ -38,6 +40,7 @@ cdef struct Input:
     bint on_bus  # no fault of the bank changes it
     bint has_ratio  # a phase's own CT or tap, which the other inputs can check
     bint is_current
+    double dead  # it reads less than this when it has failed outright
 
 
 cdef struct Fault:
@@ -46,6 +49,7 @@ cdef struct Fault:
     double most_short
     double least_open
     double most_open
+    double most_fused  # a larger fall needs more than blown fuses, so one input alone does not prove it
     double unbalance  # the sequence current that a change of 1 draws from the bus
     bint like_system  # an unbalanced bus can give the very same inputs
     double tolerated_short  # a smaller one is left to [stress], even where it reads as a fault elsewhere
@@ -133,11 +137,13 @@ cdef class CircuitFit(Owner):
     cdef void reduce(self, int k, Reduced* reduced) noexcept nogil
     cdef double complex overlap(self, int k, const Reduced* first, int m, const Reduced* second) noexcept nogil
     cdef Fit fit_signature(self, int k, bint referenced=*) noexcept nogil
-    cdef double bus_change(self, int column) noexcept nogil
+    cdef double complex bus_change(self, int column) noexcept nogil
     cdef double complex expected(self, int c) noexcept nogil
     cdef bint has_failed(self, int c) noexcept nogil
+    cdef bint reads_low(self, int c) noexcept nogil
     cdef bint is_open_pole(self, int k, double complex change) noexcept nogil
-    cdef bint is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance) noexcept nogil
+    cdef bint is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance, bint may_sag=*,
+                          uint64_t trusted=*) noexcept nogil
     cdef double gain_without(self, int c) noexcept nogil
     cdef double _orthonormalise(self, double complex* products) noexcept nogil
     cdef void _factorise(self, const double* diagonal) noexcept nogil

@@ -4,7 +4,7 @@ It is weighted least squares, by the normal equations. A misfit is a sum of squa
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 
 from caprelay.core.numbers cimport conjugate, dot, magnitude, rectangular, scaled, squared
 from caprelay.core.vectors cimport lane_0, lane_1, pair_of, sum_of_two, twice
@@ -20,7 +20,6 @@ cdef double TRANSFORMER_ERROR = 0.02
 cdef double CURRENT_ERROR = 0.1  # common to all currents: the nameplate, the frequency and a skew against the voltages
 
 cdef double OPEN_POLE_RADIUS = 0.2  # on a weak bus the open phase's voltage falls
-cdef double OPEN_POLE_PU = 0.06  # what is left of its current
 cdef double HIGHEST_BUS_PU = 2.0  # an earth fault gives 1.73
 cdef double LEFT_OUT = 1e-12  # of its weight, for an input that is left out of a fit
 cdef double ROUNDING = 1e-12  # of a signature's energy, where the healthy bank explains all of it
@@ -61,14 +60,15 @@ cdef class CircuitFit(Owner):
         self.inputs = <Input*>self.structs(self.n_inputs, sizeof(Input))
         for c, channel in enumerate(channels):
             self.inputs[c] = Input(channel, 1 / design.bases[c], design.columns[LEVEL, c], design.floors[c],
-                                   design.on_bus[c], design.has_ratio[c], design.is_current[c])
+                                   design.on_bus[c], design.has_ratio[c], design.is_current[c], 0.0)
+            self.inputs[c].dead = (STOPPED_PU if design.has_ratio[c] else DEAD_PU) * magnitude(self.inputs[c].healthy)
             self.unbalance_inputs |= bit(c) if self.inputs[c].healthy == 0 else 0
             self.phase_inputs |= bit(c) if self.inputs[c].has_ratio else 0
         self.faults = <Fault*>self.structs(self.n_faults, sizeof(Fault))
         for k, fault in enumerate(design.faults):
             self.faults[k] = Fault(fault.least_short, fault.most_short, fault.least_open, fault.most_open,
-                                   fault.unbalance, fault.like_system, fault.tolerated_short, fault.fused_short,
-                                   fault.feedback, fault.whole_phase)
+                                   fault.most_fused, fault.unbalance, fault.like_system, fault.tolerated_short,
+                                   fault.fused_short, fault.feedback, fault.whole_phase)
         self.signatures = self.complexes([*(fault.signature for fault in design.faults), *design.open_poles])
         in_bank = [c for c, on_bus in enumerate(design.on_bus) if not on_bus]
         self._n_in_bank, self._in_bank = len(in_bank), self.ints(in_bank)
@@ -261,11 +261,11 @@ cdef class CircuitFit(Owner):
                 total -= conjugate(self._lower[i][j]) * factors[i]
             factors[j] = scaled(total, self._per_pivot[j])
 
-    cdef double bus_change(self, int column) noexcept nogil:
-        """The size of a sequence's factor in the last fit."""
+    cdef double complex bus_change(self, int column) noexcept nogil:
+        """A sequence's factor in the last fit."""
         cdef double complex factors[N_COLUMNS]
         self._find_factors(factors)
-        return magnitude(factors[column])
+        return factors[column]
 
     cdef double complex expected(self, int c) noexcept nogil:
         """What the last fit says that input `c` should read."""
@@ -288,29 +288,39 @@ cdef class CircuitFit(Owner):
 
     cdef bint has_failed(self, int c) noexcept nogil:
         """Whether input `c`, left out of the last fit, reads as a failed one does. The bank's own inputs die or
-        are reversed, but do not read high: that is the bank."""
-        cdef double complex expected = self.expected(c)
+        are reversed, but do not read high, and an unbalance input does not point elsewhere: that is the bank."""
+        cdef double complex expected = self.expected(c), measured = self.measured[c]
         if (self.clipped | self.doubted) >> c & 1:
             return True
         if self.inputs[c].on_bus:
             return magnitude(expected) < HIGHEST_BUS_PU
-        return (dot(self.measured[c], expected) < 0.5 * squared(expected)
-                and squared(self.measured[c]) < 2 * squared(expected))
+        if (self.unbalance_inputs >> c & 1 and magnitude(measured) > CERTAINTY * self.inputs[c].floor
+                and fabs(dot(measured, expected)) < FAULT_COSINE * magnitude(measured) * magnitude(expected)):
+            return False
+        return dot(measured, expected) < 0.5 * squared(expected) and squared(measured) < 2 * squared(expected)
+
+    cdef bint reads_low(self, int c) noexcept nogil:
+        """Whether a phase's CT or tap, left out of the last fit, is live and has its angle but not its size."""
+        cdef double complex expected = self.expected(c)
+        cdef double size = magnitude(self.measured[c])
+        return (self.inputs[c].has_ratio and self.inputs[c].dead < size < magnitude(expected)
+                and dot(self.measured[c], expected) > FAULT_COSINE * size * magnitude(expected))
 
     cdef bint is_open_pole(self, int k, double complex change) noexcept nogil:
         """Whether this change of signature `k`, an open pole's, is whole, and the inputs that it stops have stopped."""
         cdef double least
         cdef int c
         for c in range(self.n_inputs):
-            least = OPEN_POLE_PU * OPEN_POLE_PU * squared(self.inputs[c].healthy)
+            least = self.inputs[c].dead * self.inputs[c].dead
             if ((self.phase_inputs & ~self.unusable) >> c & 1 and squared(self.measured[c]) > least
                     and squared(self.inputs[c].healthy + self.signatures[k * self.n_inputs + c]) < 0.01 * least):
                 return False
         return magnitude(change - 1) < OPEN_POLE_RADIUS
 
-    cdef bint is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance) noexcept nogil:
+    cdef bint is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance, bint may_sag=True,
+                          uint64_t trusted=0) noexcept nogil:
         """Whether tolerated shorts, an open pole or one failed input explain the inputs as well as a fault with this
-        misfit."""
+        misfit. Without `may_sag`, an input that only reads low has not failed. Nor has one that is `trusted`."""
         cdef Fit fit
         cdef int k, c
         misfit += RIVAL_MARGIN
@@ -329,6 +339,7 @@ cdef class CircuitFit(Owner):
             # With two inputs left out and any bus allowed, nearly every fault would pass for harmless.
             bus_unbalance = BUS_UNBALANCE
         for c in range(self.n_inputs):
-            if self.fit_healthy(bit(c), bus_unbalance) < misfit and self.has_failed(c):
-                return True
+            if not trusted >> c & 1 and self.fit_healthy(bit(c), bus_unbalance) < misfit and self.has_failed(c):
+                if may_sag or (self.clipped | self.doubted) >> c & 1 or not self.reads_low(c):
+                    return True
         return False

@@ -13,10 +13,11 @@ from caprelay.core.numbers cimport magnitude, rectangular, scaled, squared
 from caprelay.core.stage cimport Context, Stage
 from caprelay.core.vectors cimport lane_0, lane_1, pair, sum_of_two, twice
 from caprelay.protection.circuit_fit cimport (
-    ANY_UNBALANCE, BUS_UNBALANCE, CERTAINTY, DEAD_PU, FAULT_COSINE, LEVEL_RANGE_PU, RIVAL_MARGIN,
+    ANY_UNBALANCE, BOLTED_CURRENT_PU, BUS_UNBALANCE, CERTAINTY, FAULT_COSINE, LEVEL_RANGE_PU, RIVAL_MARGIN,
     ZERO_SEQUENCE, CircuitFit, Fault, Fit, bit,
 )
 from caprelay.protection.ratio_check cimport RatioCheck
+from caprelay.protection.tolerances cimport Tolerances
 from caprelay.protection.two_places cimport TwoPlaces
 
 cdef enum:
@@ -25,17 +26,17 @@ cdef enum:
     FIRST_TICK_WORK = 1100  # a pass that has done this much leaves its other tasks to its second tick
 
 cdef enum Task:
-    DONE, CHECK_RATIOS, JUDGE, LAST_SUSPECT, NEXT_SUSPECT, PAIR
+    DONE, CHECK_RATIOS, JUDGE, LAST_SUSPECT, NEXT_SUSPECT, TOLERANCES, PAIR
 
 # A change that the racks' tolerances could add up to must stand out by more.
 cdef double SMALL_CHANGE = 0.1
 cdef double SMALL_CERTAINTY = 4.2
 cdef double RESONANT_CHANGE = 2.0  # beyond it the source or a reactor may turn the fault's current
 cdef double REVERSED_CHANGE = 4.5  # and beyond this reverse it. Two swapped CTs of a delta read as -3
-cdef double BOLTED_PU = 1.5  # a fault that draws this sequence current leaves the bus in any state
 cdef double HIGHEST_RISE_PU = 3.0
 cdef double HIGHEST_PHASE_PU = 1.15  # where only its height tells the fault from the system's unbalance
 cdef double OPENING_S = 0.2  # until the last pole has cleared, an ungrounded bank follows it as in a flashover
+cdef double MISWIRED_S = 0.5  # inputs that have disagreed for so long, and have never agreed, are in doubt
 cdef double STEADY_MISFIT = 0.1  # inputs that have moved by less keep their verdict
 cdef double MISMATCH_MISFIT = 16.0
 cdef double MAGNIFIED_ERRORS = 10.0  # two standard errors of the tolerances, read five times too high
@@ -64,17 +65,18 @@ cdef struct Slots:
     int slow  # the rest are outputs
     int operate
     int mismatch
-    int earth_fault  # -1 if no function needs it
+    int outside  # -1 if no function needs it
 
 
 @cython.final
 cdef class Nameplate(Stage):
     """The slot `operate` gets the largest of the other stages' multiples and the fast one, or the slow one once it
-    has timed out. `mismatch` is set while a live bank is not sound, and nothing explains it. `earth_fault` is set
-    while the system's zero sequence explains the inputs, and no fault of the bank does."""
+    has timed out. `mismatch` is set while a live bank is not sound, and nothing explains it. `outside` is set
+    while the system's zero sequence or an open pole explains the inputs, and no fault of the bank does."""
 
     cdef CircuitFit _fit
     cdef RatioCheck _ratios
+    cdef Tolerances _tolerances
     cdef TwoPlaces _pairs
     cdef Slots _slots
     cdef double _fuse_s
@@ -87,9 +89,12 @@ cdef class Nameplate(Stage):
     cdef Task _task
     cdef Verdict _verdict  # of the last pass that is done
     cdef bint _proven  # the inputs have once agreed
+    cdef bint _switches_unseen  # no status, current or tap says whether the bank is in
+    cdef bint _disagree  # they show no fault, and no sound bank with some of them dead
+    cdef double _disagreed_s
     cdef bint _unexplained
     cdef bint _mismatch
-    cdef bint _earth_fault
+    cdef bint _outside
     cdef double _margin  # standard errors added to each level
 
     # The inputs as they were when they last moved, times their weights, and what else the verdict follows.
@@ -103,11 +108,12 @@ cdef class Nameplate(Stage):
     cdef readonly long long n_fitted_passes
 
     def __init__(self, Context context, design, channels, slots, double fuse_s, ratio_flags, holds, int proven_slot,
-                 int alive_slot):
+                 int alive_slot, bint switches_unseen):
         Stage.__init__(self, context)
         self._fit, self._slots, self._fuse_s = CircuitFit(design, channels), slots._asdict(), fuse_s
         self._ratios = RatioCheck(context, self._fit, ratio_flags, holds, proven_slot, alive_slot)
         self._pairs = TwoPlaces(self._fit, design.coupling)
+        self._tolerances, self._switches_unseen = Tolerances(self._fit, design), switches_unseen
         self._fit.is_sound(0)
         self._steady = <Steady*>self.structs(len(channels), sizeof(Steady))
         for c in range(len(channels)):
@@ -136,7 +142,7 @@ cdef class Nameplate(Stage):
         if fit.misfit > self._fit.most_misfit or not bus_pu:
             return 0.0
         if bus_unbalance == ANY_UNBALANCE:
-            return short if size * fault.unbalance > BOLTED_PU / 2 else 0.0
+            return short if size * fault.unbalance > BOLTED_CURRENT_PU / 2 else 0.0
         if isnan(fit.level):
             return max(short, opened)
         if fabs(fit.level - 1) > LEVEL_RANGE_PU + 3 * (bus_unbalance - BUS_UNBALANCE):
@@ -193,14 +199,14 @@ cdef class Nameplate(Stage):
     cdef Verdict _judge(self, uint64_t left_out) noexcept nogil:
         cdef double multiple, largest = 0.0, bus_unbalance
         cdef const Fault* fault = self._fit.faults
-        cdef bint credible, fused
+        cdef bint credible, fused, beyond_fuses
         cdef Fit fit, best
         cdef int k, c
         if self._fit.is_sound(left_out):
             return Verdict(0.0, 0.0, False)
         bus_unbalance = self._fit.allow_for_fault()
         # With an input lacking, the rest may show nothing of a fault once any bus is allowed.
-        if self._fit.fault_pu > BOLTED_PU and not (
+        if self._fit.fault_pu > BOLTED_CURRENT_PU and not (
                 self._fit.unusable and self._fit.fit_healthy(left_out, ANY_UNBALANCE) < CERTAINTY * CERTAINTY):
             bus_unbalance = ANY_UNBALANCE
         self._fit.fit_healthy(left_out, bus_unbalance)
@@ -217,7 +223,8 @@ cdef class Nameplate(Stage):
             if credible:
                 best, largest, fault = fit, multiple, &self._fit.faults[k]
         fused = largest > 0 and self._may_be_a_shorted_unit(best.misfit)
-        if not largest or self._fit.is_harmless(left_out, best.misfit, bus_unbalance):
+        beyond_fuses = best.change.real < 0 and magnitude(best.change) > fault.most_fused
+        if not largest or self._fit.is_harmless(left_out, best.misfit, bus_unbalance, beyond_fuses):
             return Verdict(0.0, 0.0, False)
         if not self._proven and self._is_magnified(left_out, best.misfit):
             return Verdict(0.0, 0.0, False)
@@ -233,16 +240,32 @@ cdef class Nameplate(Stage):
             return Verdict(0.0, largest, fused)
         return Verdict(0.0, 0.0, False)
 
+    cdef bint _is_beyond_tolerances(self) noexcept nogil:
+        """It is for the state that a bank is first found in. Once it has been seen sound, its steps show more."""
+        return (self._switches_unseen or not self._proven) and self._tolerances.judge(self._margin) > 0
+
+    cdef Verdict _judge_tolerances(self) noexcept nogil:
+        """A dead broken delta reads as on a balanced bus, and so would excuse every small fault."""
+        cdef double multiple, misfit
+        cdef bint fused
+        if not self._is_beyond_tolerances():
+            return Verdict(0.0, 0.0, False)
+        multiple, misfit = self._tolerances.judge(self._margin), self._tolerances.misfit
+        fused = self._may_be_a_shorted_unit(misfit)
+        if self._is_magnified(0, misfit) or self._fit.is_harmless(0, misfit, BUS_UNBALANCE, False,
+                                                                  self._fit.unbalance_inputs):
+            return Verdict(0.0, 0.0, False)
+        return Verdict(0.0, multiple, fused)
+
     cdef uint64_t _suspects(self, int turn) noexcept nogil:
         """Each input in turn, and after the last all the dead bus VTs together."""
+        return bit(turn) if turn < self._fit.n_inputs else self._dead() & ~self._fit.phase_inputs
+
+    cdef uint64_t _dead(self) noexcept nogil:
         cdef uint64_t dead = 0
         cdef int c
-        if turn < self._fit.n_inputs:
-            return bit(turn)
         for c in range(self._fit.n_inputs):
-            if self._fit.inputs[c].on_bus and (magnitude(self._fit.measured[c])
-                                               < DEAD_PU * magnitude(self._fit.inputs[c].healthy)):
-                dead |= bit(c)
+            dead |= bit(c) if magnitude(self._fit.measured[c]) < self._fit.inputs[c].dead else 0
         return dead
 
     cdef bint _is_earth_fault(self) noexcept nogil:
@@ -267,15 +290,30 @@ cdef class Nameplate(Stage):
                 return False
         return True
 
+    cdef bint _is_open_pole(self) noexcept nogil:
+        """Only a current or tap that has stopped is sure to show one."""
+        cdef Fit fit
+        cdef int k
+        if not self._dead() & self._fit.phase_inputs & ~self._fit.unusable or self._fit.is_sound(0):
+            return False
+        self._fit.fit_healthy(0, self._fit.allow_for_fault())
+        for k in range(self._fit.n_faults, self._fit.n_faults + self._fit.n_poles):
+            fit = self._fit.fit_signature(k)
+            if fit.misfit < self._fit.most_misfit and self._fit.is_open_pole(k, fit.change):
+                return True
+        return False
+
     cdef bint _is_mismatch(self) noexcept nogil:
         self._fit.fault_pu = 0.0
         return (self._fit.fit_healthy(self._suspects(self._fit.n_inputs), ANY_UNBALANCE) > MISMATCH_MISFIT
                 and not self._fit.is_harmless(0, CERTAINTY * CERTAINTY, BUS_UNBALANCE))
 
     cdef Task _check_ratios(self) noexcept nogil:
-        cdef bint sound = self._fit.is_sound(0)
+        cdef bint sound
         self.n_fitted_passes += 1
         self._proven = self._ratios.is_proven()
+        sound = not self._is_beyond_tolerances()
+        sound &= self._fit.is_sound(0)
         self._ratios.update(sound, self._steady_suspicious)
         if sound or (self._ratios.misread >= 0 and self._fit.is_sound(0)):
             return self._settle(Verdict(0.0, 0.0, False))
@@ -283,7 +321,7 @@ cdef class Nameplate(Stage):
 
     cdef Task _settle(self, Verdict verdict) noexcept nogil:
         self._verdict = verdict
-        self._passes_due = self._mismatch = self._earth_fault = 0
+        self._passes_due = self._mismatch = self._outside = self._disagree = 0
         return DONE
 
     cdef Task _carry_out(self, Task task) noexcept nogil:
@@ -303,6 +341,8 @@ cdef class Nameplate(Stage):
             verdict = self._judge(suspect)
             if verdict.slow:
                 self._suspect = suspect
+        elif task == TOLERANCES:
+            verdict = self._judge_tolerances()
         elif task == PAIR and self._fit.n_faults:
             verdict.slow = self._pairs.judge(self._first_of_pair, self._proven)
             if not verdict.slow:
@@ -319,8 +359,9 @@ cdef class Nameplate(Stage):
         self._unexplained = False
         if self._next_suspect == 0:
             self._mismatch = self._is_mismatch()
-        elif self._next_suspect == 1 and self._slots.earth_fault >= 0:
-            self._earth_fault = self._is_earth_fault()
+            self._disagree = not (self._proven or self._fit.is_sound(self._dead()))
+        elif self._next_suspect == 1 and self._slots.outside >= 0:
+            self._outside = self._is_earth_fault() or self._is_open_pole()
 
     cdef void _find_trouble(self) noexcept nogil:
         cdef uint64_t unusable = 0, clipped = 0
@@ -361,7 +402,7 @@ cdef class Nameplate(Stage):
         self._steady_suspicious = suspicious
         return True
 
-    cdef void _follow(self) noexcept nogil:
+    cdef void _follow(self, bint energised) noexcept nogil:
         cdef double pass_s = TICKS_PER_PASS * self.measurement.tick_s
         # The stage with a null picks up on less than the nameplate can be sure of.
         cdef bint suspicious = self.signals[self._slots.nulled] > 1
@@ -378,7 +419,9 @@ cdef class Nameplate(Stage):
             self._task, self._fit.work = CHECK_RATIOS, 0
             while self._task != DONE and self._fit.work < FIRST_TICK_WORK:
                 self._task = self._carry_out(self._task)
-        self._ratios.time(pass_s)
+        self._ratios.time(pass_s, energised)
+        if self._disagreed_s < MISWIRED_S or self._proven:
+            self._disagreed_s = self._disagreed_s + pass_s if self._disagree and energised and not self._proven else 0.0
         self._fused_s = self._fused_s + pass_s if self._verdict.fused else 0.0
 
     cdef void tick(self) noexcept nogil:
@@ -387,10 +430,10 @@ cdef class Nameplate(Stage):
         self._countdown -= 1
         if self._countdown <= 0:
             self._countdown = TICKS_PER_PASS
-            self._follow()
+            self._follow(energised)
             self.signals[self._slots.mismatch] = self._mismatch and energised
-            if self._slots.earth_fault >= 0:
-                self.signals[self._slots.earth_fault] = self._earth_fault
+            if self._slots.outside >= 0:
+                self.signals[self._slots.outside] = self._outside
         else:
             while self._task != DONE:
                 self._task = self._carry_out(self._task)
@@ -398,7 +441,9 @@ cdef class Nameplate(Stage):
                 self._classify()
         waiting = self._verdict.fused and self._fused_s < self._fuse_s
         self.signals[self._slots.slow] = self._verdict.slow
-        own = 0.0 if waiting else self._verdict.slow if self.signals[self._slots.timed_out] else self._verdict.fast
+        # With a wiring error, a fault on the system can make the inputs fit a fault of the bank.
+        own = self._verdict.fast if self._disagreed_s < MISWIRED_S else 0.0
+        own = 0.0 if waiting else self._verdict.slow if self.signals[self._slots.timed_out] else own
         if energised:
             self._opening_s = OPENING_S
         elif self._opening_s > 0:
@@ -409,9 +454,10 @@ cdef class Nameplate(Stage):
         waiting = (isnan(nulled + own) and not largest > 1) or self.signals[self._slots.hanging]
         self.signals[self._slots.operate] = NAN if waiting else largest
 
-    def study(self, phasors, double margin, bint has_history):
+    def study(self, phasors, double margin, bint has_history, int missing=-1):
         """The verdict on steady primary phasors, with each level `margin` standard errors up: the fast multiple, the
         slow one, and whether it waits for a fuse. An unbalance input that is exactly 0 is taken to be dead.
+        The input numbered `missing` has no samples.
 
         It is for a stage that is not running.
         """
@@ -421,16 +467,18 @@ cdef class Nameplate(Stage):
         for c, phasor in enumerate(phasors):
             self._fit.measured[c] = phasor * self._fit.inputs[c].per_unit
             silent |= 0 if phasor else bit(c)
-        self._fit.unusable, self._margin, self._proven = 0, margin, has_history
-        if not self._fit.is_sound(0):
+        self._fit.unusable, self._margin, self._proven = bit(missing) if missing >= 0 else 0, margin, has_history
+        if self._is_beyond_tolerances() or not self._fit.is_sound(0):
             self._ratios.search(has_history, silent & self._fit.unbalance_inputs)
         verdict = self._judge(0)
         for turn in range(self._fit.n_inputs + 1):
             if not verdict.slow:
                 verdict = self._judge(self._suspects(turn))
+        if not verdict.slow:
+            verdict = self._judge_tolerances()
         return verdict.fast, verdict.slow, verdict.fused
 
-    def shows_earth_fault(self, phasors):
-        """Whether steady primary phasors set the slot `earth_fault`. It is for a stage that is not running."""
+    def is_outside(self, phasors):
+        """Whether steady primary phasors set the slot `outside`. It is for a stage that is not running."""
         self.study(phasors, 0.0, False)
-        return not self._fit.is_sound(0) and self._is_earth_fault()
+        return not self._fit.is_sound(0) and (self._is_earth_fault() or self._is_open_pole())

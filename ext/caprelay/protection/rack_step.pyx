@@ -12,12 +12,12 @@ from libc.string cimport memcpy
 from caprelay.core.commands cimport NULL_UNBALANCE, REPAIRED
 from caprelay.core.numbers cimport conjugate, magnitude, scaled, squared
 from caprelay.core.stage cimport Context, Stage
+from caprelay.protection.arc_peaks cimport READINGS_PER_BLOCK, ArcPeaks
 from caprelay.protection.circuit_fit cimport DEAD_PU, LIVE_PU, MOST_INPUTS, CircuitFit, bit
-from caprelay.protection.step_fit cimport IDLE, Block, Reading, StepFit
+from caprelay.protection.step_fit cimport CALM_VARIANCE, IDLE, Block, Reading, StepFit
 
 cdef enum:
     TICKS_PER_READING = 10  # a cycle and a quarter, so that the ripple of a wrong frequency alternates and cancels
-    READINGS_PER_BLOCK = 10
     SETTLING_BLOCKS = 4  # a reference that was taken afresh must outlast a loose contact's burst
     SILENT_BLOCKS = 3
 
@@ -50,6 +50,7 @@ cdef class RackStep(Stage):
 
     cdef StepFit _step
     cdef CircuitFit _fit
+    cdef ArcPeaks _peaks
     cdef int* _ratio_flags
     cdef double* _alive
     cdef const double* _shorted
@@ -65,6 +66,7 @@ cdef class RackStep(Stage):
     cdef Block _sums
     cdef uint64_t _spoiled  # inputs that some reading of this block lacked
     cdef Block _now
+    cdef bint _arcing  # that holds only the peaks of its readings
     cdef Block _last  # it becomes the reference once the next block has shown that it holds no part of a step
     cdef Block* _reference
     cdef int _settling
@@ -78,6 +80,7 @@ cdef class RackStep(Stage):
                  int operate_slot):
         Stage.__init__(self, context)
         self._step = StepFit(design, channels, switches_unseen)
+        self._peaks = ArcPeaks(self._step)
         self._fit, self._step_s, self._fuse_s = self._step.fit, step_s, fuse_s
         self._in_service, self._ratio_flags = in_service_slot, self.ints(ratio_flags)
         self._switches_unseen, self._shorted = switches_unseen, &self.signals[shorted_slot]
@@ -110,7 +113,7 @@ cdef class RackStep(Stage):
                 self._sums.readings[c] = Reading(0, 0.0)
         along = scaled(conjugate(along), n_live / (total * magnitude(along)))
         for c in range(self._fit.n_inputs):
-            value = values[c] * along
+            value = self._peaks.readings[self._n_readings][c] = values[c] * along
             self._sums.readings[c].mean += value
             self._sums.readings[c].variance += squared(value)
         self._sums.level += total / n_live
@@ -131,7 +134,7 @@ cdef class RackStep(Stage):
             reading.mean = scaled(self._sums.readings[c].mean, share)
             reading.variance = (fmax(share * self._sums.readings[c].variance - squared(reading.mean), 0.0)
                                 / (READINGS_PER_BLOCK - 1))
-            if self._spoiled >> c & 1 or magnitude(reading.mean) < DEAD_PU * magnitude(self._fit.inputs[c].healthy):
+            if self._spoiled >> c & 1 or magnitude(reading.mean) < self._fit.inputs[c].dead:
                 reading.variance = -1.0
         self._n_readings = 0
 
@@ -165,13 +168,22 @@ cdef class RackStep(Stage):
                 self._reference.readings[c].variance = -1.0
         self._doubt_s = 0.0
 
+    cdef bint _last_was_quiet(self) noexcept nogil:
+        """An input that came back in that block was not compared, and only its scatter shows that."""
+        cdef int c
+        for c in range(self._fit.n_inputs):
+            if self._last.readings[c].variance > CALM_VARIANCE * fmax(
+                    self._step.least_variance(c, &self._now.readings[c]), 0.0):
+                return False
+        return True
+
     cdef void _conclude(self) noexcept nogil:
         """The first block of a step may hold only the end of it, and does not count."""
         cdef double block_s = READINGS_PER_BLOCK * TICKS_PER_READING * self.measurement.tick_s
         cdef bint fused, switched
         self._step.task, self._operate[0] = IDLE, 0.0
-        if self._step.calm and not self._step.multiple:
-            if self._last.level:
+        if self._step.calm and not (self._step.multiple or self._arcing):
+            if self._last.level and self._last_was_quiet():
                 self._refer_to(&self._last)
             memcpy(&self._last, &self._now, self._block_size)
             self._fault_s, self._fused_s, self._settling = 0.0, 0.0, max(self._settling - 1, 0)
@@ -211,11 +223,13 @@ cdef class RackStep(Stage):
                 self._fault_s = self._operate[0] = 0.0
         elif self._n_readings == READINGS_PER_BLOCK:
             self._average()
+            self._arcing = self._reference.level and self._peaks.take(&self._now, self._reference)
             silent, self._blind_s = self._silent(), 0.0
             if self._reference.level:
                 self._step.compare(&self._now, self._reference, silent)
             else:
                 self._refer_to(&self._now)
+                self._settling = 1
 
     cdef void tick(self) noexcept nogil:
         self._countdown -= 1

@@ -31,7 +31,7 @@ cdef class RatioCheck(Owner):
     cdef bint is_proven(self) noexcept nogil
     cdef void search(self, bint proven, uint64_t silent) noexcept nogil
     cdef void update(self, bint sound, bint suspicious) noexcept nogil
-    cdef void time(self, double passed_s) noexcept nogil
+    cdef void time(self, double passed_s, bint energised) noexcept nogil
     cdef int _worst_input(self) noexcept nogil
     cdef bint _a_fault_fits(self, uint64_t dead, double misfit, double bus_unbalance, bint in_line) noexcept nogil
     cdef int _find_misread(self, double bus_unbalance, bint proven, uint64_t silent) noexcept nogil

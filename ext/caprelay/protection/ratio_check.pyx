@@ -1,12 +1,13 @@
 """Finds a CT or tap whose ratio is wrong. Such an input moves alone, where a fault moves others too."""
 
 cimport cython
-from libc.math cimport fabs, fmin, isinf
+from libc.math cimport fabs, fmin
 
 from caprelay.core.numbers cimport conjugate, dot, magnitude
 from caprelay.core.stage cimport Context
 from caprelay.protection.circuit_fit cimport (
-    ANY_UNBALANCE, BUS_UNBALANCE, CERTAINTY, DEAD_PU, IN_LINE_COSINE, LIVE_PU, RIVAL_MARGIN, Fault, Fit, bit,
+    ANY_UNBALANCE, BOLTED_CURRENT_PU, BUS_UNBALANCE, CERTAINTY, IN_LINE_COSINE, LIVE_PU, RIVAL_MARGIN, STOPPED_PU,
+    Fault, Fit, bit,
 )
 
 cdef double ALARM_S = 1.0
@@ -51,7 +52,7 @@ cdef class RatioCheck(Owner):
         return worst
 
     cdef bint _a_fault_fits(self, uint64_t dead, double misfit, double bus_unbalance, bint in_line) noexcept nogil:
-        """Whether a change at one place fits as well as this misfit. A fall counts only where one can trip.
+        """Whether a change at one place fits as well as this misfit. A fall counts only if blown fuses can give it.
         Against an error that is `in_line` with its input, only one that has its own angle as exactly."""
         cdef const Fault* fault
         cdef Fit fit
@@ -61,13 +62,15 @@ cdef class RatioCheck(Owner):
             fault, fit = &self._fit.faults[k], self._fit.fit_signature(k)
             if fit.misfit > misfit + self._margin:
                 continue
-            if isinf(fault.least_open) and fit.change.real < 0 and magnitude(fit.change) < fault.most_open:
+            if fit.change.real < 0 and fault.most_fused < magnitude(fit.change) < fault.most_open:
                 continue
             # One low current can pass for the others being high, if all read low. That gets no margin.
             if self._is_low_current and fit.change.real > 0 and fit.misfit > misfit + 1:
                 continue
             if fault.whole_phase and magnitude(fit.change) < fault.least_short:
                 continue
+            if bus_unbalance == ANY_UNBALANCE and magnitude(fit.change) * fault.unbalance > BOLTED_CURRENT_PU:
+                return True  # it has turned its own phase of the bus
             if not (in_line and _is_off_angle(fault, fit.change)):
                 return True
         return False
@@ -89,7 +92,7 @@ cdef class RatioCheck(Owner):
         size = magnitude(expected)
         self._reads_low = magnitude(measured) < size
         self._is_low_current = self._reads_low and self._fit.inputs[c].is_current
-        if (magnitude(measured) < DEAD_PU * size
+        if (magnitude(measured) < STOPPED_PU * size
                 or dot(measured, expected) < IN_LINE_COSINE * size * magnitude(measured)):
             return -1
         in_line = fabs(dot(measured - expected, expected)) > PURE_RATIO_COSINE * size * magnitude(measured - expected)
@@ -134,9 +137,9 @@ cdef class RatioCheck(Owner):
                     self._signals[self._flags[c]] = 0.0
                 self._fit.doubted |= bit(c) if self._signals[self._flags[c]] else 0
 
-    cdef void time(self, double passed_s) noexcept nogil:
+    cdef void time(self, double passed_s, bint energised) noexcept nogil:
         self._misread_s = self._misread_s + passed_s if self.misread >= 0 else 0.0
-        self._sound_s = self._sound_s + passed_s if self._agree else 0.0
+        self._sound_s = self._sound_s + passed_s if self._agree and energised else 0.0
         if self._misread_s > ALARM_S:
             self._signals[self._flags[self.misread]] = 1.0
         if self._sound_s > PROVING_S:

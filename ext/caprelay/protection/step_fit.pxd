@@ -4,6 +4,9 @@ from libc.stdint cimport uint64_t
 from caprelay.core.memory cimport Owner
 from caprelay.protection.circuit_fit cimport MOST_INPUTS, CircuitFit, Fit
 
+cdef extern from *:
+    const double CALM_VARIANCE "9.0"  # a block is restless when it is three times as noisy as another
+
 cdef enum Task:
     IDLE, COMPARE, SEARCH, RESTRAIN, JUDGE, EXCUSE
 
@@ -41,6 +44,7 @@ cdef class StepFit(Owner):
     cdef bint calm  # the block is fit to take the reference's place
 
     cdef Shares* _shares
+    cdef double complex* _reactions  # (n_faults, 2) of the bus's two sequences, behind a source of one per unit
     cdef bint _switches_unseen
     cdef Block* _now
     cdef Block* _reference
@@ -50,6 +54,7 @@ cdef class StepFit(Owner):
     cdef bint _steady  # no noisier than the reference
     cdef double _bus_changes[2]
     cdef double _misfit  # of the best fault
+    cdef bint _beyond_fuses  # that is a larger fall than blown fuses give
     cdef double _safe_misfit
     cdef double _fused_misfit
 
@@ -58,6 +63,7 @@ cdef class StepFit(Owner):
     cdef bint is_fused(self) noexcept nogil
     cdef double rise(self) noexcept nogil
     cdef void _allow_for_errors(self) noexcept nogil
+    cdef double least_variance(self, int c, const Reading* reading) noexcept nogil
     cdef double _solve(self, uint64_t left_out, double restraint) noexcept nogil
     cdef Fit _fit_step(self, int k) noexcept nogil
     cdef double _off_safe(self, int k, const Fit* fit) noexcept nogil

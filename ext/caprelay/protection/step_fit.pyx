@@ -7,7 +7,7 @@ units, and when no lesser failure elsewhere reads the same.
 cimport cython
 from libc.math cimport INFINITY, fabs, fmax, fmin, isinf, isnan, sqrt
 
-from caprelay.core.numbers cimport conjugate, dot, magnitude, scaled, squared
+from caprelay.core.numbers cimport conjugate, dot, magnitude, rectangular, scaled, squared
 from caprelay.protection.circuit_fit cimport (
     ANY_UNBALANCE, CURRENT_GAIN, IN_LINE_COSINE, LEVEL, REVERSE_SEQUENCE, RIVAL_MARGIN, ZERO_SEQUENCE, Input, bit,
 )
@@ -29,12 +29,11 @@ cdef double ANGLE_ERROR = 0.15  # the step, across it: currents may be recorded 
 
 cdef double CERTAINTY = 5.0  # standard errors by which a step must stand out
 cdef double MOST_OFF_SHAPE = 9.0  # the misfit that a step's size and angle may add
-cdef double CALM_PU = 0.05  # a block that has moved more, or is three times as noisy, does not become the reference
+cdef double CALM_PU = 0.05  # a block that has moved more does not become the reference
 cdef double CALM_FREQUENCY_PU = 0.003
-cdef double CALM_VARIANCE = 9.0
-# So much of the bus's change, per unit of the step's sequence current, may be the step's own doing and restrains less.
-cdef double OWN_REACTION = 0.1
-cdef double LEAST_RESTRAINT = 0.7
+# The weakest source, per unit of the bank's reactance. What the step's own current drops in it does not restrain.
+cdef double SOURCE_PU = 0.1
+cdef double ZERO_SEQUENCE_SOURCE_PU = 0.3
 cdef double LIKELY_BUS_CHANGE_PU = 0.05
 
 
@@ -52,11 +51,25 @@ cdef double _off_shape(double complex change, double error, double complex feedb
             + off.imag * off.imag / (error * error + ANGLE_ERROR * ANGLE_ERROR * size * size))
 
 
+cdef double _beyond(double complex change, double complex most) noexcept nogil:
+    """How far a change of the bus is from any that a source can give. `most` is the drop in its largest reactance."""
+    cdef double complex source_pu, nearest
+    if not squared(most) > 1e-24:
+        return magnitude(change)
+    source_pu = nearest = change / most
+    if source_pu.imag > 0:
+        nearest = fmax(source_pu.real, 0.0)
+    elif source_pu.real + source_pu.imag < 0:  # it would have more resistance than reactance
+        nearest = scaled(rectangular(1.0, -1.0), fmax(source_pu.real - source_pu.imag, 0.0) / 2)
+    return magnitude(most * (source_pu - scaled(nearest, 1 / fmax(magnitude(nearest), 1.0))))
+
+
 @cython.final
 cdef class StepFit(Owner):
     def __init__(self, design, channels, bint switches_unseen):
         self.fit, self._switches_unseen = CircuitFit(design, channels), switches_unseen
         self._shares = <Shares*>self.doubles([fault.shares for fault in design.faults])
+        self._reactions = self.complexes([fault.reaction for fault in design.faults])
         for c in range(len(channels)):
             self.per_healthy[c] = 1 / self.fit.inputs[c].healthy if self.fit.inputs[c].healthy != 0 else 0
 
@@ -75,6 +88,11 @@ cdef class StepFit(Owner):
                 now += magnitude(self._now.readings[c].mean * self.per_healthy[c]) * self._now.level
                 before += magnitude(self._reference.readings[c].mean * self.per_healthy[c]) * self._reference.level
         return fabs(now / before - 1)
+
+    cdef double least_variance(self, int c, const Reading* reading) noexcept nogil:
+        """That of a reading, with what even a quiet input wanders."""
+        return (reading.variance + GAIN_WANDER * GAIN_WANDER * squared(reading.mean)
+                + LEAST_ERROR * LEAST_ERROR * self.fit.inputs[c].floor * self.fit.inputs[c].floor)
 
     cdef void _allow_for_errors(self) noexcept nogil:
         """Set the fit's columns and the inputs' variances, and find whether the block is calm."""
@@ -103,6 +121,8 @@ cdef class StepFit(Owner):
             else:  # with VTs lacking the level is free, and must not take a step away with the standing unbalance
                 self.fit.measured[c] = now.mean - before.mean
                 self._variances[c] += moved * squared(before.mean)
+                if given.on_bus:  # a dead broken delta would deny what the step itself does to the bus
+                    self._variances[c] += moved * SOURCE_PU * SOURCE_PU
             self.fit.columns[CURRENT_GAIN * n + c] = before.mean if given.is_current else 0
         self.fit.take_columns()
         self.calm = self._steady and fmax(sqrt(moved), rise) < CALM_PU
@@ -135,20 +155,19 @@ cdef class StepFit(Owner):
         is left to the locator, and must not add up with the next."""
         cdef Fit fit = self._fit_step(k)
         cdef double complex feedback = self.fit.faults[k].feedback
-        cdef double reverse = self.fit.bus_change(REVERSE_SEQUENCE), zero = self.fit.bus_change(ZERO_SEQUENCE)
-        cdef double own
-        cdef double misfit = (fit.misfit + (reverse * reverse + zero * zero) / LIKELY_BUS_CHANGE_PU ** 2
+        cdef double complex reverse = self.fit.bus_change(REVERSE_SEQUENCE), zero = self.fit.bus_change(ZERO_SEQUENCE)
+        cdef double misfit = (fit.misfit + (squared(reverse) + squared(zero)) / LIKELY_BUS_CHANGE_PU ** 2
                               + fmin(_off_shape(fit.change, fit.error, feedback, 0.0, INFINITY),
                                      _off_shape(fit.change, fit.error, feedback, 0.0, -1.0)))
-        if (self._steady and fmax(reverse, zero) < CALM_PU
+        if (self._steady and fmax(magnitude(reverse), magnitude(zero)) < CALM_PU
                 and fit.misfit + self._off_safe(k, &fit) < self.fit.most_misfit):
             self.calm = True
         # The restraint that follows would also excuse an input that contradicts the step.
         if misfit < self._misfit and fit.misfit < 2 * self.fit.most_misfit:
-            own = OWN_REACTION * magnitude(fit.change) * self.fit.faults[k].unbalance
             self._misfit = misfit
-            self._bus_changes[REVERSE_SEQUENCE] = fmax(reverse - own, LEAST_RESTRAINT * reverse)
-            self._bus_changes[ZERO_SEQUENCE] = fmax(zero - own, LEAST_RESTRAINT * zero)
+            self._bus_changes[REVERSE_SEQUENCE] = _beyond(reverse, scaled(fit.factor * self._reactions[2 * k], SOURCE_PU))
+            self._bus_changes[ZERO_SEQUENCE] = _beyond(zero, scaled(fit.factor * self._reactions[2 * k + 1],
+                                                                    ZERO_SEQUENCE_SOURCE_PU))
 
     cdef void _judge_place(self, int k) noexcept nogil:
         cdef Fit fit = self._fit_step(k)
@@ -174,11 +193,14 @@ cdef class StepFit(Owner):
             size *= magnitude(feedback + 1 / least)
             if size > 1:
                 self._misfit, self.multiple, self.size = fit.misfit + off, size, magnitude(fit.change)
+                self._beyond_fuses = most < 0 and self.size > self.fit.faults[k].most_fused
 
     cdef bint _has_shrunk(self, int c) noexcept nogil:
-        """Whether an unbalance input has only lost a part of its standing signal, as one that sags does."""
+        """Whether an unbalance input has only lost a part of its standing signal, as one that sags does. So may a
+        phase's CT or tap, if it has lost more than blown fuses take."""
+        cdef uint64_t inputs = self.fit.unbalance_inputs | (self.fit.phase_inputs if self._beyond_fuses else 0)
         cdef double complex now = self._now.readings[c].mean, before = self._reference.readings[c].mean
-        return ((self.fit.unbalance_inputs & ~self._left_out) >> c & 1 and dot(now, before) > 0
+        return ((inputs & ~self._left_out) >> c & 1 and dot(now, before) > 0
                 and dot(before - now, before) > IN_LINE_COSINE * magnitude(before - now) * magnitude(before))
 
     cdef void _begin(self, Task task) noexcept nogil:

@@ -8,7 +8,7 @@ from typing import Any
 
 from caprelay.bank.thresholds import GROSS_STRESS_PU
 from caprelay.relay.protection.coverage import FLASHOVER, IN_SERVICE
-from caprelay.relay.protection.lookalikes import EARTH_FAULT, MAGNIFIED, SAG, STANDING_PU, WRONG_RATIO
+from caprelay.relay.protection.lookalikes import EARTH_FAULT, MAGNIFIED, OPEN_POLE, SAG, STANDING_PU, WRONG_RATIO
 
 HEADS = ("Fault", "Trips", "Not covered")
 NOTE = (f"Flashovers and blown fuses count once they put healthy units above {GROSS_STRESS_PU:g} of their rating at "
@@ -18,9 +18,12 @@ LOOKALIKES = "These read as a fault does, and trip a sound bank:"
 _LOOKALIKE_WORDS = {
     WRONG_RATIO: "A wrong ratio, with {}. Prove the ratios before arming the trip.",
     SAG: "An input that sags in service, with {}.",
-    MAGNIFIED: f"A wrong ratio, with {{}}, if one location stands {STANDING_PU:.0%} from the others.",
+    MAGNIFIED: f"A wrong ratio, with {{}}, if one location stands {STANDING_PU:.0%} from the others, "
+               "or the bus is unbalanced by as much.",
     EARTH_FAULT: "A ground fault that stays on an ungrounded system. Wire va, vb and vc, or v3v0 or vod, "
                  "and do not trip on 59NT.",
+    OPEN_POLE: "A pole of the breaker, or a phase of the supply, that stays open for longer than the unbalance "
+               "trip's delay.",
 }
 
 

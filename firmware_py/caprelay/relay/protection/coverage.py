@@ -22,7 +22,7 @@ from caprelay.protection.nameplate import Nameplate
 from caprelay.protection.rack_step import RackStep
 from caprelay.relay.protection.elements import numbered
 from caprelay.relay.protection.nameplate import NameplateDesign, Slots, bridged_change, scaled_farads
-from caprelay.relay.protection.rack_fault import steps_count
+from caprelay.relay.protection.rack_fault import steps_count, switches_unseen
 from caprelay.relay.protection.unbalance import BUS_SLOPE, SHORTED_MARGIN, open_poles, restraining_roles
 from caprelay.relay.protection.unbalance_plan import ComparatorPlan, Planner
 from caprelay.settings.elements import Element
@@ -109,7 +109,7 @@ class Study:
         self._design = design = NameplateDesign(zone)
         idle = Context(Measurement([], [], [], [], 64 * zone.bank.frequency_hz, zone.bank.frequency_hz))
         channels, flags = range(len(design.roles)), [0] * len(design.roles)
-        self._nameplate = Nameplate(idle, design, channels, Slots(), 0.0, flags, [], 0, 0)
+        self._nameplate = Nameplate(idle, design, channels, Slots(), 0.0, flags, [], 0, 0, switches_unseen(zone))
         self._step = RackStep(idle, design, channels, 0.0, 0.0, 0, False, flags, 1, 0, 0, 0)
         self._noise_pu = (_NOISE_PU * np.where(design.columns[-1] == 0, 0.1, abs(design.columns[-1]))).tolist()
         rack = zone.protection.rack_fault
@@ -147,10 +147,12 @@ class Study:
         table, roles = self._zone.protection.rack_fault, self._design.roles
         if not self._rack_trips:
             return None
-        fast, slow, fused = self._nameplate.study([0 if role == lost else phasors[role] or _STANDING for role in roles],
-                                                  _MARGIN_ERRORS if self._sign > 0 else -1.0, has_history)
-        if slow:
-            return max(0.0 if fast else table.backup_s, fused * table.fuse_s)
+        readings = [0 if role == lost else phasors[role] or _STANDING for role in roles]
+        # A lost input may read nothing, or give no samples.
+        verdicts = [self._nameplate.study(readings, _MARGIN_ERRORS if self._sign > 0 else -1.0, has_history, missing)
+                    for missing in (-1, *([roles.index(lost)] if lost else ()))]
+        if all(slow for _, slow, _ in verdicts):
+            return max(max(0.0 if fast else table.backup_s, fused * table.fuse_s) for fast, _, fused in verdicts)
         if not (has_history and steps_count(self._zone)):
             return None
         before, after = ([None if role == lost else state[role] for role in roles]
@@ -168,14 +170,14 @@ class Study:
                 found.append((function.delay_s, function.name))
         return min(found)[::-1] if found else None
 
-    def trips_on_earth_fault(self, phasors: Phasors) -> bool:
-        """Whether these phasors, of a sound bank on a shifted bus, trip it for as long as they last."""
+    def trips_a_sound_bank(self, phasors: Phasors) -> bool:
+        """Whether these phasors, of a disturbed system or an open pole, trip the bank for as long as they last."""
         protection = self._zone.protection
         held = (protection.rack_fault.enabled and not protection.unbalance_elements()
-                and self._nameplate.shows_earth_fault([phasors[role] for role in self._design.roles]))
-        return self.fitted_delay_s(phasors, None, False) is not None or (not held and any(
-            function.plan.equation.follows_system and self._operates(function, phasors, None)
-            for function in self._nulled))
+                and self._nameplate.is_outside([phasors[role] for role in self._design.roles]))
+        return self.fitted_delay_s(phasors, None, False) is not None or any(
+            self._operates(function, phasors, None) and not (held and function.plan.equation.follows_system)
+            for function in self._nulled)
 
     def row(self, fault: str, cases: Sequence[_Case], condition: str, lost: str | None = None) -> dict[str, Any]:
         delays_s: dict[str, float] = {}

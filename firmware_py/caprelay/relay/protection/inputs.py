@@ -46,6 +46,12 @@ def bus_roles(zone: BankZone) -> tuple[str, ...]:
     return LINE_VOLTAGES if between_lines else BUS_VOLTAGES
 
 
+def live_roles(zone: BankZone) -> tuple[str, ...]:
+    """The inputs that show that the bank is live: a whole set, or else the phase currents that there are."""
+    whole = (roles for roles in (PHASE_CURRENTS, TAPS, LEFT_TAPS, RIGHT_TAPS) if set(roles) <= set(zone.measured))
+    return next(whole, tuple(role for role in PHASE_CURRENTS if role in zone.measured))
+
+
 class BankInputs:
     """These are signal slots: `breaker` (-1 if not wired), `breaker_open`, the values of `lost`, and
 
@@ -66,7 +72,7 @@ class BankInputs:
         self.energised = builder.flag(zone.name, "energised", keep=True)
         self.breaker_open = builder.signal(zone.name, "breaker open")
         self.currents = tuple(role for role in PHASE_CURRENTS if role in self.wired)
-        self.live_roles = next(filter(self.has, (PHASE_CURRENTS, TAPS, LEFT_TAPS, RIGHT_TAPS)), self.currents)
+        self.live_roles = live_roles(zone)
         builder.add(Energisation(builder.context, self.channels(self.live_roles),
                                  [_ENERGISED_PU * self._level(role) for role in self.live_roles],
                                  self.breaker, self.energised, self.breaker_open))

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from caprelay.bank.roles import ON_THE_BUS
+from caprelay.bank.signals import Signals
 from caprelay.relay.protection.coverage import Phasors, Study
 from caprelay.relay.protection.nameplate import scaled_farads
+from caprelay.relay.protection.unbalance import open_pole_states
 
 if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
 
 WRONG_RATIO, SAG, EARTH_FAULT = "wrong ratio", "sag in service", "standing earth fault"
-MAGNIFIED = "wrong ratio on a standing unbalance"
+MAGNIFIED, OPEN_POLE = "wrong ratio on a standing unbalance", "open pole or conductor"
 STANDING_PU = 0.05  # of one location's capacitance
+_FED_BACK_PU = 0.3  # what loads leave on a phase whose supply is open
 _LOW = np.concatenate([np.arange(0.99, 0.9, -0.01), np.arange(0.9, 0.19, -0.02)]).round(2).tolist()
 _HIGH = np.geomspace(1.04, 6, 45).round(2).tolist()
 
@@ -55,8 +58,11 @@ def lookalikes(zone: BankZone, origin: str) -> list[dict[str, Any]]:
     """Rows fit for JSON. `reads_below` and `reads_above` are the errors nearest to the true value that may trip."""
     study, circuit = Study(zone, origin, sure=False), zone.circuit
     rows = list(_input_rows(zone, study))
-    if zone.bank.floats:
-        bus_v = circuit.base_v * circuit.sequence
-        if any(study.trips_on_earth_fault(circuit.solve(bus_v=bus_v - phase_v).signals) for phase_v in bus_v):
-            rows.append(_row(EARTH_FAULT))
+    bus_v = circuit.base_v * circuit.sequence
+    shifted = (circuit.solve(bus_v=bus_v - phase_v).signals for phase_v in bus_v)
+    if zone.bank.floats and any(map(study.trips_a_sound_bank, shifted)):
+        rows.append(_row(EARTH_FAULT))
+    fed_back = [circuit.solve(bus_v=bus_v * (1 - (1 - _FED_BACK_PU) * one)).signals for one in np.eye(3)]
+    if any(map(study.trips_a_sound_bank, open_pole_states(Signals(circuit, zone.measured)) + fed_back)):
+        rows.append(_row(OPEN_POLE))
     return rows

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from caprelay.bank.branch import Damage
+from caprelay.bank.branch import Branch, Damage
 from caprelay.bank.circuit import Circuit, Solution
 from caprelay.bank.locations import Location
 from caprelay.bank.roles import BUS_VOLTAGES, PHASE_CURRENTS, is_current
-from caprelay.bank.thresholds import UNIT_LIMIT_PU, lone_unit_limit
+from caprelay.bank.thresholds import UNIT_LIMIT_PU, lone_unit_limit, string_elastance
 from caprelay.common.samples import Complexes, Floats
+from caprelay.relay.protection.tolerances import gauges
 
 if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
@@ -52,6 +53,7 @@ class Fault(NamedTuple):
     most_short: float
     least_open: float
     most_open: float
+    most_fused: float
     unbalance: float
     like_system: bool
     tolerated_short: float
@@ -59,6 +61,8 @@ class Fault(NamedTuple):
     feedback: complex
     whole_phase: bool
     shares: Shares
+    reaction: tuple[complex, complex]  # the bus's reverse and zero sequence, behind a source of one per unit
+    dangerous: tuple[float, float]  # the least rise and fall that overstress healthy units
 
 
 class Slots(NamedTuple):
@@ -72,7 +76,7 @@ class Slots(NamedTuple):
     slow: int = 0
     operate: int = 0
     mismatch: int = 0
-    earth_fault: int = -1
+    outside: int = -1
 
 
 class _Response(NamedTuple):
@@ -99,6 +103,15 @@ def scaled_farads(circuit: Circuit, members: Sequence[int], factor: float) -> Fl
     return farads
 
 
+def _most_fused(branch: Branch) -> float:
+    """The fall of capacitance when two groups of a string are each down to their last element or unit."""
+    if branch.fusing == "fuseless":
+        return 0.0
+    last = Damage(branch.most_elements()) if branch.fusing == "internal" else Damage(units=branch.most_units())
+    added = 2 * (string_elastance(branch, last) / string_elastance(branch, Damage()) - 1)
+    return min(added / (1 + added) * branch.parallel_units / branch.total_width + LEAST_CHANGE_PU, 0.999)
+
+
 class NameplateDesign:
     """Vectors are per unit, in the order of `roles`."""
 
@@ -117,6 +130,7 @@ class NameplateDesign:
         healthy[abs(healthy) < 1e-9] = 0
         self.is_current = list(map(is_current, self.roles))
         self.columns = np.array([reverse, zero, healthy * self.is_current, healthy])
+        self._sequence = bus_v / abs(bus_v)
 
         each = [self._response([k]) for k in range(len(circuit.healthy_farads))]
         sizes = abs(np.array([response.signature for response in each]))
@@ -127,6 +141,8 @@ class NameplateDesign:
         self.has_ratio = ((healthy != 0) & ~np.array(self.on_bus)).tolist()  # that the other inputs can check
         seen = [found for found in self._faults(each) if abs(found[1].signature).max() > 1e-9]
         self.faults = [fault for _, _, fault in seen]
+        self.gauges = gauges(healthy, self.columns[[0, 1, 3]], [response.signature for response in each],
+                             [fault.signature for fault in self.faults])
         # What a change at each place does to the voltage across each other.
         self.coupling = np.array([[other.branch_v[k] / self._healthy.branch_v[k] for _, other, _ in seen]
                                   for k, _, _ in seen])
@@ -202,21 +218,25 @@ class NameplateDesign:
         return shares._replace(least_short=max(shares.least_short, held), safe_short=min(held, safe_short),
                                fused_short=min(unit, least_short))
 
-    def _fault(self, response: _Response, shares: Shares, tolerated: float = 0.0, *,
+    def _fault(self, response: _Response, shares: Shares, tolerated: float = 0.0, most_fused: float = 0.0, *,
                whole_phase: bool = False) -> Fault:
         def change(share: float) -> float:
             return math.inf if math.isinf(share) else float(abs(response.change(share)))
 
+        drop_pu = -1j * response.line_pu
         system = self.columns[[0, 1, 3]].T
         rest = response.signature - system @ np.linalg.lstsq(system, response.signature, rcond=1e-9)[0]
         # Where nothing limits the fault's current, or a reactor can resonate, there is no largest change.
         most_short = _BEYOND_LARGEST / response.feedback.real if response.feedback.real > 0.05 else math.inf
         return Fault(response.signature, change(max(shares.least_short, LEAST_CHANGE_PU)), most_short,
                      change(-max(shares.least_open, LEAST_CHANGE_PU)),
-                     _BEYOND_LARGEST * change(-0.999), float(np.linalg.norm(response.line_pu)) / math.sqrt(6),
+                     _BEYOND_LARGEST * change(-0.999), change(-most_fused),
+                     float(np.linalg.norm(response.line_pu)) / math.sqrt(6),
                      bool(np.linalg.norm(rest) < 1e-6 * np.linalg.norm(response.signature)),
                      change(tolerated), change(min(_SHORTED_UNIT_MARGIN * shares.fused_short, shares.least_short)),
-                     response.feedback, whole_phase, shares)
+                     response.feedback, whole_phase, shares,
+                     (complex(np.mean(drop_pu * self._sequence)), complex(np.mean(drop_pu))),
+                     (change(shares.least_short), change(-shares.least_open)))
 
     def _faults(self, each: Sequence[_Response]) -> Iterator[tuple[int, _Response, Fault]]:
         """Each with its first branch."""
@@ -224,7 +244,8 @@ class NameplateDesign:
         for k, place in enumerate(circuit.locations):
             lone = lone_unit_limit(circuit, place)
             tolerated = lone.branch.farads(lone.damage) / lone.branch.farads() - 1 if lone else 0.0
-            yield k, each[k], self._fault(each[k], self._shares(k, each[k], tolerated), tolerated)
+            yield k, each[k], self._fault(each[k], self._shares(k, each[k], tolerated), tolerated,
+                                          _most_fused(circuit.branches[place]))
         # An arc from the top of a phase to its neutral passes by every tap and bridge.
         for phase in circuit.phases:
             members = [k for k, place in enumerate(circuit.locations)

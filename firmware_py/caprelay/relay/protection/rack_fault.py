@@ -11,7 +11,7 @@ from caprelay.protection.hanging_pole import HangingPole
 from caprelay.protection.nameplate import Nameplate
 from caprelay.protection.timers import DefiniteTime
 from caprelay.relay.protection.elements import RESTRIKE, Comparator, add_definite, block_slots
-from caprelay.relay.protection.inputs import BankInputs, fault_slot
+from caprelay.relay.protection.inputs import BankInputs, fault_slot, live_roles
 from caprelay.relay.protection.nameplate import NameplateDesign, Slots
 
 if TYPE_CHECKING:
@@ -25,6 +25,11 @@ _MISMATCH_AFTER_BACKUP_S = 1.0
 def steps_count(zone: BankZone) -> bool:
     """The stage that measures steps does the job of the stress trip, so it trips only where that may."""
     return zone.stress.trip or zone.protection.rack_fault.action != "trip"
+
+
+def switches_unseen(zone: BankZone) -> bool:
+    """Whether no status, current or tap says that the bank is in."""
+    return not (zone.channels.breaker or live_roles(zone))
 
 
 def _ratio_flag(inputs: BankInputs, role: str) -> int:
@@ -67,13 +72,13 @@ def _add_step(inputs: BankInputs, design: NameplateDesign, ratio_flags: Sequence
     counted = builder.signals.get((name, SHORTED)) if inputs.zone.bank.fusing == "external" else None
     shorted = counted.slot if counted else builder.signal(name, "no shorts behind fuses")
     builder.add(rack_step.RackStep(builder.context, design, inputs.channels(design.roles), table.step_s, table.fuse_s,
-                                   inputs.in_service, inputs.breaker < 0 and not inputs.live_roles, ratio_flags,
+                                   inputs.in_service, switches_unseen(inputs.zone), ratio_flags,
                                    reference, alive, shorted, stepped), name)
     return stepped if steps_count(inputs.zone) else builder.signal(name, "rack_fault without steps")
 
 
 def add_rack_fault(inputs: BankInputs, delay_s: float, nulled: int, reads_low: Mapping[str, int],
-                   earth_fault: int) -> None:
+                   outside: int) -> None:
     """`nulled` is the slot with the multiple of the stage that has a null. `reads_low` holds its signals, by role."""
     builder, name, table = inputs.builder, inputs.zone.name, inputs.zone.protection.rack_fault
     design, faulted = NameplateDesign(inputs.zone), fault_slot(builder, name)
@@ -83,10 +88,11 @@ def add_rack_fault(inputs: BankInputs, delay_s: float, nulled: int, reads_low: M
     ratio_flags = [_ratio_flag(inputs, role) if checked else -1
                    for role, checked in zip(design.roles, design.has_ratio, strict=True)]
     slots = Slots(nulled, _add_step(inputs, design, ratio_flags, alive), timed_out, inputs.energised,
-                  _add_hanging_pole(inputs), faulted, operate, mismatch, earth_fault)
+                  _add_hanging_pole(inputs), faulted, operate, mismatch, outside)
     holds = [(_sources(inputs, role, design.roles), slot) for role, slot in reads_low.items()]
     builder.add(Nameplate(builder.context, design, inputs.channels(design.roles), slots, table.fuse_s, ratio_flags,
-                          holds, builder.signal(name, "inputs proven", learned=True), alive))
+                          holds, builder.signal(name, "inputs proven", learned=True), alive,
+                          switches_unseen(inputs.zone)))
     builder.add(DefiniteTime(builder.context, [(faulted, timed_out, 1.0)], timing, [], table.backup_s, False, False,
                              *RESTRIKE, feeds=True))
     add_definite(builder, name, "rack_fault", [Comparator("", operate)], 1.0, delay_s, action=table.action,

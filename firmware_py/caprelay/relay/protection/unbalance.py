@@ -60,18 +60,25 @@ class _Comparator(NamedTuple):
     sees_inrush: bool
 
 
+def open_pole_states(signals: Signals) -> list[dict[str, complex]]:
+    """The phasors with each pole of the bank's own breaker open."""
+    states = []
+    for bus_v, current in zip(np.eye(3, dtype=complex), PHASE_CURRENTS, strict=True):
+        # That pole's terminal takes the voltage at which it draws no current.
+        alone = signals.circuit.solve(bus_v=bus_v).signals
+        shift_v = -signals.healthy[current] / alone[current]
+        states.append({role: value + shift_v * alone[role] * (role not in ON_THE_BUS)
+                       for role, value in signals.healthy.items()})
+    return states
+
+
 def open_poles(signals: Signals, plan: ComparatorPlan) -> list[complex]:
     """What the signal reads with one pole of the bank's own breaker open, which overstresses nothing.
 
     An ungrounded bank that hangs on one pole, as in a restrike, follows that phase as a whole. Only a tap tells that
     from a flashover.
     """
-    circuit, states = signals.circuit, []
-    for bus_v, current in zip(np.eye(3, dtype=complex), PHASE_CURRENTS, strict=True):
-        # That pole's terminal takes the voltage at which it draws no current.
-        alone = circuit.solve(bus_v=bus_v).signals
-        shift_v = -signals.healthy[current] / alone[current]
-        states.append({role: value + shift_v * alone[role] for role, value in signals.healthy.items()})
+    circuit, states = signals.circuit, open_pole_states(signals)
     if circuit.bank.floats and plan.equation.role in ALL_TAPS:
         states += [circuit.solve(bus_v=np.full(3, signals.healthy[role])).signals for role in BUS_VOLTAGES]
     bus = {role: value for role, value in signals.healthy.items() if role in ON_THE_BUS}
@@ -189,25 +196,25 @@ def _add_element(inputs: BankInputs, plan: ElementPlan, trip_blocks: Sequence[in
     return slots
 
 
-def _add_rack_fault(inputs: BankInputs, planner: Planner, earth_fault: int) -> None:
+def _add_rack_fault(inputs: BankInputs, planner: Planner, outside: int) -> None:
     builder, name = inputs.builder, inputs.zone.name
     reads_low = {role: builder.signal(name, f"{role} reads low") for role in inputs.wired}
     if plans := [plan for plans in planner.rack_fault().values() for plan in plans]:
         slots = _add_stage(inputs, "rack_fault", plans, None, reads_low, coarse=True)
         builder.view(name, "rack_fault", lambda signals: _show(plans, slots, signals)["state"])
     nulled = slots.worst if plans else builder.signal(name, "rack_fault without null")
-    add_rack_fault(inputs, planner.rack_fault_s(), nulled, reads_low, earth_fault)
+    add_rack_fault(inputs, planner.rack_fault_s(), nulled, reads_low, outside)
 
 
 def add_unbalance(inputs: BankInputs) -> None:
     builder, zone = inputs.builder, inputs.zone
     planner = Planner(zone, builder.settings.origin)
-    plans, earth_fault = planner.elements(), []
+    plans, outside = planner.elements(), []
     if zone.protection.rack_fault.enabled:
-        # Nobody chose a default function's trip on the system's faults, so it is held where they can be told apart.
+        # Nobody chose a default function's trip on an earth fault or an open pole, so it is held where they show.
         if plans and plans[0].comparators[0].equation.follows_system and not zone.protection.unbalance_elements():
-            earth_fault = [builder.signal(zone.name, "system earth fault")]
-        _add_rack_fault(inputs, planner, earth_fault[0] if earth_fault else -1)
-    if added := [(plan, _add_element(inputs, plan, earth_fault)) for plan in plans]:
+            outside = [builder.signal(zone.name, "cause outside the bank")]
+        _add_rack_fault(inputs, planner, outside[0] if outside else -1)
+    if added := [(plan, _add_element(inputs, plan, outside)) for plan in plans]:
         builder.view(zone.name, "unbalance",
                      lambda signals: {plan.name: _show(plan.comparators, slots, signals) for plan, slots in added})
