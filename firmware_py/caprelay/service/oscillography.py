@@ -21,7 +21,7 @@ from caprelay.common.samples import Block, Layout
 from caprelay.records.journal.oscillograms import FOLDER_NAME, RECORD_NAME, record_name
 from caprelay.records.journal.query import EventDict
 from caprelay.records.writer import write_record
-from caprelay.relay.events import LOCATED_TYPES
+from caprelay.relay.events import LOCATED_TYPES, place_of
 from caprelay.relay.starting_state import SUFFIX, state_path
 from caprelay.service.history import History, Mark
 from caprelay.service.worker import Worker
@@ -142,7 +142,7 @@ class Recorder:
         """A status channel for each thing that happened: its name, and the rows where it rose or fell."""
         channels: dict[str, list[tuple[int, bool]]] = {}
         for event in sorted(recording.events, key=lambda event: event["reported_s"]):
-            place = "-".join(event[key] for key in ("phase", "section", "position", "part") if event.get(key))
+            place = place_of(event, "-")
             zone = event["bank"][:40] if len(self.settings.zones) > 1 else ""
             name = " ".join(filter(None, [event.get("was", event["type"]), event.get("element") or place, zone]))
             if name in channels or len(channels) < _MAX_EVENT_CHANNELS:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from caprelay.relay.events import listed
 from caprelay.reports.views.condition import flag_words
 
 _ENDED = "The source has ended, so"
@@ -15,17 +16,13 @@ class Outcome(NamedTuple):
     fields: dict[str, Any]
 
 
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-
-
 def after_reset(status: dict[str, Any], has_ended: bool) -> Outcome:
     zones, held = status["zones"], dict[str, list[str]]()
     for name, zone in zones.items():
         for contact, flags in zone.get("keeps_latched", {}).items():
             held.setdefault(contact, []).extend(
                 flag_words(flag) + f" in {name}" * (len(zones) > 1) for flag in flags)
-    notes = [f"The {contact} contact stays latched by {_listed(causes)}." for contact, causes in held.items()]
+    notes = [f"The {contact} contact stays latched by {listed(causes)}." for contact, causes in held.items()]
     if held:
         by_counts = all(flag in ("stress", "count") for zone in zones.values()
                         for flags in zone.get("keeps_latched", {}).values() for flag in flags)

@@ -207,6 +207,6 @@ class Subscriber:
 
     def problems(self) -> dict[str, str]:
         rivals = {each.options.id: f"its control_block comes both with {sender.heard_as}, which is used, and with "
-                                   f"{sender.rival[0]}. Give app_id and address"
-                  for sender in self._senders.values() if sender.rival for each in sender.inputs}
+                                   f"{rival[0]}. Give app_id and address"
+                  for sender in self._senders.values() if (rival := sender.rival) for each in sender.inputs}
         return rivals | {each.options.id: problem for each in self._inputs if (problem := each.problem)}

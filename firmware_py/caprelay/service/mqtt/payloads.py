@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
-import math
 from typing import Any
+
+from caprelay.service.strict_json import with_nulls
 
 # What is left of a message at the least. Kinds that are not here go whole or not at all.
 _ESSENTIAL = {
@@ -15,16 +16,8 @@ _ESSENTIAL = {
 _PUBLISH_OVERHEAD_BYTES = 10  # MQTT 5.0, 3.3: the fixed header, the topic's length, the number and no properties
 
 
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def payload(message: dict[str, Any]) -> str:
-    return json.dumps(_strict(message))
+    return json.dumps(with_nulls(message))
 
 
 def packet_bytes(topic: str, text: str) -> int:
@@ -36,7 +29,7 @@ def fitted(topic: str, message: dict[str, Any], limit_bytes: float) -> str | Non
     text = payload(message)
     if packet_bytes(topic, text) <= limit_bytes:
         return text
-    kept = _strict(message)
+    kept = with_nulls(message)
     essential = _ESSENTIAL.get(topic.rpartition("/")[2], kept)
     spare = sorted((key for key in kept if key not in essential), key=lambda key: len(json.dumps(kept[key])))
     while packet_bytes(topic, text := json.dumps(kept, separators=(",", ":"))) > limit_bytes:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import gzip
 import json
-import math
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from http import HTTPStatus
 from typing import Any
+
+from caprelay.service.strict_json import with_nulls
 
 _WORTH_PACKING_BYTES = range(1400, 1 << 20)  # more than a packet, yet quick enough not to hold others up
 
@@ -81,18 +82,10 @@ class Response:
         return status, headers, body
 
 
-def _finite(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _finite(child) for key, child in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(child) for child in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def json_response(value: object, status: HTTPStatus = HTTPStatus.OK, headers: dict[str, str] | None = None) -> Response:
     """Strict JSON: a value that is not finite, such as a lost sample, becomes null."""
     try:
         text = json.dumps(value, allow_nan=False, separators=(",", ":"))
     except ValueError:
-        text = json.dumps(_finite(value), separators=(",", ":"))
+        text = json.dumps(with_nulls(value), separators=(",", ":"))
     return Response(text.encode(), "application/json", status, headers or {})

@@ -49,7 +49,7 @@ def record_plots(settings: Settings, path: Path, event: EventDict) -> dict[str, 
         lines = [{"name": name, "values": rounded(values)} for name, values in sizes.items()]
         plots["unbalance"] = {"x": (1e3 * (traced.time_s - onset_s)).round(1).tolist(), "charts": [{
             "title": "Unbalance", "unit": unit, "from_zero": True, "lines": lines,
-            "note": "Primary rms. There is a gap where the locator held."}]}
+            "note": "Primary rms. There is a gap where the locator was blocked."}]}
     return plots
 
 
