@@ -113,3 +113,12 @@ def test_the_table_does_not_replace_a_record_or_the_bank_file(tmp_path):
     for name, message in {"3.csv": "one of the records", "3.cff": "ends in .csv", "bank.toml": "not a CSV"}.items():
         assert message in run("history", tmp_path / "bank.toml", tmp_path, "--csv", tmp_path / name).stderr
     assert (tmp_path / "3.csv").read_text() == text
+
+
+@pytest.mark.parametrize(("days", "verdict"), [([0], "too short to show a lasting change"), ([0, 2], "No lasting")])
+def test_a_bank_is_not_called_unchanged_on_the_records_of_one_day(tmp_path, days, verdict):
+    season = Season(load_settings(bank_file(tmp_path)).bank(), 0, [])
+    for day in days:
+        season.save(tmp_path, at(day, 2))
+    text = run("history", tmp_path / "bank.toml", tmp_path, "--plot", tmp_path / "a.html").stdout
+    assert verdict in text and verdict in (tmp_path / "a.html").read_text()

@@ -14,7 +14,7 @@ from caprelay.cli._options import PATH, echo_json
 from caprelay.cli._outputs import check_output, echo_written
 from caprelay.common.output_files import replacing, write_whole
 from caprelay.relay.events import counted
-from caprelay.reports.history_page import history_line, history_page, span_text
+from caprelay.reports.history_page import history_line, history_page, span_text, without_events_text
 from caprelay.reports.trend_csv import trend_lines
 
 _F = TypeVar("_F", bound=Callable[..., object])
@@ -35,7 +35,7 @@ def output_options(command: _F) -> _F:
 def echo_history(history: BankHistory, as_json: bool) -> None:
     if not as_json:
         click.echo(f"{history.zone.name}: {counted(len(history.time_s), 'reading')}, {span_text(history)}.")
-        click.echo("\n".join(map(history_line, history.events)) or "No lasting change was found.")
+        click.echo("\n".join(map(history_line, history.events)) or without_events_text(history))
     for event in history.events if as_json else ():
         echo_json(event)
 

@@ -29,6 +29,13 @@ def span_text(history: BankHistory) -> str:
     return f"from {first} to {last} UTC"
 
 
+def without_events_text(history: BankHistory) -> str:
+    if history.spans_a_day:
+        return "No lasting change was found."
+    return ("The readings span less than a day, which is too short to show a lasting change. To find a failure within "
+            "one record, use `caprelay replay`.")
+
+
 def _what(event: Mapping[str, Any]) -> str:
     """Without the times, which stand beside it."""
     return describe({**event, "time": event["before"]})
@@ -70,7 +77,7 @@ def _plots(history: BankHistory) -> list[Html]:
 def _bank_section(history: BankHistory) -> Html:
     rows = [(minute_text(event["after"]), minute_text(event["before"]), _what(event)) for event in history.events]
     found = table(("After (UTC)", "Before (UTC)", "What happened"), rows, n_text_columns=3) if rows else notice(
-        "No lasting change was found.", tone="good")
+        without_events_text(history), tone="good" if history.spans_a_day else "warn")
     return section(history.zone.name, tag("p", f"{counted(len(history.time_s), 'reading')}, {span_text(history)}."),
                    found, tag("p", _HOW_TO_READ, class_="small"), columns(*_plots(history)))
 

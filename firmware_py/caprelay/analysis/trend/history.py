@@ -13,6 +13,7 @@ from caprelay.analysis.trend.capacitance import Capacitance, changes_found
 from caprelay.analysis.trend.estimator import SlowEstimator
 from caprelay.analysis.trend.readings import Readings
 from caprelay.analysis.trend.recorders import Recorders
+from caprelay.analysis.trend.steps import STAND_S
 from caprelay.common.samples import Floats
 from caprelay.relay.events import Event, Finding, place_of
 from caprelay.settings.bank_zone import BankZone
@@ -26,6 +27,11 @@ class BankHistory:
     change_pct: Floats  # (n, n_locations)
     counts: Floats  # (n, n_locations, 2): failed elements and blown fuses
     least_step_elements: float = 0.0  # a smaller failure may be lost in the scatter of the readings
+
+    @property
+    def spans_a_day(self) -> bool:
+        """Whether any change could have been seen to last."""
+        return bool(self.time_s[-1] - self.time_s[0] >= STAND_S)
 
     @property
     def labels(self) -> list[str]:
