@@ -30,11 +30,17 @@ def test_an_ansi_file_is_read_and_the_guess_is_told(tmp_path, caplog, name, code
     assert f"line 2 is not UTF-8; reading it as {code_page}" in caplog.text
 
 
-@pytest.mark.parametrize("line", [r'bank = "C:\Users\me\bank.toml"', r'bank = "banks\bank.toml"', r'x = "a\d"',
-                                  r'tests = [{ record = "data\new" }]', r'ca_file = "certs\root.pem"', 'a = "dir\\"'])
+@pytest.mark.parametrize("line", [r'bank = "C:\Users\me\bank.toml"', r'x = "a\d"', 'a = "dir\\"'])
 def test_a_backslash_in_double_quotes_is_named(tmp_path, line):
     with pytest.raises(InputError, match=r"backslash.*Use / instead.*single quotes"):
         toml(tmp_path, f"format = 1\n{line}\n")
+
+
+@pytest.mark.parametrize("line", [r'bank = "banks\bank.toml"', r'tests = [{ record = "data\new" }]',
+                                  r'ca_file = "certs\root.pem"'])
+def test_a_backslash_that_happens_to_make_an_escape_is_warned_of(tmp_path, caplog, line):
+    assert toml(tmp_path, f"format = 1\n{line}\n")["format"] == 1
+    assert "line 2: " in caplog.text and "is not read as a path. Inside double quotes, a backslash" in caplog.text
 
 
 def test_backslashes_that_are_written_rightly_stay_or_lead_to_the_file(tmp_path):

@@ -180,6 +180,18 @@ class Signals:
             equations += self._one_phase(label, tap, [*bus, *taps, *last], references)
         return equations
 
+    def for_function(self, name: str, *, against_bus: bool = True) -> list[Equation]:
+        """The equations of an unbalance protection function, such as 59NU."""
+        if name == "59NU":
+            return [equation for equation in self.equations("59N") if not equation.follows_system]
+        if name == "59NT":
+            return self.equations("59N", against_bus=False)
+        if name == "60N":
+            return self.equations("60N") or self.equations("3I0")
+        if name == "21C":
+            return self.equations(STRING_IMPEDANCE) or self.equations("21C")
+        return self.equations("3I2" if name == "50Q" else name, against_bus=against_bus)
+
     def equations(self, name: str, *, against_bus: bool = True) -> list[Equation]:
         """A signal's equations; none if the wiring lacks it. `against_bus` False does without the bus VTs."""
         bus: list[Roles] = [LINE_VOLTAGES, BUS_VOLTAGES, ("v3v0",)] if against_bus else []

@@ -18,6 +18,7 @@ from caprelay.bench.rig_file import load_rig
 from caprelay.bench.scaling import choose_scales
 from caprelay.common.samples import Block, Layout, Source
 from caprelay.settings.file import Settings
+from caprelay.settings.steps import unwatched_mvar
 
 log = logging.getLogger(__name__)
 
@@ -29,11 +30,13 @@ _ENDLESS = 1 << 52
 def _healthy_peaks(settings: Settings) -> dict[str, float]:
     peaks: dict[str, float] = {}
     for bank in settings.banks:
-        signals = bank.circuit.solve().signals
+        signals, unwatched_pu = bank.circuit.solve().signals, unwatched_mvar(bank, settings.banks) / bank.mvar
         for role, wire in bank.channels.named.items():
             base = bank.circuit.base(role)
             rms = abs(signals[role]) if abs(signals[role]) > 1e-6 * base else _SMALLEST_PU * base
-            others = peaks.get(wire.id.casefold(), 0.0) if role in bank.channels.shared else 0.0
+            others = 0.0
+            if role in bank.channels.shared:
+                others, rms = peaks.get(wire.id.casefold(), 0.0), rms * (1 + unwatched_pu)
             peaks[wire.id.casefold()] = others + math.sqrt(2) * rms / wire.ratio
     return peaks
 

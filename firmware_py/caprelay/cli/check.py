@@ -137,7 +137,7 @@ def command(bank: Path, record: Path | None, snr_db: float, as_json: bool, encod
         locators, noise = _locators(settings, with_progress(source)), f"measured in {record}"
     banks = [_summary(zone, locators[zone.name], settings.origin) for zone in settings.banks]
     warnings = [f"{trouble} It would not start on this computer." for trouble in link_troubles(settings)]
-    warnings += [warning for zone in settings.banks for warning in wiring_warnings(zone)]
+    warnings += [*settings.warnings, *(warning for zone in settings.banks for warning in wiring_warnings(zone))]
     warnings += filter(None, map(element_warning, settings.banks))
     if as_json:
         echo_json({"valid": True, "zones": [zone.name for zone in settings.zones], "noise": noise, "banks": banks,

@@ -95,17 +95,20 @@ def _parse(text: str) -> dict[str, Any]:
         return tomllib.loads(text.replace("\u00a0", " "))
 
 
-def _refuse_escaped_paths(path: Path, text: str) -> None:
-    """TOML reads the \\b of "banks\\bank.toml" as a backspace, and the file is then not found."""
+def _warn_of_escaped_paths(path: Path, text: str) -> None:
+    """TOML reads the \\b of "banks\\bank.toml" as a backspace, and the file is then not found.
+
+    It is only a warning, since a command may not need that file.
+    """
     for number, line in enumerate(text.split("\n"), 1):
         if "\\" not in line or len(line) > _MAX_PATH_LINE_CHARS:
             continue
         for match in _QUOTED_VALUE.finditer(line):
             key, value = match.groups()
             if ((_PATH_KEY.fullmatch(key) or key.lower() in _PLAN_PATH_KEYS) and "#" not in line[: match.start()]
-                    and re.search(r'\\(?!u[0-9A-Fa-f]{4}|")', value.replace("\\\\", ""))):
-                raise InputError(f'{path}: line {number}: {key} = "{value[:80]}" is not read as a path. '
-                                 f"{_BACKSLASH_ADVICE}")
+                    and re.search(r'\\(?![uU][0-9A-Fa-f]{4}|")', value.replace("\\\\", ""))):
+                log.warning('%s: line %d: %s = "%s" is not read as a path. %s', path, number, key, value[:80],
+                            _BACKSLASH_ADVICE)
 
 
 def _turn_slashes(table: object) -> None:
@@ -124,7 +127,6 @@ def read_toml(path: Path) -> dict[str, Any]:
     if any(line.partition("=")[0].count(".") > 4 * MAX_TOML_NESTING for line in text.split("\n")
            if not line.lstrip().startswith("#") and ("=" in line or line.lstrip().startswith("["))):
         raise too_deep
-    _refuse_escaped_paths(path, text)
     try:
         tables = _parse(text)
     except RecursionError:
@@ -137,5 +139,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: is not valid TOML: {error}. {hint}") from None
     if _depth(tables, MAX_TOML_NESTING + 1) > MAX_TOML_NESTING:
         raise too_deep
+    _warn_of_escaped_paths(path, text)
     _turn_slashes(tables)
     return tables

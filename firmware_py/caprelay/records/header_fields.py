@@ -43,14 +43,21 @@ def _has_sound_ratings(fields: list[str]) -> bool:
     return (low is None or high is None or low < high) and all(rating is None or rating > 0 for rating in ratings)
 
 
+def _has_split_multiplier(fields: list[str]) -> bool:
+    """On a short line only the zeros give away one such as 0,0035. A constant channel's line has its range in place."""
+    if len(fields) <= 6 or fields[5].strip(" -") != "0" or not re.match(r"0*[1-9]", fields[6]):
+        return False
+    low, high = map(to_float, fields[8:10]) if len(fields) in (10, 12) else (None, None)
+    return fields[6].startswith("0") or low is None or high is None or low >= high
+
+
 def analog_fields(fields: list[str]) -> list[str]:
     """`fields` has no blank ones at its end."""
     has_flag = fields[-1].strip().upper()[:1] in ("P", "S") and len(fields) > 12
     numbers = fields[:-1] if has_flag else fields
     if len(numbers) <= (12 if has_flag else 10) or (
             len(numbers) <= 12 and _are_numbers(numbers[_UNIT + 1 :]) and _has_sound_ratings(numbers)):
-        # On a short line, only the zeros give away a multiplier such as 0,0035.
-        if not has_flag and len(fields) > 6 and fields[5].strip(" -") == "0" and re.match(r"0*[1-9]", fields[6]):
+        if not has_flag and _has_split_multiplier(fields):
             raise ShiftedError
         return fields
     for n_numbers in (_ANALOG_NUMBERS + 2,) if has_flag else (_ANALOG_NUMBERS + 2, _ANALOG_NUMBERS):

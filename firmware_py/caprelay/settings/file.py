@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,8 @@ from caprelay.settings.svc import SvcTables
 
 MAX_BANKS = 32
 _RECORD_SUFFIXES = (".dat", ".cff", ".cev", ".csv", ".zip", ".zic", ".pcap", ".pcapng")
+
+log = logging.getLogger(__name__)
 
 
 class Zone(Protocol):
@@ -64,6 +67,7 @@ class Settings:
     frequency_hz: float
     banks: tuple[BankZone, ...]
     tables: Tables
+    warnings: tuple[str, ...] = ()  # logged as the file is read
 
     @property
     def zones(self) -> tuple[Zone, ...]:
@@ -99,8 +103,9 @@ def parse_settings(document: dict[str, Any], origin: str = "settings", folder: P
         settings = Settings(origin, folder, document, one.name, one.bank.frequency_hz, (one,), one)
     else:
         many = validate(_ManyZones, document, origin)
-        settings = Settings(origin, folder, document, many.relay.name, many.relay.frequency_hz,
-                            link_steps(many.banks, origin), many)
+        banks, warnings = link_steps(many.banks, origin)
+        settings = Settings(origin, folder, document, many.relay.name, many.relay.frequency_hz, banks, many,
+                            tuple(warnings))
     names = [zone.name.casefold() for zone in settings.zones]
     if not names:
         raise InputError(f"{origin}: [relay] has no zone. Add a [[banks]] table.")
@@ -111,6 +116,8 @@ def parse_settings(document: dict[str, Any], origin: str = "settings", folder: P
         if bank.bank.frequency_hz != settings.frequency_hz:
             raise InputError(f"{origin}: bank {bank.name!r} has frequency_hz = {bank.bank.frequency_hz:g}, "
                              f"but [relay] has {settings.frequency_hz:g}. Make them agree.")
+    for warning in settings.warnings:
+        log.warning("%s: %s", origin, warning)
     return settings
 
 

@@ -41,9 +41,17 @@ class UnbalanceElement(Blockable):
     null_pu: list[Pair] | None = Field(
         None, description="It lists [real, imaginary] for each comparator, as in the status.")
 
+    @property
+    def is_against_bus(self) -> bool:
+        return True
+
 
 class VoltageDifferential(UnbalanceElement):
     against: Literal["bus", "tap"] = "bus"
+
+    @property
+    def is_against_bus(self) -> bool:
+        return self.against == "bus"
 
 
 class RackFault(Element):

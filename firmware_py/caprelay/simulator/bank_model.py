@@ -15,6 +15,7 @@ from caprelay.bank.roles import ON_THE_BUS, PHASE_CURRENTS, is_current
 from caprelay.common.errors import InputError
 from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.channels import StatusWire, find_wires
+from caprelay.settings.steps import unwatched_mvar
 from caprelay.simulator.grid import BUS, Poles
 from caprelay.simulator.instruments import Instruments, rating
 from caprelay.simulator.network import Capacitor, Inductor, Probe, Resistor
@@ -28,7 +29,6 @@ FUSE_CLEARING_S = 3e-4
 _FAST_DISCHARGE_S = 0.005  # while switched off; stands in for the minutes that a real bank waits
 _RESTRIKE_CYCLES = 1.0  # after the contacts part: half a cycle or more after the pole has cleared
 REACTOR_Q = 200.0  # of a reactor without a damping resistor
-_LEAST_STEP_PU = 0.1  # of this bank. Less is left over from rounding the sizes of steps that are simulated
 _OPEN_PU, _SHORTED_PU = 1e-6, 1e6  # of the healthy capacitance
 
 
@@ -91,14 +91,7 @@ class BankModel:
     def add_unswitched_steps(self, instruments: Instruments, simulated: Sequence[BankZone]) -> None:
         """The steps behind its CTs that are always in, but are not among the `simulated`, as one sound bank."""
         zone, circuit = self.zone, self.zone.circuit
-        ids = {wire.id.casefold() for wire in zone.channels.shared.values()}
-        sharing = [other for other in simulated
-                   if ids & {wire.id.casefold() for wire in other.channels.shared.values()}]
-        if not sharing or sharing[0] is not zone:
-            return
-        mvar = (sum(step.mvar for step in zone.channels.other_steps if not step.breaker)
-                - sum(other.mvar for other in sharing[1:] if not other.channels.breaker))
-        if mvar < _LEAST_STEP_PU * zone.mvar:
+        if not (mvar := unwatched_mvar(zone, simulated)):
             return
         amps = circuit.base_a * mvar / zone.mvar
         farads = amps / circuit.base_v / (2 * math.pi * zone.bank.frequency_hz)

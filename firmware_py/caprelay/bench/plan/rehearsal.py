@@ -74,7 +74,10 @@ def check_names(case: Case, settings: Settings | None, stand_in: StandIn | None,
                                   ("zone", watch.zone, list(stand_in.zones))):
             if name and fold(name) not in map(fold, names):
                 raise InputError(f"the relay has no {kind} {name!r}. Name one of: {', '.join(names)}.")
+    pickups = {fold(name) for name in (stand_in.element_names if stand_in else ()) if name.endswith(f" {PICKUP}")}
     for expected in case.expect:
+        if fold(expected.element) in pickups and expected.event not in (PICKUP, "cleared"):
+            raise InputError(f'{expected.element} makes no {expected.event}. Use event = "pickup" or "cleared".')
         if settings and expected.location and expected.event in (*LOCATED_TYPES, *FOLLOW_UP_TYPES):
             places = dict.fromkeys(place for bank in settings.banks for place in bank.circuit.locations)
             find_location(expected.location, list(places))

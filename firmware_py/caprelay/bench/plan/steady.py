@@ -20,6 +20,7 @@ from caprelay.common.samples import Block, Channel, Layout
 from caprelay.settings.bank_zone import BankZone
 from caprelay.settings.channels import StatusWire, find_wires
 from caprelay.settings.file import Settings
+from caprelay.settings.steps import unwatched_mvar
 
 LEAD_S = 0.3  # of the healthy state, before time zero
 _SAMPLES_PER_CYCLE = 128
@@ -86,12 +87,16 @@ class SteadyBank:
         for zone in self._zones:
             varied = level is not None and zone is self._target
             signals = _varied(zone, variation, level or 0.0) if varied else zone.circuit.solve().signals
+            if mvar := unwatched_mvar(zone, self._zones):
+                healthy = zone.circuit.solve().signals
+                phasors |= {wire.id.casefold(): bus_pu * healthy[role] * mvar / zone.mvar / wire.factor
+                            for role, wire in zone.channels.shared.items()}
             for role, wire in zone.channels.named.items():
                 phasor = signals[role] if _is_live(zone, role, signals[role]) else 0.0
                 others = phasors.get(wire.id.casefold(), 0.0) if role in zone.channels.shared else 0.0
                 if varied and role in varied_roles:
                     others *= level or 0.0  # the relay reads its share of the whole, so every step's current follows
-                phasors[wire.id.casefold()] = others + bus_pu * phasor / (-wire.ratio if wire.invert else wire.ratio)
+                phasors[wire.id.casefold()] = others + bus_pu * phasor / wire.factor
         return [phasors[channel.id.casefold()] for channel in self.layout.analog]
 
     def state(self, level: float | None, seconds: float) -> State:

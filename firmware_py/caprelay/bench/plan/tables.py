@@ -93,8 +93,6 @@ class Expectation(TimeTolerance):
         self._refuse_milliseconds(self.at_s or 0.0)
         if self.event == PICKUP and not self.element:
             raise ValueError('a pickup needs its protection function, such as element = "51P".')
-        if fold(self.element).endswith(f"-{PICKUP}") and self.event not in (PICKUP, "cleared"):
-            raise ValueError(f'{self.element} makes no {self.event}. Use event = "pickup" or "cleared".')
         if self.window_s[0] > self.window_s[1]:
             raise ValueError(f"to_s = {self.to_s} is before from_s. Both are times, in seconds.")
         return self

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from caprelay.bank.locations import Location, find_location
 from caprelay.bank.roles import PHASE_CURRENTS
-from caprelay.bank.signals import STRING_IMPEDANCE, Equation, Signals, angle_deg
+from caprelay.bank.signals import Equation, Signals, angle_deg
 from caprelay.bank.thresholds import Thresholds
 from caprelay.common.errors import InputError
-from caprelay.settings.protection import UnbalanceElement, VoltageDifferential
+from caprelay.settings.protection import UnbalanceElement
 
 if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
@@ -74,18 +74,6 @@ class Planner:
     def _thresholds(self) -> Thresholds:
         return Thresholds(self.signals, self.zone.stress.basis, self.zone.stress.trip_pu)
 
-    def _equations(self, name: str, against_bus: bool = True) -> list[Equation]:
-        equations = self.signals.equations
-        if name == "59NU":
-            return [equation for equation in equations("59N") if not equation.follows_system]
-        if name == "59NT":
-            return equations("59N", against_bus=False)
-        if name == "60N":
-            return equations("60N") or equations("3I0")
-        if name == "21C":
-            return equations(STRING_IMPEDANCE) or equations("21C")
-        return equations("3I2" if name == "50Q" else name, against_bus=against_bus)
-
     def _given(self, name: str, key: str, levels: float | dict[str, float] | None) -> dict[Location, float]:
         places = self.zone.circuit.locations
         if not isinstance(levels, dict):
@@ -126,8 +114,7 @@ class Planner:
         return [comparator for equation in equations if (comparator := self._comparator(name, table, equation)).sectors]
 
     def element(self, name: str, table: UnbalanceElement) -> ElementPlan:
-        against_bus = not isinstance(table, VoltageDifferential) or table.against == "bus"
-        comparators = self._comparators(name, table, self._equations(name, against_bus))
+        comparators = self._comparators(name, table, self.signals.for_function(name, against_bus=table.is_against_bus))
         if not comparators:
             raise InputError(f"{self.origin}: [protection.{name}] of {self.zone.name!r} needs {_NEEDS[name]} in "
                              "[channels]. Wire them or remove the table.")
@@ -148,9 +135,9 @@ class Planner:
         seen = compress(self.zone.circuit.locations, self.zone.balance.visible())
         if any(not place.is_auxiliary for place in seen) or self.zone.protection.unbalance_elements():
             return []
-        for name in filter(self._equations, ("60P", "60N", "59NU", "59NT")):
+        for name in filter(self.signals.for_function, ("60P", "60N", "59NU", "59NT")):
             # A signal that follows the system has no steps counted, so this is the only warning before the trip.
-            alarm_on = "element" if self._equations(name)[0].follows_system else "unit"
+            alarm_on = "element" if self.signals.for_function(name)[0].follows_system else "unit"
             plan = self.element(name, UnbalanceElement.model_validate({"alarm_on": alarm_on}))
             return [plan._replace(comparators=[self._above_standing(comparator) for comparator in plan.comparators])]
         return []
@@ -176,11 +163,11 @@ class Planner:
         derived = set(self.zone.derivations)
         for name in ("59NU", "60N", "60P", "50Q", "87V"):
             # 60P sees all that 60N does, and a tap's VT is the input most likely to fail in part.
-            if (name == "87V" and "50Q" in chosen) or (name == "60N" and self._equations("60P")):
+            if (name == "87V" and "50Q" in chosen) or (name == "60N" and self.signals.for_function("60P")):
                 continue
             if name == "87V" and "va" in derived:
                 continue
-            equations = [equation for equation in self._equations(name)
+            equations = [equation for equation in self.signals.for_function(name)
                          if equation.reference and not equation.follows_system
                          and summed.isdisjoint([*equation.operating, *equation.compensating])
                          and not (name == "60P" and derived.intersection(equation.compensating))]

@@ -143,7 +143,7 @@ class PointList:
             yield from _place(points.PLACE, partial(_in_group, zone=name, group_of=_place_number, group=number), name,
                               f"place {number}", start, number, exists=number in map(_place_number, locations))
         ids: dict[str, str] = {role: wire.id for bank in self.settings.banks if bank.name == name
-                               for role, wire in bank.channels.analog.items()}
+                               for role, wire in bank.channels.named.items()}
         for number, role in enumerate(points.ROLES):
             yield from _place(points.ROLE, partial(_channel, channel_id=ids.get(role)), name, role, start, number,
                               exists=role in ids, CHANNEL=ids.get(role, ""))
