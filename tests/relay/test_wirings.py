@@ -17,6 +17,7 @@ from caprelay.relay.relay import Relay
 from caprelay.relay.replay import play
 from caprelay.settings.file import parse_settings
 from support.banks import located, of_type
+from support.bench_files import write_toml
 from support.commands import run
 from support.simulate import events, samples, save, simulate
 from support.wirings import wired, wired_document
@@ -339,6 +340,35 @@ def test_a_bank_that_trips_only_after_several_units_passes_its_commissioning():
     assert run("bench", "commissioning", "--bank", example_path("open-delta"), "--only", "the delay").exit_code == 0
 
 
+def test_a_step_whose_neighbour_is_always_in_passes_its_commissioning(tmp_path):
+    document = wired_document("ia ib ic in breaker", tables={"protection": {"50P": {"pickup_pu": 3}}}, **DOUBLE)
+    document["channels"] = document["channels"] | {"other_steps": [{"mvar": 6}]}
+    result = run("bench", "commissioning", "--bank", write_toml(tmp_path / "bank.toml", document), "--only", "50P: pi")
+    assert "1 passed" in result.stdout
+
+
+def test_three_52b_contacts_taken_for_52a_are_named():
+    def with_poles(invert):
+        document = wired_document("ia ib ic in", **DOUBLE)
+        poles = [{"id": f"52-{phase}", "invert": invert} for phase in "ABC"]
+        return parse_settings(document | {"channels": document["channels"] | {"breaker": poles}})
+
+    source = simulate(with_poles(True), seconds=0.5, rate_hz=1600)
+    with pytest.raises(InputError, match=r"\(52-A, 52-B and 52-C\) reads open throughout. If they are 52b"):
+        list(play(Relay(with_poles(False), source.layout), source))
+
+
+def test_a_bank_with_only_voltages_is_not_taken_to_be_in_when_its_status_is_not_recorded():
+    settings = wired("va vb vc vn breaker")
+
+    def n_stretches(*switching):
+        source = simulate(settings, [], *switching, seconds=0.2, tolerance=0.01, snr_db=90)
+        finder = StretchFinder(Residuals(settings.bank()), replace(source.layout, status=("spare",)), 2)
+        return len(finder.find(samples(source)))
+
+    assert (n_stretches(), n_stretches({"kind": "bank_off", "start_s": -1})) == (1, 0)
+
+
 def test_one_open_pole_holds_the_locator_and_is_named():
     settings = wired(example="resistor-grounded")
     found = told(settings, [("C", 4.0)], ("bank_off", 1, 3, "B"))
@@ -365,10 +395,11 @@ def test_an_impossible_combination_says_what_to_do(roles, nameplate, message):
 
 
 def test_steps_that_cannot_be_told_apart_say_what_to_wire():
+    assert "Wire an input of its own: vn, vod, in" in steps("vab vbc ia ic", own=None).warnings[0]
+    assert "Wire each its own in" in steps("vab vbc in", own=None).warnings[0]
+    document = wired_document("vab vbc ia ic", **DOUBLE)
     with pytest.raises(InputError, match="Wire an input of its own: vn, vod, in"):
-        steps("vab vbc ia ic", own=None)
-    with pytest.raises(InputError, match="Wire each its own in"):
-        steps("vab vbc in", own=None)
+        parse_settings(document | {"channels": document["channels"] | {"other_steps": [{"mvar": 5}]}})
 
 
 @pytest.mark.parametrize(("roles", "nameplate", "fault", "message"), [

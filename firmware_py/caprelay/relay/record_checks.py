@@ -7,7 +7,9 @@ from typing import Any
 
 from caprelay.bank import roles
 from caprelay.common.samples import Block, Layout
+from caprelay.relay.events import listed
 from caprelay.settings.bank_zone import BankZone
+from caprelay.settings.channels import StatusWire, find_wires
 
 _QUANTITIES = {"V": "voltage", "A": "current"}
 _CARRYING_PU = 0.5
@@ -27,15 +29,20 @@ class BreakerWatch:
     """Whether a bank's breaker status ever read closed. One that never does has often the wrong sense."""
 
     def __init__(self, zone: BankZone, layout: Layout) -> None:
-        self._zone, self._wire = zone, zone.channels.breaker
-        ids = [name.strip().casefold() for name in layout.status]
-        key = self._wire.id.casefold() if self._wire else None
-        self._column = ids.index(key) if key in ids else None
-        self.never_closed = self._column is not None
+        self._zone, ids = zone, [name.strip().casefold() for name in layout.status]
+        # By column: the breaker's status, or each of its poles', that has read open so far.
+        self._open = {ids.index(wire.id.casefold()): wire for wire in find_wires(zone.channels.breaker, StatusWire)
+                      if wire.id.casefold() in ids}
+        self._n_recorded = len(self._open)
+
+    @property
+    def never_closed(self) -> bool:
+        """Some poles alone may really be open, which has its own alarm."""
+        return 0 < len(self._open) == self._n_recorded
 
     def see(self, block: Block) -> None:
-        if self.never_closed and self._wire:
-            self.never_closed = bool((block.status[:, self._column] == self._wire.invert).all())
+        self._open = {column: wire for column, wire in self._open.items()
+                      if (block.status[:, column] == wire.invert).all()}
 
     def carries_current(self, status: dict[str, Any]) -> bool:
         wires = self._zone.channels.analog
@@ -44,7 +51,12 @@ class BreakerWatch:
                    for role in ("ia", "ib", "ic"))
 
     def advice(self) -> str:
-        assert self._wire
-        remedy = ("If it is a 52a contact, remove its invert" if self._wire.invert else
-                'If it is a 52b contact, write breaker = { id = "...", invert = true }')
-        return f"breaker ({self._wire.id}) reads open throughout. {remedy}."
+        wires = list(self._open.values())
+        example = '{ id = "...", invert = true }'
+        if len(wires) == 1:
+            remedy = ("If it is a 52a contact, remove its invert" if wires[0].invert else
+                      f"If it is a 52b contact, write breaker = {example}")
+        else:
+            remedy = ("If they are 52a contacts, remove each invert" if all(wire.invert for wire in wires) else
+                      f"If they are 52b contacts, write each pole as {example}")
+        return f"breaker ({listed([wire.id for wire in wires])}) reads open throughout. {remedy}."

@@ -35,7 +35,7 @@ class Residuals:
         # Between unequal sections a bridge current is a small difference, which any failure changes a lot.
         self._live = (np.abs(balance.nominal) > 1e-9) & ~np.isin(balance.roles, roles.BRIDGE_CURRENTS)
         on_the_bus = np.isin(balance.roles, roles.ON_THE_BUS)
-        self._neutrals = ~on_the_bus if zone.channels.breaker is None and on_the_bus[self._live].all() else None
+        self._neutrals = ~on_the_bus if on_the_bus[self._live].all() else None
 
         # (n_locations, n_rows): for one per unit of each location's capacitance, and for one element there
         self.per_change = as_rows((balance.influence * (balance.branch_waves @ balance.nominal)).T)
@@ -51,11 +51,12 @@ class Residuals:
         """The positive sequence of the driving waves, in per unit."""
         return np.asarray(waves[..., self.drive] @ self._to_level)
 
-    def is_in_service(self, waves: Complexes) -> NDArray[np.bool_]:
+    def is_in_service(self, waves: Complexes, *, has_status: bool) -> NDArray[np.bool_]:
         """Whether each row is like that of a bank that is switched in and rightly wired."""
         nominal = self.balance.nominal[self._live]
         plausible = (np.abs(waves[:, self._live] - nominal) < _PLAUSIBLE_PU * np.abs(nominal)).all(axis=1)
-        if self._neutrals is not None:  # with no status and no current, only a silent neutral shows an open breaker
+        # With no status and no current, only a silent neutral shows an open breaker.
+        if self._neutrals is not None and not has_status:
             plausible &= (np.abs(waves[:, self._neutrals]) > _SILENT_PU).any(axis=1)
         return np.asarray(plausible & np.isfinite(waves).all(axis=1))
 

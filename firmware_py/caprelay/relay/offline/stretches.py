@@ -109,7 +109,8 @@ class StretchFinder:
         return waves / self._residuals.level(waves)[..., None]
 
     def _usable(self, block: Block, waves: Complexes, sizes: Floats, width: int) -> NDArray[np.bool_]:
-        usable = self._residuals.is_in_service(waves) & (sizes > _LEVEL_PU[0]) & (sizes < _LEVEL_PU[1])
+        usable = self._residuals.is_in_service(waves, has_status=bool(self._poles))
+        usable &= (sizes > _LEVEL_PU[0]) & (sizes < _LEVEL_PU[1])
         for column, invert in self._poles:
             n_open = np.concatenate(([0], np.cumsum(block.status[:, column] == invert)))
             usable &= (n_open[width:] == n_open[:-width])[:: self._hop]
