@@ -10,7 +10,7 @@ from caprelay.service.scada.point_list import PointList
 from caprelay.settings.file import parse_settings
 from support.bench_files import write_toml
 from support.commands import run
-from support.simulate import save, simulate
+from support.simulate import events, save, simulate
 from support.wirings import wired_document
 
 GROUNDED = {"connection": "double-wye", "grounding": "solid"}
@@ -18,7 +18,7 @@ OWN = {"in": "IN2", "breaker": "52B"}
 # What each function needs to be set, by its table.
 FUNCTIONS = {"60N": {}, "50Q": {}, "21C": {}, "59C": {}, "59": {"pickup_pu": 1.15}, "27": {"pickup_pu": 0.5}, "37": {},
              "50P": {"pickup_pu": 4}, "51P": {"pickup_pu": 1.35}, "50G": {"pickup_pu": 1}, "51G": {"pickup_pu": 0.2},
-             "49": {"time_constant_s": 600}, "50BF": {}, "close_inhibit": {}}
+             "49": {"time_constant_s": 600}, "50BF": {}, "close_inhibit": {}, "loss_of_potential": {}}
 
 
 def two_zones(roles, second, protection=None):
@@ -52,7 +52,7 @@ def test_check_gives_the_warning_too(tmp_path):
 
 @pytest.mark.parametrize(("roles", "second", "lacking", "own_cts"), [
     ("va vb vc ia ib ic in breaker", OWN, "", "50Q 21C 50G 51G"),
-    ("ia ib ic in breaker", OWN, "21C 59 27", "50Q 59C 50G 51G"),
+    ("ia ib ic in breaker", OWN, "21C 59 27 loss_of_potential", "50Q 59C 50G 51G"),
     ("va vb vc ia ib ic in", {"in": "IN2"}, "37", "50Q 21C 50G 51G 50BF close_inhibit"),
 ])
 def test_no_function_is_refused_for_being_behind_shared_cts(roles, second, lacking, own_cts):
@@ -60,10 +60,22 @@ def test_no_function_is_refused_for_being_behind_shared_cts(roles, second, lacki
     for name in [name for name in FUNCTIONS if name not in lacking.split()]:
         settings = parse_settings(two_zones(roles, second, {name: FUNCTIONS[name]}))
         flags = StandIn(settings, {}).zones["b"]
-        assert any(flag.startswith(name) for flag in flags)
+        assert any(flag.startswith(name.replace("loss_of_potential", "LOP")) for flag in flags)
         assert bool(settings.warnings) != bool(settings.bank("b").channels.other_steps)
         unlinked += [name] * len(settings.warnings)
     assert unlinked == own_cts.split()
+
+
+@pytest.mark.parametrize(("disturbance", "expected"), [
+    ({"kind": "vt_loss", "phases": "ABC"}, {("alarm", "LOP")}),
+    ({"kind": "voltage", "change_pu": -0.7}, {("trip", "27")}),
+    ({"kind": "bank_off", "bank": "b"}, set()),
+])
+def test_a_step_tells_lost_bus_vts_from_a_low_bus(disturbance, expected):
+    protection = {"27": {"pickup_pu": 0.5, "delay_s": 0.2}, "loss_of_potential": {"alarm_s": 0.2}}
+    settings = parse_settings(two_zones("va vb vc ia ib ic in breaker", OWN, protection))
+    found = events(settings, simulate(settings, [], disturbance | {"start_s": 0.6}, seconds=1.2, rate_hz=1600))
+    assert {(event["type"], event["element"]) for event in found if event["bank"] == "a"} == expected
 
 
 def test_one_bank_may_be_watched_by_another_input_in_each_zone():

@@ -138,6 +138,8 @@ class BankInputs:
         """What else follows the bus, and its level for one per unit there."""
         if len(self.live_roles) == 3:
             return self.in_turn(self.live_roles), self._level(self.live_roles[0])
+        if len(self.zone.channels.shared) == 3:  # the bank's share of the steps' current
+            return self.in_turn(PHASE_CURRENTS), self._level(PHASE_CURRENTS[0])
         if self.bus_roles == LINE_VOLTAGES:
             return (), 0.0
         common = self.signals.common_mode
@@ -159,8 +161,9 @@ class BankInputs:
         reference, level = self._bus_reference()
         if self.has(self.bus_roles) and reference:
             slot, roles = builder.signal(name, "bus VTs lost", 3), self.in_turn(self.bus_roles)
+            references = [builder.channel(self.zone.inputs[role]) for role in reference]
             builder.add(BusPotential(builder.context, self.channels(roles), self.zone.circuit.base(roles[0]),
-                                     self.channels(reference), 1 / level, self.in_service, slot))
+                                     references, 1 / level, self.in_service, slot))
             self._alarm("LOP", roles, self.in_turn(self.bus_labels), slot, table.alarm_s)
         if taps := [role for role in ALL_TAPS if role in self.wired]:
             pairs = [(tap, self._tap_reference(tap)) for tap in taps]
