@@ -34,7 +34,7 @@ function draw(plane) {
 const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 
 /** The equation that failures have moved most. It changes only for a clearly larger one, so it does not flicker. */
-function liveliest(equations) {
+function mostMoved(equations) {
   const size = (name) => distance(equations.get(name).point, equations.get(name).drift);
   return planes.reduce((best, plane) => (size(plane.name) > Math.max(MOVED_ELEMENTS, 1.3 * size(best.name)) ? plane : best),
     planes.find((plane) => plane.name === shown?.name) ?? planes[0]);
@@ -53,7 +53,7 @@ export function showPlane(live, visible) {
   }
   if (!visible) return;
 
-  const plane = planes.find((each) => each.name === $("equation").value) ?? liveliest(equations);
+  const plane = planes.find((each) => each.name === $("equation").value) ?? mostMoved(equations);
   if (shown?.name !== plane.name) shown = draw(plane);
   const equation = equations.get(plane.name), trail = trails.get(plane.name) ?? [];
   const { point } = equation; // without a reading, it is the last one and what has been counted since

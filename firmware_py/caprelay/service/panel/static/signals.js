@@ -38,7 +38,7 @@ function diagram(title, unit, channels) {
 function spectrum(role, { rms, thd_percent: thd }) {
   const shares = rms.slice(1).map((value) => 100 * (value ?? 0) / rms[0]);
   const tallest = Math.max(...shares, 0.5), step = 300 / shares.length;
-  return html("div", null, html("h3", null, `${role.toUpperCase()}: ${fixed(thd, 2)} % in all`),
+  return html("div", null, html("h3", null, `${role.toUpperCase()}: THD ${fixed(thd, 2)} %`),
     svg("svg", { class: "spectrum", viewBox: "0 0 300 120", role: "img", "aria-label": `Harmonics of ${role}` },
       svg("path", { d: "M0 104H300" }),
       shares.map((share, index) => {
