@@ -6,11 +6,12 @@ import pytest
 
 import caprelay
 from caprelay.bench.stand_in.relay import StandIn
+from caprelay.relay.relay import Relay
 from caprelay.service.scada.point_list import PointList
 from caprelay.settings.file import parse_settings
 from support.bench_files import write_toml
 from support.commands import run
-from support.simulate import events, save, simulate
+from support.simulate import events, samples, save, simulate
 from support.wirings import wired_document
 
 GROUNDED = {"connection": "double-wye", "grounding": "solid"}
@@ -119,3 +120,15 @@ def test_a_record_may_have_a_constant_channel(tmp_path):
                                     "01/01/2020,00:00:00.0\n01/01/2020,00:00:00.0\nASCII\n")
     (tmp_path / "r.dat").write_text("1,0,0\n2,521,0\n")
     assert json.loads(run("inspect", tmp_path / "r.cfg", "--json").stdout)["analog"][0]["rms"] == 60
+
+
+def test_a_step_keeps_the_harmonics_of_its_phase_currents():
+    def harmonics(second):
+        settings = parse_settings(two_zones("va vb vc ia ib ic in breaker", OWN | second))
+        source = simulate(settings, seconds=1.5, rate_hz=3200)
+        relay = Relay(settings, source.layout)
+        relay.process(samples(source))
+        return relay.status()["zones"]["a"]["metering"]["harmonics"]["ia"]
+
+    shared, own = harmonics({}), harmonics({"ia": "IA2", "ib": "IB2", "ic": "IC2"})
+    assert (shared["rms"][0], shared["thd_percent"]) == pytest.approx((own["rms"][0], own["thd_percent"]), rel=0.05)

@@ -114,12 +114,12 @@ class _Meter:
         wires = zone.measured | {role: zone.inputs[role] for role in PHASE_CURRENTS if zone.channels.other_steps}
         self.slots = {role: engine.HEADER_SIGNALS + engine.SIGNALS_PER_CHANNEL * builder.channel(wire)
                       for role, wire in wires.items()}
-        self.analysed = [role for role in zone.channels.analog if harmonics and role in _ANALYSED]
+        self.analysed = [role for role in zone.channels.named if harmonics and role in _ANALYSED]
         # Leave room below the Nyquist frequency for a system that runs fast.
         self.n_orders = min(HIGHEST_HARMONIC, int(builder.layout.rate_hz / zone.bank.frequency_hz / 2.2)) - 1
         self.spectrum = builder.signal(zone.name, "harmonics", len(self.analysed) * self.n_orders)
         if self.analysed:
-            channels = [builder.channel(zone.channels.analog[role]) for role in self.analysed]
+            channels = [builder.channel(wires[role]) for role in self.analysed]
             builder.add(Spectrum(builder.context, channels, self.n_orders, self.spectrum))
 
     def _harmonics(self, signals: Floats, phasors: Phasors, locked: bool) -> dict[str, Any]:
