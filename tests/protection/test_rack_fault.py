@@ -10,7 +10,17 @@ from caprelay.bank.circuit import POSITIVE_SEQUENCE
 from caprelay.bank.examples import example_path
 from caprelay.protection.nameplate import Nameplate
 from caprelay.relay.protection.coverage import IN_SERVICE, NO_HISTORY, coverage
-from caprelay.relay.protection.lookalikes import EARTH_FAULT, MAGNIFIED, OPEN_POLE, SAG, WRONG_RATIO, lookalikes
+from caprelay.relay.protection.lookalikes import (
+    EARTH_FAULT,
+    LOOSE_CONNECTION,
+    MAGNIFIED,
+    NO_NULL,
+    OPEN_POLE,
+    SAG,
+    SHORTED_UNIT,
+    WRONG_RATIO,
+    lookalikes,
+)
 from caprelay.settings.file import load_settings
 from support import dependability
 from support.banks import bank, document, of_type
@@ -208,7 +218,8 @@ def test_replay_reports_a_fault_that_is_there_from_the_start_and_does_not_blame_
 
 
 def test_faults_drawn_from_the_circuit_trip_unless_check_says_otherwise():
-    verdicts = [dependability.run(seed).verdict for seed in (*range(12), 177, 1432, 2007, 2051, 51267, 72116, 75063)]
+    seeds = (*range(12), 177, 1432, 2007, 2051, 19863, 51267, 72116, 75063)
+    verdicts = [dependability.run(seed).verdict for seed in seeds]
     verdicts += [dependability.run(seed, varied=0).verdict for seed in (177, 227)]
     assert set(verdicts) <= {"tripped", *dependability.EXCUSES} and verdicts.count("tripped") >= 10
 
@@ -242,6 +253,16 @@ def test_check_and_the_sheet_list_what_trips(tmp_path):
 def test_the_list_of_what_trips_a_sound_bank(roles, nameplate, listed):
     found = {(row["cause"], row["input"]) for row in lookalikes(bank(roles, **nameplate).bank(), "")}
     assert {row for row in found if row[0] != MAGNIFIED} == listed
+
+
+@pytest.mark.parametrize(("cause", "roles", "nameplate", "listed"), [
+    (SHORTED_UNIT, "in", {"fusing": "external", "series_groups": 8, "parallel_units": 8, "voltage_kv": 184}, True),
+    (SHORTED_UNIT, "va in", {"fusing": "external", "series_groups": 8, "parallel_units": 8, "voltage_kv": 184}, False),
+    (NO_NULL, "in", {"fusing": "internal", "series_groups": 20, "voltage_kv": 460}, True),
+    (NO_NULL, "va in", {"fusing": "internal", "series_groups": 20, "voltage_kv": 460}, False),
+    (LOOSE_CONNECTION, "va in", {"series_groups": 2, "voltage_kv": 46}, True), (LOOSE_CONNECTION, "va in", {}, False)])
+def test_the_list_has_the_lesser_troubles_of_a_bank_that_can_trip_it(cause, roles, nameplate, listed):
+    assert (cause in {row["cause"] for row in lookalikes(bank(roles, "double-wye", **nameplate).bank(), "")}) == listed
 
 
 def test_the_list_has_an_unbalance_input_whose_ratio_magnifies_the_tolerances():

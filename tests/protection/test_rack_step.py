@@ -221,6 +221,6 @@ def test_the_list_credits_it_only_with_a_history():
 
 def test_faults_of_the_campaign_that_no_other_stage_trips_on():
     seeds = (50019, 50058, 50411, 50541, 51181, 2905, 3038, 3977, 60023, 63431, 63895, 65246, 51283,
-             70158, 71847)
+             70158, 71847, 43611)
     assert dependability.run(64813).verdict != "early"
     assert [dependability.run(seed).verdict for seed in seeds] == ["tripped"] * len(seeds)

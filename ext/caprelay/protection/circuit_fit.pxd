@@ -141,7 +141,7 @@ cdef class CircuitFit(Owner):
     cdef double complex expected(self, int c) noexcept nogil
     cdef bint has_failed(self, int c) noexcept nogil
     cdef bint reads_low(self, int c) noexcept nogil
-    cdef bint is_open_pole(self, int k, double complex change) noexcept nogil
+    cdef bint is_open_pole(self, int k, const Fit* fit) noexcept nogil
     cdef bint is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance, bint may_sag=*,
                           uint64_t trusted=*) noexcept nogil
     cdef double gain_without(self, int c) noexcept nogil

@@ -306,16 +306,19 @@ cdef class CircuitFit(Owner):
         return (self.inputs[c].has_ratio and self.inputs[c].dead < size < magnitude(expected)
                 and dot(self.measured[c], expected) > FAULT_COSINE * size * magnitude(expected))
 
-    cdef bint is_open_pole(self, int k, double complex change) noexcept nogil:
-        """Whether this change of signature `k`, an open pole's, is whole, and the inputs that it stops have stopped."""
-        cdef double least
+    cdef bint is_open_pole(self, int k, const Fit* fit) noexcept nogil:
+        """Whether the last fit, of open pole `k`, is a whole one, and the inputs that it stops have stopped."""
+        cdef double least, short_of
         cdef int c
         for c in range(self.n_inputs):
             least = self.inputs[c].dead * self.inputs[c].dead
             if ((self.phase_inputs & ~self.unusable) >> c & 1 and squared(self.measured[c]) > least
                     and squared(self.inputs[c].healthy + self.signatures[k * self.n_inputs + c]) < 0.01 * least):
                 return False
-        return magnitude(change - 1) < OPEN_POLE_RADIUS
+        # A group that is down to its last unit reads nearly as much, so only the bus and the errors excuse less.
+        short_of = (STOPPED_PU + 2 * fit.error + magnitude(self.bus_change(REVERSE_SEQUENCE))
+                    + magnitude(self.bus_change(ZERO_SEQUENCE)))
+        return magnitude(fit.change - 1) < OPEN_POLE_RADIUS and magnitude(fit.change) > 1 - short_of
 
     cdef bint is_harmless(self, uint64_t left_out, double misfit, double bus_unbalance, bint may_sag=True,
                           uint64_t trusted=0) noexcept nogil:
@@ -333,7 +336,7 @@ cdef class CircuitFit(Owner):
                     return True
         for k in range(self.n_faults, self.n_faults + self.n_poles):
             fit = self.fit_signature(k)
-            if fit.misfit < misfit and self.is_open_pole(k, fit.change):
+            if fit.misfit < misfit and self.is_open_pole(k, &fit):
                 return True
         if self.unusable:
             # With two inputs left out and any bus allowed, nearly every fault would pass for harmless.

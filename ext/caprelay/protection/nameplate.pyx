@@ -9,12 +9,12 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isinf, isnan, sqrt
 from libc.stdint cimport uint64_t
 
-from caprelay.core.numbers cimport magnitude, rectangular, scaled, squared
+from caprelay.core.numbers cimport dot, magnitude, rectangular, scaled, squared
 from caprelay.core.stage cimport Context, Stage
 from caprelay.core.vectors cimport lane_0, lane_1, pair, sum_of_two, twice
 from caprelay.protection.circuit_fit cimport (
-    ANY_UNBALANCE, BOLTED_CURRENT_PU, BUS_UNBALANCE, CERTAINTY, FAULT_COSINE, LEVEL_RANGE_PU, RIVAL_MARGIN,
-    ZERO_SEQUENCE, CircuitFit, Fault, Fit, bit,
+    ANY_UNBALANCE, BOLTED_CURRENT_PU, BUS_UNBALANCE, CERTAINTY, FAULT_COSINE, IN_LINE_COSINE, LEVEL_RANGE_PU, LIVE_PU,
+    RIVAL_MARGIN, ZERO_SEQUENCE, CircuitFit, Fault, Fit, bit,
 )
 from caprelay.protection.ratio_check cimport RatioCheck
 from caprelay.protection.tolerances cimport Tolerances
@@ -34,6 +34,8 @@ cdef double SMALL_CERTAINTY = 4.2
 cdef double RESONANT_CHANGE = 2.0  # beyond it the source or a reactor may turn the fault's current
 cdef double REVERSED_CHANGE = 4.5  # and beyond this reverse it. Two swapped CTs of a delta read as -3
 cdef double HIGHEST_RISE_PU = 3.0
+cdef double HIGH_VT_PU = 1.4  # of what it should read
+cdef double LOW_VT_PU = 0.8
 cdef double HIGHEST_PHASE_PU = 1.15  # where only its height tells the fault from the system's unbalance
 cdef double OPENING_S = 0.2  # until the last pole has cleared, an ungrounded bank follows it as in a flashover
 cdef double MISWIRED_S = 0.5  # inputs that have disagreed for so long, and have never agreed, are in doubt
@@ -165,19 +167,25 @@ cdef class Nameplate(Stage):
                     return True
         return False
 
-    cdef bint _is_high_vt(self, int c) noexcept nogil:
-        """A VT that fails reads low. One that is live over a dead tap shows a bank that is out, not a failed VT."""
+    cdef bint _is_high_vt(self, int c, double bus_unbalance) noexcept nogil:
+        """A VT that fails reads low. One that is live over a dead tap shows a bank that is out, not a failed VT. Where
+        the bus may be in any state, one of two that are swapped must not pass for failed either."""
+        cdef double most = LOW_VT_PU if bus_unbalance == ANY_UNBALANCE else HIGH_VT_PU
         return (self._fit.inputs[c].on_bus and self._fit.inputs[c].healthy != 0
-                and squared(self._fit.measured[c]) > 2 * squared(self._fit.expected(c)))
+                and magnitude(self._fit.measured[c]) > most * magnitude(self._fit.expected(c)))
 
-    cdef bint _may_be_another_vt(self, double misfit) noexcept nogil:
-        """Whether one wrong VT during a fault on the system fits as well. That asks no more of chance than a fault of
-        the bank beside a failed input does."""
+    cdef bint _may_be_another_input(self, double misfit) noexcept nogil:
+        """Whether a fault on the system fits as well, with one wrong VT or one wrong ratio of an unbalance input. That
+        asks no more of chance than a fault of the bank beside a failed input does."""
+        cdef double complex expected, measured
         cdef int c
         for c in range(self._fit.n_inputs):
-            if self._fit.inputs[c].on_bus and self._fit.fit_healthy(bit(c), ANY_UNBALANCE) < misfit + RIVAL_MARGIN:
-                if self._fit.has_failed(c):
-                    return True
+            if self._fit.inputs[c].has_ratio or self._fit.fit_healthy(bit(c), ANY_UNBALANCE) > misfit + RIVAL_MARGIN:
+                continue
+            expected, measured = self._fit.expected(c), self._fit.measured[c]
+            if (self._fit.has_failed(c) if self._fit.inputs[c].on_bus else magnitude(expected) > LIVE_PU
+                    and dot(measured, expected) > IN_LINE_COSINE * magnitude(measured) * magnitude(expected)):
+                return True
         return False
 
     cdef bint _is_magnified(self, uint64_t left_out, double misfit) noexcept nogil:
@@ -219,7 +227,7 @@ cdef class Nameplate(Stage):
             credible = multiple > 1
             for c in range(self._fit.n_inputs if credible and left_out else 0):
                 if credible and left_out >> c & 1:
-                    credible = self._fit.has_failed(c) and not self._is_high_vt(c)
+                    credible = self._fit.has_failed(c) and not self._is_high_vt(c, bus_unbalance)
             if credible:
                 best, largest, fault = fit, multiple, &self._fit.faults[k]
         fused = largest > 0 and self._may_be_a_shorted_unit(best.misfit)
@@ -229,7 +237,7 @@ cdef class Nameplate(Stage):
         if not self._proven and self._is_magnified(left_out, best.misfit):
             return Verdict(0.0, 0.0, False)
         if self._fit.fit_healthy(left_out, ANY_UNBALANCE) > best.misfit + RIVAL_MARGIN:
-            return Verdict(0.0 if left_out and self._may_be_another_vt(best.misfit) else largest, largest, fused)
+            return Verdict(0.0 if left_out and self._may_be_another_input(best.misfit) else largest, largest, fused)
         # These inputs cannot rule out the system, so only time can. An input that was left out may still do so,
         # but one without samples must not hold the trip back for ever.
         if self._fit.unusable or self._fit.fit_healthy(0, ANY_UNBALANCE) > best.misfit + RIVAL_MARGIN:
@@ -299,7 +307,7 @@ cdef class Nameplate(Stage):
         self._fit.fit_healthy(0, self._fit.allow_for_fault())
         for k in range(self._fit.n_faults, self._fit.n_faults + self._fit.n_poles):
             fit = self._fit.fit_signature(k)
-            if fit.misfit < self._fit.most_misfit and self._fit.is_open_pole(k, fit.change):
+            if fit.misfit < self._fit.most_misfit and self._fit.is_open_pole(k, &fit):
                 return True
         return False
 

@@ -156,7 +156,12 @@ cdef class StepFit(Owner):
         cdef Fit fit = self._fit_step(k)
         cdef double complex feedback = self.fit.faults[k].feedback
         cdef double complex reverse = self.fit.bus_change(REVERSE_SEQUENCE), zero = self.fit.bus_change(ZERO_SEQUENCE)
-        cdef double misfit = (fit.misfit + (squared(reverse) + squared(zero)) / LIKELY_BUS_CHANGE_PU ** 2
+        cdef double other_reverse = _beyond(reverse, scaled(fit.factor * self._reactions[2 * k], SOURCE_PU))
+        cdef double other_zero = _beyond(zero, scaled(fit.factor * self._reactions[2 * k + 1], ZERO_SEQUENCE_SOURCE_PU))
+        cdef double moved = squared(reverse) + squared(zero) + 1e-30
+        # A step is likelier if it also explains why the bus moved with it.
+        cdef double misfit = (fit.misfit + moved / LIKELY_BUS_CHANGE_PU ** 2
+                              + RIVAL_MARGIN * (other_reverse * other_reverse + other_zero * other_zero) / moved
                               + fmin(_off_shape(fit.change, fit.error, feedback, 0.0, INFINITY),
                                      _off_shape(fit.change, fit.error, feedback, 0.0, -1.0)))
         if (self._steady and fmax(magnitude(reverse), magnitude(zero)) < CALM_PU
@@ -165,9 +170,7 @@ cdef class StepFit(Owner):
         # The restraint that follows would also excuse an input that contradicts the step.
         if misfit < self._misfit and fit.misfit < 2 * self.fit.most_misfit:
             self._misfit = misfit
-            self._bus_changes[REVERSE_SEQUENCE] = _beyond(reverse, scaled(fit.factor * self._reactions[2 * k], SOURCE_PU))
-            self._bus_changes[ZERO_SEQUENCE] = _beyond(zero, scaled(fit.factor * self._reactions[2 * k + 1],
-                                                                    ZERO_SEQUENCE_SOURCE_PU))
+            self._bus_changes[REVERSE_SEQUENCE], self._bus_changes[ZERO_SEQUENCE] = other_reverse, other_zero
 
     cdef void _judge_place(self, int k) noexcept nogil:
         cdef Fit fit = self._fit_step(k)
@@ -175,7 +178,7 @@ cdef class StepFit(Owner):
         cdef const Shares* shares
         cdef double size = magnitude(fit.change), least, most, off
         if k >= self.fit.n_faults:
-            if self.fit.is_open_pole(k, fit.change):
+            if self.fit.is_open_pole(k, &fit):
                 self._safe_misfit = fmin(self._safe_misfit, fit.misfit)
             return
         shares, feedback = &self._shares[k], self.fit.faults[k].feedback

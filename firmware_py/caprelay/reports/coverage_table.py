@@ -8,7 +8,18 @@ from typing import Any
 
 from caprelay.bank.thresholds import GROSS_STRESS_PU
 from caprelay.relay.protection.coverage import FLASHOVER, IN_SERVICE
-from caprelay.relay.protection.lookalikes import EARTH_FAULT, MAGNIFIED, OPEN_POLE, SAG, STANDING_PU, WRONG_RATIO
+from caprelay.relay.protection.lookalikes import (
+    EARTH_FAULT,
+    LOOSE_CONNECTION,
+    LOOSE_ELEMENTS,
+    MAGNIFIED,
+    NO_NULL,
+    OPEN_POLE,
+    SAG,
+    SHORTED_UNIT,
+    STANDING_PU,
+    WRONG_RATIO,
+)
 
 HEADS = ("Fault", "Trips", "Not covered")
 NOTE = (f"Flashovers and blown fuses count once they put healthy units above {GROSS_STRESS_PU:g} of their rating at "
@@ -24,6 +35,11 @@ _LOOKALIKE_WORDS = {
                  "and do not trip on 59NT.",
     OPEN_POLE: "A pole of the breaker, or a phase of the supply, that stays open for longer than the unbalance "
                "trip's delay.",
+    NO_NULL: f"One location that stands {STANDING_PU:.0%} from the others, since no null can be taken. Wire a phase "
+             "voltage or current.",
+    SHORTED_UNIT: "A shorted unit whose external fuse takes longer to blow than the unbalance trip's delay.",
+    LOOSE_CONNECTION: f"A loose connection that reads as {LOOSE_ELEMENTS} failed elements, and outlasts the delay of "
+                      "the trip from counted failures.",
 }
 
 

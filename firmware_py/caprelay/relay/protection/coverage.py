@@ -179,6 +179,11 @@ class Study:
             self._operates(function, phasors, None) and not (held and function.plan.equation.follows_system)
             for function in self._nulled)
 
+    def trips_without_null(self, phasors: Phasors) -> bool:
+        """Whether these phasors trip a function that has no angle to take a null against."""
+        return any(self._operates(function, phasors, None) for function in self._nulled
+                   if not function.plan.equation.reference)
+
     def row(self, fault: str, cases: Sequence[_Case], condition: str, lost: str | None = None) -> dict[str, Any]:
         delays_s: dict[str, float] = {}
         uncovered = []

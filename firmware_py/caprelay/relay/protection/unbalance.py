@@ -142,6 +142,11 @@ class _Slots(NamedTuple):
     worst: int
 
 
+def _null_alarm(inputs: BankInputs, name: str) -> int:
+    return inputs.builder.flag(inputs.zone.name, f"{name} null", "alarm", message="the standing unbalance is too large "
+                               "to null. Check the ratios, the polarities and the bank")
+
+
 def _add_stage(inputs: BankInputs, name: str, plans: Sequence[ComparatorPlan],
                nulls: Sequence[Sequence[float]] | None, lost: Mapping[str, int], *, coarse: bool) -> _Slots:
     """`lost` has, by role, the signal that blocks the comparators which use it."""
@@ -154,8 +159,7 @@ def _add_stage(inputs: BankInputs, name: str, plans: Sequence[ComparatorPlan],
     slots = _Slots(builder.signal(zone, f"{name} levels", core.SIGNALS_PER_COMPARATOR * len(comparators)),
                    builder.signal(zone, kept, core.KEPT_PER_COMPARATOR * len(comparators), learned=True),
                    builder.signal(zone, f"{name} worst"))
-    refused = builder.flag(zone, f"{name} null", "alarm", message="the standing unbalance is too large to null. "
-                           "Check the ratios, the polarities and the bank")
+    refused = _null_alarm(inputs, name)
     bus = inputs.channels(BUS_VOLTAGES) if inputs.has(BUS_VOLTAGES) else []
     neutral = inputs.channel("vn") if "vn" in inputs.wired else -1
     builder.add(core.Unbalance(builder.context, comparators, *slots, refused, inputs.in_service,
@@ -202,6 +206,8 @@ def _add_rack_fault(inputs: BankInputs, planner: Planner, outside: int) -> None:
     if plans := [plan for plans in planner.rack_fault().values() for plan in plans]:
         slots = _add_stage(inputs, "rack_fault", plans, None, reads_low, coarse=True)
         builder.view(name, "rack_fault", lambda signals: _show(plans, slots, signals)["state"])
+    elif inputs.zone.channels.other_steps:  # stored files may name this flag for such a step
+        _null_alarm(inputs, "rack_fault")
     nulled = slots.worst if plans else builder.signal(name, "rack_fault without null")
     add_rack_fault(inputs, planner.rack_fault_s(), nulled, reads_low, outside)
 
