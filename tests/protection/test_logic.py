@@ -61,7 +61,9 @@ def test_values():
     relay = Relay(settings_with(*({"name": f"v{k}", "value": text} for k, text in enumerate(expected))), LAYOUT)
     relay.process(signals(0.5))
     values = dict(zip(expected, relay.status()["zones"]["test"]["logic"].values(), strict=True))
-    assert values == pytest.approx(expected, abs=1e-3)
+    in_volts = ("abs(", "positive(", "negative(", "zero(", "real(\"")  # single precision leaves a millionth of 80 kV
+    assert values == {text: pytest.approx(value, abs=0.08 if text.startswith(in_volts) else 1e-3)
+                      for text, value in expected.items()}
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""What rests on a steady bank wakes at once, and its status is never more than a cycle old."""
+"""What rests on a steady bank wakes at once, and its status is never more than a few cycles old."""
 
 import numpy as np
 import pytest
@@ -44,6 +44,13 @@ def test_the_status_follows_a_small_change_within_a_cycle_of_the_filter():
     after = rig.status()
     assert after["59C pu"] == pytest.approx([0.98 * value for value in before], rel=1e-3)
     assert np.hypot(*after["unbalance"]["59NU"]["lanes"][0]["point_pu"]) == pytest.approx(1e-4, rel=0.05)
+
+
+def test_the_status_follows_a_change_that_leaves_the_inputs_still_within_four_cycles():
+    rig = rig_with({"59NU": {}})
+    rig.inject(0.6)
+    rig.inject(5 * CYCLE_S + TICK_S, {"vn": 1e-4 * rig.healthy["va"]})
+    assert np.hypot(*rig.status()["unbalance"]["59NU"]["lanes"][0]["point_pu"]) == pytest.approx(1e-4, rel=0.05)
 
 
 def test_a_gap_ends_a_rest_at_once():

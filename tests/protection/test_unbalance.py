@@ -112,7 +112,7 @@ def test_a_null_from_the_settings_acts_at_once_and_replaces_a_stored_one():
     tables = {"protection": {"59NU": {"null_pu": [[0.003, 0.004]]}}}
     rig = Injector(document(tables=tables), state=state)
     rig.inject(0.5)
-    assert point_pu(rig, "59NU") == pytest.approx(0.005)
+    assert point_pu(rig, "59NU") == pytest.approx(0.005, abs=1e-7)  # single precision, of one per unit
 
 
 def test_a_standing_unbalance_that_fits_no_fault_is_refused_as_the_null():

@@ -31,6 +31,7 @@ cdef class Engine(Owner):
     cdef PyObject* _sampled[MAX_STAGES]
     cdef int _n_ticked
     cdef int _n_sampled
+    cdef int _n_ticked_once  # the stages that have had their first tick
     cdef int _n_signals
     cdef bint _started
     cdef int64_t _due_index  # the next sample that completes a tick, or that a stage asks for
@@ -56,11 +57,13 @@ cdef class Engine(Owner):
     # says that column k hit the converter's limit. Only one thread may call it.
     cdef void step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
     cdef bint read_contacts(self, uint64_t* contacts) noexcept nogil  # False, with no result, if they were changing
-    cdef bint _is_paused(self) noexcept nogil
-    cdef bint _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil
+    cdef void _answer(self, uint32_t asked) noexcept nogil
+    cdef Py_ssize_t _run(self, const double* analog, const uint8_t* status, Py_ssize_t n_rows, uint64_t clipped,
+                         uint64_t* contacts) noexcept nogil
     cdef void _show_contacts(self, uint64_t contacts) noexcept nogil
     cdef void _work(self, const uint8_t* status) noexcept nogil
-    cdef void _tick(self, const uint8_t* status) noexcept nogil
+    cdef void _tick(self, const uint8_t* status, Py_ssize_t first, Py_ssize_t end) noexcept nogil
+    cdef void _share_first_tick(self, const uint8_t* status) noexcept nogil
     cdef void _start(self) noexcept nogil
     cdef void _obey(self) noexcept nogil
     cdef void _show_measurements(self, double* signals) noexcept nogil

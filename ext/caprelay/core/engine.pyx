@@ -45,34 +45,48 @@ cdef class Engine(Owner):
                 self._sampled[self._n_sampled] = <PyObject*>stage
                 self._n_sampled += 1
 
-    cdef inline bint _is_paused(self) noexcept nogil:
-        cdef uint32_t asked = load_acquire(&self._pause_asked)
-        if asked != self._pause_seen:
-            if asked % 2 == 0 and (<Engine>self._in_force)._measurement.sample_index < 0:
-                self._first_step, self._carried = self._n_steps, self.contacts
-            store_release(&self._pause_seen, asked)
-        return asked % 2
+    cdef void _answer(self, uint32_t asked) noexcept nogil:
+        """A pause begins or ends."""
+        if asked % 2 == 0 and (<Engine>self._in_force)._measurement.sample_index < 0:
+            self._first_step, self._carried = self._n_steps, self.contacts
+        store_release(&self._pause_seen, asked)
 
     cdef void step(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
-        if self._is_paused():
+        if not self._run(analog, status, 1, clipped, NULL):
             self._n_steps += 1
-        else:
-            self._advance(analog, status, clipped)
 
-    cdef inline bint _advance(self, const double* analog, const uint8_t* status, uint64_t clipped) noexcept nogil:
-        """False when the sample only had to be stored."""
-        self._n_steps += 1
-        if not self._started:
-            self._start()
-        (<Engine>self._in_force)._measurement.push(analog, clipped)
-        if (<Engine>self._in_force)._measurement.sample_index < (<Engine>self._in_force)._due_index:
-            return False
-        (<Engine>self._in_force)._work(status)
-        if self._carried and ((self._n_steps - self._first_step) * self._measurement.nominal_hz
-                              > CARRIED_CYCLES * self._measurement.rate_hz):
-            self._carried = 0
-        self._show_contacts((<Engine>self._in_force).context.contacts | self._carried)
-        return True
+    cdef Py_ssize_t _run(self, const double* analog, const uint8_t* status, Py_ssize_t n_rows, uint64_t clipped,
+                         uint64_t* contacts) noexcept nogil:
+        """Take rows until a pause, or until the report queue is half full. Most of them only have to be stored."""
+        cdef Py_ssize_t row = 0, n_new, i
+        cdef PyObject* engine
+        cdef uint32_t asked
+        while row < n_rows:
+            asked = load_acquire(&self._pause_asked)
+            if asked != self._pause_seen:
+                self._answer(asked)
+            if asked % 2:
+                break
+            if not self._started:
+                self._start()
+            engine = self._in_force
+            n_new = max(1, min(n_rows - row, (<Engine>engine)._due_index - (<Engine>engine)._measurement.sample_index))
+            (<Engine>engine)._measurement.push(analog + row * self.n_analog, n_new, self.n_analog, clipped)
+            for i in range(n_new if contacts else 0):
+                contacts[row + i] = self.contacts
+            row, self._n_steps = row + n_new, self._n_steps + n_new
+            if (<Engine>engine)._measurement.sample_index < (<Engine>engine)._due_index:
+                break
+            (<Engine>engine)._work(status + (row - 1) * self.n_status)
+            if self._carried and ((self._n_steps - self._first_step) * self._measurement.nominal_hz
+                                  > CARRIED_CYCLES * self._measurement.rate_hz):
+                self._carried = 0
+            self._show_contacts((<Engine>engine).context.contacts | self._carried)
+            if contacts:
+                contacts[row - 1] = self.contacts
+            if (<Engine>engine)._reports.half_full():
+                break
+        return row
 
     cdef inline void _show_contacts(self, uint64_t contacts) noexcept nogil:
         if contacts != self.contacts:
@@ -101,23 +115,32 @@ cdef class Engine(Owner):
         for i in range(self._n_sampled):
             if (<Stage>self._sampled[i]).due_index <= now:
                 (<Stage>self._sampled[i]).sample()
-        if ticks:
-            self._tick(status)
         self._due_index = self._measurement.tick_index + self._measurement.tick_samples
+        if now < self._measurement.tick_samples:
+            self._share_first_tick(status)
+        elif ticks:
+            self._tick(status, 0, self._n_ticked)
         for i in range(self._n_sampled):
             self._due_index = min(self._due_index, (<Stage>self._sampled[i]).due_index)
         self._reports.publish()
         store_release(&self._version, self._version + 1)
 
-    cdef void _tick(self, const uint8_t* status) noexcept nogil:
+    cdef void _share_first_tick(self, const uint8_t* status) noexcept nogil:
+        """All of its code is cold, and there are no phasors to wait for. So the samples before it each take a part."""
+        cdef int first = self._n_ticked_once, n_samples = self._measurement.tick_samples
+        self._n_ticked_once = self._n_ticked * (self._measurement.sample_index + 1) // n_samples
+        self._tick(status, first, self._n_ticked_once)
+        self._due_index = self._measurement.sample_index + 1
+
+    cdef void _tick(self, const uint8_t* status, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         cdef const int* wire
-        cdef Py_ssize_t i, n_ticked = self._n_ticked
+        cdef Py_ssize_t i
         for i in range(self._n_inputs):
             wire = &self._inputs[3 * i]
             self.context.signals[wire[1]] = (status[wire[0]] != 0) != wire[2]
-        if self._obeyed != load_acquire(&self._posted):
+        if not first and self._obeyed != load_acquire(&self._posted):
             self._obey()
-        for i in range(n_ticked):
+        for i in range(first, end):
             (<Stage>self._ticked[i]).tick()
 
     cdef void _start(self) noexcept nogil:
@@ -160,20 +183,16 @@ cdef class Engine(Owner):
 
         `contacts` is out. `clipped` is as for step(), and holds for every row.
         """
-        cdef Py_ssize_t n_rows = analog.shape[0], row = 0
-        cdef bint traced = contacts is not None, worked
+        cdef Py_ssize_t n_rows = analog.shape[0]
+        cdef bint traced = contacts is not None
         if (analog.shape[1] != self.n_analog or status.shape[1] != self.n_status or status.shape[0] != n_rows
                 or (traced and contacts.shape[0] != n_rows)):
             raise ValueError("the block does not have the shape of the source's layout")
-        with nogil:
-            while row < n_rows and not self._is_paused():
-                worked = self._advance(&analog[row, 0], &status[row, 0] if self.n_status else NULL, clipped)
-                if traced:
-                    contacts[row] = self.contacts
-                row += 1
-                if worked and (<Engine>self._in_force)._reports.half_full():
-                    break
-        return row
+        if n_rows:
+            with nogil:
+                n_rows = self._run(&analog[0, 0], &status[0, 0] if self.n_status else NULL, n_rows, clipped,
+                                   &contacts[0] if traced else NULL)
+        return n_rows
 
     def post(self, int stage, int code, int argument):
         """Queue a command for the next tick; False when the mailbox is full. The GIL orders the callers."""

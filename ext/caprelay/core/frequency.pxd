@@ -8,7 +8,6 @@ cdef class FrequencyTracker(Owner):
     cdef double frequency_hz
     cdef bint locked  # three estimates have agreed, so frequency_hz is a measurement
     cdef double stray_hz  # a steady frequency too far from nominal to follow; else 0
-    cdef double complex reference  # unit phasor along the positive sequence of the set in use
 
     cdef int _n_sets
     cdef int* _sets  # (n_sets, 3) channel numbers, the preferred set first
@@ -18,6 +17,7 @@ cdef class FrequencyTracker(Owner):
     cdef int _ticks_per_estimate
     cdef int _ticks
     cdef int _set_in_use
+    cdef double complex _positive  # sequence of the set in use
     cdef double complex _previous
     cdef double _previous_hz
     cdef double _estimates_hz[3]

@@ -6,8 +6,12 @@ from caprelay.core.frequency cimport FrequencyTracker
 from caprelay.core.memory cimport Owner
 from caprelay.core.vectors cimport four_times, pair_of, quad, quad_of, sum_of_four
 
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch" (const void* address)  # any address will do
+
 cdef enum:
     MOST_SOURCES = 24
+    PREFETCHED_ROWS = 16  # a long block comes from main memory, which takes the work of a few rows to answer
 
 
 cdef struct Derived:
@@ -67,20 +71,25 @@ cdef class Measurement(Owner):
     cdef void _complete(self, uint64_t clipped) noexcept nogil
     cdef void _count_down(self) noexcept nogil
 
-    cdef inline void push(self, const double* analog, uint64_t clipped) noexcept nogil:
-        """Take one sample of every source column. Call tick() after every `tick_samples` of them."""
-        cdef float* row = self.sample - self.row_length + (self._ring_length if self.sample == self._ring else 0)
+    cdef inline void push(self, const double* analog, Py_ssize_t n_rows, Py_ssize_t n_columns,
+                          uint64_t clipped) noexcept nogil:
+        """Take samples of every source column, but none past the next tick. At that one, then call tick()."""
         cdef const int* column = self._column
-        cdef quad value, energy = four_times(0.0)
-        cdef Py_ssize_t c
-        self.sample, self.sample_index, self.bridged = row, self.sample_index + 1, False
-        for c in range(self.row_length >> 2):
-            value = self._scale[c] * quad_of(pair_of(analog[column[4 * c]], analog[column[4 * c + 1]]),
-                                             pair_of(analog[column[4 * c + 2]], analog[column[4 * c + 3]]))
-            (<quad*>row)[c] = (<quad*>(row + self._ring_length))[c] = value
-            energy += value * value
-        if clipped or not sum_of_four(energy) < self._most_energy:
-            self._complete(clipped)
+        cdef float* row
+        cdef quad value, energy
+        cdef Py_ssize_t c, _
+        for _ in range(n_rows):
+            row = self.sample - self.row_length + (self._ring_length if self.sample == self._ring else 0)
+            self.sample, self.sample_index, self.bridged, energy = row, self.sample_index + 1, False, four_times(0.0)
+            prefetch(analog + PREFETCHED_ROWS * n_columns)
+            for c in range(self.row_length >> 2):
+                value = self._scale[c] * quad_of(pair_of(analog[column[4 * c]], analog[column[4 * c + 1]]),
+                                                 pair_of(analog[column[4 * c + 2]], analog[column[4 * c + 3]]))
+                (<quad*>row)[c] = (<quad*>(row + self._ring_length))[c] = value
+                energy += value * value
+            if clipped or not sum_of_four(energy) < self._most_energy:
+                self._complete(clipped)
+            analog += n_columns
 
     cdef inline double past(self, int channel, int age_samples) noexcept nogil:
         return self.sample[age_samples * self.row_length + channel]

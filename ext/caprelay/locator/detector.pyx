@@ -9,6 +9,9 @@ from caprelay.locator.noise cimport Scale
 from caprelay.locator.screen cimport SCREENED_SCALES
 from caprelay.locator.windows cimport total_distance
 
+cdef extern from * nogil:
+    int trailing_zeros "__builtin_ctzll" (long long positive)
+
 cdef double[MAX_EQUATIONS] ZEROS
 
 cdef double NEAR_BASELINE_SHARE = 0.4  # of the pickup: the baseline would have to be several sigmas out
@@ -40,12 +43,9 @@ cdef class Detector(Owner):
         """
         cdef int64_t now = self._windows.now, start
         cdef bint studies, watches
-        cdef int s = 0
-        # Counting trailing zeros staggers the scales, so that one chunk costs at most one fit.
-        while not now >> s & 1:
-            s += 1
-            if s == self._noise.n_scales:
-                return -1
+        cdef int s = trailing_zeros(now)  # this staggers the scales, so that one chunk costs at most one fit
+        if s >= self._noise.n_scales:
+            return -1
         start = now - self._noise.scales[s].chunks
         studies = start >= first and self._studies(s, start)
         if start >= first and self._bus.is_due(s, start) and not (investigating or self._supervision.abnormal):

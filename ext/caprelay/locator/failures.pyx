@@ -5,7 +5,8 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.numbers cimport scaled
+from caprelay.core.numbers cimport rectangular
+from caprelay.core.vectors cimport lane_0, lane_1, pair, twice
 from caprelay.locator.budget cimport spend
 
 TALLY_SIGNALS = sizeof(Tally) // sizeof(double)
@@ -175,11 +176,11 @@ cdef class Failures(Owner):
         return found
 
     cdef double complex branch_voltage(self, int k, const double complex* wave) noexcept nogil:
-        cdef double complex voltage = 0
-        cdef int c
+        cdef pair voltage = twice(0.0)
+        cdef Py_ssize_t c
         for c in range(self._n_waves):
-            voltage += scaled(wave[c], self._branch_waves_now[k][c])
-        return voltage
+            voltage += (<const pair*>wave)[c] * twice(self._branch_waves_now[k][c])
+        return rectangular(lane_0(voltage), lane_1(voltage))
 
     cdef bint needs_wave(self, int k, int c) noexcept nogil:
         return fabs(self._branch_waves_now[k][c]) > 1e-9

@@ -13,8 +13,8 @@ cdef enum:
 
 cdef struct Level:
     # At scale s, a block is the sum of 2 ** s chunks.
-    quad blocks[MAX_QUADS][KEPT_BLOCKS]  # a ring
-    quad tail[KEPT_BLOCKS]  # the filter's, by age, in each lane; its squares add up to 1
+    quad blocks[MAX_QUADS][2 * KEPT_BLOCKS]  # a ring with each twice, so that a window lies in one piece
+    quad tail[KEPT_BLOCKS]  # the filter's, in each lane; its squares add up to 1
     quad weight[MAX_QUADS]  # from a block's square to chi-square
     double share  # of a step's chi-square that surely shows in blocks
     bint is_weighed
@@ -38,11 +38,13 @@ cdef class Screen(Owner):
     cdef inline void push(self, const quad* residuals, int64_t now) noexcept nogil:
         """Take the chunk that ends at `now`."""
         cdef quad block
+        cdef quad* kept
         cdef Py_ssize_t j, s
         for j in range(self._n_quads):
             block = residuals[j]
             for s in range(SCREENED_SCALES):
-                self._levels[s].blocks[j][(now >> s) & (KEPT_BLOCKS - 1)] = block
+                kept = &self._levels[s].blocks[j][(now >> s) & (KEPT_BLOCKS - 1)]
+                kept[0] = kept[KEPT_BLOCKS] = block
                 if now >> s & 1:
                     break
-                block += self._levels[s].blocks[j][((now >> s) - 1) & (KEPT_BLOCKS - 1)]
+                block += kept[KEPT_BLOCKS - 1]

@@ -18,33 +18,34 @@ cdef double ROUNDING = 1e-5  # of the energy, so that a large tail cannot hide a
 cdef class Screen(Owner):
     def __init__(self, design):
         cdef double half_step_rad = M_PI / design.cycle_chunks
-        cdef int s, age
+        cdef int s, k
         self._n_equations, self._n_quads = len(design.equations), quads_for(len(design.equations))
         self._n_blocks, self._floor_variance = design.shortest_chunks, design.floor**2
         if self._n_blocks >= KEPT_BLOCKS:
             raise ValueError("the shortest window has too many chunks to be screened")
         for s in range(SCREENED_SCALES):
-            tail = [design.pole ** (-age * (1 << s) * design.chunk_samples) for age in range(self._n_blocks)]
+            tail = [design.pole ** (k * (1 << s) * design.chunk_samples) for k in range(self._n_blocks)]
             size = sum([value**2 for value in tail]) ** 0.5
-            for age in range(self._n_blocks):
-                self._levels[s].tail[age] = four_times(tail[age] / size)
+            for k in range(self._n_blocks):
+                self._levels[s].tail[k] = four_times(tail[k] / size)
             self._levels[s].share = SCREEN_SHARE * (sin(half_step_rad * 2**s) / sin(half_step_rad) / 2**s) ** 2
         self._levels[0].share = 1.0
 
     cdef double bound(self, int s, int64_t now) noexcept nogil:
         """For the window of scale `s` that ends at `now`, against the baseline; infinite if there is none."""
         cdef const Level* level = &self._levels[s]
-        cdef quad block, energy, tail, total = four_times(0.0)
-        cdef Py_ssize_t j, age
+        cdef const quad* blocks = &level.blocks[0][((now >> s) + 1 - self._n_blocks) & (KEPT_BLOCKS - 1)]
+        cdef quad energy, tail, total = four_times(0.0)
+        cdef Py_ssize_t j, k
         if not level.is_weighed or now - (self._n_blocks << s) < self._first:
             return INFINITY
         for j in range(self._n_quads):
-            energy = tail = four_times(0.0)
-            for age in range(self._n_blocks):
-                block = level.blocks[j][((now >> s) - age) & (KEPT_BLOCKS - 1)]
-                tail += block * level.tail[age]
-                energy += block * block
+            energy, tail = blocks[0] * blocks[0], blocks[0] * level.tail[0]
+            for k in range(1, self._n_blocks):
+                tail += blocks[k] * level.tail[k]
+                energy += blocks[k] * blocks[k]
             total += (energy * four_times(1 + ROUNDING) - tail * tail) * level.weight[j]
+            blocks += 2 * KEPT_BLOCKS
         return sum_of_four(total)
 
     cdef void weigh(self, int s, const double* variance, Spread spread) noexcept nogil:

@@ -94,11 +94,11 @@ cdef class CapacitorVoltage(Stage):
         else:
             self._clear_rms = min(self._clear_rms, self._clear_share * pickup_pu)
 
-    cdef bint _gather(self) noexcept nogil:
-        """Add this tick's samples. True if they keep the crest and the rms clear of the pickups."""
+    cdef bint _gather(self, int newest_age) noexcept nogil:
+        """Add a tick's samples. True if they keep the crest and the rms clear of the pickups."""
         cdef Py_ssize_t n_new = self.measurement.tick_samples, stride = self.measurement.row_length, k, age
         cdef quad none = four_times(0.0), highest = none, spare = self._spare_energy, value, leaving
-        cdef const float* samples = self.measurement.sample
+        cdef const float* samples = self.measurement.sample + newest_age * stride
         cdef quad* wave
         cdef Term term = self._terms[0]
         self._newest = (self._newest if self._newest else self._n_kept) - n_new
@@ -166,7 +166,9 @@ cdef class CapacitorVoltage(Stage):
             set_lane(&self._spare_energy, phase, whole * (self._clear_rms * self._clear_rms - rms * rms))
 
     cdef void tick(self) noexcept nogil:
-        if not self._gather() or self.measurement.troubled:
+        if self.measurement.tick_index < 2 * self.measurement.tick_samples:
+            self._gather(self.measurement.tick_samples)  # the first tick may have come before its samples
+        if not self._gather(0) or self.measurement.troubled:
             self._resting = False
         self._idle_ticks += 1
         if self._idle_ticks >= (self._rest_ticks if self._resting else TICKS_PER_PASS):

@@ -24,6 +24,7 @@ cdef class Quantities(Stage):
     cdef int _order
     cdef int* _channels  # (n_outputs, n_terms)
     cdef double complex* _weights  # (n_terms,)
+    cdef double _gain  # if each output is one fundamental; else 0
     cdef int _ticks
     cdef Addend* _addends  # (n_outputs, n_terms) for the fundamental
 
@@ -31,6 +32,7 @@ cdef class Quantities(Stage):
         Stage.__init__(self, context)
         self._first_slot, self._n_outputs, self._n_terms, self._order = first_slot, len(channels), len(weights), order
         self._channels, self._weights = self.ints(channels), self.complexes(weights)
+        self._gain = abs(weights[0]) if order == 1 and len(weights) == 1 else 0.0
         self._addends = <Addend*>self.structs(self._n_outputs * self._n_terms, sizeof(Addend))
         for k in range(self._n_outputs * self._n_terms):
             set_addend(&self._addends[k], &self.measurement.phasor[self._channels[k]], self._weights[k % self._n_terms])
@@ -56,7 +58,10 @@ cdef class Quantities(Stage):
     cdef void tick(self) noexcept nogil:
         cdef double* outputs = &self.signals[self._first_slot]
         cdef Py_ssize_t n_terms = self._n_terms, k
-        if self._order == 1:
+        if self._gain:
+            for k in range(self._n_outputs):
+                outputs[k] = self._gain * magnitude(self.measurement.phasor[self._channels[k]])
+        elif self._order == 1:
             for k in range(self._n_outputs):
                 outputs[k] = magnitude(add_up(&self._addends[k * n_terms], n_terms))
         elif self._order == TRUE_RMS:

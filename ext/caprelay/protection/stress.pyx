@@ -18,10 +18,12 @@ cdef double RISE_S = 1.0
 cdef double DROPOUT = 0.99
 # A step's share of a current follows the other steps' status. Beyond this from nominal, that is wrong and not the bus.
 cdef double SHARED_RANGE_PU = 0.05
+cdef double FAR_SHARE = 0.95  # of a limit: the filtered voltage cannot close that gap in a few cycles
 cdef double URGENT_PU = 0.2  # above a limit. Units stand less for a minute, so a new count can first show that it lasts
 
 cdef enum:
     TICKS_PER_PASS = 4
+    RESTING_PASSES = 4  # are made as one while every limit is far off
     FRESH_PASSES = 4  # after a failure, which moves its own branch's voltage, until the phasors show that
 
 
@@ -48,6 +50,8 @@ cdef class Stress(Stage):
     cdef int _n_waves
     cdef bint _reference_is_shared
     cdef int _countdown
+    cdef int _resting_passes  # that have been left out
+    cdef bint _may_rest
     cdef int _fresh_passes
     cdef double _n_failures
     cdef Tally _reported[MAX_LOCATIONS]  # as they were when last looked up
@@ -81,6 +85,7 @@ cdef class Stress(Stage):
     cdef void command(self, int code, int argument) noexcept nogil:
         if code == REPAIRED:
             self._limit.timing, self._element_limit.timing, self._countdown = False, False, 0
+            self._may_rest = False
 
     cdef inline void _follow_voltage(self, int k, double pass_s) noexcept nogil:
         cdef double now_pu, level
@@ -181,19 +186,25 @@ cdef class Stress(Stage):
         self._look_up(self._reported, self._element_limit.table, self._element_limit.reported_pu)
         self._look_up(self._firm, self._element_limit.table, self._element_limit.firm_pu)
 
+    cdef bint _is_far(self, const Limit* limit) noexcept nogil:
+        return self._worst_pu(limit.reported_pu) < FAR_SHARE * limit.level_pu
+
     cdef void _pass(self) noexcept nogil:
-        cdef double pass_s = TICKS_PER_PASS * self.measurement.tick_s
+        cdef double pass_s = TICKS_PER_PASS * self.measurement.tick_s, rested_s = self._resting_passes * pass_s
         cdef bint has_voltage = False, trusted = self._locator.trusted()
         cdef int k
         for k in range(self._locator.failures.n_locations):
             if trusted:
-                self._follow_voltage(k, pass_s)
+                self._follow_voltage(k, pass_s + rested_s)
             self._stress_pu[k] = self._voltage_pu[k] * self._per_voltage[k]
             has_voltage |= self._voltage_pu[k] != 0
         self._fresh_passes = max(0, self._fresh_passes - 1)
         self._time(&self._limit, pass_s)
         if has_voltage or not self._failure[0]:
             self._time(&self._element_limit, pass_s)
+        self._resting_passes = 0
+        self._may_rest = (has_voltage and not self._fresh_passes and self._is_far(&self._limit)
+                          and self._is_far(&self._element_limit))
 
     cdef void tick(self) noexcept nogil:
         cdef size_t size = self._locator.failures.n_locations * sizeof(Tally)
@@ -203,7 +214,11 @@ cdef class Stress(Stage):
             memcpy(self._reported, self._locator.failures.reported, size)
             memcpy(self._firm, self._locator.failures.firm, size)
             self._follow_counts()
+            self._may_rest = False
         self._countdown -= 1
         if self._countdown <= 0:
             self._countdown = TICKS_PER_PASS
-            self._pass()
+            if self._may_rest and self._resting_passes < RESTING_PASSES - 1:
+                self._resting_passes += 1
+            else:
+                self._pass()

@@ -274,10 +274,9 @@ cdef class ThermalReplica(Element):
         self._lead = self._cycle_s / 2 / time_constant_s
 
     cdef void tick(self) noexcept nogil:
-        cdef bint blocked = self._blocked()
         cdef double multiple, coming, limit, heat, hottest = 0.0
         cdef const Comparator* comparator
-        cdef int k
+        cdef Py_ssize_t k
         for k in range(self._n_comparators):
             comparator = &self._comparators[k]
             multiple, heat = self.signals[comparator.source] * comparator.per_pickup, self._heat[k]
@@ -286,10 +285,10 @@ cdef class ThermalReplica(Element):
                 self._heat[k] = heat = heat if heat > 1e-30 else 0.0  # denormal numbers are slow
                 coming = (multiple * multiple - heat) * self._lead
                 if heat + coming >= 1 or self.signals[comparator.flag]:
-                    self.signals[comparator.flag] = not blocked and heat + coming >= THERMAL_DROPOUT
+                    self.signals[comparator.flag] = heat + coming >= THERMAL_DROPOUT and not self._blocked()
             hottest = max(hottest, heat)
         limit = self._alarm_heat * (DROPOUT if self.signals[self._pickup_flag] else 1.0)
-        self.signals[self._pickup_flag] = not blocked and hottest >= limit
+        self.signals[self._pickup_flag] = hottest >= limit and not self._blocked()
 
 
 @cython.final

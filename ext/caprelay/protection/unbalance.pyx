@@ -1,12 +1,15 @@
-"""Runs the comparators of one unbalance function, and lets each rest while its signal is clear of every level."""
+"""Runs the comparators of one unbalance function, and lets them rest while their signals are clear of every level."""
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.math cimport NAN, isnan, sqrt
+from libc.math cimport INFINITY, NAN, isnan, sqrt
+from libc.stdint cimport int64_t
 
 from caprelay.core.commands cimport NULL_UNBALANCE, REPAIRED
+from caprelay.core.lanes cimport Phasors, set_lane, squared_distance
 from caprelay.core.numbers cimport magnitude, positive_sequence, squared
 from caprelay.core.stage cimport Context, Stage
+from caprelay.core.vectors cimport four_times, lane, quad, sum_of_four
 from caprelay.protection.sums cimport Addend, add_up, set_addend
 from caprelay.protection.unbalance_comparator cimport (ALARM, FAST, MOST_TERMS, N_OUTPUTS, NOISE_TICKS, POINT, SLOW,
                                                        WATCHING, Comparator, Conditions)
@@ -15,15 +18,18 @@ from caprelay.protection.unbalance_null cimport KEPT_SIGNALS
 ALARM_SIGNAL, SLOW_SIGNAL, FAST_SIGNAL, POINT_SIGNAL, WATCHING_SIGNAL = ALARM, SLOW, FAST, POINT, WATCHING
 SIGNALS_PER_COMPARATOR, KEPT_PER_COMPARATOR = N_OUTPUTS, KEPT_SIGNALS
 
+cdef enum:
+    STILL_CYCLES = 4  # the longest rest. Unless the inputs are still, it is one cycle
+
 cdef double INRUSH_S = 0.1  # after closing, a reactor rings and upsets the phasors of the phase currents
 cdef double REST_MARGIN = 0.96  # of a level, which is below a timer's dropout
+cdef double WEIGHT_SLACK = 1.3  # on a weight, for what the frequency may make of it
 
 
 cdef struct Rest:
-    # The outputs may stand for so many more ticks, while the nulled signal's squared size stays between two bounds.
+    # A comparator's outputs may stand while its nulled signal's squared size stays between two bounds.
     PyObject* comparator
-    int ticks
-    int skipped_ticks
+    int64_t watched_index  # the sample that they are from
     double above
     double below
     int n_addends  # 0 until they are made for the present null
@@ -32,13 +38,17 @@ cdef struct Rest:
     double complex nulling[MOST_TERMS + 3]  # the null's share of each weight
 
 
+cdef struct Mark:
+    # Of four channels
+    Phasors phasors
+    quad weight  # from their squared moves to a bound on that of any signal
+
+
 cdef inline bint _rests(Rest* rest) noexcept nogil:
     """Whether the signal has stayed clear of every level. Restraints and blocks only lower it, so nothing can have
     picked up."""
     cdef double complex nulled
     cdef double size, scale = 1.0
-    if not rest.ticks:
-        return False
     nulled = add_up(rest.addends, rest.n_addends)
     size = squared(nulled)
     if (<Comparator>rest.comparator).relative:
@@ -46,8 +56,6 @@ cdef inline bint _rests(Rest* rest) noexcept nogil:
     if not rest.above * scale <= size < rest.below * scale:
         return False
     (<Comparator>rest.comparator).note(nulled)
-    rest.ticks -= 1
-    rest.skipped_ticks += 1
     return True
 
 
@@ -68,8 +76,15 @@ cdef class Unbalance(Stage):
     cdef double _tuned_hz
     cdef double _inrush_s  # what is left of it
     cdef int _noise_countdown
-    cdef int _rest_ticks  # with the next, within a cycle
+    cdef int _cycle_ticks
+    cdef int _age_ticks  # of this rest
     cdef bint _any_relative  # only those need the negative sequence
+
+    # While the inputs stay near their phasors at the start of a rest, the signals need not even be worked out.
+    cdef int _first_quad  # of the channels that they use
+    cdef int _n_quads
+    cdef Mark* _marks  # (n_quads,)
+    cdef double _leeway  # the squared move that would take some signal to a bound
 
     def __init__(self, Context context, comparators, int output_slot, int null_slot, int worst_slot, int refused_flag,
                  int energised_flag, int faulted_slot, bus, int neutral, double base_v, bint without_null):
@@ -81,23 +96,31 @@ cdef class Unbalance(Stage):
         self._n_comparators, self._rests = len(comparators), <Rest*>self.structs(len(comparators), sizeof(Rest))
         for k, comparator in enumerate(self._comparators):
             self._rests[k].comparator = <PyObject*>comparator
+        channels = [channel for given in comparators for channel, *_ in (*given.terms, *given.references)]
+        self._first_quad, self._n_quads = min(channels) // 4, max(channels) // 4 + 1 - min(channels) // 4
+        self._marks = <Mark*>self.structs(self._n_quads, sizeof(Mark))
         self._any_relative = any([given.relative for given in comparators])
         self._worst_slot, self._refused_flag, self._energised = worst_slot, refused_flag, energised_flag
         self._bus, self._per_v = self.ints(bus or [-1]), 1 / base_v
         self._neutral, self._faulted = neutral, faulted_slot
-        self._rest_ticks = <int>(1 / (self.measurement.nominal_hz * self.measurement.tick_s)) - 1
+        self._cycle_ticks = <int>(1 / (self.measurement.nominal_hz * self.measurement.tick_s))
+        self._end_rest()
+
+    cdef inline void _end_rest(self) noexcept nogil:
+        self._age_ticks = STILL_CYCLES * self._cycle_ticks
 
     cdef void command(self, int code, int argument) noexcept nogil:
         cdef int k
         if code == NULL_UNBALANCE or code == REPAIRED:
+            self._end_rest()
             for k in range(self._n_comparators):
-                self._rests[k].ticks = self._rests[k].n_addends = 0
+                self._rests[k].n_addends = 0
                 (<Comparator>self._rests[k].comparator).null.interrupt()
                 if (<Comparator>self._rests[k].comparator).n_references:
                     (<Comparator>self._rests[k].comparator).null.ask()
 
     cdef void _tune(self, Comparator comparator, Rest* rest) noexcept nogil:
-        """It may wait for the end of a rest, since the frequency is estimated only once a cycle."""
+        """It may wait for the end of a rest, since a new frequency moves the inputs long before it is measured."""
         cdef int i
         if comparator.tunable:
             comparator.tune(self.measurement.frequency_hz / self.measurement.nominal_hz - 1)
@@ -110,28 +133,54 @@ cdef class Unbalance(Stage):
         cdef const double complex* phasor = self.measurement.phasor
         cdef int channels[MOST_TERMS + 3]
         cdef int n = comparator.n_terms, i, k
+        cdef double sizes[MOST_TERMS + 3]
+        cdef double complex weight
         for i in range(n):
-            channels[i], rest.nulling[i] = comparator.terms[i].channel, 0
+            channels[i], rest.nulling[i], sizes[i] = comparator.terms[i].channel, 0, 0.0
         for i in range(comparator.n_references):
-            channels[n], rest.nulling[n], k = comparator.references[i], 0, 0
+            channels[n], rest.nulling[n], sizes[n], k = comparator.references[i], 0, 0.0, 0
             while channels[k] != channels[n]:
                 k += 1
             rest.nulling[k] -= comparator.null.value() * comparator.reference_weights[i]
+            # The bounds of a relative signal move with its references.
+            sizes[k] += comparator.relative * comparator.least_trip_pu * magnitude(comparator.reference_weights[i])
             n += k == n
             set_addend(&rest.references[i], &phasor[channels[k]], comparator.reference_weights[i])
         rest.n_addends = n
         for i in range(n):
-            set_addend(&rest.addends[i], &phasor[channels[i]],
-                       rest.nulling[i] + (comparator.terms[i].weight if i < comparator.n_terms else 0))
+            weight = rest.nulling[i] + (comparator.terms[i].weight if i < comparator.n_terms else 0)
+            set_addend(&rest.addends[i], &phasor[channels[i]], weight)
+            # The square of a sum of n terms is at most n times the sum of their squares.
+            self._weigh(channels[i], n * (WEIGHT_SLACK * magnitude(weight) + sizes[i]) ** 2)
 
-    cdef inline void _allow_rest(self, Comparator comparator, Rest* rest) noexcept nogil:
+    cdef void _weigh(self, int channel, double least) noexcept nogil:
+        cdef quad* weight = &self._marks[channel // 4 - self._first_quad].weight
+        set_lane(weight, channel % 4, max(lane(weight[0], channel % 4), least))
+
+    cdef inline double _allow_rest(self, Comparator comparator, Rest* rest) noexcept nogil:
+        """Returns how far the signal is from the bounds that it gets; 0 if it may not rest."""
         cdef double above = 0.0, below = REST_MARGIN * min(comparator.least_alarm_pu, comparator.least_trip_pu)
         if comparator.level >= below:  # an alarm stands
             above, below = comparator.most_alarm_pu / REST_MARGIN, REST_MARGIN * comparator.least_trip_pu
-        rest.above, rest.below, rest.skipped_ticks = above * above, below * below, 0
-        rest.ticks = self._rest_ticks if above <= comparator.level < below else 0
-        if rest.ticks and not rest.n_addends:
+        if not above <= comparator.level < below:
+            rest.below = 0.0
+            return 0.0
+        rest.above, rest.below = above * above, below * below
+        if not rest.n_addends:
             self._prepare_rest(comparator, rest)
+        return (min(below - comparator.level, comparator.level - above if above else INFINITY)
+                * (comparator.reference_pu if comparator.relative else 1.0))
+
+    cdef inline Phasors _phasors(self, Py_ssize_t c) noexcept nogil:
+        return Phasors((<const quad*>self.measurement.dft.real)[self._first_quad + c],
+                       (<const quad*>self.measurement.dft.imag)[self._first_quad + c])
+
+    cdef inline bint _is_still(self) noexcept nogil:
+        cdef quad moves = four_times(0.0)
+        cdef Py_ssize_t c
+        for c in range(self._n_quads):
+            moves += squared_distance(self._phasors(c), self._marks[c].phasors) * self._marks[c].weight
+        return sum_of_four(moves) < self._leeway
 
     cdef Conditions _conditions(self) noexcept nogil:
         cdef const double complex* phasor = self.measurement.phasor
@@ -158,41 +207,54 @@ cdef class Unbalance(Stage):
             refused |= (<Comparator>self._rests[k].comparator).null.refused
         self.signals[self._worst_slot], self.signals[self._refused_flag] = worst, refused
 
-    cdef void _update(self, Py_ssize_t first, bint energised) noexcept nogil:
-        """Work out the outputs of that comparator, and of those after it that cannot rest."""
-        cdef Conditions conditions = self._conditions()
+    cdef void _update(self, bint energised, bint may_rest) noexcept nogil:
+        """Work out the outputs of each comparator that cannot rest. Unless `may_rest`, a new rest begins."""
+        cdef Conditions conditions = Conditions(0.0, 0.0, 0.0, False)
+        cdef double leeway = INFINITY
+        cdef bint any_worked = False
         cdef Rest* rest
         cdef Py_ssize_t k
-        if self._tuned_hz != self.measurement.frequency_hz:
+        if not may_rest and self._tuned_hz != self.measurement.frequency_hz:
             self._tuned_hz = self.measurement.frequency_hz
             for k in range(self._n_comparators):
                 self._tune(<Comparator>self._rests[k].comparator, &self._rests[k])
-        for k in range(first, self._n_comparators):
+        for k in range(self._n_comparators):
             rest = &self._rests[k]
+            if may_rest and rest.below and _rests(rest):
+                continue
+            if not any_worked:
+                conditions, any_worked = self._conditions(), True
             if not energised or ((<Comparator>rest.comparator).sees_inrush and self._inrush_s > 0):
                 (<Comparator>rest.comparator).block(0.0)
-            elif k > first and not self.measurement.troubled and _rests(rest):
-                continue
             else:
-                (<Comparator>rest.comparator).watch(&conditions, 1 + rest.skipped_ticks)
-            self._allow_rest(<Comparator>rest.comparator, rest)
-        self._summarise()
+                (<Comparator>rest.comparator).watch(
+                    &conditions, (self.measurement.tick_index - rest.watched_index) / self.measurement.rate_hz)
+            rest.watched_index = self.measurement.tick_index
+            leeway = min(leeway, self._allow_rest(<Comparator>rest.comparator, rest))
+        if any_worked:
+            self._summarise()
+            self._leeway = 0.0 if may_rest else leeway * leeway
+        if not may_rest:
+            self._age_ticks = 0
+            for k in range(self._n_quads):
+                self._marks[k].phasors = self._phasors(k)
 
-    cdef void tick(self) noexcept nogil:
-        cdef bint energised = self.signals[self._energised] != 0
-        cdef Py_ssize_t k, n_resting = 0
-        self._noise_countdown -= 1
+    cdef void _work(self, bint is_still) noexcept nogil:
+        cdef bint energised = self.signals[self._energised] != 0, blocked = not energised or self._inrush_s > 0
+        cdef Py_ssize_t k
         if self._noise_countdown <= 0:
             self._noise_countdown = NOISE_TICKS
             for k in range(self._n_comparators):
                 (<Comparator>self._rests[k].comparator).measure_noise()
-        if not energised:
-            self._inrush_s = INRUSH_S
-        elif self._inrush_s > 0:
-            self._inrush_s -= self.measurement.tick_s
-        elif not self.measurement.troubled:
-            while _rests(&self._rests[n_resting]):
-                n_resting += 1
-                if n_resting == self._n_comparators:
-                    return
-        self._update(n_resting, energised)
+        if blocked:
+            self._inrush_s = self._inrush_s - self.measurement.tick_s if energised else INRUSH_S
+        if blocked or not is_still:
+            self._update(energised, self._age_ticks < self._cycle_ticks and not (blocked or self.measurement.troubled))
+
+    cdef void tick(self) noexcept nogil:
+        self._noise_countdown -= 1
+        self._age_ticks += 1
+        cdef bint is_still = (self._age_ticks < STILL_CYCLES * self._cycle_ticks and not self.measurement.troubled
+                              and self._is_still())
+        if not (is_still and self._noise_countdown > 0 and self.signals[self._energised] > 0 and self._inrush_s <= 0):
+            self._work(is_still)

@@ -46,6 +46,7 @@ cdef class Comparator:
     cdef double* outputs
     cdef Null null
     cdef double level  # of the nulled signal, if that alone decided the outputs; else NaN
+    cdef double reference_pu  # with that
     cdef double least_alarm_pu  # of its sectors
     cdef double most_alarm_pu
     cdef double least_trip_pu
@@ -83,7 +84,7 @@ cdef class Comparator:
 
     cdef void tune(self, double offset_pu) noexcept nogil
     cdef void block(self, double trips) noexcept nogil
-    cdef void watch(self, const Conditions* conditions, int passed_ticks) noexcept nogil
+    cdef void watch(self, const Conditions* conditions, double passed_s) noexcept nogil
     cdef void measure_noise(self) noexcept nogil
     cdef void _follow_bus(self, double complex bus, double passed_s) noexcept nogil
     cdef double _missing_current_a(self) noexcept nogil
@@ -92,6 +93,6 @@ cdef class Comparator:
                      double zero_sequence_pu, bint clipped) noexcept nogil
 
     cdef inline void note(self, double complex nulled) noexcept nogil:
-        """The noise is measured from the signal at every tick."""
+        """The noise is measured from the signal's steps. One over several ticks counts about as theirs would."""
         self._movement += squared(nulled - self._previous)
         self._previous = nulled

@@ -71,7 +71,7 @@ cdef class Comparator:
         self.outputs[WATCHING], self.level = 0.0, NAN
         self.null.interrupt()
 
-    cdef void watch(self, const Conditions* conditions, int passed_ticks) noexcept nogil:
+    cdef void watch(self, const Conditions* conditions, double passed_s) noexcept nogil:
         cdef const double complex* phasor = self._measurement.phasor
         cdef double complex signal = 0, reference = 0, null = self.null.value(), bus = 0, per_reference, part
         cdef double complex parts[3]
@@ -115,7 +115,7 @@ cdef class Comparator:
         per_reference = scaled(conjugate(reference), 1 / (size * size))
         signal = signal * per_reference
         if self._bus_slope:
-            self._follow_bus(bus * per_reference, passed_ticks * self._measurement.tick_s)
+            self._follow_bus(bus * per_reference, passed_s)
         if not self.null.is_current():
             if spread < 1.5 * CALM_PU and self._measurement.tracker.locked and not (clipped or conditions.faulted):
                 self.null.learn(signal, self.outputs[FAST] > 1)
@@ -189,7 +189,7 @@ cdef class Comparator:
                 nearest, per_alarm, per_slow = along, self._sectors[i].per_alarm, self._sectors[i].per_slow
         outputs[POINT], outputs[POINT + 1], outputs[WATCHING] = point.real, point.imag, 1.0
         if self.null.is_current() and not (restraint or clipped or (self.relative and not reference_pu)):
-            self.level = level
+            self.level, self.reference_pu = level, reference_pu
         level -= restraint
         outputs[ALARM] = NAN if restraint else level * per_alarm
         if in_noise:
