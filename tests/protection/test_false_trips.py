@@ -5,6 +5,7 @@ import pytest
 
 from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import POSITIVE_SEQUENCE
+from caprelay.relay.protection.coverage import Study
 from caprelay.relay.relay import Relay
 from support import healthy_runs
 from support.banks import bank, document, located, of_type
@@ -58,8 +59,8 @@ def test_an_open_pole_does_not_trip_the_default_function_where_a_current_shows_i
 
 
 def test_lesser_failures_in_both_wyes_are_no_flashover_beside_a_failed_neutral_ct():
-    rig = Injector(document("va vb vc vn in", "double-wye", strings=1, tables={"stress": {"trip": False}}))
-    farads = rig.circuit.healthy_farads * [1.1, 1, 1.18, 1.18, 1, 1]
+    rig = Injector(document("va vb vc vn in", "double-wye", "capacitor", strings=1, series_groups=2, voltage_kv=42))
+    farads = rig.circuit.healthy_farads * [1.13, 1, 1.29, 1.29, 1, 1, 1]
     assert raised(rig.inject(0.3, rig.circuit.solve(farads).signals)) == []
 
 
@@ -229,6 +230,12 @@ def test_an_unbalance_ct_that_dies_or_comes_back_is_not_counted_as_failures():
                                   5490, 6105, 7537, 7708, 7813, 7905, 13115, 13603])
 def test_sound_banks_ride_through_troubles_of_the_system_and_the_inputs(seed):
     assert healthy_runs.run(seed).trips == []
+
+
+def test_a_fault_that_the_inputs_barely_show_does_not_widen_their_errors_until_they_hide_another():
+    zone = bank("va vb vc ig iha ihb ihc vta vtb vtc", "h-bridge", "solid", fusing="internal", reactor_mh=18.0).bank()
+    healthy = zone.circuit.solve().signals
+    assert Study(zone, "").fitted_delay_s(healthy | {"vta": 5 * healthy["vta"]}, None, True) == 0
 
 
 def test_those_that_trip_read_as_a_fault_and_check_says_so():

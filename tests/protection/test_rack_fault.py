@@ -309,6 +309,13 @@ def test_the_first_energisation_trips_just_beyond_what_tolerances_can_give(roles
     assert (after_closing_s(within), after_closing_s(beyond)) == (None, pytest.approx(2.1, abs=0.05))
 
 
+def test_a_neutral_capacitor_with_no_voltage_across_it_does_not_upset_the_fit():
+    tables = document("va vb vc ia ib ic", grounding="capacitor", voltage_kv=69, series_groups=2, strings=2,
+                      neutral_uf=8.86, reactor_mh=9.837, reactor_parallel_ohm=3980)
+    rig = Injector(tables | {"unit": {"voltage_kv": 25.837, "series_groups": 10, "parallel_elements": 3, "kvar": 200}})
+    assert raised(rig.inject(0.2, bridged(rig))) == ["rack_fault"]
+
+
 def test_a_bank_that_was_sound_may_drift_past_the_tolerances():
     rig = Injector(document("vab vbc v3v0 ig breaker", grounding="solid", fusing="internal", series_groups=20,
                             voltage_kv=400, strings=1), rate_hz=1200)

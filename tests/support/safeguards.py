@@ -50,7 +50,7 @@ SAFEGUARDS = [
          ("the limit on heat", "MOST_HEAT = 2.0", "MOST_HEAT = 1e30", "heat")),
     *_in("protection/circuit_fit", _FALSE_TRIPS,
          ("shorts in a lone unit are tolerated", "if self.faults[k].tolerated_short:", "if False:", "lone_unit"),
-         ("a fault does not widen its own errors", "min(self.fault_pu, self._largest_pu)", "self.fault_pu", "752"),
+         ("a fault does not widen its own errors", "min(self.fault_pu, self._largest_pu)", "self.fault_pu", "widen"),
          ("a failed input is no fault", "< misfit and self.has_failed(c)", "< misfit and False", "a_little_off"),
          ("a live unbalance input has not failed", "> CERTAINTY * self.inputs[c].floor", "> 1e9", "both_wyes")),
     *_in("protection/circuit_fit", _RACK,

@@ -167,8 +167,9 @@ class NameplateDesign:
 
         step = 0.1
         up, down = moved(step), moved(-step)
-        ratio = np.vdot(up, down) / (np.vdot(up, up) + 1e-300)  # (1 + feedback step) / (1 - feedback step)
-        feedback = complex((ratio - 1) / (ratio + 1) / step)
+        # A capacitor with no voltage across it, as in the neutral, moves the rest only by rounding errors.
+        ratio = np.vdot(up, down) / np.vdot(up, up) if abs(up).max() > 1e-9 else 1.0
+        feedback = complex((ratio - 1) / (ratio + 1) / step)  # the ratio is (1 + feedback step) / (1 - feedback step)
         signature, line_pu, branch_pu = np.split(up * (1 + feedback * step), [len(self.roles), len(self.roles) + 3])
         return _Response(signature, branch_pu * self._circuit.base_v, line_pu, feedback)
 
