@@ -105,7 +105,7 @@ def test_without_it_both_readings_are_given_and_the_worse_does_not_trip():
 @pytest.mark.parametrize("size_pu", [0.0016, 0.0022, 0.003])
 def test_leakage_is_named_and_never_confirmed_as_failures(size_pu):
     found = run(FUSED, "A@4", span("leakage", 1, 1.3, location="C", change_pu=size_pu),
-                span("leakage", 2, location="C", change_pu=size_pu), seconds=5.5)
+                span("leakage", 2, location="C", change_pu=size_pu), seconds=5.5, seed=1)
     assert [(e["cause"], e["phase"]) for e in of_type(found, "passing_step")] == [("leakage", "C")]
     assert [e["phase"] for e in of_type(found, "alarm") if e["element"] == "leakage"] == ["C"]
     assert located(found) == [("A", 1)]
