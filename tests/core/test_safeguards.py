@@ -59,3 +59,13 @@ def test_a_wild_sample_is_a_lost_one(wild):
     with np.errstate(invalid="ignore"):
         assert raised(rig.inject(1 / rig.rate_hz, {"ia": wild}) + rig.inject(0.1)) == []
     assert rig.relay.status()["channels"]["IA"]["fundamental"] == pytest.approx(rig.circuit.base_a)
+
+
+def test_an_engine_that_is_started_early_gives_the_same_events():
+    told = []
+    for starts_early in (False, True):
+        rig = Injector(document("ia ib ic", tables={"protection": {"50P": {}}}))
+        if starts_early:
+            rig.relay.engine.start()
+        told.append(rig.inject(0.1, rig.scaled("ia", 6)))
+    assert told[0] == told[1] and "50P A" in raised(told[0])

@@ -1,6 +1,7 @@
 """Runs the measurement and the stages, sample by sample, and lets Python look in safely."""
 
 cimport cython
+from libc.math cimport ceil
 from libc.string cimport memcpy
 from posix.unistd cimport usleep
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from caprelay.core.atomic cimport fence_acquire, fence_release, load_acquire, store_release
 from caprelay.core.stage cimport Stage
+from caprelay.core.warm_up import warm_up
 
 cdef enum:
     ALL = -1
@@ -105,32 +107,36 @@ cdef class Engine(Owner):
         return True
 
     cdef inline void _work(self, const uint8_t* status) noexcept nogil:
-        cdef int64_t now = self._measurement.sample_index
+        cdef int64_t now = self._measurement.sample_index, due_index
         cdef bint ticks = now - self._measurement.tick_index == self._measurement.tick_samples
         cdef Py_ssize_t i
         self._version += 1
         fence_release()
         if ticks:
             self._measurement.tick()
+        due_index = self._measurement.tick_index + self._measurement.tick_samples
         for i in range(self._n_sampled):
             if (<Stage>self._sampled[i]).due_index <= now:
                 (<Stage>self._sampled[i]).sample()
-        self._due_index = self._measurement.tick_index + self._measurement.tick_samples
+            due_index = min(due_index, (<Stage>self._sampled[i]).due_index)
         if now < self._measurement.tick_samples:
             self._share_first_tick(status)
+            due_index = now + 1
         elif ticks:
             self._tick(status, 0, self._n_ticked)
-        for i in range(self._n_sampled):
-            self._due_index = min(self._due_index, (<Stage>self._sampled[i]).due_index)
+            for i in range(self._n_sampled):
+                due_index = min(due_index, (<Stage>self._sampled[i]).due_index)
+        self._due_index = due_index
         self._reports.publish()
         store_release(&self._version, self._version + 1)
 
     cdef void _share_first_tick(self, const uint8_t* status) noexcept nogil:
-        """All of its code is cold, and there are no phasors to wait for. So the samples before it each take a part."""
+        """All of its code is cold, and there are no phasors to wait for. So the samples before it each take a part.
+        The early parts are the smaller, since later stages often share the code of earlier ones.
+        """
         cdef int first = self._n_ticked_once, n_samples = self._measurement.tick_samples
-        self._n_ticked_once = self._n_ticked * (self._measurement.sample_index + 1) // n_samples
+        self._n_ticked_once = <int>ceil(self._n_ticked * (self._measurement.sample_index / (n_samples - 1.0)) ** 2)
         self._tick(status, first, self._n_ticked_once)
-        self._due_index = self._measurement.sample_index + 1
 
     cdef void _tick(self, const uint8_t* status, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         cdef const int* wire
@@ -150,8 +156,11 @@ cdef class Engine(Owner):
         self._started = True
 
     def start(self):
-        """Take up the preset signals now, which otherwise makes the first sample a long one."""
+        """Take up the preset signals and fill the caches now, which otherwise makes the first samples long ones."""
         self._start()
+        warm_up(self)
+        # An empty block does the same for the way in from Python, which a paced loop takes.
+        self.process(np.zeros((0, self.n_analog)), np.zeros((0, self.n_status), np.uint8))
 
     cdef void _obey(self) noexcept nogil:
         cdef Command command
@@ -217,7 +226,7 @@ cdef class Engine(Owner):
     def resume(self, Engine successor=None):
         """End a pause. `successor`, which is given only during one, takes the samples from now on."""
         if successor is not None:
-            successor.start()
+            successor._start()
             self._successors = (*self._successors[len(self._successors) > 1:], successor)
             self._in_force = <PyObject*>successor
         store_release(&self._pause_asked, self._pause_asked + self._pause_asked % 2)

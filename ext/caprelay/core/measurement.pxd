@@ -1,13 +1,11 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
+from caprelay.core.caches cimport prefetch
 from caprelay.core.dft cimport Dft
 from caprelay.core.frequency cimport FrequencyTracker
 from caprelay.core.memory cimport Owner
 from caprelay.core.vectors cimport four_times, pair_of, quad, quad_of, sum_of_four
-
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch" (const void* address)  # any address will do
 
 cdef enum:
     MOST_SOURCES = 24

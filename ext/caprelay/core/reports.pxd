@@ -27,6 +27,7 @@ cdef class Reports(Owner):
     cdef readonly uint32_t overflows
 
     cdef Report* claim(self) noexcept nogil
+    cdef void prepare(self) noexcept nogil
     cdef bint full(self) noexcept nogil
 
     cdef inline void publish(self) noexcept nogil:

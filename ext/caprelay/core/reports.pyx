@@ -3,6 +3,8 @@
 cimport cython
 from libc.string cimport memset
 
+from caprelay.core.caches cimport prefetch_all
+
 
 @cython.final
 cdef class Reports(Owner):
@@ -15,10 +17,15 @@ cdef class Reports(Owner):
         if not self.full():
             report = &self._ring[self._claimed % REPORT_CAPACITY]
             self._claimed += 1
+            self.prepare()  # they come in runs
         else:
             self.overflows += 1
         memset(report, 0, sizeof(Report))
         return report
+
+    cdef void prepare(self) noexcept nogil:
+        """Start to fetch the next report, which has lain unused for long, from main memory."""
+        prefetch_all(&self._ring[self._claimed % REPORT_CAPACITY], sizeof(Report))
 
     cdef bint full(self) noexcept nogil:
         return self._claimed - load_acquire(&self._taken) >= REPORT_CAPACITY

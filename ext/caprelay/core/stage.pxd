@@ -30,7 +30,7 @@ cdef class Stage(Owner):
     # All of these run on the real-time thread, in the order that the stages were added.
     cdef void start(self) noexcept nogil  # before the first sample, with kept signals restored
     cdef void sample(self) noexcept nogil
-    cdef void tick(self) noexcept nogil  # after the sample() calls, when the phasors are new
+    cdef void tick(self) noexcept nogil  # after the sample() calls, when the phasors are new; the first is early
     cdef void command(self, int code, int argument) noexcept nogil  # from an operator: see commands.pxd
 
     cdef Report* report(self, int code, int64_t onset_index) noexcept nogil

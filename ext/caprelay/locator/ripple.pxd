@@ -1,7 +1,7 @@
 cimport cython
 
 from caprelay.core.memory cimport Owner
-from caprelay.core.vectors cimport floats, four_times, pair, pair_of, quad, quad_of, twice
+from caprelay.core.vectors cimport floats, four_times, quad
 from caprelay.locator.residuals cimport MAX_QUADS
 
 
@@ -15,13 +15,13 @@ cdef struct Terms:
 
 cdef inline void find_shape(double complex turn, Terms* shape) noexcept nogil:
     """Each term's value at a chunk whose fundamental has the unit phasor `turn`, by Chebyshev's recurrence."""
-    cdef double cosine_2 = 2 * turn.real * turn.real - 1
-    cdef pair first = pair_of(turn.real, turn.imag), back = pair_of(turn.real, -turn.imag)
-    cdef pair third = twice(2 * cosine_2) * first - back
-    cdef quad four_on = four_times(4 * cosine_2 * cosine_2 - 2)
-    shape.a = floats(1.0, 0.0, cosine_2, 2 * turn.real * turn.imag)
-    shape.b = quad_of(third, twice(2 * cosine_2) * third - first)
-    shape.c = four_on * shape.b - quad_of(back, first)
+    cdef float cosine = turn.real, sine = turn.imag, cosine_2 = 2 * turn.real * turn.real - 1
+    cdef quad two_on = four_times(cosine_2 + cosine_2), four_on = two_on * two_on - four_times(2.0)
+    cdef quad first = floats(cosine, sine, cosine, sine), before = first * floats(1.0, -1.0, 1.0, 1.0)  # orders -1, 1
+    cdef quad after = first * (two_on * floats(0.0, 0.0, 1.0, 1.0) + floats(1.0, 1.0, -1.0, 1.0))  # orders 1, 3
+    shape.a = floats(1.0, 0.0, cosine_2, (cosine + cosine) * sine)
+    shape.b = two_on * after - before
+    shape.c = four_on * shape.b - before
     shape.d = four_on * shape.c - shape.b
 
 
