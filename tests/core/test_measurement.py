@@ -33,6 +33,19 @@ def test_it_tracks_the_frequency_and_rejects_harmonics(frequency_hz, rate_hz):
     assert phase_b["rms"] == pytest.approx(VOLTS * np.hypot(1, 0.05), rel=1e-4)
 
 
+@pytest.mark.parametrize("frequency_hz", [53.5, 60, 66.5])
+def test_a_cycle_is_summed_whole_however_it_falls_on_the_ticks(frequency_hz):
+    for per_cycle in (31, 36, 44, 52, 60, 67, 100, 124, 140, 199, 252, 256):
+        phase_b = measure(waves(frequency_hz, 60 * per_cycle, 0.6), 60 * per_cycle)["channels"]["VB"]
+        assert (phase_b["fundamental"], phase_b["rms"]) == pytest.approx((VOLTS, VOLTS * np.hypot(1, 0.05)), rel=1e-4)
+
+
+def test_a_huge_sample_leaves_nothing_after_a_cycle():
+    analog = waves(60, 4000)
+    analog[-90, 1] = 1e11
+    assert measure(analog, 4000)["channels"]["VB"]["rms"] == pytest.approx(VOLTS * np.hypot(1, 0.05), rel=1e-4)
+
+
 def test_a_phase_jump_does_not_move_the_frequency():
     analog = waves(60, 3840)
     analog[3600:] = np.roll(analog, 5, axis=0)[3600:]
