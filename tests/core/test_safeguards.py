@@ -52,7 +52,7 @@ def test_the_oscillator_keeps_its_size():
     assert abs(rig.relay.engine.context.measurement.dft.rotor) == pytest.approx(1, abs=1e-15)
 
 
-@pytest.mark.parametrize("wild", [1e300, np.inf])
+@pytest.mark.parametrize("wild", [1e15, 1e300, np.inf])
 def test_a_wild_sample_is_a_lost_one(wild):
     rig = Injector(document("ia ib ic", tables={"protection": {"50P": {}}}))
     rig.inject(0.2)

@@ -7,7 +7,7 @@ from support.banks import document, of_type
 from support.injection import Injector, watching
 
 TICK_S, CYCLE_S = 8 / 4000, 1 / 60
-LEADS_S = [0.6 + k * TICK_S for k in range(8)]  # a step at each tick of a rest
+LEADS_S = [0.6 + k * TICK_S for k in range(0, 33, 3)]  # a step at each tick of a cycle, all through a rest
 
 
 def rig_with(protection, flag=None):
