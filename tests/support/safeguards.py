@@ -77,7 +77,7 @@ SAFEGUARDS = [
          ("a wrong VT in a system fault waits", "0.0 if left_out and", "0.0 if False and", "1958"),
          ("no bus is three times too high", "0.0 if HIGHEST_RISE_PU", "1.0 if HIGHEST_RISE_PU", "6105"),
          ("other inputs contradict a magnified one", "MAGNIFIED_ERRORS = 10.0", "MAGNIFIED_ERRORS = 0.0", "3670"),
-         ("a live VT has not failed", "HIGH_VT_PU = 1.4", "HIGH_VT_PU = 1e9", "3137"),
+         ("a live VT has not failed", " and not self._is_high_vt(c, bus_unbalance)", "", "3137"),
          ("nor has a swapped one", "LOW_VT_PU = 0.8", "LOW_VT_PU = 1.4", "13115"),
          ("a wrong ratio in a system fault waits", "magnitude(expected) > LIVE_PU", "False", "13603"),
          ("an earth fault holds the default 59NT", "= self._is_earth_fault() or", "=", "standing_earth"),
