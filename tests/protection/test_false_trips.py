@@ -227,7 +227,7 @@ def test_an_unbalance_ct_that_dies_or_comes_back_is_not_counted_as_failures():
 
 
 @pytest.mark.parametrize("seed", [0, 42, 488, 636, 752, 763, 1006, 1048, 1227, 1239, 1288, 1958, 3137, 3670,
-                                  5490, 6105, 7537, 7708, 7813, 7905, 13115, 13603])
+                                  5490, 6105, 7537, 7708, 7813, 7905, 13115, 13603, 19465])
 def test_sound_banks_ride_through_troubles_of_the_system_and_the_inputs(seed):
     assert healthy_runs.run(seed).trips == []
 

@@ -204,13 +204,24 @@ cdef class Nameplate(Stage):
                 return True
         return False
 
+    cdef bint _is_switched_out(self) noexcept nogil:
+        """Whether the bank's currents and taps have all stopped, and no unbalance input shows anything."""
+        cdef int c
+        if not self._fit.phase_inputs or self._fit.phase_inputs & ~self._dead():
+            return False
+        for c in range(self._fit.n_inputs):
+            if (self._fit.unbalance_inputs >> c & 1 and not self._fit.inputs[c].on_bus
+                    and magnitude(self._fit.measured[c]) > self._fit.inputs[c].floor):
+                return False
+        return True
+
     cdef Verdict _judge(self, uint64_t left_out) noexcept nogil:
         cdef double multiple, largest = 0.0, bus_unbalance
         cdef const Fault* fault = self._fit.faults
         cdef bint credible, fused, beyond_fuses
         cdef Fit fit, best
         cdef int k, c
-        if self._fit.is_sound(left_out):
+        if self._is_switched_out() or self._fit.is_sound(left_out):
             return Verdict(0.0, 0.0, False)
         bus_unbalance = self._fit.allow_for_fault()
         # With an input lacking, the rest may show nothing of a fault once any bus is allowed.

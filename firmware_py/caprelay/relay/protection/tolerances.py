@@ -42,8 +42,8 @@ def _least_upset(signature: Floats, errors: Floats) -> Floats:
 def gauges(healthy: Complexes, buses: Complexes, capacitors: Sequence[Complexes],
            signatures: Sequence[Complexes]) -> list[Gauge]:
     """`buses` are what the inputs read for each sequence, and `capacitors` for a change of 1 in each capacitor."""
-    _, sizes, axes = np.linalg.svd(_parts(np.vstack([buses, 1j * buses])))
-    unmoved = axes[np.count_nonzero(sizes > 1e-6):].T  # by any bus
+    moved = _parts(np.vstack([buses, 1j * buses])).T
+    unmoved = np.eye(len(moved)) - moved @ np.linalg.lstsq(moved, np.eye(len(moved)), rcond=1e-6)[0]  # by any bus
     errors = _parts(np.vstack([_TOLERANCE * np.array(capacitors), np.diag(healthy) * _RATIO_ERROR,
                                np.diag(healthy) * 1j * _ANGLE_ERROR_RAD])) @ unmoved
     found = []
