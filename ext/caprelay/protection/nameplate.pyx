@@ -7,7 +7,7 @@ pole. Swapped or reversed inputs fit no fault. Flashovers at two places take the
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isinf, isnan, sqrt
-from libc.stdint cimport uint64_t
+from libc.stdint cimport INT64_MAX, uint64_t
 
 from caprelay.core.numbers cimport dot, magnitude, rectangular, scaled, squared
 from caprelay.core.stage cimport Context, Stage
@@ -23,7 +23,7 @@ from caprelay.protection.two_places cimport TwoPlaces
 cdef enum:
     TICKS_PER_PASS = 2
     REFRESH_PASSES = 64  # steady inputs are fitted this seldom, for what the ratio check has learned meanwhile
-    FIRST_TICK_WORK = 1100  # a pass that has done this much leaves its other tasks to its second tick
+    FIRST_TICK_WORK = 1100  # a pass that has done this much leaves its other tasks to the samples that follow
 
 cdef enum Task:
     DONE, CHECK_RATIOS, JUDGE, LAST_SUSPECT, NEXT_SUSPECT, TOLERANCES, PAIR
@@ -121,7 +121,7 @@ cdef class Nameplate(Stage):
         for c in range(len(channels)):
             self._steady[c].phasor = <const pair*>&self.measurement.phasor[self._fit.inputs[c].channel]
             self._steady[c].weight = twice(self._fit.inputs[c].per_unit * sqrt(self._fit.weights[c]))
-        self._passes_due = 1
+        self._passes_due, self.every_sample = 1, True
 
     cdef double _highest_bus_pu(self) noexcept nogil:
         """A bolted fault's current can raise its own phase, on a weak bus by half. 0 if every phase is far too high,
@@ -436,12 +436,23 @@ cdef class Nameplate(Stage):
             self._passes_due, self._idle_passes = max(self._passes_due - 1, 0), 0
             self._measure()
             self._task, self._fit.work = CHECK_RATIOS, 0
-            while self._task != DONE and self._fit.work < FIRST_TICK_WORK:
+            # The first pass after a gap or the start is left wholly to the samples, as every stage is busy then.
+            while DONE < self._task <= JUDGE and self._fit.work < FIRST_TICK_WORK and not isnan(self._verdict.fast):
                 self._task = self._carry_out(self._task)
+            self.due_index = self.measurement.sample_index
         self._ratios.time(pass_s, energised)
         if self._disagreed_s < MISWIRED_S or self._proven:
             self._disagreed_s = self._disagreed_s + pass_s if self._disagree and energised and not self._proven else 0.0
         self._fused_s = self._fused_s + pass_s if self._verdict.fused else 0.0
+
+    cdef void sample(self) noexcept nogil:
+        """The pass goes on between its two ticks, with one task at each sample."""
+        if self._task != DONE:
+            self._task = self._carry_out(self._task)
+        elif self._unexplained:
+            self._classify()
+        if self._task == DONE and not self._unexplained:
+            self.due_index = INT64_MAX
 
     cdef void tick(self) noexcept nogil:
         cdef double own, largest, nulled = self.signals[self._slots.nulled]
