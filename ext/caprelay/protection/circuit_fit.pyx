@@ -189,6 +189,8 @@ cdef class CircuitFit(Owner):
             self._largest_pu = max(self._largest_pu, magnitude(self.measured[c]))
         for k in range(self.n_faults):
             fit = self.fit_signature(k)
+            # A filter's auxiliary capacitor reads as its main one does, but cannot draw as much.
+            fit.misfit += RIVAL_MARGIN * (fit.size > self.faults[k].most_short)
             if fit.misfit < least and magnitude(fit.change) > CERTAINTY * fit.error:
                 least, self.fault_pu = fit.misfit, min(fit.size, self.faults[k].most_short) * self.faults[k].unbalance
         return BUS_UNBALANCE + SOURCE_REACTANCE * self.fault_pu

@@ -17,6 +17,9 @@ cdef double DROPOUT = 0.97  # of pickup, so that ripple at the threshold cannot 
 cdef double LONGEST_HOLD_S = 1.0  # after a longer gap, what a timer had gathered is stale
 # An arc goes out and strikes again, so a timer for such faults runs back slowly, and forgets only after a pause.
 RESTRIKE_RUN_BACK, RESTRIKE_RESET_S = 0.125, 0.5
+# A long delay only rides through the system's faults, so the arc's short pauses count towards it.
+cdef double LONG_DELAY_S = 1.0
+cdef double SHORT_PAUSE_S = 0.1
 cdef double FILTER_LAG_CYCLES = 0.6  # what a curve loses, on average, while the filter fills
 cdef double THERMAL_DROPOUT = 0.9
 cdef double MOST_HEAT = 2.0  # so that one wild sample cannot hold a trip for hours
@@ -110,6 +113,7 @@ cdef class DefiniteTime(Element):
     """
 
     cdef bint _feeds
+    cdef bint _counts_pauses
     cdef double _run_back
     cdef double _reset_s
     cdef double _delay_s
@@ -121,6 +125,7 @@ cdef class DefiniteTime(Element):
         Element.__init__(self, context, comparators, pickup_flag, blocks, under)
         self._delay_s, self._from_onset, self._run_back, self._reset_s = delay_s, from_onset, run_back, reset_s
         self._feeds, self._cycle_samples = feeds, _cycle_ticks(self) * self.measurement.tick_samples
+        self._counts_pauses = delay_s >= LONG_DELAY_S and (run_back, reset_s) == (RESTRIKE_RUN_BACK, RESTRIKE_RESET_S)
 
     cdef void start(self) noexcept nogil:
         cdef int k
@@ -159,6 +164,8 @@ cdef class DefiniteTime(Element):
                 if remembers:
                     _remember(comparator, self.signals[comparator.source])
             elif not isnan(multiple):
+                if self._counts_pauses and comparator.progress and comparator.idle_s < SHORT_PAUSE_S:
+                    comparator.progress += (1 + self._run_back) * comparator.idle_s
                 if (not self.signals[comparator.flag]
                         and comparator.progress + self._lag_s(comparator, multiple) >= self._delay_s):
                     self.signals[comparator.flag] = 1.0

@@ -36,6 +36,7 @@ _BUSES = ((10.0, 1.0), (12.0, 3.0), (40.0, 3.0), (1000.0, 1.0))  # the short-cir
 _MARGIN_ERRORS, _MARGIN = 2.0, 1.1  # above the nameplate's level in standard errors, and above any other as a factor
 _BLIND_RADIUS = 0.3  # of what an open pole gives: the core ignores 0.2
 _BLIND_COSINE = 0.8  # around the way to tolerated shorts: the core ignores 0.87
+_INHERENT_PU = 0.05  # of a phase, with every rack 2.5 % off
 _STEP_MARGIN = 1.05  # a step has no tolerances in it, only the transformers' errors
 _STANDING = 1e-12  # no working input reads exactly nothing
 _NOISE_PU = 3e-4  # of a live input in a block of the step stage, at 45 dB; an unbalance input has a tenth
@@ -137,6 +138,8 @@ class Study:
             return False
         point = signals.value(equation, phasors)
         restraint_pu = abs(sum(weight * phasors[role] for role, weight in function.restraint.items()))
+        if self._sign > 0 and not equation.reference:  # with no null, the bank's own unbalance may oppose the fault's
+            restraint_pu += _INHERENT_PU * function.plan.gain
         return (abs(point) - restraint_pu > _MARGIN * function.level_pu
                 and all(abs(point - spot) > _BLIND_RADIUS * abs(spot) for spot in function.blind_spots)
                 and all(abs(point) > _MARGIN * SHORTED_MARGIN * abs(end)
