@@ -5,7 +5,7 @@ from caprelay.core.memory cimport Owner
 from caprelay.core.sizes cimport MAX_EQUATIONS, MAX_WAVES
 from caprelay.core.stage cimport Stage
 from caprelay.locator.announcer cimport Announcer
-from caprelay.locator.baseline cimport Baseline
+from caprelay.locator.baseline cimport Baseline, Expectation
 from caprelay.locator.bus cimport Bus
 from caprelay.locator.failures cimport Failures
 from caprelay.locator.investigation cimport Investigation
@@ -48,11 +48,18 @@ cdef class Bookkeeper(Owner):
     cdef Anchor _anchors[MAX_ENTRIES]  # a ring
     cdef int _next_anchor
     cdef double _confirm_s
+
+    # From prepare()
+    cdef Outcome _outcome
+    cdef bint bus_moved
+    cdef Expectation _after  # the baseline
+    cdef Share _shares[MAX_EQUATIONS]
     cdef double* _bridged_change  # (n_locations,) of capacitance, when an arc bridges one group
 
-    cdef void conclude(self, Outcome outcome, const Onset* onset, int64_t now) noexcept nogil
+    cdef void prepare(self, Outcome outcome) noexcept nogil
+    cdef void conclude(self, const Onset* onset, int64_t now) noexcept nogil
     cdef void take_back(self, uint32_t gone, Ending ending, double ago_s) noexcept nogil
-    cdef void _take_in(self, Outcome outcome, Share* shares, int64_t now) noexcept nogil
+    cdef void _take_in(self, Outcome outcome) noexcept nogil
     cdef void _undo(self, const Onset* onset, int64_t now) noexcept nogil
     cdef int _enter(self, Outcome outcome, const Onset* onset, const Share* shares) noexcept nogil
     cdef const double complex* _anchor_before(self, int i) noexcept nogil

@@ -6,7 +6,6 @@ from libc.string cimport memcpy, memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport scaled, squared
-from caprelay.locator.baseline cimport Expectation
 from caprelay.locator.bus cimport BUS_WAVES
 from caprelay.locator.causes cimport Rival
 from caprelay.locator.failures cimport Option
@@ -29,16 +28,24 @@ cdef class Bookkeeper(Owner):
         self._bridged_change = self.doubles(design.bridged_change)
         self._confirm_s = design.confirm_s
 
-    cdef void conclude(self, Outcome outcome, const Onset* onset, int64_t now) noexcept nogil:
-        """The caller then folds the baseline and the known failures into the equations."""
-        cdef Share shares[MAX_EQUATIONS]
-        cdef bint moved = self._step.bus_has_moved(), repaired
+    cdef void prepare(self, Outcome outcome) noexcept nogil:
+        """The arithmetic for conclude(). It changes nothing that is kept, so a sample may pass between the two."""
         cdef Rival link
-        cdef int i
+        self.bus_moved = self._step.bus_has_moved()
         # Where a link is known to come and go, it is likelier than the failures elsewhere that it mimics.
         if (outcome == LOCATED and self._investigation.rivals.mimicking_link(&self._investigation.answer, &link)
                 and self._announcer.is_restless(link.place)):
             outcome, self._investigation.rivals.best, self._investigation.failures_fit_too = OTHER_CAUSE, link, True
+        self._outcome = outcome
+        if outcome != RETURNED:
+            self._take_in(outcome)
+
+    cdef void conclude(self, const Onset* onset, int64_t now) noexcept nogil:
+        """The caller then folds the baseline and the known failures into the equations."""
+        cdef Outcome outcome = self._outcome
+        cdef const Share* shares = self._shares
+        cdef bint moved = self.bus_moved, repaired
+        cdef int i
         if outcome != LOCATED and outcome != HARMLESS:
             self._standby.drop()
         elif moved and not self._supervision.abnormal:
@@ -52,7 +59,9 @@ cdef class Bookkeeper(Owner):
         self._ledger.follow(self._step.before.phasor, not moved)
         if outcome == HARMLESS and not moved and not onset.unseen:
             self._baseline.note_wander(self._step.size, self._step.variance, self._supervision.usable)
-        self._take_in(outcome, shares, now)
+        self._baseline.adopt(&self._after, now, self._supervision.usable)
+        for i in range(self._residuals.n_equations if outcome == LOCATED else 0):
+            self._standby.widen(i, 2 * self._step.gain_variance[i] * self._supervision.usable[i])
         # Drift is credited to a provisional step too, which is then confirmed only if it is still seen to be there.
         self._ledger.follow(self._baseline.phasor, outcome == DRIFTED or (outcome == HARMLESS and not moved))
         if outcome == LOCATED:
@@ -89,12 +98,14 @@ cdef class Bookkeeper(Owner):
             self._report_unexplained(CREEP_GONE, onset)
         self._announcer.tally(&entry, 0)
 
-    cdef void _take_in(self, Outcome outcome, Share* shares, int64_t now) noexcept nogil:
-        """Move the baseline by what the known failures will not account for. `shares` is out."""
-        cdef Expectation after = self._step.before
+    cdef void _take_in(self, Outcome outcome) noexcept nogil:
+        """Find the baseline's move, which is what the known failures will not account for."""
+        cdef Expectation* after = &self._after
+        cdef Share* shares = self._shares
         cdef double complex rest, modelled
         cdef double doubt, seen, gain
         cdef int j
+        after[0] = self._step.before
         memset(shares, 0, self._residuals.n_equations * sizeof(Share))
         for j in range(self._residuals.n_equations):
             shares[j].variance_before = after.variance[j]
@@ -116,7 +127,6 @@ cdef class Bookkeeper(Owner):
                 # The model moves the baseline; the noisy measurement only trims it.
                 rest -= modelled
                 doubt += 2 * self._step.gain_variance[j]
-                self._standby.widen(j, 2 * self._step.gain_variance[j])
             if outcome == OTHER_CAUSE:
                 # The cause is in some residuals only. The others must not take in the noise of a short window.
                 doubt += tuning.TAKE_WHOLE * max(0.0, squared(rest) - tuning.WITHIN_SIGMAS**2 * seen)
@@ -131,7 +141,6 @@ cdef class Bookkeeper(Owner):
             shares[j].absorbed = self._residuals.baseline_move(j, scaled(rest, gain), self._supervision.wave)
             after.phasor[j] += shares[j].absorbed
             after.variance[j], after.swing[j] = doubt * (1 - gain), towards(after.swing[j], self._step.swing, gain)
-        self._baseline.adopt(&after, now, self._supervision.usable)
 
     cdef void _undo(self, const Onset* onset, int64_t now) noexcept nogil:
         cdef const Rival* rival = &self._investigation.rivals.best

@@ -68,7 +68,7 @@ cdef class Bus(Owner):
             return
         if (s < self._noise.cycle_scale and scatter.n_seen == tuning.NOISE_MEMORY and not on_duty
                 and not (scatter.n_clipped or scatter.n_quiet or self._scatter[self._noise.cycle_scale].n_clipped)):
-            scatter.last.n = 0
+            scatter.last.n, scatter.last_end = 0, now
             return
         self._look(start, now, &sight)
         if sight.n and scatter.last.n and scatter.last_end - scatter.last.n >= first:

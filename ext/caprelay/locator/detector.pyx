@@ -14,8 +14,6 @@ cdef extern from * nogil:
 
 cdef double[MAX_EQUATIONS] ZEROS
 
-cdef double NEAR_BASELINE_SHARE = 0.4  # of the pickup: the baseline would have to be several sigmas out
-
 
 @cython.final
 cdef class Detector(Owner):
@@ -112,7 +110,7 @@ cdef class Detector(Owner):
         for j in range(self._n_equations):
             if self._baseline.variance[j] + self._baseline.wander[j] > self._floor_variance + noise[j] * fit.spread.rr:
                 return False
-        return NEAR_BASELINE_SHARE * self._pickup_chi2 > total_distance(
+        return tuning.NEAR_BASELINE_SHARE * self._pickup_chi2 > total_distance(
             fit, self._baseline.phasor, noise, ZEROS, self._floor_variance, self._supervision.usable, self._n_equations)
 
     cdef bint _suspect(self, int s, int64_t first, const Fit* fit) noexcept nogil:

@@ -9,18 +9,12 @@ cimport cython
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.vectors cimport quads_for
 
-cdef int DUTY_PARTS = 6  # one turn in so many is on duty, which follows a creep of the harmonics in two seconds
-cdef double WAKING_RISE = 2.0  # times the usual energy, which steady noise seldom reaches in a turn
-cdef double WAKING_FALL = 0.4  # nor falls to
-cdef double USUAL_TURNS = 16.0  # over which that is averaged
-cdef int AWAKE_CYCLES = 32  # after a change: twice RIPPLE_MEMORY_CYCLES
-
 
 @cython.final
 cdef class Duty(Owner):
     def __init__(self, design):
         self._n_equations, self._n_quads = len(design.equations), quads_for(len(design.equations))
-        self._awake_chunks = AWAKE_CYCLES * design.cycle_chunks
+        self._awake_chunks = tuning.AWAKE_CYCLES * design.cycle_chunks
         self._least_energy = DUTY_CHUNKS * (design.floor * tuning.LEAST_NOISE) ** 2
         self.wake(0)
 
@@ -33,11 +27,11 @@ cdef class Duty(Owner):
         cdef int j
         for j in range(self._n_equations):
             energy = energies[j] + self._least_energy
-            if not self._usual[j] * WAKING_FALL < energy < self._usual[j] * WAKING_RISE:
+            if not self._usual[j] * tuning.WAKING_FALL < energy < self._usual[j] * tuning.WAKING_RISE:
                 self._usual[j] = energy
                 self.wake(now)
             else:
-                self._usual[j] += (energy - self._usual[j]) / USUAL_TURNS
+                self._usual[j] += (energy - self._usual[j]) / tuning.USUAL_TURNS
         for j in range(4 * self._n_quads):
             energies[j] = 0.0
-        self.is_on = now < self._awake_until or not now // DUTY_CHUNKS % DUTY_PARTS
+        self.is_on = now < self._awake_until or not now // DUTY_CHUNKS % tuning.DUTY_PARTS

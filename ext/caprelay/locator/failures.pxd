@@ -39,6 +39,7 @@ cdef class Failures(Owner):
     cdef double known[MAX_EQUATIONS * MAX_WAVES]  # (n_equations, n_waves) what they add to the equations
     cdef Option options[MAX_LOCATIONS][MAX_OPTIONS]  # in order of penalty
     cdef int n_options[MAX_LOCATIONS]  # 0 where the wiring cannot see
+    cdef bint is_recounted  # `reported` or `firm` may have changed; their one reader clears it
     cdef bint is_outdated  # in: the tallies have changed since update()
     cdef int n_unlisted  # locations whose options are out of date
     cdef double first_size[MAX_LOCATIONS]  # of the smallest single failure

@@ -13,9 +13,12 @@ cdef enum Task:
     WAIT
     TRACK  # the onset
     MEASURE
+    SIZE
     WATCH  # for a later step
     LOOK_BACK  # at the window before it
+    SIZE_BACK
     LOAD
+    FILL  # the covariance
     WEIGH
     SEARCH_MOVE  # for failures, to see whether the bus's move explains the step as well
     SEARCH
@@ -33,6 +36,7 @@ cdef class Investigation(Judge):
     cdef LaterStep _later
     cdef Weighing _weighing
     cdef Task _task
+    cdef unsigned _warm  # a bit for each task that has run since the pickup
     cdef int64_t _due  # chunk
     cdef int _full_chunks
     cdef bint _window_full
@@ -44,6 +48,7 @@ cdef class Investigation(Judge):
 
     cdef void open(self, int64_t first, int64_t onset) noexcept nogil
     cdef Outcome work(self, Budget* budget) noexcept nogil
+    cdef bint _afford_task(self, Budget* budget) noexcept nogil
     cdef bint _do_task(self, Budget* budget) noexcept nogil
     cdef double _task_work(self) noexcept nogil
     cdef void _begin(self, int64_t earliest, int64_t onset) noexcept nogil

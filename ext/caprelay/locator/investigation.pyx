@@ -21,7 +21,7 @@ cdef class Investigation(Judge):
 
     cdef void open(self, int64_t first, int64_t onset) noexcept nogil:
         """Something has looked wrong since about chunk `onset`. Nothing before chunk `first` may be used."""
-        self._first = first
+        self._first, self._warm = first, 0
         self._begin(first, max(first, onset))
 
     cdef void _begin(self, int64_t earliest, int64_t onset) noexcept nogil:
@@ -33,26 +33,35 @@ cdef class Investigation(Judge):
 
     cdef Outcome work(self, Budget* budget) noexcept nogil:
         """Call it at every sample."""
-        cdef double task_work
         while self._task != WAIT or self._step._windows.now >= self._due:
-            task_work = self._task_work()
-            if task_work and not spend(budget, task_work):
-                break
             if self._task == CONCLUDE:
                 return self._outcome
-            if not self._do_task(budget):
+            if not self._afford_task(budget):
                 break
         return UNDECIDED
+
+    cdef bint _afford_task(self, Budget* budget) noexcept nogil:
+        """Do what the budget allows of it. A task's first run costs more, since its code comes from main memory."""
+        cdef Task task = self._task
+        cdef double work = self._task_work(), cost = 1.0 if self._warm >> task & 1 else tuning.COLD_COST
+        cdef bint was_fresh = budget.is_fresh, is_done
+        budget.left /= cost
+        is_done = (not work or spend(budget, work)) and self._do_task(budget)
+        budget.left *= cost
+        # The survey's history stays cold, and with no window to measure, two tasks run little of their code.
+        if (is_done or was_fresh) and task != SURVEY and (self._measured or task not in (MEASURE, WATCH)):
+            self._warm |= 1u << task
+        return is_done
 
     cdef double _task_work(self) noexcept nogil:
         """Of a task that is done in one piece; 0 for those that count their own."""
         if self._task == MEASURE or self._task == LOOK_BACK:
-            return tuning.MEASURE_WORK * self._n_equations
+            return tuning.MEASURE_WORK * tuning.CHOOSING_SHARE * self._n_equations
+        if self._task == SIZE or self._task == SIZE_BACK:
+            return tuning.MEASURE_WORK * (1 - tuning.CHOOSING_SHARE) * self._n_equations
         if self._task == LOAD:
-            return tuning.MATRIX_WORK * (2 * self._n_equations) ** 2 + tuning.JUDGE_WORK * self._n_equations / 2
-        if self._task == ASK_BUS or self._task == JUDGE:
-            return tuning.JUDGE_WORK * self._n_equations
-        return tuning.CONCLUDE_WORK * self._n_equations if self._task == CONCLUDE and self._outcome != NO_STEP else 0.0
+            return tuning.JUDGE_WORK * self._n_equations / 2
+        return tuning.JUDGE_WORK * self._n_equations if self._task == ASK_BUS or self._task == JUDGE else 0.0
 
     cdef bint _do_task(self, Budget* budget) noexcept nogil:
         """False when the budget ran out first."""
@@ -70,19 +79,24 @@ cdef class Investigation(Judge):
             self._measured = self._step.measure(self._onset.chunk, self._onset.safe_start,
                                                 self._opened if self._window_full else 0, self._now)
             self._later.begin()
-            self._task = WATCH
+            self._task = SIZE if self._measured else WATCH
+        elif task == SIZE or task == SIZE_BACK:
+            self._step.find_size()
+            self._task = WATCH if task == SIZE else LOAD
         elif task == WATCH and self._later.find(budget):
             self._closed_at = self._later.alone_until
             self._task = LOOK_BACK if self._closed_at >= 0 else LOAD if self._measured else WAIT
         elif task == LOOK_BACK:
-            self._was_loose, self._task = self._loose, LOAD
+            self._was_loose, self._task = self._loose, SIZE_BACK
             if not self._step.measure_until(self._closed_at):
                 self._end_look(UNDECIDED)
         elif task == LOAD:
             # After an absence the bus is wherever it is, and will not come back.
             self._moved = self._step.bus_has_moved() and not (self._step.dwarfs_the_move()
                                                               or self._step.is_after_absence())
-            self._weighing.load(self._loose, self.skewed)
+            self._weighing.begin(self._loose, self.skewed)
+            self._task = FILL
+        elif task == FILL and self._weighing.load(budget):
             self._task = WEIGH
         elif task == WEIGH and self.explainer.weigh(budget):
             self._screen()

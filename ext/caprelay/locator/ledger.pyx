@@ -76,7 +76,7 @@ cdef class Ledger(Owner):
         cdef int i, j, size = self._failures.n_locations * sizeof(Tally)
         cdef const Entry* entry
         memset(self.in_the_bank, 0, sizeof(self.in_the_bank))
-        self._n_kept[0] = self.n_entries
+        self._n_kept[0], self._failures.is_recounted = self.n_entries, True
         memcpy(self._modelled, self._base, size)
         memcpy(self._failures.reported, self._base, size)
         memcpy(self._failures.firm, self._base, size)

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from caprelay.locator.announcer cimport Announcer
 from caprelay.locator.baseline cimport Baseline
 from caprelay.locator.bookkeeper cimport Bookkeeper
+from caprelay.locator.budget cimport Budget
 from caprelay.locator.bus cimport Bus
 from caprelay.locator.confirmation cimport Confirmation
 from caprelay.locator.detector cimport Detector
@@ -72,10 +73,14 @@ cdef class Locator(Stage):
     cdef bint _held
     cdef double _blind_s
     cdef bint _investigating
+    cdef bint _prepared  # for the conclusion
     cdef int64_t _first  # chunk: the history holds one state of the bank from here
     cdef int64_t _suspended_until  # chunk: a block has cut an investigation short, and the step may still stand
     cdef int64_t _unseen_from  # chunk: where watching stopped before `first`; -1 when it did not
     cdef int64_t _calm_from  # chunk: tails have died by then
+    cdef bint _has_calm  # before a hold, that has yet to be learned from
+    cdef int64_t _calm_to  # chunk: its end
+    cdef bint _may_learn  # the baseline may, too
     cdef int64_t _mark  # chunk: the end of the next update of the baseline
     cdef int64_t _mark_due
     cdef int64_t _review_due
@@ -91,8 +96,10 @@ cdef class Locator(Stage):
     cdef void _scan(self) noexcept nogil
     cdef void _investigate(self, int64_t onset) noexcept nogil
     cdef void _follow_drift(self) noexcept nogil
+    cdef void _wind_up(self, Outcome outcome, Budget* budget) noexcept nogil
     cdef void _conclude(self, Outcome outcome) noexcept nogil
     cdef void _learn_again(self) noexcept nogil
     cdef void _hold(self) noexcept nogil
+    cdef void _learn_from_calm(self) noexcept nogil
     cdef void _restart(self, int64_t first) noexcept nogil
     cdef void _refold(self) noexcept nogil

@@ -6,7 +6,7 @@ cimport caprelay.locator.tuning as tuning
 from caprelay.core.commands cimport RECOUNT_ELEMENTS, RECOUNT_FUSES, REPAIRED, RESET
 from caprelay.core.stage cimport Context
 from caprelay.locator.bookkeeper cimport Onset
-from caprelay.locator.budget cimport Budget, spend
+from caprelay.locator.budget cimport spend, unlimited
 from caprelay.locator.detector cimport Shown
 from caprelay.locator.failures cimport Tally
 from caprelay.locator.frequency_response cimport Response
@@ -87,6 +87,7 @@ cdef class Locator(Stage):
         self._armed_shown = &self.signals[slots.armed]
 
     cdef void start(self) noexcept nogil:
+        cdef Budget budget = unlimited()
         self._startup.start()
         self._ledger.start()
         self._ledger.follow(self._baseline.phasor, False)
@@ -94,6 +95,7 @@ cdef class Locator(Stage):
             self._ledger.let_go()
         self._announcer.show()
         self.failures.update()
+        self.failures.list_options(&budget)
         self._refold()
         if self._startup.has_baseline[0]:
             self.supervision.set_anchor(self.supervision.anchor)
@@ -158,17 +160,23 @@ cdef class Locator(Stage):
             # Learn from the calm before the disturbance, short of where a failure could lie unnoticed.
             unnoticed = max(tuning.UNNOTICED_CYCLES * self._cycle_chunks,
                             (seen_to - self._first) // tuning.UNNOTICED_PART)
-            if self._windows.now >= self._suspended_until:
-                self._baseline.learn(self._first, seen_to - unnoticed, self._detector.learnable)
-                self._refold()
+            self._calm_to, self._may_learn = seen_to - unnoticed, self._windows.now >= self._suspended_until
+            self._has_calm, self.due_index = True, self.measurement.sample_index
             # Between frequent blocks, a weak step would be learned piece by piece.
             if self._investigating and self._step.onset < self._windows.now - tuning.TAIL_CYCLES * self._cycle_chunks:
                 self._suspended_until = self._windows.now + <int64_t>(tuning.LONGEST_WAIT_S / self._chunk_s)
-            self._bus.keep(self._bus.steady_from, seen_to - unnoticed)
             if self._unseen_from < 0 or seen_to > self._first + self._cycle_chunks:
                 self._unseen_from = seen_to
         self._startup.interrupt()
         self._held, self._investigating = True, False
+
+    cdef void _learn_from_calm(self) noexcept nogil:
+        """At the sample after a hold, since the protection is busiest at the tick that shows a disturbance."""
+        self._has_calm = False
+        if self._may_learn:
+            self._baseline.learn(self._first, self._calm_to, self._detector.learnable)
+            self._refold()
+        self._bus.keep(self._bus.steady_from, self._calm_to)
 
     cdef void tick(self) noexcept nogil:
         cdef int j
@@ -188,7 +196,7 @@ cdef class Locator(Stage):
             self._intake.ripple.relearn()
             self._restart(self._windows.now - (self._cycle_chunks // 2 if self._startup.armed else 0))
             self._bus.steady_from = self._first
-        for j in range(self._n_equations):
+        for j in range(self._n_equations if holding or self._holding[0] else 0):  # a change of them starts a hold
             self._detector.shown[j].usable = self.supervision.usable[j] and not holding
         if self.supervision.breaker_contradicted or (self.supervision.energised
                                                      and (holding or self.supervision.abnormal)):
@@ -214,6 +222,8 @@ cdef class Locator(Stage):
 
     cdef void sample(self) noexcept nogil:
         cdef bint ends_chunk = self.measurement.sample_index == self._chunk_due
+        if self._has_calm:
+            self._learn_from_calm()
         if ends_chunk:
             self._chunk_due += self._chunk_samples
             self._chunk()
@@ -246,7 +256,7 @@ cdef class Locator(Stage):
         if self._investigating:
             outcome = self._investigation.work(&budget)
             if outcome != UNDECIDED:
-                self._conclude(outcome)
+                self._wind_up(outcome, &budget)
         elif (self._confirmation.is_due and spend(&budget, tuning.CONCLUDE_WORK * self._n_equations)
               and self._confirmation.review(self._first)):
             self._refold()
@@ -305,7 +315,7 @@ cdef class Locator(Stage):
                 self._calm_from = now + tuning.TAIL_CYCLES * self._cycle_chunks
 
     cdef void _investigate(self, int64_t onset) noexcept nogil:
-        self._investigating = True
+        self._investigating, self._prepared = True, False
         self._investigation.open(max(self._first, self._baseline.learned_to), onset)
         self._frequency.restart()
 
@@ -329,6 +339,18 @@ cdef class Locator(Stage):
         for c in range(self._residuals.n_waves):
             self._mark_wave[c] = self.supervision.mean[c]
 
+    cdef void _wind_up(self, Outcome outcome, Budget* budget) noexcept nogil:
+        """In two pieces, which are both cold."""
+        cdef double work = (outcome != NO_STEP) * tuning.COLD_COST * tuning.CONCLUDE_WORK / 2 * self._n_equations
+        if work and not self._prepared:
+            if not spend(budget, work):
+                return
+            self._bookkeeper.prepare(outcome)
+            self.context.reports.prepare()
+            self._prepared = True
+        if not work or spend(budget, work):
+            self._conclude(outcome)
+
     cdef void _conclude(self, Outcome outcome) noexcept nogil:
         cdef int64_t now = self._windows.now, chunk = self._step.onset
         cdef int64_t end = self._step.end if self._investigation.was_cut_short else now
@@ -347,12 +369,13 @@ cdef class Locator(Stage):
         if onset.unseen and (self._first - self._unseen_from) * self._chunk_s < tuning.UNSEEN_ONSET_S:
             chunk = self._unseen_from
         onset.sample = chunk * self._chunk_samples - FILTER_DELAY_SAMPLES
-        self._bookkeeper.conclude(outcome, &onset, end)
+        self._bookkeeper.conclude(&onset, end)
         self._suspended_until = 0
         # Just after a failure the phasors are still on their way, so the anchor moves only if it must.
-        if end == now and not self.supervision.abnormal and (outcome != LOCATED or self._step.bus_has_moved()):
+        if end == now and not self.supervision.abnormal and (outcome != LOCATED or self._bookkeeper.bus_moved):
             self.supervision.set_anchor(self.supervision.mean)
-        self._refold()
+        if not self.failures.is_outdated:  # or the update does it
+            self._refold()
         # The history of a later step stays true unless the known failures have changed.
         self._restart(now if self.failures.is_outdated else end)
         self._unseen_from = chunk if left_over else end if end < self._first else -1

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport rectangular, scaled, squared
@@ -26,27 +26,18 @@ cdef class Rivals(Causes):
         self._before, self._coincidence_penalty = before, 0.0 if after_outage else tuning.COINCIDENCE_PENALTY
         self._seen_going, self._abuts, self._n_untried = seen_going, abuts, self._ledger.n_entries
         self._best_cost = self._second_cost = INFINITY
+        self._n_rests = self._n_causes_tried = 0
 
     cdef bint search(self, Budget* budget) noexcept nogil:
         """Call it until it is True."""
-        cdef Rival start = blank()
         cdef int n = self._explainer.n_rows
-        cdef double places_work = tuning.CAUSE_WORK * n * self._failures.n_locations
-        cdef bint recovered
-        while self._n_untried and self._ledger.entry(self._n_untried - 1).returnable:
-            if not spend(budget, 3 * tuning.WHITEN_WORK * n * n
-                         + 2 * places_work * (not self._ledger.entry(self._n_untried - 1).settled)):
+        while self._try_rests(budget) and self._n_untried and self._ledger.entry(self._n_untried - 1).returnable:
+            if not spend(budget, 3 * tuning.WHITEN_WORK * n * n):
                 return False
             self._n_untried -= 1
             self._try_returns(self._n_untried)
-        if not spend(budget, places_work + tuning.WHITEN_WORK * n * n * (self.moves.n_vts + self._n_inputs)):
+        if self._n_rests or not self._try_causes(budget):
             return False
-        # Whatever the bus did, a VT does not fail by just the size of a step that is still new.
-        recovered = self._best_cost < INFINITY and self.best.provisional
-        self._try_places(&start, self._explainer.white_step)
-        if not recovered:
-            self._try_vts()
-        self._try_inputs()
         if self._best_cost < INFINITY:
             self._try_misread_leak()
         elif self._explainer.best.penalty > tuning.TWO_LEAKS_PENALTY:
@@ -54,6 +45,39 @@ cdef class Rivals(Causes):
         self.found = self._best_cost < INFINITY
         self.lead = self._second_cost - self._best_cost if self.found else 0.0
         return True
+
+    cdef bint _try_rests(self, Budget* budget) noexcept nogil:
+        cdef int k, n_locations = self._failures.n_locations
+        cdef double place_work = tuning.CAUSE_WORK * self._explainer.n_rows
+        cdef Rest* rest
+        while self._n_rests:
+            rest = &self._rests[self._n_rests - 1]
+            k = rest.next_location
+            if not spend(budget, place_work * (n_locations if k < 0 else 1 + rest.start.corrects * (n_locations - k))):
+                return False
+            if k < 0:
+                self._try_places(&rest.start, rest.rows)
+            else:
+                self._try_further(&rest.start, rest.rows, k, k + 1, 1 + rest.start.corrects, 0)
+            rest.next_location += 1
+            self._n_rests -= rest.next_location == n_locations
+        return True
+
+    cdef bint _try_causes(self, Budget* budget) noexcept nogil:
+        cdef Rival start = blank()
+        cdef int n = self._explainer.n_rows
+        if self._n_causes_tried == 0 and spend(budget, tuning.CAUSE_WORK * n * self._failures.n_locations):
+            self._recovered, self._n_causes_tried = self._best_cost < INFINITY and self.best.provisional, 1
+            self._try_places(&start, self._explainer.white_step)
+        if self._n_causes_tried == 1 and spend(budget, tuning.WHITEN_WORK * n * n * self.moves.n_vts):
+            self._n_causes_tried = 2
+            # Whatever the bus did, a VT does not fail by just the size of a step that is still new.
+            if not self._recovered:
+                self._try_vts()
+        if self._n_causes_tried == 2 and spend(budget, tuning.WHITEN_WORK * n * n * self._n_inputs):
+            self._n_causes_tried = 3
+            self._try_inputs()
+        return self._n_causes_tried == 3
 
     cdef void _try_misread_leak(self) noexcept nogil:
         """Leakage that stops must have begun. If it began with a failure, the two were read as something else."""
@@ -77,7 +101,7 @@ cdef class Rivals(Causes):
             rival.bus_move[row] -= entry.bus_move[row]
         rival.gone, rival.leaves_a_step, rival.corrects = 1u << newest, True, True
         self._best_cost = self._second_cost = INFINITY
-        self._try_further(&rival, rest, 0, 1, 0)
+        self._try_further(&rival, rest, 0, self._failures.n_locations, 1, 0)
         if self._best_cost == INFINITY:
             self._best_cost, self._second_cost = best_cost, second_cost
 
@@ -200,12 +224,13 @@ cdef class Rivals(Causes):
             rival.penalty = 0.0
         else:
             rival.penalty += self._coincidence_penalty
-        self._try_places(&rival, rest)
-        self._try_further(&rival, rest, 0, 1 + rival.corrects, 0)
+        self._rests[self._n_rests].start, self._rests[self._n_rests].next_location = rival, -1
+        memcpy(self._rests[self._n_rests].rows, rest, n * sizeof(double))
+        self._n_rests += 1
 
-    cdef void _try_further(self, const Rival* start, const double* step, int from_k, int n_places,
+    cdef void _try_further(self, const Rival* start, const double* step, int from_k, int to_k, int n_places,
                            uint32_t again) noexcept nogil:
-        """Failures at up to so many places, from location `from_k` on, as what is left of a step.
+        """Failures at up to so many places, the first from `from_k` up to `to_k`, as what is left of a step.
 
         `again` marks the places at which those so far hold all that a misread entry did.
         """
@@ -218,7 +243,7 @@ cdef class Rivals(Causes):
         for i in range(self._ledger.n_entries):
             if start.gone >> i & 1:
                 places |= self._ledger.locations(i)
-        for k in range(from_k, self._failures.n_locations):
+        for k in range(from_k, to_k):
             if not self._explainer.visible[k] or (places >> k & 1 and not start.corrects):
                 continue
             for i in range(self._failures.n_options[k]):
@@ -239,7 +264,7 @@ cdef class Rivals(Causes):
                 self.moves.add(k, option.size, rival.bus_move)
                 self._offer(&rival)
                 if n_places > 1:
-                    self._try_further(&rival, rest, k + 1, n_places - 1, covered)
+                    self._try_further(&rival, rest, k + 1, self._failures.n_locations, n_places - 1, covered)
 
     cdef bint is_alike(self, const Hypothesis* hypothesis) noexcept nogil:
         """Whether the residuals of these failures and of the best rival, a plain return, differ only by tolerances."""

@@ -7,10 +7,10 @@ all of a sine's energy and little of the noise's, so each window is cut into as 
 cimport cython
 from libc.math cimport INFINITY, M_PI, sin
 
+cimport caprelay.locator.tuning as tuning
 from caprelay.core.lanes cimport set_lane
 from caprelay.core.vectors cimport four_times, quads_for, sum_of_four
 
-cdef double SCREEN_SHARE = 0.9  # of what blocks keep of a sine: a fit beside the tail rests on its steeper parts
 cdef double ROUNDING = 1e-5  # of the energy, so that a large tail cannot hide a step
 
 
@@ -28,7 +28,8 @@ cdef class Screen(Owner):
             size = sum([value**2 for value in tail]) ** 0.5
             for k in range(self._n_blocks):
                 self._levels[s].tail[k] = four_times(tail[k] / size)
-            self._levels[s].share = SCREEN_SHARE * (sin(half_step_rad * 2**s) / sin(half_step_rad) / 2**s) ** 2
+            self._levels[s].share = (tuning.SCREEN_SHARE
+                                     * (sin(half_step_rad * 2**s) / sin(half_step_rad) / 2**s) ** 2)
         self._levels[0].share = 1.0
 
     cdef double bound(self, int s, int64_t now) noexcept nogil:

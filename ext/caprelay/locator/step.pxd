@@ -12,7 +12,7 @@ from caprelay.locator.windows cimport Fit, Windows
 
 @cython.final
 cdef class Step(Owner):
-    # After measure(). The arrays hold one value for each residual, and variances are of each of its two parts.
+    # After find_size(). The arrays hold one value for each residual, and variances are of each of its two parts.
     cdef int64_t onset  # chunk
     cdef int64_t end  # chunk: now, or where a later step may have begun
     cdef int64_t calm_to  # chunk: the step has surely not begun before it
@@ -52,6 +52,7 @@ cdef class Step(Owner):
     cdef void begin(self, int64_t first, int64_t onset) noexcept nogil
     cdef bint measure(self, int64_t onset, int64_t safe_start, int64_t not_before, int64_t end) noexcept nogil
     cdef bint measure_until(self, int64_t end) noexcept nogil
+    cdef void find_size(self) noexcept nogil
     cdef int full_window_chunks(self) noexcept nogil
     cdef bint was_seen(self) noexcept nogil
     cdef void find_variance_of_move(self, const double complex* anchor, double* variance) noexcept nogil

@@ -45,14 +45,16 @@ cdef class Step(Owner):
         return self._measure()
 
     cdef bint _measure(self) noexcept nogil:
-        cdef int j, other
-        cdef double noise, largest
-        cdef Swing after
         if self.end - self._start < self._deciding_chunks:
             return False
         self._baseline.expect(self._first, self.calm_to, self._usable, &self.before)
-        if not self._choose_window():
-            return False
+        return self._choose_window()
+
+    cdef void find_size(self) noexcept nogil:
+        """Call it once a window has been measured."""
+        cdef int j, other
+        cdef double noise, largest
+        cdef Swing after
         self.swing = self._frequency.correct(&self.fit)
         # The measured frequency comes late.
         after = towards(self.swing, self._frequency.now(),
@@ -74,7 +76,6 @@ cdef class Step(Owner):
                 largest = max(largest, squared(self.size[other]) * self._crosstalk[j * self._n_equations + other] ** 2)
             self.gain_variance[j] = (max(tuning.CROSS_ERROR**2, self._squared_error(j)) * squared(self.size[j])
                                      + (tuning.CROSS_ERROR / 2) ** 2 * largest)
-        return True
 
     cdef void _look_just_before(self, Swing after) noexcept nogil:
         """Where a residual wanders, the window just before the onset says more than the baseline does."""

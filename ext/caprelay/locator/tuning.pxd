@@ -231,8 +231,6 @@ cdef extern from *:
     const double BUS_MOVE_ERROR "0.08"  # of a step: the model leaves out the source's impedance
     const double BUS_NOISE_SLACK "1.5"  # on their scatter, which comes in bursts
     const int BUS_BEFORE_TIMES "4"  # a longer window before a step adds little, and lets more wander in
-    const int BUS_DUTY_SHIFT "6"  # it is studied for 2 ** 6 chunks at a time, which is a few cycles,
-    const int BUS_DUTY_PARTS "4"  # in one such time of so many
     const double BUS_FITS "20.0"  # chi-square of four degrees
     const double BUS_STEPPED "150.0"  # it has moved about as much as the step, and a CVT then rings for a cycle
     const double VT_REST "0.15"  # of a lone move's chi-square may be left by the VT that made it
@@ -270,13 +268,24 @@ cdef extern from *:
     const double RESPONSE_WANDER "0.03"  # of FLOOR's variance: what else moves a residual in two cycles
     const double RESPONSE_OUTLIER "20.0"  # chi-square of two degrees; more is a step, and teaches nothing
 
+    # Sparing work on a quiet bank
+    const double SCREEN_SHARE "0.9"  # of what blocks keep of a sine: a fit beside the tail rests on its steeper parts
+    const double NEAR_BASELINE_SHARE "0.4"  # of the pickup: the baseline would have to be several sigmas out
+    const int DUTY_PARTS "6"  # one turn in so many is on duty, which follows a creep of the harmonics in two seconds
+    const double WAKING_RISE "2.0"  # times the usual energy, which steady noise seldom reaches in a turn
+    const double WAKING_FALL "0.4"  # nor falls to
+    const double USUAL_TURNS "16.0"  # over which that is averaged
+    const int AWAKE_CYCLES "32"  # after a change: twice RIPPLE_MEMORY_CYCLES
+
     # Work, in the units of budget.pxd
-    const double WORK_PER_S "5.6e5"  # an investigation's share of the processor: a look takes about a millisecond
-    const double LEAST_WORK "140.0"  # for a sample, however high the rate
-    const double TICK_WORK "40.0"  # is left for the protection at a sample that ends a tick
+    const double WORK_PER_S "8e5"  # an investigation's share of the processor: a look takes about a millisecond
+    const double LEAST_WORK "200.0"  # for a sample, however high the rate
+    const double TICK_WORK "160.0"  # is left for the protection at a sample that ends a tick
     const double CHUNK_WORK "20.0"  # and for the filters at one that ends a chunk
+    const double COLD_COST "3.5"  # times its work, for a task's first run, whose code must come from main memory
     const double FIT_WORK "1.5"  # for each residual, to fit a window and compare it
     const double MEASURE_WORK "22.0"  # for each residual, to choose a window and measure the step
+    const double CHOOSING_SHARE "0.6"  # of that is for the window
     const double MATRIX_WORK "0.4"  # for each entry of the covariance, to fill it or to factor it
     const double WHITEN_WORK "0.07"  # for each entry, to whiten a signature and its quarter turn
     const double SEARCH_WORK "0.5"  # for each of MOST_SEARCH_STEPS

@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 cimport caprelay.locator.tuning as tuning
 from caprelay.core.numbers cimport squared
-from caprelay.core.sizes cimport MAX_EQUATIONS
+from caprelay.locator.budget cimport spend
 from caprelay.locator.explainer cimport Hypothesis, Row, product
 from caprelay.locator.failures cimport Option
 from caprelay.locator.windows cimport Spread
@@ -23,49 +23,59 @@ cdef class Weighing(Owner):
         self._turn_correlation = self.doubles(design.response_correlation)
         self._has_skew = any(design.unlearned_skew_rad)
 
-    cdef void load(self, bint loose, bint skewed) noexcept nogil:
+    cdef void begin(self, bint loose, bint skewed) noexcept nogil:
         """With `loose`, the errors are taken to be larger than usual. With either, a skew may have turned the step."""
-        self._load_covariance()
-        if loose or skewed:
-            self._widen(tuning.LOOSE_VARIANCES if loose else 1.0)
+        self._loose, self._skewed, self._n_loaded, self._explainer.n_rows = loose, skewed, 0, 0
+
+    cdef bint load(self, Budget* budget) noexcept nogil:
+        """Call it until it is True."""
+        while self._n_loaded < self._n_equations:
+            if self._supervision.usable[self._n_loaded]:
+                if not spend(budget, tuning.MATRIX_WORK * 3 * (self._explainer.n_rows + 2)):
+                    return False
+                self._load_rows(self._n_loaded)
+            self._n_loaded += 1
+        if not spend(budget, tuning.MATRIX_WORK * self._explainer.n_rows * self._failures.n_locations / 2):
+            return False
+        if self._loose or self._skewed:
+            self._widen(tuning.LOOSE_VARIANCES if self._loose else 1.0)
         self._load_signatures()
         self._explainer.begin_weighing()
+        return True
 
-    cdef void _load_covariance(self) noexcept nogil:
+    cdef inline double _before_variance(self, int j) noexcept nogil:
+        return max(0.0, self._step.before.variance[j] - self._step.turn_variance[j])
+
+    cdef void _load_rows(self, int j) noexcept nogil:
+        """Add a residual's two rows to the step and its covariance."""
         cdef const bint* usable = self._supervision.usable
         cdef Row* covariance = self._explainer.covariance
         cdef Spread spread = self._step.fit.spread
-        cdef int s = self._step.scale, j, other, row = 0, column
-        cdef double noise, shared, lasting
-        cdef double before[MAX_EQUATIONS]
-        for j in range(self._n_equations):
-            if not usable[j]:
+        cdef int s = self._step.scale, other, row = self._explainer.n_rows, column = 0
+        cdef double noise, shared, lasting, before = self._before_variance(j)
+        for other in range(j + 1):
+            if not usable[other]:
                 continue
-            column, before[j] = 0, max(0.0, self._step.before.variance[j] - self._step.turn_variance[j])
-            for other in range(j + 1):
-                if not usable[other]:
-                    continue
-                if other == j:
-                    noise, shared = self._noise.variance(s, j) + self._step.disorder[j], 0.0
-                else:
-                    # Residuals that share an input share its noise, and so do their baselines.
-                    shared = self._noise.correlation(s, j, other)
-                    noise = shared * sqrt(self._noise.variance(s, j) * self._noise.variance(s, other))
-                    shared *= tuning.BASELINE_CORRELATION * sqrt(before[j] * before[other])
-                covariance[row][column] = noise * spread.rr + shared
-                covariance[row + 1][column + 1] = noise * spread.ii + shared
-                covariance[row][column + 1] = covariance[row + 1][column] = noise * spread.ri
-                self._add_turns(j, other, row, column)
-                column += 2
-            lasting = self._model_variance + self._step.gain_variance[j]
-            for column in range(row, row + 2):
-                covariance[column][column] += lasting + before[j] + self._step.moved_variance[j]
-                self._explainer.least_variance[column] = (lasting + tuning.SIZE_ERROR**2 * squared(self._step.size[j])
-                                                         + self._noise.variance(s, j) / (8 * self._short_wait_chunks))
-            self._explainer.step[row], self._explainer.step[row + 1] = self._step.size[j].real, self._step.size[j].imag
-            row += 2
-        self._explainer.n_rows = row
-        for row in range(self._explainer.n_rows):
+            if other == j:
+                noise, shared = self._noise.variance(s, j) + self._step.disorder[j], 0.0
+            else:
+                # Residuals that share an input share its noise, and so do their baselines.
+                shared = self._noise.correlation(s, j, other)
+                noise = shared * sqrt(self._noise.variance(s, j) * self._noise.variance(s, other))
+                shared *= tuning.BASELINE_CORRELATION * sqrt(before * self._before_variance(other))
+            covariance[row][column] = noise * spread.rr + shared
+            covariance[row + 1][column + 1] = noise * spread.ii + shared
+            covariance[row][column + 1] = covariance[row + 1][column] = noise * spread.ri
+            self._add_turns(j, other, row, column)
+            column += 2
+        lasting = self._model_variance + self._step.gain_variance[j]
+        for column in range(row, row + 2):
+            covariance[column][column] += lasting + before + self._step.moved_variance[j]
+            self._explainer.least_variance[column] = (lasting + tuning.SIZE_ERROR**2 * squared(self._step.size[j])
+                                                     + self._noise.variance(s, j) / (8 * self._short_wait_chunks))
+        self._explainer.step[row], self._explainer.step[row + 1] = self._step.size[j].real, self._step.size[j].imag
+        self._explainer.n_rows += 2
+        for row in range(self._explainer.n_rows - 2, self._explainer.n_rows):
             for column in range(row + 1):
                 covariance[row][column] += (tuning.SIZE_ERROR**2 * self._explainer.step[row]
                                             * self._explainer.step[column])

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcpy
 
 from caprelay.core.commands cimport REPAIRED
 from caprelay.locator.failures cimport Tally
@@ -76,7 +76,7 @@ cdef class Stress(Stage):
         self._limit.level_pu, self._limit.flag = trip_pu, &self.signals[trip_slot]
         self._element_limit.level_pu, self._element_limit.flag = element_pu, &self.signals[element_slot]
         self._limit.table, self._element_limit.table = locator.failures._stress_pu, self.doubles(element_table)
-        self._shorted, self._reported[0].elements = &self.signals[shorted_slot], -1.0
+        self._shorted = &self.signals[shorted_slot]
 
     cdef void start(self) noexcept nogil:
         if self._element_limit.flag[0]:  # an alarm that stood before a restart
@@ -208,9 +208,8 @@ cdef class Stress(Stage):
 
     cdef void tick(self) noexcept nogil:
         cdef size_t size = self._locator.failures.n_locations * sizeof(Tally)
-        cdef bint needs_firm = self._countdown <= 1 or self._most_failures < INFINITY
-        if (memcmp(self._reported, self._locator.failures.reported, size)
-                or (needs_firm and memcmp(self._firm, self._locator.failures.firm, size))):
+        if self._locator.failures.is_recounted:
+            self._locator.failures.is_recounted = False
             memcpy(self._reported, self._locator.failures.reported, size)
             memcpy(self._firm, self._locator.failures.firm, size)
             self._follow_counts()
