@@ -218,7 +218,7 @@ def test_replay_reports_a_fault_that_is_there_from_the_start_and_does_not_blame_
 
 
 def test_faults_drawn_from_the_circuit_trip_unless_check_says_otherwise():
-    seeds = (*range(12), 177, 1432, 2007, 2051, 19863, 51267, 72116, 75063, 80608, 81088, 81152)
+    seeds = (*range(12), 177, 1432, 2007, 2051, 19863, 51267, 72116, 75063, 80608, 81088, 81152, 82156, 85254)
     verdicts = [dependability.run(seed).verdict for seed in seeds]
     verdicts += [dependability.run(seed, varied=0).verdict for seed in (177, 227)]
     assert set(verdicts) <= {"tripped", *dependability.EXCUSES} and verdicts.count("tripped") >= 10

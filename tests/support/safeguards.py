@@ -174,6 +174,7 @@ SAFEGUARDS = [
           "sound_bank or its_angle"),
          ("the backup waits", "if self.signals[self._slots.timed_out] else", "if True else", "backup_delay"),
          ("tolerances judge only the first state", "(self._switches_unseen or not self._proven) and ", "", "may_drift"),
+         ("a bus with no VT may have risen", "if isinf(lowest) or (", "if (", "drawn_from"),
          ("a suspect input is left out", "verdict = self._judge(suspect)", "pass", "backup_delay"),
          ("inputs that move are fitted at once", "STEADY_MISFIT = 0.1", "STEADY_MISFIT = 1e9", "backup_delay"),
          ("what fits nothing is an alarm", "= self._is_mismatch()", "= False", "two_cts")),

@@ -125,14 +125,17 @@ cdef class Nameplate(Stage):
 
     cdef double _highest_bus_pu(self) noexcept nogil:
         """A bolted fault's current can raise its own phase, on a weak bus by half. 0 if every phase is far too high,
-        which is the VTs' ratio."""
+        which is the VTs' ratio. With no VT, or a dead one, the rise may be hidden."""
         cdef double highest = 1.0, lowest = INFINITY
+        cdef uint64_t vts = ~(self._fit.phase_inputs | self._fit.unbalance_inputs)
         cdef int c
         for c in range(self._fit.n_inputs):
             if self._fit.inputs[c].on_bus and self._fit.inputs[c].healthy != 0:
                 highest = max(highest, magnitude(self._fit.measured[c]))
                 lowest = min(lowest, magnitude(self._fit.measured[c]))
-        return 0.0 if HIGHEST_RISE_PU < lowest < INFINITY else min(highest, HIGHEST_RISE_PU)
+        if isinf(lowest) or (self._dead() | self._fit.unusable) & vts:
+            return HIGHEST_RISE_PU
+        return 0.0 if HIGHEST_RISE_PU < lowest else min(highest, HIGHEST_RISE_PU)
 
     cdef double _multiple(self, const Fault* fault, const Fit* fit, double bus_unbalance) noexcept nogil:
         """The change over the least that trips; 0 for one that no such fault can give."""

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 FLASHOVER, BLOWN_FUSES = "flashover", "blown fuses"
 IN_SERVICE, NO_HISTORY = "in service", "at the first energisation, or with a wrong breaker status"
 _BUSES = ((10.0, 1.0), (12.0, 3.0), (40.0, 3.0), (1000.0, 1.0))  # the short-circuit ratio, and X0 / X1
+_SOURCE = 0.001 + 1j  # with no resistance at all, a fault can resonate with it exactly
 _MARGIN_ERRORS, _MARGIN = 2.0, 1.1  # above the nameplate's level in standard errors, and above any other as a factor
 _BLIND_RADIUS = 0.3  # of what an open pole gives: the core ignores 0.2
 _BLIND_COSINE = 0.8  # around the way to tolerated shorts: the core ignores 0.87
@@ -70,7 +71,7 @@ def _on_each_bus(circuit: Circuit, farads: Floats, healthy: Phasors) -> list[Pha
     solved = [circuit.solve(farads, bus_v).signals for bus_v in np.eye(3, dtype=complex)]
     siemens = np.array([[each[role] for each in solved] for role in PHASE_CURRENTS])
     bus_v, line_a = (np.array([healthy[role] for role in roles]) for roles in (BUS_VOLTAGES, PHASE_CURRENTS))
-    ohms = [1j * circuit.base_v / circuit.base_a / ratio * (np.eye(3) + (zero - 1) / 3) for ratio, zero in _BUSES]
+    ohms = [_SOURCE * circuit.base_v / circuit.base_a / ratio * (np.eye(3) + (zero - 1) / 3) for ratio, zero in _BUSES]
     return [circuit.solve(farads, np.linalg.solve(np.eye(3) + ohm @ siemens, bus_v + ohm @ line_a)).signals
             for ohm in ohms]
 
