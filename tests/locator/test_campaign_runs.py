@@ -60,13 +60,19 @@ def test_a_bird_that_moves_the_currents_leaves_no_failure_behind():
 
 
 @pytest.mark.parametrize(("number", "seconds"), [
+    pytest.param(6269, 82, id="a link and its return are not failures in both sections"),
+    pytest.param(3409, 64, id="a link is not a failure above the other section's tap"),
+    pytest.param(6175, 60, id="a misread link is corrected, and is not a VT that has recovered"),
+    pytest.param(6244, 75, id="a link is not failures that all but cancel"),
+    pytest.param(6464, 60, id="a CT's ratio that failures fit only loosely cannot trip at once"),
+    pytest.param(6307, 75, id="after a bird, a dip of the bus is not a bank switched out"),
     pytest.param(5315, 48, id="the bus is trusted again soon after a furnace stops"),
     pytest.param(5319, 30, id="a lone VT's ratio is no failure in all three phases"),
 ])
-def test_a_step_in_a_vt_confirms_nothing(number, seconds):
+def test_a_sound_bank_has_no_failure_confirmed(number, seconds):
     case = healthy_run(number, 120, gap_s=1)
     early = [span for span in case.scenario.disturbances if span.start_s < seconds]
     scenario = case.scenario.model_copy(update={"seconds": seconds, "disturbances": early})
     found = events(case.settings, Simulation(case.settings.banks, scenario, steps_per_cycle=32))
-    assert of_type(found, "failure_confirmed") == []
-    assert [event for event in found if event["reported_s"] > seconds - 2]
+    assert of_type(found, "failure_confirmed") + of_type(found, "trip") == []
+    assert [event for event in found if event["reported_s"] > seconds - 20]

@@ -260,7 +260,8 @@ cdef class Bookkeeper(Owner):
                     entry.amount = option.size
                 if fabs(option.size) > tuning.ARC_SHARE * self._bridged_change[k]:
                     entry.firm_after_s = tuning.ARC_FIRM_S
-        if entry.n_parts > tuning.FIRM_PLACES or self._investigation.is_rough_count:
+        if entry.n_parts > tuning.FIRM_PLACES or self._investigation.is_rough_count or (
+                self._investigation.fits_loosely):
             entry.firm_after_s = self._confirm_s
 
     cdef void _report_unexplained(self, Outcome outcome, const Onset* onset) noexcept nogil:

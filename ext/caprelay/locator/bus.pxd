@@ -53,7 +53,10 @@ cdef class Bus(Owner):
     cdef void forget(self) noexcept nogil
     cdef void compare(self, int64_t first, int64_t before_end, int64_t after_start, int64_t end,
                       double size_pu) noexcept nogil
-    cdef bint held_still(self, int64_t start, int64_t end) noexcept nogil
+    cdef void compare_windows(self, int64_t start, int64_t before_end, int64_t after_start, int64_t end,
+                              double size_pu) noexcept nogil
+    cdef void _weigh(self, double size_pu) noexcept nogil
+    cdef double unrest(self, int64_t start, int64_t end) noexcept nogil
     cdef double misfit(self, const double complex* move) noexcept nogil
     cdef double apart(self, const double complex* a, const double complex* b) noexcept nogil
     cdef void _look(self, int64_t start, int64_t end, Sight* sight) noexcept nogil

@@ -5,7 +5,7 @@ section's recovery from the other's failure. These differ in the driving waves, 
 """
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
@@ -126,30 +126,39 @@ cdef class Bus(Owner):
         The history is steady from chunk `first`.
         """
         cdef int64_t wanted = tuning.BUS_BEFORE_TIMES * max(self._cycle_chunks, end - after_start)
-        self._doubt = (tuning.BUS_MOVE_ERROR * size_pu) ** 2
         self._look(after_start, end, &self._after)
         self._look(max(first, before_end - wanted), before_end, &self._before)
         if self._before.n < min(self._kept.n, max(self._after.n // 2, self._cycle_chunks)) or (
                 self._last_move_was_reversed()):
             self._before = self._kept
+        self._weigh(size_pu)
+
+    cdef void compare_windows(self, int64_t start, int64_t before_end, int64_t after_start, int64_t end,
+                              double size_pu) noexcept nogil:
+        self._look(start, before_end, &self._before)
+        self._look(after_start, end, &self._after)
+        self._weigh(size_pu)
+
+    cdef void _weigh(self, double size_pu) noexcept nogil:
+        self._doubt = (tuning.BUS_MOVE_ERROR * size_pu) ** 2
         self.compared = (min(self._before.n, self._after.n) >= self._noise.scales[0].chunks
                          and self._scatter[0].n_seen > 0
                          and not self._supervision.abnormal >> self.first_wave & (1 << BUS_WAVES) - 1)
         if self.compared:
             self._covariance = self._between(&self._before, &self._after, self._before.doubt + self._doubt)
 
-    cdef bint held_still(self, int64_t start, int64_t end) noexcept nogil:
-        """Whether the two halves of that window agree, as they do not across a step or in a fading inrush."""
+    cdef double unrest(self, int64_t start, int64_t end) noexcept nogil:
+        """The chi-square between the two halves of that window, which a step or a fading inrush raises."""
         cdef double complex change[BUS_WAVES]
         cdef Sight early, late
         cdef int i
         self._look(start, (start + end) // 2, &early)
         self._look((start + end) // 2, end, &late)
         if not (early.n and late.n):
-            return False
+            return INFINITY
         for i in range(BUS_WAVES):
             change[i] = late.phasor[i] - early.phasor[i]
-        return uncommon(change, early.phasor, self._between(&early, &late, 0.0)) < tuning.BUS_FITS
+        return uncommon(change, early.phasor, self._between(&early, &late, 0.0))
 
     cdef Spread _between(self, const Sight* one, const Sight* other, double doubt) noexcept nogil:
         """The covariance of the change from one window to the other."""

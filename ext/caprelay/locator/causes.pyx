@@ -60,11 +60,13 @@ cdef class Causes(Owner):
 
             along = product(self._explainer.white[k], step, n)
             size = along / product(self._explainer.white[k], self._explainer.white[k], n)
-            if start.gone or (self._failures.can_change(k, size) and self._failures_fit_at(k)):
+            if (start.gone and not start.corrects) or (self._failures.can_change(k, size) and self._failures_fit_at(k)):
                 continue
             rival = start[0]
             rival.cause, rival.place, rival.amount = CAPACITANCE, k, size
             rival.misfit, rival.penalty = total - size * along, tuning.CAPACITANCE_PENALTY
+            if start.gone and rival.misfit > 2 * n:  # a report is not withdrawn for a poor fit
+                continue
             self.moves.add(k, size, rival.bus_move)
             self._offer(&rival)
 
@@ -108,7 +110,7 @@ cdef class Causes(Owner):
                 self._offer(&rival)
 
     cdef bint mimicking_link(self, const Hypothesis* hypothesis, Rival* link) noexcept nogil:
-        """Whether no wired channel tells these failures in several places from one loose link at another."""
+        """Whether no wired channel tells these failures in several places from one loose link."""
         cdef double rows[MAX_ROWS]
         cdef double complex move[BUS_WAVES]
         cdef const double* signature
@@ -121,11 +123,15 @@ cdef class Causes(Owner):
             rows[k] = self._explainer.predicted(hypothesis, k)
         self.moves.of_failures(hypothesis, move)
         for k in range(self._failures.n_locations):
-            if hypothesis.option[k] >= 0 or not self._explainer.visible[k]:
+            if not self._explainer.visible[k]:
                 continue
             signature = self._explainer.signature[k]
             along = product(signature, rows, n)
             size, link[0] = along / product(signature, signature, n), blank()
+            # At a place of their own, it is another reading only where they mostly cancel.
+            if hypothesis.option[k] >= 0 and (size / self._failures.options[k][hypothesis.option[k]].size
+                                              > tuning.UNDONE_SHARE):
+                continue
             link.cause, link.place, link.amount = CAPACITANCE, k, size
             self.moves.add(k, size, link.bus_move)
             if (size * along > (1 - tuning.ALIKE_SHARE**2) * product(rows, rows, n)

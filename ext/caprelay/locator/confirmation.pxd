@@ -10,6 +10,7 @@ from caprelay.locator.hindsight cimport Hindsight
 from caprelay.locator.ledger cimport Ledger
 from caprelay.locator.moves cimport Moves
 from caprelay.locator.noise cimport Noise
+from caprelay.locator.recheck cimport Recheck
 from caprelay.locator.supervision cimport Supervision
 from caprelay.locator.windows cimport Windows
 
@@ -28,12 +29,12 @@ cdef class Confirmation(Owner):
     cdef Baseline _baseline
     cdef Supervision _supervision
     cdef Bus _bus
-    cdef Moves _moves
+    cdef Recheck _recheck
     cdef uint32_t _reread  # a mask of the entries that this review has read again
+    cdef uint32_t _doubted  # and of those among them that may not be confirmed yet
     cdef int _n_equations
     cdef int _cycle_chunks
     cdef double _confirm_s
-    cdef double _element_pu
     cdef double _floor_variance
 
     cdef void age(self, double elapsed_s, bint watching, uint32_t doubted) noexcept nogil
@@ -44,4 +45,4 @@ cdef class Confirmation(Owner):
     cdef bint _take_back_faded(self) noexcept nogil
     cdef int _undone_by(self, int i) noexcept nogil
     cdef double _evidence(self, int i, int64_t first) noexcept nogil
-    cdef bint _blame_vt(self, int i) noexcept nogil
+    cdef void _replace(self, int i) noexcept nogil

@@ -3,11 +3,12 @@
 cimport cython
 
 cimport caprelay.locator.tuning as tuning
-from caprelay.core.numbers cimport magnitude, scaled, squared
-from caprelay.core.sizes cimport MAX_EQUATIONS
+from caprelay.core.numbers cimport scaled, squared
+from caprelay.locator.causes cimport Rival
+from caprelay.locator.judge cimport OTHER_CAUSE
 from caprelay.locator.ledger cimport FAILURES, VT_RATIO, Entry, Share
-from caprelay.locator.moves cimport VtError
 from caprelay.locator.packing cimport MISREAD, RECOVERED
+from caprelay.locator.recheck cimport CAME_AND_WENT, CLEAR, MAYBE_A_LINK, MIMICKED, Finding
 from caprelay.locator.windows cimport LONGEST_WINDOW, Fit, distance
 
 
@@ -17,10 +18,11 @@ cdef class Confirmation(Owner):
                  Baseline baseline, Supervision supervision, Bus bus, Moves moves, design):
         self._ledger, self._announcer, self._bookkeeper, self._windows = ledger, announcer, bookkeeper, windows
         self._noise, self._baseline, self._supervision = noise, baseline, supervision
-        self._bus, self._moves, self._n_equations = bus, moves, len(design.equations)
+        self._bus, self._n_equations = bus, len(design.equations)
+        self._recheck = Recheck(ledger, baseline, bus, moves, design)
         self._hindsight = Hindsight(ledger, ledger._failures, baseline, supervision, design)
         self._cycle_chunks, self._confirm_s = design.cycle_chunks, design.confirm_s
-        self._floor_variance, self._element_pu = design.floor**2, design.element_pu
+        self._floor_variance = design.floor**2
 
     cdef void age(self, double elapsed_s, bint watching, uint32_t doubted) noexcept nogil:
         """`doubted` is a mask of the entries that the step under investigation may be taking back."""
@@ -53,6 +55,8 @@ cdef class Confirmation(Owner):
         cdef uint32_t reread = self._reread
         cdef Entry* entry
         cdef double evidence
+        cdef Finding finding
+        cdef bint is_failures, is_due, at_last
         cdef int i, other
         self.reopened_from, self.is_due, self._reread = -1, False, 0
         for i in range(self._ledger.n_entries):
@@ -63,27 +67,44 @@ cdef class Confirmation(Owner):
                 return False
             if entry.settled:
                 continue
-            other = self._undone_by(i) if entry.cause == <int>FAILURES and entry.returnable else -1
+            is_failures = entry.cause == <int>FAILURES and entry.returnable
+            other = self._undone_by(i) if is_failures else -1
             if other >= 0:
-                self._bookkeeper.take_back(1u << i | 1u << other, RECOVERED, self._ledger.entry(max(i, other)).lasted_s)
+                self._bookkeeper.take_back(1u << i | 1u << other, RECOVERED,
+                                           min(entry.lasted_s, self._ledger.entry(other).lasted_s))
                 return True
-            if entry.stood_s < self._confirm_s or self._still_chatters(i):
-                continue
-            if not reread >> i & 1:
-                if self._take_back_misread(i) or (
-                        entry.cause == <int>FAILURES and entry.returnable and self._blame_vt(i)):
+            is_due = entry.stood_s >= self._confirm_s
+            at_last = entry.lasted_s > self._confirm_s + tuning.LONGEST_WAIT_S
+            if not reread >> i & 1 and (is_due or is_failures):
+                if is_due and self._take_back_misread(i):
                     return True
+                finding = self._recheck.ask(i, is_due, at_last) if is_failures else CLEAR
+                if finding == CAME_AND_WENT:
+                    self._bookkeeper.take_back((2u << self._recheck.last) - (1u << i), RECOVERED,
+                                               self._ledger.entry(self._recheck.last).lasted_s)
+                    self._bus.forget()
+                    return True
+                if finding == MIMICKED:
+                    self._replace(i)
+                    return True
+                self._doubted = self._doubted & ~(1u << i) | (finding != CLEAR or not is_due) << i
+                if finding == MAYBE_A_LINK and entry.firm:
+                    # A link comes in bursts, and between them the windows may be too short to say anything.
+                    entry.stood_s = entry.unwatched_s = 0.0
                 self.is_due, self._reread = True, reread | 1u << i
                 return False
-            if entry.cause != <int>FAILURES or not entry.returnable:
+            # What came after a doubted step may be its going.
+            if not is_due or self._doubted & reread & (2u << i) - 1 or (self._still_chatters(i) and not at_last):
+                continue
+            if not is_failures:
                 self._announcer.settle(i)
                 continue
             evidence = self._evidence(i, first)
             if evidence < -tuning.OVER_RIVALS:
                 self._bookkeeper.take_back(1u << i, RECOVERED, 0.0)
                 return True
-            if evidence > tuning.OVER_RIVALS or (entry.stood_s > self._confirm_s + tuning.LONGEST_WAIT_S
-                                                 and evidence > 0):
+            if evidence > tuning.OVER_RIVALS or (evidence > 0
+                                                 and entry.stood_s > self._confirm_s + tuning.LONGEST_WAIT_S):
                 self._announcer.settle(i)
         return self._take_back_faded()
 
@@ -94,7 +115,7 @@ cdef class Confirmation(Owner):
         """A link that chatters for long is learned as noise, and its mean as a step that stands."""
         cdef const Entry* entry = self._ledger.entry(i)
         cdef int j
-        if entry.cause != <int>FAILURES or entry.announced or entry.stood_s > self._confirm_s + tuning.LONGEST_WAIT_S:
+        if entry.cause != <int>FAILURES or entry.announced:
             return False
         for j in range(self._n_equations):
             if self._noise.variance(self._noise.cycle_scale, j) > (tuning.NOISE_CLIP * self._bookkeeper.calm_noise[j]
@@ -145,22 +166,15 @@ cdef class Confirmation(Owner):
 
         It is -1 where there is none. Failures cancel failures only if the earlier ones may be a link.
         """
-        cdef double complex step
-        cdef double size, rest
         cdef const Entry* entry
-        cdef int other, j
+        cdef int other
         for other in range(self._ledger.n_entries):
             entry = self._ledger.entry(other)
             if other == i or entry.cause == <int>VT_RATIO or not entry.returnable or (other < i and entry.settled):
                 continue
             if entry.cause == <int>FAILURES and not (other > i and self._ledger.may_be_a_link(i)):
                 continue
-            size = rest = 0.0
-            for j in range(self._n_equations):
-                step = self._ledger.whole_step(i, j, self._baseline.phasor[j])
-                size += squared(step)
-                rest += squared(step + self._ledger.whole_step(other, j, self._baseline.phasor[j]))
-            if rest < tuning.UNDONE_SHARE**2 * size:
+            if self._ledger.cancels(i, 1u << other, self._baseline.phasor):
                 return other
         return -1
 
@@ -184,34 +198,23 @@ cdef class Confirmation(Owner):
                              - distance(rest, fit.spread, noise, doubt))
         return evidence
 
-    cdef bint _blame_vt(self, int i) noexcept nogil:
-        """On a restless bus, only the long windows that there are by now can show that one VT made the step."""
-        cdef Entry* entry = self._ledger.entry(i)
-        cdef Share* shares = self._ledger.shares(i)
-        cdef double complex step[MAX_EQUATIONS]
-        cdef int64_t onset = <int64_t>entry.onset_chunk, length = self._windows.now - onset
-        cdef int64_t after = onset + self._cycle_chunks // 2
-        cdef double lasted_s = entry.lasted_s, size_elements = entry.size_elements
-        cdef int64_t onset_sample = <int64_t>entry.onset_sample
-        cdef VtError vt
+    cdef void _replace(self, int i) noexcept nogil:
+        """Take the failures of entry `i` back, and enter the cause that has been found to mimic them."""
+        cdef Rival* cause = &self._recheck.cause
+        cdef Entry misread = self._ledger.entry(i)[0]
+        cdef Entry* entry
+        cdef Share* shares
         cdef int j
-        if onset < length or length > LONGEST_WINDOW:
-            return False
-        for j in range(self._n_equations):
-            step[j] = shares[j].modelled + shares[j].absorbed
-        if not (self._bus.held_still(onset - length, onset) and self._bus.held_still(after, self._windows.now)):
-            return False
-        self._bus.compare(onset - length, onset, after, self._windows.now, size_elements * self._element_pu)
-        if self._moves.vt_evidence(step, &vt) < tuning.OVER_RIVALS or magnitude(vt.amount) < tuning.LEAST_VT_STEP_PU:
-            return False
         self._bookkeeper.take_back(1u << i, MISREAD, 0.0)
         entry, shares = self._ledger.add(), self._ledger.shares(self._ledger.n_entries - 1)
-        entry.cause, entry.place, entry.amount, entry.returnable = <int>VT_RATIO, vt.wave, vt.amount, True
-        entry.bus_move = vt.move
-        entry.onset_sample, entry.lasted_s, entry.size_elements = onset_sample, lasted_s, size_elements
+        entry.cause, entry.place, entry.amount, entry.returnable = <int>cause.cause, cause.place, cause.amount, True
+        entry.bus_move = cause.bus_move
+        entry.outcome, entry.size_elements = <int>OTHER_CAUSE, misread.size_elements
+        entry.onset_sample, entry.onset_chunk = misread.onset_sample, misread.onset_chunk
+        entry.lasted_s, entry.stood_s = misread.lasted_s, misread.stood_s
         for j in range(self._n_equations):
-            shares[j].absorbed = step[j]
-            self._baseline.phasor[j] = self._baseline.phasor[j] + step[j]
+            shares[j].absorbed = self._recheck.step[j]
+            self._baseline.phasor[j] = self._baseline.phasor[j] + self._recheck.step[j]
         self._ledger.follow(self._baseline.phasor, False)
-        self._announcer.settle(self._ledger.n_entries - 1)
-        return True
+        self._ledger.recount()
+        self._bus.forget()

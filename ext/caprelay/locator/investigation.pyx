@@ -28,6 +28,7 @@ cdef class Investigation(Judge):
         self._opened = self._due = self._step._windows.now
         self._stood, self._closed_at, self._task = False, -1, SURVEY
         self._rival_from, self.doubted, self._loose, self._seen_going = -1, 0, False, 0
+        self.fits_loosely = False
         self._step.begin(self._first, onset)
         self._onset.begin_survey(earliest)
 

@@ -40,6 +40,7 @@ cdef class Judge(Owner):
     cdef Hypothesis answer
     cdef bint at_least  # larger counts at the same place fit too
     cdef bint is_rough_count  # no count fits, and `answer` is the most that the step surely holds
+    cdef bint fits_loosely  # an input's ratio fitted where `answer` did not, until the errors were widened
     cdef bint skewed  # a skew that cannot be learned may have turned the step
     cdef Rivals rivals
     cdef bint either_way  # `answer` and the return in `rivals.best` cannot be told apart

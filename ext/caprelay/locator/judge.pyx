@@ -40,7 +40,9 @@ cdef class Judge(Owner):
 
     cdef bint abuts(self) noexcept nogil:
         """Whether the step was there as soon as the one before it had been decided."""
-        return self._step.onset <= self.decided_at + tuning.ABUTTING_CYCLES * self._cycle_chunks
+        # A weak step is dated less exactly.
+        return self._step.onset <= self.decided_at + max(tuning.ABUTTING_CYCLES * self._cycle_chunks, min(
+            self._cycle_chunks, (self._step.end - self._step.onset) // tuning.UNNOTICED_PART))
 
     cdef double complex modelled(self, int j, const double complex* wave) noexcept nogil:
         """What the failures of `answer` add to residual `j`, with these waves."""
@@ -122,7 +124,7 @@ cdef class Judge(Owner):
         if self._looks_like_a_repair(fits) and (self.interrupted or not self._needs_looser_errors(fits)):
             return REPAIR_FITS if final else UNDECIDED
         if self._needs_looser_errors(fits):
-            self._loose = True
+            self._loose, self.fits_loosely = True, self.rivals.found and self.rivals.best.cause == INPUT_RATIO
             return UNDECIDED
         lead = self._lead_over_rivals(fits, final or waited)
         self.doubted = self.rivals.best.gone if lead <= 0 else 0

@@ -92,6 +92,7 @@ cdef class Ledger(Owner):
     cdef void follow(self, const double complex* baseline, bint is_its_own) noexcept nogil
     cdef double complex whole_step(self, int i, int j, double complex baseline) noexcept nogil
     cdef double complex whole_creep(self, int j, double complex baseline) noexcept nogil
+    cdef bint cancels(self, int i, uint32_t others, const double complex* baseline) noexcept nogil
     cdef bint dwarfs(self, const double complex* baseline) noexcept nogil
     cdef void forget_creep(self) noexcept nogil
     cdef bint _newest_is_new(self) noexcept nogil

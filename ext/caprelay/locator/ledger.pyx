@@ -137,6 +137,20 @@ cdef class Ledger(Owner):
             step += baseline - self._followed[j]
         return step
 
+    cdef bint cancels(self, int i, uint32_t others, const double complex* baseline) noexcept nogil:
+        """Whether entry `i` is all but undone by those in the mask."""
+        cdef double complex step
+        cdef double size = 0.0, rest = 0.0
+        cdef int j, other
+        for j in range(self._n_equations):
+            step = self.whole_step(i, j, baseline[j])
+            size += squared(step)
+            for other in range(self.n_entries):
+                if others >> other & 1:
+                    step += self.whole_step(other, j, baseline[j])
+            rest += squared(step)
+        return rest < tuning.UNDONE_SHARE**2 * size
+
     cdef void rewind(self, const double complex* baseline, int64_t onset_sample) noexcept nogil:
         """The baseline has been put back to before that sample, so it holds no share of any step since."""
         cdef int i, j

@@ -1,7 +1,7 @@
 """How each cause of a step moves the three driving waves, so that the bus can speak for it or against it."""
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
 cimport caprelay.locator.tuning as tuning
@@ -50,10 +50,13 @@ cdef class Moves(Owner):
         return self._bus.misfit(move)
 
     cdef double vt_evidence(self, const double complex* step, VtError* vt) noexcept nogil:
-        """By how much the bus, as last compared, says that one VT made this step. `vt` is out."""
+        """By how much the bus, as last compared, says that one VT made this step: minus infinity if none can have.
+
+        `vt` is out.
+        """
         cdef double complex move[BUS_WAVES]
         cdef double complex error
-        cdef double weights, size = 0.0, still, misfit, evidence = 0.0
+        cdef double weights, size = 0.0, still, misfit, evidence = -INFINITY
         cdef int i, j, c
         memset(move, 0, sizeof(move))
         still = self._bus.misfit(move)

@@ -11,7 +11,7 @@ from caprelay.locator.bus cimport BUS_WAVES
 from caprelay.locator.causes cimport blank
 from caprelay.locator.explainer cimport product
 from caprelay.locator.failures cimport Option
-from caprelay.locator.ledger cimport FAILURES, LEAKAGE, UNKNOWN, Entry
+from caprelay.locator.ledger cimport FAILURES, LEAKAGE, UNKNOWN, VT_RATIO, Entry
 
 
 @cython.final
@@ -182,15 +182,16 @@ cdef class Rivals(Causes):
         cdef double back[MAX_ROWS]
         cdef double rest[MAX_ROWS]
         cdef const Entry* entry = NULL
-        cdef Rival rival = blank(), partial
+        cdef Rival rival = blank(), still = blank(), partial
         cdef double along, share, claimed = 0.0
         cdef int i, row, n = self._explainer.n_rows, newest = self._ledger.n_entries - 1
-        cdef bint settled = False
+        cdef bint settled = False, is_vt = False
         memset(back, 0, n * sizeof(double))
         for i in range(newest + 1):
             if gone >> i & 1:
                 entry = self._ledger.entry(i)
                 settled |= entry.settled != 0
+                is_vt |= entry.cause == <int>VT_RATIO
                 for row in range(n):
                     back[row] += self._returns[i][row]
                 for row in range(BUS_WAVES):
@@ -199,7 +200,8 @@ cdef class Rivals(Causes):
             rest[row] = self._explainer.white_step[row] - back[row]
         rival.gone, rival.misfit = gone, product(rest, rest, n)
         self._price_return(&rival)
-        self._offer(&rival)
+        if not (is_vt and self._bus.misfit(rival.bus_move) > self._bus.misfit(still.bus_move) + tuning.OVER_OTHER_CAUSES):
+            self._offer(&rival)
         if settled:
             return
 

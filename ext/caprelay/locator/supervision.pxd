@@ -23,7 +23,7 @@ cdef struct Followed:
     Lanes lanes
     Phasors gain  # from a phasor to its wave, at the present frequency
     Phasors inverse_nominal
-    quad weight  # the square of that
+    quad weight  # the square of that, or 1 for an unbalance signal
     quad per_change  # from the squared change of a phasor in a tick to that of a cycle, per unit
     quad per_activity  # 1 / the square of the change in a cycle that counts as a disturbance
     Phasors previous  # the phasors at the tick before

@@ -57,7 +57,7 @@ cdef class Supervision(Owner):
         for c in range(self._n_waves):
             four, weight = &self._followed[c // 4], squared(self._watch[c].inverse_nominal)
             set_phasor(&four.inverse_nominal, c % 4, self._watch[c].inverse_nominal)
-            set_lane(&four.weight, c % 4, weight)
+            set_lane(&four.weight, c % 4, weight or 1.0)  # an arc that has gone out must leave a neutral's mean too
             set_lane(&four.per_change, c % 4, (1 / 9.0 if c == self._broken_delta else weight)
                      * (self._watch[c].per_unit * self._ticks_per_cycle) ** 2)
             set_lane(&four.per_activity, c % 4, 1 / design.activity_limits_pu[c] ** 2)

@@ -1,0 +1,3 @@
+from caprelay.core.memory import Owner
+
+class Recheck(Owner): ...
