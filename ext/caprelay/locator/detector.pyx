@@ -67,6 +67,7 @@ cdef class Detector(Owner):
     cdef int64_t _examine(self, int s, int64_t first, bint studies, bint watches, bint investigating) noexcept nogil:
         cdef int64_t now = self._windows.now, start = now - self._noise.scales[s].chunks
         cdef Fit fit
+        cdef bint suspects
         if start < first - self._noise.scales[s].chunks // 2 or not self._windows.fit(max(start, first), now, &fit):
             return -1
         if studies:
@@ -77,12 +78,9 @@ cdef class Detector(Owner):
             self._note_standing(s, &fit)
         elif s == self._noise.cycle_scale + 3:
             self._show_noise()
-        if investigating:
-            self._duty.wake(now)
-        if not (watches and self._suspect(s, first, &fit)):
-            return -1
-        self._duty.wake(now)
-        return fit.start
+        suspects = watches and self._suspect(s, first, &fit)
+        self._duty.is_on |= suspects or investigating  # only for this turn, since most suspicions come to nothing
+        return fit.start if suspects else -1
 
     cdef void _note_standing(self, int s, const Fit* fit) noexcept nogil:
         cdef double noticeable = tuning.NOTICEABLE_FLOORS * self._floor_variance

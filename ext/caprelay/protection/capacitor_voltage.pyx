@@ -18,6 +18,7 @@ cdef double ROUGH_SAMPLES = 3.0  # whole samples give a crest or an rms to withi
 cdef struct Term:
     quad weights
     Lanes lanes
+    bint is_common  # to the three phases, as a neutral's voltage is
 
 
 cdef inline quad _mean(quad total, quad first, quad last, quad beyond, int whole, double fraction) noexcept nogil:
@@ -78,6 +79,7 @@ cdef class CapacitorVoltage(Stage):
         for k in range(self._n_terms):
             self._terms[k].weights = floats(weights[0][k], weights[1][k], weights[2][k], 0.0)
             self._terms[k].lanes = lanes_of([phase[k] for phase in channels])
+            self._terms[k].is_common = channels[0][k] == channels[1][k] == channels[2][k]
         self._integrate, self._outputs = integrate, &self.signals[first_slot]
         self._n_kept = (<int>(1.2 * per_cycle) + MARGIN) // self.measurement.tick_samples + 2
         self._n_kept *= self.measurement.tick_samples  # so that a tick's samples never wrap
@@ -107,8 +109,12 @@ cdef class CapacitorVoltage(Stage):
             wave[age] = term.weights * gather(samples + age * stride, &term.lanes)
         for k in range(1, self._n_terms):
             term = self._terms[k]
-            for age in range(n_new):
-                wave[age] += term.weights * gather(samples + age * stride, &term.lanes)
+            if term.is_common:
+                for age in range(n_new):
+                    wave[age] += term.weights * four_times(samples[age * stride + term.lanes.channels[0]])
+            else:
+                for age in range(n_new):
+                    wave[age] += term.weights * gather(samples + age * stride, &term.lanes)
         for age in range(n_new):
             wave[age + self._n_kept] = wave[age]
             value, leaving = wave[age] * wave[age], wave[age + self._whole]
