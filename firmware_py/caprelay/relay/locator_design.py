@@ -147,7 +147,9 @@ class LocatorDesign:
     def _describe_other_causes(self, zone: BankZone) -> None:
         """For Rivals and Bookkeeper."""
         balance, circuit, derived = zone.balance, zone.circuit, zone.derivations
-        self.drive_moves = balance.moves[self.drive :][:3].T
+        # Three waves that are made from one input can only move together, which tells nothing.
+        sources = {name for role in balance.drive for name in (derived[role].weights if role in derived else [role])}
+        self.drive_moves = balance.moves[self.drive :][:3].T * (len(sources) > 1)
         amperes = 2 * math.pi * zone.bank.frequency_hz * np.array([b.farads() for b in circuit.branches.values()])
         self.phase_share = amperes * np.abs(balance.branch_waves @ balance.nominal) * circuit.base_v / circuit.base_a
         sizes = np.linalg.norm(self.influence, axis=0) * np.abs(self.first_change)
