@@ -79,6 +79,7 @@ def play(options, number):
         "group": group, "right": result.right, "wrong_place": bool(result.wrong_place),
         "false_trip": "false trip" in result.wrong_trip, "failures": len(answer["failures"]),
         "disturbances": len(answer["disturbances"]),
+        "simultaneous": len({failure.time_s for failure in case.scenario.failures}) < len(case.scenario.failures),
         "unexplained": any(event["type"] == "unexplained_step" for event in told),
         "delays_cycles": [delay_s * case.settings.frequency_hz for delay_s in result.delays_s if result.right],
     }
@@ -116,6 +117,9 @@ def _summarise(outcomes):
               f"{total['wrong_place']} with a wrong place, {total['false_trip']} with a false trip, "
               f"{total['unexplained']} with an unexplained step; "
               f"{total['failures']} failures and {total['disturbances']} disturbances")
+    for simultaneous, name in enumerate(("one place at a time", "several places at one instant")):
+        group = [outcome for outcome in within if outcome["simultaneous"] == simultaneous]
+        print(f"{_GROUPS[0]}, with failures in {name}: {_totals(group)['right']} of {len(group)} right")
     delays = sorted(delay for outcome in within for delay in outcome["delays_cycles"])
     if delays:
         print(f"delay in cycles: median {statistics.median(delays):.2f}, "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import gc
 import importlib
 import io
@@ -10,8 +9,6 @@ import logging
 import os
 import pkgutil
 import sys
-from contextlib import suppress
-from types import ModuleType
 
 import click
 
@@ -66,44 +63,17 @@ def caprelay() -> None:
         gc.enable()
 
 
-def _leave_out_pydantic_plugins() -> None:
-    """pydantic would search every installed package for plugins. Even when told not to, it imports the means to.
-
-    That import is slow and takes a megabyte, so its loader is replaced by one that finds none.
-    """
-    if os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__") == "__all__":
-        loader = ModuleType("pydantic.plugin._loader")
-        vars(loader)["get_plugins"] = tuple
-        sys.modules.setdefault(loader.__name__, loader)
-
-
-def _leave_at_once() -> None:
-    """Python would free every module and class, one by one, although all threads have ended and all files are closed.
-
-    Output that cannot be written is left to the usual exit, which reports it.
-    """
-    with suppress(AttributeError, OSError):  # a stream that was closed from the start is None
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(0)
-
-
 def main() -> None:
     if sys.argv[1:2] == ["run"]:
         catch_while_preparing()
     else:
         # What the imports make lives to the end, so searching it for garbage, again and again, only costs time.
         gc.disable()
-    _leave_out_pydantic_plugins()
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it searches every installed package
     # The matrices are tiny, and idle BLAS threads would compete with the real-time loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not stop a relay
     logging.basicConfig(format="caprelay: %(message)s", stream=sys.stderr)
     logging.getLogger("caprelay").setLevel(logging.INFO)
-    try:
-        caprelay(prog_name="caprelay")
-    except SystemExit as ending:
-        if sys.argv[1:2] == ["replay"] and not ending.code and "matplotlib" not in sys.modules:  # it cleans up at exit
-            atexit.register(_leave_at_once)
-        raise
+    caprelay(prog_name="caprelay")
