@@ -3,7 +3,7 @@
 import pytest
 
 from support.banks import bank, located, of_type
-from support.passing_steps import run, span
+from support.passing_steps import DOUBLE, run, span
 
 FURNACE = span("flicker", 0, change_pu=0.025)
 NEUTRAL = bank(fusing="fuseless", strings=2)
@@ -31,3 +31,17 @@ def test_a_link_that_stays_is_no_short_in_the_other_section():
     assert [e["section"] for e in of_type(found, "failure_withdrawn")] == ["right"]
     assert of_type(found, "failure_confirmed") == []
     assert len(of_type(found, "unexplained_step")) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tone_that_keeps_an_investigation_open_does_not_hold_up_a_confirmation(seed):
+    settings = bank("va vb vc ia ib ic iha ihb ihc vta vtb vtc", "h-bridge", grounding="solid")
+    tone = span("tone", 3, input="VTB", hz=150, change_pu=0.01)
+    found = run(settings, "Cru@3", tone, seconds=5, seed=seed, rate_hz=3840, snr_db=64)
+    assert len(of_type(found, "failure_confirmed")) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_furnace_that_starts_with_a_mirrored_failure_withdraws_nothing_in_silence(seed):
+    found = run(DOUBLE, "Cr@2 Cl@3.5", span("flicker", 3.5, change_pu=0.01), seconds=6, seed=seed)
+    assert of_type(found, "failure_withdrawn") == []

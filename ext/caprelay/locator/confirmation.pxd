@@ -18,6 +18,7 @@ from caprelay.locator.windows cimport Windows
 @cython.final
 cdef class Confirmation(Owner):
     cdef bint is_due  # a review
+    cdef double overdue_s  # since a review, while a failure has been due for one
     cdef int64_t reopened_from  # out of review(): the chunk at which a step began that is now to be found again; or -1
 
     cdef Ledger _ledger

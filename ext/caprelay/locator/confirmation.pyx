@@ -28,6 +28,7 @@ cdef class Confirmation(Owner):
         """`doubted` is a mask of the entries that the step under investigation may be taking back."""
         cdef Entry* entry
         cdef int i
+        cdef bint is_due = False
         self._ledger.unfollowed_s += elapsed_s
         for i in range(self._ledger.n_entries):
             entry = self._ledger.entry(i)
@@ -40,12 +41,14 @@ cdef class Confirmation(Owner):
                 entry.stood_s = entry.unwatched_s = 0.0
             if entry.cause != <int>FAILURES:
                 continue
+            is_due |= entry.stood_s >= self._confirm_s
             if not entry.firm and entry.stood_s - entry.unwatched_s >= entry.firm_after_s:
                 entry.firm = True
                 self._ledger.recount()
             # A bank that has been switched out, perhaps for this very step, cannot be measured again.
             if entry.firm and entry.announced and entry.stood_s >= self._confirm_s and not self._supervision.energised:
                 self._announcer.settle(i)
+        self.overdue_s = self.overdue_s + elapsed_s if is_due else 0.0
 
     cdef bint review(self, int64_t first) noexcept nogil:
         """Call it while no step is under investigation. True when it has changed the known failures.
@@ -103,9 +106,13 @@ cdef class Confirmation(Owner):
             if evidence < -tuning.OVER_RIVALS:
                 self._bookkeeper.take_back(1u << i, RECOVERED, 0.0)
                 return True
+            # A weak step may have gone lately, unnoticed so far.
+            if self._evidence(i, max(first, self._windows.now - tuning.LATELY_CYCLES * self._cycle_chunks)) < 0:
+                continue
             if evidence > tuning.OVER_RIVALS or (evidence > 0
                                                  and entry.stood_s > self._confirm_s + tuning.LONGEST_WAIT_S):
                 self._announcer.settle(i)
+        self.overdue_s = 0.0
         return self._take_back_faded()
 
     cdef void cancel(self) noexcept nogil:

@@ -30,6 +30,7 @@ cdef enum Task:
 
 @cython.final
 cdef class Investigation(Judge):
+    cdef bint gives_way  # in: a failure waits to be confirmed, which a step that may be nothing must not hold up
     cdef bint was_cut_short  # after an outcome: a later step ended its window
 
     cdef OnsetSearch _onset

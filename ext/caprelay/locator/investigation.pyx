@@ -28,7 +28,7 @@ cdef class Investigation(Judge):
         self._opened = self._due = self._step._windows.now
         self._stood, self._closed_at, self._task = False, -1, SURVEY
         self._rival_from, self.doubted, self._loose, self._seen_going = -1, 0, False, 0
-        self.fits_loosely = False
+        self.fits_loosely, self._bus_unrest = False, 1.0
         self._step.begin(self._first, onset)
         self._onset.begin_survey(earliest)
 
@@ -72,6 +72,9 @@ cdef class Investigation(Judge):
             # What was pending before a block has gone, unless a step was there as soon as the block ended.
             if self._pending_at < self._step._baseline.learned_to or self._step.onset > self._first + self._cycle_chunks:
                 self.close()
+        elif task == WAIT and self.gives_way and not self._step.was_seen() and (
+                self._step._windows.now - self._opened > tuning.TAIL_CYCLES * self._cycle_chunks):
+            self._end_look(NO_STEP)
         elif task == WAIT:
             self._begin_look()
         elif task == TRACK and self._onset.track(budget):

@@ -72,6 +72,7 @@ cdef class Judge(Owner):
     cdef double _pending_variance[MAX_EQUATIONS]
     cdef Hypothesis _standing  # the best explanation at every look since `_standing_from`
     cdef int64_t _standing_from  # chunk; -1 when the last look had none that fitted
+    cdef double _bus_unrest  # by which the bus has been more restless than usual since the onset; at least 1
     cdef bint _stood
     cdef bint _loose  # nothing has fitted within the usual errors
     cdef Rival _standing_rival  # the best rival at every look since `_rival_from`

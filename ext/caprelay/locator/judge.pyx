@@ -117,7 +117,8 @@ cdef class Judge(Owner):
         if self.answer.n_places > 1 and self._step.onset <= self._first + self._cycle_chunks:
             stands_out &= not self._step.could_be_within(tuning.HARMLESS_SIZE * self.explainer.smallest)
         accepted = fits and (self._has_stood() or final) and stands_out and self.explainer.complete
-        if n >= self._cycle_chunks and (fits or self.rivals.found) and self._stands_out(0.0, tuning.OVER_NOTHING):
+        if (n >= self._cycle_chunks and (fits or self.rivals.found)
+                and self.explainer.misfit_of_none > tuning.SEARCH_FROM * tuning.OVER_NOTHING):
             self._step.stepped_from = self._step.calm_to
         if self._undoes_creep(fits):
             return CREEP_GONE if final or n >= tuning.PURE_CAUSE_CYCLES * self._cycle_chunks else UNDECIDED
@@ -186,6 +187,11 @@ cdef class Judge(Owner):
             if (alike and not self.rivals.has_settled_failures()
                     and self.explainer.count(&self.answer, self.explainer.first_place(&self.answer)) > 0):
                 lead = self.rivals.bus_lead(&self.answer)
+            # A furnace that starts with the step is not yet in the bus's usual scatter.
+            if lead < 0 and self._step.fit.n >= self._cycle_chunks:
+                self._bus_unrest = max(self._bus_unrest,
+                                       self._bus.unrest(self._step.fit.start, self._step.end) / tuning.BUS_FITS)
+                lead -= self.rivals.bus_lead(&self.answer) * (1 - 1 / self._bus_unrest)
             if fabs(lead) >= tuning.OVER_MIRROR:
                 return lead
             self.either_way = self._step.fit.n >= self._cycle_chunks and (

@@ -204,6 +204,7 @@ cdef class Locator(Stage):
         else:
             self._blind_s = 0.0
         self._investigation.interrupted |= not self.supervision.energised
+        self._investigation.gives_way = self._confirmation.overdue_s > tuning.OVERDUE_S
         self._confirmation.age(self.measurement.tick_s, self._startup.armed and not holding,
                                self._investigation.doubted if self._investigating else 0)
         self._announcer.tick(self.measurement.tick_s)
@@ -308,7 +309,7 @@ cdef class Locator(Stage):
         cdef int64_t first = self._first if self._startup.armed else max(
             self._first, now - self._startup.steady_chunks + tuning.NOISE_FROM * self._cycle_chunks)
         cdef int64_t onset = self._detector.scan(first, self._startup.armed, self._investigating)
-        if onset >= 0:
+        if onset >= 0 and not (self._investigation.gives_way and self._confirmation.is_due):
             self._investigate(onset)
             # One suspicion after another points to changed harmonics, which the ripple must be let learn.
             if now > self._calm_from + 2 * tuning.TAIL_CYCLES * self._cycle_chunks:
@@ -358,6 +359,7 @@ cdef class Locator(Stage):
         cdef Onset onset
         self._investigating = False
         self._investigation.close()
+        self._confirmation.is_due = outcome == NO_STEP and self._investigation.gives_way
         if outcome == NO_STEP and self._step.was_seen():
             # It went before it was decided, and the baseline must not learn from it.
             self._restart(now)

@@ -154,7 +154,8 @@ cdef class Recheck(Owner):
             unrest = self._bus.unrest(min(chunk, chunk + length), max(chunk, chunk + length))
             still = still or length * (unrest < tuning.BUS_FITS)
             # The halves of a hump agree too, so the parts next to the step are also asked.
-            if still:
-                self._unrest = max(self._unrest, unrest / tuning.USUAL_UNREST)
+            # After the step, unrest may be a furnace that has just started, so it counts even where it is cut off.
+            if still or length > 0:
+                self._unrest = max(self._unrest, min(unrest, tuning.MOST_BUS_EVIDENCE) / tuning.USUAL_UNREST)
             length //= 3
         return still

@@ -240,6 +240,8 @@ cdef extern from *:
     const int RECHECK_CYCLES "4"  # at least, in a window that may overturn a report
     const int RECHECK_ATTEMPTS "3"  # to find a window in which the bus held still, each a third as long as the last
     const double USUAL_UNREST "7.0"  # about the largest of a few chi-squares between the halves of such windows
+    const double OVERDUE_S "0.25"  # for which an open investigation may hold up a confirmation
+    const int LATELY_CYCLES "15"  # in which a step must still show, to be confirmed
     const double FIRM_S "0.05"  # before a count may trip: interference and misreadings have been taken back by then
     const double ARC_FIRM_S "0.18"  # the same for a step that an arc could make; a bird's has gone out by then
     const double ARC_SHARE "0.5"  # of one bridged group, since an arc's first cycle may be read short
