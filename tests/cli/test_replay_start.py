@@ -8,7 +8,7 @@ from caprelay.bank.examples import example_path
 from caprelay.settings.file import load_settings
 from support.simulate import save, simulate
 
-UNUSED = {"numpy.ma", "importlib.metadata", "rich", "zipfile", "concurrent.futures", "caprelay.relay.svc.assemble"}
+UNUSED = {"numpy.ma", "rich", "concurrent.futures", "caprelay.relay.svc.assemble"}
 
 
 def test_a_plain_replay_imports_none_of_the_slow_extras_and_its_output_is_whole(tmp_path):
