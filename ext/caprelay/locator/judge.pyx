@@ -117,8 +117,7 @@ cdef class Judge(Owner):
         if self.answer.n_places > 1 and self._step.onset <= self._first + self._cycle_chunks:
             stands_out &= not self._step.could_be_within(tuning.HARMLESS_SIZE * self.explainer.smallest)
         accepted = fits and (self._has_stood() or final) and stands_out and self.explainer.complete
-        if (n >= self._cycle_chunks and (fits or self.rivals.found)
-                and self.explainer.misfit_of_none > tuning.SEARCH_FROM * tuning.OVER_NOTHING):
+        if n >= self._cycle_chunks and (fits or self.rivals.found) and self._stands_out(0.0, tuning.OVER_NOTHING):
             self._step.stepped_from = self._step.calm_to
         if self._undoes_creep(fits):
             return CREEP_GONE if final or n >= tuning.PURE_CAUSE_CYCLES * self._cycle_chunks else UNDECIDED
