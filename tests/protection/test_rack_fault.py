@@ -324,10 +324,10 @@ def test_a_bank_that_was_sound_may_drift_past_the_tolerances():
     assert raised(found) == []
 
 
-@pytest.mark.parametrize("fuses", [6, 8])
-def test_blown_fuses_that_leave_little_current_are_no_failed_ct(fuses):
+@pytest.mark.parametrize(("units", "fuses"), [(9, 6), (9, 8), (20, 19)])
+def test_blown_fuses_that_leave_little_current_are_no_failed_ct(units, fuses):
     rig = Injector(document("va vb vc ia ib ic", grounding="solid", fusing="external", series_groups=2,
-                            parallel_units=9, strings=1, voltage_kv=46))
+                            parallel_units=units, strings=1, voltage_kv=46))
     assert raised(rig.inject(0.5, rig.failed({rig.circuit.locations[0]: Damage(units=fuses)}))) == ["rack_fault"]
 
 
