@@ -34,7 +34,7 @@ def test_a_failure_that_puts_units_far_past_the_limit_trips_after_the_delay_alon
 
 def test_a_loose_connection_of_half_a_second_does_not_trip_a_bank_near_its_limit_unless_the_file_sets_a_delay():
     def trips_after(length_s, **stress):
-        link = {"kind": "loose_contact", "location": "B", "start_s": 2.2, "end_s": 2.2 + length_s, "change_pu": 0.012}
+        link = {"kind": "loose_contact", "location": "B", "start_s": 2.2, "end_s": 2.2 + length_s, "change_pu": 0.0144}
         return bool(trips(grounded(**stress), "B*7@1", link, seconds=3.2, rate_hz=1920))
 
     assert (trips_after(0.48), trips_after(0.7), trips_after(0.48, delay_s=0.2)) == (False, True, True)

@@ -60,7 +60,10 @@ cdef class Causes(Owner):
 
             along = product(self._explainer.white[k], step, n)
             size = along / product(self._explainer.white[k], self._explainer.white[k], n)
-            if (start.gone and not start.corrects) or (self._failures.can_change(k, size) and self._failures_fit_at(k)):
+            # Failures of an odd size at the right place were not misread.
+            if start.gone and (not start.corrects or self._ledger.locations(self._ledger.n_entries - 1) >> k & 1):
+                continue
+            if self._failures.can_change(k, size) and self._failures_fit_at(k):
                 continue
             rival = start[0]
             rival.cause, rival.place, rival.amount = CAPACITANCE, k, size
