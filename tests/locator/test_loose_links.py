@@ -114,3 +114,8 @@ def test_a_provisional_step_that_went_while_the_relay_was_down_is_withdrawn(fail
     after.restore(json.loads(json.dumps(before.checkpoint()[1])), away_s=away_s)
     feed(after, rows(block, 2))
     assert [place["total"] for place in places(after)] == expected
+
+
+def test_a_drift_that_takes_two_thirds_of_a_failure_away_does_not_withdraw_it():
+    drift = span("sun", 3, 9, location="B", change_pu=-FUSED_ELEMENT_PU * 2 / 3)
+    assert story(run(FUSED, "B@1.5", drift, seconds=11)) == ["element_failure", "failure_confirmed"]

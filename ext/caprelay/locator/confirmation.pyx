@@ -159,7 +159,8 @@ cdef class Confirmation(Owner):
                 whole += squared(shares[j].modelled + shares[j].absorbed)
                 modelled += squared(shares[j].modelled)
                 rest += squared(shares[j].modelled + shares[j].absorbed + crept[j])
-            if rest < tuning.UNDONE_SHARE**2 * max(whole, modelled):
+            # Wandering gains can take half of a small step away, but seldom all of it.
+            if rest < tuning.CREEP_ERROR**2 * max(whole, modelled):
                 # What is left of it stays in the baseline, as creep.
                 for j in range(self._n_equations):
                     crept[j] += shares[j].modelled + shares[j].absorbed
