@@ -7,9 +7,11 @@ from caprelay.bank.branch import Damage
 from caprelay.bank.circuit import POSITIVE_SEQUENCE
 from caprelay.relay.protection.coverage import Study
 from caprelay.relay.relay import Relay
+from caprelay.simulator.simulation import Simulation
 from support import healthy_runs
 from support.banks import bank, document, located, of_type
 from support.injection import Injector, raised
+from support.random_runs import random_run
 from support.simulate import events, samples, simulate
 
 
@@ -240,3 +242,11 @@ def test_a_fault_that_the_inputs_barely_show_does_not_widen_their_errors_until_t
 
 def test_those_that_trip_read_as_a_fault_and_check_says_so():
     assert [healthy_runs.run(seed).excused for seed in (1019, 1051)] == [True, True]
+
+
+@pytest.mark.parametrize("number", [70294, 70831])
+def test_counted_failures_in_a_short_quadrant_are_no_fault_in_the_opposite_one(number):
+    case = random_run(number)
+    found = events(case.settings, Simulation(case.settings.banks, case.scenario))
+    assert len(of_type(found, "element_failure")) == len(case.scenario.failures)
+    assert of_type(found, "trip") == []

@@ -75,6 +75,8 @@ SAFEGUARDS = [
          ("a fall beyond blown fuses is a sag", "if fit.change.real < 0 and", "if False and", "fuseless_bank or 7905")),
     *_in("protection/nameplate", _FALSE_TRIPS,
          ("a breaker's last pole is waited for", "OPENING_S = 0.2", "OPENING_S = 0.0", "restrike_as"),
+         ("counted failures are no fault", "if largest and self._is_counted", "if False and self._is_counted",
+          "short_quadrant"),
          ("swapped CTs are no resonance", "REVERSED_CHANGE = 4.5", "REVERSED_CHANGE = 2.0", "1288"),
          ("a wrong VT in a system fault waits", "0.0 if left_out and", "0.0 if False and", "1958"),
          ("no bus is three times too high", "0.0 if HIGHEST_RISE_PU", "1.0 if HIGHEST_RISE_PU", "6105"),

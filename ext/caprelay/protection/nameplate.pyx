@@ -42,6 +42,7 @@ cdef double MISWIRED_S = 0.5  # inputs that have disagreed for so long, and have
 cdef double STEADY_MISFIT = 0.1  # inputs that have moved by less keep their verdict
 cdef double MISMATCH_MISFIT = 16.0
 cdef double MAGNIFIED_ERRORS = 10.0  # two standard errors of the tolerances, read five times too high
+cdef double COUNTED_ERROR = 0.2  # of their change, by which counted failures may read off
 cdef double STANDING_ERRORS = 0.2  # a dead input reads less
 
 
@@ -68,6 +69,7 @@ cdef struct Slots:
     int operate
     int mismatch
     int outside  # -1 if no function needs it
+    int counted  # an input: the change that counted failures make at each location; -1 with no locator
 
 
 @cython.final
@@ -81,6 +83,7 @@ cdef class Nameplate(Stage):
     cdef Tolerances _tolerances
     cdef TwoPlaces _pairs
     cdef Slots _slots
+    cdef int* _locations  # of each fault; -1 for a whole phase
     cdef double _fuse_s
     cdef double _fused_s  # for how long the verdict has waited for a fuse
     cdef double _opening_s  # what is left of it
@@ -114,6 +117,7 @@ cdef class Nameplate(Stage):
         Stage.__init__(self, context)
         self._fit, self._slots, self._fuse_s = CircuitFit(design, channels), slots._asdict(), fuse_s
         self._ratios = RatioCheck(context, self._fit, ratio_flags, holds, proven_slot, alive_slot)
+        self._locations = self.ints(design.locations)
         self._pairs = TwoPlaces(self._fit, design.coupling)
         self._tolerances, self._switches_unseen = Tolerances(self._fit, design), switches_unseen
         self._fit.is_sound(0)
@@ -167,6 +171,24 @@ cdef class Nameplate(Stage):
                 fit = self._fit.fit_signature(k)
                 if (fit.misfit < misfit + RIVAL_MARGIN and not isnan(fit.level)
                         and FAULT_COSINE * magnitude(fit.change) < fit.change.real < self._fit.faults[k].fused_short):
+                    return True
+        return False
+
+    cdef bint _is_counted(self, double misfit) noexcept nogil:
+        """Whether failures that the locator has counted, and that overstress nothing, fit the last healthy fit as well.
+
+        In an H-bridge, a short quadrant's failures read much as a fault in the opposite one does.
+        """
+        cdef double counted, change
+        cdef Fit fit
+        cdef int k
+        for k in range(self._fit.n_faults if self._slots.counted >= 0 else 0):
+            counted = self.signals[self._slots.counted + self._locations[k]] if self._locations[k] >= 0 else 0.0
+            if counted and -self._fit.faults[k].least_open < counted < self._fit.faults[k].least_short:
+                fit = self._fit.fit_signature(k)
+                change = fabs(counted) if isnan(fit.level) else counted
+                if (fit.misfit < misfit + RIVAL_MARGIN
+                        and magnitude(fit.change - change) < COUNTED_ERROR * fabs(counted) + fit.error):
                     return True
         return False
 
@@ -244,6 +266,8 @@ cdef class Nameplate(Stage):
                     credible = self._fit.has_failed(c) and not self._is_high_vt(c, bus_unbalance)
             if credible:
                 best, largest, fault = fit, multiple, &self._fit.faults[k]
+        if largest and self._is_counted(best.misfit):
+            return Verdict(0.0, 0.0, False)
         fused = largest > 0 and self._may_be_a_shorted_unit(best.misfit)
         beyond_fuses = best.change.real < 0 and magnitude(best.change) > fault.most_fused
         if not largest or self._fit.is_harmless(left_out, best.misfit, bus_unbalance, beyond_fuses):
@@ -435,7 +459,9 @@ cdef class Nameplate(Stage):
             self._verdict.fast = self._verdict.slow = NAN
             return
         self._idle_passes += 1
-        if self._passes_due or self._idle_passes >= REFRESH_PASSES:
+        # Failures may be counted while the trip is timing.
+        if self._passes_due or self._idle_passes >= REFRESH_PASSES or (self._verdict.fast > 0
+                                                                       and self._slots.counted >= 0):
             self._passes_due, self._idle_passes = max(self._passes_due - 1, 0), 0
             self._measure()
             self._task, self._fit.work = CHECK_RATIOS, 0

@@ -14,7 +14,7 @@ from caprelay.relay.locator_events import LocatorDecoder
 from caprelay.relay.locator_view import LocatorSlots, LocatorView, blind_view
 from caprelay.relay.protection.element_stress import element_limit
 from caprelay.relay.protection.inputs import fault_slot
-from caprelay.relay.protection.rack_fault import SHORTED
+from caprelay.relay.protection.rack_fault import COUNTED, SHORTED
 from caprelay.settings.bank_zone import BankZone
 
 _BLIND = "an input stays lost or abnormal, or the breaker reads open while the bank is live"
@@ -36,7 +36,7 @@ def _allocate(builder: Builder, zone: BankZone) -> LocatorSlots:
         ledger=builder.signal(name, "ledger", ledger_signals(n_locations, n_equations), keep=True),
         n_passing=builder.signal(name, "passing steps", n_locations, keep=True),
         n_provisional=builder.signal(name, "provisional failures", n_locations),
-        change=builder.signal(name, "change at each location", n_locations),
+        change=builder.signal(name, COUNTED, n_locations),
         has_baseline=learned("at all", 1),
         baseline=learned("baseline", 2 * n_equations),
         baseline_variance=learned("baseline variance", n_equations),

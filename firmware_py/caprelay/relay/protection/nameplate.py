@@ -77,6 +77,7 @@ class Slots(NamedTuple):
     operate: int = 0
     mismatch: int = 0
     outside: int = -1
+    counted: int = -1
 
 
 class _Response(NamedTuple):
@@ -141,6 +142,7 @@ class NameplateDesign:
         self.has_ratio = ((healthy != 0) & ~np.array(self.on_bus)).tolist()  # that the other inputs can check
         seen = [found for found in self._faults(each) if abs(found[1].signature).max() > 1e-9]
         self.faults = [fault for _, _, fault in seen]
+        self.locations = [-1 if fault.whole_phase else k for k, _, fault in seen]
         self.gauges = gauges(healthy, self.columns[[0, 1, 3]], [response.signature for response in each],
                              [fault.signature for fault in self.faults])
         # What a change at each place does to the voltage across each other.

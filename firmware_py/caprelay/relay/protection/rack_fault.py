@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from caprelay.settings.bank_zone import BankZone
 
 SHORTED = "added by shorts"  # the signal in which the stress stage shows that share of a location's capacitance
+COUNTED = "change at each location"  # and the one in which the locator shows what all its counts make of it
 _MISMATCH_AFTER_BACKUP_S = 1.0
 
 
@@ -87,8 +88,9 @@ def add_rack_fault(inputs: BankInputs, delay_s: float, nulled: int, reads_low: M
     alive = builder.signal(name, "inputs alive", len(design.roles))
     ratio_flags = [_ratio_flag(inputs, role) if checked else -1
                    for role, checked in zip(design.roles, design.has_ratio, strict=True)]
+    counted = builder.signals.get((name, COUNTED))
     slots = Slots(nulled, _add_step(inputs, design, ratio_flags, alive), timed_out, inputs.energised,
-                  _add_hanging_pole(inputs), faulted, operate, mismatch, outside)
+                  _add_hanging_pole(inputs), faulted, operate, mismatch, outside, counted.slot if counted else -1)
     holds = [(_sources(inputs, role, design.roles), slot) for role, slot in reads_low.items()]
     builder.add(Nameplate(builder.context, design, inputs.channels(design.roles), slots, table.fuse_s, ratio_flags,
                           holds, builder.signal(name, "inputs proven", learned=True), alive,
