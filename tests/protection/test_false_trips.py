@@ -201,9 +201,9 @@ def test_shorted_rows_in_a_lone_unit_trip_only_once_the_rest_are_grossly_overstr
     def trips(rows):
         rig = Injector(document("va vb vc vn iha ihb ihc", "h-bridge", tables={"stress": {"trip": False}},
                                 series_groups=3, bridge_groups=1, strings=1, voltage_kv=77))
-        rig.inject(0.5)
+        # They are there from the start, so that the locator has not counted them.
         lower = next(place for place in rig.circuit.locations if place.position == "lower")
-        return raised(rig.inject(0.3, rig.failed({lower: Damage(elements=rows)})))
+        return raised(rig.inject(0.8, rig.failed({lower: Damage(elements=rows)})))
 
     assert (trips(2), trips(6)) == ([], ["rack_fault"])
 
