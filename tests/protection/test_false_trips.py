@@ -1,5 +1,7 @@
 """What reads like a gross fault, and must not trip; and beside each, the fault that still must."""
 
+import random
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from caprelay.simulator.simulation import Simulation
 from support import healthy_runs
 from support.banks import bank, document, located, of_type
 from support.injection import Injector, raised
+from support.random_banks import random_bank
 from support.random_runs import random_run
 from support.simulate import events, samples, simulate
 
@@ -250,3 +253,10 @@ def test_counted_failures_in_a_short_quadrant_are_no_fault_in_the_opposite_one(n
     found = events(case.settings, Simulation(case.settings.banks, case.scenario))
     assert len(of_type(found, "element_failure")) == len(case.scenario.failures)
     assert of_type(found, "trip") == []
+
+
+@pytest.mark.parametrize("bus_pu", [0.7, 0.9])
+def test_one_of_two_swapped_vts_does_not_pass_for_failed_in_a_sag(bus_pu):
+    zone = random_bank(random.Random(13115), lone_inputs=True).bank()
+    signals = zone.circuit.solve(bus_v=bus_pu * zone.circuit.base_v * zone.circuit.sequence).signals
+    assert Study(zone, "").fitted_delay_s({**signals, "va": signals["vb"], "vb": signals["va"]}, None, True) is None

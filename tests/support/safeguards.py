@@ -83,7 +83,7 @@ SAFEGUARDS = [
          ("other inputs contradict a magnified one", "MAGNIFIED_ERRORS = 10.0", "MAGNIFIED_ERRORS = 0.0", "3670"),
          ("a live VT has not failed", " and not self._is_high_vt(c, bus_unbalance)", "", "3137"),
          ("a bank that is out has no fault", "if self._is_switched_out() or", "if", "19465"),
-         ("a swapped VT has not failed", "LOW_VT_PU = 0.8", "LOW_VT_PU = 1.4", "13115"),
+         ("a swapped VT has not failed", "LOW_VT_PU = 0.8", "LOW_VT_PU = 1.4", "two_swapped_vts"),
          ("a wrong ratio in a system fault waits", "magnitude(expected) > LIVE_PU", "False", "13603"),
          ("an earth fault holds the default 59NT", "= self._is_earth_fault() or", "=", "standing_earth"),
          ("so does an open pole", " or self._is_open_pole()\n", "\n", "a_current_shows"),
